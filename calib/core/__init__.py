@@ -1,0 +1,1 @@
+"""What every layer shares: errors, intensity measures, scaling laws and the model protocol."""

@@ -1,0 +1,135 @@
+"""Intensity measures, named ``PGA``, ``PGV``, ``SA(period in s)`` and ``FAS(frequency in Hz)``."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from calib.core.errors import InputError
+from calib.core.numerics import Array
+
+PEAKS = ("PGA", "PGV")
+_NAME = re.compile(r"(?:(P?SA|FAS)\((.+)\)|([\d.]+(?:E[-+]?\d+)?))")
+# Periods that came from rounded frequencies (0.0303 s from 33 Hz) lie this near their name.
+_SAME_PERIOD = 0.0125
+
+
+def sa(period_s: float) -> str:
+    return f"SA({float(period_s)})"
+
+
+def fas(frequency_hz: float) -> str:
+    return f"FAS({float(frequency_hz)})"
+
+
+def is_sa(imt: str) -> bool:
+    return imt.startswith("SA(")
+
+
+def is_fas(imt: str) -> bool:
+    return imt.startswith("FAS(")
+
+
+def is_measure(name: str) -> bool:
+    """Whether a column of a record table holds an intensity measure."""
+    return name in PEAKS or re.fullmatch(r"(SA|FAS)\([\d.e+-]+\)", name) is not None
+
+
+def abscissa(imt: str) -> float:
+    """The period of SA or the frequency of FAS; NaN for PGA and PGV."""
+    return math.nan if imt in PEAKS else float(imt[imt.index("(") + 1 : -1])
+
+
+def abscissas(imts: Iterable[str]) -> Array:
+    return np.array([abscissa(imt) for imt in imts], dtype=float)
+
+
+def parse(spelling: str | float) -> str:
+    """The proper name of a measure in any spelling; a bare number is a period.
+
+    >>> parse("sa(1)"), parse(0.2), parse("pga")
+    ('SA(1.0)', 'SA(0.2)', 'PGA')
+    """
+    text = "".join(str(spelling).upper().split())
+    if text in PEAKS:
+        return text
+    match = _NAME.fullmatch(text)
+    try:
+        number = float(match[2] or match[3]) if match else math.nan
+    except ValueError:
+        number = math.nan
+    if not match or not 0 < number < math.inf:
+        raise InputError(
+            f"'{spelling}' is not an intensity measure. Write PGA, PGV, SA(period in s) or "
+            "FAS(frequency in Hz) with a positive number, such as SA(0.2)."
+        )
+    return fas(number) if match[1] == "FAS" else sa(number)
+
+
+def parse_all(spellings: Iterable[str | float] | str) -> tuple[str, ...]:
+    """Proper names in the order given, each once."""
+    items = [spellings] if isinstance(spellings, str) else spellings
+    return tuple(dict.fromkeys(parse(item) for item in items))
+
+
+def ordered(imts: Iterable[str]) -> tuple[str, ...]:
+    """PGA, PGV, SA by period, then FAS by frequency."""
+    return tuple(
+        sorted(imts, key=lambda m: (1 + is_fas(m), abscissa(m)) if m not in PEAKS else (0, m))
+    )
+
+
+def find(imt: str, available: Sequence[str]) -> str | None:
+    """The available measure that a request means, allowing for rounding of the period."""
+    if imt in available:
+        return imt
+    kin = [other for other in available if other not in PEAKS and other[0] == imt[0]]
+    if imt in PEAKS or not kin:
+        return None
+    gaps = np.abs(np.log(abscissas(kin) / abscissa(imt)))
+    return kin[int(gaps.argmin())] if gaps.min() <= _SAME_PERIOD else None
+
+
+def covers(tabulated: Sequence[str], imt: str) -> bool:
+    """Whether a measure is in a table or between its periods."""
+    periods = [abscissa(other) for other in tabulated if is_sa(other)]
+    inside = is_sa(imt) and bool(periods) and min(periods) <= abscissa(imt) <= max(periods)
+    return inside or imt in tabulated
+
+
+def describe(imts: Sequence[str]) -> str:
+    """``PGA, SA 0.1-10 s``."""
+    parts = [imt for imt in PEAKS if imt in imts]
+    for kind, unit in (("SA", "s"), ("FAS", "Hz")):
+        values = sorted(abscissa(imt) for imt in imts if imt.startswith(f"{kind}("))
+        if values:
+            upper = f"-{values[-1]:g}" if len(values) > 1 else ""
+            parts.append(f"{kind} {values[0]:g}{upper} {unit}")
+    return ", ".join(parts)
+
+
+def unit(imt: str) -> str:
+    return "cm/s" if imt == "PGV" or is_fas(imt) else "g"
+
+
+def interpolation(tabulated: Sequence[str], wanted: Sequence[str], owner: str) -> Array:
+    """Weights W such that ``values @ W`` interpolates tabulated values linearly in ln T."""
+    spectral = sorted((abscissa(m), row) for row, m in enumerate(tabulated) if is_sa(m))
+    ln_periods = np.log([period for period, _ in spectral])
+    weights = np.zeros((len(tabulated), len(wanted)))
+    for column, imt in enumerate(wanted):
+        if imt in tabulated:
+            weights[tabulated.index(imt), column] = 1
+        elif covers(tabulated, imt):
+            position = math.log(abscissa(imt))
+            upper = int(np.clip(np.searchsorted(ln_periods, position), 1, len(spectral) - 1))
+            share = (position - ln_periods[upper - 1]) / (ln_periods[upper] - ln_periods[upper - 1])
+            weights[spectral[upper - 1][1], column] = 1 - share
+            weights[spectral[upper][1], column] = share
+        else:
+            raise InputError(
+                f"{owner} does not cover {imt}. Ask for a measure within its range: "
+                f"{describe(tabulated)}."
+            )
+    return weights

@@ -1,0 +1,71 @@
+"""Array types, unit constants and control of threads."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+Array: TypeAlias = NDArray[Any]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+G_CM_S2 = 980.665
+LN10 = float(np.log(10))
+INTERVAL = (0.05, 0.95)
+Z95 = 1.6448536269514722
+
+
+def rms(values: Array) -> float:
+    """Root mean square of the values that are present."""
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+def group_means(values: Array, groups: Array, n_groups: int) -> tuple[Array, Array]:
+    """Means and counts of each column's finite values by group; the mean of none is NaN."""
+    present = np.isfinite(values)
+    sums = np.column_stack(
+        [np.bincount(groups, column, n_groups) for column in np.where(present, values, 0).T]
+    )
+    counts = np.column_stack([np.bincount(groups, column, n_groups) for column in present.T])
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), counts.astype(int)
+
+
+def worker_count(jobs: int | None) -> int:
+    """`jobs`, or the number of cores that this process may use."""
+    if jobs:
+        return jobs
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small: threads would slow them and make rounding depend on the cores."""
+    # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(1):
+        yield
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Sequence[Item], jobs: int | None
+) -> Iterator[Result]:
+    """`map`, in order, on threads: for array work that releases the interpreter lock."""
+    workers = min(worker_count(jobs), len(items))
+    if workers <= 1:
+        yield from map(function, items)
+        return
+    context = copy_context()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(lambda item: context.copy().run(function, item), items)
+    finally:
+        pool.shutdown(cancel_futures=True)

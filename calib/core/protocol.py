@@ -1,0 +1,70 @@
+"""What everything that predicts ground motion answers to."""
+
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from calib.core.errors import counted
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.scenarios import Scenarios
+from calib.core.values import Value
+
+Range = tuple[float, float]
+
+
+class Limits(Value):
+    """The range within which a model was built or checked."""
+
+    mag: Range | None = None
+    rrup_km: Range | None = None
+    rjb_km: Range | None = None
+    vs30_mps: Range | None = None
+    depth_km: Range | None = None
+
+    def warn_outside(self, scenarios: Scenarios, owner: str) -> None:
+        for name, limits in self:
+            if limits is None:
+                continue
+            values = scenarios.given(name)
+            if name == "rjb_km":
+                values = np.where(np.isnan(values), scenarios.given("rrup_km"), values)
+            outside = int(np.sum((values < limits[0]) | (values > limits[1])))
+            if outside:
+                note(
+                    f"{counted(outside, 'scenario')} outside the range of {owner}, {name} "
+                    f"{limits[0]:g} to {limits[1]:g}: the result is an extrapolation."
+                )
+
+    def describe(self) -> str:
+        labels = {"mag": "M {}", "rrup_km": "Rrup {} km", "rjb_km": "Rjb {} km"}
+        labels |= {"vs30_mps": "Vs30 {} m/s", "depth_km": "depth {} km"}
+        return ", ".join(labels[name].format(f"{r[0]:g}-{r[1]:g}") for name, r in self if r)
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A parameter set, a published GMPE or a simulation model.
+
+    Arrays are scenarios by intensity measures, in natural logarithms of g or cm/s.
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def imts(self) -> tuple[str, ...]:
+        """The tabulated measures. Periods between them can be asked for too."""
+
+    @property
+    def limits(self) -> Limits: ...
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The scenario columns that the median depends on."""
+
+    def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array: ...
+
+    def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
+        """The total aleatory standard deviation, or None if the model has none."""

@@ -1,0 +1,134 @@
+"""The earthquakes and sites that a model is asked about."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from calib.core.errors import InputError, counted, suggestion
+from calib.core.notes import note
+from calib.core.numerics import Array
+
+DEFAULT_VS30_MPS = 760.0
+DEFAULT_DEPTH_KM = 10.0
+
+# What is physically possible, not what a model covers.
+POSSIBLE = {
+    "mag": (-3.0, 10.0),
+    "rrup_km": (0.0, 20_100.0),
+    "rjb_km": (0.0, 20_100.0),
+    "vs30_mps": (10.0, 6000.0),
+    "depth_km": (-9.0, 800.0),
+    "rake_deg": (-360.0, 360.0),
+    "stress_bar": (1e-3, 1e6),
+}
+COLUMNS = (*POSSIBLE, "station_id")
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Columns of equal length, named as in `COLUMNS`. NaN is a value that was not given.
+
+    Models read the optional columns through methods that report every default they use.
+    """
+
+    columns: Mapping[str, Array]
+    source: str = "The scenarios"
+    rows: Array | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, **columns: Any) -> "Scenarios":
+        """Checked scenarios from numbers or arrays, which are broadcast against each other."""
+        given = {name: value for name, value in columns.items() if value is not None}
+        for name in given:
+            if name not in COLUMNS:
+                raise InputError(f"'{name}' is not a scenario column. {suggestion(name, COLUMNS)}")
+        try:
+            arrays = np.broadcast_arrays(
+                *(
+                    np.asarray(value, dtype=object if name == "station_id" else float)
+                    for name, value in given.items()
+                )
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Give scenario columns as numbers of equal length: {error}") from None
+        return cls(dict(zip(given, map(np.ravel, arrays), strict=True))).checked()
+
+    def checked(self) -> "Scenarios":
+        """These scenarios, or an error that names the first impossible value."""
+        if "mag" not in self.columns or not {"rrup_km", "rjb_km"} & set(self.columns):
+            raise InputError(f"{self.source}: give mag and a distance (rrup_km or rjb_km).")
+        self.refuse(np.isnan(self.mag), "mag is missing. Fill it in.")
+        no_distance = np.isnan(self.given("rrup_km")) & np.isnan(self.given("rjb_km"))
+        self.refuse(no_distance, "the distance is missing. Fill it in.")
+        for name, (low, high) in POSSIBLE.items():
+            values = self.given(name)
+            wrong = (values < low) | (values > high)
+            if wrong.any():
+                value = values[wrong][0]
+                self.refuse(wrong, f"{name} is {value:g}. It must be from {low:g} to {high:g}.")
+        return self
+
+    def refuse(self, wrong: Array, problem: str) -> None:
+        """Raise an error about the first row that is `wrong`, if any is."""
+        if wrong.any():
+            index = int(wrong.argmax())
+            row = index + 1 if self.rows is None else self.rows[index]
+            raise InputError(f"{self.source}, row {row}: {problem}")
+
+    def __len__(self) -> int:
+        return len(self.mag)
+
+    def take(self, index: Array | slice) -> "Scenarios":
+        rows = np.arange(1, len(self) + 1) if self.rows is None else self.rows
+        columns = {name: values[index] for name, values in self.columns.items()}
+        return Scenarios(columns, self.source, rows[index])
+
+    def having(self, **columns: Array | float) -> "Scenarios":
+        """The same scenarios with some columns replaced."""
+        new = {name: np.broadcast_to(value, len(self)) for name, value in columns.items()}
+        return Scenarios({**self.columns, **new}, self.source, self.rows)
+
+    def without(self, *names: str) -> "Scenarios":
+        kept = {name: values for name, values in self.columns.items() if name not in names}
+        return Scenarios(kept, self.source, self.rows)
+
+    def given(self, name: str) -> Array:
+        """A column as it was given, all NaN if it was not."""
+        return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
+
+    def _filled(self, name: str, default: Array | float, meaning: str) -> Array:
+        values = self.given(name)
+        missing = np.isnan(values)
+        if not missing.any():
+            return values
+        which = "" if missing.all() else f" for {counted(int(missing.sum()), 'scenario')}"
+        note(f"No {name} was given{which}: {meaning}.")
+        return np.where(missing, default, values)
+
+    @property
+    def mag(self) -> Array:
+        return self.columns["mag"]
+
+    def rrup_km(self) -> Array:
+        """Rupture distance. Rjb is no stand-in: it would overpredict above a buried rupture."""
+        values = self.given("rrup_km")
+        self.refuse(np.isnan(values), "this model needs rrup_km. Add it.")
+        return values
+
+    def rjb_km(self) -> Array:
+        return self._filled(
+            "rjb_km", self.given("rrup_km"), "rrup_km stands in, as for a vertical surface rupture"
+        )
+
+    def vs30_mps(self, default: float = DEFAULT_VS30_MPS) -> Array:
+        return self._filled("vs30_mps", default, f"{default:g} m/s is assumed")
+
+    def depth_km(self) -> Array:
+        return self._filled("depth_km", DEFAULT_DEPTH_KM, f"{DEFAULT_DEPTH_KM:g} km is assumed")
+
+    def stress_bar(self, default: Array | float) -> Array:
+        """The given stress where there is one, else the model's own."""
+        values = self.given("stress_bar")
+        return np.where(np.isnan(values), default, values)

@@ -1,0 +1,186 @@
+"""CSV and its relatives: encodings, delimiters, title rows and decimal commas."""
+
+import codecs
+import csv
+import io
+import re
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from calib.core.errors import InputError
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.tables import limits
+from calib.tables.raw import HEADER_SEARCH_ROWS, HeaderScore, RawTable, best_header
+
+_DELIMITERS = ",;\t|"
+_HEAD_BYTES = 1 << 20
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_delimited(content: bytes, name: str, score: HeaderScore, encoding: str | None) -> RawTable:
+    content = _as_utf8(content, name, encoding)
+    if b"\r" in content:
+        content = re.sub(rb"\r*\n|\r", b"\n", content)
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    head = content[:_HEAD_BYTES].decode("utf-8", "ignore")
+    if not head.strip():
+        raise InputError(f"{name} is empty. Check that it was saved or downloaded whole.")
+    if len(re.findall(r"[\x00-\x08\x0e-\x1f]", head[:20_000])) > 2:
+        raise _not_a_table(name)
+    delimiter, header, header_lines = _find_header(head, name, score)
+    limits.check_shape(content.count(b"\n") - header_lines, len(header), name)
+    start = 0
+    for _ in range(header_lines):
+        start = content.find(b"\n", start) + 1 or len(content)
+    body = memoryview(content)[start:]
+    columns = _parse_regular(body, delimiter, len(header))
+    if columns is None:
+        columns, rows = _parse_irregular(body, delimiter, header, header_lines, name)
+    else:
+        rows = np.arange(len(columns[0])) + header_lines + 1
+    return RawTable(name, header, columns, rows, _has_decimal_commas(columns, delimiter))
+
+
+def _not_a_table(name: str) -> InputError:
+    return InputError(
+        f"{name} is a binary file, not a table. Give a CSV, TSV, gz, zip, xlsx, xls or Parquet file."
+    )
+
+
+def unicode_encoding(start: bytes) -> str | None:
+    """The wide encoding that the first bytes of a file show, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", start[1:400:2]), ("utf-16-be", start[0:400:2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    return None
+
+
+def _as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
+    encoding = encoding or unicode_encoding(content[:400])
+    if encoding:
+        try:
+            return content.decode(encoding).encode()
+        except (UnicodeError, LookupError) as error:
+            raise InputError(
+                f"{name} is not {encoding} text ({error}). Save it as UTF-8."
+            ) from None
+    if content.isascii():
+        return content
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        if b"\0" in content[:20_000]:
+            raise _not_a_table(name) from None
+        note(
+            f"{name} is not UTF-8, so it was read as Windows-1252. Numbers are unaffected; if "
+            "names look wrong, set flatfile.encoding or save it as UTF-8."
+        )
+        return content.decode("cp1252", "replace").encode()
+    return content
+
+
+def _find_header(head: str, name: str, score: HeaderScore) -> tuple[str, list[str], int]:
+    """The delimiter, the header's cells, and the number of the line on which the header ends."""
+    candidates = []
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=True)
+        rows, ends = [], []
+        try:
+            for row in islice(reader, HEADER_SEARCH_ROWS):
+                rows.append([re.sub(r"^#\s*", "", cell) for cell in row[:1]] + row[1:])
+                ends.append(reader.line_num)
+        except csv.Error:
+            pass  # A quote that never closes under this delimiter; the rows before it still count.
+        if rows:
+            merit, position = best_header(rows, score)
+            candidates.append((merit, delimiter, rows[position], ends[position]))
+    if not candidates:
+        raise InputError(f"{name} has no header row that can be read. Check that it is a table.")
+    _, delimiter, header, end = max(candidates, key=lambda candidate: candidate[0])
+    return delimiter, [" ".join(cell.split()) for cell in header], end
+
+
+def _parse_regular(body: memoryview, delimiter: str, width: int) -> list[Any] | None:
+    """The fast path, for files whose every row has the header's number of cells."""
+    if re.search(rb'[,;\t|] +"', body[:_HEAD_BYTES]):
+        return None  # Arrow does not see a quote that follows a space.
+    names = [str(index) for index in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(body),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    last_cell = table.columns[-1][-1].as_py() if len(table) else None
+    if last_cell and last_cell.endswith("\n"):
+        return None  # A quote that never closes has swallowed the rest of the file.
+    return list(table.columns)
+
+
+def _parse_irregular(
+    body: memoryview, delimiter: str, header: list[str], header_lines: int, name: str
+) -> tuple[list[Any], Array]:
+    """Row by row, passing over blank lines and comments and naming any row that does not fit."""
+    width = len(header)
+    named = max((index + 1 for index, cell in enumerate(header) if cell), default=0)
+    text = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
+    chunks: list[list[Any]] = [[] for _ in header]
+    numbers, batch = [], []
+
+    def flush() -> None:
+        for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=False):
+            chunk.append(pa.array([cell or None for cell in cells], pa.string()))
+        batch.clear()
+
+    line = header_lines + 1
+    try:
+        for row in reader:
+            filled = any(cell.strip() for cell in row)
+            if filled and not (len(row) < named and row[0].startswith("#")):
+                if len(row) < named or any(cell.strip() for cell in row[width:]):
+                    raise InputError(
+                        f"{name}, row {line}: {len(row)} cells where the header has {width}. "
+                        f"Look for a cut-off line, a note below the table, or an unquoted "
+                        f"{delimiter!r} inside a value."
+                    )
+                numbers.append(line)
+                batch.append([*row[:width], *[""] * (width - len(row))])
+            line = header_lines + reader.line_num + 1
+            if len(batch) == 5000:
+                flush()
+    except csv.Error as error:
+        raise InputError(f"{name}, row {line}: {error}. Check the quotes in that row.") from None
+    flush()
+    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(numbers, dtype=int)
+
+
+def _has_decimal_commas(columns: list[Any], delimiter: str) -> bool:
+    cells = [cell for column in columns for cell in column[:100].to_pylist() if cell]
+    commas = [cell for cell in cells if re.fullmatch(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*", cell)]
+    points = sum(bool(re.fullmatch(r"\s*[-+]?\d*\.\d+([eE][-+]?\d+)?\s*", cell)) for cell in cells)
+    # 1,234 alone proves nothing, unless semicolons show a locale that writes decimal commas.
+    certain = any(not re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", cell) for cell in commas)
+    return len(commas) > points and (certain or delimiter == ";")

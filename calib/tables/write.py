@@ -1,0 +1,76 @@
+"""Write tables quickly, exactly, and so that a spreadsheet runs none of their text."""
+
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from calib.core.errors import InputError
+from calib.tables.atomic import new_file
+
+_FORMULA = r"^('*[-=+@])"
+
+
+def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
+    """Write a table, or its successive pieces, as CSV, gzipped CSV or Parquet by the suffix."""
+    suffix = path.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".zip", ".tsv"):
+        raise InputError(f"Cannot write {path}. Name a .csv, .csv.gz or .parquet file.")
+    pieces = iter([frames] if isinstance(frames, pd.DataFrame) else frames)
+    first = next(pieces)
+    with new_file(path) as draft, draft.open("wb") as file:
+        if suffix == ".parquet":
+            import pyarrow.parquet
+
+            with pyarrow.parquet.ParquetWriter(file, _arrow(first).schema) as writer:
+                for frame in chain([first], pieces):
+                    writer.write_table(_arrow(frame))
+        elif suffix == ".gz":
+            with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
+                write_csv(chain([first], pieces), packed)
+        else:
+            write_csv(chain([first], pieces), file)
+
+
+def write_csv(frames: Iterable[pd.DataFrame], stream: IO[bytes] | gzip.GzipFile) -> None:
+    for position, frame in enumerate(frames):
+        table = _arrow(frame)
+        if position == 0:
+            header = io.StringIO()
+            names = [re.sub(_FORMULA, r"'\1", name) for name in table.column_names]
+            csv.writer(header, lineterminator="\n").writerow(names)
+            stream.write(header.getvalue().encode())
+        columns = [_disarmed(c) if _is_text(c) else c for c in table.columns]
+        # Arrow quotes all text or none, so quote only where some cell needs it.
+        needs_quotes = any(
+            pc.any(pc.match_substring_regex(column, '[,;"\r\n]')).as_py()
+            for column in columns
+            if _is_text(column)
+        )
+        options = pyarrow.csv.WriteOptions(
+            include_header=False, quoting_style="needed" if needs_quotes else "none"
+        )
+        pyarrow.csv.write_csv(pa.table(columns, table.column_names), stream, options)
+
+
+def _arrow(frame: pd.DataFrame) -> Any:
+    return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+
+
+def _is_text(column: Any) -> bool:
+    kind = column.type
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def _disarmed(column: Any) -> Any:
+    """A leading apostrophe makes a spreadsheet show ``=1+1`` as text; our reader removes it."""
+    return pc.replace_substring_regex(column, _FORMULA, r"'\1")
