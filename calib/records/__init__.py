@@ -1,0 +1,1 @@
+"""Flatfile layouts, the record table, and the selection of records for a fit."""

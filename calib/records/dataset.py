@@ -1,0 +1,122 @@
+"""The selected records, arranged for a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import InputError, listing
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.protocol import Limits
+from calib.core.scenarios import Scenarios
+from calib.records.table import scenarios_of
+
+_EVENTS_PER_PERIOD = 3
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Records, and their ln amplitudes by measure with NaN wherever one is not usable."""
+
+    frame: pd.DataFrame
+    imts: tuple[str, ...]
+    ln_amplitude: Array
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @cached_property
+    def usable(self) -> Array:
+        return np.isfinite(self.ln_amplitude)
+
+    @cached_property
+    def event_index(self) -> Array:
+        """Each record's event, numbered in the order of the ids as text."""
+        return np.asarray(pd.factorize(self.frame["event_id"], sort=True)[0])
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        groups = self.frame.groupby("event_id", sort=True)
+        return groups[["mag", "depth_km"]].first().assign(n_records=groups.size()).reset_index()
+
+    @cached_property
+    def station_ids(self) -> list[str]:
+        return sorted(self.frame["station_id"].dropna().unique())
+
+    @cached_property
+    def station_index(self) -> Array:
+        """Each record's station. One without an id is a station of its own, after all others."""
+        index = np.array(
+            pd.Index(self.station_ids, dtype="str").get_indexer(self.frame["station_id"])
+        )
+        unnamed = index < 0
+        index[unnamed] = len(self.station_ids) + np.arange(unnamed.sum())
+        return index
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The records as scenarios at unknown stations."""
+        return scenarios_of(self.frame).without("station_id")
+
+    def column(self, name: str) -> Array:
+        return np.asarray(self.frame[name].to_numpy())
+
+    def take(self, rows: Array) -> "Dataset":
+        return Dataset(
+            self.frame.iloc[rows].reset_index(drop=True), self.imts, self.ln_amplitude[rows]
+        )
+
+    def only(self, imts: Sequence[str]) -> "Dataset":
+        """These measures, and the records that have any of them."""
+        columns = [self.imts.index(name) for name in imts]
+        narrowed = replace(self, imts=tuple(imts), ln_amplitude=self.ln_amplitude[:, columns])
+        rows = narrowed.usable.any(axis=1)
+        if rows.all():
+            return narrowed
+        note(f"{int((~rows).sum()):,} records have none of the fitted measures, and are left out.")
+        return narrowed.take(np.flatnonzero(rows))
+
+    def without_sparse_measures(self, min_records: int) -> "Dataset":
+        """Leave out, and name, the measures that have too little data to fit."""
+        events_needed = min(_EVENTS_PER_PERIOD, len(self.events))
+        kept = [
+            name
+            for name, usable in zip(self.imts, self.usable.T, strict=True)
+            if usable.sum() >= min_records
+            and np.sum(np.bincount(self.event_index[usable]) >= 2) >= events_needed
+        ]
+        need = f"{min_records} usable records, and {events_needed} events with two or more"
+        if not kept:
+            raise InputError(
+                f"Too little is left to fit: {len(self)} records of {len(self.events)} events, but "
+                f"a measure needs {need}. Loosen the selection, or add records."
+            )
+        if len(kept) < len(self.imts):
+            sparse = [name for name in self.imts if name not in kept]
+            note(f"Left out for too little data (a measure needs {need}): {listing(sparse, 40)}.")
+        return self.only(kept)
+
+    def within(self, tabulated: Sequence[str], owner: str) -> "Dataset":
+        """Leave out, and name, the measures that a model does not cover."""
+        kept = [name for name in self.imts if imt.covers(tabulated, name)]
+        if not kept:
+            raise InputError(
+                f"The records have {imt.describe(self.imts)}, but {owner} covers "
+                f"{imt.describe(tabulated)}. Give records with those measures."
+            )
+        if len(kept) < len(self.imts):
+            others = (name for name in self.imts if name not in kept)
+            note(f"Left out, as outside the range of {owner}: {listing(others, 12)}.")
+        return self.only(kept)
+
+    def limits(self) -> Limits:
+        ranges = {
+            name: (float(values.min()), float(values.max()))
+            for name in ("mag", "rrup_km", "vs30_mps", "depth_km")
+            if len(values := self.frame[name].dropna())
+        }
+        return Limits(**ranges)

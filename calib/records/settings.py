@@ -1,0 +1,125 @@
+"""The run file's [flatfile] and [selection] sections."""
+
+import tomllib
+from importlib.resources import files
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from calib.core.errors import suggestion
+from calib.core.values import Imt, Value
+
+
+def as_list(value: Any) -> Any:
+    """Let a file give one item without the brackets."""
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _as_texts(value: Any) -> Any:
+    items = as_list(value)
+    return [str(item) for item in items] if isinstance(items, list | tuple) else items
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Box = tuple[float, float, float, float]
+
+
+class FlatfileSettings(Value):
+    """Which flatfiles to read, and how. A known layout needs none of this but the path."""
+
+    path: Texts = Field((), description="One flatfile or a list, relative to this file.")
+    layout: str | None = Field(None, description="Recognised from the header unless named here.")
+    sheet: str | None = Field(None, description="The workbook's sheet; found by its header.")
+    encoding: str | None = Field(None, description="For text that is not Unicode or Windows-1252.")
+    component: str = Field("RotD50", description="Where a file has several (ESM, GeoNet).")
+    columns: dict[str, str | PositiveInt] = Field(
+        {}, description='Our name = the column\'s name or position: {mag = "ML", "SA(0.2)" = 31}.'
+    )
+    keep: Texts = Field((), description="Further columns to keep, for filters.")
+    acceleration_unit: Literal["g", "%g", "mg", "cm/s2", "m/s2"] | None = Field(
+        None, description="Overrides the layout: g, %g, mg, cm/s2 or m/s2."
+    )
+    velocity_unit: Literal["cm/s", "m/s", "mm/s"] | None = Field(
+        None, description="Overrides the layout: cm/s, m/s or mm/s."
+    )
+    missing: Annotated[tuple[float, ...], BeforeValidator(as_list)] = Field(
+        (), description="Numbers that mean 'missing', besides -999, -9999 and -99999."
+    )
+    stations: str | None = Field(
+        None, description="A table of station_id and vs30_mps, which overrides the flatfile's Vs30."
+    )
+    small_event_mag: float = Field(
+        5.5, description="Up to this magnitude, hypocentral distance stands in for a missing Rrup."
+    )
+    check_units: bool = Field(
+        True, description="Stop a fit whose amplitudes are off by a unit's factor."
+    )
+
+
+class Interval(Value):
+    min: float | None = None
+    max: float | None = None
+
+
+class Selection(Value):
+    """Which records and measures a fit uses."""
+
+    preset: str = Field(
+        "california", description="Defaults for max_rrup_km and band: california or cena."
+    )
+    min_mag: float = Field(3.0, description="Smallest magnitude.")
+    max_mag: float | None = Field(None, description="Largest magnitude.")
+    min_rrup_km: float = Field(0.0, description="Shortest rupture distance.")
+    max_rrup_km: float = Field(400.0, description="Longest rupture distance; 600 under cena.")
+    min_vs30_mps: float = Field(180.0, description="Softest site.")
+    max_vs30_mps: float | None = Field(None, description="Hardest site.")
+    default_vs30_mps: PositiveFloat | None = Field(
+        None, description="Assumed where Vs30 is missing. Without it, such records are dropped."
+    )
+    min_records_per_event: PositiveInt = Field(3, description="Applied after all other rules.")
+    min_records_per_period: PositiveInt = Field(10, description="A measure with fewer is left out.")
+    events: Texts = Field((), description="Only these event ids.")
+    exclude_events: Texts = Field((), description="Not these event ids.")
+    stations: Texts = Field((), description="Only these station ids.")
+    exclude_stations: Texts = Field((), description="Not these station ids.")
+    event_box: Box | None = Field(None, description="Epicentres in [south, north, west, east].")
+    station_box: Box | None = Field(None, description="Stations in [south, north, west, east].")
+    include: dict[str, Interval | Texts] = Field(
+        {}, description='Keep by any column: {tectonic_class = "Crustal", depth_km = {max = 30}}.'
+    )
+    exclude: dict[str, Interval | Texts] = Field(
+        {}, description="Drop by any column: {event_region = 1}."
+    )
+    imts: Annotated[tuple[Imt, ...], BeforeValidator(as_list)] = Field(
+        (), description='Only these measures: ["PGA", "SA(0.2)", 1.0].'
+    )
+    min_period_s: PositiveFloat | None = Field(None, description="Shortest period of SA.")
+    max_period_s: PositiveFloat | None = Field(None, description="Longest period of SA.")
+    band: Literal["california", "cena", "record"] = Field(
+        "california",
+        description="Floor on the usable frequency: california (eq. 3.8), cena (4.19), or record.",
+    )
+    use_fmax: bool = Field(
+        False, description="Apply the highest usable frequency to response spectra too."
+    )
+    keep_suspect_short_periods: bool = Field(
+        False, description="Keep periods below 0.1 s even where SA(0.01) is far from PGA."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        presets = tomllib.loads(files("calib.records").joinpath("presets.toml").read_text())
+        name = str(data.get("preset", "california"))
+        if name not in presets:
+            raise ValueError(f"there is no preset '{name}'. {suggestion(name, presets)}")
+        return presets[name] | data
+
+    @model_validator(mode="after")
+    def _check_boxes(self) -> Self:
+        for box in filter(None, (self.event_box, self.station_box)):
+            if not -90 <= box[0] <= box[1] <= 90:
+                raise ValueError(f"a box is [south, north, west, east] in degrees, not {list(box)}")
+        return self

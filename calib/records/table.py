@@ -1,0 +1,164 @@
+"""The record table, and reading one or several flatfiles into it."""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import InputError, counted, listing
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.scenarios import COLUMNS, Scenarios
+from calib.records.layout import known_names, loose_key
+from calib.records.mapping import Mapping, map_columns, require_complete
+from calib.records.settings import FlatfileSettings
+from calib.records.stations import join_stations
+from calib.records.tidy import tidy
+from calib.tables.raw import RawTable, key
+from calib.tables.read import TableSource, read_table
+
+Flatfiles: TypeAlias = TableSource | Sequence[TableSource]
+
+EXAMPLE = "example"
+
+
+@dataclass(frozen=True)
+class Input:
+    """One flatfile: its name in messages, a digest of its content, and its rows' numbers."""
+
+    name: str
+    sha256: str
+    rows: Array
+    path: Path | None
+
+
+@dataclass(frozen=True)
+class Records:
+    """The record table, with where each row came from."""
+
+    frame: pd.DataFrame
+    inputs: tuple[Input, ...]
+
+    @property
+    def name(self) -> str:
+        return listing(source.name for source in self.inputs)
+
+    @property
+    def imts(self) -> tuple[str, ...]:
+        return tuple(filter(imt.is_measure, self.frame.columns))
+
+    def input_of_rows(self) -> Array:
+        return np.repeat(np.arange(len(self.inputs)), [len(i.rows) for i in self.inputs])
+
+    def locate(self, found: Array) -> str:
+        """``flatfile.csv, rows 3, 17``, for the rows that are true."""
+        places = []
+        for position, source in enumerate(self.inputs):
+            rows = source.rows[np.asarray(found)[self.input_of_rows() == position]]
+            if len(rows):
+                places.append(f"{source.name}, row{'s' * (len(rows) > 1)} {listing(rows)}")
+        return "; ".join(places)
+
+
+def scenarios_of(frame: pd.DataFrame) -> Scenarios:
+    """What a model may know about each record: never an event's own stress."""
+    names = [name for name in COLUMNS if name in frame and name != "stress_bar"]
+    return Scenarios({name: frame[name].to_numpy() for name in names}, "The records")
+
+
+def locate_example(source: TableSource) -> TableSource:
+    if isinstance(source, str) and source == EXAMPLE:
+        return Path(str(files("calib.records").joinpath("example.csv.gz")))
+    return source
+
+
+def open_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[RawTable, Mapping]:
+    """A flatfile's cells, and what its columns were recognised as."""
+    names = known_names() | {loose_key(str(name)) for name in settings.columns.values()}
+
+    def score(cells: Sequence[str]) -> int:
+        return len({loose_key(cell) for cell in cells if len(cell) < 80} & names)
+
+    raw = read_table(locate_example(source), score, settings.sheet, settings.encoding)
+    if isinstance(source, str) and source == EXAMPLE:
+        raw = RawTable(EXAMPLE, raw.header, raw.columns, raw.rows)
+    return raw, map_columns(raw, settings)
+
+
+def as_sources(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> list[TableSource]:
+    if flatfiles is None:
+        flatfiles = settings.path
+    if isinstance(flatfiles, str | os.PathLike | pd.DataFrame):
+        return [flatfiles]
+    if not flatfiles:
+        raise InputError("No flatfile was given. Name one, or set flatfile.path in the run file.")
+    return list(flatfiles)
+
+
+def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Records:
+    frames, inputs = [], []
+    for source in as_sources(flatfiles, settings):
+        raw, mapping = open_flatfile(source, settings)
+        require_complete(raw, mapping)
+        _warn_of_mistaken_file(raw, settings)
+        frame = tidy(raw, mapping, settings)
+        path = None if isinstance(source, pd.DataFrame) else Path(locate_example(source))
+        if settings.stations:
+            frame = join_stations(frame, settings.stations, raw.name)
+        frames.append(frame)
+        inputs.append(Input(raw.name, _digest(path, frame), raw.rows, path))
+    return Records(frames[0] if len(frames) == 1 else _combined(frames, inputs), tuple(inputs))
+
+
+def _digest(path: Path | None, frame: pd.DataFrame) -> str:
+    if path is None or not path.is_file():
+        return hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _warn_of_mistaken_file(raw: RawTable, settings: FlatfileSettings) -> None:
+    """What only the file's name, sheet or header shows; `checks` sees the rest."""
+    title = f"{Path(raw.name).name} {raw.sheet}".lower()
+    vertical_column = any(re.match(r"pga-v|lowestusablefreq-v", key(name)) for name in raw.header)
+    horizontal_column = any(re.match(r"pga-h|lowestusablefreq-ave", key(n)) for n in raw.header)
+    if (
+        re.search(r"(?<![a-z])vert(ical)?(?![a-z])", title)
+        or (vertical_column and not horizontal_column)
+        or settings.component.lower() == "w"
+    ):
+        note(
+            f"{raw.name} seems to hold vertical motions, but the models are for horizontal RotD50."
+        )
+    damping = re.search(r"(?<![a-z\d])d(\d{3})(?!\d)", title)
+    if damping and damping[1] != "050" and re.search("rotd|nga|flatfile", title):
+        note(
+            f"{raw.name} seems to hold spectra at {int(damping[1]) / 10:g} % damping "
+            f"('{damping[0]}'), but the models are for 5 %. Use the d050 file."
+        )
+
+
+def _combined(frames: list[pd.DataFrame], inputs: list[Input]) -> pd.DataFrame:
+    """One table, in which each id carries its file's name so that no two files share one."""
+    if len({source.sha256 for source in inputs}) < len(inputs):
+        raise InputError("The same flatfile is given twice. Give each once.")
+    stems = [source.path.name.split(".")[0] if source.path else "table" for source in inputs]
+    for position, (frame, stem) in enumerate(zip(frames, stems, strict=True), start=1):
+        prefix = stem if stems.count(stem) == 1 else f"{stem}{position}"
+        for name in ("record_id", "event_id", "station_id"):
+            frame[name] = f"{prefix}:" + frame[name]
+    note(
+        f"The ids of the {counted(len(frames), 'flatfile')} are kept apart, as 'file:id'. An event "
+        "or station that is in two files counts as two."
+    )
+    combined = pd.concat(frames, ignore_index=True)
+    measures = imt.ordered(filter(imt.is_measure, combined.columns))
+    return combined[[*(name for name in combined if name not in measures), *measures]]
