@@ -1,0 +1,108 @@
+"""Built-in models by name, and stored ones by path."""
+
+import json
+import math
+import os
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from calib.core.errors import InputError, suggestion
+from calib.core.package_data import read_coefficients
+from calib.core.protocol import Limits, Model
+from calib.core.values import build, parse_versioned_json, read_text
+from calib.models.generic import GenericTable, published_table
+from calib.models.ab06 import AB06
+from calib.models.bssa14 import BSSA14
+from calib.models.form_model import FormModel
+from calib.models.parameter_set import FORMAT_VERSION, ParameterSet
+
+PARAMETERS_FILE = "parameters.json"
+StoredModel = ParameterSet | FormModel
+_CODED: dict[str, Model] = {m.name: m for m in (BSSA14(), AB06(), AB06.with_soil_of_2006())}
+
+
+def _data(name: str) -> str:
+    return files("calib.models").joinpath("data", name).read_text("utf-8")
+
+
+@cache
+def _index() -> dict[str, Any]:
+    return tomllib.loads(_data("published.toml"))
+
+
+def citations() -> dict[str, str]:
+    """The citation of each built-in model, by name."""
+    return {name: entry["citation"] for name, entry in _index().items() if name != "limits"}
+
+
+@cache
+def built_in(name: str) -> Model:
+    if name in _CODED:
+        return _CODED[name]
+    entry = _index()[name]
+    if "form" not in entry:
+        return _from_json(_data(f"{name}.json"), name)
+    imts, columns = read_coefficients(name)
+    total = dict(zip(imts, columns.pop("sigma_total", ()), strict=False))
+    return FormModel(
+        name=name,
+        description=entry["citation"],
+        form=entry["form"],
+        imts=imts,
+        coefficients=columns,
+        sigmas={measure: sigma for measure, sigma in total.items() if not math.isnan(sigma)},
+        sigma_from_form=not total,
+        limits=Limits(**_index()["limits"][entry["form"]]),
+    )
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """A built-in name, a run folder, or a parameter file. A name wins over a path."""
+    if isinstance(source, str) and source in citations():
+        return built_in(source)
+    path = Path(source)
+    if not path.exists():
+        raise InputError(
+            f"'{source}' is not a built-in model, a run folder or a parameter file. "
+            + suggestion(str(source), citations())
+        )
+    if path.is_dir():
+        path /= PARAMETERS_FILE
+        if not path.exists():
+            raise InputError(
+                f"{source} has no {PARAMETERS_FILE}. Give the folder of a calibration."
+            )
+    return _from_json(read_text(path), str(path))
+
+
+def load_generic_table(source: str) -> GenericTable:
+    """The published table, or that of a parameter set such as `calib derive` writes."""
+    if source == "ya15":
+        return published_table()
+    return parameter_set(load_model(source), "A generic table").generic
+
+
+def _from_json(text: str, source: str) -> StoredModel:
+    data = parse_versioned_json(text, source, FORMAT_VERSION)
+    if data.get("kind") == "form":
+        return build(FormModel, data, source)
+    return build(ParameterSet, data, source)
+
+
+def to_json(model: StoredModel) -> str:
+    """Indented JSON with each list of numbers or names on one line."""
+    text = json.dumps(model.model_dump(mode="json"), indent=1, allow_nan=False)
+    return re.sub(r"\[\n[^\[\]{}]*\]", lambda found: re.sub(r"\n *", " ", found[0]), text) + "\n"
+
+
+def parameter_set(model: Model, purpose: str) -> ParameterSet:
+    if not isinstance(model, ParameterSet):
+        raise InputError(
+            f"{purpose} needs a parameter set of the generic GMPE, such as ya15-california or a "
+            f"calibration; {model.name} is not one."
+        )
+    return model

@@ -1,0 +1,40 @@
+"""Coefficients by intensity measure, evaluated at any period between the tabulated ones."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.numerics import Array
+from calib.core.package_data import read_coefficients
+
+Row = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    owner: str
+    imts: tuple[str, ...]
+    columns: Mapping[str, Sequence[float]]
+
+    def evaluate(self, imts: Sequence[str], equation: Callable[[Row], Array]) -> Array:
+        """Evaluate at the neighbouring tabulated periods, then interpolate in ln T.
+
+        Interpolating coefficients instead would be wrong for hinges such as Mh.
+        """
+        weights = imt.interpolation(self.imts, imts, self.owner)
+        tabulated = np.count_nonzero(weights) == len(imts)
+        needed = weights.argmax(axis=0) if tabulated else np.flatnonzero(weights.any(axis=1))
+        values = equation({name: np.take(column, needed) for name, column in self.columns.items()})
+        return values if tabulated else np.asarray(values @ weights[needed])
+
+    def interpolated(self, imts: Sequence[str], names: Sequence[str]) -> Array:
+        """Coefficients by measure, for those that enter an equation linearly."""
+        return self.evaluate(imts, lambda row: np.array([row[name] for name in names]))
+
+
+@cache
+def published(table: str, owner: str) -> Coefficients:
+    return Coefficients(owner, *read_coefficients(table))

@@ -1,0 +1,80 @@
+"""Tables of predictions from any model."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import InputError, listing
+from calib.core.notes import note, withheld
+from calib.core.numerics import INTERVAL, Array
+from calib.core.progress import progress
+from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
+from calib.models.catalogue import parameter_set
+
+_VALUES_PER_BLOCK = 10_000_000
+
+
+@runtime_checkable
+class _HasSigmaParts(Protocol):
+    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]: ...
+
+
+def predictions(
+    model: Model, scenarios: Scenarios, imts: Sequence[str], *, sigma: bool, intervals: bool
+) -> pd.DataFrame:
+    """Medians; on request ``<imt>_sigma`` with its parts, and ``<imt>_lo`` and ``<imt>_hi``."""
+    blocks = {"": np.exp(model.ln_median(scenarios, imts))}
+    scenarios.refuse(
+        ~np.isfinite(blocks[""]).all(axis=1),
+        f"{model.name} has no finite value so far out of range.",
+    )
+    warn_of_use(model, scenarios)
+    if sigma:
+        total = model.sigma(scenarios, imts)
+        if total is None:
+            raise InputError(f"{model.name} has no sigma. Leave out --sigma, or calibrate a model.")
+        parts = model.sigma_parts(scenarios, imts) if isinstance(model, _HasSigmaParts) else {}
+        blocks |= {f"_{name}": values for name, values in {"sigma": total, **parts}.items()}
+    if intervals:
+        blocks["_lo"], blocks["_hi"] = np.exp(np.hstack(list(_intervals(model, scenarios, imts))))
+    frames = [
+        pd.DataFrame(values, columns=[name + suffix for name in imts], copy=False)
+        for suffix, values in blocks.items()
+    ]
+    return pd.concat(frames, axis=1)
+
+
+def warn_of_use(model: Model, scenarios: Scenarios) -> None:
+    """Report scenarios outside the model's range, and columns that it takes no account of."""
+    model.limits.warn_outside(scenarios, model.name)
+    ignored = [
+        name
+        for name in ("vs30_mps", "stress_bar", "station_id")
+        if name in scenarios.columns and name not in model.inputs
+    ]
+    if ignored:
+        note(f"{model.name} does not depend on {listing(ignored)}.")
+
+
+def _intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Iterator[Array]:
+    fitted = parameter_set(model, "An epistemic interval")
+    size = max(1, _VALUES_PER_BLOCK // (max(fitted.n_draws, 1) * len(imts)))
+    with progress("Epistemic intervals", len(scenarios)) as advance:
+        for start in range(0, len(scenarios), size):
+            block = scenarios.take(slice(start, start + size))
+            with withheld():
+                draws = fitted.ln_median_draws(block, imts)
+            yield np.quantile(draws, INTERVAL, axis=0)
+            advance(len(block))
+
+
+def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """The input columns, then the results."""
+    clashing = [name for name in inputs if name in results]
+    if clashing:
+        note(f"The input has columns {listing(clashing)}; they are repeated as <name>_input.")
+    renamed = inputs.rename(columns={name: f"{name}_input" for name in clashing})
+    return pd.concat([renamed.reset_index(drop=True), results], axis=1)
