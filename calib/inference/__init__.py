@@ -1,0 +1,1 @@
+"""One fit: records and settings in, an immutable result out."""

@@ -1,0 +1,93 @@
+"""What the recipe and the joint fit both return, and the run that is made of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import counted
+from calib.core.numerics import Array, rms
+from calib.inference.residuals import Partition, residual_table, station_table
+from calib.inference.run import Run
+from calib.models.parameter_set import SIGMAS, ParameterSet
+from calib.records.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`intervals` holds the 5 % and 95 % points of terms, scalars and sigmas, by name."""
+
+    method: str
+    model: ParameterSet
+    data: Dataset
+    parts: Partition
+    events: pd.DataFrame
+    scalars: Mapping[str, float]
+    intervals: Mapping[str, Array] = field(default_factory=dict)
+    further_coefficients: Mapping[str, Array] = field(default_factory=dict)
+    findings: tuple[str, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    posterior: Mapping[str, Array] = field(default_factory=dict)
+
+
+def scalar_table(scalars: Mapping[str, float], intervals: Mapping[str, Array]) -> pd.DataFrame:
+    rows = [(name, value, *intervals.get(name, (np.nan,) * 2)) for name, value in scalars.items()]
+    return pd.DataFrame(rows, columns=["name", "value", "lo", "hi"])
+
+
+def _coefficient_table(fit: Calibration) -> pd.DataFrame:
+    model = fit.model
+    sigmas = {name: np.array(model.sigmas[name]) for name in SIGMAS}
+    columns = {
+        "imt": model.imts,
+        **{name: model.terms[name] for name in ("gamma", "c_e", "delta_b3")},
+        **sigmas,
+        "sigma": np.sqrt(sum(values**2 for values in sigmas.values())),
+        "n_records": fit.data.usable.sum(axis=0),
+        **model.terms,
+        **fit.further_coefficients,
+    }
+    for name in [name for name in columns if name in fit.intervals]:
+        columns[f"{name}_lo"], columns[f"{name}_hi"] = fit.intervals[name]
+    return pd.DataFrame(columns)
+
+
+def describe_data(data: Dataset) -> str:
+    limits = data.limits().model_copy(update={"vs30_mps": None, "depth_km": None})
+    stations = f" at {counted(len(data.station_ids), 'station')}" if data.station_ids else ""
+    return (
+        f"{counted(len(data), 'record')} of {counted(len(data.events), 'event')}{stations} "
+        f"({limits.describe()}; {imt.describe(data.imts)})"
+    )
+
+
+def calibration_run(fit: Calibration) -> Run:
+    coefficients = _coefficient_table(fit)
+    stress = fit.events["stress_bar"].dropna()
+    verdict = (
+        f"The generic GMPE was calibrated by {fit.method} to {describe_data(fit.data)}.",
+        f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
+        f"{rms(fit.parts.total):.2f} (ln units); sigma is {coefficients['sigma'].min():.2f} to "
+        f"{coefficients['sigma'].max():.2f}.",
+        f"The median event stress is {stress.median():.0f} bar (80 % of events: "
+        f"{stress.quantile(0.1):.0f} to {stress.quantile(0.9):.0f}). "
+        + fit.model.generic.convention(fit.model.spreading),
+        *fit.findings,
+    )
+    tables = {
+        "coefficients": coefficients,
+        "scalars": scalar_table(fit.scalars, fit.intervals),
+        "events": fit.events.assign(convention=fit.model.generic.convention_tag()),
+        "stations": station_table(fit.data, fit.parts),
+        "residuals": residual_table(fit.data, fit.parts),
+        **fit.tables,
+    }
+    return Run(
+        command="calibrate",
+        verdict=verdict,
+        model=fit.model,
+        tables=tables,
+        posterior=fit.posterior,
+    )

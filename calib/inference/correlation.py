@@ -1,0 +1,83 @@
+"""Correlation between intensity measures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.numerics import Array
+
+# Stiffer oscillators than this all follow the ground, as PGA does.
+_RIGID_PERIOD_S = 0.04
+# PGV goes most closely, though not wholly, with this period.
+_PGV_PERIOD_S, _PGV_LOYALTY = 0.4, 0.95
+_MISFIT_FLOOR = 0.015
+_RECORD_LENGTH = 2.0
+
+
+def positions(imts: Sequence[str]) -> Array:
+    """x = ln(T + 0.04 s), with PGA at T = 0."""
+    periods = [{"PGA": 0.0, "PGV": _PGV_PERIOD_S}.get(name, imt.abscissa(name)) for name in imts]
+    return np.asarray(np.log(np.add(periods, _RIGID_PERIOD_S)))
+
+
+class PeriodKernel:
+    """Correlations that fall with the distance d between the `positions` of two measures."""
+
+    def __init__(self, imts: Sequence[str]) -> None:
+        x = positions(imts)
+        self.distance = np.abs(x[:, None] - x)
+        loyalty = np.array([_PGV_LOYALTY if name == "PGV" else 1.0 for name in imts])
+        self._ceiling = np.outer(loyalty, loyalty)
+        np.fill_diagonal(self._ceiling, 1)
+
+    def rough(self, length: float) -> Array:
+        """exp(-d/length), for misfits."""
+        return np.asarray(self._ceiling * np.exp(-self.distance / length))
+
+    def event_misfit(self, sd: float, length: float) -> Array:
+        """The covariance of the part of an event's spectrum that stress does not explain."""
+        return np.asarray(
+            sd**2 * self.rough(length) + _MISFIT_FLOOR**2 * np.eye(len(self.distance))
+        )
+
+    def smooth(self, length: float) -> Array:
+        """Matern 3/2, (1 + s) exp(-s) with s = sqrt(3) d/length, for regional terms."""
+        s = np.sqrt(3) * self.distance / length
+        return np.asarray(self._ceiling * (1 + s) * np.exp(-s))
+
+    def estimated(self, values: Array) -> Array:
+        """The correlation of rows of zero-mean values, drawn towards `rough` where they are few."""
+        present, filled = np.isfinite(values).astype(float), np.nan_to_num(values)
+        pairs = present.T @ present
+        squares = (filled**2).T @ present
+        sample = filled.T @ filled / np.sqrt(np.maximum(squares * squares.T, 1e-300))
+        weight = 0.95 * pairs / (pairs + 5 * len(pairs))
+        blend = weight * sample + (1 - weight) * self.rough(_RECORD_LENGTH)
+        np.fill_diagonal(blend, 1)
+        # Pairs come from different rows, so the matrix need not be positive definite.
+        eigenvalues, vectors = np.linalg.eigh(blend)
+        repaired = (vectors * np.maximum(eigenvalues, 0.03)) @ vectors.T
+        scale = np.sqrt(np.diag(repaired))
+        return np.asarray(repaired / np.outer(scale, scale))
+
+    def length_of(self, correlation: Array) -> float:
+        """The length at which `rough` best matches a correlation matrix."""
+        lengths = np.geomspace(0.1, 20, 200)
+        return float(
+            min(lengths, key=lambda length: np.sum((self.rough(length) - correlation) ** 2))
+        )
+
+
+def mean_covariance(usable: Array, variances: Array, correlation: Array) -> Array:
+    """The covariance between measures of the mean of independent records, some incomplete."""
+    weights = usable * np.sqrt(variances) / np.maximum(usable.sum(axis=0), 1)
+    return np.asarray(weights.T @ weights * correlation)
+
+
+def masked_precision(covariance: Array, present: Array) -> tuple[Array, float]:
+    """Inverses of covariance matrices over the measures present, and the sum of ln determinants."""
+    pairs = present[:, :, None] & present[:, None, :]
+    padded = np.where(pairs, covariance, np.eye(present.shape[1]))
+    diagonals = np.diagonal(np.linalg.cholesky(padded), axis1=1, axis2=2)
+    return np.linalg.inv(padded) * pairs, float(2 * np.log(diagonals).sum())

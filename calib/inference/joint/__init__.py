@@ -1,0 +1,1 @@
+"""The hierarchical model that fits all regional terms at once; docs/methods.md derives it."""

@@ -1,0 +1,23 @@
+"""Calibration by whichever method the settings name."""
+
+from calib.inference.calibration import Calibration
+from calib.inference.joint.fit import JointProblem, fit_joint
+from calib.inference.plan import Plan
+from calib.inference.recipe import fit_recipe
+from calib.models.parameter_set import ParameterSet
+from calib.records.dataset import Dataset
+
+
+def calibrate_records(data: Dataset, plan: Plan, jobs: int | None) -> Calibration:
+    return (
+        fit_recipe(data, plan) if plan.settings.method == "recipe" else fit_joint(data, plan, jobs)
+    )
+
+
+def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> ParameterSet:
+    """Only the parameter set, for studies that fit many."""
+    if method == "recipe":
+        return fit_recipe(data, plan).model
+    if mcmc:
+        return fit_joint(data, plan, jobs=1).model
+    return JointProblem(data, plan).model_at_mode()

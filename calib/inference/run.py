@@ -1,0 +1,42 @@
+"""The result of any fit or study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.inference.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What a run folder holds, in memory.
+
+    Attributes
+    ----------
+    command
+        The command that makes such a run, such as ``calibrate``.
+    verdict
+        What was fitted, how well, and what the data could not tell, in sentences.
+    warnings
+        Everything that was assumed, dropped, clipped or extrapolated.
+    model
+        The model that the run produced, if it produced one.
+    tables
+        The folder's tables by name: ``coefficients``, ``events``, ...
+    posterior
+        MCMC draws by term, as arrays of ensembles by draws (by measures).
+    documents
+        The content of the folder's other files, by name.
+    """
+
+    command: str
+    verdict: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    model: Model | None = field(default=None, repr=False)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    posterior: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    documents: Mapping[str, str | bytes] = field(default_factory=dict, repr=False)
+    _settings: Settings | None = field(default=None, repr=False)

@@ -1,0 +1,164 @@
+"""MCMC with emcee, in independent ensembles, run until arviz finds it converged."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.core.numerics import Array, thread_map
+from calib.core.progress import progress
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_DRAWS_PER_ENSEMBLE = 1000
+_WARM_UP_STEPS = (15, 15)
+_FIRST_STEPS = 50
+_T_DEGREES = 7
+
+# From a point and a generator: the ln posterior, and further values to keep with the point.
+LnPosterior = Callable[[Array, np.random.Generator], tuple[float, Array]]
+
+
+def import_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor daily.
+        import arviz
+    module: ModuleType = arviz
+    return module
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Draws as ensembles by draws by values: the point, then its further values."""
+
+    draws: Array
+    r_hat: Array
+    ess: Array
+    steps: int
+
+    @property
+    def converged(self) -> bool:
+        return bool(np.nanmax(self.r_hat) <= MAX_R_HAT and np.nanmin(self.ess) >= MIN_ESS)
+
+    def describe(self) -> str:
+        figures = (
+            f"R-hat is at most {np.nanmax(self.r_hat):.3f} and the effective sample size at least "
+            f"{np.nanmin(self.ess):,.0f}, over {len(self.draws)} independent ensembles"
+        )
+        if self.converged:
+            return f"MCMC converged: {figures}."
+        return (
+            f"MCMC did not converge in {self.steps:,} steps, so do not trust the intervals: "
+            f"{figures} (needed: {MAX_R_HAT} and {MIN_ESS}). Raise joint.max_steps, or fix a term."
+        )
+
+    def table(self, names: list[str]) -> pd.DataFrame:
+        return pd.DataFrame({"term": names, "r_hat": self.r_hat, "ess": self.ess}).dropna()
+
+
+class _Ensemble:
+    """Walkers that mostly take independent proposals from a Student t, fitted during warm-up."""
+
+    def __init__(
+        self,
+        ln_posterior: LnPosterior,
+        start: Array,
+        covariance: Array,
+        seed: np.random.SeedSequence,
+    ) -> None:
+        import emcee
+
+        self._rng = rng = np.random.default_rng(seed)
+        self._centre, self._covariance = start, covariance
+        n_walkers = max(20, 2 * len(start) + 2)
+        moves = [(emcee.moves.MHMove(self._propose), 0.85), (emcee.moves.DEMove(), 0.15)]
+        self._sampler = emcee.EnsembleSampler(
+            n_walkers, len(start), lambda point: ln_posterior(point, rng), moves=moves
+        )
+        points = rng.multivariate_normal(start, 1.5**2 * covariance, n_walkers)
+        for point in points:
+            while ln_posterior(point, rng)[0] == -np.inf:
+                point[:] = rng.multivariate_normal(start, covariance * rng.uniform() ** 4)
+        # emcee ignores a Generator silently, and takes only the legacy state.
+        legacy = np.random.RandomState(rng.integers(2**32)).get_state()
+        self._state = emcee.State(points, random_state=legacy)
+
+    def _propose(self, points: Array, _: Any) -> tuple[Array, Array]:
+        root = np.linalg.cholesky(self._covariance)
+        stretch = np.sqrt(_T_DEGREES / self._rng.chisquare(_T_DEGREES, (len(points), 1)))
+        proposed = self._centre + stretch * self._rng.standard_normal(points.shape) @ root.T
+
+        def ln_density(at: Array) -> Array:
+            squares = np.sum(np.linalg.solve(root, (at - self._centre).T) ** 2, axis=0)
+            return np.asarray(-(_T_DEGREES + len(root)) / 2 * np.log1p(squares / _T_DEGREES))
+
+        return proposed, ln_density(points) - ln_density(proposed)
+
+    def advance(self, steps: int) -> None:
+        self._state = self._sampler.run_mcmc(self._state, steps, skip_initial_state_check=True)
+
+    def adapt(self) -> None:
+        """Move the proposal halfway to the walkers' recent spread, and forget those steps."""
+        recent = self._sampler.get_chain(discard=self._sampler.iteration // 3, flat=True)
+        self._centre = (self._centre + recent.mean(axis=0)) / 2
+        offsets = recent - self._centre
+        self._covariance = (self._covariance + offsets.T @ offsets / len(recent)) / 2
+        self._sampler.reset()
+
+    def draws(self) -> Array:
+        """Thinned draws, one walker after another, so that arviz sees their autocorrelation."""
+        chain = self._sampler.get_chain()
+        blobs = self._sampler.get_blobs().reshape(*chain.shape[:2], -1)
+        every = max(1, chain.shape[0] * chain.shape[1] // _DRAWS_PER_ENSEMBLE)
+        values = np.concatenate([chain, blobs], axis=-1)[::-every][::-1]
+        return np.asarray(values.transpose(1, 0, 2).reshape(-1, values.shape[-1]))
+
+
+def _diagnose(draws: Array, steps: int) -> Chains:
+    arviz = import_arviz()
+    columns = draws.transpose(2, 0, 1)
+    figures = [
+        (float(arviz.rhat(column)), float(arviz.ess(column))) if np.ptp(column) else (np.nan,) * 2
+        for column in columns
+    ]
+    r_hat, ess = np.array(figures).T
+    return Chains(draws, r_hat, ess, steps)
+
+
+def sample(
+    ln_posterior: LnPosterior,
+    start: Array,
+    covariance: Array,
+    *,
+    seed: int,
+    ensembles: int,
+    max_steps: int,
+    jobs: int | None,
+) -> Chains:
+    """Sample about `start`, an allowed point near the mode, with a rough posterior `covariance`."""
+    seeds = np.random.SeedSequence(seed).spawn(ensembles)
+    group = [_Ensemble(ln_posterior, start, covariance, child) for child in seeds]
+
+    def advance_all(steps: int, label: str) -> None:
+        with progress(label, steps) as advance:
+            for stretch in np.diff([*range(0, steps, 5), steps]).tolist():
+                list(thread_map(lambda e, n=stretch: e.advance(n), group, jobs))  # type: ignore[misc]
+                advance(stretch)
+
+    for steps in _WARM_UP_STEPS:
+        advance_all(steps, "MCMC warm-up")
+        for ensemble in group:
+            ensemble.adapt()
+    done, more, label = 0, min(_FIRST_STEPS, max_steps), "MCMC"
+    while True:
+        advance_all(more, label)
+        done += more
+        chains = _diagnose(np.array([ensemble.draws() for ensemble in group]), done)
+        if chains.converged or done >= max_steps:
+            return chains
+        more = min(done // 2, max_steps - done)
+        label = f"MCMC (R-hat {np.nanmax(chains.r_hat):.3f}, ESS {np.nanmin(chains.ess):.0f})"
