@@ -11,6 +11,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from calib.core.errors import suggestion
 from calib.core.numerics import LN10, Array
+from calib.core.scenarios import Scenarios
 from calib.core.values import Floats, Value
 
 _CORNER_CONSTANT = 4.906e6
@@ -156,3 +157,10 @@ class StressModel(Value):
             + slope * np.minimum(depth_km - self.hinge_depth_km, 0)
             + self.mag_slope * np.minimum(mag - self.hinge_mag, 0)
         )
+
+    def ln_bar_of(self, scenarios: Scenarios) -> Array:
+        """ln of each scenario's own stress, else of this model's."""
+        own = scenarios.given("stress_bar")
+        needs_depth = self.uses_depth and bool(np.isnan(own).any())
+        regional = self.ln_bar(scenarios.mag, scenarios.depth_km() if needs_depth else 0)
+        return np.where(np.isnan(own), regional, np.log(own))

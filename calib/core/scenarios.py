@@ -55,13 +55,14 @@ class Scenarios:
             raise InputError(f"Give scenario columns as numbers of equal length: {error}") from None
         return cls(dict(zip(given, map(np.ravel, arrays), strict=True))).checked()
 
-    def checked(self) -> "Scenarios":
+    def checked(self, needs_distance: bool = True) -> "Scenarios":
         """These scenarios, or an error that names the first impossible value."""
-        if "mag" not in self.columns or not {"rrup_km", "rjb_km"} & set(self.columns):
+        has_distance = bool({"rrup_km", "rjb_km"} & set(self.columns)) or not needs_distance
+        if "mag" not in self.columns or not has_distance or not len(self):
             raise InputError(f"{self.source}: give mag and a distance (rrup_km or rjb_km).")
         self.refuse(np.isnan(self.mag), "mag is missing. Fill it in.")
         no_distance = np.isnan(self.given("rrup_km")) & np.isnan(self.given("rjb_km"))
-        self.refuse(no_distance, "the distance is missing. Fill it in.")
+        self.refuse(no_distance & needs_distance, "the distance is missing. Fill it in.")
         for name, (low, high) in POSSIBLE.items():
             values = self.given(name)
             wrong = (values < low) | (values > high)

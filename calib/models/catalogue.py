@@ -14,10 +14,10 @@ from calib.core.errors import InputError, suggestion
 from calib.core.package_data import read_coefficients
 from calib.core.protocol import Limits, Model
 from calib.core.values import build, parse_versioned_json, read_text
-from calib.models.generic import GenericTable, published_table
 from calib.models.ab06 import AB06
 from calib.models.bssa14 import BSSA14
 from calib.models.form_model import FormModel
+from calib.models.generic import GenericTable, published_table
 from calib.models.parameter_set import FORMAT_VERSION, ParameterSet
 
 PARAMETERS_FILE = "parameters.json"
@@ -45,7 +45,7 @@ def built_in(name: str) -> Model:
         return _CODED[name]
     entry = _index()[name]
     if "form" not in entry:
-        return _from_json(_data(f"{name}.json"), name)
+        return from_json(_data(f"{name}.json"), name)
     imts, columns = read_coefficients(name)
     total = dict(zip(imts, columns.pop("sigma_total", ()), strict=False))
     return FormModel(
@@ -76,7 +76,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
             raise InputError(
                 f"{source} has no {PARAMETERS_FILE}. Give the folder of a calibration."
             )
-    return _from_json(read_text(path), str(path))
+    return from_json(read_text(path), str(path))
 
 
 def load_generic_table(source: str) -> GenericTable:
@@ -86,7 +86,7 @@ def load_generic_table(source: str) -> GenericTable:
     return parameter_set(load_model(source), "A generic table").generic
 
 
-def _from_json(text: str, source: str) -> StoredModel:
+def from_json(text: str, source: str) -> StoredModel:
     data = parse_versioned_json(text, source, FORMAT_VERSION)
     if data.get("kind") == "form":
         return build(FormModel, data, source)

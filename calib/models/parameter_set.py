@@ -156,12 +156,7 @@ class ParameterSet(Value):
 
     def ln_stress(self, scenarios: Scenarios) -> Array:
         """ln of each scenario's own stress, else of the regional model's."""
-        own = scenarios.given("stress_bar")
-        needs_depth = self.stress_model.uses_depth and bool(np.isnan(own).any())
-        regional = self.stress_model.ln_bar(
-            scenarios.mag, scenarios.depth_km() if needs_depth else 0
-        )
-        return np.where(np.isnan(own), regional, np.log(own))
+        return self.stress_model.ln_bar_of(scenarios)
 
     def distances_km(self, mag: Array, rrup_km: Array) -> tuple[Array, Array]:
         """The effective distance R, and R_ref."""
@@ -184,14 +179,18 @@ class ParameterSet(Value):
         result = terms.magnitude(mag)
         result += terms.stress(mag, ln_stress)
         result += terms.geometric(mag, distance, reference, self.spreading)
-        result += term_features(mag, rrup, distance, scenarios.vs30_mps()) @ regional
+        result += term_features(mag, rrup, distance, self._vs30_mps(scenarios)) @ regional
         return result
 
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         ln_stress = self.ln_stress(scenarios)
         self._warn_of_stress(ln_stress)
+        if "gamma" not in self.terms:
+            note(
+                f"{self.name} has no anelastic attenuation (gamma), so distant motion is too high."
+            )
         result = self.ln_reference(scenarios, imts, ln_stress)
-        vs30, reference = scenarios.vs30_mps(), self.generic.reference_vs30_mps
+        vs30, reference = self._vs30_mps(scenarios), self.generic.reference_vs30_mps
         if np.any(vs30 != reference) or reference < bssa14.REFERENCE_VS30_MPS:
             result += bssa14.site_term(
                 imts, vs30, self._rock_pga_g(scenarios, ln_stress), reference
@@ -205,6 +204,19 @@ class ParameterSet(Value):
                 )
             result += terms
         return result
+
+    def _vs30_mps(self, scenarios: Scenarios) -> Array:
+        return scenarios.vs30_mps(self.generic.reference_vs30_mps)
+
+    def with_table(self, table: GenericTable) -> "ParameterSet":
+        """The same regional terms on another generic table, with its geometry."""
+        note(
+            f"The regional terms of {self.name} were fitted with the table {self.generic.name}, "
+            f"not {table.name}. Calibrate again to fit them to it."
+        )
+        geometry = {"spreading": table.spreading, "pseudo_depth": table.pseudo_depth}
+        reset: dict[str, Any] = {"reference_pseudo_depth": None, "draws": {}}
+        return self.model_copy(update={"generic": table, **geometry, **reset})
 
     def _warn_of_stress(self, ln_stress: Array) -> None:
         low, high = self.generic.stress_range_bar

@@ -32,8 +32,13 @@ def _score(cells: Sequence[str]) -> int:
     return sum(_meaning(cell) is not None for cell in cells)
 
 
-def read_scenarios(source: TableSource) -> tuple[Scenarios, pd.DataFrame]:
-    """The checked scenarios, and all of the file's columns for the output to repeat."""
+def read_scenarios(
+    source: TableSource, site_columns: Sequence[str] = ()
+) -> tuple[Scenarios, pd.DataFrame]:
+    """The checked scenarios, and all of the file's columns for the output to repeat.
+
+    A file that has `site_columns`, which place the site, needs no distance.
+    """
     raw = read_table(source, _score)
     meanings = [_meaning(name) for name in raw.header]
     columns = {}
@@ -47,11 +52,12 @@ def read_scenarios(source: TableSource) -> tuple[Scenarios, pd.DataFrame]:
             )
         elif name:
             columns[name if name not in columns else f"{name}_{index + 1}"] = raw.inferred(index)
-    if "mag" not in columns or not {"rrup_km", "rjb_km"} & set(columns):
+    placed = bool(site_columns) and set(site_columns) <= set(map(str.lower, columns))
+    if "mag" not in columns or not (placed or {"rrup_km", "rjb_km"} & set(columns)):
         raise InputError(
             f"{raw.name} needs the columns mag and rrup_km (or rjb_km), but has "
             f"{listing(raw.header, 10)}. Add or rename them."
         )
     frame = pd.DataFrame(columns)
     used = {name: frame[name].to_numpy() for name in COLUMNS if name in frame}
-    return Scenarios(used, raw.name, raw.rows).checked(), frame
+    return Scenarios(used, raw.name, raw.rows).checked(needs_distance=not placed), frame

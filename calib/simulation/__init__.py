@@ -1,0 +1,21 @@
+"""Stochastic simulation: source, path and site, to a Fourier spectrum, to peak motions."""
+
+from calib.core.scaling import PseudoDepth, Spreading, StressModel
+from calib.simulation.path import Duration, Path, Quality
+from calib.simulation.simulation import Simulation
+from calib.simulation.site import Amplification, Profile, Site
+from calib.simulation.source import Source
+
+__all__ = [
+    "Amplification",
+    "Duration",
+    "Path",
+    "Profile",
+    "PseudoDepth",
+    "Quality",
+    "Simulation",
+    "Site",
+    "Source",
+    "Spreading",
+    "StressModel",
+]

@@ -1,0 +1,129 @@
+"""Peak factors and rms durations of random vibration theory, as named, cited strategies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from calib.core.numerics import Array
+from calib.core.package_data import read_columns
+
+_LN_COUNTS = np.linspace(np.log(1.33), np.log(1e7), 192)
+_LN_SHAPES = np.linspace(np.log(1e-3), 0, 128)
+_X = np.arange(0.025, 7.5, 0.05)
+
+
+def _bracket(values: Array, nodes: Array) -> tuple[Array, Array]:
+    """The lower of the two evenly spaced nodes about each value, and the upper one's share."""
+    position = np.clip((values - nodes[0]) / (nodes[1] - nodes[0]), 0, len(nodes) - 1.000001)
+    lower = position.astype(np.intp)
+    return lower, position - lower
+
+
+def _tabulated(exceedance: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:
+    """The integral of `exceedance` over x, a smooth function of two numbers, from a table."""
+
+    @cache
+    def table() -> Array:
+        shapes = np.exp(_LN_SHAPES)[:, None]
+        rows = [exceedance(count, shapes).sum(axis=1) for count in np.exp(_LN_COUNTS)]
+        return np.asarray(np.ravel(rows) * (_X[1] - _X[0]))
+
+    def peak_factor(count: Array, shape: Array) -> Array:
+        row, down = _bracket(np.log(count), _LN_COUNTS)
+        column, right = _bracket(np.log(shape), _LN_SHAPES)
+        at, width, values = row * len(_LN_SHAPES) + column, len(_LN_SHAPES), table()
+        upper = values[at] + right * (values[at + 1] - values[at])
+        lower = values[at + width] + right * (values[at + width + 1] - values[at + width])
+        return np.asarray(upper + down * (lower - upper))
+
+    return peak_factor
+
+
+@_tabulated
+def _vanmarcke(crossings: Array, bandwidth: Array) -> Array:
+    """1 - F, F = (1 - e^(-x^2/2)) exp(-Nz (1 - e^(-sqrt(pi/2) q x))/(e^(x^2/2) - 1))."""
+    clumps = -np.expm1(-np.sqrt(np.pi / 2) * bandwidth * _X) / np.expm1(_X**2 / 2)
+    return np.asarray(1 + np.expm1(-(_X**2) / 2) * np.exp(-crossings * clumps))
+
+
+@_tabulated
+def _cartwright(extrema: Array, regularity: Array) -> Array:
+    """1 - (1 - xi e^(-x^2/2))^Ne."""
+    return np.asarray(-np.expm1(extrema * np.log1p(-regularity * np.exp(-(_X**2) / 2))))
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """Columns of magnitude, point-source distance and duration; and each oscillator's period.
+
+    The period is zero for PGA and PGV, which `peaks` names.
+    """
+
+    mag: Array
+    distance_km: Array
+    duration_s: Array
+    period_s: Array
+    peaks: dict[str, int]
+    damping: float
+
+
+class BooreJoyner84:
+    """Cartwright & Longuet-Higgins (1956), with the rms duration of Boore & Joyner (1984)."""
+
+    orders = (0, 2, 4)
+
+    def peak(self, m0: Array, m2: Array, m4: Array, on: Excitation) -> Array:
+        """Ne = D sqrt(m4/m2)/pi; xi = m2/sqrt(m0 m4); D_rms/D = 1 + y/(2 pi zeta (1 + y^3/3))."""
+        extrema = np.maximum(on.duration_s * np.sqrt(m4 / m2) / np.pi, 2)
+        y = on.period_s / on.duration_s
+        rms_duration = on.duration_s * (1 + y / (2 * np.pi * on.damping * (1 + y**3 / 3)))
+        return np.asarray(_cartwright(extrema, m2 / np.sqrt(m0 * m4)) * np.sqrt(m0 / rms_duration))
+
+
+class BooreThompson15:
+    """Vanmarcke's peak factor (Der Kiureghian 1980), with Boore & Thompson's (2015) rms duration."""
+
+    orders = (0, 1, 2)
+    mag_range, distance_range_km = (2.0, 8.0), (2.0, 1262.0)
+
+    def __init__(self, region: str) -> None:
+        columns = read_columns("calib.simulation", f"bt15-{region}")
+        self._table = {name: np.array(cells, dtype=np.float32) for name, cells in columns.items()}
+        self._mags = np.unique(np.array(columns["mag"], dtype=float))
+        self._ln_distances = np.log(np.unique(np.array(columns["r_km"], dtype=float)))
+
+    def peak(self, m0: Array, m1: Array, m2: Array, on: Excitation) -> Array:
+        """Nz = D sqrt(m2/m0)/pi; q = (1 - m1^2/(m0 m2))^0.6; peak = PF sqrt(m0/D_rms)."""
+        crossings = on.duration_s * np.sqrt(m2 / m0) / np.pi
+        bandwidth = np.maximum(1 - (m1 / m0) * (m1 / m2), 1e-12) ** 0.6
+        rms_duration = on.duration_s * np.exp(self._ln_duration_ratio(on))
+        return np.asarray(_vanmarcke(crossings, bandwidth) * np.sqrt(m0 / rms_duration))
+
+    def _ln_duration_ratio(self, on: Excitation) -> Array:
+        """ln D_rms/D at the four nodes about (M, R), interpolated in M and ln R as SMSIM does.
+
+        D_rms/D = (c1 + c2 (1 - y^c3)/(1 + y^c3)) (1 + c4/(2 pi zeta) (y/(1 + c5 y^c6))^c7), y = T/D.
+        For PGA and PGV it is whatever multiplies the peak by the table's factor.
+        """
+        column, along = _bracket(on.mag, self._mags)
+        row, outward = _bracket(np.log(on.distance_km), self._ln_distances)
+        ln_y = np.log(np.maximum(on.period_s, 1e-4) / on.duration_s).astype(np.float32)
+        result = np.zeros(ln_y.shape, dtype=np.float32)
+        for step_out, step_along in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            node = (row + step_out) * len(self._mags) + column + step_along
+            c = {name: values[node] for name, values in self._table.items()}
+            level = c["c1"] - c["c2"] * np.tanh(c["c3"] / 2 * ln_y)
+            ringing = np.exp(c["c7"] * (ln_y - np.log(1 + c["c5"] * np.exp(c["c6"] * ln_y))))
+            ratio = level * (1 + c["c4"] / float(2 * np.pi * on.damping) * ringing)
+            for name, position in on.peaks.items():
+                ratio[:, position] = c[f"td_rv_{name.lower()}"][:, 0] ** -2
+            weight = (outward if step_out else 1 - outward) * (along if step_along else 1 - along)
+            result += weight.astype(np.float32) * np.log(ratio)
+        return result
+
+
+@cache
+def strategy(name: str) -> BooreJoyner84 | BooreThompson15:
+    return BooreJoyner84() if name == "bj84" else BooreThompson15(name.removeprefix("bt15-"))
