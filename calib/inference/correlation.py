@@ -21,6 +21,11 @@ def positions(imts: Sequence[str]) -> Array:
     return np.asarray(np.log(np.add(periods, _RIGID_PERIOD_S)))
 
 
+def nearest_to_tenth_second(imts: Sequence[str]) -> int:
+    """The measure at which terms are compared: there stress acts most, and data are densest."""
+    return int(np.abs(positions(imts) - positions(["SA(0.1)"])).argmin())
+
+
 class PeriodKernel:
     """Correlations that fall with the distance d between the `positions` of two measures."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -39,4 +40,6 @@ class Run:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     posterior: Mapping[str, Array] = field(default_factory=dict, repr=False)
     documents: Mapping[str, str | bytes] = field(default_factory=dict, repr=False)
+    # What run.toml is written from, once the folder that its paths are relative to is known.
     _settings: Settings | None = field(default=None, repr=False)
+    _sweep: Mapping[str, Any] = field(default_factory=dict, repr=False)

@@ -17,6 +17,7 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scenarios import COLUMNS, Scenarios
+from calib.records.accelerograms import with_spectra
 from calib.records.layout import known_names, loose_key
 from calib.records.mapping import Mapping, map_columns, require_complete
 from calib.records.settings import FlatfileSettings
@@ -111,6 +112,8 @@ def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Rec
         _warn_of_mistaken_file(raw, settings)
         frame = tidy(raw, mapping, settings)
         path = None if isinstance(source, pd.DataFrame) else Path(locate_example(source))
+        if not mapping.measures:
+            frame = with_spectra(frame, path.parent if path else Path(), raw)
         if settings.stations:
             frame = join_stations(frame, settings.stations, raw.name)
         frames.append(frame)

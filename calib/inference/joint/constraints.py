@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core.errors import listing
 from calib.core.numerics import Array
-from calib.inference.correlation import positions
+from calib.inference.correlation import nearest_to_tenth_second
 from calib.inference.joint.posterior import Draws
 from calib.inference.joint.priors import SCATTER, ScalarPrior, TermPrior
 from calib.models.parameter_set import TERMS
@@ -47,8 +47,7 @@ def trade_off_table(draws: Draws, scalars: ScalarPrior, imts: tuple[str, ...]) -
     series: dict[str, Array] = dict(zip(scalars.names, draws.points.T, strict=True))
     if "h_intercept" in series or "h_slope" in series:
         series["h"] = series.pop("h_intercept", 0) + 5.5 * series.pop("h_slope", 0)
-    # Terms by period are compared where stress acts most and data are densest.
-    at = int(np.abs(positions(imts) - positions(["SA(0.1)"])).argmin())
+    at = nearest_to_tenth_second(imts)
     series |= dict(zip(TERMS, draws.linear[:, :, at].T, strict=False))
     series = {n: values for n, values in series.items() if np.ptp(values) and n not in SCATTER}
     classic = ({"stress_bar", "c_e"}, {"h", "b1"}, {"gamma", "delta_b3"})

@@ -1,0 +1,170 @@
+"""One event's equivalent point source, with its intervals and what its records cannot constrain."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.core.numerics import INTERVAL, LN10, Array
+from calib.core.scaling import Spreading, stress_from_corner
+from calib.inference.fourier.search import (
+    MAG_TOLERANCE,
+    NO_TRANSITION_KM,
+    Best,
+    Grid,
+    Search,
+    Spectra,
+)
+from calib.inference.fourier.source_spectrum import SourceFit, fit_source
+from calib.inference.settings import FourierSettings
+from calib.simulation.source import Source
+
+# d log10(stress)/d b1 over the thesis's events (section 2.8).
+_STRESS_PER_B1 = 1.9386
+_FAR_KM, _FAR_RECORDS = 100.0, 3
+_Q_FROM_HZ = 1.0
+MIN_FREQUENCIES = 6
+_RESAMPLED = ("b1", "r1_km", "h_km", "kappa_s", "stress_bar")
+
+
+@dataclass(frozen=True)
+class EventFit:
+    """A row of the table of events; the source spectrum and Q; the trade-off surface; residuals."""
+
+    row: dict[str, Any]
+    spectrum: pd.DataFrame
+    surface: pd.DataFrame
+    residuals: Array
+
+
+def _source_of(spectra: Spectra, best: Best, source: Source) -> SourceFit:
+    return fit_source(
+        best.c1, spectra.frequency_hz, spectra.weights.sum(axis=0), spectra.mag, source
+    )
+
+
+def _values(best: Best, fit: SourceFit) -> tuple[float, ...]:
+    transition = np.nan if best.transition_km == NO_TRANSITION_KM else best.transition_km
+    return best.b1, transition, best.h_km, fit.kappa_s, fit.stress_bar
+
+
+def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Generator) -> EventFit:
+    source = Source(beta_km_s=settings.beta_km_s, density_g_cm3=settings.density_g_cm3)
+    search = Search(spectra, Grid.of(settings), source)
+    best, f = search.best(), spectra.frequency_hz
+    fit = _source_of(spectra, best, source)
+    q = np.where(
+        best.c2 < 0, -np.pi * f / (source.beta_km_s * np.minimum(best.c2, -1e-300)), np.nan
+    )
+    spreading = Spreading(slopes=(best.b1, settings.b2), hinges_km=(best.transition_km,))
+    saturation = float(spreading.ln_z(np.array(max(best.h_km, 1.0)), 0))
+    row: dict[str, Any] = dict(zip(_RESAMPLED, _values(best, fit), strict=True))
+    row |= {
+        "stress_b1_1_bar": fit.stress_bar * 10 ** (_STRESS_PER_B1 * (best.b1 + 1)),
+        "corner_hz": fit.corner_hz,
+        "eps": fit.eps,
+        **_power_law(f, q),
+        "apparent_mag": spectra.mag + saturation / (1.5 * LN10),
+        "spectral_mag": best.mag,
+        "mean_abs_residual": best.misfit,
+    }
+    limits = _resampled(spectra, settings, source, rng)
+    for name, (low, high) in zip(_RESAMPLED, limits.T, strict=True):
+        stem, _, unit = name.partition("_")
+        row |= {f"{stem}_{end}_{unit}".rstrip("_"): v for end, v in (("lo", low), ("hi", high))}
+    row |= _doubts(row, spectra, search.grid)
+    spectrum = {
+        "frequency_hz": f,
+        "n_records": spectra.weights.sum(axis=0).astype(int),
+        "source_cm_s": np.exp(best.c1),
+        "model_cm_s": np.exp(fit.ln_model),
+        "q": q,
+    }
+    return EventFit(row, pd.DataFrame(spectrum), _surface(search, source), best.residuals)
+
+
+def _power_law(f: Array, q: Array) -> dict[str, float]:
+    """Q = q0 f^q_eta from 1 Hz up, if attenuation was seen at most of those frequencies."""
+    used = np.isfinite(q) & (f >= _Q_FROM_HZ)
+    if used.sum() < max(3, np.sum(f >= _Q_FROM_HZ) / 2):
+        return {"q0": np.nan, "q_eta": np.nan}
+    eta, ln_q0 = np.polyfit(np.log(f[used]), np.log(q[used]), 1)
+    return {"q0": float(np.exp(ln_q0)), "q_eta": float(eta)}
+
+
+def _resampled(
+    spectra: Spectra, settings: FourierSettings, source: Source, rng: np.random.Generator
+) -> Array:
+    """The 5 % and 95 % points of `_RESAMPLED`, over resamples of the stations."""
+    grid, count, values = Grid.of(settings, h_step_km=1.0), len(spectra.rrup_km), []
+    for _ in range(settings.resamples):
+        times = np.bincount(rng.integers(count, size=count), minlength=count)
+        weights = (times[:, None] * spectra.weights)[times > 0]
+        kept = np.count_nonzero(weights, axis=0) >= 2
+        sample = replace(
+            spectra,
+            frequency_hz=spectra.frequency_hz[kept],
+            rrup_km=spectra.rrup_km[times > 0],
+            ln_amplitude=spectra.ln_amplitude[times > 0][:, kept],
+            weights=weights[:, kept],
+        )
+        if kept.sum() >= MIN_FREQUENCIES:
+            best = Search(sample, grid, source).best()
+            values.append(_values(best, _source_of(sample, best, source)))
+    return (
+        np.quantile(values, INTERVAL, axis=0) if values else np.full((2, len(_RESAMPLED)), np.nan)
+    )
+
+
+def _doubts(row: dict[str, Any], spectra: Spectra, grid: Grid) -> dict[str, Any]:
+    """The event's flags; and h as a bound, where the records give no more than that."""
+    nearest, h_is_free = float(spectra.rrup_km.min()), len(grid.h_km) > 1
+    unseen = h_is_free and (nearest > row["h_km"] or row["h_lo_km"] == 0)
+    at_top = h_is_free and row["h_km"] == grid.h_km[-1]
+    on_edge = [
+        name
+        for name, axis in (("b1", grid.b1), ("r1_km", grid.transition_km))
+        if len(axis) > 1 and row[name] in (axis[0], axis[-1])
+    ]
+    doubts = {
+        "no records near enough to the fault: h is an upper bound": unseen and not at_top,
+        "h on the search bound: it is a lower bound": at_top,
+        "no distant records: the transition distance and Q are not constrained": (
+            np.sum(spectra.rrup_km > _FAR_KM) < _FAR_RECORDS
+        ),
+        "no frequencies below the corner: the moment, b1 and stress are not constrained": (
+            spectra.frequency_hz[0] > row["corner_hz"]
+        ),
+        "the spectrum does not give the known moment": (
+            abs(row["spectral_mag"] - spectra.mag) > (MAG_TOLERANCE if len(grid.b1) > 1 else 0.1)
+        ),
+        "kappa is negative": row["kappa_s"] < 0,
+        **dict.fromkeys((f"{name} on a search bound" for name in on_edge), True),
+    }
+    bound = "lower" if at_top else "upper" if unseen else None if h_is_free else "fixed"
+    result = {"h_bound": bound, "flag": "; ".join(d for d, true in doubts.items() if true) or None}
+    if bound == "upper":
+        limit = float(np.nanmax([row["h_km"], row["h_hi_km"], nearest]))
+        return result | {"h_best_km": row["h_km"], "h_km": limit, "h_lo_km": 0.0, "h_hi_km": limit}
+    return result | {"h_best_km": row["h_km"]}
+
+
+def _surface(search: Search, source: Source) -> pd.DataFrame:
+    """For each b1 and transition distance, at its best h: the misfit and source (figures 2.8-2.9)."""
+    misfits = search.misfits(np.ones(search.mags.shape, dtype=bool))
+    transition, b1 = np.indices(misfits.shape[1:]).reshape(2, -1)
+    at = (misfits.argmin(axis=0).ravel(), transition, b1)
+    corners = search.corners_hz[at]
+    transitions = search.grid.transition_km[transition]
+    return pd.DataFrame(
+        {
+            "b1": search.grid.b1[b1],
+            "r1_km": np.where(transitions == NO_TRANSITION_KM, np.nan, transitions),
+            "h_km": search.grid.h_km[at[0]],
+            "mean_abs_residual": misfits[at],
+            "spectral_mag": search.mags[at],
+            "corner_hz": corners,
+            "stress_bar": stress_from_corner(search.mags[at], corners, source.beta_km_s),
+        }
+    )

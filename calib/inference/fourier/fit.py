@@ -1,0 +1,194 @@
+"""Fourier inversion of every event in a table, and the pseudo-depth model across them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from calib.core import imt
+from calib.core.errors import InputError, counted, listing
+from calib.core.notes import note
+from calib.core.numerics import Z95, Array, group_means, thread_map
+from calib.core.progress import progress
+from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
+from calib.core.values import build
+from calib.inference.calibration import describe_data, scalar_table
+from calib.inference.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
+from calib.inference.fourier.search import Spectra
+from calib.inference.residuals import long_table
+from calib.inference.run import Run
+from calib.inference.settings import FourierSettings, Settings
+from calib.records.checks import VERTICAL_COMPONENTS
+from calib.records.dataset import Dataset
+from calib.records.selection import Selected, select
+from calib.records.table import Records
+from calib.simulation.site import Amplification
+
+CONVENTION = "Fourier, equivalent point source"
+_EVENTS_FOR_A_LINE, _MAG_SPAN_FOR_A_LINE = 3, 0.5
+
+
+def select_spectra(records: Records, settings: Settings) -> Selected:
+    """One spectrum for each record: the vertical, or the mean horizontal over the amplification."""
+    own, rules = settings.fit_fourier, settings.selection
+    components = (
+        records.frame["component"].dropna().unique() if "component" in records.frame else []
+    )
+    verticals = [name for name in components if name.lower() in VERTICAL_COMPONENTS]
+    if own.component == "vertical" and len(components) and not verticals:
+        raise InputError(f"{records.name} has no vertical component, only {listing(components)}.")
+    horizontal = own.component == "horizontal" or (len(components) > 0 and not verticals)
+    if verticals:
+        kind = "exclude" if horizontal else "include"
+        filters = getattr(rules, kind) | {"component": tuple(verticals)}
+        rules = rules.model_copy(update={kind: filters})
+    selected = select(records, rules, fourier=True)
+    data = _combined_components(selected.data) if horizontal and len(components) else selected.data
+    if horizontal and own.amplification is None:
+        note(
+            "Horizontal spectra are used without a site amplification, which then goes into the "
+            "source and b1. Set fit_fourier.amplification."
+        )
+    if own.amplification not in (None, "none"):
+        if verticals and not horizontal:
+            raise InputError('fit_fourier.amplification is for component = "horizontal". Set that.')
+        factors = _amplification(own).at(imt.abscissas(data.imts))
+        data = replace(data, ln_amplitude=data.ln_amplitude - np.log(factors))
+    return replace(selected, data=data)
+
+
+def _amplification(settings: FourierSettings) -> Amplification:
+    given = settings.amplification
+    if isinstance(given, str):
+        return build(Amplification, given, "fit_fourier.amplification")
+    table = {"frequencies_hz": [f for f, _ in given or ()], "factors": [a for _, a in given or ()]}
+    return build(Amplification, table, "fit_fourier.amplification")
+
+
+def _combined_components(data: Dataset) -> Dataset:
+    """The geometric mean of the components that share an event and a station (else a record id)."""
+    frame = data.frame
+    site = frame["station_id"].fillna(frame["record_id"])
+    groups = frame.groupby([frame["event_id"], site], sort=False, dropna=False).ngroup().to_numpy()
+    means, _ = group_means(data.ln_amplitude, groups, groups.max() + 1)
+    first = np.unique(groups, return_index=True)[1]
+    return Dataset(frame.iloc[first].reset_index(drop=True), data.imts, means)
+
+
+def _events_with_enough(data: Dataset, settings: FourierSettings) -> Dataset:
+    """Only frequencies with enough records, and events with enough of those."""
+    counts = group_means(data.ln_amplitude, data.event_index, len(data.events))[1]
+    enough = (counts >= settings.min_records) & (
+        imt.abscissas(data.imts) <= settings.max_frequency_hz
+    )
+    fitted = enough.sum(axis=1) >= MIN_FREQUENCIES
+    need = f"{settings.min_records} records at each of {MIN_FREQUENCIES} frequencies"
+    if not fitted.any():
+        raise InputError(
+            f"Too little is left to fit: an event needs {need}. Add records, or lower "
+            "fit_fourier.min_records."
+        )
+    if not fitted.all():
+        note(
+            f"Left out, as an event needs {need}: {listing(data.events['event_id'][~fitted], 12)}."
+        )
+    masked = np.where((enough & fitted[:, None])[data.event_index], data.ln_amplitude, np.nan)
+    kept = replace(data, ln_amplitude=masked).take(np.flatnonzero(np.isfinite(masked).any(axis=1)))
+    return kept.only(
+        [name for name, used in zip(kept.imts, kept.usable.any(axis=0), strict=True) if used]
+    )
+
+
+def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
+    own = settings.fit_fourier
+    if own.spreading == "1/R" and (own.b1 is not None or own.transition_km is not None):
+        raise InputError("The 1/R model has no b1 or transition_km to fix. Remove them.")
+    data = _events_with_enough(data, own)
+    residuals = np.full(data.ln_amplitude.shape, np.nan)
+
+    def fit(index: int) -> EventFit:
+        rows = np.flatnonzero(data.event_index == index)
+        columns = np.flatnonzero(data.usable[rows].any(axis=0))
+        cells = np.ix_(rows, columns)
+        spectra = Spectra(
+            float(data.events["mag"][index]),
+            imt.abscissas(data.imts)[columns],
+            data.column("rrup_km")[rows],
+            np.nan_to_num(data.ln_amplitude[cells]),
+            data.usable[cells].astype(float),
+        )
+        result = fit_event(spectra, own, np.random.default_rng([settings.seed, index]))
+        residuals[cells] = result.residuals
+        return result
+
+    fits = []
+    with progress("Inverting events", len(data.events)) as advance:
+        for result in thread_map(fit, range(len(data.events)), jobs):
+            fits.append(result)
+            advance(1)
+    events = data.events.join(pd.DataFrame([result.row for result in fits]))
+    events = events.astype({"flag": "str", "h_bound": "str"}).assign(convention=CONVENTION)
+    for event in events.dropna(subset="flag").itertuples():
+        note(f"{event.event_id}: {event.flag}.")
+
+    def by_event(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        joined = pd.concat(tables, keys=events["event_id"], names=["event_id"])
+        return joined.reset_index(level=0).reset_index(drop=True)
+
+    tables = {
+        "events": events,
+        "source_spectra": by_event([result.spectrum for result in fits]),
+        "surfaces": by_event([result.surface for result in fits]),
+        "residuals": long_table(data, {"total": residuals}),
+    }
+    line, documents = _pseudo_depth_line(events), {}
+    if line:
+        tables["scalars"] = _line_table(line)
+        documents[PSEUDO_DEPTH_FILE] = tomli_w.dumps(line.model_dump(mode="json"))
+    verdict = (
+        f"Equivalent point sources were fitted to {describe_data(data)}. The mean absolute residual "
+        f"is {events['mean_abs_residual'].mean():.2f} (ln units); "
+        f"{counted(int(events['flag'].notna().sum()), 'event')} flagged.",
+        _line_sentence(line, events),
+        "Stress is the Brune stress of the equivalent point source at R = 1 km (thesis chapter 2), "
+        f"for the known moment, beta = {own.beta_km_s:g} km/s and each event's own b1, on which it "
+        "depends steeply. Compare events by stress_b1_1_bar, which is corrected to b1 = -1.0.",
+    )
+    return Run(command="fit-fourier", verdict=verdict, tables=tables, documents=documents)
+
+
+def _pseudo_depth_line(events: pd.DataFrame) -> PseudoDepthFit | None:
+    """log10 h against M (eq. 2.6), over the events whose h is neither a bound nor fixed."""
+    known = events[events["h_bound"].isna()]
+    if len(known) < _EVENTS_FOR_A_LINE or np.ptp(known["mag"]) < _MAG_SPAN_FOR_A_LINE:
+        return None
+    design = np.column_stack([np.ones(len(known)), known["mag"]])
+    observed = np.log10(known["h_km"].to_numpy())
+    line = np.linalg.lstsq(design, observed)[0]
+    # Events that lie exactly on a line do so only by the chance of the search's step.
+    variance = max(np.sum((observed - design @ line) ** 2) / (len(known) - 2), 1e-4)
+    covariance = (variance * np.linalg.inv(design.T @ design)).tolist()
+    return PseudoDepthFit(
+        intercept=line[0], slope=line[1], scatter_log10=variance**0.5, covariance=covariance
+    )
+
+
+def _line_table(line: PseudoDepthFit) -> pd.DataFrame:
+    values = {"h_intercept": line.intercept, "h_slope": line.slope}
+    reach: Array = Z95 * np.sqrt(np.diag(line.covariance))
+    intervals = {n: v + np.array([-r, r]) for (n, v), r in zip(values.items(), reach, strict=True)}
+    return scalar_table(values | {"h_scatter_log10": line.scatter_log10}, intervals)
+
+
+def _line_sentence(line: PseudoDepthFit | None, events: pd.DataFrame) -> str:
+    known = events["mag"][events["h_bound"].isna()]
+    if line is None:
+        return (
+            f"These data cannot tell how h grows with magnitude: that needs {_EVENTS_FOR_A_LINE} "
+            f"events with a measured h, spanning {_MAG_SPAN_FOR_A_LINE} in M, and there are {len(known)}."
+        )
+    return (
+        f"log10 h = {line.intercept:.2f} {line.slope:+.3f} M, with a scatter of {line.scatter_log10:.2f}, "
+        f"from {len(known)} events of M{known.min():g}-{known.max():g}; beyond them it is an extrapolation."
+    )
