@@ -1,0 +1,1 @@
+"""Many fits or simulations: validation, sweeps, logic trees, suites and synthetic flatfiles."""

@@ -1,0 +1,112 @@
+"""Synthetic flatfiles with a known truth, for tests and for planning a study."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
+
+from calib.core import imt
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
+from calib.core.values import Imt, Value
+from calib.inference import default_scatter
+from calib.inference.correlation import PeriodKernel
+from calib.models.parameter_set import ParameterSet
+from calib.models.prediction import warn_of_use
+from calib.records.settings import as_list
+
+_PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
+
+
+def _as_span(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else value
+
+
+Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_span)]
+
+
+class Design(Value):
+    """A synthetic study. A span is [lowest, highest], or one number. Scatter is in ln units."""
+
+    events: PositiveInt = 60
+    stations: PositiveInt = 120
+    records_per_event: PositiveInt = 30
+    mag: Span = (3.5, 7.0)
+    rrup_km: Span = (2.0, 300.0)
+    depth_km: Span = (3.0, 18.0)
+    vs30_mps: Span = (250.0, 1000.0)
+    imts: Annotated[tuple[Imt, ...], BeforeValidator(as_list)] = ()
+    # Without noise, events still differ in stress, unless stress_sd is zero.
+    noise: bool = True
+    stress_sd: NonNegativeFloat = default_scatter.SCATTER.stress_sd
+    misfit_sd: NonNegativeFloat = 0.3
+    misfit_length: float = Field(4.0, gt=0)
+    phi_s2s: NonNegativeFloat = default_scatter.PHI_S2S
+    phi_ss: NonNegativeFloat = default_scatter.PHI_SS
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.records_per_event > self.stations:
+            raise ValueError("records_per_event cannot exceed stations")
+        for name in ("mag", "rrup_km", "depth_km", "vs30_mps"):
+            low, high = getattr(self, name)
+            if low > high or (low <= 0 and name in ("rrup_km", "vs30_mps")):
+                raise ValueError(f"{name} is [lowest, highest], both positive")
+        return self
+
+
+def _layout(design: Design, rng: np.random.Generator) -> tuple[pd.DataFrame, Array, Array]:
+    """The records, and their events' and stations' numbers. Small events are the more common."""
+    event = np.repeat(np.arange(design.events), design.records_per_event)
+    station = np.concatenate(
+        [rng.choice(design.stations, design.records_per_event, False) for _ in range(design.events)]
+    )
+    mag = design.mag[0] + np.ptp(design.mag) * rng.beta(1, 1.6, design.events)
+    depth = rng.uniform(*design.depth_km, design.events)
+    vs30 = np.exp(rng.uniform(*np.log(design.vs30_mps), design.stations))
+    rrup = rng.uniform(*np.sqrt(design.rrup_km), len(event)) ** 2
+    frame = pd.DataFrame(
+        {
+            "record_id": [f"synthetic-{number}" for number in range(1, len(event) + 1)],
+            "event_id": [f"synthetic-E{number + 1:04d}" for number in event],
+            "station_id": [f"synthetic-S{number + 1:04d}" for number in station],
+            "mag": mag[event].round(2),
+            "depth_km": depth[event].round(1),
+            "rrup_km": rrup.round(2),
+            "rjb_km": rrup.round(2),
+            "vs30_mps": vs30[station].round(),
+            "fmin_hz": 0.05,
+        }
+    )
+    return frame, event, station
+
+
+def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
+    """A record table; `true_stress_bar` is each event's stress, where the model has one."""
+    rng = np.random.default_rng(seed)
+    usual = (*imt.PEAKS, *map(imt.sa, _PERIODS_S))
+    imts = imt.ordered(design.imts or [m for m in usual if imt.covers(model.imts, m)] or model.imts)
+    frame, event, station = _layout(design, rng)
+    columns = ("mag", "depth_km", "rrup_km", "rjb_km", "vs30_mps")
+    scenarios = Scenarios.of(**{name: frame[name].to_numpy() for name in columns})
+    if isinstance(model, ParameterSet):
+        scatter = design.stress_sd * rng.standard_normal(design.events)[event]
+        frame["true_stress_bar"] = stress = np.exp(model.ln_stress(scenarios) + scatter)
+        scenarios = scenarios.having(stress_bar=stress)
+    elif design.stress_sd:
+        note(f"Only a parameter set's events differ in stress; those of {model.name} do not.")
+    warn_of_use(model, scenarios)
+    ln_amplitude = model.ln_median(scenarios, imts)
+    if design.noise:
+        kernel = PeriodKernel(imts)
+        for sd, length, groups in (
+            (design.misfit_sd, design.misfit_length, event),
+            (design.phi_s2s, default_scatter.SCATTER.record_length, station),
+            (design.phi_ss, default_scatter.SCATTER.record_length, np.arange(len(event))),
+        ):
+            normal = rng.standard_normal((groups.max() + 1, len(imts)))
+            ln_amplitude += sd * (normal @ np.linalg.cholesky(kernel.rough(length)).T)[groups]
+    return pd.concat([frame, pd.DataFrame(np.exp(ln_amplitude), columns=imts)], axis=1)
