@@ -1,0 +1,164 @@
+"""Turning the arguments that the public functions share into what the layers below take."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import wraps
+from importlib import metadata
+from pathlib import Path
+from typing import Any, ParamSpec, TypeAlias, get_args
+
+from calib.core import imt
+from calib.core.errors import InputError, suggestion
+from calib.core.notes import gathered
+from calib.core.numerics import one_blas_thread
+from calib.core.protocol import Model
+from calib.core.version import __version__
+from calib.inference.run import Run
+from calib.inference.settings import Settings
+from calib.models import catalogue
+from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
+from calib.outputs.run_file import changed, load_settings, settings_data
+from calib.records.selection import Selected
+from calib.records.table import Flatfiles, Records, as_sources
+from calib.simulation import catalogue as simulations
+from calib.simulation.model import SimulationModel
+from calib.simulation.simulation import Simulation
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Changes: TypeAlias = Mapping[str, Any] | None
+Imts: TypeAlias = Iterable[str | float] | str | None
+SimulationLike: TypeAlias = PathLike | Simulation | Run
+ModelLike: TypeAlias = PathLike | Model | Simulation | Run
+P = ParamSpec("P")
+
+
+def reported(function: Callable[P, Run]) -> Callable[P, Run]:
+    """Run on one BLAS thread, and put every warning into the result as well as raising it."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> Run:
+        with gathered() as notes, one_blas_thread():
+            run = function(*args, **kwargs)
+        return replace(run, warnings=tuple(notes))
+
+    return wrapper
+
+
+def one_of(value: str, choices: Any, what: str) -> Any:
+    """`value`, if it is among those of a Literal type."""
+    if value not in get_args(choices):
+        raise InputError(
+            f"There is no {what} '{value}'. {suggestion(str(value), get_args(choices))}"
+        )
+    return value
+
+
+def at_least(value: int | None, least: int, what: str) -> None:
+    if value is not None and value < least:
+        raise InputError(f"{what} is {value}. It must be {least} or more.")
+
+
+def as_imts(imts: Imts) -> tuple[str, ...]:
+    return () if imts is None else imt.parse_all(imts)
+
+
+def as_settings(
+    flatfile: Flatfiles | None,
+    config: PathLike | None,
+    settings: Changes,
+    options: Mapping[str, Any],
+) -> Settings:
+    """The defaults, then the run file, then `settings`, then the options that were given."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if flatfile is not None:
+        sources = as_sources(flatfile, Settings().flatfile)
+        given["flatfile.path"] = [os.fspath(s) for s in sources if isinstance(s, str | os.PathLike)]
+    result = load_settings(config, changed(changed({}, settings or {}), given))
+    if result.name is None and result.flatfile.path:
+        stems = (Path(path).name.split(".")[0] for path in result.flatfile.path)
+        return result.model_copy(update={"name": "+".join(stems)})
+    return result
+
+
+def as_simulation(source: SimulationLike, changes: Changes = None) -> Simulation:
+    if isinstance(source, Run):
+        if not isinstance(source.model, SimulationModel):
+            raise InputError(f"A run of calib {source.command} is not a simulation.")
+        source = source.model.simulation
+    simulation = source if isinstance(source, Simulation) else simulations.load_simulation(source)
+    return simulations.with_changes(simulation, changes or {})
+
+
+def as_model(source: ModelLike, changes: Changes = None) -> Model:
+    """Any model. A simulation is one too, but a published model of the same name comes first."""
+    if isinstance(source, Run):
+        if source.model is None:
+            raise InputError(
+                f"A run of calib {source.command} has no single model to predict with."
+            )
+        source = source.model
+    if isinstance(source, Simulation):
+        source = SimulationModel(source)
+    model = _loaded(source) if isinstance(source, str | os.PathLike) else source
+    if not isinstance(model, Model):
+        raise InputError(f"Give a model's name, a path or a run, not a {type(model).__name__}.")
+    if not changes:
+        return model
+    if isinstance(model, SimulationModel):
+        return SimulationModel(as_simulation(model.simulation, changes))
+    if not isinstance(model, catalogue.StoredModel):
+        raise InputError(f"{model.name} has no parameters that can be changed.")
+    # The draws and the station terms belong to the model as it was fitted.
+    stale: dict[str, Any] = {"draws": {}, "stations": {}} if model.kind == "generic" else {}
+    return model.replace({**stale, **changes})
+
+
+def _loaded(source: PathLike) -> Model:
+    if source in catalogue.citations():
+        return catalogue.load_model(source)
+    path = Path(source)
+    if is_tree(path):
+        raise InputError(
+            f"{source} is a logic tree, which only export and compare take. Name one of its "
+            "branches, such as branch_1.json."
+        )
+    only_simulation = (path / simulations.SIMULATION_FILE).exists()
+    only_simulation &= not (path / catalogue.PARAMETERS_FILE).exists()
+    if source in simulations.simulation_names() or path.suffix == ".toml" or only_simulation:
+        return SimulationModel(simulations.load_simulation(source))
+    return catalogue.load_model(source)
+
+
+def as_model_or_tree(source: ModelLike) -> Model | LogicTree:
+    if isinstance(source, Run) and TREE_FILE in source.documents:
+        return tree_from(source.documents)
+    is_path = isinstance(source, str | os.PathLike) and source not in catalogue.citations()
+    if is_path and is_tree(path := Path(str(source))):
+        return load_tree(path)
+    return as_model(source)
+
+
+def with_provenance(run: Run, **origin: Any) -> Run:
+    """The run, its model recording what it was made from and with."""
+    if not isinstance(run.model, catalogue.StoredModel):
+        return run
+    packages = ("numpy", "scipy", "pandas", "lmfit", "emcee")
+    versions = {"calib": __version__, **{name: metadata.version(name) for name in packages}}
+    provenance = {"command": run.command, **origin, "versions": versions}
+    return replace(run, model=run.model.model_copy(update={"provenance": provenance}))
+
+
+def inputs_of(records: Records) -> list[dict[str, str]]:
+    return [{"file": Path(source.name).name, "sha256": source.sha256} for source in records.inputs]
+
+
+def on_records(run: Run, records: Records, selected: Selected, settings: Settings) -> Run:
+    """The run with what it was made from: its settings, and the fate of every record."""
+    tables = {**run.tables, "selection": selected.counts, "records": selected.records}
+    return with_provenance(
+        replace(run, tables=tables, _settings=settings),
+        inputs=inputs_of(records),
+        seed=settings.seed,
+        settings=settings_data(settings, lambda path: Path(path).name),
+    )

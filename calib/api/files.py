@@ -1,0 +1,98 @@
+"""Reading and saving."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from calib.api.arguments import (
+    Changes,
+    ModelLike,
+    PathLike,
+    SimulationLike,
+    as_model,
+    as_settings,
+    as_simulation,
+)
+from calib.core.errors import InputError
+from calib.core.notes import gathered
+from calib.core.protocol import Model
+from calib.inference.intake import checked_records
+from calib.inference.run import Run
+from calib.models.catalogue import StoredModel, to_json
+from calib.outputs import run_folder
+from calib.records.checks import report_fallbacks
+from calib.records.table import Flatfiles
+from calib.simulation.catalogue import simulation_toml
+from calib.simulation.model import SimulationModel
+from calib.simulation.simulation import Simulation
+from calib.tables.atomic import new_file
+from calib.tables.write import write_table
+
+
+def read_flatfile(
+    flatfile: Flatfiles | None = None, *, config: PathLike | None = None, settings: Changes = None
+) -> pd.DataFrame:
+    """Every row of a flatfile, as a record table in our names and units.
+
+    Parameters
+    ----------
+    flatfile
+        A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    """
+    with gathered():
+        records = checked_records(
+            flatfile, as_settings(flatfile, config, settings, {}), for_fit=False
+        )
+        report_fallbacks(records.frame)
+    return records.frame
+
+
+def load_model(model: ModelLike, *, settings: Changes = None) -> Model:
+    """A built-in model, a run folder or a parameter file; `settings` changes it by dotted key."""
+    return as_model(model, settings)
+
+
+def load_simulation(simulation: SimulationLike, *, settings: Changes = None) -> Simulation:
+    """A built-in simulation, a TOML file or a run folder; `settings` changes it by dotted key."""
+    return as_simulation(simulation, settings)
+
+
+def load_run(folder: PathLike) -> Run:
+    """Open a run folder."""
+    return run_folder.open_run(Path(folder))
+
+
+def save(
+    result: Run | pd.DataFrame | Model | Simulation,
+    path: PathLike,
+    *,
+    force: bool = False,
+    report: bool = True,
+) -> None:
+    """Write a run as a folder, a table as CSV or Parquet, a model as JSON or a simulation as TOML.
+
+    Whatever is written appears whole or not at all. An earlier run folder is replaced only with
+    `force`.
+    """
+    if isinstance(result, Run):
+        run_folder.save_run(result, Path(path), force=force, report=report)
+    elif isinstance(result, pd.DataFrame):
+        write_table(result, Path(path))
+    else:
+        content = as_text(result)
+        with new_file(Path(path)) as draft:
+            draft.write_text(content, "utf-8")
+
+
+def as_text(model: Model | Simulation) -> str:
+    if isinstance(model, SimulationModel):
+        model = model.simulation
+    if isinstance(model, Simulation):
+        return simulation_toml(model)
+    if not isinstance(model, StoredModel):
+        raise InputError(f"{model.name} is built into calib, and has no parameter file.")
+    return to_json(model)

@@ -1,0 +1,119 @@
+"""From models to hazard studies: logic trees, export and comparison."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from calib.api.arguments import (
+    Changes,
+    Imts,
+    ModelLike,
+    PathLike,
+    as_imts,
+    as_model,
+    as_model_or_tree,
+    as_settings,
+    one_of,
+    reported,
+)
+from calib.core.errors import InputError
+from calib.inference.intake import selected_records
+from calib.inference.run import Run
+from calib.models.catalogue import from_json, parameter_set
+from calib.outputs import export as tables
+from calib.outputs.run_folder import open_run
+from calib.records.table import Flatfiles
+from calib.studies import comparison
+
+
+@reported
+def branches(
+    model: ModelLike, *, n: int | None = None, stress_sd: float | None = None, rule: str = "normal"
+) -> Run:
+    """A logic tree of weighted parameter sets.
+
+    Parameters
+    ----------
+    model
+        A joint calibration, a sweep, or any parameter set if `stress_sd` is given.
+    n
+        The number of branches: by default 5, or all members of a sweep.
+    stress_sd
+        The epistemic standard deviation of ln stress, to use instead of a posterior.
+    rule
+        The weights: ``"normal"``, ``"silva"`` (0.2, 0.6, 0.2) or ``"equal"``.
+    """
+    from calib.studies import branches as study
+
+    weighting = one_of(rule, study.Rule, "rule")
+    if isinstance(model, str | os.PathLike) and (Path(model) / "members.csv").exists():
+        model = open_run(Path(model))
+    if isinstance(model, Run) and model.command == "sweep":
+        if stress_sd is not None or rule != "normal":
+            raise InputError(
+                "A sweep's branches are its members, so it takes no stress sd or rule."
+            )
+        done = model.tables["members"].dropna(subset="model")
+        members = [
+            parameter_set(from_json(str(model.documents[f]), f), "A branch") for f in done["model"]
+        ]
+        return study.from_sweep("the sweep", members, done["weight"].to_numpy(float), n)
+    fitted, weights = (
+        parameter_set(as_model(model), "A logic tree"),
+        study.branch_weights(n, weighting),
+    )
+    if stress_sd is None:
+        return study.from_posterior(fitted, weights)
+    return study.from_stress(fitted, weights, stress_sd)
+
+
+@reported
+def export(
+    model: ModelLike,
+    *,
+    to: str = "openquake",
+    vs30_mps: float = 760.0,
+    depth_km: float = 10.0,
+    sigma: float | ModelLike | None = None,
+    imts: Imts = None,
+    tectonic_region: str = "Active Shallow Crust",
+) -> Run:
+    """A model or logic tree as tables for a hazard code; `save` writes them.
+
+    Parameters
+    ----------
+    to
+        ``"openquake"`` (GMPETable files and the logic-tree XML) or ``"csv"``.
+    sigma
+        A number in ln units, or a model whose sigma to take. Needed if `model` has none.
+    """
+    given = sigma if sigma is None or isinstance(sigma, int | float) else as_model(sigma)
+    target = one_of(to, tables.Target, "export format")
+    options = tables.Export(target, vs30_mps, depth_km, given, as_imts(imts), tectonic_region)
+    return tables.export(as_model_or_tree(model), options)
+
+
+@reported
+def compare(
+    models: Sequence[ModelLike],
+    *,
+    imts: Imts = None,
+    mags: Sequence[float] = (4.5, 6.0, 7.5),
+    distances_km: Sequence[float] = (10.0, 50.0, 150.0),
+    vs30_mps: float = 760.0,
+    depth_km: float = 10.0,
+    flatfile: Flatfiles | None = None,
+    config: PathLike | None = None,
+    settings: Changes = None,
+) -> Run:
+    """Trellis plots of models and logic trees, with epistemic bands and any flatfile's recordings."""
+    from calib.outputs.pages import with_figures
+
+    subjects = [
+        as_model_or_tree(model) for model in ([models] if isinstance(models, str) else models)
+    ]
+    data = None
+    if flatfile is not None or config is not None:
+        data = selected_records(flatfile, as_settings(flatfile, config, settings, {}))[1].data
+    trellis = comparison.Trellis(as_imts(imts), mags, distances_km, vs30_mps, depth_km)
+    return with_figures(comparison.compare(subjects, trellis, data))

@@ -1,0 +1,203 @@
+"""Tables of predicted and simulated motion."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from calib.api.arguments import (
+    Changes,
+    Imts,
+    ModelLike,
+    PathLike,
+    SimulationLike,
+    as_imts,
+    as_model,
+    as_simulation,
+    at_least,
+    one_of,
+)
+from calib.core.errors import InputError, counted
+from calib.core.notes import gathered, note
+from calib.core.scenarios import Scenarios
+from calib.core.values import build
+from calib.models.catalogue import load_generic_table, parameter_set
+from calib.models.prediction import beside, predictions, warn_of_use
+from calib.outputs.accelerograms import accelerogram_folder
+from calib.simulation import spectral_level
+from calib.simulation.fault_scenarios import SITE_COLUMNS
+from calib.simulation.model import DEFAULT_IMTS, Method, SimulationModel, simulated
+from calib.simulation.realisations import Sampling
+from calib.tables.read import TableSource
+from calib.tables.scenario_file import read_scenarios
+
+
+def _scenarios(
+    table: TableSource | None, columns: dict[str, Any], site_columns: tuple[str, ...] = ()
+) -> tuple[Scenarios, pd.DataFrame]:
+    given = {name: value for name, value in columns.items() if value is not None}
+    if table is not None:
+        if given:
+            raise InputError(f"Give a table of scenarios or {', '.join(given)}, not both.")
+        return read_scenarios(table, site_columns)
+    if not given:
+        raise InputError("Give a file of scenarios, or a magnitude and distance (--mag, --rrup).")
+    scenarios = Scenarios.of(**given)
+    return scenarios, pd.DataFrame(scenarios.columns)
+
+
+def predict(
+    model: ModelLike,
+    scenarios: TableSource | None = None,
+    *,
+    imts: Imts = None,
+    sigma: bool = False,
+    intervals: bool = False,
+    generic: PathLike | None = None,
+    **columns: Any,
+) -> pd.DataFrame:
+    """The scenarios' columns, then a median (g or cm/s) for each intensity measure.
+
+    Parameters
+    ----------
+    model
+        A built-in name, a path, a run, or a model.
+    scenarios
+        A file or DataFrame. Or give its columns as keywords: ``mag=6, rrup_km=[10, 50]``.
+    imts
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that the model tabulates.
+    sigma
+        Add ``<imt>_sigma``, and its parts where the model has them.
+    intervals
+        Add the median's epistemic 5 % and 95 % points, ``<imt>_lo`` and ``<imt>_hi``.
+    generic
+        The folder of `derive`, whose table replaces the parameter set's own.
+
+    Examples
+    --------
+    >>> round(float(predict("ya15-cena", mag=5, rrup_km=1, vs30_mps=760, depth_km=10).PGA[0]), 2)
+    0.63
+    """
+    with gathered(), threadpool_limits(1):
+        chosen = as_model(model)
+        if generic is not None:
+            chosen = parameter_set(chosen, "--generic").with_table(load_generic_table(str(generic)))
+        asked, inputs = _scenarios(scenarios, columns)
+        names = as_imts(imts) or chosen.imts
+        return beside(inputs, predictions(chosen, asked, names, sigma=sigma, intervals=intervals))
+
+
+def simulate(
+    simulation: SimulationLike,
+    scenarios: TableSource | None = None,
+    *,
+    method: str = "rvt",
+    imts: Imts = None,
+    damping: float = 0.05,
+    realizations: int = 100,
+    accelerograms: PathLike | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    **columns: Any,
+) -> pd.DataFrame:
+    """Stochastic simulations of scenarios, which are given as for `predict`.
+
+    Parameters
+    ----------
+    method
+        ``"rvt"``, ``"time"`` or ``"finite"``. The last two give geometric means, and the scatter
+        between realisations as ``<imt>_sigma``.
+    imts
+        PGA, PGV, ``SA(period)`` and ``FAS(frequency)``; by default the first two and 31 periods.
+    damping
+        The oscillators' fraction of critical damping.
+    accelerograms
+        A new folder, into which each realisation is written as CSV and as PEER AT2.
+    """
+    sampling = checked_sampling(imts, realizations, seed, jobs, damping)
+    pieces = simulate_in_pieces(simulation, scenarios, columns, method, sampling, accelerograms)
+    with gathered():
+        return pd.concat(pieces, ignore_index=True)
+
+
+def checked_sampling(
+    imts: Imts, realizations: int, seed: int, jobs: int | None, damping: float = 0.05
+) -> Sampling:
+    at_least(realizations, 1, "realizations")
+    at_least(seed, 0, "seed")
+    at_least(jobs, 1, "jobs")
+    return Sampling(as_imts(imts) or DEFAULT_IMTS, realizations, seed, damping, jobs)
+
+
+def simulate_in_pieces(
+    simulation: SimulationLike,
+    scenarios: TableSource | None,
+    columns: dict[str, Any],
+    method: str,
+    sampling: Sampling,
+    accelerograms: PathLike | None,
+) -> Iterator[pd.DataFrame]:
+    """`simulate`, a piece at a time, so that a caller that writes them needs little memory."""
+    chosen, how = as_simulation(simulation), one_of(method, Method, "method")
+    asked, inputs = _scenarios(scenarios, columns, SITE_COLUMNS if how == "finite" else ())
+    warn_of_use(SimulationModel(chosen), asked)
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        if accelerograms is not None:
+            if how == "rvt":
+                raise InputError("RVT makes no accelerograms. Use --method time or finite.")
+            sink = stack.enter_context(accelerogram_folder(Path(accelerograms), chosen))
+            sampling = sampling.into(sink)
+        done = 0
+        for piece in simulated(chosen, asked, how, sampling, inputs):
+            yield beside(inputs.iloc[done : done + len(piece)], piece)
+            done += len(piece)
+
+
+def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> pd.DataFrame:
+    """A synthetic record table made from a model; ``true_stress_bar`` is each event's stress.
+
+    `settings` holds the design: ``events``, ``stations``, ``records_per_event``, the spans ``mag``,
+    ``rrup_km``, ``depth_km`` and ``vs30_mps``, ``imts``, ``noise``, ``stress_sd``, ``misfit_sd``,
+    ``misfit_length``, ``phi_s2s`` and ``phi_ss``.
+    """
+    from calib.studies import synthetic
+
+    at_least(seed, 0, "seed")
+    with gathered():
+        design = build(synthetic.Design, dict(settings or {}), "The design")
+        return synthetic.synthesize(as_model(model), design, seed)
+
+
+def spectral_stress(
+    mag: ArrayLike,
+    *,
+    level_cm_s: ArrayLike | None = None,
+    felt_area_km2: ArrayLike | None = None,
+    simulation: SimulationLike = "ab06",
+) -> pd.DataFrame:
+    """Brune stress from the high-frequency Fourier level at 20 km, or from felt area.
+
+    The method is that of Atkinson & Boore (2006; eq. 4 and Table 5), whose convention it shares.
+    """
+    if (level_cm_s is None) == (felt_area_km2 is None):
+        raise InputError("Give either the spectral level or the felt area.")
+    chosen = as_simulation(simulation)
+    given = np.asarray(level_cm_s if felt_area_km2 is None else felt_area_km2, dtype=float)
+    if not np.all(np.isfinite(given) & (given > 0)):
+        raise InputError("The spectral level or felt area must be a positive number.")
+    mags = Scenarios.of(mag=mag, rrup_km=np.full(given.shape, spectral_level.REFERENCE_KM)).mag
+    level = given if felt_area_km2 is None else spectral_level.level_from_felt_area(given)
+    level = np.broadcast_to(level.ravel(), len(mags))
+    stress = spectral_level.stress_from_level(chosen, mags, level)
+    if small := int(np.sum(mags < 4)):
+        note(f"{counted(small, 'event')} below M4, whose plateau at 5-10 Hz may not be reached.")
+    convention = f"Brune plateau at 20 km ({chosen.name})"
+    return pd.DataFrame(
+        {"mag": mags, "level_cm_s": level, "stress_bar": stress, "convention": convention}
+    )

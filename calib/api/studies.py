@@ -1,0 +1,220 @@
+"""Studies of many fits or simulations.
+
+`jobs` is the number of local processes, by default all cores. `scheduler` is the address of a Dask
+cluster to use instead. `checkpoints` is a folder that keeps finished work, so that a call that is
+repeated after an interruption goes on from there. The result depends on none of the three.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from calib.api.arguments import (
+    Changes,
+    Imts,
+    ModelLike,
+    PathLike,
+    SimulationLike,
+    as_imts,
+    as_model,
+    as_settings,
+    as_simulation,
+    at_least,
+    inputs_of,
+    on_records,
+    one_of,
+    reported,
+    with_provenance,
+)
+from calib.api.predictions import checked_sampling
+from calib.core import imt
+from calib.core.errors import InputError, listing
+from calib.core.values import build
+from calib.inference.intake import selected_records
+from calib.inference.plan import make_plan
+from calib.inference.run import Run
+from calib.inference.settings import Settings
+from calib.outputs import run_file
+from calib.records.table import Flatfiles
+from calib.simulation.model import Method
+from calib.studies import sweep_file
+from calib.studies.executor import Executor
+
+Form = Literal["generic", "ab06", "silva02", "tp05"]
+
+
+def _executor(
+    jobs: int | None, scheduler: str | None, checkpoints: PathLike | None = None
+) -> Executor:
+    at_least(jobs, 1, "jobs")
+    return Executor(jobs, scheduler, None if checkpoints is None else Path(checkpoints))
+
+
+@reported
+def validate(
+    flatfile: Flatfiles | None = None,
+    *,
+    models: Sequence[ModelLike] | None = None,
+    config: PathLike | None = None,
+    settings: Changes = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Run:
+    """Held-out scores of the recipe and the joint fit, beside those of `models` as they are."""
+    from calib.studies import validation
+
+    models = [models] if isinstance(models, str) else models
+    names = None if models is None else [str(m) for m in models if isinstance(m, str | Path)]
+    chosen = as_settings(flatfile, config, settings, {"validation.models": names, "seed": seed})
+    others = [as_model(model) for model in (chosen.validation.models if models is None else models)]
+    plan, executor = make_plan(chosen), _executor(jobs, scheduler)
+    records, selected = selected_records(flatfile, chosen)
+    run = validation.validate(selected.data, plan, others, executor)
+    return on_records(run, records, selected, chosen)
+
+
+@reported
+def sweep(
+    flatfile: Flatfiles | None = None,
+    *,
+    config: PathLike | None = None,
+    settings: Changes = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: PathLike | None = None,
+) -> Run:
+    """Calibrate and score each alternative of the ``sweep`` section of the run file or `settings`."""
+    from calib.outputs.pages import with_figures
+    from calib.studies import sweep as study
+
+    stored = {} if config is None else run_file.read_run_file(Path(config))
+    data = run_file.changed(stored, settings or {})
+    section = build(
+        sweep_file.SweepSection, data.pop("sweep", {}), f"[sweep] of {config or 'the settings'}"
+    )
+    chosen = as_settings(flatfile, None, data, {"seed": seed})
+    folder = Path() if config is None else Path(config).parent
+    members = []
+    for alternative in sweep_file.alternatives(section):
+        changes = run_file.map_paths(
+            run_file.changed({}, alternative.changes), run_file.relative_to(folder)
+        )
+        own = build(
+            Settings,
+            run_file.changed(data | {"seed": chosen.seed}, changes),
+            f"Member {alternative.name}",
+        )
+        members.append(study.Member(alternative.name, alternative.weight, own, changes))
+    records, selected = selected_records(flatfile, chosen)
+    executor = _executor(jobs, scheduler, checkpoints)
+    run = study.sweep(
+        records, selected.data, make_plan(chosen), members, section.bootstrap, executor
+    )
+    repeat = {"members": [{"name": m.name, "weight": m.weight, **m.changes} for m in members]}
+    run = replace(run, _sweep=repeat | {"bootstrap": section.bootstrap})
+    return with_figures(on_records(run, records, selected, chosen))
+
+
+@reported
+def derive(
+    simulation: SimulationLike,
+    *,
+    form: str = "generic",
+    method: str | None = None,
+    realizations: int | None = None,
+    imts: Imts = None,
+    flatfile: Flatfiles | None = None,
+    config: PathLike | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: PathLike | None = None,
+) -> Run:
+    """A GMPE's coefficients from simulations.
+
+    Parameters
+    ----------
+    form
+        ``"generic"`` (thesis section 4.3); or ``"ab06"``, ``"silva02"`` or ``"tp05"``, which are
+        fitted to the simulation's Monte Carlo suite.
+    method
+        By default ``"time"`` for the generic form, and the suite's own for the others.
+    realizations
+        Of each scenario: by default 100, or the suite's trials.
+    flatfile, config
+        Records against which to measure the modelling variability, and a run file to select them.
+    """
+    from calib.inference.model_bias import modelling_variability
+    from calib.studies import generic_derivation, suite
+
+    chosen, executor = as_simulation(simulation), _executor(jobs, scheduler, checkpoints)
+    how = None if method is None else one_of(method, Method, "method")
+    sampling = checked_sampling(imts, 100 if realizations is None else realizations, seed, jobs)
+    if fourier := list(filter(imt.is_fas, sampling.imts)):
+        raise InputError(f"These forms are for PGA, PGV and SA, not {listing(fourier)}.")
+    sampling = replace(sampling, imts=imt.ordered(sampling.imts))
+    origin: dict[str, Any] = {"seed": seed}
+    with_records = flatfile is not None or config is not None
+    if one_of(form, Form, "form") == "generic":
+        if with_records or scheduler:
+            raise InputError(
+                "The generic form takes no flatfile, run file or scheduler. Leave it out."
+            )
+        run = generic_derivation.derive_generic(chosen, how or "time", sampling)
+        origin |= {"method": how or "time", "realizations": sampling.realizations}
+    else:
+        changes = {"suite.method": how, "suite.trials": realizations}
+        chosen = chosen.replace({key: value for key, value in changes.items() if value is not None})
+        modelling = None
+        if with_records:
+            settings = as_settings(flatfile, config, None, {})
+            records, selected = selected_records(flatfile, settings)
+            modelling = modelling_variability(chosen, selected.data, settings)
+            origin["inputs"] = inputs_of(records)
+        run = suite.derive_form(chosen, form, sampling.imts, seed, executor, modelling)
+    return with_provenance(
+        run, simulation=chosen.model_dump(mode="json", exclude_none=True), **origin
+    )
+
+
+@reported
+def hybrid(
+    hosts: Mapping[str, float] | Sequence[ModelLike] = ("as97", "sadigh97"),
+    *,
+    host: SimulationLike = "tp05-west",
+    target: SimulationLike = "tp05-east",
+    imts: Imts = None,
+    anchor_km: float | None = None,
+    seed: int = 0,
+) -> Run:
+    """Carry GMPEs from the `host` region to the `target` by the ratio of their simulations.
+
+    Parameters
+    ----------
+    hosts
+        The host region's GMPEs, equally weighted or with their weights.
+    anchor_km
+        Beyond it, motion decays as the target's simulation does. By default 70 km, or nowhere if
+        the two simulations have the same path.
+    """
+    from calib.studies import hybrid as study
+
+    at_least(seed, 0, "seed")
+    hosts = [hosts] if isinstance(hosts, str) else hosts
+    weights = np.array(
+        list(hosts.values()) if isinstance(hosts, Mapping) else [1] * len(hosts), float
+    )
+    if not len(weights) or not np.all(np.isfinite(weights) & (weights > 0)):
+        raise InputError("Give at least one host model, each with a positive weight.")
+    if anchor_km is not None and not anchor_km >= 10:
+        raise InputError(f"The anchor is at {anchor_km:g} km. It must be 10 km or more.")
+    models, weights = [as_model(model) for model in hosts], weights / weights.sum()
+    simulations = as_simulation(host), as_simulation(target)
+    run = study.hybrid(models, weights, simulations, as_imts(imts), anchor_km, seed)
+    shares = {model.name: float(weight) for model, weight in zip(models, weights, strict=True)}
+    return with_provenance(run, hosts=shares, anchor_km=anchor_km, seed=seed)

@@ -1,0 +1,136 @@
+"""What the user sees: progress, warnings, errors and summaries."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec
+
+import typer
+
+from calib.core.errors import InputError
+from calib.core.notes import withheld
+from calib.core.progress import Advance, shown_by
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from calib.inference.run import Run
+
+P = ParamSpec("P")
+_LOG_EVERY_S = 5.0
+
+
+def tell(message: str) -> None:
+    """A message on standard error, with no control character from a file left in it."""
+    print("".join(c if c.isprintable() or c == "\n" else "?" for c in message), file=sys.stderr)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    tell(message)
+    raise typer.Exit(status)
+
+
+def guarded(command: Callable[P, None]) -> Callable[P, None]:
+    """Show a command's warnings once it has succeeded, or else its one error."""
+
+    @wraps(command)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> None:
+        try:
+            with withheld() as notes, shown_by(_bar if sys.stderr.isatty() else _log_lines):
+                command(*args, **kwargs)
+            sys.stdout.flush()
+        except InputError as error:
+            _fail(f"Error: {error}", 2)
+        except KeyboardInterrupt:
+            _fail("Interrupted. Earlier results are as they were.", 1)
+        except BrokenPipeError:
+            raise  # The reader has had enough; typer ends quietly.
+        except (OSError, MemoryError) as error:
+            _fail(f"Error: {error or 'out of memory'}", 1)
+        for message in notes:
+            tell(f"Warning: {message}")
+
+    return wrapper
+
+
+@contextmanager
+def _bar(label: str, total: int | None) -> Iterator[Advance]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda steps: bar.advance(task, steps)
+
+
+@contextmanager
+def _log_lines(label: str, total: int | None) -> Iterator[Advance]:
+    """For a log file: a line now and then, and none for quick work."""
+    done, last = 0, time.monotonic()
+
+    def advance(steps: int) -> None:
+        nonlocal done, last
+        done += steps
+        if total and time.monotonic() - last > _LOG_EVERY_S:
+            last = time.monotonic()
+            tell(f"{label}: {100 * done // total} %")
+
+    yield advance
+
+
+def produce(make: Callable[[], "Run"], folder: Path, force: bool, no_report: bool) -> None:
+    """Check the folder first, then make the run, save it and sum it up."""
+    from calib.core.progress import progress
+    from calib.outputs import run_folder, summary
+
+    run_folder.check_target(folder, force)
+    run = make()
+    with progress("Writing the run folder", None):
+        run_folder.save_run(run, folder, force=force, report=not no_report)
+    report = folder / run_folder.REPORT
+    print(summary.terminal_summary(run))
+    print(f"\nWrote {folder}" + (f"; open {report}" if report.exists() else ""))
+
+
+@contextmanager
+def checkpoints_for(folder: Path) -> Iterator[Path]:
+    """Where finished tasks wait until the run folder is whole."""
+    from calib.studies.executor import CHECKPOINT_SUFFIX
+
+    resolved = folder.resolve()
+    partial = resolved.with_name(f"{resolved.name}.partial")
+    yield partial
+    for path in partial.glob(f"*{CHECKPOINT_SUFFIX}"):
+        path.unlink()
+    if partial.is_dir() and not any(partial.iterdir()):
+        partial.rmdir()
+
+
+def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool = False) -> None:
+    """A table into a file; else on standard output, as CSV or laid out for reading."""
+    import pandas as pd
+
+    from calib.outputs.summary import prediction_text
+    from calib.tables.write import write_csv, write_table
+
+    if output is not None:
+        write_table(pieces, output)
+    elif readable:
+        print(prediction_text(pd.concat(pieces, ignore_index=True)))
+    else:
+        write_csv(pieces, sys.stdout.buffer)
+
+
+def refuse_overwriting(output: Path | None, *inputs: Any) -> None:
+    for source in inputs:
+        if (
+            output
+            and source
+            and output.exists()
+            and Path(source).exists()
+            and output.samefile(source)
+        ):
+            raise InputError(f"{output} is an input, and would be lost. Name another output.")

@@ -1,0 +1,156 @@
+"""Commands that make one fit."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import calib
+from calib.cli import options as o
+from calib.cli.console import produce
+
+
+def calibrate(
+    output: o.Folder,
+    flatfiles: o.Flatfiles = None,
+    method: Annotated[
+        str | None, Option("--method", metavar="joint|recipe", help="joint by default.")
+    ] = None,
+    no_mcmc: Annotated[
+        bool, Option("--no-mcmc", help="The posterior mode, with approximate intervals.")
+    ] = False,
+    generic: o.Generic = None,
+    config: o.Config = None,
+    sets: o.Set = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+) -> None:
+    """Adjust the generic GMPE to the region of a flatfile.
+
+    \b
+    Example:
+      calib calibrate example -o ridgecrest --set selection.max_rrup_km=300
+    """
+    settings = o.changes(
+        sets, method=method, model__generic=generic, joint__mcmc=False if no_mcmc else None
+    )
+    produce(
+        lambda: calib.calibrate(flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs),
+        output, force, no_report,
+    )  # fmt: skip
+
+
+def stress(
+    output: o.Folder,
+    flatfiles: o.Flatfiles = None,
+    model: Annotated[
+        str | None, Option("--model", metavar="MODEL", help="The region's parameter set.")
+    ] = None,
+    free_mag: Annotated[bool, Option("--free-mag", help="Estimate moment magnitude too.")] = False,
+    config: o.Config = None,
+    sets: o.Set = None,
+    seed: o.Seed = None,
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+) -> None:
+    """Estimate events' stress, with the region held fixed.
+
+    \b
+    Example:
+      calib stress example --model ya15-california --set selection.events=ci38457511 -o mainshock
+    """
+    settings = o.changes(sets, stress__free_mag=free_mag or None, seed=seed)
+    produce(
+        lambda: calib.estimate_stress(flatfiles or None, model, config=config, settings=settings),
+        output, force, no_report,
+    )  # fmt: skip
+
+
+def fit_simulation(
+    output: o.Folder,
+    flatfiles: o.Flatfiles = None,
+    simulation: Annotated[
+        str | None,
+        Option(
+            "--simulation",
+            metavar="SIMULATION",
+            help="To start from; ya15-california-scf by default.",
+        ),
+    ] = None,
+    b1: Annotated[
+        float | None, Option("--b1", help="The spreading rate; else the simulation's, -1.3.")
+    ] = None,
+    free_q: Annotated[bool, Option("--free-q", help="Fit Q too.")] = False,
+    free_kappa: Annotated[bool, Option("--free-kappa", help="Fit kappa too.")] = False,
+    config: o.Config = None,
+    sets: o.Set = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+) -> None:
+    """Fit a point-source simulation's stress and C_sim (thesis chapter 3).
+
+    \b
+    Example:
+      calib fit-simulation example -o ridgecrest-simulation
+    """
+    settings = o.changes(
+        sets,
+        fit_simulation__simulation=simulation,
+        fit_simulation__b1=b1,
+        fit_simulation__free_q=free_q or None,
+        fit_simulation__free_kappa=free_kappa or None,
+    )
+    produce(
+        lambda: calib.fit_simulation(flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs),
+        output, force, no_report,
+    )  # fmt: skip
+
+
+def fit_fourier(
+    output: o.Folder,
+    spectra: Annotated[
+        list[str] | None,
+        Argument(metavar="[SPECTRA]...", help="Tables with FAS(f) columns, or naming AT2 files."),
+    ] = None,
+    b1: Annotated[float | None, Option("--b1", help="Fix the spreading rate.")] = None,
+    transition: Annotated[
+        float | None, Option("--transition", help="Fix the transition distance, in km.")
+    ] = None,
+    h: Annotated[float | None, Option("--h", help="Fix the pseudo-depth, in km.")] = None,
+    config: o.Config = None,
+    sets: o.Set = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+) -> None:
+    """Fit spreading, pseudo-depth, kappa and Q to Fourier spectra (thesis chapter 2).
+
+    \b
+    Example:
+      calib fit-fourier spectra.csv --transition 50 -o large-events
+    """
+    settings = o.changes(
+        sets, fit_fourier__b1=b1, fit_fourier__transition_km=transition, fit_fourier__h_km=h
+    )
+    produce(
+        lambda: calib.fit_fourier(spectra or None, config=config, settings=settings, seed=seed, jobs=jobs),
+        output, force, no_report,
+    )  # fmt: skip
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")]) -> None:
+    """Draw a run folder's report.html again.
+
+    \b
+    Example:
+      calib report ridgecrest
+    """
+    from calib.outputs.run_folder import REPORT, write_report
+
+    write_report(calib.load_run(folder), folder)
+    print(f"Wrote {folder / REPORT}")

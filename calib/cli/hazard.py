@@ -1,0 +1,110 @@
+"""Commands that take models into a hazard study."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+import calib
+from calib.cli import options as o
+from calib.cli.console import produce
+
+
+def branches(
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A joint calibration, a sweep, or any parameter set.")
+    ],
+    output: o.Folder,
+    n: Annotated[
+        int | None, Option("--n", "-n", help="How many branches; 5, or all of a sweep, by default.")
+    ] = None,
+    stress_sd: Annotated[
+        float | None,
+        Option("--stress-sd", help="Branch on this sd of ln stress, not on a posterior."),
+    ] = None,
+    rule: Annotated[
+        str,
+        Option("--rule", metavar="normal|silva|equal", help="The weights; silva is 0.2, 0.6, 0.2."),
+    ] = "normal",
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+) -> None:
+    """Build a logic tree of weighted parameter sets.
+
+    \b
+    Example:
+      calib branches ridgecrest -o tree
+      calib branches ya15-cena --stress-sd 0.5 --rule silva -o cena-tree
+    """
+    produce(
+        lambda: calib.branches(model, n=n, stress_sd=stress_sd, rule=rule), output, force, no_report
+    )
+
+
+def _number_or_name(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def export(
+    model: Annotated[str, Argument(metavar="MODEL", help="Any model, or a logic tree's folder.")],
+    output: o.Folder,
+    to: Annotated[str, Option("--to", metavar="openquake|csv", help="The format.")] = "openquake",
+    vs30: o.Vs30 = None,
+    depth: o.Depth = None,
+    sigma: Annotated[
+        str | None,
+        Option("--sigma", metavar="NUMBER|MODEL", help="The sigma to write; else the model's own."),
+    ] = None,
+    imts: o.Imts = None,
+    tectonic_region: Annotated[
+        str, Option("--tectonic-region", help="The region type in the logic tree.")
+    ] = "Active Shallow Crust",
+    force: o.Force = False,
+) -> None:
+    """Export a model or logic tree to OpenQuake, or as CSV tables.
+
+    \b
+    Example:
+      calib export tree --to openquake -o hazard
+      calib export ya15-cena --sigma bssa14 --vs30 400 -o cena-tables
+    """
+    options = o.given(vs30_mps=vs30, depth_km=depth, sigma=_number_or_name(sigma), imts=imts)
+    produce(
+        lambda: calib.export(model, to=to, tectonic_region=tectonic_region, **options),
+        output,
+        force,
+        True,
+    )
+
+
+def compare(
+    models: Annotated[list[str], Argument(metavar="MODEL...", help="Any models and logic trees.")],
+    output: o.Folder,
+    imts: o.Imts = None,
+    mags: o.Mags = None,
+    rrups: o.Rrups = None,
+    vs30: o.Vs30 = None,
+    depth: o.Depth = None,
+    flatfile: o.Flatfile = None,
+    config: o.Config = None,
+    sets: o.Set = None,
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+) -> None:
+    """Plot models against magnitude, distance and period.
+
+    \b
+    Example:
+      calib compare ridgecrest bssa14 ya15-california --flatfile example -o trellis
+    """
+    options = o.given(
+        imts=imts, mags=mags, distances_km=rrups, vs30_mps=vs30, depth_km=depth, flatfile=flatfile
+    )
+    produce(
+        lambda: calib.compare(models, config=config, settings=o.changes(sets), **options),
+        output,
+        force,
+        no_report,
+    )

@@ -1,0 +1,59 @@
+"""The `calib` command."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from calib.cli import fits, flatfiles, hazard, predictions, studies
+from calib.cli.console import guarded
+from calib.core.version import __version__
+
+app = typer.Typer(
+    name="calib",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _command in (
+    fits.calibrate, predictions.predict, predictions.models, flatfiles.init, flatfiles.inspect,
+    flatfiles.ingest, fits.stress, studies.validate, fits.report, studies.sweep, hazard.branches,
+    hazard.export, hazard.compare, predictions.simulate, fits.fit_simulation, fits.fit_fourier,
+    studies.derive, studies.hybrid, predictions.spectral_stress, flatfiles.synthesize,
+):  # fmt: skip
+    app.command(short_help=(_command.__doc__ or "").splitlines()[0])(guarded(_command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"calib {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _calib(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Adjust Yenier & Atkinson's generic ground-motion model to a region.
+
+    \b
+    Example:
+      calib calibrate example -o ridgecrest
+      calib predict ridgecrest --mag 6 --rrup 20
+    """
+
+
+def main() -> None:
+    # Idle BLAS threads spin, and would be counted against the cores that do the work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # As an exception, so that unfinished output is removed on the way out.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("Stopped. Earlier results are as they were."))
+    app(prog_name="calib")

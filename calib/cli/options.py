@@ -1,0 +1,70 @@
+"""The arguments and options that commands share, so that each has one name everywhere."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Flatfiles = Annotated[
+    list[str] | None,
+    Argument(metavar="[FLATFILE]...", help="Flatfiles, or 'example'. By default the run file's."),
+]
+Flatfile = Annotated[
+    list[str] | None, Option("--flatfile", metavar="FILE", help="Recordings, or 'example'.")
+]
+ModelName = Annotated[
+    str,
+    Argument(
+        metavar="MODEL", help="A run folder, a parameter file, or a name from 'calib models'."
+    ),
+]
+SimulationName = Annotated[
+    str,
+    Argument(
+        metavar="SIMULATION", help="A TOML file, a run folder, or a name from 'calib models'."
+    ),
+]
+Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+File = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="The file to write; else standard output."),
+]
+Config = Annotated[
+    Path | None, Option("--config", metavar="FILE", help="A run file; 'calib init' writes one.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting by its dotted key. Repeatable."),
+]
+Seed = Annotated[int | None, Option("--seed", help="The seed of all randomness; 0 by default.")]
+Jobs = Annotated[int | None, Option("--jobs", help="Cores to use; all by default.")]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+Force = Annotated[bool, Option("--force", help="Replace an earlier run folder.")]
+NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
+Imts = Annotated[
+    list[str] | None,
+    Option("--imt", metavar="IMT", help="PGA, PGV, 'SA(0.2)' or a period in s. Repeatable."),
+]
+Generic = Annotated[
+    str | None,
+    Option("--generic", metavar="DIR", help="Use the generic table that 'calib derive' wrote."),
+]
+Mags = Annotated[list[float] | None, Option("--mag", help="Moment magnitude. Repeatable.")]
+Rrups = Annotated[list[float] | None, Option("--rrup", help="Rupture distance in km. Repeatable.")]
+Vs30 = Annotated[float | None, Option("--vs30", help="Vs30 in m/s; 760 by default.")]
+Depth = Annotated[float | None, Option("--depth", help="Focal depth in km; 10 by default.")]
+
+
+def changes(assignments: list[str] | None, **options: Any) -> dict[str, Any]:
+    """The --set pairs, then the options that were given; ``__`` in a name stands for a dot."""
+    from calib.core.values import parse_assignments
+
+    named = {key.replace("__", "."): value for key, value in given(**options).items()}
+    return parse_assignments(assignments or []) | named
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user gave, so that the library's defaults hold for the others."""
+    return {name: value for name, value in options.items() if value not in (None, [])}

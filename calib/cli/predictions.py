@@ -1,0 +1,182 @@
+"""Commands that predict and simulate."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import calib
+from calib.cli import options as o
+from calib.cli.console import emit, refuse_overwriting
+from calib.core.errors import InputError
+
+ScenarioFile = Annotated[
+    Path | None,
+    Argument(metavar="[SCENARIOS]", help="A table with mag and rrup_km; or use --mag and --rrup."),
+]
+Rjb = Annotated[float | None, Option("--rjb", help="Joyner-Boore distance in km.")]
+Stress = Annotated[float | None, Option("--stress", help="Stress in bar; else the model's.")]
+
+
+def _columns(mags: list[float] | None, rrups: list[float] | None, **others: Any) -> dict[str, Any]:
+    """Every magnitude at every distance."""
+    return o.given(mag=[[mag] for mag in mags or ()], rrup_km=rrups, **others)
+
+
+def predict(
+    model: o.ModelName,
+    scenarios: ScenarioFile = None,
+    output: o.File = None,
+    imts: o.Imts = None,
+    mags: o.Mags = None,
+    rrups: o.Rrups = None,
+    rjb: Rjb = None,
+    vs30: o.Vs30 = None,
+    depth: o.Depth = None,
+    rake: Annotated[
+        float | None, Option("--rake", help="Rake in degrees; else unspecified.")
+    ] = None,
+    stress: Stress = None,
+    station: Annotated[
+        str | None, Option("--station", metavar="ID", help="Add this station's term.")
+    ] = None,
+    sigma: Annotated[bool, Option("--sigma", help="Add sigma and its parts.")] = False,
+    intervals: Annotated[
+        bool, Option("--intervals", help="Add the median's epistemic 90 % interval.")
+    ] = False,
+    generic: o.Generic = None,
+    sets: o.Set = None,
+) -> None:
+    """Predict median ground motion, in g and cm/s, with any model.
+
+    --set changes the model, by the keys of its parameter file.
+
+    \b
+    Example:
+      calib predict ya15-cena --mag 6 --rrup 20
+      calib predict ridgecrest scenarios.csv --imt PGA --imt 'SA(0.2)' --sigma -o out.csv
+    """
+    refuse_overwriting(output, scenarios, model)
+    columns = _columns(
+        mags,
+        rrups,
+        rjb_km=rjb,
+        vs30_mps=vs30,
+        depth_km=depth,
+        rake_deg=rake,
+        stress_bar=stress,
+        station_id=station,
+    )
+    chosen = calib.load_model(model, settings=o.changes(sets))
+    table = calib.predict(
+        chosen, scenarios, imts=imts, sigma=sigma, intervals=intervals, generic=generic, **columns
+    )
+    emit([table], output, readable=scenarios is None)
+
+
+def simulate(
+    simulation: o.SimulationName,
+    scenarios: ScenarioFile = None,
+    output: o.File = None,
+    method: Annotated[
+        str,
+        Option(
+            "--method",
+            metavar="rvt|time|finite",
+            help="Random vibration, time domain or finite fault.",
+        ),
+    ] = "rvt",
+    realizations: Annotated[
+        int, Option("--realizations", help="Of each scenario, for time and finite.")
+    ] = 100,
+    imts: Annotated[
+        list[str] | None,
+        Option("--imt", metavar="IMT", help="PGA, PGV, 'SA(0.2)' or 'FAS(5)'. Repeatable."),
+    ] = None,
+    damping: Annotated[float, Option("--damping", help="Fraction of critical.")] = 0.05,
+    accelerograms: Annotated[
+        Path | None,
+        Option("--accelerograms", metavar="DIR", help="Write each realisation, as CSV and AT2."),
+    ] = None,
+    mags: o.Mags = None,
+    rrups: o.Rrups = None,
+    rjb: Rjb = None,
+    depth: o.Depth = None,
+    stress: Stress = None,
+    sets: o.Set = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+) -> None:
+    """Simulate Fourier spectra and peak motions by the stochastic method.
+
+    --set changes the simulation, by the keys of its file.
+
+    \b
+    Example:
+      calib simulate ya15-california-scf --mag 6 --rrup 20 --set site.kappa_s=0.04
+      calib simulate ab06 scenarios.csv --method finite -o out.csv
+    """
+    from calib.api.predictions import checked_sampling, simulate_in_pieces
+
+    refuse_overwriting(output, scenarios, simulation)
+    chosen = calib.load_simulation(simulation, settings=o.changes(sets))
+    sampling = checked_sampling(imts, realizations, seed or 0, jobs, damping)
+    columns = _columns(mags, rrups, rjb_km=rjb, depth_km=depth, stress_bar=stress)
+    pieces = simulate_in_pieces(chosen, scenarios, columns, method, sampling, accelerograms)
+    emit(pieces, output, readable=scenarios is None)
+
+
+def spectral_stress(
+    mag: Annotated[float, Option("--mag", help="Moment magnitude.")],
+    level: Annotated[
+        float | None, Option("--level", help="High-frequency Fourier level at 20 km, in cm/s.")
+    ] = None,
+    felt_area: Annotated[
+        float | None, Option("--felt-area", help="Felt area in square km.")
+    ] = None,
+    simulation: Annotated[
+        str, Option("--simulation", metavar="SIMULATION", help="Gives the crust and spreading.")
+    ] = "ab06",
+    output: o.File = None,
+) -> None:
+    """Stress from a spectral level or a felt area (Atkinson & Boore 2006).
+
+    \b
+    Example:
+      calib spectral-stress --mag 5.5 --felt-area 800000
+    """
+    table = calib.spectral_stress(
+        mag, level_cm_s=level, felt_area_km2=felt_area, simulation=simulation
+    )
+    emit([table], output, readable=True)
+
+
+def models(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Write this one's file, to read or edit.")
+    ] = None,
+    output: o.File = None,
+    simulation: Annotated[
+        bool, Option("--simulation", help="The simulation, where a model has the same name.")
+    ] = False,
+) -> None:
+    """List the built-in models and simulations.
+
+    \b
+    Example:
+      calib models
+      calib models ya15-cena -o parameters.json
+    """
+    from calib.api.files import as_text
+    from calib.outputs.summary import catalogue_text
+
+    if name is None:
+        if output:
+            raise InputError("Name the model whose file to write.")
+        print(catalogue_text())
+        return
+    chosen = calib.load_simulation(name) if simulation else calib.load_model(name)
+    if output:
+        calib.save(chosen, output)
+    else:
+        print(as_text(chosen), end="")

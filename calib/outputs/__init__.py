@@ -1,0 +1,1 @@
+"""Run files and folders, figures, the report, and export to hazard codes."""

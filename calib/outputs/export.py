@@ -1,0 +1,184 @@
+"""Models and logic trees as tables for hazard codes: OpenQuake's GMPETable, or plain CSV."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import InputError, counted
+from calib.core.notes import note, withheld
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
+from calib.inference.run import Run
+from calib.models.logic_tree import LogicTree
+from calib.models.parameter_set import ParameterSet
+from calib.studies.comparison import covered_by
+from calib.tables.write import write_csv
+
+Target = Literal["openquake", "csv"]
+LOGIC_TREE_XML = "gmpe_logic_tree.xml"
+# OpenQuake clips magnitudes and returns 1e-20 beyond the last distance, both silently.
+MAGS = np.arange(60, 171) / 20
+# It interpolates linearly in distance: steps of 4 %, but no less than 0.1 km or more than 10 km.
+DISTANCES_KM = np.concatenate(
+    [np.arange(0, 2.5, 0.1), np.geomspace(2.5, 250, 118)[:-1], np.arange(250, 1001, 10)]
+).round(4)
+
+
+@dataclass(frozen=True)
+class Export:
+    to: Target = "openquake"
+    vs30_mps: float = 760.0
+    depth_km: float = 10.0
+    sigma: float | Model | None = None
+    imts: Sequence[str] = ()
+    tectonic_region: str = "Active Shallow Crust"
+
+
+def _measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
+    """The first branch's periods and its generic table's, as OpenQuake interpolates between them."""
+    if options.imts:
+        return imt.ordered(options.imts)
+    first = tree.models[0]
+    wanted = {*first.imts, *(first.generic.imts if isinstance(first, ParameterSet) else ())}
+    imts = imt.ordered(covered_by(tree, list(wanted)))
+    if isinstance(options.sigma, Model) and len(own := covered_by(options.sigma, imts)) < len(imts):
+        note(
+            f"{options.sigma.name} has a sigma only for {imt.describe(own)}, so only those are written."
+        )
+        return tuple(own)
+    return imts
+
+
+def _sigma(
+    model: Model, scenarios: Scenarios, imts: Sequence[str], given: float | Model | None
+) -> Array:
+    if isinstance(given, int | float):
+        sigma: Array | None = np.full((len(scenarios), len(imts)), float(given))
+    else:
+        sigma = (given or model).sigma(scenarios, imts)
+    if sigma is None or not np.all((sigma > 0.01) & (sigma < 5)):
+        owner = f"--sigma {given:g}" if isinstance(given, int | float) else (given or model).name
+        raise InputError(
+            f"{owner} has no usable sigma, and a hazard code needs one. Name one with --sigma: a "
+            "number in ln units, or a model such as bssa14."
+        )
+    return sigma
+
+
+def export(subject: Model | LogicTree, options: Export) -> Run:
+    tree = (
+        subject if isinstance(subject, LogicTree) else LogicTree(subject.name, (subject,), (1.0,))
+    )
+    imts = _measures(tree, options)
+    scenarios = Scenarios.of(
+        mag=MAGS[:, None],
+        rrup_km=DISTANCES_KM,
+        rjb_km=DISTANCES_KM,
+        vs30_mps=options.vs30_mps,
+        depth_km=options.depth_km,
+    )
+    files: dict[str, str | bytes] = {}
+    for number, model in enumerate(tree.models, start=1):
+        with withheld():
+            sigma = _sigma(model, scenarios, imts, options.sigma)
+        median = np.exp(model.ln_median(scenarios, imts))
+        metric = "rjb" if "rjb_km" in model.inputs else "rrup"
+        stem = f"branch_{number}" if len(tree.models) > 1 else "model"
+        if options.to == "openquake":
+            files[f"{stem}.hdf5"] = _gmpe_table(median, sigma, imts, metric)
+        else:
+            files[f"{stem}.csv"] = _csv_table(scenarios, median, sigma, imts, metric)
+        _warn_of_range(model, options)
+    weights = np.round(np.array(tree.weights) / sum(tree.weights), 10)
+    weights[-1] = round(1 - weights[:-1].sum(), 10)
+    branches = pd.DataFrame(
+        {"file": list(files), "model": [m.name for m in tree.models], "weight": weights}
+    )
+    if options.to == "openquake":
+        files[LOGIC_TREE_XML] = _logic_tree(list(files), weights, options.tectonic_region)
+    use = (
+        f"Set gsim_logic_tree_file = {LOGIC_TREE_XML} in the job. "
+        if options.to == "openquake"
+        else ""
+    )
+    verdict = (
+        f"{tree.name}: {counted(len(tree.models), 'table')} for Vs30 = {options.vs30_mps:g} m/s and a "
+        f"depth of {options.depth_km:g} km ({imt.describe(imts)}).",
+        f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
+        f"and {DISTANCES_KM[-1]:g} km.",
+    )
+    return Run(command="export", verdict=verdict, tables={"branches": branches}, documents=files)
+
+
+def _warn_of_range(model: Model, options: Export) -> None:
+    if described := model.limits.describe():
+        note(f"Beyond {described}, the tables are an extrapolation.")
+    site = Scenarios({"mag": np.full(1, np.nan), "vs30_mps": np.full(1, options.vs30_mps)})
+    with withheld() as outside:
+        model.limits.warn_outside(site, model.name)
+    if outside:
+        effect = (
+            "is extrapolated to"
+            if "vs30_mps" in model.inputs
+            else "has no site term, and is not for"
+        )
+        note(f"{model.name} {effect} Vs30 = {options.vs30_mps:g} m/s.")
+
+
+def _gmpe_table(median: Array, sigma: Array, imts: tuple[str, ...], metric: str) -> bytes:
+    import h5py
+
+    spectral = [index for index, name in enumerate(imts) if imt.is_sa(name)]
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        file["Mw"] = MAGS
+        file["Distances"] = np.tile(DISTANCES_KM[:, None, None], (1, 1, len(MAGS)))
+        file["Distances"].attrs["metric"] = metric
+        for name, values in (("IMLs", median), ("Total", sigma)):
+            cube = values.reshape(len(MAGS), len(DISTANCES_KM), len(imts)).transpose(1, 2, 0)
+            members = {peak: cube[:, [imts.index(peak)]] for peak in imt.PEAKS if peak in imts}
+            group = file.create_group(name)
+            if spectral:
+                group["T"], members["SA"] = imt.abscissas(imts)[spectral], cube[:, spectral]
+            for member, array in members.items():
+                group.create_dataset(
+                    member, data=array, compression="gzip", compression_opts=1, shuffle=True
+                )
+    return content.getvalue()
+
+
+def _csv_table(
+    scenarios: Scenarios, median: Array, sigma: Array, imts: tuple[str, ...], metric: str
+) -> str:
+    columns = [*imts, *(f"{name}_sigma" for name in imts)]
+    values = pd.DataFrame(np.hstack([median, sigma]).astype(np.float32), columns=columns)
+    content = io.BytesIO()
+    cells = pd.DataFrame({"mag": scenarios.mag, f"{metric}_km": scenarios.rrup_km()})
+    write_csv([cells.join(values)], content)
+    return content.getvalue().decode()
+
+
+def _logic_tree(files: list[str], weights: Array, region: str) -> str:
+    branches = "".join(
+        f'      <logicTreeBranch branchID="b{number}">\n'
+        f'        <uncertaintyModel>\n          [GMPETable]\n          gmpe_table = "{file}"\n'
+        "        </uncertaintyModel>\n"
+        f"        <uncertaintyWeight>{weight:.10g}</uncertaintyWeight>\n"
+        "      </logicTreeBranch>\n"
+        for number, (file, weight) in enumerate(zip(files, weights, strict=True), start=1)
+    )
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">\n'
+        '  <logicTree logicTreeID="calib">\n'
+        '    <logicTreeBranchSet uncertaintyType="gmpeModel" branchSetID="bs1"\n'
+        f"                        applyToTectonicRegionType={quoteattr(region)}>\n"
+        f"{branches}    </logicTreeBranchSet>\n  </logicTree>\n</nrml>\n"
+    )

@@ -1,0 +1,60 @@
+"""Figures of the records that a run used."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from calib.inference.run import Run
+from calib.outputs.figures import style
+
+
+def coverage(run: Run, *, ax: Axes | None = None) -> Axes:
+    """Magnitude against distance, for the selected and the dropped records."""
+    ax, records = style.axes(ax), style.table(run, "records")
+    kept = records["dropped_by"].isna()
+    for rows, label, colour in (
+        (records[kept], "Selected", style.BLUE),
+        (records[~kept], "Dropped", style.RED),
+    ):
+        if len(rows):
+            style.dots(ax, rows["rrup_km"].clip(lower=0.1), rows["mag"], label, colour)
+    return style.finish(ax, "rrup_km", "mag", "Coverage")
+
+
+def dropped(run: Run, *, ax: Axes | None = None) -> Axes:
+    """How many records each rule dropped."""
+    ax, counts = style.axes(ax), style.table(run, "selection").iloc[1:]
+    positions = np.arange(len(counts))
+    ax.barh(positions, counts["dropped"], color=style.RED, alpha=0.45)
+    for position, rule, count in zip(positions, counts["rule"], counts["dropped"], strict=True):
+        ax.annotate(
+            f"{style.plain(rule)}: {count:,}",
+            (0, position),
+            (3, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize="small",
+        )
+    ax.set(
+        yticks=[], xlim=(0, max(counts["dropped"].max() * 1.05, 1)), ylim=(len(counts) - 0.5, -0.5)
+    )
+    return style.finish(ax, "Records dropped", "Rule, in order", "Selection")
+
+
+def locations(run: Run, *, ax: Axes | None = None) -> Axes:
+    """The epicentres and stations of the selected records."""
+    ax, records = style.axes(ax), style.table(run, "records")
+    records = records[records["dropped_by"].isna()]
+    for kind, marker, colour in (("station", "^", style.BLUE), ("event", "o", style.RED)):
+        places = records.reindex(columns=[f"{kind}_lon", f"{kind}_lat"]).dropna().drop_duplicates()
+        if len(places):
+            ax.plot(
+                *places.to_numpy().T,
+                marker,
+                ms=3.5,
+                mew=0,
+                alpha=0.7,
+                color=colour,
+                label=f"{kind.title()}s",
+            )
+    ax.set_aspect(1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.2), "datalim")
+    return style.finish(ax, "Longitude (°E)", "Latitude (°N)", "Locations")

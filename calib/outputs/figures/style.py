@@ -1,0 +1,142 @@
+"""What all figures share: colours, labels and axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from calib.core import imt as measures
+from calib.core.errors import InputError, suggestion
+from calib.core.numerics import Array
+from calib.inference.run import Run
+
+# Okabe & Ito's (2008) palette, which readers with any colour vision can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN, PINK = COLOURS[:4]
+GREY = "#999999"
+DASHES = ("-", "--", "-.", ":")
+LABELS = {
+    "mag": "Magnitude",
+    "rrup_km": "Rupture distance (km)",
+    "rjb_km": "Joyner-Boore distance (km)",
+    "depth_km": "Focal depth (km)",
+    "vs30_mps": "Vs30 (m/s)",
+    "period": "Period (s)",
+    "frequency": "Frequency (Hz)",
+    "gamma": "gamma (1/km)",
+    "c_e": "c_e (ln units)",
+    "delta_b3": "delta_b3",
+    "stress_bar": "Stress (bar)",
+    "transition_km": "Transition distance (km)",
+}
+_LOGARITHMIC = ("rrup_km", "rjb_km", "vs30_mps", "period", "frequency", "stress_bar")
+_MOST_POINTS = 6000
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    return ax
+
+
+def table(run: Run, name: str) -> pd.DataFrame:
+    if name not in run.tables:
+        raise InputError(f"This figure needs the table '{name}', which a {run.command} run lacks.")
+    return run.tables[name]
+
+
+def chosen(value: Any, known: Sequence[Any], what: str) -> Any:
+    """`value` if it is among those known; the first of them by default."""
+    if value is not None and value not in known:
+        raise InputError(
+            f"The run has no {what} '{value}'. {suggestion(str(value), map(str, known))}"
+        )
+    return known[0] if value is None else value
+
+
+def chosen_imt(wanted: str | None, available: Sequence[str]) -> str:
+    """The measure asked for, or by default the one nearest to 0.2 s."""
+    if wanted is not None:
+        return str(chosen(measures.parse(wanted), list(available), "measure"))
+    gaps = np.nan_to_num(np.abs(np.log(measures.abscissas(available) / 0.2)), nan=99)
+    return available[int(gaps.argmin())]
+
+
+def plain(text: object) -> str:
+    """Users' text, which matplotlib must not take for mathematics."""
+    return str(text)[:60].replace("$", r"\$").lstrip("_")
+
+
+def logarithmic(ax: Axes, which: str) -> None:
+    """A logarithmic axis with plain numbers. Call it after drawing."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    (ax.set_xscale if which == "x" else ax.set_yscale)("log")
+    low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
+    decades = abs(np.log10(high / low))
+    subs = (1.0,) if decades > 2.6 else (1.0, 3.0) if decades > 1.6 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=subs, numticks=9))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def finish(
+    ax: Axes, x: str, y: str, title: str = "", *, log_y: bool = False, legend: bool = True
+) -> Axes:
+    """Label the axes; `x` and `y` are column names or labels."""
+    ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+    ax.set_title(title, fontsize="medium", y=1.0)
+    if x in _LOGARITHMIC:
+        logarithmic(ax, "x")
+    if log_y or y in _LOGARITHMIC:
+        logarithmic(ax, "y")
+    ax.grid(alpha=0.25)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.7)
+    return ax
+
+
+def dots(ax: Axes, x: Any, y: Any, label: str, colour: str = GREY) -> None:
+    """A cloud of points, thinned evenly if there are more than can be told apart."""
+    every = 1 + len(x) // _MOST_POINTS
+    size, alpha = (2, 0.35) if len(x) > 600 else (4, 0.7)
+    shown = label if every == 1 else f"{label} (1 in {every})"
+    ax.plot(
+        np.array(x)[::every],
+        np.array(y)[::every],
+        "o",
+        ms=size,
+        mew=0,
+        alpha=alpha,
+        color=colour,
+        label=shown,
+    )
+
+
+def binned_means(ax: Axes, x: Array, y: Array, log_x: bool) -> None:
+    if len(x) < 3 or np.ptp(x) == 0:
+        return
+    groups = pd.DataFrame({"x": x, "y": y}).groupby(
+        pd.cut(np.log(x) if log_x else x, 9), observed=True
+    )
+    bins = groups.mean().assign(error=groups["y"].sem())[groups.size() >= 3]
+    ax.errorbar(
+        bins["x"], bins["y"], bins["error"], fmt="s", ms=4, color=RED, label="Bin mean ± s.e."
+    )
+
+
+def by_period(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that are for SA, with their period."""
+    return (
+        rows.assign(period=measures.abscissas(rows["imt"]))
+        .dropna(subset="period")
+        .sort_values("period")
+    )
+
+
+def amplitude_label(imt: str) -> str:
+    return f"{imt} ({measures.unit(imt)})"

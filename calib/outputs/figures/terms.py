@@ -1,0 +1,137 @@
+"""Figures of a calibration's terms."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from calib.core.scaling import StressModel
+from calib.inference.run import Run
+from calib.models.catalogue import built_in, parameter_set
+from calib.models.parameter_set import SIGMAS, TERMS, ParameterSet
+from calib.outputs.figures import style
+from calib.simulation.model import SimulationModel
+
+
+def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
+    """A regional term by period, with its 90 % interval, beside the published regions'."""
+    ax, rows = style.axes(ax), style.by_period(style.table(run, "coefficients"))
+    style.chosen(name, [known for known in TERMS if known in rows], "term")
+    ax.plot(rows["period"], rows[name], "o-", ms=3, color=style.BLUE, label="This run")
+    if f"{name}_lo" in rows:
+        band = rows["period"], rows[f"{name}_lo"], rows[f"{name}_hi"]
+        ax.fill_between(*band, color=style.BLUE, alpha=0.2, lw=0, label="90 % interval")
+    if f"{name}_raw" in rows:
+        ax.plot(
+            rows["period"], rows[f"{name}_raw"], "x", color=style.GREY, label="Before smoothing"
+        )
+    regions = (
+        ("ya15-california", "California", style.RED, "--"),
+        ("ya15-cena", "CENA", style.GREEN, "-."),
+    )
+    for model, label, colour, dash in regions if name in ("gamma", "c_e", "delta_b3") else ():
+        values = parameter_set(built_in(model), "").regional_terms(list(rows["imt"]))[
+            TERMS.index(name)
+        ]
+        ax.plot(rows["period"], values, dash, color=colour, label=label)
+    return style.finish(ax, "period", name)
+
+
+def sigma(run: Run, *, ax: Axes | None = None) -> Axes:
+    """Sigma and its parts by period."""
+    ax, rows = style.axes(ax), style.by_period(style.table(run, "coefficients"))
+    known = ("sigma", *SIGMAS, "sigma_parametric", "sigma_modelling", "sigma_epistemic", "rms")
+    for index, name in enumerate(name for name in known if name in rows):
+        colour = style.COLOURS[index]
+        ax.plot(
+            rows["period"],
+            rows[name],
+            style.DASHES[index % 4],
+            marker=".",
+            color=colour,
+            label=name,
+        )
+        if f"{name}_lo" in rows:
+            ax.fill_between(
+                rows["period"],
+                rows[f"{name}_lo"],
+                rows[f"{name}_hi"],
+                color=colour,
+                alpha=0.15,
+                lw=0,
+            )
+    ax.set_ylim(bottom=0)
+    return style.finish(ax, "period", "Standard deviation (ln units)")
+
+
+def _stress_model(run: Run) -> StressModel | None:
+    if isinstance(run.model, SimulationModel):
+        stress_bar = run.model.simulation.source.stress_bar
+        return stress_bar if isinstance(stress_bar, StressModel) else None
+    return run.model.stress_model if isinstance(run.model, ParameterSet) else None
+
+
+def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Axes:
+    """Event stress against ``depth_km`` or ``mag``, with the regional model."""
+    ax, events = style.axes(ax), style.table(run, "events")
+    other = {"depth_km": "mag", "mag": "depth_km"}[
+        style.chosen(against, ("depth_km", "mag"), "variable")
+    ]
+    ax.vlines(
+        events[against],
+        events["stress_lo_bar"],
+        events["stress_hi_bar"],
+        color=style.GREY,
+        lw=0.6,
+        alpha=0.6,
+    )
+    flagged = events["flag"].notna()
+    for rows, fill, label in (
+        (events[~flagged], style.BLUE, "Events"),
+        (events[flagged], "white", "Flagged"),
+    ):
+        if len(rows):
+            ax.plot(
+                rows[against],
+                rows["stress_bar"],
+                "o",
+                ms=4,
+                color=style.BLUE,
+                mfc=fill,
+                label=label,
+            )
+    if model := _stress_model(run):
+        x = np.linspace(events[against].min(), events[against].max(), 60)
+        levels = events[other].fillna(0).quantile([0.1, 0.9]).round(1).unique()
+        for level, colour, dash in zip(levels, (style.RED, style.GREEN), ("-", "--"), strict=False):
+            mag, depth = (x, level) if against == "mag" else (np.full(len(x), level), x)
+            label = f"Model, {level:g} km" if against == "mag" else f"Model, M{level:g}"
+            ax.plot(x, np.exp(model.ln_bar(mag, depth)), dash, color=colour, label=label)
+    return style.finish(ax, against, "stress_bar")
+
+
+def c_sim(run: Run, *, ax: Axes | None = None) -> Axes:
+    """Each event's C_sim against magnitude, with the region's (thesis figure 3.12)."""
+    ax, events = style.axes(ax), style.table(run, "events")
+    regional = style.table(run, "scalars").set_index("name").loc["c_sim"]
+    style.dots(ax, events["mag"], events["c_sim"], "Events", style.BLUE)
+    ax.axhline(regional["value"], color=style.RED, label="Region, with 90 % interval")
+    ax.axhspan(regional["lo"], regional["hi"], color=style.RED, alpha=0.2, lw=0)
+    return style.finish(ax, "mag", "C_sim (factor)", log_y=True)
+
+
+def trend_tests(run: Run, *, ax: Axes | None = None) -> Axes:
+    """Where residuals within 50 km have a trend with distance, at p < 0.01 (thesis figure 3.15)."""
+    ax, tests = style.axes(ax), style.by_period(style.table(run, "trend_tests"))
+    middle = (tests["mag_from"] + tests["mag_to"]) / 2
+    ax.plot(tests["period"], middle, ".", ms=2, color=style.GREY, label="Tested")
+    for index, (b1, rows) in enumerate(tests[tests["p_value"] < 0.01].groupby("b1")):
+        colour, marker = style.COLOURS[index % 7], "os^Dv"[index % 5]
+        ax.plot(
+            rows["period"],
+            middle[rows.index],
+            marker,
+            ms=5 + 3 * index,
+            mfc="none",
+            color=colour,
+            label=f"Trend, b1 = {b1:g}",
+        )
+    return style.finish(ax, "period", "mag")

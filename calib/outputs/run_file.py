@@ -1,0 +1,138 @@
+"""Run files: reading them, and writing them in full or as a commented template."""
+
+import os
+import textwrap
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from calib.core.errors import InputError
+from calib.core.scaling import PseudoDepth
+from calib.core.values import build, check_format_version, merged, overlaid, read_toml
+from calib.inference.settings import Prior, Priors, Settings
+from calib.models.catalogue import citations
+from calib.records.table import EXAMPLE
+from calib.simulation.catalogue import simulation_names
+
+_FORMAT_VERSION = 1
+# The settings that may name a file.
+_PATH_KEYS = (
+    "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
+    "validation.models", "fit_simulation.simulation",
+    *(f"priors.{name}{key}" for name in Priors.model_fields for key in ("", ".mean", ".fixed")),
+)  # fmt: skip
+
+
+def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Nested settings with every path changed. Built-in names are not paths."""
+    names = {EXAMPLE, "free", "fixed", *PseudoDepth.names(), *citations(), *simulation_names()}
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [changed(item) for item in value]
+        return change(value) if isinstance(value, str) and value not in names else value
+
+    changes = {}
+    for key in _PATH_KEYS:
+        value: Any = data
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, Mapping) else None
+        if isinstance(value, str | list | tuple):
+            changes[key] = changed(value)
+    return merged(data, changes)
+
+
+def relative_to(folder: Path) -> Callable[[str], str]:
+    """What turns a path in a file in `folder` into one that works from here."""
+    return lambda path: os.path.relpath((folder / Path(path).expanduser()).resolve())
+
+
+def read_run_file(path: Path) -> dict[str, Any]:
+    data = read_toml(path)
+    check_format_version(data.get("format_version", 1), _FORMAT_VERSION, path)
+    return map_paths(data, relative_to(path.parent))
+
+
+def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings with changes given as nested tables, dotted keys, or both."""
+    result = dict(data)
+    for key, value in changes.items():
+        plain = os.fspath(value) if isinstance(value, os.PathLike) else value
+        result = overlaid(result, merged({}, {key: plain}))
+    return result
+
+
+def load_settings(config: str | os.PathLike[str] | None, changes: Mapping[str, Any]) -> Settings:
+    """The defaults, then the run file, then the changes."""
+    stored = {} if config is None else read_run_file(Path(config))
+    if "sweep" in stored:
+        raise InputError(f"{config} has a [sweep] section, which only calib sweep reads.")
+    if config is not None:
+        build(Settings, stored, os.fspath(config))
+    return build(Settings, changed(stored, changes), "Settings")
+
+
+def settings_data(settings: Settings, change_path: Callable[[str], str]) -> dict[str, Any]:
+    data = settings.model_dump(mode="json", exclude_none=True)
+    data["priors"] = {name: prior for name, prior in data["priors"].items() if prior}
+    return map_paths(data, change_path)
+
+
+def _seen_from(folder: Path) -> Callable[[str], str]:
+    """What turns a path that works from here into one for a file in `folder`."""
+    return lambda path: Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+
+
+def settings_toml(settings: Settings, sweep: Mapping[str, Any], folder: Path) -> str:
+    """All settings, with paths relative to the folder that the file is written into."""
+    data = settings_data(settings, _seen_from(folder))
+    if sweep:
+        members = [map_paths(member, _seen_from(folder)) for member in sweep["members"]]
+        data["sweep"] = {**sweep, "members": members}
+    return tomli_w.dumps(data)
+
+
+def template(flatfiles: list[str], folder: Path) -> str:
+    """A run file in which every setting stands commented out, at its default, with its meaning."""
+    flatfiles = map_paths({"flatfile": {"path": flatfiles}}, _seen_from(folder))["flatfile"]["path"]
+    lines = [
+        "# A calib run file. Use it with: calib calibrate --config FILE -o DIR",
+        "# Settings stand at their defaults. Remove the # before one to change it.",
+        "",
+    ]
+    active = {
+        "format_version": _FORMAT_VERSION,
+        "path": flatfiles[0] if len(flatfiles) == 1 else flatfiles,
+    }
+    return "\n".join([*lines, *_section_lines(Settings(), active)]) + "\n"
+
+
+def _section_lines(section: BaseModel, active: Mapping[str, Any]) -> list[str]:
+    lines = []
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, BaseModel) and not isinstance(value, Prior):
+            lines += ["", f"[{name}]", *_comment(type(value).__doc__ or "")]
+            lines += _section_lines(value, active)
+            continue
+        shown = active.get(name, value)
+        unset = shown is None or isinstance(shown, Prior)
+        text = "..." if unset else "{}" if shown == {} else _toml_value(shown)
+        lines += [
+            *_comment(field.description or ""),
+            f"{'' if name in active else '# '}{name} = {text}",
+        ]
+    return lines
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(" ".join(text.split()), 100, initial_indent="## ", subsequent_indent="## ")
