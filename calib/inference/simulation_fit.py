@@ -70,7 +70,9 @@ def fit_simulation(data: Dataset, start: Simulation, settings: Settings, jobs: i
             advance(1)
     fit = fits[b1]
     residuals = {rate: residuals_from(other.simulation, data) for rate, other in fits.items()}
-    tests = pd.concat([_trend_tests(data, residuals[rate]).assign(b1=rate) for rate in rates])
+    tests = pd.concat(
+        [_trend_tests(data, residuals[rate]).assign(b1=rate) for rate in rates], ignore_index=True
+    )
     spreading = _spreading_table(fits, residuals, tests)
     chains = _sample_c_sim(fit.ln_c_sim, settings, jobs)
     if not chains.converged:

@@ -117,7 +117,7 @@ def _events(run: Run) -> Iterator[Page]:
     best = events[events["event_id"].isin(with_periods)].nlargest(3, "n_records")["event_id"]
     caption = (
         "The best-recorded events, each averaged over its records. Stress follows the spectrum's "
-        "shape, so a level offset may remain."
+        "shape; the level is the event's offset from the model at that stress, in ln units."
     )
     yield Page(
         "spectra", "Event spectra", caption, [partial(figures.event_spectrum, run, e) for e in best]
@@ -135,7 +135,10 @@ def _calibration(run: Run) -> Iterator[Page]:
     imts = _spread_of(list(coefficients["imt"]))
     if _has_periods(run, "coefficients"):
         order = [name for name in dict.fromkeys(("gamma", "c_e", *TERMS)) if name in coefficients]
-        caption = "The published regions are those of Yenier & Atkinson (2015). c_e trades off with stress."
+        caption = (
+            "The published regions are those of Yenier & Atkinson (2015). c_e trades off with "
+            "stress, so it compares only between models of like stress."
+        )
         yield Page(
             "terms", "Regional terms", caption, [partial(figures.term, run, name) for name in order]
         )
@@ -195,7 +198,10 @@ def _stress(run: Run) -> Iterator[Page]:
         yield _total_residuals(run)
         return
     spectrum = [partial(figures.event_spectrum, run)] * _has_periods(run, "residuals")
-    caption = "The spectrum is averaged over the records. Stress follows its shape, so a level offset may remain."
+    caption = (
+        "The spectrum is averaged over the records. Stress follows its shape; "
+        "the level is the event's offset from the model at that stress, in ln units."
+    )
     yield Page("event", "The event", caption, [*spectrum, partial(figures.residuals, run)])
 
 

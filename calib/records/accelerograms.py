@@ -15,6 +15,7 @@ from calib.tables.raw import RawTable
 _BIN_WIDTH = 0.1  # log10 Hz
 _BINS = np.arange(-15, 17)
 _TAPERED_SHARE = 0.02
+_OVERSAMPLING = 16
 
 
 def binned_spectrum(acceleration_g: Array, dt_s: float) -> Array:
@@ -25,12 +26,14 @@ def binned_spectrum(acceleration_g: Array, dt_s: float) -> Array:
     count = len(acceleration_g)
     from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) / (count - 1)
     taper = 0.5 - 0.5 * np.cos(np.pi * np.minimum(from_end / _TAPERED_SHARE, 1))
-    length = 1 << (count - 1).bit_length()
+    # Padding samples the spectrum finely, so that a low bin is not the mean of two or three values.
+    length = _OVERSAMPLING << (count - 1).bit_length()
     amplitude = np.abs(np.fft.rfft(acceleration_g * taper, length))[1:] * dt_s * G_CM_S2
     index = np.floor(np.log10(np.fft.rfftfreq(length, dt_s)[1:]) / _BIN_WIDTH + 0.5) - _BINS[0]
     used = (index >= 0) & (index < len(_BINS)) & (amplitude > 0)
     means, _ = group_means(np.log(amplitude[used])[:, None], index[used].astype(int), len(_BINS))
     complete = 10 ** (_BIN_WIDTH * (_BINS + 0.5)) <= 0.5 / dt_s
+    complete &= 10 ** (_BIN_WIDTH * _BINS) >= 1 / (count * dt_s)
     return np.where(complete, np.exp(means[:, 0]), np.nan)
 
 

@@ -40,7 +40,6 @@ class FiniteFaultMotions:
         self._count = plane.nl * plane.nw
         source = simulation.source
         self._whole_corner = float(corner_hz(scenario.mag, scenario.stress_bar, source.beta_km_s))
-        self._prepared = lru_cache(1)(self._prepare)
 
     def _draw(self, rng: np.random.Generator) -> tuple[Array, tuple[int, int], tuple[float, float]]:
         fault, plane = self._scenario.fault, self._plane
@@ -105,10 +104,10 @@ class FiniteFaultMotions:
 
     def accelerograms(self, rng: np.random.Generator, count: int) -> Iterator[Array]:
         """Accelerograms in cm/s^2. The subfaults' motions are added as spectra."""
-        dt = self._simulation.dt_s
+        dt, prepared = self._simulation.dt_s, lru_cache(1)(self._prepare)
         for _ in range(count):
             slip, hypocentre, site = self._draw(rng)
-            rupture, spectra, envelopes, start, length = self._prepared(hypocentre, site)
+            rupture, spectra, envelopes, start, length = prepared(hypocentre, site)
             delays = rupture.arrival_s + rupture.rise_s * rng.uniform(size=self._count)
             onsets = start + np.round(delays / dt).astype(int)
             total = np.zeros(spectra.shape[1], np.complex64)

@@ -26,6 +26,8 @@ from calib.tables.atomic import new_file
 
 T = TypeVar("T")
 _ATTEMPTS = 3
+# A task's working memory is no leak, though loky would restart the worker for it.
+_WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9", "OPENBLAS_NUM_THREADS": "1"}
 _CONNECT_SECONDS = 20
 CHECKPOINT_SUFFIX = ".finished"
 
@@ -127,7 +129,9 @@ def _on_processes(tasks: Tasks, workers: int) -> Finished:
     while pending:
         # After repeated deaths, one task at a time shows which one is to blame.
         batch = dict([next(iter(pending.items()))]) if fruitless >= _ATTEMPTS - 1 else dict(pending)
-        pool = loky.ProcessPoolExecutor(workers, initializer=_exit_with, initargs=(os.getpid(),))
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=_exit_with, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        )
         try:
             futures = {pool.submit(_attempt_remotely, task): index for index, task in batch.items()}
             for future in as_completed(futures):

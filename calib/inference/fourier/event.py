@@ -23,6 +23,8 @@ from calib.simulation.source import Source
 # d log10(stress)/d b1 over the thesis's events (section 2.8).
 _STRESS_PER_B1 = 1.9386
 _FAR_KM, _FAR_RECORDS = 100.0, 3
+_USUAL_TRANSITION_KM = 50.0
+_CORNER_MARGIN = 5.0
 _Q_FROM_HZ = 1.0
 MIN_FREQUENCIES = 6
 _RESAMPLED = ("b1", "r1_km", "h_km", "kappa_s", "stress_bar")
@@ -51,6 +53,10 @@ def _values(best: Best, fit: SourceFit) -> tuple[float, ...]:
 
 def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Generator) -> EventFit:
     source = Source(beta_km_s=settings.beta_km_s, density_g_cm3=settings.density_g_cm3)
+    # Without distant records, a search for the transition would fit noise.
+    hold = len(Grid.of(settings).transition_km) > 1 and not _has_distant_records(spectra)
+    if hold:
+        settings = settings.model_copy(update={"transition_km": _USUAL_TRANSITION_KM})
     search = Search(spectra, Grid.of(settings), source)
     best, f = search.best(), spectra.frequency_hz
     fit = _source_of(spectra, best, source)
@@ -73,7 +79,13 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
     for name, (low, high) in zip(_RESAMPLED, limits.T, strict=True):
         stem, _, unit = name.partition("_")
         row |= {f"{stem}_{end}_{unit}".rstrip("_"): v for end, v in (("lo", low), ("hi", high))}
-    row |= _doubts(row, spectra, search.grid)
+    row |= _h_as_known(row, spectra.rrup_km, search.grid.h_km)
+    row["flag"] = _flags(row, spectra, search.grid, hold)
+    if row["kappa_s"] < 0 or spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"]:
+        # The source spectrum has no plateau, so any number for these would be an artefact.
+        row |= {
+            name: np.nan for name in row if name.startswith(("stress", "kappa", "corner", "eps"))
+        }
     spectrum = {
         "frequency_hz": f,
         "n_records": spectra.weights.sum(axis=0).astype(int),
@@ -117,37 +129,59 @@ def _resampled(
     )
 
 
-def _doubts(row: dict[str, Any], spectra: Spectra, grid: Grid) -> dict[str, Any]:
-    """The event's flags; and h as a bound, where the records give no more than that."""
-    nearest, h_is_free = float(spectra.rrup_km.min()), len(grid.h_km) > 1
-    unseen = h_is_free and (nearest > row["h_km"] or row["h_lo_km"] == 0)
-    at_top = h_is_free and row["h_km"] == grid.h_km[-1]
-    on_edge = [
-        name
-        for name, axis in (("b1", grid.b1), ("r1_km", grid.transition_km))
-        if len(axis) > 1 and row[name] in (axis[0], axis[-1])
-    ]
+def _has_distant_records(spectra: Spectra) -> bool:
+    return bool(np.sum(spectra.rrup_km > _FAR_KM) >= _FAR_RECORDS)
+
+
+def _h_as_known(row: dict[str, Any], rrup_km: Array, searched_km: Array) -> dict[str, Any]:
+    """h as a bound, where the records give no more than that; `h_best_km` is the best fit."""
+    h, low, high = row["h_km"], row["h_lo_km"], row["h_hi_km"]
+    if len(searched_km) == 1:
+        return {"h_bound": "fixed", "h_best_km": h}
+    too_far = rrup_km.min() > h or low == 0
+    # To see motion level off, records must also show it falling.
+    too_near = searched_km[-1] in (h, high) or rrup_km.max() < 2 * h
+    if too_far:
+        limit = float(np.nanmax([h, high, rrup_km.min()]))
+        return {"h_bound": "upper", "h_best_km": h, "h_km": limit, "h_lo_km": 0.0, "h_hi_km": limit}
+    if too_near:
+        limit = float(np.nanmin([h, low]))
+        return {
+            "h_bound": "lower",
+            "h_best_km": h,
+            "h_km": limit,
+            "h_lo_km": limit,
+            "h_hi_km": np.nan,
+        }
+    return {"h_bound": None, "h_best_km": h}
+
+
+def _flags(row: dict[str, Any], spectra: Spectra, grid: Grid, held_transition: bool) -> str | None:
+    held = f", so the transition is held at {_USUAL_TRANSITION_KM:g} km" * held_transition
+    mag_tolerance = MAG_TOLERANCE if len(grid.b1) > 1 else 0.1
     doubts = {
-        "no records near enough to the fault: h is an upper bound": unseen and not at_top,
-        "h on the search bound: it is a lower bound": at_top,
-        "no distant records: the transition distance and Q are not constrained": (
-            np.sum(spectra.rrup_km > _FAR_KM) < _FAR_RECORDS
+        "no records near enough to the fault: h is an upper bound": row["h_bound"] == "upper",
+        "no records far enough beyond h: it is a lower bound": row["h_bound"] == "lower",
+        f"no distant records: the transition distance and Q are not constrained{held}": (
+            not _has_distant_records(spectra)
         ),
         "no frequencies below the corner: the moment, b1 and stress are not constrained": (
             spectra.frequency_hz[0] > row["corner_hz"]
         ),
-        "the spectrum does not give the known moment": (
-            abs(row["spectral_mag"] - spectra.mag) > (MAG_TOLERANCE if len(grid.b1) > 1 else 0.1)
+        "no frequencies well above the corner: stress and kappa are not given": (
+            spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"]
         ),
-        "kappa is negative": row["kappa_s"] < 0,
-        **dict.fromkeys((f"{name} on a search bound" for name in on_edge), True),
+        "stress is uncertain by more than a factor of 10": (
+            row["stress_hi_bar"] > 10 * row["stress_lo_bar"]
+        ),
+        "the spectrum does not give the known moment": (
+            abs(row["spectral_mag"] - spectra.mag) > mag_tolerance
+        ),
+        "kappa comes out negative: stress and kappa are not given": row["kappa_s"] < 0,
     }
-    bound = "lower" if at_top else "upper" if unseen else None if h_is_free else "fixed"
-    result = {"h_bound": bound, "flag": "; ".join(d for d, true in doubts.items() if true) or None}
-    if bound == "upper":
-        limit = float(np.nanmax([row["h_km"], row["h_hi_km"], nearest]))
-        return result | {"h_best_km": row["h_km"], "h_km": limit, "h_lo_km": 0.0, "h_hi_km": limit}
-    return result | {"h_best_km": row["h_km"]}
+    for name, axis in (("b1", grid.b1), ("r1_km", grid.transition_km)):
+        doubts[f"{name} on a search bound"] = len(axis) > 1 and row[name] in (axis[0], axis[-1])
+    return "; ".join(doubt for doubt, true in doubts.items() if true) or None
 
 
 def _surface(search: Search, source: Source) -> pd.DataFrame:

@@ -158,9 +158,14 @@ def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
     return Run(command="fit-fourier", verdict=verdict, tables=tables, documents=documents)
 
 
+def _measured(events: pd.DataFrame) -> pd.DataFrame:
+    """The events whose h is neither a bound nor fixed, and whose source is sound enough to fix b1."""
+    return events[events["h_bound"].isna() & ~events["flag"].str.contains("stress", na=False)]
+
+
 def _pseudo_depth_line(events: pd.DataFrame) -> PseudoDepthFit | None:
-    """log10 h against M (eq. 2.6), over the events whose h is neither a bound nor fixed."""
-    known = events[events["h_bound"].isna()]
+    """log10 h against M (eq. 2.6), by least squares."""
+    known = _measured(events)
     if len(known) < _EVENTS_FOR_A_LINE or np.ptp(known["mag"]) < _MAG_SPAN_FOR_A_LINE:
         return None
     design = np.column_stack([np.ones(len(known)), known["mag"]])
@@ -182,7 +187,7 @@ def _line_table(line: PseudoDepthFit) -> pd.DataFrame:
 
 
 def _line_sentence(line: PseudoDepthFit | None, events: pd.DataFrame) -> str:
-    known = events["mag"][events["h_bound"].isna()]
+    known = _measured(events)["mag"]
     if line is None:
         return (
             f"These data cannot tell how h grows with magnitude: that needs {_EVENTS_FOR_A_LINE} "

@@ -60,16 +60,18 @@ def event_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = N
     ax.plot(
         means["period"], np.exp(means["ln_observed"]), "o", ms=4, color="black", label="Observed"
     )
-    own = f"Fitted, {event['stress_bar']:.0f} bar"
-    label = own if run.command == "stress" else "Regional stress"
-    ax.plot(means["period"], np.exp(means["fitted"]), "--", color=style.RED, label=label)
+    fitted = means["fitted"].to_numpy()
+    if run.command != "stress":
+        ax.plot(means["period"], np.exp(fitted), "--", color=style.RED, label="Regional model")
     if isinstance(run.model, ParameterSet) and np.isfinite(event["stress_bar"]) and len(rows):
-        source, imts = scenarios_of(rows.iloc[:1]), list(means["imt"])
-        terms = run.model.generic.at(imts)
+        source, terms = scenarios_of(rows.iloc[:1]), run.model.generic.at(list(means["imt"]))
         with withheld():
-            change = terms.stress(source.mag, np.log([event["stress_bar"]]))
-            change -= terms.stress(source.mag, run.model.ln_stress(source))
-        ax.plot(means["period"], np.exp(means["fitted"] + change[0]), color=style.BLUE, label=own)
+            fitted = fitted + terms.stress(source.mag, np.log([event["stress_bar"]]))[0]
+            fitted -= terms.stress(source.mag, run.model.ln_stress(source))[0]
+    if run.command != "fit-simulation":
+        level = np.mean(means["ln_observed"] - fitted)
+        label = f"{event['stress_bar']:.0f} bar, level {level:+.2f}"
+        ax.plot(means["period"], np.exp(fitted + level), color=style.BLUE, label=label)
     title = f"{style.plain(event_id)}, M{event['mag']:.1f}, {event['n_records']} records"
     return style.finish(ax, "period", "Mean SA (g)", title, log_y=True)
 

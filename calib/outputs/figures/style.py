@@ -28,12 +28,17 @@ LABELS = {
     "frequency": "Frequency (Hz)",
     "gamma": "gamma (1/km)",
     "c_e": "c_e (ln units)",
-    "delta_b3": "delta_b3",
+    "delta_b3": "delta_b3 (per ln distance)",
+    "vs30_slope": "vs30_slope (per ln Vs30)",
+    "mag_scaling": "mag_scaling (per unit of M)",
+    "small_mag_scaling": "small_mag_scaling (per unit of M)",
+    "h_intercept": "h_intercept (log10 km)",
+    "h_slope": "h_slope (per unit of M)",
     "stress_bar": "Stress (bar)",
     "transition_km": "Transition distance (km)",
 }
 _LOGARITHMIC = ("rrup_km", "rjb_km", "vs30_mps", "period", "frequency", "stress_bar")
-_MOST_POINTS = 6000
+_MOST_POINTS = 25_000
 
 
 def axes(ax: Axes | None) -> Axes:

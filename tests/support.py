@@ -1,0 +1,226 @@
+"""What the tests and the validations share: outside data, and regions with a known truth."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+G = 980.665
+SOUTHERN_CALIFORNIA = "flatfiles/nga_west2/southern_california.csv.gz"
+RIDGECREST = "flatfiles/gmprocess/ridgecrest2019.csv.gz"
+BALKANS = "flatfiles/esm/balkans.csv.gz"
+SPECTRA = "flatfiles/fourier/spectra_logmean.csv.gz"
+FEW_IMTS = ["PGA", "SA(0.05)", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(3.0)"]
+SMSIM_MODELS = {
+    "table4.1": "ya15-generic",
+    "table3.1_scf": "ya15-california-scf",
+    "table3.1_dcf": "ya15-california-dcf",
+}
+# Yenier (2015), Table 2.2: M, b1, transition (km), h (km), stress (bar), kappa (s).
+TABLE_2_2 = {
+    "Landers": (7.28, -1.0, 50, 39.4, 116, 0.0141),
+    "Northridge": (6.69, -1.0, 50, 6.5, 87, 0.0246),
+    "Parkfield": (6.00, -1.3, 40, 14.2, 470, 0.0250),
+    "Darfield": (7.00, -1.2, 55, 20.6, 220, 0.0232),
+    "Christchurch-I": (6.30, -1.2, 30, 5.2, 141, 0.0224),
+    "Christchurch-II": (6.00, -1.1, 40, 1.5, 101, 0.0225),
+    "Chi-Chi": (7.62, -1.6, 45, 32.8, 1950, 0.0270),
+    "Chi-Chi aftershock": (6.20, -1.1, 50, 11.1, 129, 0.0311),
+    "Kocaeli": (7.51, -1.4, 50, 33.9, 590, 0.0139),
+    "Duzce": (7.14, -1.4, 45, 24.9, 406, 0.0380),
+    "L'Aquila": (6.30, -1.4, 45, 8.6, 195, 0.0370),
+}
+
+
+def shared(name):
+    """A file of the outside data, which lie beside the project."""
+    if not SHARED.is_dir():
+        if os.environ.get("CI") == "true":
+            pytest.fail("../shared is absent, and CI needs it")
+        pytest.skip("needs the outside data in ../shared")
+    return SHARED / name
+
+
+def rms(values):
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+# The model, another program's table of it, and how that table was made.
+_NSHMP = {"caps": {"PGA": 1.5, "0.05": 3.0}}
+_BSSA14 = {"skip": ("0.21", "0.23")}  # Not tabulated periods.
+PUBLISHED_CHECKS = [
+    ("ya15-cena", "ya15_cena_bc_median", {}),
+    ("bssa14", "bssa14_global_median", _BSSA14),
+    ("bssa14", "bssa14_unspecified_mechanism_median", _BSSA14),
+    ("bssa14", "bssa14_tau", _BSSA14),
+    ("bssa14", "bssa14_phi", _BSSA14),
+    ("ab06", "ab06_140bar_median", {}),
+    ("ab06", "ab06_200bar_nshmp_median", _NSHMP | {"stress_bar": 200}),
+    ("silva02-single-corner-constant-stress-saturation", "silva02_nshmp_hard_rock_median", _NSHMP),
+    ("silva02-single-corner-constant-stress-saturation", "silva02_nshmp_hard_rock_sigma", {}),
+    (
+        "silva02-single-corner-constant-stress-saturation",
+        "silva02_single_corner_constant_stress_saturation_median",
+        {},
+    ),
+    ("silva02-double-corner-saturation", "silva02_double_corner_saturation_median", {}),
+    ("tp05", "tp05_nshmp_hard_rock_median", _NSHMP),
+    ("tp05", "tp05_nshmp_hard_rock_sigma", {}),
+    ("campbell03", "campbell03_median", {}),
+    ("as97", "as97_strike_slip_median", {}),
+    ("sadigh97", "sadigh97_rock_median", {}),
+]
+
+
+def published_errors(model, name, skip=(), caps=None, **columns):
+    """ln(ours/theirs) for a table of medians, and ours minus theirs for one of sigmas."""
+    table = pd.read_csv(shared(f"verification/{name}.csv"))
+    measures = [c for c in table if not c[0].islower() and c not in skip]
+    inputs = table[[c for c in table if c[0].islower()]].assign(**columns)
+    quantity = name.rpartition("_")[2]
+    ours = calib.predict(model, inputs, imts=measures, sigma=quantity != "median")
+    names = [c if c[0] == "P" else f"SA({float(c)})" for c in measures]
+    if quantity != "median":
+        return ours[[f"{n}_{quantity}" for n in names]].to_numpy() - table[measures].to_numpy()
+    capped = np.minimum(ours[names].to_numpy(), [(caps or {}).get(c, np.inf) for c in measures])
+    return np.log(capped / table[measures].to_numpy())
+
+
+def at2_errors():
+    """For each AT2 file, our spectrum's worst relative error from 0.3 to 10 Hz."""
+    table = calib.read_flatfile(shared(SPECTRA))
+    columns = [c for c in table if c.startswith("FAS") and 0.3 <= float(c[4:-1]) <= 10]
+    for path in sorted(shared("flatfiles/fourier").glob("*.AT2")):
+        listed = pd.DataFrame({"event_id": ["e"], "mag": 6, "rrup_km": 10, "file": str(path)})
+        ours = calib.read_flatfile(listed)[columns].to_numpy()
+        rows = table[table["record_id"] == path.name[3:7]]
+        rows = rows[(rows["component"] == "V") == path.stem.endswith("UP")]
+        yield (ours / rows[columns] - 1).abs().max(axis=1).min()
+
+
+def smsim_errors(table, value, dt_s=0.002, **options):
+    """ln(ours/SMSIM's) for the rows of one of its tables, which are in cgs and without C_sim."""
+    fourier = "freq_hz" in table
+    errors = []
+    for model, rows in table.groupby("model"):
+        theirs = rows.pivot(
+            index=["mag", "rrup_km", "stress_bar"],
+            columns="freq_hz" if fourier else "imt",
+            values=value,
+        )
+        imts = [f"FAS({c})" if fourier else c for c in theirs]
+        simulation = calib.load_simulation(
+            SMSIM_MODELS[model], settings={"source.c_sim": 1, "dt_s": dt_s}
+        )
+        ours = calib.simulate(simulation, theirs.index.to_frame(index=False), imts=imts, **options)
+        cgs = ours.iloc[:, 3 : 3 + len(imts)] * [1 if fourier or m == "PGV" else G for m in imts]
+        errors.append(np.log(cgs.to_numpy() / theirs.to_numpy()).ravel())
+    return np.concatenate(errors)
+
+
+def exsim_errors(scenario, realizations):
+    """ln(ours/EXSIM's) by site: PGA, PSA by frequency, and Fourier amplitude by frequency."""
+    sites = pd.read_csv(shared("verification/exsim_ab06_scenarios.csv")).query(
+        "scenario == @scenario"
+    )
+    spectra = pd.read_csv(shared("verification/exsim_ab06_spectra.csv")).query(
+        "scenario == @scenario"
+    )
+    theirs = spectra.pivot(index="site", columns="freq_hz")
+    frequencies = theirs["fas_rms_cm_s"].columns
+    psa, fas = [f"SA({1 / f})" for f in frequencies], [f"FAS({f})" for f in frequencies]
+    ours = calib.simulate(
+        calib.load_simulation("ab06", settings={"fault.slip": "uniform"}),
+        sites.drop(columns=["rrup_km", "rjb_km"]),
+        method="finite",
+        realizations=realizations,
+        imts=["PGA", *psa, *fas],
+    )
+    return (
+        np.log(ours["PGA"].to_numpy() * G / sites["pga_cm_s2"].to_numpy()),
+        np.log(ours[psa].to_numpy() * G / theirs["psa_geomean_cm_s2"].to_numpy()),
+        np.log(ours[fas].to_numpy() / theirs["fas_rms_cm_s"].to_numpy()),
+    )
+
+
+def synthetic_region(seed):
+    """A random region as unlike the published ones as the joint fit's priors expect."""
+    rng = np.random.default_rng([seed, 99])
+    cena, california = (calib.load_model(name) for name in ("ya15-cena", "ya15-california"))
+    x = np.log([0.04 + {"PGA": 0, "PGV": 0.4}.get(m, 0) + float(m[3:-1] or 0) for m in cena.imts])
+
+    def smooth(length):
+        s = np.sqrt(3) * np.abs(x[:, None] - x) / length
+        return rng.multivariate_normal(np.zeros(len(x)), (1 + s) * np.exp(-s), method="eigh")
+
+    middle = (np.array(cena.terms["gamma"]) + california.terms["gamma"]) / 2
+    h_slope, log_h = rng.normal([0.235, -0.405 + 0.235 * 5.5], [0.05, 0.15])
+    beyond = np.maximum(x - np.log(1.54), 0)
+    terms = {
+        "gamma": middle * np.exp(0.45 * smooth(2.5)),
+        "c_e": rng.normal(-0.1, 0.3) + 0.1 * smooth(1.5) + rng.normal(0.3, 0.3) * beyond,
+        "delta_b3": 0.03 + 0.15 * smooth(2.5),
+        "vs30_slope": 0.2 * smooth(2.5),
+        "mag_scaling": 0.2 * smooth(4),
+        "small_mag_scaling": 0.15 * smooth(8),
+    }
+    settings = {
+        "terms": {name: values.tolist() for name, values in terms.items()},
+        "pseudo_depth": {"intercept": log_h - 5.5 * h_slope, "slope": h_slope},
+        "stress_model": {
+            "reference_bar": 210 * np.exp(rng.normal(0, 0.8)),
+            "depth_slope": rng.normal(0.25, 0.15),
+            "mag_slope": rng.normal(0.25, 0.4),
+        },
+    }
+    return calib.load_model(cena, settings=settings)
+
+
+def coverage_trial(seed, mcmc=False, events=30):
+    """Whether each 90 % interval of a fit to a synthetic region holds the truth; and stress errors."""
+    truth = synthetic_region(seed)
+    design = {"events": events, "stations": 60, "records_per_event": 20, "imts": FEW_IMTS}
+    records = calib.synthesize(truth, settings=design | {"stress_sd": 0.7}, seed=seed)
+    run = calib.calibrate(
+        records, mcmc=mcmc, seed=seed, jobs=1, settings={"flatfile.check_units": False}
+    )
+    found = run.tables["events"].set_index("event_id")
+    stress = records.groupby("event_id")["true_stress_bar"].first()[found.index]
+    terms, scalars = run.tables["coefficients"], run.tables["scalars"].set_index("name")
+    gamma = pd.Series(truth.terms["gamma"], truth.imts)[terms["imt"]].to_numpy()
+    h = pd.Series(
+        {"h_intercept": truth.pseudo_depth.intercept, "h_slope": truth.pseudo_depth.slope}
+    )
+    recipe = calib.calibrate(records, method="recipe", settings={"flatfile.check_units": False})
+    return {
+        "stress": stress.between(found["stress_lo_bar"], found["stress_hi_bar"]).mean(),
+        "gamma": np.mean((terms["gamma_lo"] <= gamma) & (gamma <= terms["gamma_hi"])),
+        "pseudo-depth": h.between(scalars["lo"][h.index], scalars["hi"][h.index]).mean(),
+        "joint error": rms(np.log(found["stress_bar"] / stress)),
+        "grid error": rms(np.log(recipe.tables["events"]["stress_bar"].to_numpy() / stress)),
+    }
+
+
+def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2):
+    """Fourier spectra of one of Table 2.2's events at 160 stations, from eqs 2.1-2.5 and 2.7."""
+    mag, b1, transition, h, stress, kappa = TABLE_2_2[name]
+    rng = np.random.default_rng([seed, list(TABLE_2_2).index(name)])
+    f = (10 ** (np.arange(-15, 15) / 10)).round(5)
+    f = f[f >= lowest_hz]
+    rrup = np.exp(rng.uniform(*np.log(rrup_km), 160))
+    r, moment = np.hypot(rrup, h)[:, None], 10 ** (1.5 * mag + 16.05)
+    corner = 4.9e6 * 3.5 * (stress / moment) ** (1 / 3)
+    source = 0.55 * 0.71 * 2e-20 / (4 * np.pi * 2.8 * 3.5**3) * moment * (2 * np.pi * f) ** 2
+    spreading = np.minimum(r, transition) ** b1 * np.maximum(r / transition, 1) ** -0.5
+    loss = np.exp(-np.pi * f * (kappa + r / (180 * f**0.45 * 3.5)))
+    spectra = source / (1 + (f / corner) ** 2) * spreading * loss
+    spectra *= np.exp(noise * rng.standard_normal(spectra.shape))
+    about = {"event_id": f"synthetic {name}", "station_id": np.arange(160).astype(str), "mag": mag}
+    table = pd.DataFrame(about | {"rrup_km": rrup, "fmin_hz": 0.01})
+    return table.join(pd.DataFrame(spectra, columns=[f"FAS({value})" for value in f]))
