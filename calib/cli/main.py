@@ -1,8 +1,11 @@
 """The `calib` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -20,12 +23,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for _command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     fits.calibrate, predictions.predict, predictions.models, flatfiles.init, flatfiles.inspect,
     flatfiles.ingest, fits.stress, studies.validate, fits.report, studies.sweep, hazard.branches,
     hazard.export, hazard.compare, predictions.simulate, fits.fit_simulation, fits.fit_fourier,
     studies.derive, studies.hybrid, predictions.spectral_stress, flatfiles.synthesize,
-):  # fmt: skip
+)  # fmt: skip
+for _command in _COMMANDS:
     app.command(short_help=(_command.__doc__ or "").splitlines()[0])(guarded(_command))
 
 
@@ -54,6 +58,10 @@ def _calib(
 def main() -> None:
     # Idle BLAS threads spin, and would be counted against the cores that do the work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the numerical libraries makes many objects and no garbage; collecting less often,
+    # and not at all on the way out, saves a third of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # As an exception, so that unfinished output is removed on the way out.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("Stopped. Earlier results are as they were."))
     app(prog_name="calib")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,6 +37,7 @@ def is_measure(name: str) -> bool:
     return name in PEAKS or re.fullmatch(r"(SA|FAS)\([\d.e+-]+\)", name) is not None
 
 
+@lru_cache(4096)
 def abscissa(imt: str) -> float:
     """The period of SA or the frequency of FAS; NaN for PGA and PGV."""
     return math.nan if imt in PEAKS else float(imt[imt.index("(") + 1 : -1])
@@ -115,6 +117,11 @@ def unit(imt: str) -> str:
 
 def interpolation(tabulated: Sequence[str], wanted: Sequence[str], owner: str) -> Array:
     """Weights W such that ``values @ W`` interpolates tabulated values linearly in ln T."""
+    return _interpolation(tuple(tabulated), tuple(wanted), owner)
+
+
+@lru_cache(256)
+def _interpolation(tabulated: tuple[str, ...], wanted: tuple[str, ...], owner: str) -> Array:
     spectral = sorted((abscissa(m), row) for row, m in enumerate(tabulated) if is_sa(m))
     ln_periods = np.log([period for period, _ in spectral])
     weights = np.zeros((len(tabulated), len(wanted)))
@@ -132,4 +139,5 @@ def interpolation(tabulated: Sequence[str], wanted: Sequence[str], owner: str) -
                 f"{owner} does not cover {imt}. Ask for a measure within its range: "
                 f"{describe(tabulated)}."
             )
+    weights.flags.writeable = False
     return weights

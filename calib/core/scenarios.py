@@ -82,9 +82,8 @@ class Scenarios:
         return len(self.mag)
 
     def take(self, index: Array | slice) -> "Scenarios":
-        rows = np.arange(1, len(self) + 1) if self.rows is None else self.rows
         columns = {name: values[index] for name, values in self.columns.items()}
-        return Scenarios(columns, self.source, rows[index])
+        return Scenarios(columns, self.source, None if self.rows is None else self.rows[index])
 
     def having(self, **columns: Array | float) -> "Scenarios":
         """The same scenarios with some columns replaced."""

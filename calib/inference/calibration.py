@@ -45,7 +45,7 @@ def _coefficient_table(fit: Calibration) -> pd.DataFrame:
         **{name: model.terms[name] for name in ("gamma", "c_e", "delta_b3")},
         **sigmas,
         "sigma": np.sqrt(sum(values**2 for values in sigmas.values())),
-        "n_records": fit.data.usable.sum(axis=0),
+        "n_records": fit.data.counts,
         **model.terms,
         **fit.further_coefficients,
     }

@@ -77,7 +77,7 @@ def _posterior(
     event: Dataset, stations: Array, region: _Region, mags: Array, prior: Array
 ) -> Array:
     """The probability of each magnitude and ln stress; `prior` is ln of that of the magnitudes."""
-    usable, present = event.usable, event.usable.any(axis=0)
+    usable, present = event.usable, event.counts > 0
     unknown = region.phi_s2s * np.where(stations == 0, 1, _KNOWN_STATION_SHARE)
     noise = mean_covariance(usable, region.phi_ss**2 + unknown**2, region.record_correlation)
     precision, _ = masked_precision((noise + region.misfit_covariance)[None], present[None])

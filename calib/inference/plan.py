@@ -57,9 +57,9 @@ def make_plan(settings: Settings) -> Plan:
             if name not in TERMS:
                 raise InputError(f'priors.{name}: write a number, "free", "fixed" or {{mean, sd}}.')
             named[mean] = parameter_set(load_model(mean), f"priors.{name}")
-    if settings.priors.transition_km.is_free(False) or "transition_km" in means:
-        if not start.spreading.hinges_km:
-            raise InputError("priors.transition_km: model.spreading has no hinge. Give it one.")
+    sets_hinge = settings.priors.transition_km.is_free(False) or "transition_km" in means
+    if sets_hinge and not start.spreading.hinges_km:
+        raise InputError("priors.transition_km: model.spreading has no hinge. Give it one.")
     start = start.varied({name: means[name] for name in GEOMETRY if name in means})
     checked = build(ParameterSet, start.model_dump(), "priors")
     return Plan(settings, checked, covariance, named)

@@ -31,7 +31,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
     data = data.within(start.imts, "the generic GMPE")
     data = with_depths(data.without_sparse_measures(settings.selection.min_records_per_period))
     mag, rrup = data.column("mag"), data.column("rrup_km")
-    terms, counts = start.generic.at(data.imts), data.usable.sum(axis=0)
+    terms, counts = start.generic.at(data.imts), data.counts
 
     source_and_path = without_stress(data, start)
     gamma = _anelastic(data, source_and_path)

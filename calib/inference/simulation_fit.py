@@ -125,7 +125,7 @@ def fit_simulation(data: Dataset, start: Simulation, settings: Settings, jobs: i
 
 
 def _warn_of_range(simulation: Simulation, data: Dataset) -> None:
-    scenarios = data.scenarios.without("vs30_mps")
+    scenarios = data.scenarios.without("vs30_mps", "rake_deg")
     warn_of_use(SimulationModel(simulation), scenarios)
     sources = point_sources(simulation, scenarios.having(stress_bar=100.0))
     warn_where_poor(simulation, sources, data.column("rrup_km"), 0.05)

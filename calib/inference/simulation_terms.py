@@ -20,7 +20,10 @@ _BOUNDS = {"path.q.q0": (20.0, 5000.0), "path.q.eta": (0.0, 1.2), "site.kappa_s"
 
 
 def fit_sag(simulation: Simulation, data: Dataset) -> tuple[float, bool] | None:
-    """The slope of eq. 3.12 that best fits the large events, and whether it beats one corner."""
+    """The slope of eq. 3.12 that best fits the large events, and whether it beats one corner.
+
+    Only the spectra's shapes count, so that an error of level cannot pass for a sag.
+    """
     large = data.take(np.flatnonzero(data.column("mag") > SAG_FROM_MAG))
     if len(large.events) < 2:
         note(f"The sag is not fitted: fewer than two events are above M{SAG_FROM_MAG}.")
@@ -30,7 +33,8 @@ def fit_sag(simulation: Simulation, data: Dataset) -> tuple[float, bool] | None:
         residuals = residuals_from(simulation.replace(changes), large)
         if np.any(np.isnan(residuals) & large.usable):
             return np.inf
-        return rms(group_means(residuals, large.event_index, len(large.events))[0])
+        means, _ = group_means(residuals, large.event_index, len(large.events))
+        return rms(means - np.nanmean(means, axis=1, keepdims=True))
 
     misfits = [misfit({"source.model": "two-corner", "source.sag": float(sag)}) for sag in _SAGS]
     best = int(np.argmin(misfits))

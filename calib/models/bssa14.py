@@ -16,13 +16,14 @@ def _table() -> Coefficients:
     return published("bssa14", "bssa14")
 
 
-def _linear_site(c: Row, vs30_mps: Array | float) -> Array:
-    """F_lin = c ln(min(Vs30, Vc)/760) (thesis eq. 4.11)."""
-    return np.asarray(c["c"] * np.minimum(np.log(vs30_mps), np.log(c["Vc"])) - c["c"] * np.log(760))
+def _linear_site(c: Row, vs30_mps: Array | float, reference_mps: float) -> Array:
+    """F_lin = c ln(min(Vs30, Vc)/760) (thesis eq. 4.11), less its value at the reference."""
+    own, reference = (np.minimum(np.log(v), np.log(c["Vc"])) for v in (vs30_mps, reference_mps))
+    return np.asarray(c["c"] * (own - reference))
 
 
 def linear_site_term(imts: Sequence[str], vs30_mps: float) -> Array:
-    return _table().evaluate(imts, lambda c: _linear_site(c, vs30_mps))
+    return _table().evaluate(imts, lambda c: _linear_site(c, vs30_mps, REFERENCE_VS30_MPS))
 
 
 def site_term(
@@ -33,18 +34,13 @@ def site_term(
     F_nl = f2 ln(1 + PGA_r/0.1), f2 = f4 [exp(f5 (min(Vs30, 760) - 360)) - exp(400 f5)]
     (thesis eqs 4.10-4.13), where PGA_r is the median PGA at 760 m/s in g.
     """
-    velocities, which = np.unique(vs30_mps, return_inverse=True)
-    vs30 = velocities[:, None]
+    vs30, shaking = vs30_mps[:, None], np.log1p(rock_pga_g / 0.1)[:, None]
 
-    def f2(c: Row) -> Array:
+    def equation(c: Row) -> Array:
         softness = np.exp(c["f5"] * (np.minimum(vs30, 760) - 360)) - np.exp(c["f5"] * 400)
-        return np.asarray(c["f4"] * softness)
+        return np.asarray(_linear_site(c, vs30, reference_mps) + c["f4"] * softness * shaking)
 
-    linear = _table().evaluate(
-        imts, lambda c: _linear_site(c, vs30) - _linear_site(c, reference_mps)
-    )
-    shaking = np.log1p(rock_pga_g / 0.1)[:, None]
-    return np.asarray(linear[which] + _table().evaluate(imts, f2)[which] * shaking)
+    return _table().evaluate(imts, equation)
 
 
 def _ln_rock(imts: Sequence[str], mag: Array, rjb_km: Array, rake_deg: Array) -> Array:

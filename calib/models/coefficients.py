@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,6 +19,10 @@ class Coefficients:
     imts: tuple[str, ...]
     columns: Mapping[str, Sequence[float]]
 
+    @cached_property
+    def _matrix(self) -> Array:
+        return np.array(list(self.columns.values()))
+
     def evaluate(self, imts: Sequence[str], equation: Callable[[Row], Array]) -> Array:
         """Evaluate at the neighbouring tabulated periods, then interpolate in ln T.
 
@@ -27,7 +31,7 @@ class Coefficients:
         weights = imt.interpolation(self.imts, imts, self.owner)
         tabulated = np.count_nonzero(weights) == len(imts)
         needed = weights.argmax(axis=0) if tabulated else np.flatnonzero(weights.any(axis=1))
-        values = equation({name: np.take(column, needed) for name, column in self.columns.items()})
+        values = equation(dict(zip(self.columns, self._matrix[:, needed], strict=True)))
         return values if tabulated else np.asarray(values @ weights[needed])
 
     def interpolated(self, imts: Sequence[str], names: Sequence[str]) -> Array:

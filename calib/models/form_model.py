@@ -48,7 +48,8 @@ class FormModel(Value):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return ("mag", FORMS[self.form].distance)
+        form = FORMS[self.form]
+        return ("mag", form.distance, *["rake_deg"] * (form.reverse_factor != 1))
 
     def _table(self) -> Coefficients:
         return Coefficients(self.name, self.imts, self.coefficients)
@@ -59,6 +60,8 @@ class FormModel(Value):
         values = self._table().evaluate(
             imts, lambda c: form.ln_median(c, scenarios.mag[:, None], distance[:, None])
         )
+        reverse = np.abs(scenarios.given("rake_deg") % 360 - 90) <= 45
+        values += np.log(form.reverse_factor) * reverse[:, None]
         return values - ln_cgs_per_unit(imts) if form.cgs else values
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:

@@ -102,6 +102,8 @@ class Form:
     distance: str = "rrup_km"
     sigma: Callable[[Row, Array], Array] | None = None
     cgs: bool = False
+    # What multiplies the motion for a rake of 45 to 135 degrees.
+    reverse_factor: float = 1.0
     # The coefficients that enter non-linearly, with the bounds within which a fit seeks them.
     nonlinear: tuple[tuple[str, float, float], ...] = ()
 
@@ -135,5 +137,6 @@ FORMS = {
         sadigh97,
         (*_numbered(7), *(f"{name}_large" for name in _numbered(7))),
         sigma=lambda c, mag: np.where(mag <= 7.21, c["sigma0"] - 0.14 * mag, c["sigma_min"]),
+        reverse_factor=1.2,
     ),
 }

@@ -61,11 +61,11 @@ def published_table() -> GenericTable:
     return GenericTable(name="ya15", imts=imts, coefficients=coefficients)
 
 
-def magnitude_features(mag: Array, hinge: Array | float) -> tuple[Array, Array, Array]:
-    """What e1, e2 and e3 multiply in eq. 4.3."""
+def magnitude_term(mag: Array, hinge: Array, e0: Array, e1: Array, e2: Array, e3: Array) -> Array:
+    """F_M = e0 + e1 (M - Mh) + e2 (M - Mh)^2 up to Mh, then e0 + e3 (M - Mh) (eq. 4.3)."""
     excess = mag - hinge
     below = np.minimum(excess, 0)
-    return below, below * below, excess - below
+    return np.asarray(e0 + e3 * excess + below * (e1 - e3 + e2 * below))
 
 
 class GenericTerms:
@@ -78,11 +78,8 @@ class GenericTerms:
         self._s = self._coefficients.interpolated(imts, STRESS_COEFFICIENTS)
 
     def magnitude(self, mag: Array) -> Array:
-        """F_M = e0 + e1 (M - Mh) + e2 (M - Mh)^2 up to Mh, then e0 + e3 (M - Mh) (eq. 4.3)."""
-
         def equation(c: Row) -> Array:
-            below, squared, above = magnitude_features(mag[:, None], c["Mh"])
-            return np.asarray(c["e0"] + c["e1"] * below + c["e2"] * squared + c["e3"] * above)
+            return magnitude_term(mag[:, None], c["Mh"], c["e0"], c["e1"], c["e2"], c["e3"])
 
         return self._coefficients.evaluate(self.imts, equation)
 

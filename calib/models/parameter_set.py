@@ -29,6 +29,8 @@ SCALARS = (
 )  # fmt: skip
 MAG_SCALING_HINGE = 5.5
 _VS30_SLOPE_CAP_MPS = 1500.0
+# Few enough that the intermediate arrays stay in the cache.
+_BLOCK_ROWS = 2048
 
 
 def term_features(mag: Array, rrup_km: Array, distance_km: Array, vs30_mps: Array) -> Array:
@@ -189,12 +191,16 @@ class ParameterSet(Value):
             note(
                 f"{self.name} has no anelastic attenuation (gamma), so distant motion is too high."
             )
-        result = self.ln_reference(scenarios, imts, ln_stress)
         vs30, reference = self._vs30_mps(scenarios), self.generic.reference_vs30_mps
-        if np.any(vs30 != reference) or reference < bssa14.REFERENCE_VS30_MPS:
-            result += bssa14.site_term(
-                imts, vs30, self._rock_pga_g(scenarios, ln_stress), reference
-            )
+        complete = scenarios.having(vs30_mps=vs30, rrup_km=scenarios.rrup_km())
+        off_reference = np.any(vs30 != reference) or reference < bssa14.REFERENCE_VS30_MPS
+        rock_pga = self._rock_pga_g(complete, ln_stress) if off_reference else None
+        result = np.empty((len(scenarios), len(imts)))
+        for start in range(0, len(scenarios), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            result[rows] = self.ln_reference(complete.take(rows), imts, ln_stress[rows])
+            if rock_pga is not None:
+                result[rows] += bssa14.site_term(imts, vs30[rows], rock_pga[rows], reference)
         if "station_id" in scenarios.columns:
             terms, known = self.station_terms(scenarios, imts)
             if unknown := int(np.sum(~known)):

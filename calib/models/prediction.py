@@ -28,7 +28,7 @@ def predictions(
     """Medians; on request ``<imt>_sigma`` with its parts, and ``<imt>_lo`` and ``<imt>_hi``."""
     blocks = {"": np.exp(model.ln_median(scenarios, imts))}
     scenarios.refuse(
-        ~np.isfinite(blocks[""]).all(axis=1),
+        ~np.isfinite(blocks[""].sum(axis=1)),
         f"{model.name} has no finite value so far out of range.",
     )
     warn_of_use(model, scenarios)
@@ -52,7 +52,7 @@ def warn_of_use(model: Model, scenarios: Scenarios) -> None:
     model.limits.warn_outside(scenarios, model.name)
     ignored = [
         name
-        for name in ("vs30_mps", "stress_bar", "station_id")
+        for name in ("vs30_mps", "rake_deg", "stress_bar", "station_id")
         if name in scenarios.columns and name not in model.inputs
     ]
     if ignored:

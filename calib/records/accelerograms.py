@@ -32,8 +32,8 @@ def binned_spectrum(acceleration_g: Array, dt_s: float) -> Array:
     index = np.floor(np.log10(np.fft.rfftfreq(length, dt_s)[1:]) / _BIN_WIDTH + 0.5) - _BINS[0]
     used = (index >= 0) & (index < len(_BINS)) & (amplitude > 0)
     means, _ = group_means(np.log(amplitude[used])[:, None], index[used].astype(int), len(_BINS))
-    complete = 10 ** (_BIN_WIDTH * (_BINS + 0.5)) <= 0.5 / dt_s
-    complete &= 10 ** (_BIN_WIDTH * _BINS) >= 1 / (count * dt_s)
+    complete = 0.5 / dt_s >= 10 ** (_BIN_WIDTH * (_BINS + 0.5))
+    complete &= 1 / (count * dt_s) <= 10 ** (_BIN_WIDTH * _BINS)
     return np.where(complete, np.exp(means[:, 0]), np.nan)
 
 

@@ -34,6 +34,11 @@ class Dataset:
         return np.isfinite(self.ln_amplitude)
 
     @cached_property
+    def counts(self) -> Array:
+        """The number of usable records at each measure."""
+        return np.asarray(self.usable.sum(axis=0))
+
+    @cached_property
     def event_index(self) -> Array:
         """Each record's event, numbered in the order of the ids as text."""
         return np.asarray(pd.factorize(self.frame["event_id"], sort=True)[0])

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any, Literal
 
@@ -40,6 +40,7 @@ class Layout(Value):
         return (*own, *self.fields.get(field, ()))
 
 
+@lru_cache(8192)
 def loose_key(name: str) -> str:
     """A column's key without its unit, underscores and hyphens."""
     return re.sub(r"[-_]", "", fields.split_unit(name)[0])

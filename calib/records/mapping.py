@@ -11,7 +11,7 @@ from calib.core.notes import note
 from calib.records import fields
 from calib.records.layout import Layout, loose_key, recognise
 from calib.records.settings import FlatfileSettings
-from calib.tables.raw import RawTable, key
+from calib.tables.raw import RawTable, compact_key, key
 
 _NUMBER = r"((?:\d+(?:(?:[.,_]|pt?)\d*)?|\.\d+)(?:e-?\d+)?)"
 # Periods whose frequencies are not round, so that files carry them rounded.
@@ -115,12 +115,12 @@ def _requested(raw: RawTable, where: str | int) -> int:
 
 def find_column(raw: RawTable, field: str, spellings: tuple[str, ...]) -> Column | None:
     """The column with the first of `spellings`: as written if possible, else with another unit."""
-    for simplified in (key, loose_key):
+    for simplified in (compact_key, loose_key):
         keys = [simplified(name) for name in raw.header]
         for spelling in map(simplified, spellings):
             for index in (index for index, other in enumerate(keys) if other == spelling):
                 unit = fields.split_unit(raw.header[index])[1]
-                if simplified is key or unit is None or unit in fields.field_units(field):
+                if simplified is compact_key or unit is None or unit in fields.field_units(field):
                     return Column(_requested(raw, raw.header[index]), unit)
     return None
 

@@ -86,7 +86,9 @@ def open_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[RawT
     names = known_names() | {loose_key(str(name)) for name in settings.columns.values()}
 
     def score(cells: Sequence[str]) -> int:
-        return len({loose_key(cell) for cell in cells if len(cell) < 80} & names)
+        return len(
+            {loose_key(cell) for cell in cells if len(cell) < 80 and not cell[:1].isdigit()} & names
+        )
 
     raw = read_table(locate_example(source), score, settings.sheet, settings.encoding)
     if isinstance(source, str) and source == EXAMPLE:

@@ -1,6 +1,6 @@
 """A simulation as a model that predicts, by any of the three methods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -145,7 +145,9 @@ class _FiniteFault:
 
         self._sampling, self._dt_s = sampling, simulation.dt_s
         self._scenarios = fault_scenarios(simulation, scenarios, faults)
-        self._motions = lambda row: FiniteFaultMotions(simulation, self._scenarios[row])
+        self._motions: Callable[[int], FiniteFaultMotions] = lambda row: FiniteFaultMotions(
+            simulation, self._scenarios[row]
+        )
 
     def fourier(self, rows: range, frequency_hz: Array) -> Array:
         count = self._sampling.realizations

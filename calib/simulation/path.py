@@ -97,7 +97,7 @@ class Path(Value):
         """Z(R) exp(-pi f R/(Q beta)), as distances by frequencies."""
         ln_z = self.spreading.ln_z(distance_km, mag)[:, None].astype(frequency_hz.dtype)
         if self.q is None:
-            return np.exp(ln_z)
+            return np.asarray(np.exp(ln_z))
         decay = self.q.decay_per_km(frequency_hz, beta_km_s)
         # The floor keeps single precision clear of subnormal numbers, which are slow.
         exponent = np.maximum(

@@ -61,7 +61,8 @@ class Soil(Value):
             note(
                 "Soil strain exceeds 0.5 %, beyond which the equivalent-linear method is unreliable."
             )
-        return np.abs(calculator.calc_accel_tf(base, profile.location("outcrop", index=0)))
+        surface = profile.location("outcrop", index=0)
+        return np.asarray(np.abs(calculator.calc_accel_tf(base, surface)))
 
     def _profile(self, site: Any) -> Any:
         layers, overburden_kpa = [], 0.0

@@ -89,7 +89,8 @@ def compare(subjects: Sequence[Model | LogicTree], trellis: Trellis, data: Datas
             list(map(imt.sa, _PERIODS_S)),
         ),
     }
-    tables, names = [], []
+    tables = []
+    names: list[str] = []
     for subject in subjects:
         names.append(
             subject.name if subject.name not in names else f"{subject.name} ({len(names) + 1})"

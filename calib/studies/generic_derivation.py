@@ -101,8 +101,7 @@ def _magnitude_and_distance(simulation: Simulation, ln_y: Array) -> Array:
     mag = MAGS[:, None]
     distance = generic.effective_distance_km(DISTANCES_KM, mag, simulation.path.pseudo_depth)
     unspread = ln_y - simulation.path.spreading.ln_z(distance, mag)[..., None]
-    features = generic.magnitude_features(MAGS, _HINGES[:, None])
-    designs = np.stack([np.ones_like(features[0]), *features], axis=-1)
+    designs = generic.magnitude_term(mag, _HINGES[:, None, None], *np.eye(4))
     trials = np.linalg.pinv(designs) @ unspread[:, 0]
     fitted = designs @ trials
     best = np.sum((fitted - unspread[:, 0]) ** 2, axis=1).argmin(axis=0)

@@ -77,7 +77,7 @@ def joined(folds: Array, misfits: Sequence[Misfit]) -> Misfit:
 def scored_measures(data: Dataset, periods_s: Range) -> list[str]:
     scored = [
         name
-        for name, usable in zip(data.imts, data.usable.any(axis=0), strict=True)
+        for name, usable in zip(data.imts, data.counts, strict=True)
         if usable and periods_s[0] <= imt.abscissa(name) <= periods_s[1]
     ]
     if not scored:

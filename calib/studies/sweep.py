@@ -88,9 +88,9 @@ def sweep(
     for member in members:
         try:
             plan = make_plan(member.settings)
-        except InputError as error:
-            tasks += [partial(_fail, str(error))] * (1 + len(unseen))
-            key = str(error)
+        except InputError as problem:
+            tasks += [partial(_fail, str(problem))] * (1 + len(unseen))
+            key = str(problem)
         else:
             tasks += [
                 partial(_fit, records, plan),

@@ -66,8 +66,8 @@ def _layout(design: Design, rng: np.random.Generator) -> tuple[pd.DataFrame, Arr
     )
     mag = design.mag[0] + np.ptp(design.mag) * rng.beta(1, 1.6, design.events)
     depth = rng.uniform(*design.depth_km, design.events)
-    vs30 = np.exp(rng.uniform(*np.log(design.vs30_mps), design.stations))
-    rrup = rng.uniform(*np.sqrt(design.rrup_km), len(event)) ** 2
+    vs30 = np.exp(np.interp(rng.random(design.stations), [0, 1], np.log(design.vs30_mps)))
+    rrup = np.interp(rng.random(len(event)), [0, 1], np.sqrt(design.rrup_km)) ** 2
     frame = pd.DataFrame(
         {
             "record_id": [f"synthetic-{number}" for number in range(1, len(event) + 1)],

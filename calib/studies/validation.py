@@ -29,7 +29,7 @@ def validate(data: Dataset, plan: Plan, models: Sequence[Model], executor: Execu
     scored = held_out.scored_measures(data, settings.period_range_s)
     misfits = _cross_validated(data, plan, executor)
     for model in models:
-        warn_of_use(model, data.scenarios)
+        warn_of_use(model, data.scenarios.without("rake_deg"))
         name = model.name if model.name not in misfits else f"{model.name} ({len(misfits) + 1})"
         misfits[name] = held_out.misfit_of(model, data)
     if not misfits:
@@ -91,7 +91,7 @@ def _cross_validated(data: Dataset, plan: Plan, executor: Executor) -> dict[str,
         for split in splits
     ]
     outcomes = executor.run("Held-out fits", tasks)
-    misfits = {}
+    misfits: dict[str, held_out.Misfit] = {}
     for position, method in enumerate(settings.methods):
         own = outcomes[position * settings.folds :][: settings.folds]
         misfits[method] = held_out.joined(folds, [outcome.result() for outcome in own])

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
-from calib.core.errors import InputError
+from calib.core.errors import InputError, counted
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.tables import limits
@@ -19,12 +20,22 @@ from calib.tables.raw import HEADER_SEARCH_ROWS, HeaderScore, RawTable, best_hea
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 1 << 20
+_SAMPLED_ROWS = 100
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Read only the bytes that are not UTF-8 as Windows-1252, since edited files mix the two."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("calib-cp1252", _as_cp1252)
 
 
 def read_delimited(content: bytes, name: str, score: HeaderScore, encoding: str | None) -> RawTable:
@@ -88,7 +99,7 @@ def _as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
             f"{name} is not UTF-8, so it was read as Windows-1252. Numbers are unaffected; if "
             "names look wrong, set flatfile.encoding or save it as UTF-8."
         )
-        return content.decode("cp1252", "replace").encode()
+        return content.decode("utf-8", "calib-cp1252").encode()
     return content
 
 
@@ -148,7 +159,8 @@ def _parse_irregular(
     text = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
     chunks: list[list[Any]] = [[] for _ in header]
-    numbers, batch = [], []
+    numbers: list[int] = []
+    batch: list[list[str]] = []
 
     def flush() -> None:
         for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=False):
@@ -162,7 +174,7 @@ def _parse_irregular(
             if filled and not (len(row) < named and row[0].startswith("#")):
                 if len(row) < named or any(cell.strip() for cell in row[width:]):
                     raise InputError(
-                        f"{name}, row {line}: {len(row)} cells where the header has {width}. "
+                        f"{name}, row {line}: {counted(len(row), 'cell')} where the header has {width}. "
                         f"Look for a cut-off line, a note below the table, or an unquoted "
                         f"{delimiter!r} inside a value."
                     )
@@ -178,9 +190,15 @@ def _parse_irregular(
 
 
 def _has_decimal_commas(columns: list[Any], delimiter: str) -> bool:
-    cells = [cell for column in columns for cell in column[:100].to_pylist() if cell]
-    commas = [cell for cell in cells if re.fullmatch(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*", cell)]
-    points = sum(bool(re.fullmatch(r"\s*[-+]?\d*\.\d+([eE][-+]?\d+)?\s*", cell)) for cell in cells)
+    tops = [chunk for column in columns for chunk in column[:_SAMPLED_ROWS].chunks]
+    cells = pa.chunked_array(tops, pa.string()).combine_chunks()
+
+    def count(pattern: str) -> int:
+        return int(pc.sum(pc.match_substring_regex(cells, rf"^\s*[-+]?{pattern}\s*$")).as_py() or 0)
+
+    commas, points = (count(rf"\d*{mark}\d+([eE][-+]?\d+)?") for mark in (",", r"\."))
     # 1,234 alone proves nothing, unless semicolons show a locale that writes decimal commas.
-    certain = any(not re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", cell) for cell in commas)
-    return len(commas) > points and (certain or delimiter == ";")
+    certain = commas > count(r"[1-9]\d{0,2},\d{3}")
+    if delimiter == ",":
+        return certain and commas > points
+    return certain or (delimiter == ";" and commas > points)

@@ -1,8 +1,10 @@
 """A table's cells as they stand in the file, and their conversion to numbers and text."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,12 +25,22 @@ MISSING_NUMBERS = (-999.0, -9999.0, -99999.0)
 _MISSING_WORDS = ("na", "n/a", "#n/a", "nan", "null", "none", "-", "--")
 _MISSING_NUMBER_TEXT = r"^[-−](9{3,5}([.,]0*)?|9[.,]990*[eE]\+?0*2)$"
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_GROUPED = (
+    (r"^[-+]?\d{1,3}(,\d{3})+\.\d+$", ","),
+    (r"^[-+]?\d{1,3}(\.\d{3})+,\d+$", r"\."),
+    (r"^[-+]?\d{1,3}(\pZ\d{3})+([.,]\d+)?$", r"\pZ"),
+)
 _NO_TEXT = pa.scalar(None, pa.string())
 
 
 def key(name: str) -> str:
     """A column name without the case, spaces and line breaks that vary between copies."""
-    return "".join(name.replace("\ufeff", "").casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
+
+
+def compact_key(name: str) -> str:
+    """`key`, without the underscores and hyphens that other copies write as spaces."""
+    return re.sub(r"[-_]", "", key(name))
 
 
 def best_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tuple[int, int], int]:
@@ -81,7 +93,10 @@ class RawTable:
         for name, column in zip(self.header, self.columns, strict=True):
             if not len(filler):
                 break
-            cells = pc.utf8_trim_whitespace(pc.cast(column.take(filler), pa.string()))
+            if not pa.types.is_string(column.type):
+                filler = filler[_flags(pc.is_null(column.take(filler), nan_is_null=True))]
+                continue
+            cells = pc.utf8_trim_whitespace(column.take(filler))
             cells = pc.utf8_lower(pc.utf8_ltrim(cells, "\ufeff")).fill_null("")
             filler = filler[_flags(pc.is_in(cells, pa.array(["", name.strip().lower()])))]
         table = self
@@ -94,10 +109,14 @@ class RawTable:
             raise InputError(f"{self.name} has no rows of data below its header. Check the file.")
         return table
 
+    @cached_property
+    def _keys(self) -> list[str]:
+        return list(map(compact_key, self.header))
+
     def find(self, name: str) -> int | None:
         """The position of a column. A name that stands twice must hold the same cells twice."""
-        wanted = key(name)
-        found = [index for index, other in enumerate(self.header) if key(other) == wanted]
+        wanted = compact_key(name)
+        found = [index for index, other in enumerate(self._keys) if other == wanted]
         self.refuse_conflict(found)
         return found[0] if found else None
 
@@ -142,12 +161,15 @@ class RawTable:
         absent = pc.is_in(pc.utf8_lower(cells), pa.array(["", *_MISSING_WORDS]))
         cells = pc.replace_substring(pc.if_else(absent, _NO_TEXT, cells), "−", "-")
         cells = pc.utf8_ltrim(cells, "'")
+        # Thousands separators go only where a decimal mark or a space leaves no doubt of them.
+        for grouped, separator in _GROUPED:
+            plain = pc.replace_substring_regex(cells, separator, "")
+            cells = pc.if_else(pc.match_substring_regex(cells, grouped), plain, cells)
         if self.decimal_comma:
-            # A point is harmless unless it could be a thousands separator.
-            grouped = _matches(cells, r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$")
-            if grouped.any():
+            doubtful = _matches(cells, r"^[-+]?[1-9]\d{0,2}(\.\d{3})+$")
+            if doubtful.any() and not (_matches(cells, r"\.") & ~doubtful).any():
                 problem = "has a point in a file of decimal commas, so it could mean thousands."
-                self.refuse(grouped, index, f"{problem} Save it without thousands separators.")
+                self.refuse(doubtful, index, f"{problem} Save it without thousands separators.")
             cells = pc.replace_substring(cells, ",", ".")
         wrong = _flags(pc.is_valid(cells)) & ~_matches(cells, _NUMBER)
         if wrong.any():
@@ -166,7 +188,7 @@ class RawTable:
         column = self.columns[index]
         if pa.types.is_floating(column.type):
             column = pa.array([cell_text(value) for value in column.to_pylist()], pa.string())
-        cells = pc.utf8_trim_whitespace(pc.cast(column, pa.string()))
+        cells = pc.utf8_trim_whitespace(pc.utf8_rtrim(pc.cast(column, pa.string()), "\0"))
         absent = _flags(pc.equal(cells, "")) | _matches(cells, _MISSING_NUMBER_TEXT)
         if words_are_missing:
             absent |= _flags(pc.is_in(pc.utf8_lower(cells), pa.array(_MISSING_WORDS[:5])))

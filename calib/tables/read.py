@@ -31,7 +31,7 @@ def read_table(
     """The cells of a file or DataFrame. `score` tells a header from the rows above it."""
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index() if any(source.index.names) else source
-        limits.check_shape(*frame.shape, "The DataFrame")
+        limits.check_shape(len(frame), len(frame.columns), "The DataFrame")
         columns = [cells_of(column) for _, column in frame.items()]
         return _typed_table("The DataFrame", list(frame.columns), columns, len(frame))
     name = os.fspath(source)

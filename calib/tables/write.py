@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -15,9 +16,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from calib.core.errors import InputError
+from calib.core.numerics import thread_map
 from calib.tables.atomic import new_file
 
 _FORMULA = r"^('*[-=+@])"
+_CELLS_PER_PIECE = 200_000
 
 
 def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
@@ -59,7 +62,17 @@ def write_csv(frames: Iterable[pd.DataFrame], stream: IO[bytes] | gzip.GzipFile)
         options = pyarrow.csv.WriteOptions(
             include_header=False, quoting_style="needed" if needs_quotes else "none"
         )
-        pyarrow.csv.write_csv(pa.table(columns, table.column_names), stream, options)
+        table = pa.table(columns, table.column_names)
+        # Formatting numbers is most of the work, and Arrow does it without the interpreter lock.
+        pieces = table.to_batches(max(1, _CELLS_PER_PIECE // table.num_columns))
+        for text in thread_map(partial(_csv_text, options=options), pieces, jobs=2):
+            stream.write(text)
+
+
+def _csv_text(rows: Any, options: Any) -> bytes:
+    text = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(rows, text, options)
+    return bytes(text.getvalue())
 
 
 def _arrow(frame: pd.DataFrame) -> Any:

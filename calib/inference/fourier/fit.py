@@ -95,9 +95,7 @@ def _events_with_enough(data: Dataset, settings: FourierSettings) -> Dataset:
         )
     masked = np.where((enough & fitted[:, None])[data.event_index], data.ln_amplitude, np.nan)
     kept = replace(data, ln_amplitude=masked).take(np.flatnonzero(np.isfinite(masked).any(axis=1)))
-    return kept.only(
-        [name for name, used in zip(kept.imts, kept.usable.any(axis=0), strict=True) if used]
-    )
+    return kept.only([name for name, used in zip(kept.imts, kept.counts, strict=True) if used])
 
 
 def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:

@@ -46,7 +46,7 @@ def trade_off_table(draws: Draws, scalars: ScalarPrior, imts: tuple[str, ...]) -
     """Posterior correlations: the three classic pairs always, and any other that is strong."""
     series: dict[str, Array] = dict(zip(scalars.names, draws.points.T, strict=True))
     if "h_intercept" in series or "h_slope" in series:
-        series["h"] = series.pop("h_intercept", 0) + 5.5 * series.pop("h_slope", 0)
+        series["h"] = np.add(series.pop("h_intercept", 0), 5.5 * series.pop("h_slope", 0))
     at = nearest_to_tenth_second(imts)
     series |= dict(zip(TERMS, draws.linear[:, :, at].T, strict=False))
     series = {n: values for n, values in series.items() if np.ptp(values) and n not in SCATTER}

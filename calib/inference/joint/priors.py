@@ -43,7 +43,7 @@ class ScalarPrior:
 
     @property
     def sd(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+        return np.asarray(np.sqrt(np.diag(self.covariance)))
 
     def values(self, point: Array) -> dict[str, float]:
         """All scalars in their own units."""
@@ -97,7 +97,7 @@ def scalar_prior(data: Dataset, plan: Plan) -> ScalarPrior:
     fixed, rows = {}, {}
     undetermined = undetermined_slopes(data.events, start.stress_model)
     for name in [name for name in _SDS if name in free]:
-        prior: Prior = getattr(settings.priors, name)
+        prior = getattr(settings.priors, name)
         mean = _sampled(name, prior.mean, _sampled(name, centres[name], 0))
         if "depth" in name and data.events["depth_km"].isna().all():
             note(f"{name} is held fixed at zero: no event has a depth.")
@@ -169,11 +169,8 @@ def term_priors(imts: tuple[str, ...], plan: Plan) -> dict[str, TermPrior]:
             if low >= 0 or (mean.max() > 0 and not is_free):
                 raise InputError("priors.gamma must allow a negative gamma: it is never positive.")
             high = min(high, 0)
-        priors[name] = (
-            TermPrior(mean, covariance * is_free, low, high)
-            if is_free
-            else (TermPrior(mean, 0 * covariance))
-        )
+        fixed = TermPrior(mean, np.zeros_like(covariance))
+        priors[name] = TermPrior(mean, covariance, low, high) if is_free else fixed
     return priors
 
 

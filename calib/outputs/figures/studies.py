@@ -1,5 +1,7 @@
 """Figures of validations, sweeps, logic trees, derivations and comparisons."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -17,7 +19,7 @@ _SCORES = {
 }
 
 
-def _look(index: int) -> dict[str, str]:
+def _look(index: int) -> dict[str, Any]:
     return {"color": style.COLOURS[index % 7], "linestyle": style.DASHES[index % 4]}
 
 
