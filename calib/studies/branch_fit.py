@@ -34,7 +34,8 @@ def _starting_scores(weights: Array, directions: int) -> Array:
     )
     patterns = np.column_stack([np.ones(len(weights)), normal_nodes(weights), waves])
     root = np.sqrt(weights)[:, None]
-    scores = np.linalg.qr(root * patterns)[0][:, 1:] / root
+    basis, triangle = np.linalg.qr(root * patterns)
+    scores = (basis * np.sign(np.diag(triangle)))[:, 1:] / root
     return np.pad(scores, ((0, 0), (0, directions - count)))
 
 
@@ -52,6 +53,8 @@ def fit_branches(
     )
     count = max(1, min(_DIRECTIONS, int(np.sum(singular > 1e-6 * singular[0]))))
     mixing = left[:, :count].T / np.sqrt(len(left))
+    # Each direction points towards stronger motion, so the branches run roughly from low to high.
+    mixing *= np.where(mixing @ predictions.mean(axis=1) < 0, -1, 1)[:, None]
     effects = mixing @ (predictions - mean)
     draws = {n: np.log(v) if n in _LOGARITHMIC else np.array(v) for n, v in model.draws.items()}
 
@@ -89,4 +92,4 @@ def fit_branches(
             errors, scores.ravel(), jacobian, args=(bends,), ftol=1e-4, max_nfev=40
         )
         scores = best.x.reshape(start.shape)
-    return sorted(map(branch, scores), key=lambda one: float(predict(one).mean()))
+    return list(map(branch, scores))

@@ -124,9 +124,15 @@ def _resampled(
         if kept.sum() >= MIN_FREQUENCIES:
             best = Search(sample, grid, source).best()
             values.append(_values(best, _source_of(sample, best, source)))
-    return (
-        np.quantile(values, INTERVAL, axis=0) if values else np.full((2, len(_RESAMPLED)), np.nan)
-    )
+    if not values:
+        return np.full((2, len(_RESAMPLED)), np.nan)
+    limits: Array = np.quantile(values, INTERVAL, axis=0)
+    # A value on the grid stands for all within half a step of it.
+    for column, axis in enumerate((grid.b1, grid.transition_km, grid.h_km)):
+        if len(axis) > 1:
+            widened = limits[:, column] + np.array([-0.5, 0.5]) * (axis[1] - axis[0])
+            limits[:, column] = np.clip(widened, axis[0], axis[-1])
+    return limits
 
 
 def _has_distant_records(spectra: Spectra) -> bool:

@@ -1,0 +1,161 @@
+"""Logic trees, their export, and OpenQuake's reading of it."""
+
+import io
+import json
+import os
+import subprocess
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+from benchmarks.harness import openquake_python
+from tests.support import SOUTHERN_CALIFORNIA, rms, shared
+
+_READ_WITH_OPENQUAKE = """
+import json, sys
+import numpy as np
+from openquake.hazardlib.contexts import simple_cmaker
+from openquake.hazardlib.gsim_lt import GsimLogicTree
+xml, scenarios, *imts = sys.argv[1:]
+mag, distance = np.array(json.loads(scenarios))
+results = []
+for branch in GsimLogicTree(xml).branches:
+    maker = simple_cmaker([branch.gsim], imts, mags=[f"{m:.2f}" for m in np.unique(mag)])
+    rows = []
+    for one_mag, one_distance in zip(mag, distance):
+        context = maker.new_ctx(1)
+        context.mag = one_mag
+        for name in branch.gsim.REQUIRES_DISTANCES:
+            context[name] = one_distance
+        rows.append(maker.get_mean_stds([context])[:2, 0, :, 0].tolist())
+    results.append([float(branch.weight["weight"]), rows])
+print(json.dumps(results))
+"""
+
+
+def branch_moments(folder, imts, **scenarios):
+    listed = json.loads((folder / "logic_tree.json").read_text())["branches"]
+    weights = [branch["weight"] for branch in listed]
+    values = np.log(
+        [calib.predict(folder / b["model"], imts=imts, **scenarios)[imts] for b in listed]
+    )
+    mean = np.average(values, 0, weights)
+    return mean, np.sqrt(np.average((values - mean) ** 2, 0, weights))
+
+
+def posterior_moments(model, imts, **scenarios):
+    draws = [
+        calib.predict(model.draw(i), imts=imts, **scenarios)[imts] for i in range(model.n_draws)
+    ]
+    return np.log(draws).mean(axis=0), np.log(draws).std(axis=0)
+
+
+def test_five_branches_hold_the_posterior_between_the_fitted_scenarios(joint, tmp_path):
+    calib.save(calib.branches(joint), tmp_path / "tree")
+    rng, imts = np.random.default_rng(0), ["PGA", "SA(0.15)", "SA(1.0)"]
+    scenarios = {"mag": rng.uniform(4, 7.5, 80), "rrup_km": np.exp(rng.uniform(1.6, 5.7, 80))}
+    mean, sd = branch_moments(tmp_path / "tree", imts, **scenarios)
+    full_mean, full_sd = posterior_moments(joint.model, imts, **scenarios)
+    assert rms(mean - full_mean) < 0.02 and rms(sd / full_sd - 1) < 0.15
+
+
+def test_the_spread_grows_where_the_data_end(tmp_path):
+    run = calib.calibrate(
+        shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"selection.max_mag": 5}
+    )
+    calib.save(calib.branches(run), tmp_path / "tree", report=False)
+    _, sd = branch_moments(tmp_path / "tree", ["PGA", "SA(1.0)"], mag=[4, 7.5], rrup_km=30)
+    assert sd[0].max() < 0.15 and sd[1].min() >= 0.3
+
+
+def test_silvas_rule_keeps_the_variance_of_ln_stress():
+    table = calib.branches("ya15-cena", stress_sd=0.5, rule="silva").tables["branches"]
+    assert table["weight"].tolist() == [0.2, 0.6, 0.2]
+    np.testing.assert_allclose(
+        np.log(table["stress_bar"] / 300), 0.5 * np.array([-1, 0, 1]) / np.sqrt(0.4), atol=1e-3
+    )
+
+
+def test_branches_need_a_stated_uncertainty_where_there_is_no_posterior():
+    with pytest.raises(calib.InputError, match="--stress-sd"):
+        calib.branches("ya15-cena")
+
+
+@pytest.mark.parametrize("sigma", [None, 0, "ya15-california"])
+def test_export_never_writes_a_missing_or_zero_sigma(sigma):
+    with pytest.raises(calib.InputError, match="--sigma"):
+        calib.export("ya15-cena", sigma=sigma)
+
+
+def test_tables_have_openquakes_shapes_and_the_models_values():
+    run = calib.export("ya15-cena", sigma=0.7, vs30_mps=400, imts=["PGA", 0.2, 1])
+    with h5py.File(io.BytesIO(run.documents["model.hdf5"])) as file:
+        mags, distances = file["Mw"][:], file["Distances"][:]
+        assert file["Distances"].attrs["metric"] == "rrup"
+        assert file["IMLs/SA"].shape == (len(distances), 2, len(mags))
+        assert file["IMLs/PGA"].shape == distances.shape and (file["Total/SA"][:] == 0.7).all()
+        expected = calib.predict(
+            "ya15-cena", mag=mags[40], rrup_km=distances[90, 0, 0], vs30_mps=400
+        )
+        assert file["IMLs/SA"][90, 1, 40] == pytest.approx(expected["SA(1.0)"][0])
+    plain = pd.read_csv(
+        io.StringIO(calib.export("bssa14", to="csv", imts=["PGV"]).documents["model.csv"])
+    )
+    np.testing.assert_allclose(
+        plain["PGV"], calib.predict("bssa14", plain[["mag", "rjb_km"]])["PGV"], rtol=1e-6
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("subject", ["tree", "bssa14", "ya15-california"])
+def test_openquake_reads_the_export(subject, joint, tmp_path):
+    python = openquake_python()
+    if python is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs `make openquake`")
+    models, source, sigma = [subject], subject, 0.65 if subject.startswith("ya15") else None
+    if subject == "tree":
+        calib.save(calib.branches(joint), source := tmp_path / "tree", report=False)
+        models = sorted(source.glob("branch_*.json"))
+    calib.save(calib.export(source, vs30_mps=450, sigma=sigma), tmp_path / "out")
+    rng, imts = np.random.default_rng(0), ["PGA", "SA(0.1)", "SA(0.35)", "SA(2.2)"]
+    mag, distance = rng.uniform(3.5, 8, 60).round(2), np.exp(rng.uniform(-1, 6.8, 60))
+    arguments = [
+        tmp_path / "out" / "gmpe_logic_tree.xml",
+        json.dumps([list(mag), list(distance)]),
+        *imts,
+    ]
+    done = subprocess.run(
+        [python, "-c", _READ_WITH_OPENQUAKE, *arguments],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    results = json.loads(done.stdout.splitlines()[-1])
+    assert sum(weight for weight, _ in results) == pytest.approx(1, abs=1e-8)
+    for model, (_, rows) in zip(models, results, strict=True):
+        ours = calib.predict(
+            model, mag=mag, rrup_km=distance, vs30_mps=450, imts=imts, sigma=sigma is None
+        )
+        np.testing.assert_allclose(np.exp(np.array(rows)[:, 0]), ours[imts], rtol=0.02)
+        np.testing.assert_allclose(
+            np.array(rows)[:, 1], sigma or ours[[f"{m}_sigma" for m in imts]], rtol=0.005
+        )
+
+
+def test_a_comparison_holds_the_models_curves_and_bands(joint, region):
+    run = calib.compare(
+        [joint, "bssa14", calib.branches("ya15-cena", stress_sd=0.5)], flatfile=region
+    )
+    curves = run.tables["curves"]
+    own = curves.query("model == 'bssa14' and imt == 'PGA'")
+    np.testing.assert_allclose(
+        own["median"], calib.predict("bssa14", own[["mag", "rrup_km"]])["PGA"]
+    )
+    banded = curves.query("model != 'bssa14'")
+    assert ((banded["lo"] < banded["median"]) & (banded["median"] < banded["hi"])).all()
+    assert {"distance.png", "magnitude.png", "period.png"} <= set(run.documents)
+    assert len(run.tables["recordings"])
