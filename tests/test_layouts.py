@@ -134,7 +134,8 @@ def test_periods_from_rounded_frequencies_get_their_names(given, proper):
 
 @pytest.mark.parametrize("marker", ["-999", "-999.0", "-9.99E+02", "NA", ""])
 def test_missing_markers_in_text_and_number_columns(marker, tmp_path):
-    header = "Record Sequence Number,EQID,Station Sequence Number,Station Name,Earthquake Magnitude,ClstD (km)"
+    header = "Record Sequence Number,EQID,Station Sequence Number,Station Name,"
+    header += "Earthquake Magnitude,ClstD (km)"
     (tmp_path / "f.csv").write_text(
         f"{header},PGA (g),LP-H1 (Hz)\n1,2,{marker},{marker},4,10,{marker},0\n"
     )

@@ -93,9 +93,13 @@ def test_spectra_scale_with_moment_stress_and_distance(mag, stress, rrup, shape)
 
 @SEEDED
 @given(
-    name=st.sampled_from(["ya15-generic", "ya15-california-dcf", "ab06", "silva02-double-corner", "tp05-west"]),
-    mag=st.floats(2, 8.5), rrup=st.floats(0, 1200), stress=st.floats(10, 2000),
-)  # fmt: skip
+    name=st.sampled_from(
+        ["ya15-generic", "ya15-california-dcf", "ab06", "silva02-double-corner", "tp05-west"]
+    ),
+    mag=st.floats(2, 8.5),
+    rrup=st.floats(0, 1200),
+    stress=st.floats(10, 2000),
+)
 def test_peaks_are_finite_over_the_whole_range(name, mag, rrup, stress):
     values = calib.simulate(name, mag=mag, rrup_km=rrup, stress_bar=stress).iloc[0, 3:].to_numpy()
     assert np.all(np.isfinite(values) & (values > 0))

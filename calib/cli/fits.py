@@ -1,5 +1,6 @@
 """Commands that make one fit."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -36,10 +37,10 @@ def calibrate(
     settings = o.changes(
         sets, method=method, model__generic=generic, joint__mcmc=False if no_mcmc else None
     )
-    produce(
-        lambda: calib.calibrate(flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs),
-        output, force, no_report,
-    )  # fmt: skip
+    make = partial(
+        calib.calibrate, flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs
+    )
+    produce(make, output, force, no_report)
 
 
 def stress(
@@ -62,10 +63,10 @@ def stress(
       calib stress example --model ya15-california --set selection.events=ci38457511 -o mainshock
     """
     settings = o.changes(sets, stress__free_mag=free_mag or None, seed=seed)
-    produce(
-        lambda: calib.estimate_stress(flatfiles or None, model, config=config, settings=settings),
-        output, force, no_report,
-    )  # fmt: skip
+    make = partial(
+        calib.estimate_stress, flatfiles or None, model, config=config, settings=settings
+    )
+    produce(make, output, force, no_report)
 
 
 def fit_simulation(
@@ -104,10 +105,15 @@ def fit_simulation(
         fit_simulation__free_q=free_q or None,
         fit_simulation__free_kappa=free_kappa or None,
     )
-    produce(
-        lambda: calib.fit_simulation(flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs),
-        output, force, no_report,
-    )  # fmt: skip
+    make = partial(
+        calib.fit_simulation,
+        flatfiles or None,
+        config=config,
+        settings=settings,
+        seed=seed,
+        jobs=jobs,
+    )
+    produce(make, output, force, no_report)
 
 
 def fit_fourier(
@@ -137,10 +143,10 @@ def fit_fourier(
     settings = o.changes(
         sets, fit_fourier__b1=b1, fit_fourier__transition_km=transition, fit_fourier__h_km=h
     )
-    produce(
-        lambda: calib.fit_fourier(spectra or None, config=config, settings=settings, seed=seed, jobs=jobs),
-        output, force, no_report,
-    )  # fmt: skip
+    make = partial(
+        calib.fit_fourier, spectra or None, config=config, settings=settings, seed=seed, jobs=jobs
+    )
+    produce(make, output, force, no_report)
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")]) -> None:

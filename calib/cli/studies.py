@@ -1,5 +1,6 @@
 """Commands that make many fits or simulations."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Argument, Option
@@ -32,10 +33,15 @@ def validate(
       calib validate example --model bssa14 -o scores
     """
     settings = o.changes(sets, validation__models=models, seed=seed)
-    produce(
-        lambda: calib.validate(flatfiles or None, config=config, settings=settings, jobs=jobs, scheduler=scheduler),
-        output, force, no_report,
-    )  # fmt: skip
+    make = partial(
+        calib.validate,
+        flatfiles or None,
+        config=config,
+        settings=settings,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    produce(make, output, force, no_report)
 
 
 def sweep(
@@ -60,10 +66,15 @@ def sweep(
     """
     workers = o.given(seed=seed, jobs=jobs, scheduler=scheduler)
     with checkpoints_for(output) as kept:
-        produce(
-            lambda: calib.sweep(flatfiles or None, config=config, settings=o.changes(sets), checkpoints=kept, **workers),
-            output, force, no_report,
-        )  # fmt: skip
+        make = partial(
+            calib.sweep,
+            flatfiles or None,
+            config=config,
+            settings=o.changes(sets),
+            checkpoints=kept,
+            **workers,
+        )
+        produce(make, output, force, no_report)
 
 
 def derive(

@@ -84,5 +84,6 @@ def regress_stress(events: pd.DataFrame, settings: ModelSettings) -> tuple[Stres
     def misfit(values: Any) -> Array:
         return np.asarray(observed - model_of(values).ln_bar(mag, depth))
 
-    best = lmfit.minimize(misfit, parameters, method="least_squares").params
+    with np.errstate(invalid="ignore"):  # In lmfit's standard errors, which are not used.
+        best = lmfit.minimize(misfit, parameters, method="least_squares").params
     return model_of(best), rms(misfit(best))

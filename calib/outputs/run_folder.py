@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.csv
 
 from calib.core.errors import InputError
 from calib.core.numerics import Array
@@ -118,13 +119,18 @@ def _read_posterior(path: Path) -> dict[str, Array]:
 def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
-    table = pd.read_csv(
+    # Arrow, unlike pandas by default, reads every float back exactly.
+    table = pyarrow.csv.read_csv(
         path,
-        dtype=dict.fromkeys(text_columns, "str"),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-    )
+        parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+        convert_options=pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(text_columns, "string"),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    ).to_pandas()
+    for name in table.columns.difference(text_columns):
+        table[name] = pd.to_numeric(table[name])
     for name in text_columns:
         table[name] = table[name].str.replace(DISARMED, r"\1", regex=True)
     return table

@@ -13,7 +13,9 @@ _MOST_ROWS = 14
 # By command: the table, and the columns worth reading at a glance (all, if none are listed).
 _KEY_TABLES: dict[str, dict[str, tuple[str, ...]]] = {
     "calibrate": {
-        "coefficients": ("imt", "gamma", "c_e", "delta_b3", "tau", "phi_s2s", "phi_ss", "sigma", "n_records"),
+        "coefficients": (
+            "imt", "gamma", "c_e", "delta_b3", "tau", "phi_s2s", "phi_ss", "sigma", "n_records",
+        ),
         "scalars": (),
     },
     "stress": {
@@ -27,7 +29,10 @@ _KEY_TABLES: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "fit-simulation": {"scalars": (), "spreading": ()},
     "fit-fourier": {
-        "events": ("event_id", "mag", "n_records", "b1", "r1_km", "h_km", "h_bound", "kappa_s", "stress_bar", "stress_b1_1_bar")
+        "events": (
+            "event_id", "mag", "n_records", "b1", "r1_km", "h_km", "h_bound", "kappa_s",
+            "stress_bar", "stress_b1_1_bar",
+        )
     },
     "sweep": {"members": ("member", "name", "score", "bias", "score_with_stations", "stress_bar")},
     "branches": {"branches": ("branch", "name", "weight", "stress_bar")},
