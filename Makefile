@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+OPENQUAKE := .venv-openquake/bin
+
+.PHONY: demo test test-slow lint validate bench openquake
+
+demo: .venv/installed
+	$(BIN)/calib calibrate example -o runs/demo --force
+	$(BIN)/calib predict runs/demo --mag 6 --rrup 20 --vs30 760 --depth 8 --sigma --intervals
+
+test: .venv/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+# The notebooks, the README, the browser, a Dask cluster and OpenQuake.
+test-slow: .venv/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# SECTIONS="held_out smsim" runs only those.
+validate: .venv/installed-test
+	$(BIN)/python -m benchmarks.validation $(SECTIONS)
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.speed $(SECTIONS)
+
+openquake: .venv-openquake/installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e '.[$*]'
+	touch $@
+
+# OpenQuake's own requirements include GDAL, which hazardlib does without. The first import compiles.
+.venv-openquake/installed: .ci/openquake-requirements.txt
+	$(PYTHON) -m venv .venv-openquake
+	$(OPENQUAKE)/pip install --quiet -r $<
+	$(OPENQUAKE)/pip install --quiet --no-deps 'openquake.engine==3.26.*'
+	$(OPENQUAKE)/python -c 'import openquake.hazardlib'
+	touch $@
