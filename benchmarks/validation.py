@@ -12,7 +12,7 @@ from calib.studies.executor import Executor
 from tests import support
 from tests.support import SOUTHERN_CALIFORNIA, TABLE_2_2, rms, shared
 
-_REGIONS = 200
+_REGIONS = 100
 
 
 def _difference(first, second, imts, mags, distances, **site):

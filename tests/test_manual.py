@@ -27,7 +27,9 @@ def test_docstring_examples():
 
 
 def test_every_commands_help_has_an_example(run):
-    commands = re.findall(r"^  ([a-z][a-z-]+)  ", run("--help").out.split("Commands:")[1], re.MULTILINE)
+    commands = re.findall(
+        r"^  ([a-z][a-z-]+)  ", run("--help").out.split("Commands:")[1], re.MULTILINE
+    )
     assert len(commands) == 20
     for command in commands:
         assert f"calib {command}" in run(f"{command} --help").out.split("Example:")[1]
@@ -54,7 +56,9 @@ def test_the_readmes_commands(tmp_path):
     assert len(commands) >= 2
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for command in commands:
-        subprocess.run(command, shell=True, check=True, cwd=tmp_path, env=os.environ | {"PATH": path})
+        subprocess.run(
+            command, shell=True, check=True, cwd=tmp_path, env=os.environ | {"PATH": path}
+        )
 
 
 @pytest.mark.slow
@@ -72,8 +76,12 @@ def test_notebooks(name, tmp_path, monkeypatch):
     import nbformat
 
     monkeypatch.delenv("MPLBACKEND")
-    monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    )
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
-    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    nbclient.NotebookClient(
+        notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
+    ).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

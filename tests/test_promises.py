@@ -45,7 +45,9 @@ def test_the_public_interface_is_the_pinned_one():
     assert set(interface()) == set((FROZEN / "interface.txt").read_text().splitlines())
 
 
-@pytest.mark.parametrize("name", ["calibration", "form.json", "generic.json", "simulation.toml", "tree/branch_1.json"])
+@pytest.mark.parametrize(
+    "name", ["calibration", "form.json", "generic.json", "simulation.toml", "tree/branch_1.json"]
+)
 def test_a_stored_model_predicts_what_it_did_when_it_was_stored(name):
     stored = pd.read_csv(V1 / "predictions.csv").query("model == @name")
     now = calib.predict(V1 / name, stored.iloc[:, 1:-2], imts=["PGA", "SA(0.3)"])
@@ -71,8 +73,12 @@ def test_a_stored_run_file_and_record_table_still_run():
 
 
 def test_a_stored_tree_sweep_and_pseudo_depth_still_serve():
-    assert calib.export(V1 / "tree", sigma=0.6, imts=["PGA"]).tables["branches"]["weight"].tolist() == [0.2, 0.6, 0.2]
+    assert calib.export(V1 / "tree", sigma=0.6, imts=["PGA"]).tables["branches"][
+        "weight"
+    ].tolist() == [0.2, 0.6, 0.2]
     assert len(calib.branches(V1 / "sweep").tables["branches"]) == 2
     assert len(calib.sweep(config=V1 / "sweep" / "run.toml", jobs=1).tables["members"]) == 2
-    changed = calib.load_simulation("ab06", settings={"path.pseudo_depth": str(V1 / "pseudo_depth.toml")})
+    changed = calib.load_simulation(
+        "ab06", settings={"path.pseudo_depth": str(V1 / "pseudo_depth.toml")}
+    )
     assert changed.path.pseudo_depth.slope == pytest.approx(0.43, abs=0.15)

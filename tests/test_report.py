@@ -64,12 +64,21 @@ def test_a_figure_draws_the_runs_values_on_the_callers_axes(joint):
         (lambda region: calib.calibrate(region, method="recipe"), ["terms", "residuals", "sigma"]),
         (lambda region: calib.estimate_stress(region, "ya15-cena"), ["stress", "spectra"]),
         (lambda region: calib.estimate_stress(region[:15], "ya15-cena", free_mag=True), ["event"]),
-        (lambda region: calib.validate(region, settings={"validation.methods": "recipe"}, jobs=1), ["scores", "trends"]),
+        (
+            lambda region: calib.validate(
+                region, settings={"validation.methods": "recipe"}, jobs=1
+            ),
+            ["scores", "trends"],
+        ),
         (lambda _: calib.derive("ya15-generic", method="rvt", imts=FEW_IMTS), ["fit"]),
-        (lambda _: calib.compare(["ab06", "tp05"], imts=["PGV"], mags=[6], distances_km=[9]), ["period"]),
+        (
+            lambda _: calib.compare(["ab06", "tp05"], imts=["PGV"], mags=[6], distances_km=[9]),
+            ["period"],
+        ),
         (
             lambda _: calib.fit_fourier(
-                pd.concat([synthetic_spectra("Duzce")]), settings={"fit_fourier": {"spreading": "1/R", "resamples": 2}}
+                pd.concat([synthetic_spectra("Duzce")]),
+                settings={"fit_fourier": {"spreading": "1/R", "resamples": 2}},
             ),
             ["pseudo_depth", "sources"],
         ),

@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeAlias, get_args
 
 from calib.core import imt
 from calib.core.errors import InputError, suggestion
-from calib.core.notes import gathered
+from calib.core.notes import gathered, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.version import __version__
@@ -18,6 +18,7 @@ from calib.inference.run import Run
 from calib.inference.settings import Settings
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
+from calib.models.parameter_set import ParameterSet
 from calib.outputs.run_file import changed, load_settings, settings_data
 from calib.records.selection import Selected
 from calib.records.table import Flatfiles, Records, as_sources
@@ -109,9 +110,12 @@ def as_model(source: ModelLike, changes: Changes = None) -> Model:
         return SimulationModel(as_simulation(model.simulation, changes))
     if not isinstance(model, catalogue.StoredModel):
         raise InputError(f"{model.name} has no parameters that can be changed.")
-    # The draws and the station terms belong to the model as it was fitted.
-    stale: dict[str, Any] = {"draws": {}, "stations": {}} if model.kind == "generic" else {}
-    return model.replace({**stale, **changes})
+    if isinstance(model, ParameterSet) and (model.draws or model.stations):
+        note(
+            f"The draws and station terms of {model.name} belong to it unchanged, and are left out."
+        )
+        return model.replace({"draws": {}, "stations": {}, **changes})
+    return model.replace(changes)
 
 
 def _loaded(source: PathLike) -> Model:

@@ -40,7 +40,8 @@ class Limits(Value):
     def describe(self) -> str:
         labels = {"mag": "M {}", "rrup_km": "Rrup {} km", "rjb_km": "Rjb {} km"}
         labels |= {"vs30_mps": "Vs30 {} m/s", "depth_km": "depth {} km"}
-        return ", ".join(labels[name].format(f"{r[0]:g}-{r[1]:g}") for name, r in self if r)
+        spans = {name: "-".join(f"{end:g}" for end in dict.fromkeys(r)) for name, r in self if r}
+        return ", ".join(labels[name].format(text) for name, text in spans.items())
 
 
 @runtime_checkable
@@ -67,4 +68,4 @@ class Model(Protocol):
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array: ...
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
-        """The total aleatory standard deviation, or None if the model has none."""
+        """The total aleatory standard deviation, NaN for a measure without one, or None."""

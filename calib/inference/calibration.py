@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import counted
 from calib.core.numerics import Array, rms
-from calib.inference.residuals import Partition, residual_table, station_table
+from calib.inference.partition import Partition, residual_table, station_table
 from calib.inference.run import Run
 from calib.models.parameter_set import SIGMAS, ParameterSet
 from calib.records.dataset import Dataset
+
+_SHORT_PERIOD_S, _NOTABLE_MISS, _RECORDS_FOR_A_MISS = 0.5, 0.25, 20
+_MAG_RANGES = ("M up to 4.5", "M4.5-6.3", "M above 6.3")
+_DISTANCE_RANGES = ("within 30 km", "at 30-120 km", "beyond 120 km")
 
 
 @dataclass(frozen=True)
@@ -54,23 +57,39 @@ def _coefficient_table(fit: Calibration) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def describe_data(data: Dataset) -> str:
-    limits = data.limits().model_copy(update={"vs30_mps": None, "depth_km": None})
-    stations = f" at {counted(len(data.station_ids), 'station')}" if data.station_ids else ""
-    return (
-        f"{counted(len(data), 'record')} of {counted(len(data.events), 'event')}{stations} "
-        f"({limits.describe()}; {imt.describe(data.imts)})"
-    )
+def _worst_misses(fit: Calibration) -> list[str]:
+    """Where the form misses the records on average, which the overall figures would hide."""
+    short = ~(imt.abscissas(fit.data.imts) > _SHORT_PERIOD_S)
+    mags = pd.cut(fit.data.column("mag"), [-np.inf, 4.5, 6.3, np.inf], labels=_MAG_RANGES)
+    distances = pd.cut(fit.data.column("rrup_km"), [-1, 30, 120, np.inf], labels=_DISTANCE_RANGES)
+    misses = []
+    for band, columns in (
+        (f"up to {_SHORT_PERIOD_S} s", short),
+        (f"above {_SHORT_PERIOD_S} s", ~short),
+    ):
+        by_record = pd.DataFrame(fit.parts.total[:, columns]).mean(axis=1)
+        for (mag, distance), values in by_record.dropna().groupby(
+            [pd.Series(mags), pd.Series(distances)], observed=True
+        ):
+            if len(values) >= _RECORDS_FOR_A_MISS and abs(values.mean()) > _NOTABLE_MISS:
+                misses.append(
+                    (abs(values.mean()), f"{values.mean():+.2f} for {mag} {distance}, {band}")
+                )
+    if not misses:
+        return []
+    worst = "; ".join(text for _, text in sorted(misses, reverse=True)[:3])
+    return [f"The mean residual is furthest from zero here (positive is underprediction): {worst}."]
 
 
 def calibration_run(fit: Calibration) -> Run:
     coefficients = _coefficient_table(fit)
     stress = fit.events["stress_bar"].dropna()
     verdict = (
-        f"The generic GMPE was calibrated by {fit.method} to {describe_data(fit.data)}.",
+        f"The generic GMPE was calibrated by {fit.method} to {fit.data.describe()}.",
         f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
         f"{rms(fit.parts.total):.2f} (ln units); sigma is {coefficients['sigma'].min():.2f} to "
         f"{coefficients['sigma'].max():.2f}.",
+        *_worst_misses(fit),
         f"The median event stress is {stress.median():.0f} bar (80 % of events: "
         f"{stress.quantile(0.1):.0f} to {stress.quantile(0.9):.0f}). "
         + fit.model.generic.convention(fit.model.spreading),

@@ -13,6 +13,7 @@ _RIGID_PERIOD_S = 0.04
 _PGV_PERIOD_S, _PGV_LOYALTY = 0.4, 0.95
 _MISFIT_FLOOR = 0.015
 _RECORD_LENGTH = 2.0
+_C_E_HINGE_S = 1.5
 
 
 def positions(imts: Sequence[str]) -> Array:
@@ -86,3 +87,16 @@ def masked_precision(covariance: Array, present: Array) -> tuple[Array, float]:
     padded = np.where(pairs, covariance, np.eye(present.shape[1]))
     diagonals = np.diagonal(np.linalg.cholesky(padded), axis1=1, axis2=2)
     return np.linalg.inv(padded) * pairs, float(2 * np.log(diagonals).sum())
+
+
+def c_e_shape_covariance(imts: Sequence[str]) -> Array:
+    """How far c_e may depart from flat: a little anywhere, and by a free slope beyond 1.5 s."""
+    beyond = beyond_c_e_hinge(imts)
+    peaks = np.diag([0.1**2 * (name == "PGV") for name in imts])
+    wiggles = 0.1**2 * PeriodKernel(imts).smooth(1.5)
+    return np.asarray(wiggles + peaks + 0.4**2 * np.outer(beyond, beyond))
+
+
+def beyond_c_e_hinge(imts: Sequence[str]) -> Array:
+    """max(0, ln(T/1.5 s)), along which the published c_e rises (eq. 4.29)."""
+    return np.asarray(np.fmax(np.log(imt.abscissas(imts) / _C_E_HINGE_S), 0))

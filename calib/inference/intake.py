@@ -13,7 +13,7 @@ from calib.records.selection import Selected, lowest_frequency_hz, select
 from calib.records.table import Flatfiles, Records, read_records, scenarios_of
 
 # Regions differ by a factor of a few; units by 9.81, 100 or 981.
-_UNIT_ERROR_FACTOR = 30.0
+_UNIT_ERROR_FACTOR = 20.0
 _ODD_COLUMN_FACTOR = 6.0
 _ODD_RECORD_FACTOR = 50.0
 _RECORDS_TO_JUDGE_A_COLUMN = 3

@@ -11,9 +11,12 @@ from calib.core.numerics import Z95, Array, group_means
 from calib.core.progress import progress
 from calib.core.protocol import Limits
 from calib.inference import default_scatter, event_stress
-from calib.inference.calibration import describe_data
-from calib.inference.correlation import PeriodKernel, masked_precision, mean_covariance
-from calib.inference.joint.priors import c_e_shape_covariance
+from calib.inference.correlation import (
+    PeriodKernel,
+    c_e_shape_covariance,
+    masked_precision,
+    mean_covariance,
+)
 from calib.inference.residuals import at_reference_site, long_table, without_stress
 from calib.inference.run import Run
 from calib.inference.settings import Settings
@@ -133,7 +136,7 @@ def estimate_stress(data: Dataset, model: ParameterSet, settings: Settings) -> R
     events, residuals = _tables(data, region, stations, np.array(by_stress), settings)
     events = events.assign(**magnitudes, convention=model.generic.convention_tag())
     verdict = (
-        f"Stress was estimated from {describe_data(data)}, with {model.name} held fixed. "
+        f"Stress was estimated from {data.describe()}, with {model.name} held fixed. "
         f"{counted(int(known.sum()), 'record')} had a station term.",
         _summary(events),
         model.generic.convention(model.spreading),

@@ -7,8 +7,9 @@ from calib.core.notes import note
 from calib.core.numerics import Array, group_means
 from calib.inference import event_stress
 from calib.inference.calibration import Calibration
+from calib.inference.partition import partition, with_partition
 from calib.inference.plan import GEOMETRY, STRESS_SLOPES, Plan
-from calib.inference.residuals import partition, residuals_of, with_partition, without_stress
+from calib.inference.residuals import residuals_of, without_stress
 from calib.inference.settings import Prior
 from calib.inference.smoothing import smooth_over_period
 from calib.inference.stress_regression import regress_stress, with_depths

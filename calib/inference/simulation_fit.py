@@ -12,7 +12,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array, rms
 from calib.core.progress import progress
 from calib.inference import event_stress
-from calib.inference.calibration import describe_data, scalar_table
+from calib.inference.calibration import scalar_table
 from calib.inference.plan import STRESS_SLOPES
 from calib.inference.residuals import long_table
 from calib.inference.run import Run
@@ -91,7 +91,7 @@ def fit_simulation(data: Dataset, start: Simulation, settings: Settings, jobs: i
     _warn_of_range(start, data)
     low, high = intervals["c_sim"]
     verdict = (
-        f"{start.name} was fitted by RVT to {describe_data(data)}.",
+        f"{start.name} was fitted by RVT to {data.describe()}.",
         f"C_sim is {scalars['c_sim']:.2f} (90 % interval {low:.2f} to {high:.2f}) for b1 = {b1:g}. "
         f"With the regional stress model, the residuals have a mean of "
         f"{np.nanmean(residuals[b1]):+.2f} and an rms of {rms(residuals[b1]):.2f} (ln units).",
@@ -147,9 +147,7 @@ def _fit(start: Simulation, data: Dataset, settings: Settings) -> _Fit:
     events = event_stress.event_table(
         data, ln_stress, start.source.beta_km_s, flags={event_stress.ON_BOUND: on_bound}
     ).assign(c_sim=np.exp(ln_c_sim))
-    # Chapter 3 has the form of eq. 3.9, unless the run file asks for another.
-    chosen = "stress_form" in settings.model.model_fields_set
-    form = settings.model if chosen else settings.model.model_copy(update={"stress_form": "depth"})
+    form = settings.model.model_copy(update={"stress_form": settings.fit_simulation.stress_form})
     stress_model, scatter = regress_stress(events, form)
     ln_c_sim = ln_c_sim[~event_stress.period_span(data)[2]]
     scalars = {

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from calib.core import imt
-from calib.core.errors import InputError, listing, suggestion
+from calib.core.errors import listing, suggestion
+from calib.core.notes import note
 from calib.core.numerics import G_CM_S2, Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
@@ -70,10 +71,9 @@ class FormModel(Value):
             return self._table().evaluate(imts, lambda c: rule(c, scenarios.mag[:, None]))
         if not self.sigmas:
             return None
-        known = tuple(self.sigmas)
-        if lacking := [m for m in imts if imt.covers(self.imts, m) and not imt.covers(known, m)]:
-            raise InputError(
-                f"{self.name} has no sigma for {listing(lacking)}. Leave it out with --imt."
-            )
-        values = np.array(list(self.sigmas.values())) @ imt.interpolation(known, imts, self.name)
-        return np.tile(values, (len(scenarios), 1))
+        known = Coefficients(self.name, tuple(self.sigmas), {"sigma": list(self.sigmas.values())})
+        covered = [name for name in imts if imt.covers(known.imts, name)]
+        values = dict(zip(covered, known.interpolated(covered, ["sigma"])[0], strict=True))
+        if lacking := [name for name in imts if name not in values]:
+            note(f"{self.name} has no sigma for {listing(lacking)}.")
+        return np.tile([values.get(name, np.nan) for name in imts], (len(scenarios), 1))

@@ -11,7 +11,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.core.protocol import Model
-from calib.core.scenarios import Scenarios
+from calib.core.scenarios import DEFAULT_DEPTH_KM, DEFAULT_VS30_MPS, Scenarios
 from calib.models.catalogue import parameter_set
 
 _VALUES_PER_BLOCK = 10_000_000
@@ -49,7 +49,11 @@ def predictions(
 
 def warn_of_use(model: Model, scenarios: Scenarios) -> None:
     """Report scenarios outside the model's range, and columns that it takes no account of."""
-    model.limits.warn_outside(scenarios, model.name)
+    defaults = {"vs30_mps": DEFAULT_VS30_MPS, "depth_km": DEFAULT_DEPTH_KM}
+    assumed = {
+        n: v for n, v in defaults.items() if n in model.inputs and n not in scenarios.columns
+    }
+    model.limits.warn_outside(scenarios.having(**assumed), model.name)
     ignored = [
         name
         for name in ("vs30_mps", "rake_deg", "stress_bar", "station_id")

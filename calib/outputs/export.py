@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, counted
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -48,12 +48,23 @@ def _measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
     first = tree.models[0]
     wanted = {*first.imts, *(first.generic.imts if isinstance(first, ParameterSet) else ())}
     imts = imt.ordered(covered_by(tree, list(wanted)))
-    if isinstance(options.sigma, Model) and len(own := covered_by(options.sigma, imts)) < len(imts):
+    if isinstance(options.sigma, int | float):
+        return imts
+    owners = [options.sigma] if options.sigma else tree.models
+    kept = tuple(name for name in imts if not any(_lacks_sigma(owner, name) for owner in owners))
+    if kept and len(kept) < len(imts):
         note(
-            f"{options.sigma.name} has a sigma only for {imt.describe(own)}, so only those are written."
+            f"Left out, for want of a sigma: {listing(name for name in imts if name not in kept)}."
         )
-        return tuple(own)
-    return imts
+    return kept or imts
+
+
+def _lacks_sigma(model: Model, measure: str) -> bool:
+    if not imt.covers(model.imts, measure):
+        return True
+    with withheld():
+        sigma = model.sigma(Scenarios.of(mag=6, rrup_km=20), [measure])
+    return sigma is None or bool(np.isnan(sigma).any())
 
 
 def _sigma(

@@ -117,7 +117,7 @@ def _events(run: Run) -> Iterator[Page]:
     best = events[events["event_id"].isin(with_periods)].nlargest(3, "n_records")["event_id"]
     caption = (
         "The best-recorded events, each averaged over its records. Stress follows the spectrum's "
-        "shape; the level is the event's offset from the model at that stress, in ln units."
+        "shape; a level in the legend is its offset from the model at that stress (ln units)."
     )
     yield Page(
         "spectra", "Event spectra", caption, [partial(figures.event_spectrum, run, e) for e in best]
@@ -218,7 +218,10 @@ def _simulation_fit(run: Run) -> Iterator[Page]:
 
 
 def _fourier(run: Run) -> Iterator[Page]:
-    caption = "Bars are 90 % intervals from resampling stations. Bounds are left out of the line."
+    caption = (
+        "Bars are 90 % intervals from resampling stations. The line leaves out bounds, and "
+        "events whose stress is flagged."
+    )
     yield Page(
         "pseudo_depth",
         "Pseudo-depth and Q",

@@ -11,14 +11,13 @@ from calib.outputs.pages import pages
 from calib.outputs.summary import cell, key_tables
 
 _MOST_ROWS = 200
-_FURTHER_TABLES = ("constraints", "trade_offs", "trends", "model_bias")
+_FURTHER_TABLES = ("constraints", "trade_offs", "trends", "model_bias", "bootstrap", "coefficients")
 
 
 def report_html(run: Run) -> str:
     drawn = [(page, run.documents.get(f"{page.name}.png") or page.png()) for page in pages(run)]
-    tables = key_tables(run) | {
-        name: run.tables[name] for name in _FURTHER_TABLES if name in run.tables
-    }
+    tables = key_tables(run)
+    tables |= {n: run.tables[n] for n in _FURTHER_TABLES if n in run.tables and n not in tables}
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
@@ -125,3 +125,11 @@ class Dataset:
             if len(values := self.frame[name].dropna())
         }
         return Limits(**ranges)
+
+    def describe(self) -> str:
+        limits = self.limits().model_copy(update={"vs30_mps": None, "depth_km": None})
+        stations = f" at {counted(len(self.station_ids), 'station')}" if self.station_ids else ""
+        return (
+            f"{counted(len(self), 'record')} of {counted(len(self.events), 'event')}{stations} "
+            f"({limits.describe()}; {imt.describe(self.imts)})"
+        )

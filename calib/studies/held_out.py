@@ -37,12 +37,8 @@ def misfit_of(model: Model, data: Dataset) -> Misfit:
         residuals[0][:, columns] = data.ln_amplitude[:, columns] - model.ln_median(
             data.scenarios, imts
         )
-        for column, name in zip(columns, imts, strict=True):
-            try:
-                sigma = model.sigma(data.scenarios, [name])
-            except InputError:  # Silva et al. give no sigma for PGV.
-                continue
-            sigmas[:, :, column] = np.nan if sigma is None else sigma[:, 0]
+        if (sigma := model.sigma(data.scenarios, imts)) is not None:
+            sigmas[:, :, columns] = sigma
         if isinstance(model, ParameterSet) and model.stations:
             terms, known = model.station_terms(scenarios_of(data.frame), imts)
             residuals[1][:, columns] = residuals[0][:, columns] - terms

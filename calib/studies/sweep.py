@@ -11,7 +11,6 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted
 from calib.core.notes import note, withheld
-from calib.inference.calibration import describe_data
 from calib.inference.methods import best_model
 from calib.inference.plan import Plan, make_plan
 from calib.inference.run import Run
@@ -118,7 +117,8 @@ def sweep(
             np.sum(np.isnan(misfit.residuals[0][:, columns]) & data.usable[:, columns])
         ):
             note(
-                f"Member {number} cannot predict {lacking:,} scored amplitudes, so its score does not compare."
+                f"Member {number} cannot predict {lacking:,} scored amplitudes, so its "
+                "score does not compare."
             )
         row |= model.scalars() | {"model": f"members/member_{number}.json"}
         documents[row["model"]] = to_json(model)
@@ -135,7 +135,7 @@ def sweep(
         command="sweep",
         verdict=(
             f"{counted(len(documents), 'member')} of {len(members)} calibrated, each scored by "
-            f"{settings.folds}-fold validation on the same {describe_data(data)}.",
+            f"{settings.folds}-fold validation on the same {data.describe()}.",
             f"The held-out score is {best['score']:.3f} at best ({best['name']}) and "
             f"{table['score'].max():.3f} at worst. Members whose scores differ by less than about "
             "0.01 are not told apart by these data.",

@@ -11,7 +11,6 @@ from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.inference.calibration import describe_data
 from calib.inference.plan import Plan
 from calib.inference.run import Run
 from calib.models.prediction import warn_of_use
@@ -55,7 +54,7 @@ def validate(data: Dataset, plan: Plan, models: Sequence[Model], executor: Execu
     summary = pd.DataFrame(scores)
     ranked = summary.dropna(subset="score").sort_values("score")
     verdict = (
-        f"{settings.folds}-fold validation by event on {describe_data(data)}.",
+        f"{settings.folds}-fold validation by event on {data.describe()}.",
         f"The score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
         f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better: "
         + listing((f"{row.model} {row.score:.3f}" for row in ranked.itertuples()), 20)

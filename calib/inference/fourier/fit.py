@@ -13,7 +13,7 @@ from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
 from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
 from calib.core.values import build
-from calib.inference.calibration import describe_data, scalar_table
+from calib.inference.calibration import scalar_table
 from calib.inference.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
 from calib.inference.fourier.search import Spectra
 from calib.inference.residuals import long_table
@@ -145,7 +145,7 @@ def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
         tables["scalars"] = _line_table(line)
         documents[PSEUDO_DEPTH_FILE] = tomli_w.dumps(line.model_dump(mode="json"))
     verdict = (
-        f"Equivalent point sources were fitted to {describe_data(data)}. The mean absolute residual "
+        f"Equivalent point sources were fitted to {data.describe()}. The mean absolute residual "
         f"is {events['mean_abs_residual'].mean():.2f} (ln units); "
         f"{counted(int(events['flag'].notna().sum()), 'event')} flagged.",
         _line_sentence(line, events),

@@ -20,8 +20,9 @@ from calib.inference.joint.likelihood import Likelihood
 from calib.inference.joint.posterior import APPROXIMATE_DRAWS, Draws, Posterior
 from calib.inference.joint.priors import SCATTER, scalar_prior, sigma_priors, term_priors
 from calib.inference.mixed import SdPrior
+from calib.inference.partition import Partition, partition, with_partition
 from calib.inference.plan import Plan
-from calib.inference.residuals import Partition, partition, residuals_of, with_partition
+from calib.inference.residuals import residuals_of
 from calib.inference.stress_regression import with_depths
 from calib.models.parameter_set import SCALARS, SIGMAS, TERMS, EventScatter, ParameterSet
 from calib.records.dataset import Dataset

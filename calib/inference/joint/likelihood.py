@@ -13,7 +13,8 @@ from calib.inference.joint import summaries
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.priors import ScalarPrior, TermPrior
 from calib.inference.mixed import SdPrior
-from calib.inference.residuals import partition, without_stress
+from calib.inference.partition import partition
+from calib.inference.residuals import without_stress
 from calib.models.generic import LN_REFERENCE_STRESS
 from calib.models.parameter_set import TERMS, ParameterSet, term_features
 from calib.records.dataset import Dataset

@@ -1,15 +1,13 @@
 """The joint fit's priors: the defaults, and the run file's changes to them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.correlation import PeriodKernel
+from calib.inference.correlation import PeriodKernel, beyond_c_e_hinge, c_e_shape_covariance
 from calib.inference.mixed import SdPrior
 from calib.inference.plan import STRESS_SLOPES, Plan
 from calib.inference.settings import Prior, Priors
@@ -27,7 +25,6 @@ _SDS = {
     "stress_sd": 0.4, "misfit_sd": 0.5, "misfit_length": 0.5,
 }  # fmt: skip
 _SIGMA_MEANS, _SIGMA_SD = (0.4, 0.42, 0.5), 0.35
-_C_E_HINGE_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -127,18 +124,6 @@ def scalar_prior(data: Dataset, plan: Plan) -> ScalarPrior:
     return ScalarPrior(names, mean_, covariance, low, high, fixed)
 
 
-def c_e_shape_covariance(imts: Sequence[str]) -> Array:
-    """How far c_e may depart from flat: a little anywhere, and by a free slope beyond 1.5 s."""
-    beyond = _beyond_hinge(imts)
-    peaks = np.diag([0.1**2 * (name == "PGV") for name in imts])
-    wiggles = 0.1**2 * PeriodKernel(imts).smooth(1.5)
-    return np.asarray(wiggles + peaks + 0.4**2 * np.outer(beyond, beyond))
-
-
-def _beyond_hinge(imts: Sequence[str]) -> Array:
-    return np.asarray(np.fmax(np.log(imt.abscissas(imts) / _C_E_HINGE_S), 0))
-
-
 def term_priors(imts: tuple[str, ...], plan: Plan) -> dict[str, TermPrior]:
     published = [parameter_set(built_in(name), "") for name in ("ya15-cena", "ya15-california")]
     between = dict(zip(TERMS, np.mean([m.regional_terms(imts) for m in published], 0), strict=True))
@@ -147,7 +132,7 @@ def term_priors(imts: tuple[str, ...], plan: Plan) -> dict[str, TermPrior]:
         "gamma": (between["gamma"], 0.0015 - 0.5 * between["gamma"], 2.5),
         "delta_b3": (between["delta_b3"], 0.15, 2.5),
         "vs30_slope": (zero, 0.2, 2.5),
-        "c_e": (-0.1 + 0.3 * _beyond_hinge(imts), 2.0, np.inf),
+        "c_e": (-0.1 + 0.3 * beyond_c_e_hinge(imts), 2.0, np.inf),
         "mag_scaling": (zero, 0.2, 4.0),
         "small_mag_scaling": (zero, 0.15, 8.0),
     }

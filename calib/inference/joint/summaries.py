@@ -11,7 +11,7 @@ from scipy import linalg
 from calib.core.numerics import Array, group_means
 from calib.inference.correlation import PeriodKernel, mean_covariance
 from calib.inference.mixed import Crossing, indicator
-from calib.inference.residuals import Partition, orthonormal
+from calib.inference.partition import Partition, orthonormal
 from calib.records.dataset import Dataset
 
 

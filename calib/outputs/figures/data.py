@@ -50,7 +50,7 @@ def locations(run: Run, *, ax: Axes | None = None) -> Axes:
             ax.plot(
                 *places.to_numpy().T,
                 marker,
-                ms=3.5,
+                ms=3.5 if len(places) > 10 else 8,
                 mew=0,
                 alpha=0.7,
                 color=colour,

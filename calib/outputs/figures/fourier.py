@@ -26,12 +26,13 @@ def source_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = 
     ax.plot(
         rows["frequency_hz"], rows["source_cm_s"], "o", ms=4, color="black", label="Apparent source"
     )
+    stress = "unresolved" if np.isnan(event["stress_bar"]) else f"{event['stress_bar']:.0f} bar"
     shape = "Brune" if np.isnan(event["eps"]) else "Two corners"
     ax.plot(
         rows["frequency_hz"],
         rows["model_cm_s"],
         color=style.BLUE,
-        label=f"{shape}, {event['stress_bar']:.0f} bar",
+        label=f"{shape}, {stress}",
     )
     title = f"{style.plain(event['event_id'])}, M{event['mag']:g}"
     return style.finish(ax, "frequency", "Fourier acceleration (cm/s)", title, log_y=True)
@@ -50,7 +51,8 @@ def surface(
     rows = rows.assign(stress_bar=np.log10(rows["stress_bar"]))
     if min(rows["b1"].nunique(), rows["r1_km"].nunique()) < 2:
         along = "b1" if rows["b1"].nunique() > 1 or rows["r1_km"].isna().all() else "r1_km"
-        ax.plot(rows[along], rows[quantity], "o-", color=style.BLUE)
+        ax.plot(rows[along], rows[quantity], "o-", color=style.BLUE, label="At the best h")
+        ax.axvline(event[along], color=style.RED, label="Chosen")
         return style.finish(ax, "b1" if along == "b1" else "transition_km", label)
     values, mags = (
         rows.pivot(index="b1", columns="r1_km", values=n) for n in (quantity, "spectral_mag")

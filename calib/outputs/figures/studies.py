@@ -12,6 +12,7 @@ from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.outputs.figures import style
 
+_RECORDS_PER_BIN = 10
 _SCORES = {
     "score": "rms residual (ln units)",
     "bias": "Mean residual (ln units)",
@@ -42,6 +43,7 @@ def trend(run: Run, against: str = "rrup_km", *, ax: Axes | None = None) -> Axes
     bins = bins[
         bins["variable"] == style.chosen(against, list(bins["variable"].unique()), "variable")
     ]
+    bins = bins[bins["n_records"] >= min(_RECORDS_PER_BIN, bins["n_records"].max())]
     ax.axhline(0, color="black", lw=0.7)
     for index, (model, rows) in enumerate(bins.groupby("model", sort=False)):
         ax.plot(
@@ -67,7 +69,7 @@ def sweep_scores(run: Run, *, ax: Axes | None = None) -> Axes:
     ax.plot(
         members["score_with_stations"], labels, "s", color=style.RED, label="With station terms"
     )
-    ax.set_ylim(len(members) - 0.5, -0.5)
+    ax.set_ylim(len(members) - 0.5, -1.8)  # Room for the legend above the best member.
     return style.finish(ax, "Held-out score (ln units; lower is better)", "")
 
 
