@@ -11,7 +11,7 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-# The notebooks, the README, the browser, a Dask cluster and OpenQuake.
+# Long checks, the notebooks, the README, the browser, a Dask cluster and OpenQuake.
 test-slow: .venv/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 

@@ -29,7 +29,10 @@ def said(run):
 
 @pytest.mark.parametrize(
     ("path", "without", "with_stations"),
-    [(SOUTHERN_CALIFORNIA, 0.770, 0.680), (RIDGECREST, 0.785, 0.545)],
+    [
+        (SOUTHERN_CALIFORNIA, 0.770, 0.680),
+        pytest.param(RIDGECREST, 0.785, 0.545, marks=pytest.mark.slow),
+    ],
 )
 def test_held_out_scores(path, without, with_stations):
     run = calib.validate(shared(path), settings={"validation.methods": "joint"}, jobs=1)
@@ -173,6 +176,12 @@ def test_poor_data_give_a_result_that_says_what_was_held(change, words, region, 
     assert words in said(run)
     assert run.tables["coefficients"].notna().all(axis=None)
     calib.save(run, tmp_path / "run")
+
+
+def test_the_verdict_says_where_the_form_misses(region):
+    small_and_far = (region["mag"] <= 4.5) & (region["rrup_km"] > 120)
+    raised = region[FEW_IMTS].mul(np.where(small_and_far, 8, 1), axis=0)
+    assert "for M up to 4.5 beyond 120 km" in said(mode(region.assign(**raised)))
 
 
 def test_station_terms_apply_to_known_stations_only(joint):

@@ -126,7 +126,9 @@ def test_an_id_is_never_a_formula(clean, tmp_path):
     ids = ["=1+1", "@SUM(A1)", "'=kept"]
     calib.save(clean.assign(record_id=ids), tmp_path / "out.csv")
     assert [line[0] for line in (tmp_path / "out.csv").read_text().splitlines()[1:]] == ["'"] * 3
-    assert calib.read_flatfile(tmp_path / "out.csv")["record_id"].tolist() == ids
+    calib.save(clean.assign(record_id=ids), tmp_path / "out.parquet")
+    for name in ("out.csv", "out.parquet"):
+        assert calib.read_flatfile(tmp_path / name)["record_id"].tolist() == ids
 
 
 TEXTS = st.text(st.sampled_from("=+-@'\",;\t\n #NAa0.1é李"), min_size=1, max_size=6)

@@ -67,6 +67,7 @@ def test_a_failed_member_does_not_sink_the_rest_and_the_run_file_repeats_it(
     assert first["score"].equals(second["score"]) and not list(tmp_path.glob("*.partial"))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_posterior_on_gamma(region):
     table = calib.sweep(region, settings={"sweep.bootstrap": 20}, jobs=1).tables["bootstrap"]
     assert 0.6 < table.query("term == 'gamma'")["ratio"].median() < 1.5
@@ -84,6 +85,7 @@ def test_a_local_worker_that_dies_costs_no_result(tmp_path):
     assert [outcome.value for outcome in Executor(jobs=2).run("Tasks", tasks)] == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(serial, flatfile, tmp_path):
     grid = [
         "--set",

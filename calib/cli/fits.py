@@ -120,7 +120,7 @@ def fit_fourier(
     output: o.Folder,
     spectra: Annotated[
         list[str] | None,
-        Argument(metavar="[SPECTRA]...", help="Tables with FAS(f) columns, or naming AT2 files."),
+        Argument(metavar="SPECTRA", help="Tables with FAS(f) columns, or naming AT2 files."),
     ] = None,
     b1: Annotated[float | None, Option("--b1", help="Fix the spreading rate.")] = None,
     transition: Annotated[

@@ -80,7 +80,7 @@ def export(
 
 
 def compare(
-    models: Annotated[list[str], Argument(metavar="MODEL...", help="Any models and logic trees.")],
+    models: Annotated[list[str], Argument(metavar="MODEL", help="Any models and logic trees.")],
     output: o.Folder,
     imts: o.Imts = None,
     mags: o.Mags = None,

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 Flatfiles = Annotated[
     list[str] | None,
-    Argument(metavar="[FLATFILE]...", help="Flatfiles, or 'example'. By default the run file's."),
+    Argument(metavar="FLATFILE", help="Flatfiles, or 'example'. By default the run file's."),
 ]
 Flatfile = Annotated[
     list[str] | None, Option("--flatfile", metavar="FILE", help="Recordings, or 'example'.")

@@ -12,7 +12,7 @@ from calib.core.errors import InputError
 
 ScenarioFile = Annotated[
     Path | None,
-    Argument(metavar="[SCENARIOS]", help="A table with mag and rrup_km; or use --mag and --rrup."),
+    Argument(metavar="SCENARIOS", help="A table with mag and rrup_km; or use --mag and --rrup."),
 ]
 Rjb = Annotated[float | None, Option("--rjb", help="Joyner-Boore distance in km.")]
 Stress = Annotated[float | None, Option("--stress", help="Stress in bar; else the model's.")]
@@ -153,7 +153,7 @@ def spectral_stress(
 
 def models(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="Write this one's file, to read or edit.")
+        str | None, Argument(metavar="NAME", help="Write this one's file, to read or edit.")
     ] = None,
     output: o.File = None,
     simulation: Annotated[

@@ -146,7 +146,7 @@ def hybrid(
     output: o.Folder,
     hosts: Annotated[
         list[str] | None,
-        Argument(metavar="[MODEL[=WEIGHT]]...", help="Host GMPEs; as97 and sadigh97 by default."),
+        Argument(metavar="MODEL=WEIGHT", help="Host GMPEs; as97 and sadigh97 by default."),
     ] = None,
     host: Annotated[
         str, Option("--host", metavar="SIMULATION", help="The host region.")

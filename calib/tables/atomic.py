@@ -1,7 +1,7 @@
 """Files and folders that appear whole or not at all."""
 
-import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,11 +17,13 @@ def _draft_path(target: Path, purpose: str) -> Path:
 
 def check_writable(target: Path) -> None:
     """Fail before long work rather than after it."""
-    parent = next(folder for folder in target.resolve().parents if folder.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
+    parent = next((folder for folder in target.resolve().parents if folder.exists()), target)
+    try:
+        tempfile.TemporaryFile(dir=parent).close()
+    except OSError:
         raise InputError(
             f"Cannot write {target}: {parent} is not a writable folder. Choose another."
-        )
+        ) from None
 
 
 @contextmanager

@@ -83,6 +83,8 @@ class RawTable:
     rows: Array
     decimal_comma: bool = False
     sheet: str = ""
+    # Parquet files and DataFrames hold text as it is, without our apostrophes.
+    verbatim: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -192,7 +194,8 @@ class RawTable:
         absent = _flags(pc.equal(cells, "")) | _matches(cells, _MISSING_NUMBER_TEXT)
         if words_are_missing:
             absent |= _flags(pc.is_in(pc.utf8_lower(cells), pa.array(_MISSING_WORDS[:5])))
-        cells = pc.replace_substring_regex(cells, DISARMED, r"\1")
+        if not self.verbatim:
+            cells = pc.replace_substring_regex(cells, DISARMED, r"\1")
         return pd.Series(pc.if_else(pa.array(absent), _NO_TEXT, cells), dtype="str")
 
     def inferred(self, index: int) -> Array | pd.Series:

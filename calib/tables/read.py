@@ -54,7 +54,7 @@ def read_table(
 
 def _typed_table(name: str, header: list[Any], columns: list[Any], length: int) -> RawTable:
     names = [" ".join(str(cell).split()) for cell in header]
-    return RawTable(name, names, columns, np.arange(1, length + 1)).cleaned()
+    return RawTable(name, names, columns, np.arange(1, length + 1), verbatim=True).cleaned()
 
 
 def _read_parquet(content: bytes, name: str) -> RawTable:
