@@ -39,6 +39,11 @@ def command(*arguments):
     return Cost(*map(float, done.stdout.split()))
 
 
+def quickest(*arguments):
+    """The least cost of three runs, for short commands, which a busy machine disturbs most."""
+    return min((command(*arguments) for _ in range(3)), key=lambda cost: cost.seconds)
+
+
 def cpu_seconds(work, repeats=3):
     """The least CPU time of a few calls."""
     times = []

@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import calib
-from benchmarks.harness import command, cpu_seconds, main, openquake_python
+from benchmarks.harness import command, cpu_seconds, main, openquake_python, quickest
 from calib.inference.mixed import fit_crossed
 from calib.simulation.model import PERIODS_S
 from calib.simulation.rvt import FREQUENCIES_HZ
@@ -68,7 +68,7 @@ def prediction(folder):
         yield label, *_beside(ours, theirs, "OpenQuake")
     else:
         yield label, f"{ours:.3f} CPU-s", "OpenQuake is not installed (make openquake)"
-    yield "calib --help", f"{min(command('--help').seconds for _ in range(3)):.2f} s"
+    yield "calib --help", f"{quickest('--help').seconds:.2f} s"
 
 
 def reml(_):
@@ -89,14 +89,16 @@ def fits(folder):
     for name, options in ways.items():
         yield (
             f"calibrate, {name}",
-            _whole(command("calibrate", "example", "-o", folder / name, *options)),
+            _whole(quickest("calibrate", "example", "--force", "-o", folder / name, *options)),
         )
     records = calib.read_flatfile("example")
     calib.save(records[records["event_id"] == "ci38457511"], folder / "event.csv")
-    one = command("stress", folder / "event.csv", "--model", folder / "MCMC", "-o", folder / "one")
+    one = quickest(
+        "stress", "--force", folder / "event.csv", "--model", folder / "MCMC", "-o", folder / "one"
+    )
     yield "stress, one event of 700 records", _whole(one)
     size = (folder / "MCMC" / "report.html").stat().st_size / 1e6
-    yield "report", f"{command('report', folder / 'MCMC').seconds:.1f} s, {size:.1f} MB"
+    yield "report", f"{quickest('report', folder / 'MCMC').seconds:.1f} s, {size:.1f} MB"
     cost = command("fit-simulation", shared(SOUTHERN_CALIFORNIA), "-o", folder / "simulation")
     yield "fit-simulation, southern California", _whole(cost)
     spectra, once = synthetic_spectra("Parkfield"), {"fit_fourier.resamples": 0}
@@ -148,7 +150,7 @@ def ingest(folder):
     ):
         yield (
             f"ingest, 21,540 by 274, {label}",
-            _whole(command("ingest", folder / name, "-o", folder / "r.csv")),
+            _whole(quickest("ingest", folder / name, "-o", folder / "r.csv")),
         )
 
 

@@ -40,12 +40,15 @@ def _excess(records: Records, imts: list[str]) -> Array:
     amplitude = frame[imts].to_numpy(float)
     lowest = np.fmax(frame["fmin_hz"].to_numpy(), lowest_frequency_hz(scenarios.mag, "cena"))
     known = np.flatnonzero(np.isfinite(scenarios.mag + scenarios.given("rrup_km")))
+    # A file may have a hundred periods; the tabulated ones, interpolated, do for this check.
+    tabulated = built_in("ya15-cena").imts
+    weights = imt.interpolation(tabulated, imts, "the generic GMPE")
     excess = np.full(amplitude.shape, np.nan)
     for start in range(0, len(known), _BLOCK_ROWS):
         rows = known[start : start + _BLOCK_ROWS]
         with withheld():
             west, east = (
-                built_in(name).ln_median(scenarios.take(rows), imts)
+                built_in(name).ln_median(scenarios.take(rows), tabulated) @ weights
                 for name in ("ya15-california", "ya15-cena")
             )
         usable = (amplitude[rows] > 0) & ~(1 / imt.abscissas(imts) < lowest[rows, None])

@@ -23,6 +23,8 @@ TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 _XLS, _ZIP, _GZIP, _PARQUET = b"\xd0\xcf\x11\xe0", b"PK", b"\x1f\x8b", b"PAR1"
 _CHUNK_BYTES = 1 << 22
+# A file of this size is read at once, and its rows are counted afterwards.
+_SMALL_BYTES = 100_000_000
 
 
 def read_table(
@@ -90,6 +92,9 @@ def _unpacked(path: Path, name: str) -> bytes:
             archive = zipfile.ZipFile(file)
             if "[Content_Types].xml" not in archive.namelist():
                 return _checked_read(archive.open(_only_table(archive, name)), name)
+        if path.is_file() and path.stat().st_size <= _SMALL_BYTES:
+            file.seek(0)
+            return bytes(file.read())
         return _checked_read(file, name)
 
 

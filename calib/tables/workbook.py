@@ -3,8 +3,10 @@
 import io
 import re
 import zipfile
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
 from calib.core.errors import InputError, listing, suggestion
@@ -54,13 +56,17 @@ def read_workbook(content: bytes, name: str, score: HeaderScore, sheet: str | No
             "Choose with flatfile.sheet."
         )
     body = chosen.to_python(skip_empty_area=False)[position + 1 :]
-    columns = [
-        cells_of([None if cell == "" else cell for cell in cells] if "" in cells else cells)
-        for cells in (zip(*body, strict=True) if body else [()] * len(header))
-    ]
+    columns = [_column([row[index] for row in body]) for index in range(len(header))]
     numbers = np.arange(len(body)) + position + 2
     names = [" ".join(cell.split()) for cell in header]
     return RawTable(name, names, columns, numbers, sheet=chosen.name)
+
+
+def _column(cells: list[Any]) -> Any:
+    try:
+        return pa.array(cells, pa.float64())
+    except pa.ArrowException:
+        return cells_of([None if cell == "" else cell for cell in cells])
 
 
 def _check_declared_size(content: bytes, name: str) -> None:
