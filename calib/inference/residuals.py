@@ -7,24 +7,24 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.models import bssa14
+from calib.models.generic import LN_REFERENCE_STRESS
 from calib.models.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 
 
-def at_reference_site(data: Dataset, model: ParameterSet) -> Array:
-    """ln amplitudes corrected to the table's reference site, with BSSA14's PGA_r (section 4.5)."""
+def at_reference_site(data: Dataset, reference_mps: float) -> Array:
+    """ln amplitudes corrected to a site of this Vs30, with BSSA14's PGA_r (section 4.5)."""
     rock_pga = bssa14.rock_pga_g(data.scenarios)
-    reference = model.generic.reference_vs30_mps
-    site = bssa14.site_term(data.imts, data.column("vs30_mps"), rock_pga, reference)
+    site = bssa14.site_term(data.imts, data.column("vs30_mps"), rock_pga, reference_mps)
     return np.asarray(data.ln_amplitude - site)
 
 
 def without_stress(data: Dataset, model: ParameterSet) -> Array:
     """Residuals at the reference site from the model at 100 bar: what stress has to explain."""
-    reference = np.full(len(data), np.log(100))
+    reference = np.full(len(data), LN_REFERENCE_STRESS)
     with withheld():
         predicted = model.ln_reference(data.scenarios, data.imts, reference)
-    return np.asarray(at_reference_site(data, model) - predicted)
+    return np.asarray(at_reference_site(data, model.generic.reference_vs30_mps) - predicted)
 
 
 def residuals_of(model: Model, data: Dataset) -> Array:

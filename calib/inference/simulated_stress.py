@@ -8,7 +8,7 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array, group_means
 from calib.core.protocol import Range
 from calib.core.scenarios import Scenarios
-from calib.models import bssa14
+from calib.inference.residuals import at_reference_site
 from calib.records.dataset import Dataset
 from calib.simulation.rvt import rvt_peaks
 from calib.simulation.simulation import Simulation, point_sources
@@ -31,10 +31,8 @@ def residuals_from(simulation: Simulation, data: Dataset, stress_bar: Array | No
 
 def at_site_of(simulation: Simulation, data: Dataset) -> Dataset:
     """The records corrected, with BSSA14's site term, to the Vs30 that the simulation is for."""
-    reference = simulation.site.reference_vs30_mps()
-    rock_pga = bssa14.rock_pga_g(data.scenarios)
-    site = bssa14.site_term(data.imts, data.column("vs30_mps"), rock_pga, reference)
-    return Dataset(data.frame, data.imts, data.ln_amplitude - site)
+    corrected = at_reference_site(data, simulation.site.reference_vs30_mps())
+    return Dataset(data.frame, data.imts, corrected)
 
 
 @dataclass(frozen=True)
