@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow lint validate bench openquake
+.PHONY: demo test test-slow test-lowest lint validate bench openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -14,6 +14,11 @@ test: .venv/installed-test
 # Long checks, the notebooks, the README, the browser, a Dask cluster and OpenQuake.
 test-slow: .venv/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+test-lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e '.[test]'
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

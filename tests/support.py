@@ -1,6 +1,7 @@
 """What the tests and the validations share: outside data, and regions with a known truth."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,14 @@ def shared(name):
             pytest.fail("../shared is absent, and CI needs it")
         pytest.skip("needs the outside data in ../shared")
     return SHARED / name
+
+
+def said_by(function, *args, **kwargs):
+    """The warnings of a call, as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*args, **kwargs)
+    return " ".join(str(warning.message) for warning in caught)
 
 
 def rms(values):

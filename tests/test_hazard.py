@@ -92,7 +92,7 @@ def test_export_never_writes_a_missing_or_zero_sigma(sigma):
 
 def test_tables_have_openquakes_shapes_and_the_models_values():
     run = calib.export("ya15-cena", sigma=0.7, vs30_mps=400, imts=["PGA", 0.2, 1])
-    with h5py.File(io.BytesIO(run.documents["model.hdf5"])) as file:
+    with h5py.File(io.BytesIO(run.documents[run.tables["branches"]["file"][0]])) as file:
         mags, distances = file["Mw"][:], file["Distances"][:]
         assert file["Distances"].attrs["metric"] == "rrup"
         assert file["IMLs/SA"].shape == (len(distances), 2, len(mags))
@@ -107,6 +107,36 @@ def test_tables_have_openquakes_shapes_and_the_models_values():
     np.testing.assert_allclose(
         plain["PGV"], calib.predict("bssa14", plain[["mag", "rjb_km"]])["PGV"], rtol=1e-6
     )
+
+
+def test_different_tables_never_share_a_name():
+    def name(model, **options):
+        return calib.export(model, sigma=0.6, imts=["PGA"], **options).tables["branches"]["file"][0]
+
+    names = [name("ya15-cena"), name("ya15-california"), name("ya15-cena", vs30_mps=400)]
+    assert (
+        len(set(names)) == 3 and names[0].startswith("ya15-cena-") and names[0] == name("ya15-cena")
+    )
+
+
+@pytest.mark.parametrize("imts", [["PGA"], [0.2], ["PGA", 10]])
+def test_a_table_always_has_two_periods(imts):
+    run = calib.export("bssa14", imts=imts)
+    with h5py.File(io.BytesIO(run.documents[run.tables["branches"]["file"][0]])) as file:
+        assert len(set(file["IMLs/T"])) == file["Total/SA"].shape[1] == 2
+
+
+def test_a_model_of_one_period_is_written_with_two(region):
+    run = calib.export(calib.calibrate(region, mcmc=False, settings={"selection.imts": [1]}))
+    with h5py.File(io.BytesIO(run.documents[run.tables["branches"]["file"][0]])) as file:
+        assert file["IMLs/T"][0] == 1 < file["IMLs/T"][1] and file["IMLs/SA"].shape[1] == 2
+
+
+def test_the_export_says_how_much_its_depth_matters():
+    shallow, deep = calib.predict("ya15-cena", mag=6.5, rrup_km=20, depth_km=[5, 10])["PGA"]
+    run = calib.export("ya15-cena", sigma=0.6, imts=["PGA"])
+    assert f"{shallow / deep:.2f} at 5 km" in run.verdict[-1] and run.verdict[-1] in run.warnings
+    assert "does not depend on depth" in calib.export("bssa14", imts=["PGA"]).verdict[-1]
 
 
 @pytest.mark.slow

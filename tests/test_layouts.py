@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.records.mapping import proper_period
+from calib.records.measures import proper_period
 from tests.support import G, shared
 
 NGA = {
@@ -116,10 +116,10 @@ def test_an_unknown_layout_is_read_by_common_spellings(name):
 
 
 def test_an_unknown_unit_is_asked_for_with_a_mapping_that_can_be_pasted(run, tmp_path):
-    (tmp_path / "f.csv").write_text("quake,Mw,Rrup,pga\nx,4,10,9.80665\n")
+    (tmp_path / "f.csv").write_text("shock,Mw,Rrup,pga\nx,4,10,9.80665\n")
     refusal = run("ingest f.csv", ok=False)
     refusal.refused("event id", 'acceleration_unit = "?"')
-    pasted = refusal.err.split("\n", 1)[1].replace('"?"', '"cm/s2"', 1).replace('"?"', '"quake"')
+    pasted = refusal.err.split("\n", 1)[1].replace('"?"', '"cm/s2"', 1).replace('"?"', '"shock"')
     (tmp_path / "run.toml").write_text(pasted)
     assert run("ingest f.csv --config run.toml").out.splitlines()[1].endswith(",0.01")
     assert "Missing: event_id, acceleration_unit" in run("inspect f.csv").out

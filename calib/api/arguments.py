@@ -1,7 +1,7 @@
 """Turning the arguments that the public functions share into what the layers below take."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from importlib import metadata
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, get_args
 
 from calib.core import imt
-from calib.core.errors import InputError, suggestion
+from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import gathered, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
@@ -80,6 +80,19 @@ def as_settings(
         stems = (Path(path).name.split(".")[0] for path in result.flatfile.path)
         return result.model_copy(update={"name": "+".join(stems)})
     return result
+
+
+def warn_of_unread(changes: Changes, command: str, reads: Sequence[str]) -> None:
+    """Name the changes that mean nothing to a command. A run file may serve several, and is let be."""
+    known = ("format_version", "name", "seed", "flatfile", *reads)
+    unread = [
+        f"{section}.{key}" if key else section
+        for section, table in changed({}, changes or {}).items()
+        for key in (table if isinstance(table, Mapping) else [""])
+        if section not in known and f"{section}.{key}" not in known
+    ]
+    if unread:
+        note(f"{command} takes no account of {listing(unread, 12)}.")
 
 
 def as_simulation(source: SimulationLike, changes: Changes = None) -> Simulation:
@@ -160,8 +173,9 @@ def inputs_of(records: Records) -> list[dict[str, str]]:
 def on_records(run: Run, records: Records, selected: Selected, settings: Settings) -> Run:
     """The run with what it was made from: its settings, and the fate of every record."""
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
+    verdict = (selected.caveat, *run.verdict) if selected.caveat else run.verdict
     return with_provenance(
-        replace(run, tables=tables, _settings=settings),
+        replace(run, verdict=verdict, tables=tables, _settings=settings),
         inputs=inputs_of(records),
         seed=settings.seed,
         settings=settings_data(settings, lambda path: Path(path).name),

@@ -12,6 +12,7 @@ from calib.api.arguments import (
     as_model,
     as_settings,
     as_simulation,
+    warn_of_unread,
 )
 from calib.core.errors import InputError
 from calib.core.notes import gathered
@@ -47,6 +48,7 @@ def read_flatfile(
         records = checked_records(
             flatfile, as_settings(flatfile, config, settings, {}), for_fit=False
         )
+        warn_of_unread(settings, "Reading a flatfile keeps every row, and", ())
         report_fallbacks(records.frame)
     return records.frame
 
@@ -75,8 +77,8 @@ def save(
 ) -> None:
     """Write a run as a folder, a table as CSV or Parquet, a model as JSON or a simulation as TOML.
 
-    Whatever is written appears whole or not at all. An earlier run folder is replaced only with
-    `force`.
+    Whatever is written appears whole or not at all. The run in an earlier run folder is replaced only
+    with `force`, and files that calib did not write there stay.
     """
     if isinstance(result, Run):
         run_folder.save_run(result, Path(path), force=force, report=report)

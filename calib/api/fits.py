@@ -13,6 +13,7 @@ from calib.api.arguments import (
     at_least,
     on_records,
     reported,
+    warn_of_unread,
 )
 from calib.core.errors import InputError
 from calib.inference.intake import checked_records, selected_records
@@ -55,8 +56,10 @@ def calibrate(
     at_least(jobs, 1, "jobs")
     options = {"method": method, "joint.mcmc": mcmc, "seed": seed}
     chosen = as_settings(flatfile, config, settings, options)
+    reads = ("method", "selection", "model", "priors", chosen.method, "recipe.stress_range_bar")
+    warn_of_unread(settings, f"The {chosen.method} method", reads)
     plan = make_plan(chosen)
-    records, selected = selected_records(flatfile, chosen)
+    records, selected = selected_records(flatfile, chosen, 3 if chosen.method == "recipe" else 1)
     run = calibration_run(calibrate_records(selected.data, plan, jobs))
     return on_records(run, records, selected, chosen)
 
@@ -78,6 +81,7 @@ def estimate_stress(
 
     options = {"stress.model": _named(model), "stress.free_mag": free_mag}
     chosen = as_settings(flatfile, config, settings, options)
+    warn_of_unread(settings, "stress", ("selection", "stress", "recipe.stress_range_bar"))
     source = chosen.stress.model if model is None else model
     if source is None:
         raise InputError("Name the region's parameter set with --model, such as ya15-california.")
@@ -104,7 +108,15 @@ def fit_simulation(
     options = {"fit_simulation.simulation": _named(simulation), "seed": seed}
     chosen = as_settings(flatfile, config, settings, options)
     start = as_simulation(chosen.fit_simulation.simulation if simulation is None else simulation)
-    records, selected = selected_records(flatfile, chosen)
+    shared = (
+        "recipe.stress_range_bar",
+        "model.hinge_depth_km",
+        "model.hinge_mag",
+        "joint.ensembles",
+        "joint.max_steps",
+    )
+    warn_of_unread(settings, "fit-simulation", ("selection", "fit_simulation", *shared))
+    records, selected = selected_records(flatfile, chosen, min_events=3)
     run = simulation_fit.fit_simulation(selected.data, start, chosen, jobs)
     return on_records(run, records, selected, chosen)
 
@@ -126,6 +138,7 @@ def fit_fourier(
 
     at_least(jobs, 1, "jobs")
     chosen = as_settings(spectra, config, settings, {"seed": seed})
+    warn_of_unread(settings, "fit-fourier", ("selection", "fit_fourier"))
     records = checked_records(spectra, chosen, for_fit=False)
     selected = fit.select_spectra(records, chosen)
     return on_records(fit.fit_fourier(selected.data, chosen, jobs), records, selected, chosen)

@@ -15,8 +15,10 @@ from calib.api.arguments import (
     as_settings,
     one_of,
     reported,
+    warn_of_unread,
 )
 from calib.core.errors import InputError
+from calib.core.notes import note
 from calib.inference.intake import selected_records
 from calib.inference.run import Run
 from calib.models.catalogue import from_json, parameter_set
@@ -115,5 +117,8 @@ def compare(
     data = None
     if flatfile is not None or config is not None:
         data = selected_records(flatfile, as_settings(flatfile, config, settings, {}))[1].data
+        warn_of_unread(settings, "compare", ("selection",))
+    elif settings:
+        note("The settings are for a flatfile's recordings, and none was given.")
     trellis = comparison.Trellis(as_imts(imts), mags, distances_km, vs30_mps, depth_km)
     return with_figures(comparison.compare(subjects, trellis, data))

@@ -22,29 +22,32 @@ from calib.api.arguments import (
     at_least,
     one_of,
 )
-from calib.core.errors import InputError, counted
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import gathered, note
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
 from calib.models.prediction import beside, predictions, warn_of_use
 from calib.outputs.accelerograms import accelerogram_folder
+from calib.records.scenario_file import read_scenarios
 from calib.simulation import spectral_level
+from calib.simulation.fault import Fault
 from calib.simulation.fault_scenarios import SITE_COLUMNS
 from calib.simulation.model import DEFAULT_IMTS, Method, SimulationModel, simulated
 from calib.simulation.realisations import Sampling
 from calib.tables.read import TableSource
-from calib.tables.scenario_file import read_scenarios
 
 
 def _scenarios(
-    table: TableSource | None, columns: dict[str, Any], site_columns: tuple[str, ...] = ()
+    table: TableSource | None, columns: dict[str, Any], finite_fault: bool = False
 ) -> tuple[Scenarios, pd.DataFrame]:
     given = {name: value for name, value in columns.items() if value is not None}
     if table is not None:
         if given:
             raise InputError(f"Give a table of scenarios or {', '.join(given)}, not both.")
-        return read_scenarios(table, site_columns)
+        if finite_fault:
+            return read_scenarios(table, SITE_COLUMNS, list(Fault.model_fields))
+        return read_scenarios(table)
     if not given:
         raise InputError("Give a file of scenarios, or a magnitude and distance (--mag, --rrup).")
     scenarios = Scenarios.of(**given)
@@ -144,8 +147,22 @@ def simulate_in_pieces(
 ) -> Iterator[pd.DataFrame]:
     """`simulate`, a piece at a time, so that a caller that writes them needs little memory."""
     chosen, how = as_simulation(simulation), one_of(method, Method, "method")
-    asked, inputs = _scenarios(scenarios, columns, SITE_COLUMNS if how == "finite" else ())
-    warn_of_use(SimulationModel(chosen), asked)
+    asked, inputs = _scenarios(scenarios, columns, finite_fault=how == "finite")
+    if how == "finite":
+        # The fault takes its depth from the scenario, under our name however the file spelt it.
+        faults = inputs.assign(depth_km=asked.given("depth_km"))
+        warn_of_use(SimulationModel(chosen), asked, also_used=("depth_km", "rrup_km"))
+    else:
+        faults = None
+        warn_of_use(SimulationModel(chosen), asked)
+        of_faults = {*SITE_COLUMNS, *Fault.model_fields} - {"depth_km"}
+        if unused := [name for name in inputs if name.lower() in of_faults]:
+            note(f"Only --method finite uses {listing(unused, 12)}.")
+    if how == "rvt" and (sampling.realizations, sampling.seed) != (
+        Sampling.realizations,
+        Sampling.seed,
+    ):
+        note("RVT has no randomness, so it takes no account of the seed or the realizations.")
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         if accelerograms is not None:
@@ -154,7 +171,7 @@ def simulate_in_pieces(
             sink = stack.enter_context(accelerogram_folder(Path(accelerograms), chosen))
             sampling = sampling.into(sink)
         done = 0
-        for piece in simulated(chosen, asked, how, sampling, inputs):
+        for piece in simulated(chosen, asked, how, sampling, faults):
             yield beside(inputs.iloc[done : done + len(piece)], piece)
             done += len(piece)
 

@@ -27,12 +27,14 @@ from calib.api.arguments import (
     on_records,
     one_of,
     reported,
+    warn_of_unread,
     with_provenance,
 )
 from calib.api.predictions import checked_sampling
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.values import build
+from calib.core.notes import note
+from calib.core.values import build, spelled_out
 from calib.inference.intake import selected_records
 from calib.inference.plan import make_plan
 from calib.inference.run import Run
@@ -50,6 +52,8 @@ def _executor(
     jobs: int | None, scheduler: str | None, checkpoints: PathLike | None = None
 ) -> Executor:
     at_least(jobs, 1, "jobs")
+    if jobs is not None and scheduler:
+        note("With a scheduler, the cluster's size counts, and jobs does not.")
     return Executor(jobs, scheduler, None if checkpoints is None else Path(checkpoints))
 
 
@@ -64,15 +68,25 @@ def validate(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Run:
-    """Held-out scores of the recipe and the joint fit, beside those of `models` as they are."""
+    """Held-out scores of the recipe and the joint fit, beside those of published models.
+
+    `models` are scored as they are too, beside the baselines of ``validation.models``. An empty
+    list leaves out the baselines.
+    """
     from calib.studies import validation
 
-    models = [models] if isinstance(models, str) else models
-    names = None if models is None else [str(m) for m in models if isinstance(m, str | Path)]
-    chosen = as_settings(flatfile, config, settings, {"validation.models": names, "seed": seed})
-    others = [as_model(model) for model in (chosen.validation.models if models is None else models)]
+    chosen = as_settings(flatfile, config, settings, {"seed": seed})
+    reads = ("selection", "model", "priors", "joint", "recipe", "validation")
+    warn_of_unread(settings, "validate", reads)
+    given = [models] if isinstance(models, str | Path) else models
+    listed = chosen.validation.models if given is None or len(given) else ()
+    baselines = spelled_out(listed, [name for name in listed if Path(name).exists()])
+    subjects = [*(given or ()), *(name for name in baselines if name not in (given or ()))]
+    names = [str(subject) for subject in subjects if isinstance(subject, str | Path)]
+    chosen = chosen.replace({"validation.models": names})
+    others = [as_model(subject) for subject in subjects]
     plan, executor = make_plan(chosen), _executor(jobs, scheduler)
-    records, selected = selected_records(flatfile, chosen)
+    records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
     run = validation.validate(selected.data, plan, others, executor)
     return on_records(run, records, selected, chosen)
 
@@ -110,7 +124,7 @@ def sweep(
             f"Member {alternative.name}",
         )
         members.append(study.Member(alternative.name, alternative.weight, own, changes))
-    records, selected = selected_records(flatfile, chosen)
+    records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
     executor = _executor(jobs, scheduler, checkpoints)
     run = study.sweep(
         records, selected.data, make_plan(chosen), members, section.bootstrap, executor
@@ -165,6 +179,8 @@ def derive(
             raise InputError(
                 "The generic form takes no flatfile, run file or scheduler. Leave it out."
             )
+        if how == "rvt" and realizations is not None:
+            note("RVT has no randomness, so it takes no account of the realizations.")
         run = generic_derivation.derive_generic(chosen, how or "time", sampling)
         origin |= {"method": how or "time", "realizations": sampling.realizations}
     else:

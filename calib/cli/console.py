@@ -1,16 +1,20 @@
 """What the user sees: progress, warnings, errors and summaries."""
 
+import errno
+import io
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec
+from typing import TYPE_CHECKING, NoReturn, ParamSpec
 
 import typer
 
 from calib.core.errors import InputError
+from calib.core.inputs import inputs_protected
+from calib.core.library_warnings import library_warnings_as_notes
 from calib.core.notes import withheld
 from calib.core.progress import Advance, shown_by
 
@@ -33,13 +37,27 @@ def _fail(message: str, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
+def _escape_what_cannot_be_encoded() -> None:
+    """A name that the terminal's code page lacks is shown by its code points."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def guarded(command: Callable[P, None]) -> Callable[P, None]:
     """Show a command's warnings once it has succeeded, or else its one error."""
 
     @wraps(command)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> None:
+        _escape_what_cannot_be_encoded()
+        display = _bar if sys.stderr.isatty() else _log_lines
         try:
-            with withheld() as notes, shown_by(_bar if sys.stderr.isatty() else _log_lines):
+            with (
+                withheld() as notes,
+                library_warnings_as_notes(),
+                inputs_protected(),
+                shown_by(display),
+            ):
                 command(*args, **kwargs)
             sys.stdout.flush()
         except InputError as error:
@@ -48,8 +66,11 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
             _fail("Interrupted. Earlier results are as they were.", 1)
         except BrokenPipeError:
             raise  # The reader has had enough; typer ends quietly.
-        except (OSError, MemoryError) as error:
-            _fail(f"Error: {error or 'out of memory'}", 1)
+        except OSError as error:
+            place = error.filename or ("standard output" if error.errno == errno.ENOSPC else "")
+            _fail(f"Error: {place}: {error.strerror}." if place else f"Error: {error}", 1)
+        except MemoryError:
+            _fail("Error: out of memory.", 1)
         for message in notes:
             tell(f"Warning: {message}")
 
@@ -84,13 +105,13 @@ def _log_lines(label: str, total: int | None) -> Iterator[Advance]:
 def produce(make: Callable[[], "Run"], folder: Path, force: bool, no_report: bool) -> None:
     """Check the folder first, then make the run, save it and sum it up."""
     from calib.core.progress import progress
-    from calib.outputs import run_folder, summary
+    from calib.outputs import manifest, run_folder, summary
 
     run_folder.check_target(folder, force)
     run = make()
     with progress("Writing the run folder", None):
         run_folder.save_run(run, folder, force=force, report=not no_report)
-    report = folder / run_folder.REPORT
+    report = folder / manifest.REPORT
     print(summary.terminal_summary(run))
     print(f"\nWrote {folder}" + (f"; open {report}" if report.exists() else ""))
 
@@ -98,15 +119,12 @@ def produce(make: Callable[[], "Run"], folder: Path, force: bool, no_report: boo
 @contextmanager
 def checkpoints_for(folder: Path) -> Iterator[Path]:
     """Where finished tasks wait until the run folder is whole."""
-    from calib.studies.executor import CHECKPOINT_SUFFIX
+    from calib.studies.checkpoints import clear_checkpoints
 
     resolved = folder.resolve()
     partial = resolved.with_name(f"{resolved.name}.partial")
     yield partial
-    for path in partial.glob(f"*{CHECKPOINT_SUFFIX}"):
-        path.unlink()
-    if partial.is_dir() and not any(partial.iterdir()):
-        partial.rmdir()
+    clear_checkpoints(partial)
 
 
 def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool = False) -> None:
@@ -122,15 +140,3 @@ def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool =
         print(prediction_text(pd.concat(pieces, ignore_index=True)))
     else:
         write_csv(pieces, sys.stdout.buffer)
-
-
-def refuse_overwriting(output: Path | None, *inputs: Any) -> None:
-    for source in inputs:
-        if (
-            output
-            and source
-            and output.exists()
-            and Path(source).exists()
-            and output.samefile(source)
-        ):
-            raise InputError(f"{output} is an input, and would be lost. Name another output.")

@@ -156,7 +156,8 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")
     Example:
       calib report ridgecrest
     """
-    from calib.outputs.run_folder import REPORT, write_report
+    from calib.outputs.manifest import REPORT
+    from calib.outputs.run_folder import redraw_report
 
-    write_report(calib.load_run(folder), folder)
+    redraw_report(folder)
     print(f"Wrote {folder / REPORT}")

@@ -7,7 +7,7 @@ from typer import Option
 
 import calib
 from calib.cli import options as o
-from calib.cli.console import emit, refuse_overwriting, tell
+from calib.cli.console import emit, tell
 from calib.core.errors import InputError, counted
 
 
@@ -23,7 +23,6 @@ def ingest(
     Example:
       calib ingest flatfile.xlsx -o records.csv
     """
-    refuse_overwriting(output, *flatfiles or ())
     records = calib.read_flatfile(flatfiles or None, config=config, settings=o.changes(sets))
     emit([records], output)
     if output:

@@ -5,13 +5,15 @@ import gc
 import os
 import signal
 import sys
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from calib.cli import fits, flatfiles, hazard, predictions, studies
-from calib.cli.console import guarded
+from calib.cli.console import guarded, tell
 from calib.core.version import __version__
 
 app = typer.Typer(
@@ -29,8 +31,26 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     hazard.export, hazard.compare, predictions.simulate, fits.fit_simulation, fits.fit_fourier,
     studies.derive, studies.hybrid, predictions.spectral_stress, flatfiles.synthesize,
 )  # fmt: skip
+
+
+class _Command(TyperCommand):
+    """Refuses an option that is repeated though it takes one value, rather than keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option, times in Counter(given).items():
+            if times > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                tell(
+                    f"Error: {option.opts[0]} is given {times} times, but takes one value here. Give it once."
+                )
+                raise typer.Exit(2)
+        return super().parse_args(ctx, args)
+
+
 for _command in _COMMANDS:
-    app.command(short_help=(_command.__doc__ or "").splitlines()[0])(guarded(_command))
+    app.command(cls=_Command, short_help=(_command.__doc__ or "").splitlines()[0])(
+        guarded(_command)
+    )
 
 
 def _print_version(asked: bool) -> None:

@@ -41,7 +41,9 @@ Jobs = Annotated[int | None, Option("--jobs", help="Cores to use; all by default
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
-Force = Annotated[bool, Option("--force", help="Replace an earlier run folder.")]
+Force = Annotated[
+    bool, Option("--force", help="Replace the run in DIR; your own files there stay.")
+]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Imts = Annotated[
     list[str] | None,

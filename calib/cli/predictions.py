@@ -1,5 +1,7 @@
 """Commands that predict and simulate."""
 
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,20 +9,39 @@ from typer import Argument, Option
 
 import calib
 from calib.cli import options as o
-from calib.cli.console import emit, refuse_overwriting
+from calib.cli.console import emit
 from calib.core.errors import InputError
 
 ScenarioFile = Annotated[
     Path | None,
     Argument(metavar="SCENARIOS", help="A table with mag and rrup_km; or use --mag and --rrup."),
 ]
-Rjb = Annotated[float | None, Option("--rjb", help="Joyner-Boore distance in km.")]
-Stress = Annotated[float | None, Option("--stress", help="Stress in bar; else the model's.")]
+Rjbs = Annotated[
+    list[float] | None, Option("--rjb", help="Joyner-Boore distance in km; one for each --rrup.")
+]
+Vs30s = Annotated[
+    list[float] | None, Option("--vs30", help="Vs30 in m/s; 760 by default. Repeatable.")
+]
+Depths = Annotated[
+    list[float] | None, Option("--depth", help="Focal depth in km; 10 by default. Repeatable.")
+]
+Stresses = Annotated[
+    list[float] | None, Option("--stress", help="Stress in bar; else the model's. Repeatable.")
+]
 
 
-def _columns(mags: list[float] | None, rrups: list[float] | None, **others: Any) -> dict[str, Any]:
-    """Every magnitude at every distance."""
-    return o.given(mag=[[mag] for mag in mags or ()], rrup_km=rrups, **others)
+def _columns(**options: Sequence[Any] | None) -> dict[str, Any]:
+    """Every combination of the options' values, but each Rjb goes with its own Rrup."""
+    given = o.given(**options)
+    paired = "rrup_km" in given and len(given.get("rjb_km", ())) > 1
+    if paired and len(given["rjb_km"]) != len(given["rrup_km"]):
+        raise InputError("Give one --rjb for each --rrup, in the same order.")
+    axes = [name for name in given if not (paired and name == "rjb_km")]
+    positions = product(*(range(len(given[name])) for name in axes))
+    chosen = dict(zip(axes, zip(*positions, strict=True), strict=True))
+    if paired:
+        chosen["rjb_km"] = chosen["rrup_km"]
+    return {name: [values[at] for at in chosen[name]] for name, values in given.items()}
 
 
 def predict(
@@ -30,15 +51,16 @@ def predict(
     imts: o.Imts = None,
     mags: o.Mags = None,
     rrups: o.Rrups = None,
-    rjb: Rjb = None,
-    vs30: o.Vs30 = None,
-    depth: o.Depth = None,
+    rjb: Rjbs = None,
+    vs30: Vs30s = None,
+    depth: Depths = None,
     rake: Annotated[
-        float | None, Option("--rake", help="Rake in degrees; else unspecified.")
+        list[float] | None, Option("--rake", help="Rake in degrees; else unspecified. Repeatable.")
     ] = None,
-    stress: Stress = None,
+    stress: Stresses = None,
     station: Annotated[
-        str | None, Option("--station", metavar="ID", help="Add this station's term.")
+        list[str] | None,
+        Option("--station", metavar="ID", help="Add this station's term. Repeatable."),
     ] = None,
     sigma: Annotated[bool, Option("--sigma", help="Add sigma and its parts.")] = False,
     intervals: Annotated[
@@ -56,10 +78,9 @@ def predict(
       calib predict ya15-cena --mag 6 --rrup 20
       calib predict ridgecrest scenarios.csv --imt PGA --imt 'SA(0.2)' --sigma -o out.csv
     """
-    refuse_overwriting(output, scenarios, model)
     columns = _columns(
-        mags,
-        rrups,
+        mag=mags,
+        rrup_km=rrups,
         rjb_km=rjb,
         vs30_mps=vs30,
         depth_km=depth,
@@ -100,9 +121,9 @@ def simulate(
     ] = None,
     mags: o.Mags = None,
     rrups: o.Rrups = None,
-    rjb: Rjb = None,
-    depth: o.Depth = None,
-    stress: Stress = None,
+    rjb: Rjbs = None,
+    depth: Depths = None,
+    stress: Stresses = None,
     sets: o.Set = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
@@ -118,10 +139,9 @@ def simulate(
     """
     from calib.api.predictions import checked_sampling, simulate_in_pieces
 
-    refuse_overwriting(output, scenarios, simulation)
     chosen = calib.load_simulation(simulation, settings=o.changes(sets))
     sampling = checked_sampling(imts, realizations, seed or 0, jobs, damping)
-    columns = _columns(mags, rrups, rjb_km=rjb, depth_km=depth, stress_bar=stress)
+    columns = _columns(mag=mags, rrup_km=rrups, rjb_km=rjb, depth_km=depth, stress_bar=stress)
     pieces = simulate_in_pieces(chosen, scenarios, columns, method, sampling, accelerograms)
     emit(pieces, output, readable=scenarios is None)
 

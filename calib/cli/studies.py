@@ -16,7 +16,7 @@ def validate(
     flatfiles: o.Flatfiles = None,
     models: Annotated[
         list[str] | None,
-        Option("--model", metavar="MODEL", help="Score this model as it is. Repeatable."),
+        Option("--model", metavar="MODEL", help="Score this model too, as it is. Repeatable."),
     ] = None,
     config: o.Config = None,
     sets: o.Set = None,
@@ -32,10 +32,11 @@ def validate(
     Example:
       calib validate example --model bssa14 -o scores
     """
-    settings = o.changes(sets, validation__models=models, seed=seed)
+    settings = o.changes(sets, seed=seed)
     make = partial(
         calib.validate,
         flatfiles or None,
+        models=models or None,
         config=config,
         settings=settings,
         jobs=jobs,
@@ -135,6 +136,8 @@ def _weighted(hosts: list[str]) -> dict[str, float]:
     weights = {}
     for host in hosts:
         name, _, weight = host.rpartition("=") if "=" in host else (host, "", "1")
+        if name in weights:
+            raise InputError(f"The host {name} is given twice. Give it once, with its weight.")
         try:
             weights[name] = float(weight)
         except ValueError:

@@ -12,7 +12,8 @@ from calib.core.numerics import Array
 
 DEFAULT_VS30_MPS = 760.0
 DEFAULT_DEPTH_KM = 10.0
-
+# Continental crust is seldom thicker, and its earthquakes are seldom below 35 km.
+MAX_CRUSTAL_DEPTH_KM = 40.0
 # What is physically possible, not what a model covers.
 POSSIBLE = {
     "mag": (-3.0, 10.0),

@@ -2,15 +2,19 @@
 
 import copy
 import json
+import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from datetime import date, time
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from calib.core import imt
 from calib.core.errors import InputError, suggestion
+from calib.core.inputs import remember_input
 
 Imt = Annotated[str, BeforeValidator(imt.parse)]
 Floats = tuple[float, ...]
@@ -30,9 +34,29 @@ class Value(BaseModel):
     # Tells pydantic to validate nested values without this constructor, so errors keep their path.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _none_switches_off(cls, data: Any) -> Any:
+        """TOML has no null, so "none" stands for it wherever a value is optional and not text."""
+        if not isinstance(data, dict):
+            return data
+        optional = _optional_fields(cls)
+        return {
+            name: None if name in optional and isinstance(value, str) and value == "none" else value
+            for name, value in data.items()
+        }
+
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A checked copy in which dotted keys, such as ``site.kappa_s``, take new values."""
         return build(type(self), merged(self.model_dump(), changes), "The changed value")
+
+
+@cache
+def _optional_fields(kind: type[BaseModel]) -> frozenset[str]:
+    members = {name: get_args(field.annotation) for name, field in kind.model_fields.items()}
+    return frozenset(
+        name for name, types in members.items() if type(None) in types and str not in types
+    )
 
 
 V = TypeVar("V", bound=Value)
@@ -126,15 +150,52 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"'{assignment}' is not a setting. Write section.key=value.")
-        try:
-            changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            changes[key.strip()] = text.strip()
+        key = key.strip()
+        if key in changes:
+            raise InputError(
+                f"--set {key} is given twice. Give it once; a list is written {key}=[a,b]."
+            )
+        changes[key] = _toml_or_text(text)
     return changes
+
+
+def _toml_or_text(text: str) -> Any:
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+    # No setting is a date, but an event's id may look like one.
+    return text.strip() if isinstance(value, date | time) else value
+
+
+def comma_separated(text: str) -> list[str]:
+    """The items of ``a, b`` or ``[a, b]``; a comma inside parentheses parts nothing.
+
+    >>> comma_separated("[PGA, SA(0,2)]")
+    ['PGA', 'SA(0,2)']
+    """
+    inner = text[1:-1] if text[:1] + text[-1:] == "[]" else text
+    items = (item.strip().strip("'\"") for item in re.split(r",(?![^()]*\))", inner))
+    return [item for item in items if item]
+
+
+def spelled_out(values: Iterable[str], known: Container[str]) -> list[str]:
+    """Names, which may hold commas themselves: only one that is not `known` is taken for a list."""
+    return [
+        item for value in values for item in ([value] if value in known else comma_separated(value))
+    ]
+
+
+def as_list(value: Any) -> Any:
+    """Let a setting give one item without the brackets, or several with only commas."""
+    if isinstance(value, str):
+        return comma_separated(value)
+    return [value] if isinstance(value, int | float) else value
 
 
 def read_text(path: Path) -> str:
     """A small text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
+    remember_input(path)
     try:
         content = path.read_bytes()
         utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")

@@ -6,6 +6,7 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
+from calib.core.scenarios import DEFAULT_DEPTH_KM
 from calib.inference.settings import Settings
 from calib.models.catalogue import built_in
 from calib.records import checks
@@ -28,9 +29,12 @@ def checked_records(flatfiles: Flatfiles | None, settings: Settings, *, for_fit:
     return records
 
 
-def selected_records(flatfiles: Flatfiles | None, settings: Settings) -> tuple[Records, Selected]:
+def selected_records(
+    flatfiles: Flatfiles | None, settings: Settings, min_events: int = 1
+) -> tuple[Records, Selected]:
+    """`min_events` is the least that the fit can work with."""
     records = checked_records(flatfiles, settings, for_fit=True)
-    return records, select(records, settings.selection)
+    return records, select(records, settings.selection, min_events=min_events)
 
 
 def _excess(records: Records, imts: list[str]) -> Array:
@@ -46,11 +50,12 @@ def _excess(records: Records, imts: list[str]) -> Array:
     excess = np.full(amplitude.shape, np.nan)
     for start in range(0, len(known), _BLOCK_ROWS):
         rows = known[start : start + _BLOCK_ROWS]
+        block = scenarios.take(rows)
+        # The upper bound is for a deep event, so that a wrong depth is not taken for a wrong unit.
+        deep = block.having(depth_km=np.fmax(block.given("depth_km"), DEFAULT_DEPTH_KM))
         with withheld():
-            west, east = (
-                built_in(name).ln_median(scenarios.take(rows), tabulated) @ weights
-                for name in ("ya15-california", "ya15-cena")
-            )
+            west = built_in("ya15-california").ln_median(block, tabulated) @ weights
+            east = built_in("ya15-cena").ln_median(deep, tabulated) @ weights
         usable = (amplitude[rows] > 0) & ~(1 / imt.abscissas(imts) < lowest[rows, None])
         observed = np.log(np.where(usable, amplitude[rows], np.nan))
         excess[rows] = observed - np.clip(observed, np.minimum(west, east), np.maximum(west, east))
@@ -90,7 +95,8 @@ def _report_columns(name: str, offsets: dict[str, float], stop: bool) -> None:
         f"{name}: {listing(shown)} typically {np.exp(abs(typical)):.0f} times "
         f"{'above' if typical > 0 else 'below'} any published prediction, as with a wrong unit "
         "(m/s2 is 9.81 times g, %g 100 and cm/s2 981). Correct the columns, or set "
-        "flatfile.acceleration_unit or flatfile.velocity_unit."
+        "flatfile.acceleration_unit or flatfile.velocity_unit. If the unit is right, check the "
+        "magnitudes and distances."
     )
     if gross and stop:
         raise InputError(f"{message} If the values are right, set flatfile.check_units = false.")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.core.errors import InputError
+from calib.core.notes import note
 from calib.core.numerics import LN10, Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.scaling import PseudoDepth, StressModel
@@ -34,6 +35,7 @@ class Plan:
 
 def make_plan(settings: Settings) -> Plan:
     model = settings.model
+    _warn_of_idle_settings(settings)
     table = load_generic_table(model.generic)
     pseudo_depth, covariance = table.pseudo_depth, None
     if names_a_file(model.pseudo_depth):
@@ -63,6 +65,21 @@ def make_plan(settings: Settings) -> Plan:
     start = start.varied({name: means[name] for name in GEOMETRY if name in means})
     checked = build(ParameterSet, start.model_dump(), "priors")
     return Plan(settings, checked, covariance, named)
+
+
+def _warn_of_idle_settings(settings: Settings) -> None:
+    model = settings.model
+    idle = {
+        "model.hinge_mag": model.stress_form != "depth-magnitude"
+        and model.hinge_mag != ModelSettings().hinge_mag,
+        "model.hinge_depth_km": model.stress_form == "constant"
+        and model.hinge_depth_km is not None,
+    }
+    for name in (name for name, is_idle in idle.items() if is_idle):
+        note(f"The stress form '{model.stress_form}' takes no account of {name}.")
+    for name, prior in settings.priors:
+        if prior.free is False and (prior.sd, prior.min, prior.max) != (None, None, None):
+            note(f"priors.{name} is fixed, so its sd and bounds do not count.")
 
 
 def published_stress_centre(model: ModelSettings) -> StressModel:

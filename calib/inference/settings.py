@@ -13,8 +13,8 @@ from pydantic import (
 
 from calib.core.protocol import Range
 from calib.core.scaling import PseudoDepth, Spreading
-from calib.core.values import Floats, Value
-from calib.records.settings import FlatfileSettings, Selection, Texts, as_list
+from calib.core.values import Floats, Value, as_list
+from calib.records.settings import FlatfileSettings, Selection, Texts
 
 Numbers = Annotated[Floats, BeforeValidator(as_list)]
 StressForm = Literal["depth-magnitude", "depth", "constant"]

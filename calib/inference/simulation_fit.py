@@ -21,7 +21,7 @@ from calib.inference.settings import Settings
 from calib.inference.simulated_stress import StressSearch, at_site_of, residuals_from
 from calib.inference.simulation_terms import fit_q_and_kappa, fit_sag
 from calib.inference.stress_regression import regress_stress, with_depths
-from calib.models.prediction import warn_of_use
+from calib.models.prediction import warn_of_range
 from calib.records.dataset import Dataset
 from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
 from calib.simulation.model import SimulationModel
@@ -126,7 +126,7 @@ def fit_simulation(data: Dataset, start: Simulation, settings: Settings, jobs: i
 
 def _warn_of_range(simulation: Simulation, data: Dataset) -> None:
     scenarios = data.scenarios.without("vs30_mps", "rake_deg")
-    warn_of_use(SimulationModel(simulation), scenarios)
+    warn_of_range(SimulationModel(simulation), scenarios)
     sources = point_sources(simulation, scenarios.having(stress_bar=100.0))
     warn_where_poor(simulation, sources, data.column("rrup_km"), 0.05)
 

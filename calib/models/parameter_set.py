@@ -14,6 +14,7 @@ from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
 from calib.core.scenarios import Scenarios
+from calib.core.stations import find_stations, with_network
 from calib.core.values import Floats, Imt, Value
 from calib.models import bssa14
 from calib.models.coefficients import Coefficients
@@ -245,7 +246,11 @@ class ParameterSet(Value):
     def station_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array]:
         """Each scenario's station term (zero at an unknown station), and whether it is known."""
         ids = pd.Series(scenarios.given("station_id"), dtype="str")
-        index = pd.Index(list(self.stations), dtype="str").get_indexer(ids)
+        index = find_stations(ids, list(self.stations))
+        if "network" in scenarios.columns:
+            networks = pd.Series(scenarios.columns["network"], dtype="str")
+            in_network = find_stations(with_network(ids, networks), list(self.stations))
+            index = np.where(in_network >= 0, in_network, index)
         table = np.array([*self.stations.values(), (0.0,) * len(self.imts)])
         return (table @ imt.interpolation(self.imts, imts, self.name))[index], index >= 0
 

@@ -6,12 +6,18 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.core.protocol import Model
-from calib.core.scenarios import DEFAULT_DEPTH_KM, DEFAULT_VS30_MPS, Scenarios
+from calib.core.scenarios import (
+    COLUMNS,
+    DEFAULT_DEPTH_KM,
+    DEFAULT_VS30_MPS,
+    MAX_CRUSTAL_DEPTH_KM,
+    Scenarios,
+)
 from calib.models.catalogue import parameter_set
 
 _VALUES_PER_BLOCK = 10_000_000
@@ -47,20 +53,35 @@ def predictions(
     return pd.concat(frames, axis=1)
 
 
-def warn_of_use(model: Model, scenarios: Scenarios) -> None:
-    """Report scenarios outside the model's range, and columns that it takes no account of."""
+def warn_of_range(model: Model, scenarios: Scenarios) -> None:
+    """Report scenarios outside the model's range, or below the crust."""
     defaults = {"vs30_mps": DEFAULT_VS30_MPS, "depth_km": DEFAULT_DEPTH_KM}
     assumed = {
         n: v for n, v in defaults.items() if n in model.inputs and n not in scenarios.columns
     }
     model.limits.warn_outside(scenarios.having(**assumed), model.name)
-    ignored = [
-        name
-        for name in ("vs30_mps", "rake_deg", "stress_bar", "station_id")
-        if name in scenarios.columns and name not in model.inputs
-    ]
-    if ignored:
+    warn_of_depth(scenarios.given("depth_km"))
+
+
+def warn_of_depth(depth_km: Array | float) -> None:
+    if np.any(depth_km > MAX_CRUSTAL_DEPTH_KM):
+        note(
+            f"A depth of {np.nanmax(depth_km):g} km is below the crust (about "
+            f"{MAX_CRUSTAL_DEPTH_KM:g} km). These models are for shallow crustal earthquakes, and "
+            "do not hold for slab or other deep ones."
+        )
+
+
+def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = ()) -> None:
+    """`warn_of_range`, and name the columns that the model takes no account of."""
+    warn_of_range(model, scenarios)
+    used = {"mag", *model.inputs, *also_used}
+    if np.isnan(scenarios.given("rjb_km")).any():
+        used.add("rrup_km")  # It stands in.
+    if ignored := [name for name in COLUMNS if name in scenarios.columns and name not in used]:
         note(f"{model.name} does not depend on {listing(ignored)}.")
+    if nearer := int(np.sum(scenarios.given("rjb_km") > scenarios.given("rrup_km") + 0.5)):
+        note(f"{counted(nearer, 'scenario')} with rjb_km above rrup_km, which no rupture can have.")
 
 
 def _intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Iterator[Array]:

@@ -13,7 +13,7 @@ from calib.simulation.realisations import Sink
 from calib.simulation.simulation import Simulation
 from calib.tables.at2 import at2_text
 from calib.tables.atomic import new_folder
-from calib.tables.write import write_table
+from calib.tables.write import write_draft
 
 
 @contextmanager
@@ -26,9 +26,8 @@ def accelerogram_folder(folder: Path, simulation: Simulation) -> Iterator[Sink]:
         def write(row: int, number: int, acceleration_cm_s2: Array) -> None:
             stem, in_g = f"scenario{row + 1:04d}_{number + 1:04d}", acceleration_cm_s2 / G_CM_S2
             time = (np.arange(len(in_g)) * simulation.dt_s).round(9)
-            write_table(
-                pd.DataFrame({"time_s": time, "acceleration_g": in_g}), draft / f"{stem}.csv"
-            )
+            table = pd.DataFrame({"time_s": time, "acceleration_g": in_g})
+            write_draft([table], draft / f"{stem}.csv")
             title = f"{simulation.name}, scenario {row + 1}, realisation {number + 1}"
             (draft / f"{stem}.AT2").write_text(at2_text(in_g, simulation.dt_s, title), "utf-8")
 

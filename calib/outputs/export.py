@@ -1,8 +1,11 @@
 """Models and logic trees as tables for hazard codes: OpenQuake's GMPETable, or plain CSV."""
 
+import hashlib
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Literal
 from xml.sax.saxutils import quoteattr
 
@@ -18,6 +21,7 @@ from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
 from calib.models.parameter_set import ParameterSet
+from calib.models.prediction import warn_of_depth
 from calib.studies.comparison import covered_by
 from calib.tables.write import write_csv
 
@@ -29,6 +33,9 @@ MAGS = np.arange(60, 171) / 20
 DISTANCES_KM = np.concatenate(
     [np.arange(0, 2.5, 0.1), np.geomspace(2.5, 250, 118)[:-1], np.arange(250, 1001, 10)]
 ).round(4)
+
+
+_OTHER_DEPTHS_KM = (3.0, 5.0, 7.5, 15.0)
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,70 @@ def _measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
             f"Left out, for want of a sigma: {listing(name for name in imts if name not in kept)}."
         )
     return kept or imts
+
+
+def _with_two_periods(imts: tuple[str, ...], tree: LogicTree, options: Export) -> tuple[str, ...]:
+    """With a single period OpenQuake computes zero hazard, so the nearest others are added."""
+    spectral = list(filter(imt.is_sa, imts))
+    with withheld():
+        others = [
+            m for m in _measures(tree, replace(options, imts=())) if imt.is_sa(m) and m not in imts
+        ]
+    if len(spectral) >= 2:
+        ratios = np.diff(np.log(imt.abscissas(spectral)))
+        if options.imts and others and ratios.max() > np.log(2.6):
+            note(
+                "OpenQuake interpolates between a table's periods without a word, and these are far "
+                "apart. Ask the job for no others, or leave out --imt."
+            )
+        return imts
+    centre = imt.abscissa(spectral[0]) if spectral else 0.2
+    others.sort(key=lambda name: abs(np.log(imt.abscissa(name) / centre)))
+    added = others[: 2 - len(spectral)]
+    if len(spectral) + len(added) == 2:
+        note(f"The tables also hold {listing(added)}, as OpenQuake needs two periods.")
+        return imt.ordered([*imts, *added])
+    return imts
+
+
+def _table_name(
+    model: str, median: Array, sigma: Array, imts: Sequence[str], taken: Container[str]
+) -> str:
+    """OpenQuake knows a table by its base name alone, so no two different tables may share one."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", model).strip("-")[:60] or "model"
+    digest = hashlib.sha256(repr(imts).encode() + median.tobytes() + sigma.tobytes()).hexdigest()[
+        :12
+    ]
+    names = (f"{stem}{f'-{n}' if n > 1 else ''}-{digest}.hdf5" for n in count(1))
+    return next(name for name in names if name not in taken)
+
+
+def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
+    """How the motion of one large earthquake would differ at other depths. A large effect warns."""
+    if not any("depth_km" in model.inputs for model in tree.models):
+        return f"{tree.name} does not depend on depth."
+    usual_km = np.linspace(5, 10, 11)
+    depths_km = [options.depth_km, *_OTHER_DEPTHS_KM, *usual_km]
+    scenarios = Scenarios.of(
+        mag=6.5, rrup_km=20, rjb_km=20, vs30_mps=options.vs30_mps, depth_km=depths_km
+    )
+    with withheld():
+        by_branch = [model.ln_median(scenarios, [measure])[:, 0] for model in tree.models]
+    chosen, *others = np.average(by_branch, axis=0, weights=tree.weights)
+    factors = np.exp(np.array(others[: len(_OTHER_DEPTHS_KM)]) - chosen)
+    excess = np.exp(chosen - np.mean(others[len(_OTHER_DEPTHS_KM) :])) - 1
+    by_depth = listing(
+        f"{f:.2f} at {d:g} km" for f, d in zip(factors, _OTHER_DEPTHS_KM, strict=True)
+    )
+    sentence = (
+        f"The depth matters: at M6.5 and 20 km, the tables' {measure} for {options.depth_km:g} km is "
+        f"{100 * abs(excess):.0f} % {'above' if excess >= 0 else 'below'} that of ruptures at 5-10 km. "
+        f"Other depths would multiply it by {by_depth}. Choose yours with --depth."
+    )
+    if np.abs(np.log(factors)).max() > 0.05:
+        note(sentence)
+        return sentence
+    return f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
 
 
 def _lacks_sigma(model: Model, measure: str) -> bool:
@@ -88,6 +159,11 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
         subject if isinstance(subject, LogicTree) else LogicTree(subject.name, (subject,), (1.0,))
     )
     imts = _measures(tree, options)
+    if options.to == "openquake":
+        imts = _with_two_periods(imts, tree, options)
+    elif options.tectonic_region != Export.tectonic_region:
+        note("CSV tables have no tectonic region, so that option does not count.")
+    warn_of_depth(options.depth_km)
     scenarios = Scenarios.of(
         mag=MAGS[:, None],
         rrup_km=DISTANCES_KM,
@@ -101,10 +177,11 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
             sigma = _sigma(model, scenarios, imts, options.sigma)
         median = np.exp(model.ln_median(scenarios, imts))
         metric = "rjb" if "rjb_km" in model.inputs else "rrup"
-        stem = f"branch_{number}" if len(tree.models) > 1 else "model"
         if options.to == "openquake":
-            files[f"{stem}.hdf5"] = _gmpe_table(median, sigma, imts, metric)
+            name = _table_name(model.name, median, sigma, imts, taken=files)
+            files[name] = _gmpe_table(median, sigma, imts, metric)
         else:
+            stem = f"branch_{number}" if len(tree.models) > 1 else "model"
             files[f"{stem}.csv"] = _csv_table(scenarios, median, sigma, imts, metric)
         _warn_of_range(model, options)
     weights = np.round(np.array(tree.weights) / sum(tree.weights), 10)
@@ -124,6 +201,7 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
         f"depth of {options.depth_km:g} km ({imt.describe(imts)}).",
         f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
         f"and {DISTANCES_KM[-1]:g} km.",
+        _effect_of_depth(tree, imts[0], options),
     )
     return Run(command="export", verdict=verdict, tables={"branches": branches}, documents=files)
 
@@ -147,6 +225,10 @@ def _gmpe_table(median: Array, sigma: Array, imts: tuple[str, ...], metric: str)
     import h5py
 
     spectral = [index for index, name in enumerate(imts) if imt.is_sa(name)]
+    periods = imt.abscissas(imts)[spectral]
+    if len(spectral) == 1:
+        # The model has no other period, so the same values stand at a hair's breadth from it.
+        periods, spectral = periods * [1, 1.0001], spectral * 2
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         file["Mw"] = MAGS
@@ -157,7 +239,7 @@ def _gmpe_table(median: Array, sigma: Array, imts: tuple[str, ...], metric: str)
             members = {peak: cube[:, [imts.index(peak)]] for peak in imt.PEAKS if peak in imts}
             group = file.create_group(name)
             if spectral:
-                group["T"], members["SA"] = imt.abscissas(imts)[spectral], cube[:, spectral]
+                group["T"], members["SA"] = periods, cube[:, spectral]
             for member, array in members.items():
                 group.create_dataset(
                     member, data=array, compression="gzip", compression_opts=1, shuffle=True
@@ -177,8 +259,10 @@ def _csv_table(
 
 
 def _logic_tree(files: list[str], weights: Array, region: str) -> str:
+    # Its own ids, so that the branch set can be pasted into one tree with another export's.
+    tag = hashlib.sha256(" ".join([*files, region]).encode()).hexdigest()[:6]
     branches = "".join(
-        f'      <logicTreeBranch branchID="b{number}">\n'
+        f'      <logicTreeBranch branchID="b{number}_{tag}">\n'
         f'        <uncertaintyModel>\n          [GMPETable]\n          gmpe_table = "{file}"\n'
         "        </uncertaintyModel>\n"
         f"        <uncertaintyWeight>{weight:.10g}</uncertaintyWeight>\n"
@@ -189,7 +273,7 @@ def _logic_tree(files: list[str], weights: Array, region: str) -> str:
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">\n'
         '  <logicTree logicTreeID="calib">\n'
-        '    <logicTreeBranchSet uncertaintyType="gmpeModel" branchSetID="bs1"\n'
+        f'    <logicTreeBranchSet uncertaintyType="gmpeModel" branchSetID="bs_{tag}"\n'
         f"                        applyToTectonicRegionType={quoteattr(region)}>\n"
         f"{branches}    </logicTreeBranchSet>\n  </logicTree>\n</nrml>\n"
     )

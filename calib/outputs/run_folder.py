@@ -1,10 +1,9 @@
 """Run folders: writing one whole, and opening one again."""
 
-import json
-from collections.abc import Mapping
+import io
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow.csv
@@ -16,19 +15,25 @@ from calib.core.values import parse_versioned_json, read_text
 from calib.core.version import __version__
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, StoredModel, load_model, to_json
+from calib.outputs.manifest import (
+    MANIFEST,
+    POSTERIOR_FILE,
+    REPORT,
+    SETTINGS_FILE,
+    digests,
+    is_our_report,
+    listed_files,
+    manifest_text,
+    read_manifest,
+)
+from calib.outputs.replacement import run_draft, set_aside
 from calib.outputs.run_file import settings_toml
 from calib.simulation.catalogue import SIMULATION_FILE, load_simulation
 from calib.simulation.model import SimulationModel
-from calib.tables.atomic import check_writable, new_file, new_folder
+from calib.tables.atomic import check_writable, is_draft, new_file
 from calib.tables.raw import DISARMED
-from calib.tables.write import write_table
+from calib.tables.write import write_draft
 
-MANIFEST, SETTINGS_FILE, POSTERIOR_FILE, REPORT = (
-    "run.json",
-    "run.toml",
-    "posterior.nc",
-    "report.html",
-)
 _FORMAT_VERSION = 1
 _TEXT = (".toml", ".json", ".xml", ".csv")
 _PARQUET_TABLES = ("residuals", "records", "simulations")
@@ -37,46 +42,38 @@ _PARQUET_TABLES = ("residuals", "records", "simulations")
 def check_target(folder: Path, force: bool) -> None:
     """Refuse a folder that may not be written, before any work is done."""
     check_writable(folder)
-    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+    if not folder.exists() or (folder.is_dir() and all(map(is_draft, folder.iterdir()))):
         return
-    if not _is_run_folder(folder):
+    manifest = read_manifest(folder)
+    if manifest is None:
         raise InputError(
             f"{folder} exists and is not a run folder, so it stays. Choose another name."
         )
-    if not force:
+    if not force and "unfinished" not in manifest:
         raise InputError(f"{folder} already holds a run. Choose another name, or add --force.")
-    if Path.cwd().is_relative_to(folder.resolve()):
-        raise InputError(
-            f"{folder} is the current folder, so it cannot be replaced. Leave it first."
-        )
-
-
-def _is_run_folder(folder: Path) -> bool:
-    try:
-        return "calib_version" in json.loads((folder / MANIFEST).read_bytes())
-    except (OSError, ValueError, TypeError):
-        return False
 
 
 def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
     check_target(folder, force)
-    documents: dict[str, Any] = dict(run.documents)
+    documents = dict(run.documents)
     if run._settings is not None:
         documents[SETTINGS_FILE] = settings_toml(run._settings, run._sweep, folder)
-    with new_folder(folder) as draft:
+    contents = dict(documents)
+    if isinstance(run.model, StoredModel):
+        contents[PARAMETERS_FILE] = to_json(run.model)
+    if run.posterior and run.model:
+        contents[POSTERIOR_FILE] = _posterior_file(run.posterior, run.model.imts)
+    with run_draft(folder) as draft:
         tables = {}
         for name, table in run.tables.items():
             file = f"{name}.{'parquet' if name in _PARQUET_TABLES else 'csv'}"
-            write_table(table, draft / file)
+            write_draft([table], draft / file)
             text = [c for c in table if not pd.api.types.is_numeric_dtype(table[c])]
             tables[name] = {"file": file, "text_columns": text}
-        for name, content in documents.items():
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, content in contents.items():
+            if "/" in name:
+                (draft / name).parent.mkdir(exist_ok=True)
             (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        if isinstance(run.model, StoredModel):
-            (draft / PARAMETERS_FILE).write_text(to_json(run.model), "utf-8")
-        if run.posterior and run.model:
-            _write_posterior(run.posterior, run.model.imts, draft / POSTERIOR_FILE)
         manifest = {
             "format_version": _FORMAT_VERSION,
             "calib_version": __version__,
@@ -85,28 +82,38 @@ def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
             "warnings": run.warnings,
             "tables": tables,
             "documents": list(documents),
+            "sha256": digests(draft),
         }
-        (draft / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
+        (draft / MANIFEST).write_text(manifest_text(manifest), "utf-8")
         if report and run.command != "export":
-            write_report(replace(run, documents=documents), draft)
+            (draft / REPORT).write_text(_report(replace(run, documents=documents)), "utf-8")
 
 
-def write_report(run: Run, folder: Path) -> None:
+def _report(run: Run) -> str:
     from calib.outputs.report import report_html
 
-    page = report_html(run)
+    return report_html(run)
+
+
+def redraw_report(folder: Path) -> None:
+    page = _report(open_run(folder))
+    if (folder / REPORT).exists() and not is_our_report(folder):
+        set_aside(folder / REPORT)
     with new_file(folder / REPORT) as draft:
         draft.write_text(page, "utf-8")
 
 
-def _write_posterior(posterior: Mapping[str, Array], imts: tuple[str, ...], path: Path) -> None:
+def _posterior_file(posterior: Mapping[str, Array], imts: tuple[str, ...]) -> bytes:
     """Through xarray, as arviz's own containers differ between its versions."""
     import xarray
 
     dimensions = ("chain", "draw", "imt")
     dataset = xarray.Dataset({name: (dimensions[: v.ndim], v) for name, v in posterior.items()})
     labels = {name: list(imts if name == "imt" else range(n)) for name, n in dataset.sizes.items()}
-    dataset.assign_coords(labels).to_netcdf(path, group="posterior", engine="h5netcdf")
+    # In memory, because HDF5 meets a full disk with a flood of messages.
+    content = io.BytesIO()
+    dataset.assign_coords(labels).to_netcdf(content, group="posterior", engine="h5netcdf")
+    return content.getvalue()
 
 
 def _read_posterior(path: Path) -> dict[str, Array]:
@@ -136,18 +143,21 @@ def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
     return table
 
 
-def _model_in(folder: Path) -> Model | None:
-    if (folder / PARAMETERS_FILE).exists():
+def _model_in(folder: Path, files: Collection[str]) -> Model | None:
+    if PARAMETERS_FILE in files:
         return load_model(folder)
-    return SimulationModel(load_simulation(folder)) if (folder / SIMULATION_FILE).exists() else None
+    return SimulationModel(load_simulation(folder)) if SIMULATION_FILE in files else None
 
 
 def open_run(folder: Path) -> Run:
-    if not _is_run_folder(folder):
+    if read_manifest(folder) is None:
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST} from calib.")
     manifest = parse_versioned_json(read_text(folder / MANIFEST), folder, _FORMAT_VERSION)
+    if "unfinished" in manifest:
+        raise InputError(f"calib was stopped while it was writing {folder}. Repeat the run.")
     try:
         files = [*manifest["documents"], *(table["file"] for table in manifest["tables"].values())]
+        files += listed_files(manifest)
         if not all((folder / name).resolve().is_relative_to(folder.resolve()) for name in files):
             raise ValueError("it lists a file outside itself")
         tables = {
@@ -158,7 +168,7 @@ def open_run(folder: Path) -> Run:
             name: read_text(folder / name) if name.endswith(_TEXT) else (folder / name).read_bytes()
             for name in manifest["documents"]
         }
-        has_posterior = (folder / POSTERIOR_FILE).exists()
+        has_posterior = POSTERIOR_FILE in files and (folder / POSTERIOR_FILE).exists()
         posterior = _read_posterior(folder / POSTERIOR_FILE) if has_posterior else {}
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"The run folder {folder} is damaged ({error}). Repeat the run.") from None
@@ -166,7 +176,7 @@ def open_run(folder: Path) -> Run:
         command=manifest["command"],
         verdict=tuple(manifest["verdict"]),
         warnings=tuple(manifest["warnings"]),
-        model=_model_in(folder),
+        model=_model_in(folder, files),
         tables=tables,
         posterior=posterior,
         documents=documents,

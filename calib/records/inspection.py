@@ -1,11 +1,14 @@
 """What `calib inspect` says about a flatfile."""
 
+import textwrap
+
 import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import listing
 from calib.records import fields
-from calib.records.mapping import Mapping, run_file_lines
+from calib.records.advice import run_file_lines, unused_columns
+from calib.records.mapping import Mapping
 from calib.records.settings import FlatfileSettings
 from calib.records.table import open_flatfile
 from calib.records.tidy import tidy
@@ -39,6 +42,15 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
             f"{imt.describe(list(mapping.measures))}",
             *(f"Missing: {n} ({why})" for n, why in _WITHOUT.items() if frame[n].isna().all()),
         ]
+    if unused := unused_columns(raw, mapping):
+        names = textwrap.fill(
+            "; ".join(unused),
+            100,
+            initial_indent="  ",
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+        )
+        lines += ["", f"Not used ({len(unused)}):", names]
     if not complete:
         lines += ["", f"Missing: {listing([*mapping.missing(), *mapping.units_needed()])}"]
     if not complete or mapping.layout.name == "unknown":
@@ -48,11 +60,14 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
 
 def _column_table(raw: RawTable, mapping: Mapping, frame: pd.DataFrame | None) -> str:
     sources = mapping.fields | {name: [column] for name, column in mapping.measures.items()}
+    for limit in mapping.limits:
+        sources.setdefault(limit.end, []).append(limit.column)
     derived = [] if frame is None else [n for n in fields.ALL if n in frame and n not in sources]
     rows = [("column", "from", "unit in file", "values", "range")]
     for name in [*(n for n in fields.ALL if n in sources or n in derived), *mapping.measures]:
         columns = sources.get(name, [])
-        origin = " else ".join(raw.header[column.index] for column in columns) or "(derived)"
+        joint = ", " if name in fields.BAND_LIMITS else " else "
+        origin = joint.join(raw.header[column.index] for column in columns) or "(derived)"
         unit = (columns[0].unit or "?") if name in mapping.measures else ""
         count = span = ""
         if frame is not None and name in frame:

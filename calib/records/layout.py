@@ -1,18 +1,17 @@
 """Flatfile layouts, which are TOML files in ``layouts/``, and their recognition from a header."""
 
-import re
 import tomllib
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections.abc import Collection, Sequence
+from functools import cache
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Any
 
 from calib.core.errors import InputError, suggestion
 from calib.core.values import Value, build
 from calib.records import fields
-from calib.tables.raw import key
-
-MeasureKind = Literal["pga", "pgv", "period", "frequency", "fourier"]
+from calib.records.meanings import meaning_of
+from calib.records.units import loose_key
+from calib.tables.raw import key, plain_key
 
 
 class Layout(Value):
@@ -23,13 +22,20 @@ class Layout(Value):
     # Header names that identify the layout; "a|b" is either.
     marks: tuple[str, ...] = ()
     marks_needed: int = 2
+    # Only for marks that no other file would have by chance: the layout decides the units.
+    marks_ignore_punctuation: bool = False
     fields: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     preferences: dict[str, dict[str, tuple[str, ...]]] = {}  # noqa: RUF012
     positions: dict[str, int] = {}  # noqa: RUF012
-    # Regular expressions for the column's key, with {number} and {component} to be filled in.
-    measures: dict[MeasureKind, tuple[str, ...]] = {}  # noqa: RUF012
+    # What the codes in a text field stand for.
+    codes: dict[str, dict[str, str]] = {}  # noqa: RUF012
+    # Columns that do not hold what their names suggest.
+    misleading: tuple[str, ...] = ()
+    # The decimals of a period, for a copy whose names have lost their points.
+    period_decimals: int | None = None
     acceleration_unit: str | None = None
     velocity_unit: str | None = None
+    fourier_in_velocity_unit: bool = False
     missing: tuple[float, ...] = ()
     numeric_ids: bool = False
     signed_peaks: bool = False
@@ -40,17 +46,13 @@ class Layout(Value):
         return (*own, *self.fields.get(field, ()))
 
 
-@lru_cache(8192)
-def loose_key(name: str) -> str:
-    """A column's key without its unit, underscores and hyphens."""
-    return re.sub(r"[-_]", "", fields.split_unit(name)[0])
-
-
 @cache
 def layouts() -> dict[str, Layout]:
     """All layouts, in the order of their file names, which is the order they are tried in."""
     paths = sorted(files("calib.records").joinpath("layouts").iterdir(), key=lambda p: p.name)
-    tables = {table["name"]: table for table in (tomllib.loads(p.read_text()) for p in paths)}
+    tables = {
+        table["name"]: table for table in (tomllib.loads(p.read_text("utf-8")) for p in paths)
+    }
     return {name: build(Layout, _inherited(table, tables), name) for name, table in tables.items()}
 
 
@@ -59,9 +61,8 @@ def _inherited(table: dict[str, Any], tables: dict[str, dict[str, Any]]) -> dict
         return table
     parent = tables[table["extends"]]
     result = parent | {name: value for name, value in table.items() if name != "extends"}
-    for section in ("fields", "measures"):
-        own, inherited = table.get(section, {}), parent[section]
-        result[section] = {n: own.get(n, []) + inherited.get(n, []) for n in own | inherited}
+    own, inherited = table.get("fields", {}), parent.get("fields", {})
+    result["fields"] = {n: own.get(n, []) + inherited.get(n, []) for n in own | inherited}
     return result
 
 
@@ -71,22 +72,30 @@ def recognise(header: Sequence[str], requested: str | None) -> Layout:
         if requested not in known:
             raise InputError(f"There is no layout '{requested}'. {suggestion(requested, known)}")
         return known[requested]
-    keys = {key(name) for name in header}
 
     def fits(layout: Layout) -> bool:
-        marks = sum(any(key(name) in keys for name in mark.split("|")) for mark in layout.marks)
+        simplified = plain_key if layout.marks_ignore_punctuation else key
+        keys = set(map(simplified, header))
+        marks = sum(bool(keys & set(map(simplified, mark.split("|")))) for mark in layout.marks)
         return marks >= layout.marks_needed
 
     # A record table may have kept columns of the flatfile that it was made from.
-    if fits(known["calib"]) and "record_id" in keys:
+    if fits(known["calib"]) and "record_id" in map(key, header):
         return known["calib"]
     return next(filter(fits, known.values()))
 
 
 @cache
-def known_names() -> frozenset[str]:
-    """The loose keys of all fields in all layouts, for telling a header from a title."""
+def _spelled_names() -> frozenset[str]:
     names = [*fields.ALL, "pga", "pgv"]
     for layout in layouts().values():
         names += [name for spellings in layout.fields.values() for name in spellings]
     return frozenset(map(loose_key, names))
+
+
+def header_score(cells: Sequence[str], further_names: Collection[str] = ()) -> int:
+    """How many different column names are among the cells, to tell a header from a title."""
+    names = {cell for cell in cells if 0 < len(cell) < 80 and not cell[0].isdigit()}
+    spelled = _spelled_names() | set(map(loose_key, further_names))
+    known = [n for n in names if loose_key(n) in spelled or meaning_of(n)]
+    return len(set(map(loose_key, known)))

@@ -1,46 +1,57 @@
 """Which column of a flatfile is which column of the record table, and in what unit."""
 
-import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from pathlib import Path
 
 from calib.core import imt
 from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import note
-from calib.records import fields
-from calib.records.layout import Layout, loose_key, recognise
+from calib.core.values import spelled_out
+from calib.records import components, fields
+from calib.records.band import Limit, find_limits, named_limit
+from calib.records.columns import (
+    Column,
+    column_at,
+    first_of_equals,
+    meanings_in,
+    spelled_column,
+    unit_of,
+)
+from calib.records.flags import is_flag
+from calib.records.layout import Layout, recognise
+from calib.records.meanings import Meaning, meaning_of
+from calib.records.measures import find_measures
 from calib.records.settings import FlatfileSettings
-from calib.tables.raw import RawTable, compact_key, key
+from calib.records.units import measure_units, split_unit
+from calib.tables.raw import RawTable, plain_key
 
-_NUMBER = r"((?:\d+(?:(?:[.,_]|pt?)\d*)?|\.\d+)(?:e-?\d+)?)"
-# Periods whose frequencies are not round, so that files carry them rounded.
-_AWKWARD_PERIODS = (
-    0.013, 0.015, 0.03, 0.035, 0.045, 0.06, 0.065, 0.07, 0.075, 0.09, 0.12, 0.13, 0.15, 0.17, 0.3,
-    0.35, 0.45, 0.6, 0.65, 0.7, 0.75, 0.85, 0.9, 1.2, 1.3, 1.5, 3.0, 3.5, 4.5, 6.0, 6.5, 7.0, 7.5,
-    9.0, 15.0,
-)  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Column:
-    """A flatfile's column. `label` names it where a field has several in order of preference."""
-
-    index: int
-    unit: str | None = None
-    label: str = ""
+# The labels that say nothing where a field has only one column.
+_PLAIN_SOURCES = ("Mw", "unspecified", "given")
 
 
 @dataclass(frozen=True)
 class Mapping:
+    """`others` are kept as they are; `passed_over` are measures of another component or kind."""
+
     layout: Layout
     fields: dict[str, list[Column]]
-    measures: dict[str, Column]
-    others: dict[str, int]
+    measures: dict[str, Column] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()
+    others: dict[str, int] = field(default_factory=dict)
+    passed_over: frozenset[int] = frozenset()
+    # The component of the whole file, where its names show one other than RotD50.
+    component: str | None = None
+
+    def used(self) -> set[int]:
+        """The columns that are understood, rather than only kept."""
+        groups = (*self.fields.values(), self.measures.values(), (x.column for x in self.limits))
+        return {column.index for columns in groups for column in columns}
 
     def missing(self) -> list[str]:
         """What a record table needs and this file does not give."""
-        lacking = [field for field in ("event_id", "mag") if field not in self.fields]
+        lacking = [name for name in ("event_id", "mag") if name not in self.fields]
         if not set(fields.DISTANCES) & set(self.fields):
             lacking.append("rrup_km")
         if not self.measures and "file" not in self.fields:
@@ -57,49 +68,30 @@ def _unit_setting(measure: str) -> str:
     return "acceleration_unit" if imt.unit(measure) == "g" else "velocity_unit"
 
 
-def proper_period(period_s: float) -> float:
-    """The period that a rounded frequency stands for: 1/(33 Hz) = 0.0303 s is 0.03 s."""
-    for proper in _AWKWARD_PERIODS:
-        if abs(period_s / proper - 1) < 0.0125:
-            rounded = (float(f"{1 / proper:.{digits}g}") for digits in range(2, 7))
-            if any(abs(period_s * frequency - 1) < 0.0015 for frequency in rounded):
-                return proper
-    return period_s
-
-
 def map_columns(raw: RawTable, settings: FlatfileSettings) -> Mapping:
+    """The user's choices come first, then the layout's names, then what other names mean."""
     layout = recognise(raw.header, settings.layout)
-    found = {name: columns for name in fields.ALL if (columns := _field(raw, layout, name))}
-    by_position = _by_position(layout, found, len(raw.header))
-    by_position = {name: c for name, c in by_position.items() if name not in settings.columns}
-    if by_position:
-        taken = (f"{name} = '{raw.header[c[0].index]}'" for name, c in by_position.items())
-        note(
-            f"{raw.name}: these columns were taken by their position: {listing(taken, 12)}. "
-            "Check them, and correct any with flatfile.columns."
-        )
-    found |= by_position
-    measures = _measures(raw, layout, settings.component)
-    others = {name: _requested(raw, name) for name in settings.keep}
-    for name, where in settings.columns.items():
-        index = _requested(raw, where)
-        column = Column(index, fields.split_unit(raw.header[index])[1])
-        measures = {other: c for other, c in measures.items() if c.index != index}
-        if name in fields.ALL:
-            found[name] = [column]
-        elif re.match(r"(?i)pg[av]$|(p?sa|fas)\(", name):
-            measures[imt.parse(name)] = column
-        else:
-            others[name] = index
-    used = {c.index for columns in (*found.values(), measures.values()) for c in columns}
-    if layout.keeps_other_columns:
-        for index, name in enumerate(raw.header):
-            if name and index not in used and index not in others.values():
-                others[name] = _requested(raw, name)
-    # A kept column must not pass for one of ours.
-    reserved = {*fields.ALL, *filter(imt.is_measure, others)}
-    others = {f"{n}_original" if n in reserved else n: index for n, index in others.items()}
-    return Mapping(layout, found, _with_units(measures, layout, settings), others)
+    chosen = _users_choices(raw, layout, settings)
+    found = find_fields(raw, layout, chosen)
+    found |= _by_position(raw, layout, found)
+    taken = chosen.used() | {column.index for columns in found.values() for column in columns}
+    limits = _limits(raw, layout, chosen, taken)
+
+    measures = find_measures(raw, settings.component, layout.period_decimals)
+    amplitudes = {
+        name: column
+        for name, column in measures.columns.items()
+        if column.index not in chosen.used() | set(chosen.others.values())
+    }
+    if not (
+        layout.fourier_in_velocity_unit or layout.velocity_unit is None or settings.velocity_unit
+    ):
+        amplitudes = {n: c for n, c in amplitudes.items() if c.unit or not imt.is_fas(n)}
+    amplitudes = _with_units(raw, amplitudes | chosen.measures, layout, settings)
+
+    mapping = Mapping(layout, found, amplitudes, limits, passed_over=measures.passed_over)
+    others = _others(raw, mapping, chosen.others, settings)
+    return replace(mapping, others=others, component=_component(raw, mapping, settings))
 
 
 def _requested(raw: RawTable, where: str | int) -> int:
@@ -113,135 +105,182 @@ def _requested(raw: RawTable, where: str | int) -> int:
     return index
 
 
-def find_column(raw: RawTable, field: str, spellings: tuple[str, ...]) -> Column | None:
-    """The column with the first of `spellings`: as written if possible, else with another unit."""
-    for simplified in (compact_key, loose_key):
-        keys = [simplified(name) for name in raw.header]
-        for spelling in map(simplified, spellings):
-            for index in (index for index, other in enumerate(keys) if other == spelling):
-                unit = fields.split_unit(raw.header[index])[1]
-                if simplified is compact_key or unit is None or unit in fields.field_units(field):
-                    return Column(_requested(raw, raw.header[index]), unit)
-    return None
+def _users_choices(raw: RawTable, layout: Layout, settings: FlatfileSettings) -> Mapping:
+    """flatfile.columns, whose keys are understood by their meaning as a file's names are."""
+    found, measures, limits, others = {}, {}, [], {}
+    for name, where in settings.columns.items():
+        index = _requested(raw, where)
+        meaning = Meaning(name, 0) if name in fields.ALL else meaning_of(name)
+        if re.match(r"(?i)pg[av]$|(p?sa|fas)\(", name):
+            measure = imt.parse(name)
+            possible = measure_units(measure)
+            named = split_unit(raw.header[index])[1]
+            unit = unit_of(raw, index, None if named in ("s", "hz") else named, possible)
+            measures[measure] = Column(index, unit)
+        elif meaning and meaning.field in fields.BAND_LIMITS:
+            component = "vertical" if meaning.component == "v" else meaning.component
+            limits.append(named_limit(raw, meaning.field, index, component))
+        elif (
+            meaning
+            and meaning.field in fields.ALL
+            and (name in fields.ALL or meaning.field not in settings.columns)
+        ):
+            source = meaning_of(raw.header[index])
+            label = source.source if source and source.field == meaning.field == "mag" else ""
+            found[meaning.field] = [
+                column_at(raw, index, meaning.field, "" if label in _PLAIN_SOURCES else label)
+            ]
+        else:
+            others[name] = index
+            note(f"flatfile.columns: '{name}' is not a column that calib uses, so it is only kept.")
+    return Mapping(layout, found, measures, tuple(limits), others)
 
 
-def _field(raw: RawTable, layout: Layout, field: str) -> list[Column]:
-    spellings = layout.spellings(field)
-    if not layout.keeps_other_columns:
-        # A known layout has columns such as NGA's "Depth" that a loose match would mistake.
-        spellings = tuple(name for name in spellings if raw.find(name) is not None)
-    if spellings and (column := find_column(raw, field, spellings)):
+def is_ours(raw: RawTable) -> bool:
+    """Whether calib wrote this table, so that its columns already hold the choices made then."""
+    return tuple(raw.header[: len(fields.STANDARD)]) == fields.STANDARD
+
+
+def find_fields(raw: RawTable, layout: Layout, chosen: Mapping) -> dict[str, list[Column]]:
+    """Every field but the limits of the band."""
+    names = [name for name in fields.ALL if name not in (*fields.BAND_LIMITS, *chosen.fields)]
+    # Our own names for these are common ones too, and may stand beside a better column.
+    by_meaning_first = ("mag",) if layout.keeps_other_columns and not is_ours(raw) else ()
+    found = {
+        name: columns
+        for name in names
+        if name not in by_meaning_first and (columns := _spelled(raw, layout, name))
+    }
+    found |= chosen.fields
+    taken = {column.index for columns in found.values() for column in columns} | chosen.used()
+    misleading = set(map(plain_key, layout.misleading))
+    taken |= {index for index, name in enumerate(raw.header) if plain_key(name) in misleading}
+    meanings = meanings_in(raw, taken)
+    for name in names:
+        own = [(index, meaning) for index, meaning in meanings if meaning.field == name]
+        if own and name not in found and (name != "file" or layout.keeps_other_columns):
+            found[name] = _by_meaning(raw, name, own)
+    return {name: found[name] for name in fields.ALL if name in found}
+
+
+def _spelled(raw: RawTable, layout: Layout, name: str) -> list[Column]:
+    if column := spelled_column(raw, name, layout.spellings(name)):
         return [column]
-    preferences = layout.preferences.get(field, {}).items()
-    choices = ((label, find_column(raw, field, names)) for label, names in preferences)
-    return [Column(column.index, column.unit, label) for label, column in choices if column]
+    preferences = layout.preferences.get(name, {}).items()
+    choices = ((label, spelled_column(raw, name, names)) for label, names in preferences)
+    return [replace(column, label=label) for label, column in choices if column]
+
+
+def _by_meaning(raw: RawTable, name: str, found: list[tuple[int, Meaning]]) -> list[Column]:
+    """The surest column; or one of each source, for a field that takes the first with a value."""
+    columns = []
+    for meaning, group in groupby(found, key=lambda pair: pair[1]):
+        index = first_of_equals(raw, [index for index, _ in group], name)
+        columns.append(column_at(raw, index, name, meaning.source))
+        if name not in fields.SOURCE_COLUMNS:
+            break
+    if len(columns) == 1 and columns[0].label in _PLAIN_SOURCES:
+        return [replace(columns[0], label="")]
+    return columns
 
 
 def _by_position(
-    layout: Layout, found: dict[str, list[Column]], width: int
+    raw: RawTable, layout: Layout, found: dict[str, list[Column]]
 ) -> dict[str, list[Column]]:
     positions = layout.positions
     anchors = ("mag", "vs30_mps")
-    if not all(
-        name in found and found[name][0].index + 1 == positions.get(name) for name in anchors
-    ):
+    if not all(n in found and found[n][0].index + 1 == positions.get(n) for n in anchors):
         return {}
-    return {n: [Column(at - 1)] for n, at in positions.items() if n not in found and at <= width}
-
-
-def _measures(raw: RawTable, layout: Layout, component: str) -> dict[str, Column]:
-    found: dict[str, Column] = {}
-    for name, column in _candidate_measures(raw, layout, component):
-        if name in found:
-            raw.refuse_conflict([found[name].index, column.index])
-        found.setdefault(name, column)
-    # Renamed afterwards, and never onto a period that the file has in its own right.
-    for name in list(filter(imt.is_sa, found)):
-        proper = imt.sa(proper_period(imt.abscissa(name)))
-        if proper not in found:
-            found[proper] = found.pop(name)
-    return found
-
-
-def _candidate_measures(
-    raw: RawTable, layout: Layout, component: str
-) -> Iterator[tuple[str, Column]]:
-    patterns = [
-        (
-            kind,
-            pattern.replace("{number}", _NUMBER).replace("{component}", re.escape(key(component))),
+    absent = {n: at - 1 for n, at in positions.items() if n not in found and at <= len(raw.header)}
+    if absent:
+        taken = (f"{name} = '{raw.header[index]}'" for name, index in absent.items())
+        note(
+            f"{raw.name}: these columns were taken by their position: {listing(taken, 12)}. "
+            "Check them, and correct any with flatfile.columns."
         )
-        for kind, spellings in layout.measures.items()
-        for pattern in spellings
+    return {name: [Column(index)] for name, index in absent.items()}
+
+
+def _limits(raw: RawTable, layout: Layout, chosen: Mapping, taken: set[int]) -> tuple[Limit, ...]:
+    """The user's limits, and the file's own of any other kind."""
+    spelled = [
+        Limit(name, column)
+        for name in ("fmin_hz", "fmax_hz")
+        if (column := spelled_column(raw, name, layout.spellings(name)[::-1]))
     ]
-    for index, title in enumerate(raw.header):
-        stem, unit = fields.split_unit(title)
-        for kind, pattern in patterns:
-            match = re.fullmatch(pattern, stem)
-            if not match and unit == "hz":
-                match = re.fullmatch(pattern, key(title))
-            if not match:
-                continue
-            column = Column(index, None if unit == "hz" else unit)
-            if kind in ("pga", "pgv"):
-                yield kind.upper(), column
-            elif (number := float(re.sub(r"[,_]|pt?", ".", match[1]))) > 0:
-                period = number if kind == "period" else float(f"{1 / number:.4g}")
-                yield imt.fas(number) if kind == "fourier" else imt.sa(period), column
-            break
+    limits = spelled + find_limits(raw, taken | {limit.column.index for limit in spelled})
+    stated = {(limit.field, limit.component) for limit in spelled}
+    limits = [x for x in limits if x in spelled or (x.field, x.component) not in stated]
+    return (*chosen.limits, *(x for x in limits if not any(c.replaces(x) for c in chosen.limits)))
+
+
+def _others(
+    raw: RawTable, mapping: Mapping, renamed: dict[str, int], settings: FlatfileSettings
+) -> dict[str, int]:
+    """The columns that are kept as they are, by their names in the record table."""
+    names = spelled_out(
+        settings.keep, [name for name in settings.keep if raw.find(name) is not None]
+    )
+    others = {name: _requested(raw, name) for name in names} | renamed
+    # A column stays unless the record table holds just its values.
+    absorbed = {columns[0].index for columns in mapping.fields.values()}
+    absorbed |= {column.index for column in mapping.measures.values()}
+    absorbed |= {
+        x.column.index for x in mapping.limits if (x.field, x.component) == (x.end, "horizontal")
+    }
+    for index, name in enumerate(raw.header):
+        is_wanted = mapping.layout.keeps_other_columns or is_flag(name)
+        if name and is_wanted and index not in absorbed and index not in others.values():
+            others[name if name not in others else f"{name}_{index + 1}"] = index
+    # A kept column must not pass for one of ours.
+    reserved = {*fields.ALL, *filter(imt.is_measure, others)}
+    return {f"{n}_original" if n in reserved else n: index for n, index in others.items()}
+
+
+def _component(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> str | None:
+    """What the measures' names show, else the name of the file or sheet, else a lone vertical band."""
+    labels = [column.label for column in mapping.measures.values() if column.label]
+    wanted = plain_key(settings.component)
+    if (
+        wanted != plain_key(components.USUAL)
+        and wanted not in labels
+        and "component" not in mapping.fields
+    ):
+        note(
+            f"flatfile.component is {settings.component}, but no column of {raw.name} names that "
+            "component. Its amplitudes are read as they are."
+        )
+    if "component" in mapping.fields:
+        return None
+    label = labels[0] if labels else components.shown_by_title(f"{Path(raw.name).name} {raw.sheet}")
+    if label is None:
+        only_vertical = {
+            limit.component for limit in mapping.limits if limit.field == "fmin_hz"
+        } == {"vertical"}
+        return "vertical" if only_vertical else None
+    if components.kind_of(label) == components.Kind.ROTD50:
+        return None
+    return mapping.layout.codes.get("component", {}).get(label, label)
 
 
 def _with_units(
-    measures: dict[str, Column], layout: Layout, settings: FlatfileSettings
+    raw: RawTable, measures: dict[str, Column], layout: Layout, settings: FlatfileSettings
 ) -> dict[str, Column]:
     """The unit that the run file says, else the column's name, else its kin's, else the layout's."""
     shown: dict[str, set[str]] = {"acceleration_unit": set(), "velocity_unit": set()}
     for name, column in measures.items():
         if column.unit:
             shown[_unit_setting(name)].add(column.unit)
+    for setting, units in shown.items():
+        if (given := getattr(settings, setting)) and units - {given}:
+            note(
+                f"flatfile.{setting} is {given}, and overrides the "
+                f"{listing(units - {given})} that {raw.name} shows."
+            )
     result = {}
     for name in imt.ordered(measures):
         setting, column = _unit_setting(name), measures[name]
         kin = next(iter(shown[setting])) if len(shown[setting]) == 1 else None
         unit = getattr(settings, setting) or column.unit or kin or getattr(layout, setting)
-        result[name] = Column(column.index, unit if unit in units_of(name) else None)
+        result[name] = replace(column, unit=unit if unit in measure_units(name) else None)
     return result
-
-
-def units_of(measure: str) -> dict[str, float]:
-    return fields.ACCELERATION_UNITS if imt.unit(measure) == "g" else fields.VELOCITY_UNITS
-
-
-def run_file_lines(raw: RawTable, mapping: Mapping) -> str:
-    """The mapping as TOML to paste into a run file, with '?' where the user must decide."""
-    lines = ["[flatfile]"]
-    for setting in mapping.units_needed():
-        units = fields.ACCELERATION_UNITS if "accel" in setting else fields.VELOCITY_UNITS
-        lines.append(f'{setting} = "?"  # one of {", ".join(units)}')
-    lines.append("[flatfile.columns]")
-    for name, columns in mapping.fields.items():
-        if len(columns) == 1:
-            lines.append(f"{name} = {json.dumps(raw.header[columns[0].index], ensure_ascii=False)}")
-    lines += [f'{name} = "?"' for name in mapping.missing()]
-    return "\n".join(lines)
-
-
-def require_complete(raw: RawTable, mapping: Mapping) -> None:
-    meanings = {"event_id": "event id", "mag": "magnitude", "rrup_km": "distance"}
-    lacking = [meanings.get(name, "intensity measure") for name in mapping.missing()]
-    if len(lacking) == 4:
-        raise InputError(
-            f"{raw.name} does not look like a flatfile: no event id, magnitude, distance or "
-            f"intensity measure is among its columns ({listing(h[:30] for h in raw.header)}). "
-            "If it is one, name them under [flatfile.columns] in a run file."
-        )
-    if lacking:
-        problem = f"has no column that is recognised as the {' or '.join(lacking)}"
-    elif mapping.units_needed():
-        problem = "does not show the unit of its amplitudes"
-    else:
-        return
-    raise InputError(
-        f"{raw.name} {problem}. Put this in a run file (--config) and fill in each '?':\n"
-        + run_file_lines(raw, mapping)
-    )

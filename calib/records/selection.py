@@ -1,6 +1,6 @@
 """Selecting records, with a count of what each rule dropped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,22 +10,66 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing, suggestion
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.records import checks
+from calib.core.stations import site_of
+from calib.core.values import spelled_out
+from calib.records import checks, scope
 from calib.records.dataset import Dataset
+from calib.records.meanings import meaning_of
 from calib.records.settings import Box, Interval, Selection
 from calib.records.table import Records
+from calib.tables.raw import plain_key
 
-Rule = tuple[str, Array | pd.Series]
+_MISSING_VS30, _BOREHOLE = "missing Vs30", "a sensor in a borehole"
+_KEEP_NON_CRUSTAL = (
+    "The model is not for slab or interface events, or any below {:g} km; "
+    "selection.keep_non_crustal = true keeps them."
+)
 _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 
 @dataclass(frozen=True)
 class Selected:
-    """The selected records; a count for each rule; and every record with the rule that dropped it."""
+    """The selected records; a count for each rule; and every record with the rule that dropped it.
+
+    `caveat` is what a verdict on these records must open with, if anything.
+    """
 
     data: Dataset
     counts: pd.DataFrame
     records: pd.DataFrame
+    caveat: str | None = None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with `advice` warns of what it drops. One that is not listed shows only if it acts."""
+
+    name: str
+    passes: Array | pd.Series
+    advice: str | None = None
+    is_listed: bool = True
+
+
+class _Tally:
+    """Which records are still kept, and what each rule dropped."""
+
+    def __init__(self, length: int) -> None:
+        self.kept = np.ones(length, dtype=bool)
+        self.dropped_by = np.full(length, None, dtype=object)
+        self.counts = [("read", 0, length)]
+        self.warnings: list[str] = []
+
+    def apply(self, rule: Rule) -> None:
+        failing = self.kept & ~np.asarray(rule.passes, dtype=bool)
+        self.kept = self.kept & ~failing
+        self.dropped_by[failing] = rule.name
+        count = int(failing.sum())
+        if count or rule.is_listed:
+            self.counts.append((rule.name, count, int(self.kept.sum())))
+        if count and rule.advice is not None:
+            self.warnings.append(
+                f"Dropped for {rule.name}: {counted(count, 'record')}. {rule.advice}".strip()
+            )
 
 
 def lowest_frequency_hz(mag: Array, band: str) -> Array:
@@ -38,8 +82,19 @@ def lowest_frequency_hz(mag: Array, band: str) -> Array:
     return np.asarray(10 ** np.maximum(-1, {"california": 1.0, "cena": 0.75}[band] - mag / 3))
 
 
-def select(records: Records, rules: Selection, *, fourier: bool = False) -> Selected:
-    """Apply the rules in turn. `fourier` selects Fourier instead of response spectra."""
+def select(
+    records: Records,
+    rules: Selection,
+    *,
+    fourier: bool = False,
+    min_events: int = 1,
+    further_rules: Sequence[Rule] = (),
+) -> Selected:
+    """Apply the rules in turn. `fourier` selects Fourier instead of response spectra.
+
+    Events that are not crustal are left out, unless that leaves fewer than `min_events`, or too few
+    records for any fit.
+    """
     imts = _chosen_measures(records, rules, fourier)
     frame = records.frame.drop(columns=list(records.imts))
     for name in ("mag", "depth_km"):
@@ -48,23 +103,39 @@ def select(records: Records, rules: Selection, *, fourier: bool = False) -> Sele
     frame["vs30_mps"] = frame["vs30_mps"].mask(assumed_vs30, rules.default_vs30_mps or np.nan)
     ln_amplitude = _usable_amplitudes(records, frame, imts, rules)
 
-    kept = np.ones(len(frame), dtype=bool)
-    dropped_by = np.full(len(frame), None, dtype=object)
-    counts = [("read", 0, len(frame))]
+    usable_count = np.isfinite(ln_amplitude).sum(axis=1)
+    outside = scope.non_crustal(frame, rules.max_crustal_depth_km)
 
-    def apply(rule: str, passes: Array | pd.Series) -> None:
-        failing = kept & ~np.asarray(passes, dtype=bool)
-        kept[failing], dropped_by[failing] = False, rule
-        counts.append((rule, int(failing.sum()), int(kept.sum())))
+    def tally_with(in_scope: Array) -> _Tally:
+        tally = _Tally(len(frame))
+        for rule in (*_record_rules(frame, rules, needs_vs30=not fourier), *further_rules):
+            tally.apply(rule)
+        tally.apply(
+            Rule(
+                "a non-crustal event",
+                in_scope,
+                _KEEP_NON_CRUSTAL.format(rules.max_crustal_depth_km),
+                False,
+            )
+        )
+        tally.apply(Rule("no usable amplitude", usable_count > 0))
+        if not fourier:
+            other = scope.other_components(frame, tally.kept, records.component)
+            tally.apply(Rule("another component", ~other, "flatfile.component chooses.", False))
+        second = scope.second_sensors(frame, tally.kept, usable_count)
+        tally.apply(Rule("a second sensor at the site", ~second, "", False))
+        per_event = frame["event_id"].map(frame["event_id"][tally.kept].value_counts())
+        least = rules.min_records_per_event
+        tally.apply(Rule(f"event with fewer than {least} records", per_event >= least))
+        return tally
 
-    for rule, passes in _record_rules(frame, rules, needs_vs30=not fourier):
-        apply(rule, passes)
-    apply("no usable amplitude", np.isfinite(ln_amplitude).any(axis=1))
-    per_event = frame["event_id"].map(frame["event_id"][kept].value_counts())
-    least = rules.min_records_per_event
-    apply(f"event with fewer than {least} records", per_event >= least)
+    tally = tally_with(~outside | rules.keep_non_crustal)
+    too_few_events = frame["event_id"][tally.kept].nunique() < min_events
+    if outside.any() and (too_few_events or tally.kept.sum() < rules.min_records_per_period):
+        tally = tally_with(np.ones(len(frame), dtype=bool))
+    kept, counts = tally.kept, tally.counts
     if not kept.any():
-        raise _nothing_left(records, counts)
+        raise _nothing_left(records, tally)
 
     chosen = frame[kept].reset_index(drop=True)
     checks.report_fallbacks(chosen)
@@ -74,21 +145,42 @@ def select(records: Records, rules: Selection, *, fourier: bool = False) -> Sele
         )
     if count := int(chosen["fmin_hz"].isna().sum()):
         note(f"{counted(count, 'record')} without a lowest usable frequency of their own.")
-    for rule, count, _ in counts:
-        if count and rule.startswith("missing"):
-            note(f"Dropped for {rule}: {counted(count, 'record')}.")
+    for warning in tally.warnings:
+        note(warning)
     return Selected(
         Dataset(chosen, imts, ln_amplitude[kept]),
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
-        frame.assign(dropped_by=pd.Series(dropped_by, dtype="str")),
+        frame.assign(dropped_by=pd.Series(tally.dropped_by, dtype="str")),
+        _caveat(frame[kept & outside], rules),
     )
 
 
-def _nothing_left(records: Records, counts: list[tuple[str, int, int]]) -> InputError:
-    reasons = {rule: count for rule, count, _ in counts if count}
+def _caveat(outside: pd.DataFrame, rules: Selection) -> str | None:
+    if outside.empty:
+        return None
+    reason = (
+        "selection.keep_non_crustal is set" if rules.keep_non_crustal else "too little else remains"
+    )
+    depths = outside["depth_km"].dropna()
+    deepest = f", down to {depths.max():.0f} km deep" if len(depths) else ""
+    caveat = (
+        f"Outside the model's scope: it is for shallow crustal earthquakes, but "
+        f"{counted(len(outside), 'record')} of {counted(outside['event_id'].nunique(), 'event')} are "
+        f"of slab, interface or deep ones{deepest}. They are used because {reason}. Do not take "
+        "the result for crustal earthquakes."
+    )
+    note(caveat)
+    return caveat
+
+
+def _nothing_left(records: Records, tally: _Tally) -> InputError:
+    reasons = {rule: count for rule, count, _ in tally.counts if count}
+    without_vs30 = records.frame["vs30_mps"].isna().mean() > 0.5 and _MISSING_VS30 in reasons
     remedy = (
         "Give flatfile.stations or selection.default_vs30_mps."
-        if reasons.get("missing Vs30", 0) > len(records.frame) / 2
+        if without_vs30
+        else "Raise selection.max_sensor_depth_m."
+        if _BOREHOLE in reasons
         else "Loosen the selection."
     )
     dropped = listing((f"{count:,} for {rule}" for rule, count in reasons.items()), 12)
@@ -151,7 +243,7 @@ def _usable_amplitudes(
 def _record_rules(frame: pd.DataFrame, rules: Selection, needs_vs30: bool) -> Iterator[Rule]:
     required = {"event_id": "event id", "mag": "magnitude", "rrup_km": "rupture distance"}
     for column, meaning in (required | ({"vs30_mps": "Vs30"} if needs_vs30 else {})).items():
-        yield f"missing {meaning}", frame[column].notna()
+        yield Rule(f"missing {meaning}", frame[column].notna(), advice="")
     for column, label, unit in (
         ("mag", "M", ""),
         ("rrup_km", "Rrup", " km"),
@@ -159,27 +251,45 @@ def _record_rules(frame: pd.DataFrame, rules: Selection, needs_vs30: bool) -> It
     ):
         low, high = getattr(rules, f"min_{column}"), getattr(rules, f"max_{column}")
         if low:
-            yield f"{label} below {low:g}{unit}", ~(frame[column] < low)
+            yield Rule(f"{label} below {low:g}{unit}", ~(frame[column] < low))
         if high is not None:
-            yield f"{label} above {high:g}{unit}", ~(frame[column] > high)
+            yield Rule(f"{label} above {high:g}{unit}", ~(frame[column] > high))
     for kind in ("event", "station"):
         ids = frame[f"{kind}_id"]
-        listed, excluded = getattr(rules, f"{kind}s"), getattr(rules, f"exclude_{kind}s")
-        if unknown := sorted({*listed, *excluded} - set(ids.dropna().unique())):
-            note(f"The selection lists {kind}s that the flatfile lacks: {listing(unknown)}.")
-        if listed:
-            yield f"{kind} not listed", ids.isin(listed)
-        if excluded:
-            yield f"{kind} excluded", ~ids.isin(excluded)
+        known = list(ids.dropna().unique())
+        for setting, rule, keeps in (
+            (f"{kind}s", "not listed", True),
+            (f"exclude_{kind}s", "excluded", False),
+        ):
+            if names := spelled_out(getattr(rules, setting), set(known)):
+                yield Rule(f"{kind} {rule}", ids.isin(_named_ids(names, known, kind)) == keeps)
         if box := getattr(rules, f"{kind}_box"):
-            yield f"{kind} outside the box", _inside(frame, kind, box)
+            yield Rule(f"{kind} outside the box", _inside(frame, kind, box))
     for column, values in rules.include.items():
-        yield f"{column} not included", _matching(frame, column, values)
+        yield Rule(f"{column} not included", _matching(frame, column, values))
     for column, values in rules.exclude.items():
-        yield f"{column} excluded", ~_matching(frame, column, values)
+        yield Rule(f"{column} excluded", ~_matching(frame, column, values))
+
+    if "sensor_depth_m" in frame:
+        buried = frame["sensor_depth_m"].abs() > rules.max_sensor_depth_m
+        advice = f"They are more than selection.max_sensor_depth_m = {rules.max_sensor_depth_m:g} m deep."
+        yield Rule(_BOREHOLE, ~buried, advice, is_listed=False)
+
+
+def _named_ids(names: list[str], known: list[str], kind: str) -> list[str]:
+    """The ids that the names mean. A station may be named with or without its channel."""
+    simplified = site_of if kind == "station" else str
+    by_name = {simplified(name): name for name in known} | {name: name for name in known}
+    found = {name: by_name.get(name) or by_name.get(simplified(name)) for name in names}
+    if unknown := [name for name, match in found.items() if match is None]:
+        note(f"The selection lists {kind}s that the flatfile lacks: {listing(unknown)}.")
+    return [match for match in found.values() if match]
 
 
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+    meaning = meaning_of(name)
+    alike = [other for other in frame.columns if plain_key(other) == plain_key(name)]
+    name = next((n for n in (name, *alike, meaning and meaning.field) if n and n in frame), name)
     if name not in frame:
         raise InputError(
             f"The selection needs the column '{name}', which the record table lacks. "
@@ -210,7 +320,8 @@ def _matching(frame: pd.DataFrame, name: str, wanted: Interval | tuple[str, ...]
         return pd.to_numeric(column, errors="coerce").between(low, high)
     present = column.dropna().unique()
     known = set(map(_comparable, present))
-    if absent := [value for value in wanted if _comparable(value) not in known]:
+    values = spelled_out(wanted, [value for value in wanted if _comparable(value) in known])
+    if absent := [value for value in values if _comparable(value) not in known]:
         note(f"No record has {name} = {listing(absent)}; the values are {listing(present, 10)}.")
-    chosen = set(map(_comparable, wanted))
+    chosen = set(map(_comparable, values))
     return column.isin([value for value in present if _comparable(value) in chosen])

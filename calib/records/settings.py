@@ -4,24 +4,28 @@ import tomllib
 from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from calib.core.errors import suggestion
-from calib.core.values import Imt, Value
-
-
-def as_list(value: Any) -> Any:
-    """Let a file give one item without the brackets."""
-    return [value] if isinstance(value, str | int | float) else value
+from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM
+from calib.core.values import Imt, Value, as_list
 
 
 def _as_texts(value: Any) -> Any:
-    items = as_list(value)
+    """Commas are left for `spelled_out`, as a path or an id may hold one."""
+    items = [value] if isinstance(value, str | int | float) else value
     return [str(item) for item in items] if isinstance(items, list | tuple) else items
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
-Box = tuple[float, float, float, float]
+Box = Annotated[tuple[float, float, float, float], BeforeValidator(as_list)]
 
 
 class FlatfileSettings(Value):
@@ -31,7 +35,7 @@ class FlatfileSettings(Value):
     layout: str | None = Field(None, description="Recognised from the header unless named here.")
     sheet: str | None = Field(None, description="The workbook's sheet; found by its header.")
     encoding: str | None = Field(None, description="For text that is not Unicode or Windows-1252.")
-    component: str = Field("RotD50", description="Where a file has several (ESM, GeoNet).")
+    component: str = Field("RotD50", description="Where a file has several, as columns or as rows.")
     columns: dict[str, str | PositiveInt] = Field(
         {}, description='Our name = the column\'s name or position: {mag = "ML", "SA(0.2)" = 31}.'
     )
@@ -76,6 +80,16 @@ class Selection(Value):
     default_vs30_mps: PositiveFloat | None = Field(
         None, description="Assumed where Vs30 is missing. Without it, such records are dropped."
     )
+    max_crustal_depth_km: PositiveFloat = Field(
+        MAX_CRUSTAL_DEPTH_KM, description="A deeper event is not crustal, whatever its class."
+    )
+    keep_non_crustal: bool = Field(
+        False,
+        description="Fit slab, interface and deep events too, though the model is not for them.",
+    )
+    max_sensor_depth_m: NonNegativeFloat = Field(
+        10.0, description="A deeper sensor is in a borehole, and is left out."
+    )
     min_records_per_event: PositiveInt = Field(3, description="Applied after all other rules.")
     min_records_per_period: PositiveInt = Field(10, description="A measure with fewer is left out.")
     events: Texts = Field((), description="Only these event ids.")
@@ -111,7 +125,7 @@ class Selection(Value):
     def _apply_preset(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        presets = tomllib.loads(files("calib.records").joinpath("presets.toml").read_text())
+        presets = tomllib.loads(files("calib.records").joinpath("presets.toml").read_text("utf-8"))
         name = str(data.get("preset", "california"))
         if name not in presets:
             raise ValueError(f"there is no preset '{name}'. {suggestion(name, presets)}")

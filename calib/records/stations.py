@@ -1,38 +1,33 @@
 """Joining a table of stations, for Vs30."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
-from calib.records.layout import known_names, layouts, loose_key
-from calib.records.mapping import Mapping, find_column
+from calib.core.stations import find_stations, with_network
+from calib.records.columns import without_unit_row
+from calib.records.layout import header_score, layouts
+from calib.records.mapping import Mapping, find_fields
 from calib.records.settings import FlatfileSettings
 from calib.records.tidy import tidy
 from calib.tables.read import read_table
 
 
-def _score(cells: Sequence[str]) -> int:
-    return len(set(map(loose_key, cells)) & known_names())
-
-
 def _read_stations(path: str) -> pd.Series:
-    raw = read_table(path, _score)
+    raw = without_unit_row(read_table(path, header_score))
     layout = layouts()["unknown"]
     names = ("station_id", "station_code", "network", "vs30_mps")
-    found = {n: [column] for n in names if (column := find_column(raw, n, layout.spellings(n)))}
+    found = find_fields(raw, layout, Mapping(layout, {}))
+    found = {name: columns for name, columns in found.items() if name in names}
     if "vs30_mps" not in found or not {"station_id", "station_code"} & set(found):
         raise InputError(
             f"{path} needs the columns station_id and vs30_mps, but has {listing(raw.header)}."
         )
-    frame = tidy(raw, Mapping(layout, found, {}, {}), FlatfileSettings())
+    frame = tidy(raw, Mapping(layout, found), FlatfileSettings())
     ids = frame["station_id"]
     if "network" in frame:
-        ids = ids.where(ids.str.contains(".", regex=False), frame["network"] + "." + ids).fillna(
-            ids
-        )
+        ids = with_network(ids, frame["network"])
     values = frame["vs30_mps"].groupby(ids)
     ambiguous = values.nunique().loc[lambda count: count > 1].index
     if len(ambiguous):
@@ -43,14 +38,12 @@ def _read_stations(path: str) -> pd.Series:
 def join_stations(frame: pd.DataFrame, path: str, flatfile: str) -> pd.DataFrame:
     """Take Vs30 from the station table, matched by id, else by network and code, else by code."""
     stations = _read_stations(path)
-    keys = [frame["station_id"]]
-    if "station_code" in frame:
-        if "network" in frame:
-            keys.append(frame["network"] + "." + frame["station_code"])
-        keys.append(frame["station_code"])
+    codes = [frame[name] for name in ("station_id", "station_code") if name in frame]
+    in_network = [with_network(code, frame["network"]) for code in codes if "network" in frame]
+    values = np.append(stations.to_numpy(float), np.nan)
     vs30 = np.full(len(frame), np.nan)
-    for names in keys:
-        vs30 = np.where(np.isnan(vs30), names.map(stations).to_numpy(float), vs30)
+    for names in (*in_network, *codes):
+        vs30 = np.where(np.isnan(vs30), values[find_stations(names, list(stations.index))], vs30)
     joined = np.isfinite(vs30)
     note(
         f"Vs30 of {counted(int(joined.sum()), 'record')} of {flatfile} comes from the station "

@@ -4,7 +4,8 @@ import hashlib
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TypeAlias
@@ -17,13 +18,17 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scenarios import COLUMNS, Scenarios
+from calib.core.values import spelled_out
+from calib.records import components
 from calib.records.accelerograms import with_spectra
-from calib.records.layout import known_names, loose_key
-from calib.records.mapping import Mapping, map_columns, require_complete
+from calib.records.advice import report_unused, require_complete
+from calib.records.columns import without_unit_row
+from calib.records.layout import header_score
+from calib.records.mapping import Mapping, map_columns
 from calib.records.settings import FlatfileSettings
 from calib.records.stations import join_stations
 from calib.records.tidy import tidy
-from calib.tables.raw import RawTable, key
+from calib.tables.raw import RawTable
 from calib.tables.read import TableSource, read_table
 
 Flatfiles: TypeAlias = TableSource | Sequence[TableSource]
@@ -47,6 +52,8 @@ class Records:
 
     frame: pd.DataFrame
     inputs: tuple[Input, ...]
+    # The one to fit, where a record has a row for each of several.
+    component: str = components.USUAL
 
     @property
     def name(self) -> str:
@@ -71,7 +78,7 @@ class Records:
 
 def scenarios_of(frame: pd.DataFrame) -> Scenarios:
     """What a model may know about each record: never an event's own stress."""
-    names = [name for name in COLUMNS if name in frame and name != "stress_bar"]
+    names = [name for name in (*COLUMNS, "network") if name in frame and name != "stress_bar"]
     return Scenarios({name: frame[name].to_numpy() for name in names}, "The records")
 
 
@@ -83,22 +90,19 @@ def locate_example(source: TableSource) -> TableSource:
 
 def open_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[RawTable, Mapping]:
     """A flatfile's cells, and what its columns were recognised as."""
-    names = known_names() | {loose_key(str(name)) for name in settings.columns.values()}
-
-    def score(cells: Sequence[str]) -> int:
-        return len(
-            {loose_key(cell) for cell in cells if len(cell) < 80 and not cell[:1].isdigit()} & names
-        )
-
-    raw = read_table(locate_example(source), score, settings.sheet, settings.encoding)
+    score = partial(header_score, further_names=[str(name) for name in settings.columns.values()])
+    raw = without_unit_row(
+        read_table(locate_example(source), score, settings.sheet, settings.encoding)
+    )
     if isinstance(source, str) and source == EXAMPLE:
-        raw = RawTable(EXAMPLE, raw.header, raw.columns, raw.rows)
+        raw = replace(raw, name=EXAMPLE)
     return raw, map_columns(raw, settings)
 
 
 def as_sources(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> list[TableSource]:
     if flatfiles is None:
-        flatfiles = settings.path
+        standing = [path for path in settings.path if Path(path).exists()]
+        flatfiles = spelled_out(settings.path, standing)
     if isinstance(flatfiles, str | os.PathLike | pd.DataFrame):
         return [flatfiles]
     if not flatfiles:
@@ -111,7 +115,8 @@ def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Rec
     for source in as_sources(flatfiles, settings):
         raw, mapping = open_flatfile(source, settings)
         require_complete(raw, mapping)
-        _warn_of_mistaken_file(raw, settings)
+        report_unused(raw, mapping)
+        _warn_of_damping(raw)
         frame = tidy(raw, mapping, settings)
         path = None if isinstance(source, pd.DataFrame) else Path(locate_example(source))
         if not mapping.measures:
@@ -120,7 +125,8 @@ def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Rec
             frame = join_stations(frame, settings.stations, raw.name)
         frames.append(frame)
         inputs.append(Input(raw.name, _digest(path, frame), raw.rows, path))
-    return Records(frames[0] if len(frames) == 1 else _combined(frames, inputs), tuple(inputs))
+    frame = frames[0] if len(frames) == 1 else _combined(frames, inputs)
+    return Records(frame, tuple(inputs), settings.component)
 
 
 def _digest(path: Path | None, frame: pd.DataFrame) -> str:
@@ -130,19 +136,9 @@ def _digest(path: Path | None, frame: pd.DataFrame) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _warn_of_mistaken_file(raw: RawTable, settings: FlatfileSettings) -> None:
-    """What only the file's name, sheet or header shows; `checks` sees the rest."""
+def _warn_of_damping(raw: RawTable) -> None:
+    """PEER gives the damping only in the name of the file or sheet."""
     title = f"{Path(raw.name).name} {raw.sheet}".lower()
-    vertical_column = any(re.match(r"pga-v|lowestusablefreq-v", key(name)) for name in raw.header)
-    horizontal_column = any(re.match(r"pga-h|lowestusablefreq-ave", key(n)) for n in raw.header)
-    if (
-        re.search(r"(?<![a-z])vert(ical)?(?![a-z])", title)
-        or (vertical_column and not horizontal_column)
-        or settings.component.lower() == "w"
-    ):
-        note(
-            f"{raw.name} seems to hold vertical motions, but the models are for horizontal RotD50."
-        )
     damping = re.search(r"(?<![a-z\d])d(\d{3})(?!\d)", title)
     if damping and damping[1] != "050" and re.search("rotd|nga|flatfile", title):
         note(

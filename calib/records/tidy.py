@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
 from calib.core.scenarios import DEFAULT_DEPTH_KM, POSSIBLE
+from calib.core.stations import SENSOR_ID, site_of, with_network
 from calib.records import fields
-from calib.records.mapping import Column, Mapping, units_of
+from calib.records.band import usable_band
+from calib.records.columns import Column, numbers_in_our_unit
+from calib.records.mapping import Mapping
 from calib.records.settings import FlatfileSettings
+from calib.records.units import measure_units
 from calib.tables.raw import RawTable
 
-# A filter's corner is this factor outside the usable band (thesis section 2.3 and eq. 4.18).
-_FILTER_MARGIN = 1.25
 # Beyond five rupture lengths, or three times the assumed depth, a fallback errs by under 10 %.
 _FAR_IN_RUPTURE_LENGTHS = 5.0
 _FAR_WITHOUT_DEPTH_KM = 3 * DEFAULT_DEPTH_KM
@@ -25,30 +28,44 @@ _POSSIBLE = POSSIBLE | dict.fromkeys(fields.DISTANCES, POSSIBLE["rrup_km"])
 def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.DataFrame:
     """Every row of the file, in our names and units."""
     markers = (*mapping.layout.missing, *settings.missing)
-    table: dict[str, Any] = {}
+    table = _fields(raw, mapping, markers)
+    _complete_ids(table)
+    _complete_component(table, mapping)
+    about = pd.DataFrame({name: table[name] for name in ("event_id", "component") if name in table})
+    table |= usable_band(raw, mapping.limits, about, markers)
+    _complete_rrup(table, settings.small_event_mag)
+    table = {name: table[name] for name in fields.ALL if name in table}
+    table |= {name: raw.inferred(index) for name, index in mapping.others.items()}
+    for name, column in mapping.measures.items():
+        values = raw.numbers(column.index, markers) / measure_units(name)[str(column.unit)]
+        signed = mapping.layout.signed_peaks and len(column.label) == 1 and name in imt.PEAKS
+        table[name] = np.abs(values) if signed else values
+    return pd.DataFrame(table)
+
+
+def _fields(raw: RawTable, mapping: Mapping, markers: tuple[float, ...]) -> dict[str, Any]:
+    table: dict[str, Any] = {
+        name: _no_text(len(raw)) if name in fields.TEXT else np.full(len(raw), np.nan)
+        for name in fields.STANDARD
+    }
     for name, columns in mapping.fields.items():
         if name in fields.TEXT:
             table[name] = _text(raw, columns[0].index, name, mapping)
+    for name, columns in mapping.fields.items():
+        if name in fields.TEXT:
             continue
         choices = np.array([_numbers(raw, column, name, markers) for column in columns])
         chosen = np.isfinite(choices).argmax(axis=0)
         table[name] = choices[chosen, np.arange(len(raw))]
         if columns[0].label:
             labels = pd.Series(np.array([column.label for column in columns])[chosen], dtype="str")
-            table[fields.SOURCE_COLUMNS[name]] = labels.where(np.isfinite(table[name]))
-    for name in fields.STANDARD:
-        if name not in table:
-            table[name] = _no_text(len(raw)) if name in fields.TEXT else np.full(len(raw), np.nan)
-    _complete_ids(table)
-    _complete_band(table)
-    _complete_rrup(table, settings.small_event_mag)
-    table = {name: table[name] for name in fields.ALL if name in table}
-    table |= {name: raw.inferred(index) for name, index in mapping.others.items()}
-    for name, column in mapping.measures.items():
-        values = raw.numbers(column.index, markers) / units_of(name)[str(column.unit)]
-        signed = mapping.layout.signed_peaks and len(settings.component) == 1 and name in imt.PEAKS
-        table[name] = np.abs(values) if signed else values
-    return pd.DataFrame(table, copy=False)
+            source = fields.SOURCE_COLUMNS[name]
+            if source in table:  # The file's own says more of a column whose name says nothing.
+                labels = labels.mask(labels.isin(("unspecified", "given")), table[source]).fillna(
+                    labels
+                )
+            table[source] = labels.where(np.isfinite(table[name]))
+    return table
 
 
 def _no_text(length: int) -> pd.Series:
@@ -60,14 +77,16 @@ def _text(raw: RawTable, index: int, name: str, mapping: Mapping) -> pd.Series:
     literal = mapping.layout.name == "calib" or (name in fields.CODES and not numeric_id)
     text = raw.text(index, words_are_missing=not literal)
     # A column of whole numbers with a gap comes back from many programs as 12.0.
-    return text.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True) if numeric_id else text
+    if numeric_id or name in mapping.layout.codes:
+        text = text.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
+    return text.replace(mapping.layout.codes[name]) if name in mapping.layout.codes else text
 
 
 def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...]) -> Array:
-    values = raw.numbers(column.index, markers) / fields.field_units(name).get(str(column.unit), 1)
-    if name in ("vs30_mps", "fmax_hz", *fields.FILTER_CORNERS):
+    values = numbers_in_our_unit(raw, column, name, markers)
+    if name == "vs30_mps":
         values[values == 0] = np.nan  # Zero is how files say "none".
-    low, high = (0, np.inf) if name.endswith("_hz") else _POSSIBLE.get(name, (-np.inf, np.inf))
+    low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
     wrong = (values < low) | (values > high)
     if wrong.any():
         raw.refuse(
@@ -87,16 +106,35 @@ def _complete_ids(table: dict[str, Any]) -> None:
         network = table.get("network", _no_text(len(code)))
         table["station_id"] = (network + "." + code).fillna(code)
 
+    ids = table["station_id"]
+    if "network" in table and table["network"].groupby(ids).nunique().gt(1).any():
+        note("Some station codes stand in two networks, so station_id is network.code.")
+        table["station_id"] = with_network(ids, table["network"])
+    _merge_sensors(table)
 
-def _complete_band(table: dict[str, Any]) -> None:
-    nothing = np.full(len(table["mag"]), np.nan)
-    corners = [table.pop(name, nothing) for name in fields.FILTER_CORNERS]
-    lowest = np.round(np.fmax(*corners[:2]) * _FILTER_MARGIN, 10)
-    highest = np.round(np.fmin(*corners[2:]) / _FILTER_MARGIN, 10)
-    table["fmin_hz"] = np.where(np.isnan(table["fmin_hz"]), lowest, table["fmin_hz"])
-    if corners[2] is not nothing or corners[3] is not nothing:
-        given = table.get("fmax_hz", nothing)
-        table["fmax_hz"] = np.where(np.isnan(given), highest, given)
+
+def _merge_sensors(table: dict[str, Any]) -> None:
+    """If any site has two sensors, ids name the site, and the sensor moves to its own columns."""
+    ids = table["station_id"]
+    names = pd.Series(ids.dropna().unique())
+    if names.map(site_of).nunique() == len(names):
+        return
+    parts = ids.str.extract(SENSOR_ID)
+    table["station_id"] = parts["site"].fillna(ids)
+    for name in ("location", "channel"):
+        values = parts[name].replace("", np.nan)
+        if values.notna().any():
+            table[name] = values.fillna(table[name]) if name in table else values
+    note("Some sites have two sensors, so station_id names the site, without the channel.")
+
+
+def _complete_component(table: dict[str, Any], mapping: Mapping) -> None:
+    if "component" in table:
+        return
+    if mapping.component:
+        table["component"] = pd.Series(mapping.component, range(len(table["mag"])), "str")
+    elif "channel" in table and table["channel"].str.fullmatch("[A-Z]{2}Z").any():
+        table["component"] = table["channel"]  # Its third letter is the direction.
 
 
 def _complete_rrup(table: dict[str, Any], small_event_mag: float) -> None:

@@ -1,16 +1,16 @@
 """The path: distance, geometrical spreading, anelastic attenuation and duration."""
 
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core.numerics import Array
 from calib.core.scaling import PseudoDepth, Spreading, require_increasing
 from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.simulation.by_magnitude import ByMagnitude, at_magnitude
-from calib.simulation.presets import named, none_if_named_so
+from calib.simulation.presets import named
 
 
 class Quality(Value):
@@ -73,8 +73,8 @@ class Path(Value):
 
     spreading: Spreading = Spreading()
     pseudo_depth: PseudoDepth = PseudoDepth()
-    source_depth: Annotated[SourceDepth | None, BeforeValidator(none_if_named_so)] = None
-    q: Annotated[Quality | None, BeforeValidator(none_if_named_so)] = None
+    source_depth: SourceDepth | None = None
+    q: Quality | None = None
     duration: Duration = Field(default_factory=lambda: Duration.model_validate("bt14-active"))
 
     @property

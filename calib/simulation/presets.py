@@ -23,8 +23,3 @@ def named(kind: str, data: Any) -> Any:
     if data not in known:
         raise ValueError(f"there is no {kind} '{data}'. {suggestion(data, known)}")
     return known[data]
-
-
-def none_if_named_so(value: Any) -> Any:
-    """TOML has no null, so "none" switches a part off."""
-    return None if value == "none" else value

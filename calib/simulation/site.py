@@ -1,15 +1,15 @@
 """The site: crustal amplification and the loss of high frequencies."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core.errors import InputError
 from calib.core.numerics import Array
 from calib.core.scaling import require_increasing
 from calib.core.values import Value
-from calib.simulation.presets import named, none_if_named_so
+from calib.simulation.presets import named
 from calib.simulation.soil import Soil
 from calib.simulation.source import Source
 
@@ -85,14 +85,14 @@ class Profile(Value):
 class Site(Value):
     """Amp(f) exp(ln_factor - pi kappa f)/sqrt(1 + (f/fmax)^8), with any `soil` on top of that."""
 
-    amplification: Annotated[Amplification | None, BeforeValidator(none_if_named_so)] = None
-    profile: Annotated[Profile | None, BeforeValidator(none_if_named_so)] = None
+    amplification: Amplification | None = None
+    profile: Profile | None = None
     kappa_s: NonNegativeFloat = 0.0
-    fmax_hz: Annotated[PositiveFloat | None, BeforeValidator(none_if_named_so)] = None
+    fmax_hz: PositiveFloat | None = None
     ln_factor: float = 0.0
     # Needed only where the amplification or the profile does not tell it.
     vs30_mps: PositiveFloat | None = None
-    soil: Annotated[Soil | None, BeforeValidator(none_if_named_so)] = None
+    soil: Soil | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

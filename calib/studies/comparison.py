@@ -16,6 +16,7 @@ from calib.inference.run import Run
 from calib.models import bssa14
 from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.models.parameter_set import ParameterSet
+from calib.models.prediction import warn_of_depth
 from calib.records.dataset import Dataset
 
 _USUAL_IMTS = ("PGA", "SA(0.2)", "SA(1.0)")
@@ -77,6 +78,7 @@ def curves(subject: Model | LogicTree, scenarios: Scenarios, imts: Sequence[str]
 def compare(subjects: Sequence[Model | LogicTree], trellis: Trellis, data: Dataset | None) -> Run:
     if not subjects:
         raise InputError("Name at least one model to compare.")
+    warn_of_depth(trellis.depth_km)
     imts = trellis.imts or [m for m in _USUAL_IMTS if any(covered_by(s, [m]) for s in subjects)]
     imts = imts or members_of(subjects[0])[0].imts[:3]
     if absent := [name for name in imts if not any(covered_by(s, [name]) for s in subjects)]:

@@ -4,9 +4,7 @@ A task carries all that it needs and returns its result, so workers share no dis
 BLAS thread, so its numbers do not depend on where it ran.
 """
 
-import hashlib
 import os
-import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,18 +16,21 @@ from typing import Any, Generic, TypeVar
 from threadpoolctl import threadpool_limits
 
 from calib.core.errors import InputError, counted
+from calib.core.library_warnings import library_warnings_as_notes
 from calib.core.notes import note, withheld
 from calib.core.numerics import one_blas_thread, worker_count
 from calib.core.progress import progress
-from calib.core.version import __version__
-from calib.tables.atomic import new_file
+from calib.studies.checkpoints import Checkpoint, DamagedCheckpoint
+from calib.tables.atomic import check_writable
 
 T = TypeVar("T")
 _ATTEMPTS = 3
 # A task's working memory is no leak, though loky would restart the worker for it.
-_WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9", "OPENBLAS_NUM_THREADS": "1"}
+_WORKER_ENVIRONMENT = {
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9",
+    "OPENBLAS_NUM_THREADS": "1",
+}
 _CONNECT_SECONDS = 20
-CHECKPOINT_SUFFIX = ".finished"
 
 
 @dataclass(frozen=True)
@@ -64,25 +65,19 @@ class Executor:
         self, label: str, tasks: Sequence[Callable[[], T]], keys: Sequence[str] = ()
     ) -> list[Outcome[T]]:
         """Outcomes in the tasks' order. A key must change with all that its task depends on."""
-        paths = dict(enumerate(map(self._checkpoint, keys))) if self.checkpoints else {}
-        outcomes = {
-            i: pickle.loads(path.read_bytes()) for i, path in paths.items() if path.exists()
-        }
-        if outcomes:
-            note(f"Resumed: {counted(len(outcomes), 'task')} of {len(tasks)} had already finished.")
+        folder = self.checkpoints
+        kept = {i: Checkpoint.of(folder, key) for i, key in enumerate(keys)} if folder else {}
+        if kept:
+            check_writable(kept[0].path)
+        outcomes = _resumed(kept)
         pending = {index: task for index, task in enumerate(tasks) if index not in outcomes}
         with progress(label, len(pending)) as advance:
             for index, outcome in self._finish(pending):
                 outcomes[index] = outcome
-                if index in paths and outcome.error is None:
-                    with new_file(paths[index]) as draft:
-                        draft.write_bytes(pickle.dumps(outcome))
+                if index in kept and outcome.error is None:
+                    kept[index].write(outcome.value, outcome.notes)
                 advance(1)
         return [outcomes[index] for index in range(len(tasks))]
-
-    def _checkpoint(self, key: str) -> Path:
-        digest = hashlib.sha256(f"{__version__} {key}".encode()).hexdigest()[:24]
-        return Path(self.checkpoints or "") / f"{digest}{CHECKPOINT_SUFFIX}"
 
     def _finish(self, tasks: Tasks) -> Finished:
         if self.scheduler and tasks:
@@ -91,6 +86,26 @@ class Executor:
         if workers > 1:
             return _on_processes(tasks, workers)
         return ((index, _attempt(task)) for index, task in tasks.items())
+
+
+def _resumed(checkpoints: Mapping[int, Checkpoint]) -> dict[int, Outcome[Any]]:
+    outcomes: dict[int, Outcome[Any]] = {}
+    damaged = []
+    for index, checkpoint in checkpoints.items():
+        if checkpoint.path.exists():
+            try:
+                outcomes[index] = Outcome(*checkpoint.read())
+            except DamagedCheckpoint:
+                damaged.append(checkpoint.path)
+    if outcomes:
+        finished = counted(len(outcomes), "task")
+        note(f"Resumed: {finished} of {len(checkpoints)} had already finished.")
+    if damaged:
+        note(
+            f"{counted(len(damaged), 'checkpoint')} in {damaged[0].parent} could not be used, being "
+            "damaged or of an older form. That work was done again."
+        )
+    return outcomes
 
 
 def _attempt(task: Callable[[], T]) -> Outcome[T]:
@@ -109,6 +124,16 @@ def _attempt_remotely(task: Callable[[], T]) -> Outcome[T]:
 
     threadpool_limits(1)
     return _attempt(task)
+
+
+def _attempt_quietly(task: Callable[[], T]) -> Outcome[T]:
+    """On a local worker, which shares the user's terminal."""
+
+    def quiet() -> T:
+        with library_warnings_as_notes():
+            return task()
+
+    return _attempt_remotely(quiet)
 
 
 def _exit_with(parent: int) -> None:
@@ -133,7 +158,7 @@ def _on_processes(tasks: Tasks, workers: int) -> Finished:
             workers, initializer=_exit_with, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
         try:
-            futures = {pool.submit(_attempt_remotely, task): index for index, task in batch.items()}
+            futures = {pool.submit(_attempt_quietly, task): index for index, task in batch.items()}
             for future in as_completed(futures):
                 yield futures[future], future.result()
                 del pending[futures[future]]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted
 from calib.core.notes import note, withheld
+from calib.core.numerics import Array
 from calib.inference.methods import best_model
 from calib.inference.plan import Plan, make_plan
 from calib.inference.run import Run
@@ -53,18 +54,21 @@ def _fail(message: str) -> None:
 
 def _fit(records: Records, plan: Plan) -> ParameterSet:
     settings = plan.settings
-    data = select(records, settings.selection).data
+    data = select(records, settings.selection, min_events=settings.validation.folds).data
     return best_model(data, plan, settings.method, settings.validation.mcmc)
 
 
-def _fold(records: Records, plan: Plan, unseen: Dataset) -> held_out.Misfit:
+def _fold(records: Records, plan: Plan, unseen: Dataset) -> Array:
     """Fit the member's own selection without the fold's events, and predict the base selection's."""
     with withheld():
-        data = select(records, plan.settings.selection).data
+        data = select(
+            records, plan.settings.selection, min_events=plan.settings.validation.folds
+        ).data
     training = data.take(np.flatnonzero(~data.frame["event_id"].isin(unseen.events["event_id"])))
     if not len(training):
         raise InputError("A fold holds all of this member's events. Loosen its selection.")
-    return held_out.predict_fold(training, unseen, plan, plan.settings.method)
+    misfit = held_out.predict_fold(training, unseen, plan, plan.settings.method)
+    return np.array([misfit.residuals, misfit.sigmas])
 
 
 def sweep(
@@ -110,7 +114,7 @@ def sweep(
             rows.append(row | {"error": error})
             continue
         model = own[0].result().model_copy(update={"name": member.name})
-        misfit = held_out.joined(folds, [outcome.result() for outcome in own[1:]])
+        misfit = held_out.joined(folds, [held_out.Misfit(*outcome.result()) for outcome in own[1:]])
         row |= held_out.overall(held_out.scores_by_period(misfit, data.imts), scored)
         columns = [data.imts.index(name) for name in scored]
         if lacking := int(

@@ -11,18 +11,20 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
-from calib.core.values import Imt, Value
+from calib.core.values import Imt, Value, as_list
 from calib.inference import default_scatter
 from calib.inference.correlation import PeriodKernel
 from calib.models.parameter_set import ParameterSet
 from calib.models.prediction import warn_of_use
-from calib.records.settings import as_list
 
 _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
 
 
+_RIGID_PERIOD_S = 0.0102
+
+
 def _as_span(value: Any) -> Any:
-    return (value, value) if isinstance(value, int | float) else value
+    return (value, value) if isinstance(value, int | float) else as_list(value)
 
 
 Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_span)]
@@ -98,15 +100,19 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
         scenarios = scenarios.having(stress_bar=stress)
     elif design.stress_sd:
         note(f"Only a parameter set's events differ in stress; those of {model.name} do not.")
-    warn_of_use(model, scenarios)
+    warn_of_use(model, scenarios, also_used=("depth_km", "rrup_km", "rjb_km"))
     ln_amplitude = model.ln_median(scenarios, imts)
     if design.noise:
         kernel = PeriodKernel(imts)
+        # So stiff an oscillator follows the ground, and has PGA's scatter.
+        rigid = (imt.abscissas(imts) <= _RIGID_PERIOD_S) & ("PGA" in imts)
+        leader = np.where(rigid, 0, np.arange(len(imts)))
         for sd, length, groups in (
             (design.misfit_sd, design.misfit_length, event),
             (design.phi_s2s, default_scatter.SCATTER.record_length, station),
             (design.phi_ss, default_scatter.SCATTER.record_length, np.arange(len(event))),
         ):
             normal = rng.standard_normal((groups.max() + 1, len(imts)))
-            ln_amplitude += sd * (normal @ np.linalg.cholesky(kernel.rough(length)).T)[groups]
+            scatter = sd * normal @ np.linalg.cholesky(kernel.rough(length)).T
+            ln_amplitude += scatter[groups][:, leader]
     return pd.concat([frame, pd.DataFrame(np.exp(ln_amplitude), columns=imts)], axis=1)

@@ -13,7 +13,7 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.inference.plan import Plan
 from calib.inference.run import Run
-from calib.models.prediction import warn_of_use
+from calib.models.prediction import warn_of_range
 from calib.records.dataset import Dataset
 from calib.studies import held_out
 from calib.studies.executor import Executor
@@ -28,7 +28,7 @@ def validate(data: Dataset, plan: Plan, models: Sequence[Model], executor: Execu
     scored = held_out.scored_measures(data, settings.period_range_s)
     misfits = _cross_validated(data, plan, executor)
     for model in models:
-        warn_of_use(model, data.scenarios.without("rake_deg"))
+        warn_of_range(model, data.scenarios)
         name = model.name if model.name not in misfits else f"{model.name} ({len(misfits) + 1})"
         misfits[name] = held_out.misfit_of(model, data)
     if not misfits:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.core.errors import InputError
+from calib.core.inputs import remember_input
 from calib.core.numerics import Array
 from calib.tables import limits
 from calib.tables.delimited import unicode_encoding
@@ -16,6 +17,7 @@ _HEADER_LINES = 4
 
 def read_at2(path: Path) -> tuple[Array, float]:
     """Acceleration in g, and the time step in s."""
+    remember_input(path)
     try:
         limits.refuse_above(path.stat().st_size, limits.MAX_BYTES // 10, "bytes", str(path))
         content = path.read_bytes()

@@ -16,9 +16,11 @@ from calib.core.errors import InputError, counted
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.tables import limits
+from calib.tables.foreign import refuse_foreign_text
 from calib.tables.raw import HEADER_SEARCH_ROWS, HeaderScore, RawTable, best_header
 
 _DELIMITERS = ",;\t|"
+_SPACE = " "
 _HEAD_BYTES = 1 << 20
 _SAMPLED_ROWS = 100
 _BYTE_ORDER_MARKS = (
@@ -48,13 +50,17 @@ def read_delimited(content: bytes, name: str, score: HeaderScore, encoding: str 
         raise InputError(f"{name} is empty. Check that it was saved or downloaded whole.")
     if len(re.findall(r"[\x00-\x08\x0e-\x1f]", head[:20_000])) > 2:
         raise _not_a_table(name)
+    refuse_foreign_text(head, name)
     delimiter, header, header_lines = _find_header(head, name, score)
+    _refuse_split_names(header, delimiter, name)
     limits.check_shape(content.count(b"\n") - header_lines, len(header), name)
     start = 0
     for _ in range(header_lines):
         start = content.find(b"\n", start) + 1 or len(content)
     body = memoryview(content)[start:]
-    columns = _parse_regular(body, delimiter, len(header))
+    if delimiter == _SPACE:
+        body = memoryview(re.sub(rb"(?m)^ +| +$", b"", body.tobytes().replace(b"\t", b" ")))
+    columns = None if delimiter == _SPACE else _parse_regular(body, delimiter, len(header))
     if columns is None:
         columns, rows = _parse_irregular(body, delimiter, header, header_lines, name)
     else:
@@ -105,23 +111,50 @@ def _as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
 
 def _find_header(head: str, name: str, score: HeaderScore) -> tuple[str, list[str], int]:
     """The delimiter, the header's cells, and the number of the line on which the header ends."""
-    candidates = []
-    for delimiter in _DELIMITERS:
-        reader = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=True)
-        rows, ends = [], []
-        try:
-            for row in islice(reader, HEADER_SEARCH_ROWS):
-                rows.append([re.sub(r"^#\s*", "", cell) for cell in row[:1]] + row[1:])
-                ends.append(reader.line_num)
-        except csv.Error:
-            pass  # A quote that never closes under this delimiter; the rows before it still count.
-        if rows:
-            merit, position = best_header(rows, score)
-            candidates.append((merit, delimiter, rows[position], ends[position]))
+    candidates = [found for mark in _DELIMITERS if (found := _header_under(mark, head, score))]
     if not candidates:
         raise InputError(f"{name} has no header row that can be read. Check that it is a table.")
-    _, delimiter, header, end = max(candidates, key=lambda candidate: candidate[0])
+    merit, delimiter, header, end = max(candidates, key=lambda candidate: candidate[0])
+    # Names hold spaces too, so spaces part the columns only if nothing else parts the header.
+    if merit[0] < 2:
+        spaced = _header_under(
+            _SPACE, re.sub(r"(?m)^[ #]+| +$", "", head.replace("\t", " ")), score
+        )
+        if spaced and spaced[0][0] >= 2 and not re.search("[,;|]", "".join(spaced[2])):
+            _, delimiter, header, end = spaced
     return delimiter, [" ".join(cell.split()) for cell in header], end
+
+
+def _header_under(
+    delimiter: str, head: str, score: HeaderScore
+) -> tuple[tuple[int, int], str, list[str], int] | None:
+    """The merit, the delimiter, the cells and the last line of the row most like a header."""
+    reader = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=True)
+    rows, ends = [], []
+    try:
+        for row in islice(reader, HEADER_SEARCH_ROWS):
+            rows.append([re.sub(r"^#\s*", "", cell) for cell in row[:1]] + row[1:])
+            ends.append(reader.line_num)
+    except csv.Error:
+        pass  # A quote that never closes under this delimiter; the rows before it still count.
+    if not rows:
+        return None
+    merit, position = best_header(rows, score)
+    return merit, delimiter, rows[position], ends[position]
+
+
+def _refuse_split_names(header: list[str], delimiter: str, name: str) -> None:
+    """A bracket that one name opens and a later one closes: every later column would be shifted."""
+    balance = [sum(map(cell.count, "([")) - sum(map(cell.count, ")]")) for cell in header]
+    for first in (index for index, excess in enumerate(balance) if excess > 0):
+        last = next((i for i in range(first + 1, len(header)) if balance[i]), None)
+        if last is not None and balance[last] < 0:
+            whole = f"{delimiter} ".join(header[first : last + 1])
+            mark = {",": "commas", ";": "semicolons", " ": "spaces"}.get(delimiter, repr(delimiter))
+            raise InputError(
+                f"{name}: the header's name '{whole}' is cut in pieces by the {mark} in it, so the "
+                "later names stand over the wrong columns. Put each such name in double quotes."
+            )
 
 
 def _parse_regular(body: memoryview, delimiter: str, width: int) -> list[Any] | None:

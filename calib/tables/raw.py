@@ -43,6 +43,11 @@ def compact_key(name: str) -> str:
     return re.sub(r"[-_]", "", key(name))
 
 
+def plain_key(name: str) -> str:
+    """`key`, with only its letters and digits."""
+    return re.sub(r"[\W_]", "", key(name))
+
+
 def best_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tuple[int, int], int]:
     """The merit and position of the row that is most like a header; the first of equals."""
     merits = [(score(row), sum(bool(cell.strip()) for cell in row)) for row in rows]
@@ -85,6 +90,8 @@ class RawTable:
     sheet: str = ""
     # Parquet files and DataFrames hold text as it is, without our apostrophes.
     verbatim: bool = False
+    # The cells of a row of units that stood under the header.
+    units: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -14,13 +14,16 @@ import pandas as pd
 import pyarrow as pa
 
 from calib.core.errors import InputError, listing
+from calib.core.inputs import remember_input
+from calib.core.notes import note
 from calib.tables import limits
 from calib.tables.delimited import read_delimited, unicode_encoding
+from calib.tables.foreign import refuse_foreign_bytes
 from calib.tables.raw import HEADER_SEARCH_ROWS, HeaderScore, RawTable, cells_of
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet")
 _XLS, _ZIP, _GZIP, _PARQUET = b"\xd0\xcf\x11\xe0", b"PK", b"\x1f\x8b", b"PAR1"
 _CHUNK_BYTES = 1 << 22
 # A file of this size is read at once, and its rows are counted afterwards.
@@ -37,11 +40,15 @@ def read_table(
         columns = [cells_of(column) for _, column in frame.items()]
         return _typed_table("The DataFrame", list(frame.columns), columns, len(frame))
     name = os.fspath(source)
+    remember_input(Path(source))
     try:
         content = _unpacked(Path(source), name)
+        is_workbook = content.startswith((_XLS, _ZIP + b"\x03\x04"))
+        if sheet is not None and not is_workbook:
+            note(f"{name} is not a workbook, so flatfile.sheet does not apply to it.")
         if content.startswith(_PARQUET):
             return _read_parquet(content, name)
-        if content.startswith((_XLS, _ZIP + b"\x03\x04")):
+        if is_workbook:
             from calib.tables.workbook import read_workbook
 
             return read_workbook(content, name, score, sheet).cleaned()
@@ -51,6 +58,7 @@ def read_table(
         raise InputError(
             f"{name} is damaged or cut short ({error}). Download or save it again."
         ) from None
+    refuse_foreign_bytes(content, name)
     return read_delimited(content, name, score, encoding).cleaned()
 
 

@@ -72,6 +72,10 @@ def _column(cells: list[Any]) -> Any:
 def _check_declared_size(content: bytes, name: str) -> None:
     """Refuse a huge sheet before any of it is unpacked."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if not any(member.startswith("xl/") for member in archive.namelist()):
+            raise InputError(
+                f"{name} is an Office document, not a workbook. Save its table as CSV."
+            )
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.refuse_above(unpacked, limits.MAX_BYTES, "bytes unpacked", name)
         for member in archive.namelist():

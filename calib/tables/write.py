@@ -29,19 +29,29 @@ def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> No
     if suffix in (".xlsx", ".xls", ".zip", ".tsv"):
         raise InputError(f"Cannot write {path}. Name a .csv, .csv.gz or .parquet file.")
     pieces = iter([frames] if isinstance(frames, pd.DataFrame) else frames)
+    # The first piece is made before the draft, so that bad input leaves no folder behind.
     first = next(pieces)
-    with new_file(path) as draft, draft.open("wb") as file:
+    with new_file(path) as draft:
+        write_draft(chain([first], pieces), draft, suffix)
+
+
+def write_draft(frames: Iterable[pd.DataFrame], path: Path, suffix: str | None = None) -> None:
+    """Write straight to a path that only becomes a result once it is whole."""
+    suffix = path.suffix if suffix is None else suffix
+    with path.open("wb") as file:
         if suffix == ".parquet":
             import pyarrow.parquet
 
-            with pyarrow.parquet.ParquetWriter(file, _arrow(first).schema) as writer:
-                for frame in chain([first], pieces):
-                    writer.write_table(_arrow(frame))
+            tables = map(_arrow, frames)
+            first = next(tables)
+            with pyarrow.parquet.ParquetWriter(file, first.schema) as writer:
+                for table in chain([first], tables):
+                    writer.write_table(table)
         elif suffix == ".gz":
             with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
-                write_csv(chain([first], pieces), packed)
+                write_csv(frames, packed)
         else:
-            write_csv(chain([first], pieces), file)
+            write_csv(frames, file)
 
 
 def write_csv(frames: Iterable[pd.DataFrame], stream: IO[bytes] | gzip.GzipFile) -> None:

@@ -8,7 +8,7 @@ import tomli_w
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note
+from calib.core.notes import note, withheld
 from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
 from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
@@ -19,9 +19,10 @@ from calib.inference.fourier.search import Spectra
 from calib.inference.residuals import long_table
 from calib.inference.run import Run
 from calib.inference.settings import FourierSettings, Settings
-from calib.records.checks import VERTICAL_COMPONENTS
+from calib.records.components import Kind, kinds_of
 from calib.records.dataset import Dataset
-from calib.records.selection import Selected, select
+from calib.records.selection import Rule, Selected, select
+from calib.records.settings import Selection
 from calib.records.table import Records
 from calib.simulation.site import Amplification
 
@@ -32,19 +33,23 @@ _EVENTS_FOR_A_LINE, _MAG_SPAN_FOR_A_LINE = 3, 0.5
 def select_spectra(records: Records, settings: Settings) -> Selected:
     """One spectrum for each record: the vertical, or the mean horizontal over the amplification."""
     own, rules = settings.fit_fourier, settings.selection
-    components = (
-        records.frame["component"].dropna().unique() if "component" in records.frame else []
-    )
-    verticals = [name for name in components if name.lower() in VERTICAL_COMPONENTS]
-    if own.component == "vertical" and len(components) and not verticals:
-        raise InputError(f"{records.name} has no vertical component, only {listing(components)}.")
-    horizontal = own.component == "horizontal" or (len(components) > 0 and not verticals)
-    if verticals:
-        kind = "exclude" if horizontal else "include"
-        filters = getattr(rules, kind) | {"component": tuple(verticals)}
-        rules = rules.model_copy(update={kind: filters})
-    selected = select(records, rules, fourier=True)
-    data = _combined_components(selected.data) if horizontal and len(components) else selected.data
+    kinds = _component_kinds(records, rules)
+    labelled, verticals = kinds is not None, kinds is not None and (kinds == Kind.VERTICAL).any()
+    if own.component == "vertical" and labelled and not verticals:
+        labels = listing(records.frame["component"].dropna().unique())
+        raise InputError(f"{records.name} has no vertical component, only {labels}.")
+    horizontal = own.component == "horizontal" or (labelled and not verticals)
+    if not labelled and own.component == "auto":
+        note(
+            f"{records.name} does not say which component it holds, so it is taken as vertical. "
+            "fit_fourier.component says otherwise."
+        )
+    further = []
+    if kinds is not None and verticals:
+        rule = "component excluded" if horizontal else "component not included"
+        further.append(Rule(rule, (kinds == Kind.VERTICAL) != horizontal))
+    selected = select(records, rules, fourier=True, further_rules=further)
+    data = _combined_components(selected.data) if horizontal and labelled else selected.data
     if horizontal and own.amplification is None:
         note(
             "Horizontal spectra are used without a site amplification, which then goes into the "
@@ -56,6 +61,24 @@ def select_spectra(records: Records, settings: Settings) -> Selected:
         factors = _amplification(own).at(imt.abscissas(data.imts))
         data = replace(data, ln_amplitude=data.ln_amplitude - np.log(factors))
     return replace(selected, data=data)
+
+
+def _component_kinds(records: Records, rules: Selection) -> Array | None:
+    """Each row's `Kind`, or None if the table names no components. None is guessed."""
+    frame = records.frame
+    if "component" not in frame or frame["component"].isna().all():
+        return None
+    kinds = np.where(frame["component"].isna(), Kind.UNKNOWN, kinds_of(frame))
+    if (kinds == Kind.UNKNOWN).any():
+        with withheld():
+            considered = select(records, rules, fourier=True).records["dropped_by"].isna()
+        if (unknown := (kinds == Kind.UNKNOWN) & considered.to_numpy()).any():
+            labels = listing(map(repr, frame["component"][unknown].fillna("").unique()))
+            raise InputError(
+                f"The component {labels} could be vertical or horizontal ({records.locate(unknown)}). "
+                "Write Z, H1 or H2 in its place, or leave it out with selection.exclude."
+            )
+    return kinds
 
 
 def _amplification(settings: FourierSettings) -> Amplification:

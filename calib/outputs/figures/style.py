@@ -1,6 +1,7 @@
 """What all figures share: colours, labels and axes."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -72,9 +73,17 @@ def chosen_imt(wanted: str | None, available: Sequence[str]) -> str:
     return available[int(gaps.argmin())]
 
 
+@cache
+def _drawable() -> frozenset[int]:
+    from matplotlib import font_manager
+
+    return frozenset(font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap())
+
+
 def plain(text: object) -> str:
-    """Users' text, which matplotlib must not take for mathematics."""
-    return str(text)[:60].replace("$", r"\$").lstrip("_")
+    """Users' text, which matplotlib must not take for mathematics or draw as boxes."""
+    letters = (c if ord(c) in _drawable() else f"[U+{ord(c):04X}]" for c in str(text))
+    return "".join(letters)[:60].replace("$", r"\$").lstrip("_")
 
 
 def logarithmic(ax: Axes, which: str) -> None:
