@@ -103,7 +103,7 @@ def test_containers(clean, tmp_path):
         (CLEAN.encode()[:-20], "row 4: 5 cells where the header has 8"),
         (CLEAN.replace("Hill", '"Hill').encode(), "row 3.*quotes"),
         (CLEAN.replace("SA(0.2)", "pga").encode(), "mean the same but differ"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (b"PK\x03\x04" + bytes(50), "damaged"),
         (b"PAR1" + bytes(50), "damaged"),
     ],
