@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate bench openquake
+.PHONY: demo test test-slow test-lowest lint validate bench mutations openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -32,6 +32,9 @@ validate: .venv/installed-test
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)
+
+mutations: .venv/installed-test
+	$(BIN)/python -m benchmarks.mutations $(FILES)
 
 openquake: .venv-openquake/installed
 

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 import calib
 from benchmarks.harness import command, cpu_seconds, main, openquake_python, quickest
-from calib.inference.mixed import fit_crossed
 from calib.simulation.model import PERIODS_S
-from calib.simulation.rvt import FREQUENCIES_HZ
+from calib.simulation.rvt.peaks import FREQUENCIES_HZ
+from calib.stats.crossed import fit_crossed
 from tests.support import SOUTHERN_CALIFORNIA, shared, synthetic_spectra
 
 _OPENQUAKE = """

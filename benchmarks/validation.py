@@ -8,7 +8,7 @@ import pandas as pd
 
 import calib
 from benchmarks.harness import main
-from calib.studies.executor import Executor
+from calib.studies.execution.executor import Executor
 from tests import support
 from tests.support import SOUTHERN_CALIFORNIA, TABLE_2_2, rms, shared
 

@@ -9,6 +9,9 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.records.selection import select
+from calib.records.settings import FlatfileSettings, Selection
+from calib.records.table import read_records
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -46,6 +49,11 @@ def shared(name):
             pytest.fail("../shared is absent, and CI needs it")
         pytest.skip("needs the outside data in ../shared")
     return SHARED / name
+
+
+def dataset(records, **rules):
+    """The selected records, as the fits take them."""
+    return select(read_records(records, FlatfileSettings()), Selection(**rules)).data
 
 
 def said_by(function, *args, **kwargs):

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 import calib
-from calib.inference.settings import Settings
+from calib.inference.joint.settings import prior_descriptions
+from calib.studies.settings import Settings
 from tests.support import ROOT
 
 
@@ -40,6 +41,7 @@ def test_every_setting_is_in_the_docs():
     page = (ROOT / "docs" / "settings.md").read_text()
     for section, values in Settings():
         names = type(values).model_fields if hasattr(values, "model_dump") else [section]
+        names = prior_descriptions() if section == "priors" else names
         assert [name for name in names if f"`{name}`" not in page] == []
 
 

@@ -15,16 +15,17 @@ from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.version import __version__
 from calib.inference.run import Run
-from calib.inference.settings import Settings
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
-from calib.models.parameter_set import ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.run_file import changed, load_settings, settings_data
+from calib.outputs.run_kind import finished
 from calib.records.selection import Selected
 from calib.records.table import Flatfiles, Records, as_sources
 from calib.simulation import catalogue as simulations
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
+from calib.studies.settings import Settings
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Changes: TypeAlias = Mapping[str, Any] | None
@@ -40,7 +41,7 @@ def reported(function: Callable[P, Run]) -> Callable[P, Run]:
     @wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Run:
         with gathered() as notes, one_blas_thread():
-            run = function(*args, **kwargs)
+            run = finished(function(*args, **kwargs))
         return replace(run, warnings=tuple(notes))
 
     return wrapper

@@ -43,6 +43,17 @@ def read_flatfile(
         A run file.
     settings
         Changes to the run file's settings, as nested dictionaries or with dotted keys.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each record. Amplitudes are in g and cm/s.
+
+    Examples
+    --------
+    >>> import calib
+    >>> len(calib.read_flatfile("example"))
+    22375
     """
     with gathered():
         records = checked_records(
@@ -54,17 +65,72 @@ def read_flatfile(
 
 
 def load_model(model: ModelLike, *, settings: Changes = None) -> Model:
-    """A built-in model, a run folder or a parameter file; `settings` changes it by dotted key."""
+    """A built-in model, a run folder or a parameter file.
+
+    Parameters
+    ----------
+    model
+        A built-in name, a path, a run, or a model.
+    settings
+        Changes to its parameters, by dotted key.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.load_model("ya15-cena", settings={"stress_model.reference_bar": 200}).name
+    'ya15-cena'
+    """
     return as_model(model, settings)
 
 
 def load_simulation(simulation: SimulationLike, *, settings: Changes = None) -> Simulation:
-    """A built-in simulation, a TOML file or a run folder; `settings` changes it by dotted key."""
+    """A built-in simulation, a TOML file or a run folder.
+
+    Parameters
+    ----------
+    simulation
+        A built-in name, a TOML file, a run, or a `calib.simulation.Simulation`.
+    settings
+        Changes to its parameters, by dotted key.
+
+    Returns
+    -------
+    calib.simulation.Simulation
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.load_simulation("ya15-generic").path.spreading.slopes
+    (-1.3, -0.5)
+    """
     return as_simulation(simulation, settings)
 
 
 def load_run(folder: PathLike) -> Run:
-    """Open a run folder."""
+    """Open a run folder, of this release or any earlier one.
+
+    Parameters
+    ----------
+    folder
+        As a command or `save` wrote it.
+
+    Returns
+    -------
+    Run
+
+    Examples
+    --------
+    >>> import calib
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     calib.save(calib.branches("ya15-cena", stress_sd=0.5), f"{folder}/tree", report=False)
+    ...     calib.load_run(f"{folder}/tree").command
+    'branches'
+    """
     return run_folder.open_run(Path(folder))
 
 
@@ -77,8 +143,27 @@ def save(
 ) -> None:
     """Write a run as a folder, a table as CSV or Parquet, a model as JSON or a simulation as TOML.
 
-    Whatever is written appears whole or not at all. The run in an earlier run folder is replaced only
-    with `force`, and files that calib did not write there stay.
+    Whatever is written appears whole or not at all.
+
+    Parameters
+    ----------
+    result
+        What to write.
+    path
+        Where. A table's suffix sets its format.
+    force
+        Replace the run in an earlier run folder. Files that calib did not write there stay.
+    report
+        Write a run's ``report.html``.
+
+    Examples
+    --------
+    >>> import calib
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     calib.save(calib.load_model("ya15-cena"), f"{folder}/model.json")
+    ...     calib.load_model(f"{folder}/model.json").name
+    'ya15-cena'
     """
     if isinstance(result, Run):
         run_folder.save_run(result, Path(path), force=force, report=report)

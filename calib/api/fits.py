@@ -43,12 +43,34 @@ def calibrate(
 
     Parameters
     ----------
+    flatfile
+        A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
     method
         ``"joint"`` (the default) or the thesis's ``"recipe"``.
     mcmc
         False gives the joint fit's posterior mode, with approximate intervals.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    seed
+        The same seed gives the same numbers.
     jobs
         The number of cores to use; by default all. The result does not depend on it.
+
+    Returns
+    -------
+    Run
+        With the parameter set as `model`, and the tables ``coefficients``, ``scalars`` and ``events``.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california", settings=design)
+    >>> run = calib.calibrate(records, mcmc=False)
+    >>> run.tables["coefficients"]["imt"].tolist()
+    ['PGA', 'SA(0.1)', 'SA(0.3)', 'SA(1.0)']
     """
     from calib.inference.calibration import calibration_run
     from calib.inference.methods import calibrate_records
@@ -75,9 +97,34 @@ def estimate_stress(
 ) -> Run:
     """Each event's stress and corner frequency, with intervals, against a fixed parameter set.
 
-    With `free_mag`, moment magnitude is estimated too.
+    Parameters
+    ----------
+    flatfile
+        A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
+    model
+        A built-in name, a path, a run, or a model.
+    free_mag
+        Estimate moment magnitude too.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+
+    Returns
+    -------
+    Run
+        With the table ``events``; stress is in bar.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california", settings=design)
+    >>> events = calib.estimate_stress(records, "ya15-california").tables["events"]
+    >>> bool((events["stress_lo_bar"] < events["stress_hi_bar"]).all())
+    True
     """
-    from calib.inference import new_events
+    from calib.inference.stress import new_events
 
     options = {"stress.model": _named(model), "stress.free_mag": free_mag}
     chosen = as_settings(flatfile, config, settings, options)
@@ -101,8 +148,38 @@ def fit_simulation(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Run:
-    """Event stress, the stress model and C_sim of a point-source simulation (thesis chapter 3)."""
-    from calib.inference import simulation_fit
+    """Event stress, the stress model and C_sim of a point-source simulation (thesis chapter 3).
+
+    Parameters
+    ----------
+    flatfile
+        A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
+    simulation
+        A built-in name, a TOML file, a run, or a `calib.simulation.Simulation`.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+
+    Returns
+    -------
+    Run
+        With the fitted simulation as `model`, and the tables ``scalars`` and ``events``.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california", settings=design)
+    >>> run = calib.fit_simulation(records, settings={"fit_simulation.compare_b1": []}, jobs=1)
+    >>> "c_sim" in run.tables["scalars"]["name"].tolist()
+    True
+    """
+    from calib.inference.simulation import fit as simulation_fit
 
     at_least(jobs, 1, "jobs")
     options = {"fit_simulation.simulation": _named(simulation), "seed": seed}
@@ -132,13 +209,40 @@ def fit_fourier(
 ) -> Run:
     """Each large event's equivalent point source, and h against magnitude (thesis chapter 2).
 
-    `spectra` is a record table with FAS columns, or one whose ``file`` column names AT2 files.
+    Parameters
+    ----------
+    spectra
+        A record table with FAS columns (cm/s), or one whose ``file`` column names AT2 files.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+
+    Returns
+    -------
+    Run
+        With the table ``events``: spreading, pseudo-depth, kappa and stress.
+
+    Examples
+    --------
+    >>> import calib
+    >>> imts = [f"FAS({f})" for f in (0.1, 0.15, 0.2, 0.3, 0.5, 1, 2, 3, 5, 8, 12, 16, 20)]
+    >>> spectra = calib.simulate("ya15-generic", mag=6, rrup_km=range(2, 160, 6), imts=imts)
+    >>> settings = {"fit_fourier.resamples": 10, "fit_fourier.amplification": "ab06-bc"}
+    >>> run = calib.fit_fourier(spectra.assign(event_id="synthetic"), settings=settings, jobs=1)
+    >>> run.tables["events"]["event_id"].tolist()
+    ['synthetic']
     """
     from calib.inference.fourier import fit
+    from calib.inference.fourier.spectra import select_spectra
 
     at_least(jobs, 1, "jobs")
     chosen = as_settings(spectra, config, settings, {"seed": seed})
     warn_of_unread(settings, "fit-fourier", ("selection", "fit_fourier"))
     records = checked_records(spectra, chosen, for_fit=False)
-    selected = fit.select_spectra(records, chosen)
+    selected = select_spectra(records, chosen)
     return on_records(fit.fit_fourier(selected.data, chosen, jobs), records, selected, chosen)

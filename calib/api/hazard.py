@@ -44,8 +44,19 @@ def branches(
         The epistemic standard deviation of ln stress, to use instead of a posterior.
     rule
         The weights: ``"normal"``, ``"silva"`` (0.2, 0.6, 0.2) or ``"equal"``.
+
+    Returns
+    -------
+    Run
+        With the table ``branches``. `export` and `compare` take it.
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.branches("ya15-cena", stress_sd=0.5, rule="silva").tables["branches"]["weight"].tolist()
+    [0.2, 0.6, 0.2]
     """
-    from calib.studies import branches as study
+    from calib.studies.logic_tree import branches as study
 
     weighting = one_of(rule, study.Rule, "rule")
     if isinstance(model, str | os.PathLike) and (Path(model) / "members.csv").exists():
@@ -84,10 +95,29 @@ def export(
 
     Parameters
     ----------
+    model
+        Any model, or a logic tree.
     to
         ``"openquake"`` (GMPETable files and the logic-tree XML) or ``"csv"``.
+    vs30_mps, depth_km
+        The one site and depth that a table is for.
     sigma
         A number in ln units, or a model whose sigma to take. Needed if `model` has none.
+    imts
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
+    tectonic_region
+        As the source model names it.
+
+    Returns
+    -------
+    Run
+        With the files as `documents`.
+
+    Examples
+    --------
+    >>> import calib
+    >>> "gmpe_logic_tree.xml" in calib.export("bssa14", imts=["PGA", 0.2, 1.0]).documents
+    True
     """
     given = sigma if sigma is None or isinstance(sigma, int | float) else as_model(sigma)
     target = one_of(to, tables.Target, "export format")
@@ -108,9 +138,36 @@ def compare(
     config: PathLike | None = None,
     settings: Changes = None,
 ) -> Run:
-    """Trellis plots of models and logic trees, with epistemic bands and any flatfile's recordings."""
-    from calib.outputs.pages import with_figures
+    """Trellis plots of models and logic trees, with epistemic bands and any flatfile's recordings.
 
+    Parameters
+    ----------
+    models
+        Built-in names, paths, runs or models.
+    imts
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default three that all have.
+    mags, distances_km
+        The panels' magnitudes and rupture distances.
+    vs30_mps, depth_km
+        The site and the hypocentre's depth.
+    flatfile
+        Recordings to show, as for `calibrate`.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+
+    Returns
+    -------
+    Run
+        With the table ``curves``; `save` draws them.
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.compare(["ya15-california", "bssa14"]).tables["curves"]["model"].nunique()
+    2
+    """
     subjects = [
         as_model_or_tree(model) for model in ([models] if isinstance(models, str) else models)
     ]
@@ -121,4 +178,4 @@ def compare(
     elif settings:
         note("The settings are for a flatfile's recordings, and none was given.")
     trellis = comparison.Trellis(as_imts(imts), mags, distances_km, vs30_mps, depth_km)
-    return with_figures(comparison.compare(subjects, trellis, data))
+    return comparison.compare(subjects, trellis, data)

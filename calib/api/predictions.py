@@ -30,11 +30,11 @@ from calib.models.catalogue import load_generic_table, parameter_set
 from calib.models.prediction import beside, predictions, warn_of_use
 from calib.outputs.accelerograms import accelerogram_folder
 from calib.records.scenario_file import read_scenarios
-from calib.simulation import spectral_level
-from calib.simulation.fault import Fault
-from calib.simulation.fault_scenarios import SITE_COLUMNS
+from calib.simulation.finite_fault.fault import Fault
+from calib.simulation.finite_fault.scenarios import SITE_COLUMNS
 from calib.simulation.model import DEFAULT_IMTS, Method, SimulationModel, simulated
-from calib.simulation.realisations import Sampling
+from calib.simulation.spectrum import level as spectral_level
+from calib.simulation.time_domain.realisations import Sampling
 from calib.tables.read import TableSource
 
 
@@ -64,26 +64,35 @@ def predict(
     generic: PathLike | None = None,
     **columns: Any,
 ) -> pd.DataFrame:
-    """The scenarios' columns, then a median (g or cm/s) for each intensity measure.
+    """The scenarios' columns, then a median for each intensity measure.
 
     Parameters
     ----------
     model
         A built-in name, a path, a run, or a model.
     scenarios
-        A file or DataFrame. Or give its columns as keywords: ``mag=6, rrup_km=[10, 50]``.
+        A file or DataFrame.
     imts
-        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that the model tabulates.
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
     sigma
-        Add ``<imt>_sigma``, and its parts where the model has them.
+        Add ``<imt>_sigma`` (ln units), and its parts where the model has them.
     intervals
         Add the median's epistemic 5 % and 95 % points, ``<imt>_lo`` and ``<imt>_hi``.
     generic
         The folder of `derive`, whose table replaces the parameter set's own.
+    **columns
+        In place of `scenarios`, their columns: ``mag=6, rrup_km=[10, 50]``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scenario, in g or cm/s.
 
     Examples
     --------
-    >>> round(float(predict("ya15-cena", mag=5, rrup_km=1, vs30_mps=760, depth_km=10).PGA[0]), 2)
+    >>> import calib
+    >>> table = calib.predict("ya15-cena", mag=5, rrup_km=1, vs30_mps=760, depth_km=10)
+    >>> round(float(table["PGA"][0]), 2)
     0.63
     """
     with gathered(), threadpool_limits(1):
@@ -108,10 +117,14 @@ def simulate(
     jobs: int | None = None,
     **columns: Any,
 ) -> pd.DataFrame:
-    """Stochastic simulations of scenarios, which are given as for `predict`.
+    """Stochastic simulations of scenarios.
 
     Parameters
     ----------
+    simulation
+        A built-in name, a TOML file, a run, or a `calib.simulation.Simulation`.
+    scenarios, **columns
+        As for `predict`.
     method
         ``"rvt"``, ``"time"`` or ``"finite"``. The last two give geometric means, and the scatter
         between realisations as ``<imt>_sigma``.
@@ -119,8 +132,25 @@ def simulate(
         PGA, PGV, ``SA(period)`` and ``FAS(frequency)``; by default the first two and 31 periods.
     damping
         The oscillators' fraction of critical damping.
+    realizations
+        How many accelerograms to make for each scenario.
     accelerograms
         A new folder, into which each realisation is written as CSV and as PEER AT2.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scenario, in g or cm/s.
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.simulate("ya15-generic", mag=6, rrup_km=[10, 50], imts=["PGA", 1.0]).columns.tolist()
+    ['mag', 'rrup_km', 'PGA', 'SA(1.0)']
     """
     sampling = checked_sampling(imts, realizations, seed, jobs, damping)
     pieces = simulate_in_pieces(simulation, scenarios, columns, method, sampling, accelerograms)
@@ -156,7 +186,7 @@ def simulate_in_pieces(
         faults = None
         warn_of_use(SimulationModel(chosen), asked)
         of_faults = {*SITE_COLUMNS, *Fault.model_fields} - {"depth_km"}
-        if unused := [name for name in inputs if name.lower() in of_faults]:
+        if unused := [name for name in inputs.columns if name.lower() in of_faults]:
             note(f"Only --method finite uses {listing(unused, 12)}.")
     if how == "rvt" and (sampling.realizations, sampling.seed) != (
         Sampling.realizations,
@@ -177,11 +207,31 @@ def simulate_in_pieces(
 
 
 def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> pd.DataFrame:
-    """A synthetic record table made from a model; ``true_stress_bar`` is each event's stress.
+    """A synthetic record table made from a model.
 
-    `settings` holds the design: ``events``, ``stations``, ``records_per_event``, the spans ``mag``,
-    ``rrup_km``, ``depth_km`` and ``vs30_mps``, ``imts``, ``noise``, ``stress_sd``, ``misfit_sd``,
-    ``misfit_length``, ``phi_s2s`` and ``phi_ss``.
+    Parameters
+    ----------
+    model
+        A built-in name, a path, a run, or a model.
+    settings
+        The design: ``events``, ``stations``, ``records_per_event``, the spans ``mag``, ``rrup_km``,
+        ``depth_km`` and ``vs30_mps``, ``imts``, ``noise``, ``stress_sd``, ``misfit_sd``,
+        ``misfit_length``, ``phi_s2s`` and ``phi_ss``.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``true_stress_bar`` is each event's stress.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california", settings=design)
+    >>> len(records)
+    80
     """
     from calib.studies import synthetic
 
@@ -201,6 +251,27 @@ def spectral_stress(
     """Brune stress from the high-frequency Fourier level at 20 km, or from felt area.
 
     The method is that of Atkinson & Boore (2006; eq. 4 and Table 5), whose convention it shares.
+
+    Parameters
+    ----------
+    mag
+        Moment magnitudes.
+    level_cm_s, felt_area_km2
+        One of the two, for each event.
+    simulation
+        A built-in name, a TOML file, a run, or a `calib.simulation.Simulation`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With ``stress_bar`` for each event.
+
+    Examples
+    --------
+    >>> import calib
+    >>> stress = calib.spectral_stress(5, level_cm_s=[1, 2])["stress_bar"]
+    >>> round(float(stress[1] / stress[0]), 2)  # The level goes as stress to the power 2/3.
+    2.83
     """
     if (level_cm_s is None) == (felt_area_km2 is None):
         raise InputError("Give either the spectral level or the felt area.")

@@ -1,9 +1,4 @@
-"""Studies of many fits or simulations.
-
-`jobs` is the number of local processes, by default all cores. `scheduler` is the address of a Dask
-cluster to use instead. `checkpoints` is a folder that keeps finished work, so that a call that is
-repeated after an interruption goes on from there. The result depends on none of the three.
-"""
+"""Studies of many fits or simulations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -38,12 +33,12 @@ from calib.core.values import build, spelled_out
 from calib.inference.intake import selected_records
 from calib.inference.plan import make_plan
 from calib.inference.run import Run
-from calib.inference.settings import Settings
 from calib.outputs import run_file
 from calib.records.table import Flatfiles
 from calib.simulation.model import Method
-from calib.studies import sweep_file
-from calib.studies.executor import Executor
+from calib.studies.execution.executor import Executor
+from calib.studies.settings import Settings
+from calib.studies.sweep import settings as sweep_file
 
 Form = Literal["generic", "ab06", "silva02", "tp05"]
 
@@ -70,10 +65,39 @@ def validate(
 ) -> Run:
     """Held-out scores of the recipe and the joint fit, beside those of published models.
 
-    `models` are scored as they are too, beside the baselines of ``validation.models``. An empty
-    list leaves out the baselines.
+    Parameters
+    ----------
+    flatfile
+        A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
+    models
+        Scored as they are, beside the baselines of ``validation.models``. An empty list leaves out
+        the baselines.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+    scheduler
+        The address of a Dask cluster to use instead of local cores.
+
+    Returns
+    -------
+    Run
+        With the table ``scores``, in ln units; lower is better.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california", settings=design)
+    >>> run = calib.validate(records, settings={"validation.methods": "recipe"}, jobs=1)
+    >>> run.tables["scores"]["model"].tolist()
+    ['recipe', 'ya15-california', 'bssa14']
     """
-    from calib.studies import validation
+    from calib.studies.validation import study as validation
 
     chosen = as_settings(flatfile, config, settings, {"seed": seed})
     reads = ("selection", "model", "priors", "joint", "recipe", "validation")
@@ -87,7 +111,7 @@ def validate(
     others = [as_model(subject) for subject in subjects]
     plan, executor = make_plan(chosen), _executor(jobs, scheduler)
     records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
-    run = validation.validate(selected.data, plan, others, executor)
+    run = validation.validate(selected.data, plan, chosen.validation, others, executor)
     return on_records(run, records, selected, chosen)
 
 
@@ -102,9 +126,41 @@ def sweep(
     scheduler: str | None = None,
     checkpoints: PathLike | None = None,
 ) -> Run:
-    """Calibrate and score each alternative of the ``sweep`` section of the run file or `settings`."""
-    from calib.outputs.pages import with_figures
-    from calib.studies import sweep as study
+    """Calibrate and score each alternative of the ``sweep`` section of the run file or `settings`.
+
+    Parameters
+    ----------
+    flatfile
+        A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+    scheduler
+        The address of a Dask cluster to use instead of local cores.
+    checkpoints
+        A folder that keeps finished work, so that a call that is repeated goes on from there.
+
+    Returns
+    -------
+    Run
+        With the table ``members``. `branches` takes it.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california", settings=design)
+    >>> members = [{"name": name, "model.pseudo_depth": name} for name in ("ya15", "as00")]
+    >>> run = calib.sweep(records, settings={"method": "recipe", "sweep.members": members}, jobs=1)
+    >>> run.tables["members"]["name"].tolist()
+    ['ya15', 'as00']
+    """
+    from calib.studies.sweep import study
 
     stored = {} if config is None else run_file.read_run_file(Path(config))
     data = run_file.changed(stored, settings or {})
@@ -127,11 +183,17 @@ def sweep(
     records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
     executor = _executor(jobs, scheduler, checkpoints)
     run = study.sweep(
-        records, selected.data, make_plan(chosen), members, section.bootstrap, executor
+        records,
+        selected.data,
+        make_plan(chosen),
+        chosen.validation,
+        members,
+        section.bootstrap,
+        executor,
     )
     repeat = {"members": [{"name": m.name, "weight": m.weight, **m.changes} for m in members]}
     run = replace(run, _sweep=repeat | {"bootstrap": section.bootstrap})
-    return with_figures(on_records(run, records, selected, chosen))
+    return on_records(run, records, selected, chosen)
 
 
 @reported
@@ -153,6 +215,8 @@ def derive(
 
     Parameters
     ----------
+    simulation
+        A built-in name, a TOML file, a run, or a `calib.simulation.Simulation`.
     form
         ``"generic"`` (thesis section 4.3); or ``"ab06"``, ``"silva02"`` or ``"tp05"``, which are
         fitted to the simulation's Monte Carlo suite.
@@ -160,11 +224,33 @@ def derive(
         By default ``"time"`` for the generic form, and the suite's own for the others.
     realizations
         Of each scenario: by default 100, or the suite's trials.
+    imts
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
     flatfile, config
         Records against which to measure the modelling variability, and a run file to select them.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+    scheduler
+        The address of a Dask cluster to use instead of local cores.
+    checkpoints
+        A folder that keeps finished work, so that a call that is repeated goes on from there.
+
+    Returns
+    -------
+    Run
+        With the GMPE as `model`, and the table ``coefficients``.
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.derive("ya15-generic", method="rvt", imts=["PGA", 1.0]).model.imts
+    ('PGA', 'SA(1.0)')
     """
-    from calib.inference.model_bias import modelling_variability
-    from calib.studies import generic_derivation, suite
+    from calib.inference.simulation.model_bias import modelling_variability
+    from calib.studies.derivation import generic as generic_derivation
+    from calib.studies.derivation import suite
 
     chosen, executor = as_simulation(simulation), _executor(jobs, scheduler, checkpoints)
     how = None if method is None else one_of(method, Method, "method")
@@ -214,11 +300,28 @@ def hybrid(
     ----------
     hosts
         The host region's GMPEs, equally weighted or with their weights.
+    host, target
+        The two regions' simulations.
+    imts
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
     anchor_km
         Beyond it, motion decays as the target's simulation does. By default 70 km, or nowhere if
         the two simulations have the same path.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Run
+        With the GMPE as `model`, and the table ``coefficients``.
+
+    Examples
+    --------
+    >>> import calib
+    >>> calib.hybrid(imts=["PGA", 1.0]).model.imts
+    ('PGA', 'SA(1.0)')
     """
-    from calib.studies import hybrid as study
+    from calib.studies.derivation import hybrid as study
 
     at_least(seed, 0, "seed")
     hosts = [hosts] if isinstance(hosts, str) else hosts

@@ -119,7 +119,7 @@ def produce(make: Callable[[], "Run"], folder: Path, force: bool, no_report: boo
 @contextmanager
 def checkpoints_for(folder: Path) -> Iterator[Path]:
     """Where finished tasks wait until the run folder is whole."""
-    from calib.studies.checkpoints import clear_checkpoints
+    from calib.studies.execution.checkpoints import clear_checkpoints
 
     resolved = folder.resolve()
     partial = resolved.with_name(f"{resolved.name}.partial")

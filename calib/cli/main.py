@@ -2,11 +2,11 @@
 
 import atexit
 import gc
+import inspect
 import os
 import signal
 import sys
 from collections import Counter
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -25,12 +25,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-_COMMANDS: tuple[Callable[..., None], ...] = (
-    fits.calibrate, predictions.predict, predictions.models, flatfiles.init, flatfiles.inspect,
-    flatfiles.ingest, fits.stress, studies.validate, fits.report, studies.sweep, hazard.branches,
-    hazard.export, hazard.compare, predictions.simulate, fits.fit_simulation, fits.fit_fourier,
-    studies.derive, studies.hybrid, predictions.spectral_stress, flatfiles.synthesize,
-)  # fmt: skip
+# Every public function of these modules is a command.
+_COMMANDS = [
+    function
+    for module in (fits, predictions, flatfiles, studies, hazard)
+    for name, function in vars(module).items()
+    if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
+]
 
 
 class _Command(TyperCommand):

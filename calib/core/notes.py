@@ -8,14 +8,36 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import Enum, auto
 
 from calib.core.errors import CalibWarning
+
+
+class Topic(Enum):
+    """What a note is about, for code that must tell notes apart. None reads their wording."""
+
+    OTHER = auto()
+    FLAGGED_STRESS = auto()
+
+
+class Note(str):
+    """A message with its topic."""
+
+    topic = Topic.OTHER
+
+
+def topic_of(message: str) -> Topic:
+    return message.topic if isinstance(message, Note) else Topic.OTHER
+
 
 _gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
-def note(message: str) -> None:
+def note(message: str, topic: Topic | None = None) -> None:
     """Report something that the user should know."""
+    if topic is not None:
+        message = Note(message)
+        message.topic = topic
     notes = _gathered.get()
     if notes is None:
         warnings.warn(message, CalibWarning, stacklevel=2)
@@ -35,9 +57,9 @@ def withheld() -> Iterator[list[str]]:
 
 
 @contextmanager
-def gathered(prefix: str = "") -> Iterator[list[str]]:
+def gathered() -> Iterator[list[str]]:
     """Gather notes, and pass each on once when the block succeeds."""
     with withheld() as notes:
         yield notes
     for message in notes:
-        note(prefix + message)
+        note(message)

@@ -10,7 +10,8 @@ from calib.core import imt
 from calib.core.numerics import Array, rms
 from calib.inference.partition import Partition, residual_table, station_table
 from calib.inference.run import Run
-from calib.models.parameter_set import SIGMAS, ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.variance import SIGMAS
 from calib.records.dataset import Dataset
 
 _SHORT_PERIOD_S, _NOTABLE_MISS, _RECORDS_FOR_A_MISS = 0.5, 0.25, 20
@@ -50,6 +51,7 @@ def _coefficient_table(fit: Calibration) -> pd.DataFrame:
         "sigma": np.sqrt(sum(values**2 for values in sigmas.values())),
         "n_records": fit.data.counts,
         **model.terms,
+        **model.sigma_slopes,
         **fit.further_coefficients,
     }
     for name in [name for name in columns if name in fit.intervals]:

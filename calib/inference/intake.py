@@ -7,7 +7,7 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import DEFAULT_DEPTH_KM
-from calib.inference.settings import Settings
+from calib.inference.settings import FitSettings
 from calib.models.catalogue import built_in
 from calib.records import checks
 from calib.records.selection import Selected, lowest_frequency_hz, select
@@ -21,7 +21,9 @@ _RECORDS_TO_JUDGE_A_COLUMN = 3
 _BLOCK_ROWS = 4096
 
 
-def checked_records(flatfiles: Flatfiles | None, settings: Settings, *, for_fit: bool) -> Records:
+def checked_records(
+    flatfiles: Flatfiles | None, settings: FitSettings, *, for_fit: bool
+) -> Records:
     """The record table, with every finding reported. Only a wrong unit stops a fit."""
     records = read_records(flatfiles, settings.flatfile)
     checks.report_findings(records)
@@ -30,7 +32,7 @@ def checked_records(flatfiles: Flatfiles | None, settings: Settings, *, for_fit:
 
 
 def selected_records(
-    flatfiles: Flatfiles | None, settings: Settings, min_events: int = 1
+    flatfiles: Flatfiles | None, settings: FitSettings, min_events: int = 1
 ) -> tuple[Records, Selected]:
     """`min_events` is the least that the fit can work with."""
     records = checked_records(flatfiles, settings, for_fit=True)

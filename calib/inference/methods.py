@@ -1,10 +1,11 @@
 """Calibration by whichever method the settings name."""
 
 from calib.inference.calibration import Calibration
-from calib.inference.joint.fit import JointProblem, fit_joint
+from calib.inference.joint.fit import fit_joint
+from calib.inference.joint.problem import JointProblem
 from calib.inference.plan import Plan
-from calib.inference.recipe import fit_recipe
-from calib.models.parameter_set import ParameterSet
+from calib.inference.recipe.fit import fit_recipe
+from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 
 

@@ -1,5 +1,6 @@
 """The partition of residuals into event, station and remaining parts."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,10 +9,52 @@ import pandas as pd
 
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.mixed import MixedFit, SdPrior, fit_crossed, has_repeats
 from calib.inference.residuals import long_table
-from calib.models.parameter_set import SIGMAS, ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.variance import CONSTANT, SIGMAS, VarianceModel
 from calib.records.dataset import Dataset
+from calib.stats.crossed import SdPrior, fit_crossed
+from calib.stats.groups import has_repeats
+from calib.stats.linear import orthonormal
+
+
+@dataclass(frozen=True)
+class Variances:
+    """A fitted variance model.
+
+    Attributes
+    ----------
+    values
+        Each part of sigma, then each slope, as (measures,).
+    covariance : (measures, values, values)
+        Of ln of the parts, and of the slopes.
+    bounds
+        The lowest and highest value of each part.
+    """
+
+    model: VarianceModel
+    values: dict[str, Array]
+    covariance: Array
+    bounds: dict[str, tuple[float, float]]
+
+    def at(self, mag: Array, rrup_km: Array) -> dict[str, Array]:
+        return self.model.parts(self.values, mag, rrup_km)
+
+    def draws(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Log-normal draws of the parts and of their total, and normal ones of the slopes."""
+        normal = rng.standard_normal((count, len(self.values)))
+        eigenvalues, vectors = np.linalg.eigh(self.covariance)
+        roots = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None]) @ vectors.transpose(
+            0, 2, 1
+        )
+        series = {}
+        for (name, best), offsets in zip(self.values.items(), (normal @ roots).T, strict=True):
+            if name in SIGMAS:
+                low, high = self.bounds[name]
+                series[name] = np.clip(best * np.exp(offsets), low * (best > 0), high)
+            else:
+                series[name] = best + offsets
+        return series | {"sigma": np.sqrt(sum(series[name] ** 2 for name in SIGMAS))}
 
 
 @dataclass(frozen=True)
@@ -22,12 +65,7 @@ class Partition:
     remaining: Array
     event_terms: Array
     station_terms: Array
-    fits: tuple[MixedFit, ...]
-
-    @property
-    def sds(self) -> Array:
-        """tau, phi_s2s and phi_ss, by measure."""
-        return np.array([fit.sds for fit in self.fits]).T
+    variance: Variances
 
 
 def partition(
@@ -47,16 +85,16 @@ def partition(
         event_terms[events, column] = fit.event_terms
         station_terms[stations, column] = fit.station_terms
         fits.append(fit)
-    return Partition(residuals, remaining, event_terms, station_terms, tuple(fits))
-
-
-def orthonormal(columns: Array) -> Array:
-    """An orthonormal basis of the columns' span, without directions that are only rounding."""
-    if not columns.shape[1]:
-        return columns
-    values, vectors = np.linalg.eigh(columns.T @ columns)
-    kept = values > max(1e-11 * values[-1], 1e-14)
-    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(values[kept])))
+    bounds = [(math.exp(prior.low), math.exp(prior.high)) for prior in priors or ()] or [
+        (0, np.inf)
+    ] * 3
+    variance = Variances(
+        model=CONSTANT,
+        values=dict(zip(SIGMAS, np.array([fit.sds for fit in fits]).T, strict=True)),
+        covariance=np.array([fit.ln_sd_covariance for fit in fits]),
+        bounds=dict(zip(SIGMAS, bounds, strict=True)),
+    )
+    return Partition(residuals, remaining, event_terms, station_terms, variance)
 
 
 def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> ParameterSet:
@@ -70,8 +108,15 @@ def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> Para
             "No station id stands in two records, so station terms and phi_s2s are held fixed at "
             "zero, and phi_ss is the whole within-event sigma."
         )
-    sigmas = dict(zip(SIGMAS, map(tuple, parts.sds.tolist()), strict=True))
-    return model.model_copy(update={"sigmas": sigmas, "stations": stations})
+    values = {name: tuple(row.tolist()) for name, row in parts.variance.values.items()}
+    return model.model_copy(
+        update={
+            "variance_model": parts.variance.model.name,
+            "sigmas": {name: row for name, row in values.items() if name in SIGMAS},
+            "sigma_slopes": {name: row for name, row in values.items() if name not in SIGMAS},
+            "stations": stations,
+        }
+    )
 
 
 def residual_table(data: Dataset, parts: Partition) -> pd.DataFrame:

@@ -11,33 +11,51 @@ from calib.core.numerics import LN10, Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.scaling import PseudoDepth, StressModel
 from calib.core.values import build
-from calib.inference.settings import ModelSettings, Settings
+from calib.inference.model_settings import ModelSettings
+from calib.inference.settings import FitSettings
 from calib.models.catalogue import load_generic_table, load_model, parameter_set
-from calib.models.parameter_set import TERMS, ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.scalars import SCALARS, Role, names_with
+from calib.models.regional.terms import TERMS
+from calib.models.regional.variance import EventScatter
 
 STRESS_SLOPES = {
     "depth-magnitude": ("stress_depth_slope", "stress_mag_slope"),
     "depth": ("stress_depth_slope", "stress_depth_slope_per_mag"),
     "constant": (),
 }
-GEOMETRY = ("h_intercept", "h_slope", "b1", "transition_km")
+GEOMETRY = names_with(Role.GEOMETRY)
 
 
 @dataclass(frozen=True)
 class Plan:
     """`start` is the uncalibrated model: the chosen geometry, and the prior's stress model."""
 
-    settings: Settings
+    settings: FitSettings
     start: ParameterSet
-    pseudo_depth_covariance: Array | None
+    # The prior covariances of the pairs of scalars that are a line's intercept and slope.
+    line_covariances: dict[tuple[str, str], Array]
     named_models: dict[str, ParameterSet]
 
+    @property
+    def stress_slopes(self) -> tuple[str, ...]:
+        return STRESS_SLOPES[self.settings.model.stress_form]
 
-def make_plan(settings: Settings) -> Plan:
+    def scalar_sd(self, name: str) -> float:
+        return SCALARS[name].prior_sd
+
+
+def line_covariance(level_sd: float, slope_sd: float, pivot: float) -> Array:
+    """Of the intercept and slope of a line whose level at `pivot` is independent of its slope."""
+    shift = np.array([[1, -pivot], [0, 1]])
+    return np.asarray(shift @ np.diag([level_sd**2, slope_sd**2]) @ shift.T)
+
+
+def make_plan(settings: FitSettings) -> Plan:
     model = settings.model
     _warn_of_idle_settings(settings)
     table = load_generic_table(model.generic)
-    pseudo_depth, covariance = table.pseudo_depth, None
+    pseudo_depth, covariance = table.pseudo_depth, line_covariance(0.15, 0.05, pivot=5.5)
     if names_a_file(model.pseudo_depth):
         fitted = load_pseudo_depth(Path(str(model.pseudo_depth)))
         pseudo_depth, covariance = fitted.model, np.array(fitted.covariance)
@@ -48,26 +66,34 @@ def make_plan(settings: Settings) -> Plan:
         generic=table,
         imts=table.imts,
         terms={},
+        site=model.site or "bssa14",
         spreading=model.spreading or table.spreading,
         pseudo_depth=pseudo_depth,
         stress_model=published_stress_centre(model),
+        scatter=EventScatter(stress_sd=0.7, misfit_sd=0.3, misfit_length=4.0, record_length=2.0),
     )
-    means = {name: prior.mean for name, prior in settings.priors if prior.mean is not None}
+    means = {name: prior.mean for name, prior in settings.priors.items() if prior.mean is not None}
     named = {}
     for name, mean in means.items():
         if isinstance(mean, str):
-            if name not in TERMS:
+            if name not in (term.name for term in TERMS):
                 raise InputError(f'priors.{name}: write a number, "free", "fixed" or {{mean, sd}}.')
             named[mean] = parameter_set(load_model(mean), f"priors.{name}")
-    sets_hinge = settings.priors.transition_km.is_free(False) or "transition_km" in means
+    sets_hinge = settings.prior_for("transition_km").is_free(False) or "transition_km" in means
     if sets_hinge and not start.spreading.hinges_km:
         raise InputError("priors.transition_km: model.spreading has no hinge. Give it one.")
     start = start.varied({name: means[name] for name in GEOMETRY if name in means})
     checked = build(ParameterSet, start.model_dump(), "priors")
-    return Plan(settings, checked, covariance, named)
+    lines = {
+        ("h_intercept", "h_slope"): covariance,
+        ("stress_depth_slope", "stress_depth_slope_per_mag"): line_covariance(
+            0.15, 0.05, pivot=4.5
+        ),
+    }
+    return Plan(settings, checked, lines, named)
 
 
-def _warn_of_idle_settings(settings: Settings) -> None:
+def _warn_of_idle_settings(settings: FitSettings) -> None:
     model = settings.model
     idle = {
         "model.hinge_mag": model.stress_form != "depth-magnitude"
@@ -77,7 +103,7 @@ def _warn_of_idle_settings(settings: Settings) -> None:
     }
     for name in (name for name, is_idle in idle.items() if is_idle):
         note(f"The stress form '{model.stress_form}' takes no account of {name}.")
-    for name, prior in settings.priors:
+    for name, prior in settings.priors.items():
         if prior.free is False and (prior.sd, prior.min, prior.max) != (None, None, None):
             note(f"priors.{name} is fixed, so its sd and bounds do not count.")
 

@@ -1,22 +1,36 @@
 """Residuals of a model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.models import bssa14
-from calib.models.generic import LN_REFERENCE_STRESS
-from calib.models.parameter_set import ParameterSet
+from calib.core.scenarios import Scenarios
+from calib.models.catalogue import built_in
+from calib.models.regional.generic import LN_REFERENCE_STRESS
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
+from calib.models.regional.sites import site_model
 from calib.records.dataset import Dataset
 
 
-def at_reference_site(data: Dataset, reference_mps: float) -> Array:
-    """ln amplitudes corrected to a site of this Vs30, with BSSA14's PGA_r (section 4.5)."""
-    rock_pga = bssa14.rock_pga_g(data.scenarios)
-    site = bssa14.site_term(data.imts, data.column("vs30_mps"), rock_pga, reference_mps)
-    return np.asarray(data.ln_amplitude - site)
+def site_terms(scenarios: Scenarios, imts: Sequence[str], site: str, reference_mps: float) -> Array:
+    """F_S for correcting records, driven by the site model's published PGA (thesis section 4.5)."""
+    model = site_model(site)
+    rock = scenarios.without("station_id").having(vs30_mps=REFERENCE_VS30_MPS)
+    with withheld():
+        rock_pga_g = np.exp(built_in(model.driver).ln_median(rock, ["PGA"])[:, 0])
+    return model.ln_amplification(imts, scenarios.given("vs30_mps"), rock_pga_g, reference_mps)
+
+
+def at_reference_site(data: Dataset, site: str, reference_mps: float) -> Array:
+    """ln amplitudes, corrected by a site model to this Vs30."""
+    return np.asarray(
+        data.ln_amplitude - site_terms(data.scenarios, data.imts, site, reference_mps)
+    )
 
 
 def without_stress(data: Dataset, model: ParameterSet) -> Array:
@@ -24,7 +38,9 @@ def without_stress(data: Dataset, model: ParameterSet) -> Array:
     reference = np.full(len(data), LN_REFERENCE_STRESS)
     with withheld():
         predicted = model.ln_reference(data.scenarios, data.imts, reference)
-    return np.asarray(at_reference_site(data, model.generic.reference_vs30_mps) - predicted)
+    return np.asarray(
+        at_reference_site(data, model.site, model.generic.reference_vs30_mps) - predicted
+    )
 
 
 def residuals_of(model: Model, data: Dataset) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.inference.settings import Settings
+from calib.inference.settings import FitSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,5 +41,5 @@ class Run:
     posterior: Mapping[str, Array] = field(default_factory=dict, repr=False)
     documents: Mapping[str, str | bytes] = field(default_factory=dict, repr=False)
     # What run.toml is written from, once the folder that its paths are relative to is known.
-    _settings: Settings | None = field(default=None, repr=False)
+    _settings: FitSettings | None = field(default=None, repr=False)
     _sweep: Mapping[str, Any] = field(default_factory=dict, repr=False)

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from calib.core.errors import InputError, suggestion
-from calib.core.package_data import read_coefficients
 from calib.core.protocol import Limits, Model
 from calib.core.values import build, parse_versioned_json, read_text
-from calib.models.ab06 import AB06
-from calib.models.bssa14 import BSSA14
-from calib.models.form_model import FormModel
-from calib.models.generic import GenericTable, published_table
-from calib.models.parameter_set import FORMAT_VERSION, ParameterSet
+from calib.models.coefficients import read_coefficients
+from calib.models.published.ab06 import AB06
+from calib.models.published.bssa14 import BSSA14
+from calib.models.published.form_model import FormModel
+from calib.models.regional.generic import GenericTable, published_table
+from calib.models.regional.parameter_set import FORMAT_VERSION, ParameterSet
 
 PARAMETERS_FILE = "parameters.json"
 StoredModel = ParameterSet | FormModel

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.numerics import Array
-from calib.core.package_data import read_coefficients
+from calib.core.package_data import read_columns
 
 Row = Mapping[str, Array]
 
@@ -37,6 +37,14 @@ class Coefficients:
     def interpolated(self, imts: Sequence[str], names: Sequence[str]) -> Array:
         """Coefficients by measure, for those that enter an equation linearly."""
         return self.evaluate(imts, lambda row: np.array([row[name] for name in names]))
+
+
+def read_coefficients(name: str) -> tuple[tuple[str, ...], dict[str, tuple[float, ...]]]:
+    """The intensity measures of a published table, and its columns of numbers."""
+    columns = dict(read_columns(__package__, name))
+    imts = tuple(map(imt.parse, columns.pop("imt")))
+    numbers = {key: tuple(float(cell or "nan") for cell in cells) for key, cells in columns.items()}
+    return imts, numbers
 
 
 @cache

@@ -9,8 +9,8 @@ import pandas as pd
 
 from calib.core.errors import InputError
 from calib.core.numerics import G_CM_S2, Array
-from calib.simulation.realisations import Sink
 from calib.simulation.simulation import Simulation
+from calib.simulation.time_domain.realisations import Sink
 from calib.tables.at2 import at2_text
 from calib.tables.atomic import new_folder
 from calib.tables.write import write_draft

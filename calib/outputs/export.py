@@ -20,8 +20,8 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
-from calib.models.parameter_set import ParameterSet
 from calib.models.prediction import warn_of_depth
+from calib.models.regional.parameter_set import ParameterSet
 from calib.studies.comparison import covered_by
 from calib.tables.write import write_csv
 

@@ -7,17 +7,19 @@ import jinja2
 
 from calib.core.version import __version__
 from calib.inference.run import Run
-from calib.outputs.pages import pages
+from calib.outputs.kinds.shared import data_pages
+from calib.outputs.run_kind import kind_of
 from calib.outputs.summary import cell, key_tables
 
 _MOST_ROWS = 200
-_FURTHER_TABLES = ("constraints", "trade_offs", "trends", "model_bias", "bootstrap", "coefficients")
 
 
 def report_html(run: Run) -> str:
-    drawn = [(page, run.documents.get(f"{page.name}.png") or page.png()) for page in pages(run)]
+    kind = kind_of(run)
+    pages = (*data_pages(run), *kind.drawn_pages(run))
+    drawn = [(page, run.documents.get(f"{page.name}.png") or page.png()) for page in pages]
     tables = key_tables(run)
-    tables |= {n: run.tables[n] for n in _FURTHER_TABLES if n in run.tables and n not in tables}
+    tables |= {name: table for name, table in run.tables.items() if kind.table(name).is_in_report}
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )

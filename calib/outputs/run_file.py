@@ -12,17 +12,18 @@ from pydantic import BaseModel
 from calib.core.errors import InputError
 from calib.core.scaling import PseudoDepth
 from calib.core.values import build, check_format_version, merged, overlaid, read_toml
-from calib.inference.settings import Prior, Priors, Settings
+from calib.inference.joint.settings import prior_descriptions
+from calib.inference.settings import FitSettings
 from calib.models.catalogue import citations
 from calib.records.table import EXAMPLE
 from calib.simulation.catalogue import simulation_names
+from calib.studies.settings import Settings
 
 _FORMAT_VERSION = 1
 # The settings that may name a file.
 _PATH_KEYS = (
     "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
     "validation.models", "fit_simulation.simulation",
-    *(f"priors.{name}{key}" for name in Priors.model_fields for key in ("", ".mean", ".fixed")),
 )  # fmt: skip
 
 
@@ -36,7 +37,10 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> dict[str
         return change(value) if isinstance(value, str) and value not in names else value
 
     changes = {}
-    for key in _PATH_KEYS:
+    priors = (
+        f"priors.{name}{key}" for name in prior_descriptions() for key in ("", ".mean", ".fixed")
+    )
+    for key in (*_PATH_KEYS, *priors):
         value: Any = data
         for part in key.split("."):
             value = value.get(part) if isinstance(value, Mapping) else None
@@ -75,9 +79,8 @@ def load_settings(config: str | os.PathLike[str] | None, changes: Mapping[str, A
     return build(Settings, changed(stored, changes), "Settings")
 
 
-def settings_data(settings: Settings, change_path: Callable[[str], str]) -> dict[str, Any]:
+def settings_data(settings: FitSettings, change_path: Callable[[str], str]) -> dict[str, Any]:
     data = settings.model_dump(mode="json", exclude_none=True)
-    data["priors"] = {name: prior for name, prior in data["priors"].items() if prior}
     return map_paths(data, change_path)
 
 
@@ -86,7 +89,7 @@ def _seen_from(folder: Path) -> Callable[[str], str]:
     return lambda path: Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
 
 
-def settings_toml(settings: Settings, sweep: Mapping[str, Any], folder: Path) -> str:
+def settings_toml(settings: FitSettings, sweep: Mapping[str, Any], folder: Path) -> str:
     """All settings, with paths relative to the folder that the file is written into."""
     data = settings_data(settings, _seen_from(folder))
     if sweep:
@@ -114,13 +117,17 @@ def _section_lines(section: BaseModel, active: Mapping[str, Any]) -> list[str]:
     lines = []
     for name, field in type(section).model_fields.items():
         value = getattr(section, name)
-        if isinstance(value, BaseModel) and not isinstance(value, Prior):
+        if name == "priors":
+            lines += ["", "[priors]", *_comment(field.description or "")]
+            for key, description in prior_descriptions().items():
+                lines += [*_comment(description), f"# {key} = ..."]
+            continue
+        if isinstance(value, BaseModel):
             lines += ["", f"[{name}]", *_comment(type(value).__doc__ or "")]
             lines += _section_lines(value, active)
             continue
         shown = active.get(name, value)
-        unset = shown is None or isinstance(shown, Prior)
-        text = "..." if unset else "{}" if shown == {} else _toml_value(shown)
+        text = "..." if shown is None else "{}" if shown == {} else _toml_value(shown)
         lines += [
             *_comment(field.description or ""),
             f"{'' if name in active else '# '}{name} = {text}",

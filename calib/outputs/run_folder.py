@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow.csv
 
@@ -28,6 +29,7 @@ from calib.outputs.manifest import (
 )
 from calib.outputs.replacement import run_draft, set_aside
 from calib.outputs.run_file import settings_toml
+from calib.outputs.run_kind import kind_of
 from calib.simulation.catalogue import SIMULATION_FILE, load_simulation
 from calib.simulation.model import SimulationModel
 from calib.tables.atomic import check_writable, is_draft, new_file
@@ -36,7 +38,6 @@ from calib.tables.write import write_draft
 
 _FORMAT_VERSION = 1
 _TEXT = (".toml", ".json", ".xml", ".csv")
-_PARQUET_TABLES = ("residuals", "records", "simulations")
 
 
 def check_target(folder: Path, force: bool) -> None:
@@ -55,6 +56,7 @@ def check_target(folder: Path, force: bool) -> None:
 
 def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
     check_target(folder, force)
+    kind = kind_of(run)
     documents = dict(run.documents)
     if run._settings is not None:
         documents[SETTINGS_FILE] = settings_toml(run._settings, run._sweep, folder)
@@ -66,7 +68,7 @@ def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
     with run_draft(folder) as draft:
         tables = {}
         for name, table in run.tables.items():
-            file = f"{name}.{'parquet' if name in _PARQUET_TABLES else 'csv'}"
+            file = kind.table(name).file
             write_draft([table], draft / file)
             text = [c for c in table if not pd.api.types.is_numeric_dtype(table[c])]
             tables[name] = {"file": file, "text_columns": text}
@@ -85,7 +87,7 @@ def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
             "sha256": digests(draft),
         }
         (draft / MANIFEST).write_text(manifest_text(manifest), "utf-8")
-        if report and run.command != "export":
+        if report and kind.pages is not None:
             (draft / REPORT).write_text(_report(replace(run, documents=documents)), "utf-8")
 
 
@@ -104,30 +106,43 @@ def redraw_report(folder: Path) -> None:
 
 
 def _posterior_file(posterior: Mapping[str, Array], imts: tuple[str, ...]) -> bytes:
-    """Through xarray, as arviz's own containers differ between its versions."""
-    import xarray
+    """netCDF as arviz reads it. In memory, because HDF5 meets a full disk with a flood of messages."""
+    import h5netcdf
+    import h5py
 
     dimensions = ("chain", "draw", "imt")
-    dataset = xarray.Dataset({name: (dimensions[: v.ndim], v) for name, v in posterior.items()})
-    labels = {name: list(imts if name == "imt" else range(n)) for name, n in dataset.sizes.items()}
-    # In memory, because HDF5 meets a full disk with a flood of messages.
+    sizes = {
+        name: size
+        for v in posterior.values()
+        for name, size in zip(dimensions, v.shape, strict=False)
+    }
     content = io.BytesIO()
-    dataset.assign_coords(labels).to_netcdf(content, group="posterior", engine="h5netcdf")
+    with h5netcdf.File(content, "w") as file:
+        group = file.create_group("posterior")
+        group.dimensions = sizes
+        for name, size in sizes.items():
+            labels = np.array(imts, dtype=h5py.string_dtype()) if name == "imt" else np.arange(size)
+            group.create_variable(name, (name,), labels.dtype, data=labels)
+        for name, values in posterior.items():
+            group.create_variable(name, dimensions[: values.ndim], data=values)
     return content.getvalue()
 
 
 def _read_posterior(path: Path) -> dict[str, Array]:
-    import xarray
+    import h5netcdf
 
-    with xarray.open_dataset(path, group="posterior", engine="h5netcdf") as dataset:
-        return {str(name): values.to_numpy() for name, values in dataset.items()}
+    with h5netcdf.File(path, "r") as file:
+        group = file["posterior"]
+        return {
+            n: np.array(v[...]) for n, v in group.variables.items() if n not in group.dimensions
+        }
 
 
 def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
     # Arrow, unlike pandas by default, reads every float back exactly.
-    table = pyarrow.csv.read_csv(
+    table: pd.DataFrame = pyarrow.csv.read_csv(
         path,
         parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
         convert_options=pyarrow.csv.ConvertOptions(

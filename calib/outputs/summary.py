@@ -7,37 +7,10 @@ import pandas as pd
 from calib.core import imt
 from calib.inference.run import Run
 from calib.models.catalogue import built_in, citations
+from calib.outputs.run_kind import kind_of
 from calib.simulation.catalogue import simulation_names
 
 _MOST_ROWS = 14
-# By command: the table, and the columns worth reading at a glance (all, if none are listed).
-_KEY_TABLES: dict[str, dict[str, tuple[str, ...]]] = {
-    "calibrate": {
-        "coefficients": (
-            "imt", "gamma", "c_e", "delta_b3", "tau", "phi_s2s", "phi_ss", "sigma", "n_records",
-        ),
-        "scalars": (),
-    },
-    "stress": {
-        "events": (
-            "event_id", "mag", "mag_lo", "mag_hi", "stress_bar", "stress_lo_bar", "stress_hi_bar",
-            "stress_grid_search_bar", "corner_hz", "flag",
-        )
-    },
-    "validate": {
-        "scores": ("model", "score", "bias", "log_likelihood", "score_with_stations"),
-    },
-    "fit-simulation": {"scalars": (), "spreading": ()},
-    "fit-fourier": {
-        "events": (
-            "event_id", "mag", "n_records", "b1", "r1_km", "h_km", "h_bound", "kappa_s",
-            "stress_bar", "stress_b1_1_bar",
-        )
-    },
-    "sweep": {"members": ("member", "name", "score", "bias", "score_with_stations", "stress_bar")},
-    "branches": {"branches": ("branch", "name", "weight", "stress_bar")},
-    "export": {"branches": ()},
-}  # fmt: skip
 
 
 def key_tables(run: Run) -> dict[str, pd.DataFrame]:
@@ -45,9 +18,13 @@ def key_tables(run: Run) -> dict[str, pd.DataFrame]:
     if "selection" in run.tables:
         counts = run.tables["selection"]
         tables["selection"] = counts[(counts["dropped"] > 0) | (counts.index == 0)]
-    for name, columns in _KEY_TABLES.get(run.command, {}).items():
-        table = run.tables[name]
-        tables[name] = table[[c for c in columns or table if c in table]].dropna(axis=1, how="all")
+    for declared in kind_of(run).tables:
+        if declared.summary and declared.name in run.tables:
+            table = run.tables[declared.name]
+            columns = table.columns if declared.summary == "*" else declared.summary.split()
+            tables[declared.name] = table[[c for c in columns if c in table]].dropna(
+                axis=1, how="all"
+            )
     return tables
 
 
@@ -78,11 +55,13 @@ def terminal_summary(run: Run, width: int = 100) -> str:
 
 def prediction_text(table: pd.DataFrame) -> str:
     """A few scenarios laid out for reading: a row for each measure, a column for each quantity."""
-    measures = [name for name in table if imt.is_measure(name)]
+    measures = [name for name in table.columns if imt.is_measure(name)]
     if not measures:
         return table_text(table)
     suffixes = [
-        name.removeprefix(measures[0]) for name in table if name.startswith(f"{measures[0]}_")
+        name.removeprefix(measures[0])
+        for name in table.columns
+        if name.startswith(f"{measures[0]}_")
     ]
     inputs = table.columns[: table.columns.get_loc(measures[0])]
     blocks = []

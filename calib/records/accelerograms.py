@@ -23,9 +23,10 @@ def binned_spectrum(acceleration_g: Array, dt_s: float) -> Array:
 
     NaN for a bin that the record is too short or too coarse to fill.
     """
+    from scipy.signal import windows
+
     count = len(acceleration_g)
-    from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) / (count - 1)
-    taper = 0.5 - 0.5 * np.cos(np.pi * np.minimum(from_end / _TAPERED_SHARE, 1))
+    taper = windows.tukey(count, 2 * _TAPERED_SHARE)
     # Padding samples the spectrum finely, so that a low bin is not the mean of two or three values.
     length = _OVERSAMPLING << (count - 1).bit_length()
     amplitude = np.abs(np.fft.rfft(acceleration_g * taper, length))[1:] * dt_s * G_CM_S2

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,9 @@ from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
 from calib.records.table import scenarios_of
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _EVENTS_PER_PERIOD = 3
 
@@ -44,6 +48,13 @@ class Dataset:
         return np.asarray(pd.factorize(self.frame["event_id"], sort=True)[0])
 
     @cached_property
+    def event_sums(self) -> "sparse.csr_array":
+        """Events by records: a product with it sums over each event."""
+        from calib.stats.groups import indicator
+
+        return indicator(self.event_index, len(self.events))
+
+    @cached_property
     def events(self) -> pd.DataFrame:
         groups = self.frame.groupby("event_id", sort=True)
         return groups[["mag", "depth_km"]].first().assign(n_records=groups.size()).reset_index()
@@ -56,7 +67,7 @@ class Dataset:
     def station_index(self) -> Array:
         """Each record's station. One without an id is a station of its own, after all others."""
         index = np.array(
-            pd.Index(self.station_ids, dtype="str").get_indexer(self.frame["station_id"])
+            pd.Index(self.station_ids, dtype="str").get_indexer(pd.Index(self.frame["station_id"]))
         )
         unnamed = index < 0
         index[unnamed] = len(self.station_ids) + np.arange(unnamed.sum())

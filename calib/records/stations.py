@@ -51,7 +51,7 @@ def join_stations(frame: pd.DataFrame, path: str, flatfile: str) -> pd.DataFrame
     )
     frame = frame.assign(vs30_mps=np.where(joined, vs30, frame["vs30_mps"]))
     if "vs30_source" not in frame:
-        position = frame.columns.get_loc("fmin_hz") + 1
+        position = list(frame.columns).index("fmin_hz") + 1
         frame.insert(position, "vs30_source", pd.Series(np.nan, index=frame.index, dtype="str"))
     frame["vs30_source"] = frame["vs30_source"].mask(joined, "station table")
     return frame

@@ -118,7 +118,8 @@ def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Rec
         report_unused(raw, mapping)
         _warn_of_damping(raw)
         frame = tidy(raw, mapping, settings)
-        path = None if isinstance(source, pd.DataFrame) else Path(locate_example(source))
+        located = locate_example(source)
+        path = None if isinstance(located, pd.DataFrame) else Path(located)
         if not mapping.measures:
             frame = with_spectra(frame, path.parent if path else Path(), raw)
         if settings.stations:

@@ -1,10 +1,10 @@
 """Stochastic simulation: source, path and site, to a Fourier spectrum, to peak motions."""
 
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
-from calib.simulation.path import Duration, Path, Quality
 from calib.simulation.simulation import Simulation
-from calib.simulation.site import Amplification, Profile, Site
-from calib.simulation.source import Source
+from calib.simulation.spectrum.path import Duration, Path, Quality
+from calib.simulation.spectrum.site import Amplification, Profile, Site
+from calib.simulation.spectrum.source import Source
 
 __all__ = [
     "Amplification",

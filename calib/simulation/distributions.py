@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core.numerics import Array
 from calib.core.values import Floats, Value
-from calib.simulation.by_magnitude import ByMagnitude, at_magnitude
+from calib.simulation.spectrum.by_magnitude import ByMagnitude, at_magnitude
 
 
 class Distribution(Value):

@@ -12,10 +12,10 @@ from calib.core.numerics import Array
 from calib.core.progress import Advance, progress
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
-from calib.simulation import rvt
-from calib.simulation.fault_scenarios import fault_scenarios
-from calib.simulation.realisations import Sampling, ln_peak_statistics
+from calib.simulation.finite_fault.scenarios import fault_scenarios
+from calib.simulation.rvt import peaks as rvt
 from calib.simulation.simulation import Simulation, fourier_spectra, point_sources
+from calib.simulation.time_domain.realisations import Sampling, ln_peak_statistics
 
 Method = Literal["rvt", "time", "finite"]
 PERIODS_S = (
@@ -124,7 +124,7 @@ class _PointSource:
             peaks = rvt.rvt_peaks(simulation, sources, sampling.imts, sampling.damping)
             advance(len(rows))
             return peaks, None
-        from calib.simulation.time_domain import PointSourceMotions
+        from calib.simulation.time_domain.motions import PointSourceMotions
 
         def motions(row: int) -> PointSourceMotions:
             return PointSourceMotions(simulation, self._sources.take(slice(row, row + 1)))
@@ -141,7 +141,7 @@ class _FiniteFault:
         sampling: Sampling,
         faults: pd.DataFrame | None,
     ) -> None:
-        from calib.simulation.finite_fault import FiniteFaultMotions
+        from calib.simulation.finite_fault.motions import FiniteFaultMotions
 
         self._sampling, self._dt_s = sampling, simulation.dt_s
         self._scenarios = fault_scenarios(simulation, scenarios, faults)

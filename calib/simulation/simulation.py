@@ -12,13 +12,13 @@ from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
 from calib.core.values import Value
-from calib.simulation import soil
-from calib.simulation.by_magnitude import ByMagnitude
 from calib.simulation.distributions import Distribution, Suite
-from calib.simulation.fault import Fault
-from calib.simulation.path import Path
-from calib.simulation.site import Site
-from calib.simulation.source import Source, source_shape
+from calib.simulation.finite_fault.fault import Fault
+from calib.simulation.soil import column as soil
+from calib.simulation.spectrum.by_magnitude import ByMagnitude
+from calib.simulation.spectrum.path import Path
+from calib.simulation.spectrum.site import Site
+from calib.simulation.spectrum.source import Source, source_shape
 
 FORMAT_VERSION = 1
 _NEAREST_KM = 0.01

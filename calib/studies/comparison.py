@@ -12,11 +12,12 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Z95, Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
+from calib.inference.residuals import site_terms
 from calib.inference.run import Run
-from calib.models import bssa14
 from calib.models.logic_tree import LogicTree, weighted_moments
-from calib.models.parameter_set import ParameterSet
 from calib.models.prediction import warn_of_depth
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.records.dataset import Dataset
 
 _USUAL_IMTS = ("PGA", "SA(0.2)", "SA(1.0)")
@@ -134,13 +135,13 @@ def _recordings(data: Dataset, imts: Sequence[str], trellis: Trellis) -> pd.Data
     matches = {name: imt.find(name, data.imts) for name in imts}
     if absent := [name for name, match in matches.items() if match is None]:
         note(f"The flatfile has no {listing(absent)}, so no recordings are drawn there.")
-    rock_pga, tables = bssa14.rock_pga_g(data.scenarios), []
+    tables = []
     for name, match in matches.items():
         if match is None:
             continue
         own, common = (
-            bssa14.site_term([match], vs30, rock_pga)[:, 0]
-            for vs30 in (data.column("vs30_mps"), np.full(len(data), trellis.vs30_mps))
+            site_terms(sites, [match], "bssa14", REFERENCE_VS30_MPS)[:, 0]
+            for sites in (data.scenarios, data.scenarios.having(vs30_mps=trellis.vs30_mps))
         )
         amplitude = np.exp(data.ln_amplitude[:, data.imts.index(match)] - own + common)
         table = data.frame[["record_id", "mag", "rrup_km"]].assign(imt=name, amplitude=amplitude)

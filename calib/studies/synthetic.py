@@ -12,10 +12,10 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.core.values import Imt, Value, as_list
-from calib.inference import default_scatter
-from calib.inference.correlation import PeriodKernel
-from calib.models.parameter_set import ParameterSet
+from calib.inference.stress import default_scatter
+from calib.models.correlation import PeriodKernel
 from calib.models.prediction import warn_of_use
+from calib.models.regional.parameter_set import ParameterSet
 
 _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
 

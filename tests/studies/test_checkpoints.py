@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from calib.studies.checkpoints import Checkpoint, clear_checkpoints
-from calib.studies.executor import Executor
+from calib.studies.execution.checkpoints import Checkpoint, clear_checkpoints
+from calib.studies.execution.executor import Executor
 from tests.support import said_by
 
 

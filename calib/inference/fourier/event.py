@@ -8,6 +8,14 @@ import pandas as pd
 
 from calib.core.numerics import INTERVAL, LN10, Array
 from calib.core.scaling import Spreading, stress_from_corner
+from calib.inference.fourier.doubts import (
+    FAR_KM,
+    FAR_RECORDS,
+    NO_STRESS,
+    USUAL_TRANSITION_KM,
+    Doubt,
+    in_words,
+)
 from calib.inference.fourier.search import (
     MAG_TOLERANCE,
     NO_TRANSITION_KM,
@@ -16,14 +24,12 @@ from calib.inference.fourier.search import (
     Search,
     Spectra,
 )
+from calib.inference.fourier.settings import FourierSettings
 from calib.inference.fourier.source_spectrum import SourceFit, fit_source
-from calib.inference.settings import FourierSettings
-from calib.simulation.source import Source
+from calib.simulation.spectrum.source import Source
 
 # d log10(stress)/d b1 over the thesis's events (section 2.8).
 _STRESS_PER_B1 = 1.9386
-_FAR_KM, _FAR_RECORDS = 100.0, 3
-_USUAL_TRANSITION_KM = 50.0
 _CORNER_MARGIN = 5.0
 _Q_FROM_HZ = 1.0
 MIN_FREQUENCIES = 6
@@ -38,6 +44,7 @@ class EventFit:
     spectrum: pd.DataFrame
     surface: pd.DataFrame
     residuals: Array
+    doubts: frozenset[Doubt]
 
 
 def _source_of(spectra: Spectra, best: Best, source: Source) -> SourceFit:
@@ -56,7 +63,7 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
     # Without distant records, a search for the transition would fit noise.
     hold = len(Grid.of(settings).transition_km) > 1 and not _has_distant_records(spectra)
     if hold:
-        settings = settings.model_copy(update={"transition_km": _USUAL_TRANSITION_KM})
+        settings = settings.model_copy(update={"transition_km": USUAL_TRANSITION_KM})
     search = Search(spectra, Grid.of(settings), source)
     best, f = search.best(), spectra.frequency_hz
     fit = _source_of(spectra, best, source)
@@ -80,9 +87,9 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         stem, _, unit = name.partition("_")
         row |= {f"{stem}_{end}_{unit}".rstrip("_"): v for end, v in (("lo", low), ("hi", high))}
     row |= _h_as_known(row, spectra.rrup_km, search.grid.h_km)
-    row["flag"] = _flags(row, spectra, search.grid, hold)
-    if row["kappa_s"] < 0 or spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"]:
-        # The source spectrum has no plateau, so any number for these would be an artefact.
+    doubts = _doubts(row, spectra, search.grid, hold)
+    row["flag"] = in_words(doubts)
+    if doubts & NO_STRESS:
         row |= {
             name: np.nan for name in row if name.startswith(("stress", "kappa", "corner", "eps"))
         }
@@ -93,7 +100,7 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         "model_cm_s": np.exp(fit.ln_model),
         "q": q,
     }
-    return EventFit(row, pd.DataFrame(spectrum), _surface(search, source), best.residuals)
+    return EventFit(row, pd.DataFrame(spectrum), _surface(search, source), best.residuals, doubts)
 
 
 def _power_law(f: Array, q: Array) -> dict[str, float]:
@@ -136,7 +143,7 @@ def _resampled(
 
 
 def _has_distant_records(spectra: Spectra) -> bool:
-    return bool(np.sum(spectra.rrup_km > _FAR_KM) >= _FAR_RECORDS)
+    return bool(np.sum(spectra.rrup_km > FAR_KM) >= FAR_RECORDS)
 
 
 def _h_as_known(row: dict[str, Any], rrup_km: Array, searched_km: Array) -> dict[str, Any]:
@@ -162,32 +169,27 @@ def _h_as_known(row: dict[str, Any], rrup_km: Array, searched_km: Array) -> dict
     return {"h_bound": None, "h_best_km": h}
 
 
-def _flags(row: dict[str, Any], spectra: Spectra, grid: Grid, held_transition: bool) -> str | None:
-    held = f", so the transition is held at {_USUAL_TRANSITION_KM:g} km" * held_transition
+def _doubts(
+    row: dict[str, Any], spectra: Spectra, grid: Grid, held_transition: bool
+) -> frozenset[Doubt]:
+    def on_bound(value: float, axis: Array) -> bool:
+        return len(axis) > 1 and value in (axis[0], axis[-1])
+
     mag_tolerance = MAG_TOLERANCE if len(grid.b1) > 1 else 0.1
-    doubts = {
-        "no records near enough to the fault: h is an upper bound": row["h_bound"] == "upper",
-        "no records far enough beyond h: it is a lower bound": row["h_bound"] == "lower",
-        f"no distant records: the transition distance and Q are not constrained{held}": (
-            not _has_distant_records(spectra)
-        ),
-        "no frequencies below the corner: the moment, b1 and stress are not constrained": (
-            spectra.frequency_hz[0] > row["corner_hz"]
-        ),
-        "no frequencies well above the corner: stress and kappa are not given": (
-            spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"]
-        ),
-        "stress is uncertain by more than a factor of 10": (
-            row["stress_hi_bar"] > 10 * row["stress_lo_bar"]
-        ),
-        "the spectrum does not give the known moment": (
-            abs(row["spectral_mag"] - spectra.mag) > mag_tolerance
-        ),
-        "kappa comes out negative: stress and kappa are not given": row["kappa_s"] < 0,
+    tests = {
+        Doubt.H_UPPER_BOUND: row["h_bound"] == "upper",
+        Doubt.H_LOWER_BOUND: row["h_bound"] == "lower",
+        Doubt.NO_DISTANT_RECORDS: not _has_distant_records(spectra),
+        Doubt.TRANSITION_HELD: held_transition,
+        Doubt.NOTHING_BELOW_CORNER: spectra.frequency_hz[0] > row["corner_hz"],
+        Doubt.NO_PLATEAU: spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"],
+        Doubt.WIDE_STRESS: row["stress_hi_bar"] > 10 * row["stress_lo_bar"],
+        Doubt.WRONG_MOMENT: abs(row["spectral_mag"] - spectra.mag) > mag_tolerance,
+        Doubt.NEGATIVE_KAPPA: row["kappa_s"] < 0,
+        Doubt.B1_ON_BOUND: on_bound(row["b1"], grid.b1),
+        Doubt.TRANSITION_ON_BOUND: on_bound(row["r1_km"], grid.transition_km),
     }
-    for name, axis in (("b1", grid.b1), ("r1_km", grid.transition_km)):
-        doubts[f"{name} on a search bound"] = len(axis) > 1 and row[name] in (axis[0], axis[-1])
-    return "; ".join(doubt for doubt, true in doubts.items() if true) or None
+    return frozenset(doubt for doubt, holds in tests.items() if holds)
 
 
 def _surface(search: Search, source: Source) -> pd.DataFrame:

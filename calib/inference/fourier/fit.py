@@ -8,95 +8,22 @@ import tomli_w
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import note
 from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
 from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
-from calib.core.values import build
 from calib.inference.calibration import scalar_table
+from calib.inference.fourier.doubts import UNSOUND_SOURCE
 from calib.inference.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
 from calib.inference.fourier.search import Spectra
+from calib.inference.fourier.settings import FourierSettings
 from calib.inference.residuals import long_table
 from calib.inference.run import Run
-from calib.inference.settings import FourierSettings, Settings
-from calib.records.components import Kind, kinds_of
+from calib.inference.settings import FitSettings
 from calib.records.dataset import Dataset
-from calib.records.selection import Rule, Selected, select
-from calib.records.settings import Selection
-from calib.records.table import Records
-from calib.simulation.site import Amplification
 
 CONVENTION = "Fourier, equivalent point source"
 _EVENTS_FOR_A_LINE, _MAG_SPAN_FOR_A_LINE = 3, 0.5
-
-
-def select_spectra(records: Records, settings: Settings) -> Selected:
-    """One spectrum for each record: the vertical, or the mean horizontal over the amplification."""
-    own, rules = settings.fit_fourier, settings.selection
-    kinds = _component_kinds(records, rules)
-    labelled, verticals = kinds is not None, kinds is not None and (kinds == Kind.VERTICAL).any()
-    if own.component == "vertical" and labelled and not verticals:
-        labels = listing(records.frame["component"].dropna().unique())
-        raise InputError(f"{records.name} has no vertical component, only {labels}.")
-    horizontal = own.component == "horizontal" or (labelled and not verticals)
-    if not labelled and own.component == "auto":
-        note(
-            f"{records.name} does not say which component it holds, so it is taken as vertical. "
-            "fit_fourier.component says otherwise."
-        )
-    further = []
-    if kinds is not None and verticals:
-        rule = "component excluded" if horizontal else "component not included"
-        further.append(Rule(rule, (kinds == Kind.VERTICAL) != horizontal))
-    selected = select(records, rules, fourier=True, further_rules=further)
-    data = _combined_components(selected.data) if horizontal and labelled else selected.data
-    if horizontal and own.amplification is None:
-        note(
-            "Horizontal spectra are used without a site amplification, which then goes into the "
-            "source and b1. Set fit_fourier.amplification."
-        )
-    if own.amplification not in (None, "none"):
-        if verticals and not horizontal:
-            raise InputError('fit_fourier.amplification is for component = "horizontal". Set that.')
-        factors = _amplification(own).at(imt.abscissas(data.imts))
-        data = replace(data, ln_amplitude=data.ln_amplitude - np.log(factors))
-    return replace(selected, data=data)
-
-
-def _component_kinds(records: Records, rules: Selection) -> Array | None:
-    """Each row's `Kind`, or None if the table names no components. None is guessed."""
-    frame = records.frame
-    if "component" not in frame or frame["component"].isna().all():
-        return None
-    kinds = np.where(frame["component"].isna(), Kind.UNKNOWN, kinds_of(frame))
-    if (kinds == Kind.UNKNOWN).any():
-        with withheld():
-            considered = select(records, rules, fourier=True).records["dropped_by"].isna()
-        if (unknown := (kinds == Kind.UNKNOWN) & considered.to_numpy()).any():
-            labels = listing(map(repr, frame["component"][unknown].fillna("").unique()))
-            raise InputError(
-                f"The component {labels} could be vertical or horizontal ({records.locate(unknown)}). "
-                "Write Z, H1 or H2 in its place, or leave it out with selection.exclude."
-            )
-    return kinds
-
-
-def _amplification(settings: FourierSettings) -> Amplification:
-    given = settings.amplification
-    if isinstance(given, str):
-        return build(Amplification, given, "fit_fourier.amplification")
-    table = {"frequencies_hz": [f for f, _ in given or ()], "factors": [a for _, a in given or ()]}
-    return build(Amplification, table, "fit_fourier.amplification")
-
-
-def _combined_components(data: Dataset) -> Dataset:
-    """The geometric mean of the components that share an event and a station (else a record id)."""
-    frame = data.frame
-    site = frame["station_id"].fillna(frame["record_id"])
-    groups = frame.groupby([frame["event_id"], site], sort=False, dropna=False).ngroup().to_numpy()
-    means, _ = group_means(data.ln_amplitude, groups, groups.max() + 1)
-    first = np.unique(groups, return_index=True)[1]
-    return Dataset(frame.iloc[first].reset_index(drop=True), data.imts, means)
 
 
 def _events_with_enough(data: Dataset, settings: FourierSettings) -> Dataset:
@@ -121,7 +48,7 @@ def _events_with_enough(data: Dataset, settings: FourierSettings) -> Dataset:
     return kept.only([name for name, used in zip(kept.imts, kept.counts, strict=True) if used])
 
 
-def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
+def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Run:
     own = settings.fit_fourier
     if own.spreading == "1/R" and (own.b1 is not None or own.transition_km is not None):
         raise InputError("The 1/R model has no b1 or transition_km to fix. Remove them.")
@@ -163,7 +90,9 @@ def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
         "surfaces": by_event([result.surface for result in fits]),
         "residuals": long_table(data, {"total": residuals}),
     }
-    line, documents = _pseudo_depth_line(events), {}
+    has_sound_source = [not result.doubts & UNSOUND_SOURCE for result in fits]
+    measured = events[events["h_bound"].isna() & np.array(has_sound_source)]
+    line, documents = _pseudo_depth_line(measured), {}
     if line:
         tables["scalars"] = _line_table(line)
         documents[PSEUDO_DEPTH_FILE] = tomli_w.dumps(line.model_dump(mode="json"))
@@ -171,7 +100,7 @@ def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
         f"Equivalent point sources were fitted to {data.describe()}. The mean absolute residual "
         f"is {events['mean_abs_residual'].mean():.2f} (ln units); "
         f"{counted(int(events['flag'].notna().sum()), 'event')} flagged.",
-        _line_sentence(line, events),
+        _line_sentence(line, measured["mag"]),
         "Stress is the Brune stress of the equivalent point source at R = 1 km (thesis chapter 2), "
         f"for the known moment, beta = {own.beta_km_s:g} km/s and each event's own b1, on which it "
         "depends steeply. Compare events by stress_b1_1_bar, which is corrected to b1 = -1.0.",
@@ -179,14 +108,8 @@ def fit_fourier(data: Dataset, settings: Settings, jobs: int | None) -> Run:
     return Run(command="fit-fourier", verdict=verdict, tables=tables, documents=documents)
 
 
-def _measured(events: pd.DataFrame) -> pd.DataFrame:
-    """The events whose h is neither a bound nor fixed, and whose source is sound enough to fix b1."""
-    return events[events["h_bound"].isna() & ~events["flag"].str.contains("stress", na=False)]
-
-
-def _pseudo_depth_line(events: pd.DataFrame) -> PseudoDepthFit | None:
+def _pseudo_depth_line(known: pd.DataFrame) -> PseudoDepthFit | None:
     """log10 h against M (eq. 2.6), by least squares."""
-    known = _measured(events)
     if len(known) < _EVENTS_FOR_A_LINE or np.ptp(known["mag"]) < _MAG_SPAN_FOR_A_LINE:
         return None
     design = np.column_stack([np.ones(len(known)), known["mag"]])
@@ -207,8 +130,7 @@ def _line_table(line: PseudoDepthFit) -> pd.DataFrame:
     return scalar_table(values | {"h_scatter_log10": line.scatter_log10}, intervals)
 
 
-def _line_sentence(line: PseudoDepthFit | None, events: pd.DataFrame) -> str:
-    known = _measured(events)["mag"]
+def _line_sentence(line: PseudoDepthFit | None, known: pd.Series) -> str:
     if line is None:
         return (
             f"These data cannot tell how h grows with magnitude: that needs {_EVENTS_FOR_A_LINE} "

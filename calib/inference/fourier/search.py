@@ -10,9 +10,9 @@ import numpy as np
 
 from calib.core.numerics import Array
 from calib.core.scaling import Spreading
+from calib.inference.fourier.settings import FourierSettings
 from calib.inference.fourier.source_spectrum import whole_spectrum_fit
-from calib.inference.settings import FourierSettings
-from calib.simulation.source import Source
+from calib.simulation.spectrum.source import Source
 
 # Half of what a step of 0.05 in b1 does to the apparent magnitude.
 MAG_TOLERANCE = 0.03

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core.numerics import LN10, Array
 from calib.core.scaling import stress_from_corner
-from calib.simulation.source import Source, lower_corner_hz, source_shape, upper_corner_hz
+from calib.simulation.spectrum.source import Source, lower_corner_hz, source_shape, upper_corner_hz
 
 _CORNERS_HZ = np.geomspace(0.005, 10, 160)
 _FINE_CORNERS_HZ = np.geomspace(0.005, 20, 4000)

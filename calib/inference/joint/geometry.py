@@ -1,84 +1,123 @@
-"""The terms that depend on h and the spreading, evaluated at a few records on behalf of all."""
+"""What depends on h and the spreading, evaluated at a few records and interpolated to all."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from calib.core.numerics import Array
-from calib.inference.joint.priors import ScalarPrior
-from calib.inference.plan import GEOMETRY
-from calib.models.generic import path_feature
-from calib.models.parameter_set import ParameterSet
-from calib.records.dataset import Dataset
+from calib.inference.joint.design import Design
+from calib.inference.joint.scalar_prior import ScalarPrior
+from calib.models.regional.generic import effective_distance_km
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.scalars import Role, names_with, with_scalars
+from calib.models.regional.term import Predictors, design_matrix
 
-_SAMPLES = 32
+_PRIOR_SAMPLES = 32
+_PRIOR_WIDENING = 1.5
 _PIVOTS = 48
-_CANDIDATES = 3000
+_PIVOT_CANDIDATES = 3000
 _NEAR_FAULT_RECORDS = 3
+_PSEUDO_DEPTH = ("h_intercept", "h_slope")
 
 
-def has_near_fault_records(data: Dataset, model: ParameterSet) -> bool:
+def has_near_fault_records(at: Predictors, model: ParameterSet) -> bool:
     """Whether a few records lie within h of their rupture, where saturation shows."""
-    near = data.column("rrup_km") <= model.pseudo_depth.km(data.column("mag"))
-    return bool(near.sum() >= _NEAR_FAULT_RECORDS)
+    return bool(np.sum(at.rrup_km <= model.pseudo_depth.km(at.mag)) >= _NEAR_FAULT_RECORDS)
+
+
+@dataclass(frozen=True)
+class GeometryChange:
+    """The change from the starting geometry, at the pivot records.
+
+    Attributes
+    ----------
+    median : (pivots, measures)
+        Of F_Z, in ln units.
+    bases : (pivots, moving columns)
+        Of the terms' bases that depend on the effective distance.
+    """
+
+    median: Array
+    bases: Array
 
 
 class Geometry:
-    """The change of F_Z and of eq. 4.24's regressor as h, b1 and the transition distance vary.
+    """The model's dependence on h, b1 and the transition distance.
 
-    Across the prior, that change at any record is very nearly a fixed linear combination of the
-    changes at some pivot records (empirical interpolation; Barrault et al. 2004). So the cost of
-    the likelihood does not grow with the number of records.
+    Across the prior, the change at any record is very nearly a fixed linear combination of the
+    changes at some pivot records (empirical interpolation; Barrault et al. 2004):
+
+        change at the records = interpolation @ change at the pivots
+
+    So the cost of the likelihood does not grow with the number of records.
+
+    Attributes
+    ----------
+    interpolation : (records, pivots)
+    patterns : (records, patterns)
+        The main ways in which the records' medians change, which the contrasts must span.
+    moving_columns
+        The positions in the design of the bases that depend on the effective distance.
     """
 
-    def __init__(self, data: Dataset, start: ParameterSet, prior: ScalarPrior) -> None:
-        self._start, self._terms = start, start.generic.at(data.imts)
-        informed = GEOMETRY if has_near_fault_records(data, start) else ("b1", "transition_km")
-        self.names = [name for name in prior.names if name in informed]
-        mag, rrup = data.column("mag"), data.column("rrup_km")
-        # Records by pivots; and the main patterns of change, records by patterns.
-        self.weights = self.patterns = np.empty((len(data), 0))
-        self._mag = self._rrup = np.empty(0)
-        if self.names:
-            changes = self._sampled_changes(mag, rrup, prior)
-            pivots = _pivots(changes, rrup)
-            self._mag, self._rrup = mag[pivots], rrup[pivots]
-            self.weights = changes @ np.linalg.pinv(changes[pivots], rcond=1e-7)
+    def __init__(self, design: Design, start: ParameterSet, prior: ScalarPrior) -> None:
+        self._start = start
+        self._moving_terms = [term for term in design.terms if "distance_km" in term.needs]
+        self.moving_columns = design.positions_of(self._moving_terms)
+        records = design.predictors
+        informed = set(names_with(Role.GEOMETRY))
+        if not has_near_fault_records(records, start):
+            informed -= set(_PSEUDO_DEPTH)
+        self._names = [name for name in prior.names if name in informed]
+
+        pivots = np.empty(0, dtype=int)
+        self.interpolation = np.empty((len(records), 0))
+        self.patterns = np.empty((len(records), 0))
+        if self._names:
+            changes = self._sampled_changes(records, prior)
+            pivots = _pivots(changes, records.rrup_km)
+            self.interpolation = changes @ np.linalg.pinv(changes[pivots], rcond=1e-7)
             directions = np.linalg.eigh(changes.T @ changes)[1][:, ::-1]
-            self.patterns = changes @ directions[:, : 2 * len(self.names)]
-        self._centre = self._evaluate({}, self._mag, self._rrup)
+            self.patterns = changes @ directions[:, : 2 * len(self._names)]
+        self._pivots = records.take(pivots)
+        self._at_start = self._evaluate({}, self._pivots, start.imts)
 
-    def _evaluate(self, values: Mapping[str, float], mag: Array, rrup: Array) -> Array:
-        model = self._start.varied({name: values[name] for name in self.names if name in values})
-        distance, reference = model.distances_km(mag, rrup)
-        geometric = self._terms.geometric(mag, distance, reference, model.spreading)
-        return np.column_stack([geometric, path_feature(distance)])
-
-    def _sampled_changes(self, mag: Array, rrup: Array, prior: ScalarPrior) -> Array:
-        """Changes at all records for a fixed sample of a widened prior."""
-        normal = np.random.default_rng(0).standard_normal((_SAMPLES, len(prior.names)))
-        points = prior.mean + 1.5 * normal @ np.linalg.cholesky(prior.covariance).T
-        width = len(self._terms.imts)
-        columns = [0, width - 1, width]
-        centre = self._evaluate({}, mag, rrup)[:, columns]
+    def _evaluate(
+        self, values: Mapping[str, float], at: Predictors, imts: tuple[str, ...]
+    ) -> Array:
+        """F_Z by measure, then the moving bases: (records, measures + moving columns)."""
+        model = with_scalars(self._start, {n: values[n] for n in self._names if n in values})
+        moved = replace(
+            at, distance_km=effective_distance_km(at.rrup_km, at.mag, model.pseudo_depth)
+        )
         return np.hstack(
-            [
-                self._evaluate(prior.values(point), mag, rrup)[:, columns] - centre
-                for point in points
-            ]
+            [model.ln_geometric(moved, imts), design_matrix(self._moving_terms, moved)]
         )
 
-    def change(self, values: Mapping[str, float]) -> tuple[Array, Array]:
-        """At the pivots: the change of F_Z by measure, and of the regressor."""
-        change = self._evaluate(values, self._mag, self._rrup) - self._centre
-        return change[:, :-1], change[:, -1]
+    def _sampled_changes(self, records: Predictors, prior: ScalarPrior) -> Array:
+        """The changes at all records, for a fixed sample of a widened prior: (records, samples)."""
+        normal = np.random.default_rng(0).standard_normal((_PRIOR_SAMPLES, len(prior.names)))
+        points = prior.mean + _PRIOR_WIDENING * normal @ np.linalg.cholesky(prior.covariance).T
+        # F_Z is linear in b3 and b4, so the first and the last measure stand for all.
+        ends = (self._start.imts[0], self._start.imts[-1])
+        at_start = self._evaluate({}, records, ends)
+        return np.hstack(
+            [self._evaluate(prior.values(p), records, ends) - at_start for p in points]
+        )
+
+    def change(self, values: Mapping[str, float]) -> GeometryChange:
+        imts = self._start.imts
+        change = self._evaluate(values, self._pivots, imts) - self._at_start
+        return GeometryChange(median=change[:, : len(imts)], bases=change[:, len(imts) :])
 
 
-def _pivots(changes: Array, rrup: Array) -> Array:
-    by_distance = np.argsort(rrup, kind="stable")
-    ranks = np.unique(np.geomspace(1, len(rrup), _CANDIDATES).astype(int) - 1)
-    largest = np.abs(changes).argmax(axis=0)
-    candidates = np.union1d(by_distance[ranks], largest)
-    order = linalg.qr(changes[candidates].T, mode="r", pivoting=True)[1]
+def _pivots(changes: Array, rrup_km: Array) -> Array:
+    """The records whose changes are the most independent, by a pivoted QR of likely candidates."""
+    by_distance = np.argsort(rrup_km, kind="stable")
+    ranks = np.unique(np.geomspace(1, len(rrup_km), _PIVOT_CANDIDATES).astype(int) - 1)
+    most_changed = np.abs(changes).argmax(axis=0)
+    candidates = np.union1d(by_distance[ranks], most_changed)
+    order = linalg.qr(changes[candidates].T, mode="r", pivoting=True)[-1]
     return np.asarray(candidates[order[:_PIVOTS]])

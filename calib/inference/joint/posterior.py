@@ -7,62 +7,78 @@ import numpy as np
 
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.curvature import hessian
 from calib.inference.joint.likelihood import Likelihood
-from calib.inference.joint.priors import ScalarPrior
-from calib.inference.sampling import Chains, sample
-from calib.inference.settings import JointSettings
+from calib.inference.joint.scalar_prior import ScalarPrior
+from calib.inference.joint.settings import JointSettings
+from calib.stats.curvature import hessian
+from calib.stats.sampling import Chains, sample
 
-APPROXIMATE_DRAWS = 500
+STORED_DRAWS = 500
 # A scalar is never sought further than this many prior sds from the prior's mean.
 _SEARCH_SDS = 12
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Sampled scalars (draws by names) and linear terms (draws by terms by measures)."""
+    """Joint draws from the posterior.
+
+    Attributes
+    ----------
+    points : (draws, sampled scalars)
+        On the scale on which they are sampled.
+    coefficients : (draws, columns, measures)
+    """
 
     points: Array
-    linear: Array
+    coefficients: Array
     chains: Chains | None = None
 
 
 class Posterior:
+    """The likelihood times the scalars' prior."""
+
     def __init__(self, likelihood: Likelihood, prior: ScalarPrior) -> None:
-        self.likelihood, self.prior = likelihood, prior
-        self._root = np.linalg.cholesky(prior.covariance)
+        self.likelihood = likelihood
+        self.prior = prior
+        self._prior_root = np.linalg.cholesky(prior.covariance)
         inside = np.clip(prior.mean, prior.low, prior.high)
         self._low = np.maximum(prior.low, inside - _SEARCH_SDS * prior.sd)
         self._high = np.minimum(prior.high, inside + _SEARCH_SDS * prior.sd)
 
     def _ln_prior(self, point: Array) -> float:
-        return -0.5 * float(np.sum(np.linalg.solve(self._root, point - self.prior.mean) ** 2))
+        standardised = np.linalg.solve(self._prior_root, point - self.prior.mean)
+        return -0.5 * float(standardised @ standardised)
 
-    def _cost(self, point: Array) -> float:
+    def cost(self, point: Array) -> float:
+        """Minus the ln posterior density of the scalars, less a constant."""
         ln_likelihood = self.likelihood.condition(self.prior.values(point)).ln_likelihood
         return -ln_likelihood - self._ln_prior(point)
 
-    def linear_at(self, point: Array, rng: np.random.Generator | None = None) -> Array:
-        return self.likelihood.linear_terms(
-            self.likelihood.condition(self.prior.values(point)), rng
-        )
+    def coefficients_at(self, point: Array, rng: np.random.Generator | None = None) -> Array:
+        """A draw of the linear terms given the scalars, or without `rng` their mean."""
+        given = self.likelihood.condition(self.prior.values(point))
+        return self.likelihood.linear_terms(given, rng)
 
     def mode(self) -> Array:
+        """The most probable scalars. One that ends on a bound is reported."""
         import lmfit
 
-        if not self.prior.names:
+        names = self.prior.names
+        if not names:
             return np.empty(0)
-        width = np.minimum(self.prior.sd, self._high - self._low) / 10
-        start = np.clip(self.prior.mean, self._low + width, self._high - width)
+        margin = np.minimum(self.prior.sd, self._high - self._low) / 10
+        start = np.clip(self.prior.mean, self._low + margin, self._high - margin)
         parameters = lmfit.Parameters()
-        for name, *values in zip(self.prior.names, start, self._low, self._high, strict=True):
-            parameters.add(name, value=values[0], min=values[1], max=values[2])
+        for position, name in enumerate(names):
+            parameters.add(
+                name, value=start[position], min=self._low[position], max=self._high[position]
+            )
 
         def point_of(values: Any) -> Array:
-            return np.array([values[name].value for name in self.prior.names])
+            return np.array([values[name].value for name in names])
 
         result = lmfit.minimize(
-            lambda values: self._cost(point_of(values)),
+            lambda values: self.cost(point_of(values)),
             parameters,
             method="lbfgsb",
             calc_covar=False,
@@ -70,37 +86,40 @@ class Posterior:
         )
         point = point_of(result.params)
         # lmfit reports success for a fit that ends on a bound.
-        margins = np.minimum(point - self._low, self._high - point) / width
-        for name in np.array(self.prior.names)[margins < 0.02]:
+        is_on_bound = np.minimum(point - self._low, self._high - point) < 0.02 * margin
+        for name in np.array(names)[is_on_bound]:
             note(f"The best value of {name} lies on a bound: the data would take it further.")
         return point
 
     def covariance(self, mode: Array) -> Array:
         """Laplace's approximation, no wider than the prior by more than a factor of two."""
+        root = self._prior_root
         curvature = hessian(
-            lambda step: self._cost(mode + self._root @ step), np.zeros(len(mode)), 0.1, floor=0.25
+            lambda step: self.cost(mode + root @ step), np.zeros(len(mode)), 0.1, floor=0.25
         )
-        return np.asarray(self._root @ np.linalg.inv(curvature) @ self._root.T)
+        return np.asarray(root @ np.linalg.inv(curvature) @ root.T)
 
     def approximate(self, mode: Array, seed: int) -> Draws:
+        """Normal draws of the scalars about their mode, each with an exact draw of the terms."""
         rng = np.random.default_rng(seed)
         root = np.linalg.cholesky(self.covariance(mode))
-        pool = mode + rng.standard_normal((40 * APPROXIMATE_DRAWS, len(mode))) @ root.T
+        pool = mode + rng.standard_normal((40 * STORED_DRAWS, len(mode))) @ root.T
         # Those within the bounds come first; any others that are needed are clipped to them.
-        outside = np.any((pool < self._low) | (pool > self._high), axis=1)
-        chosen = pool[np.argsort(outside, kind="stable")[:APPROXIMATE_DRAWS]]
+        is_outside = np.any((pool < self._low) | (pool > self._high), axis=1)
+        chosen = pool[np.argsort(is_outside, kind="stable")[:STORED_DRAWS]]
         points = np.clip(chosen, self._low, self._high)
-        return Draws(points, np.array([self.linear_at(point, rng) for point in points]))
+        return Draws(points, np.array([self.coefficients_at(point, rng) for point in points]))
 
     def mcmc(self, mode: Array, settings: JointSettings, seed: int, jobs: int | None) -> Draws:
-        shape = self.linear_at(mode).shape
+        """Sample the scalars, and draw the terms exactly at every step."""
+        shape = self.likelihood.prior.mean.shape
 
         def ln_posterior(point: Array, rng: np.random.Generator) -> tuple[float, Array]:
             if np.any((point < self._low) | (point > self._high)):
                 return -np.inf, np.zeros(shape).ravel()
             given = self.likelihood.condition(self.prior.values(point))
-            linear = self.likelihood.linear_terms(given, rng)
-            return given.ln_likelihood + self._ln_prior(point), linear.ravel()
+            coefficients = self.likelihood.linear_terms(given, rng)
+            return given.ln_likelihood + self._ln_prior(point), coefficients.ravel()
 
         # A bound may be much narrower than the curvature suggests.
         covariance = self.covariance(mode)
@@ -114,5 +133,5 @@ class Posterior:
             max_steps=settings.max_steps,
             jobs=jobs,
         )
-        flat = chains.draws.reshape(-1, chains.draws.shape[-1])
-        return Draws(flat[:, : len(mode)], flat[:, len(mode) :].reshape(-1, *shape), chains)
+        pooled = chains.draws.reshape(-1, chains.draws.shape[-1])
+        return Draws(pooled[:, : len(mode)], pooled[:, len(mode) :].reshape(-1, *shape), chains)

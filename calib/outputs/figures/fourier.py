@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from calib.core.scaling import PseudoDepth
+from calib.inference.fourier.doubts import FAR_KM, FAR_RECORDS
 from calib.inference.run import Run
 from calib.outputs.figures import style
 
@@ -82,7 +83,9 @@ def quality(run: Run, *, ax: Axes | None = None) -> Axes:
         style.table(run, "events"),
         style.table(run, "source_spectra"),
     )
-    distant = events["event_id"][~events["flag"].str.contains("no distant records", na=False)]
+    residuals = style.table(run, "residuals")
+    far = residuals[residuals["rrup_km"] > FAR_KM].groupby("event_id")["record_id"].nunique()
+    distant = events["event_id"][events["event_id"].map(far) >= FAR_RECORDS]
     for index, name in enumerate(distant):
         own, label = rows[rows["event_id"] == name], style.plain(name) if index < 7 else "_"
         ax.plot(

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from calib.core.numerics import Array
-from calib.inference.correlation import nearest_to_tenth_second
 from calib.inference.run import Run
-from calib.inference.sampling import MAX_R_HAT, MIN_ESS
-from calib.models.parameter_set import ParameterSet
+from calib.models.correlation import nearest_to_tenth_second
+from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.figures import style
+from calib.stats.sampling import MAX_R_HAT, MIN_ESS
 
 
 def narrowing(run: Run, *, ax: Axes | None = None) -> Axes:

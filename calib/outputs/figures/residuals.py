@@ -8,8 +8,8 @@ from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
-from calib.models import bssa14
-from calib.models.parameter_set import ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.outputs.figures import style
 from calib.records.table import scenarios_of
 
@@ -91,9 +91,7 @@ def predictions(run: Run, imt: str | None = None, *, ax: Axes | None = None) -> 
         depth = near["depth_km"].median()
         with withheld():
             # Residuals on the model's own prediction at 760 m/s: the site term taken out.
-            on_rock = run.model.ln_median(
-                scenarios.having(vs30_mps=bssa14.REFERENCE_VS30_MPS), [imt]
-            )
+            on_rock = run.model.ln_median(scenarios.having(vs30_mps=REFERENCE_VS30_MPS), [imt])
             line = Scenarios.of(
                 mag=near["mag"].mean(), rrup_km=distances, depth_km=depth, vs30_mps=760
             )

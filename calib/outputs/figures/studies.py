@@ -81,7 +81,7 @@ def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> 
     means = rows.groupby(against)[["sd_full", "sd_branches"]].mean()
     ax.plot(means.index, means["sd_full"], color=style.BLUE, label="Full distribution")
     ax.plot(means.index, means["sd_branches"], "o", mfc="none", color=style.RED, label="Branches")
-    ax.set_ylim(0, 1.15 * max(means.max(axis=None), 1e-3))
+    ax.set_ylim(0, 1.15 * max(means.to_numpy().max(), 1e-3))
     return style.finish(ax, against, "Epistemic sd (ln units)")
 
 

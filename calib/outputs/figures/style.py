@@ -13,6 +13,8 @@ from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
 from calib.core.numerics import Array
 from calib.inference.run import Run
+from calib.models.regional.scalars import SCALARS
+from calib.models.regional.terms import TERMS
 
 # Okabe & Ito's (2008) palette, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -27,14 +29,6 @@ LABELS = {
     "vs30_mps": "Vs30 (m/s)",
     "period": "Period (s)",
     "frequency": "Frequency (Hz)",
-    "gamma": "gamma (1/km)",
-    "c_e": "c_e (ln units)",
-    "delta_b3": "delta_b3 (per ln distance)",
-    "vs30_slope": "vs30_slope (per ln Vs30)",
-    "mag_scaling": "mag_scaling (per unit of M)",
-    "small_mag_scaling": "small_mag_scaling (per unit of M)",
-    "h_intercept": "h_intercept (log10 km)",
-    "h_slope": "h_slope (per unit of M)",
     "stress_bar": "Stress (bar)",
     "transition_km": "Transition distance (km)",
 }
@@ -98,11 +92,17 @@ def logarithmic(ax: Axes, which: str) -> None:
     axis.set_minor_locator(NullLocator())
 
 
+def _label(name: str) -> str:
+    units = {column: term.unit for term in TERMS for column in term.columns}
+    units |= {scalar.name: scalar.unit for scalar in SCALARS.values()}
+    return LABELS.get(name) or (f"{name} ({units[name]})" if units.get(name) else name)
+
+
 def finish(
     ax: Axes, x: str, y: str, title: str = "", *, log_y: bool = False, legend: bool = True
 ) -> Axes:
     """Label the axes; `x` and `y` are column names or labels."""
-    ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+    ax.set(xlabel=_label(x), ylabel=_label(y))
     ax.set_title(title, fontsize="medium", y=1.0)
     if x in _LOGARITHMIC:
         logarithmic(ax, "x")
@@ -135,7 +135,7 @@ def binned_means(ax: Axes, x: Array, y: Array, log_x: bool) -> None:
     if len(x) < 3 or np.ptp(x) == 0:
         return
     groups = pd.DataFrame({"x": x, "y": y}).groupby(
-        pd.cut(np.log(x) if log_x else x, 9), observed=True
+        pd.cut(pd.Series(np.log(x) if log_x else x), 9), observed=True
     )
     bins = groups.mean().assign(error=groups["y"].sem())[groups.size() >= 3]
     ax.errorbar(

@@ -6,7 +6,9 @@ from matplotlib.axes import Axes
 from calib.core.scaling import StressModel
 from calib.inference.run import Run
 from calib.models.catalogue import built_in, parameter_set
-from calib.models.parameter_set import SIGMAS, TERMS, ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.terms import TERMS
+from calib.models.regional.variance import SIGMAS
 from calib.outputs.figures import style
 from calib.simulation.model import SimulationModel
 
@@ -14,7 +16,8 @@ from calib.simulation.model import SimulationModel
 def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
     """A regional term by period, with its 90 % interval, beside the published regions'."""
     ax, rows = style.axes(ax), style.by_period(style.table(run, "coefficients"))
-    style.chosen(name, [known for known in TERMS if known in rows], "term")
+    terms = {column: term for term in TERMS for column in term.columns if column in rows}
+    declared = terms[style.chosen(name, list(terms), "term")]
     ax.plot(rows["period"], rows[name], "o-", ms=3, color=style.BLUE, label="This run")
     if f"{name}_lo" in rows:
         band = rows["period"], rows[f"{name}_lo"], rows[f"{name}_hi"]
@@ -27,10 +30,8 @@ def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
         ("ya15-california", "California", style.RED, "--"),
         ("ya15-cena", "CENA", style.GREEN, "-."),
     )
-    for model, label, colour, dash in regions if name in ("gamma", "c_e", "delta_b3") else ():
-        values = parameter_set(built_in(model), "").regional_terms(list(rows["imt"]))[
-            TERMS.index(name)
-        ]
+    for model, label, colour, dash in regions if declared.is_from_thesis else ():
+        values = parameter_set(built_in(model), "").term_values([name], list(rows["imt"]))[0]
         ax.plot(rows["period"], values, dash, color=colour, label=label)
     return style.finish(ax, "period", name)
 
@@ -111,7 +112,7 @@ def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Ax
 def c_sim(run: Run, *, ax: Axes | None = None) -> Axes:
     """Each event's C_sim against magnitude, with the region's (thesis figure 3.12)."""
     ax, events = style.axes(ax), style.table(run, "events")
-    regional = style.table(run, "scalars").set_index("name").loc["c_sim"]
+    regional = style.table(run, "scalars").query("name == 'c_sim'").iloc[0]
     style.dots(ax, events["mag"], events["c_sim"], "Events", style.BLUE)
     ax.axhline(regional["value"], color=style.RED, label="Region, with 90 % interval")
     ax.axhspan(regional["lo"], regional["hi"], color=style.RED, alpha=0.2, lw=0)

@@ -1,0 +1,48 @@
+"""What an event's records may be unable to constrain, and how that is put in words."""
+
+from collections.abc import Collection
+from enum import Enum, auto
+
+FAR_KM = 100.0
+FAR_RECORDS = 3
+USUAL_TRANSITION_KM = 50.0
+
+
+class Doubt(Enum):
+    H_UPPER_BOUND = auto()
+    H_LOWER_BOUND = auto()
+    NO_DISTANT_RECORDS = auto()
+    TRANSITION_HELD = auto()
+    NOTHING_BELOW_CORNER = auto()
+    NO_PLATEAU = auto()
+    WIDE_STRESS = auto()
+    WRONG_MOMENT = auto()
+    NEGATIVE_KAPPA = auto()
+    B1_ON_BOUND = auto()
+    TRANSITION_ON_BOUND = auto()
+
+
+# The source spectrum has no plateau, so any number for stress or kappa would be an artefact.
+NO_STRESS = frozenset({Doubt.NO_PLATEAU, Doubt.NEGATIVE_KAPPA})
+# The source is too poorly known to fix b1, with which h trades off.
+UNSOUND_SOURCE = NO_STRESS | {Doubt.NOTHING_BELOW_CORNER, Doubt.WIDE_STRESS}
+
+_WORDS = {
+    Doubt.H_UPPER_BOUND: "no records near enough to the fault: h is an upper bound",
+    Doubt.H_LOWER_BOUND: "no records far enough beyond h: it is a lower bound",
+    Doubt.NO_DISTANT_RECORDS: "no distant records: the transition distance and Q are not constrained",
+    Doubt.TRANSITION_HELD: f"the transition is held at {USUAL_TRANSITION_KM:g} km",
+    Doubt.NOTHING_BELOW_CORNER: (
+        "no frequencies below the corner: the moment, b1 and stress are not constrained"
+    ),
+    Doubt.NO_PLATEAU: "no frequencies well above the corner: stress and kappa are not given",
+    Doubt.WIDE_STRESS: "stress is uncertain by more than a factor of 10",
+    Doubt.WRONG_MOMENT: "the spectrum does not give the known moment",
+    Doubt.NEGATIVE_KAPPA: "kappa comes out negative: stress and kappa are not given",
+    Doubt.B1_ON_BOUND: "b1 on a search bound",
+    Doubt.TRANSITION_ON_BOUND: "r1_km on a search bound",
+}
+
+
+def in_words(doubts: Collection[Doubt]) -> str | None:
+    return "; ".join(_WORDS[doubt] for doubt in Doubt if doubt in doubts) or None

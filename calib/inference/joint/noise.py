@@ -1,0 +1,85 @@
+"""The scatter of records within their events, which the likelihood takes as known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.core.numerics import Array
+from calib.inference.partition import Partition
+from calib.models.correlation import PeriodKernel
+from calib.records.dataset import Dataset
+
+# Keeps noise-free synthetic records from making the likelihood singular.
+_LEAST_RECORD_SD = 0.02
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations in ln units, and correlations between measures.
+
+    Attributes
+    ----------
+    station_sd, record_sd : (records, measures)
+        phi_s2s and phi_ss at each record.
+    decay_sd : (measures,)
+        The sd between events of the rate at which motion falls with ln distance.
+    station_correlation, record_correlation : (measures, measures)
+    """
+
+    station_sd: Array
+    record_sd: Array
+    decay_sd: Array
+    station_correlation: Array
+    record_correlation: Array
+
+    @classmethod
+    def of(cls, data: Dataset, pilot: Partition) -> "Noise":
+        """From a first, rough fit."""
+        kernel = PeriodKernel(data.imts)
+        sds = pilot.variance.at(data.column("mag"), data.column("rrup_km"))
+        record_sd = np.maximum(sds["phi_ss"], _LEAST_RECORD_SD)
+        weights = relative_weights(np.hypot(record_sd, sds["phi_s2s"]), data.usable)
+        decay_sd = [
+            _decay_sd(data, weights[:, measure], pilot.remaining[:, measure], record_sd[:, measure])
+            for measure in range(len(data.imts))
+        ]
+        return cls(
+            station_sd=sds["phi_s2s"],
+            record_sd=record_sd,
+            decay_sd=np.array(decay_sd),
+            station_correlation=kernel.estimated(pilot.station_terms),
+            record_correlation=kernel.estimated(pilot.remaining),
+        )
+
+
+def relative_weights(sd: Array, usable: Array) -> Array:
+    """1/sd^2, scaled to a mean of one over each measure's usable records; zero at the others."""
+    weights = usable / sd**2
+    return np.asarray(weights * usable.sum(axis=0) / weights.sum(axis=0))
+
+
+def within_events(values: Array, weights: Array, data: Dataset) -> Array:
+    """Deviations from each event's weighted mean; zero where the weight is.
+
+    `values` has the shape (records, columns), and `weights` (records,).
+    """
+    totals = np.maximum(data.event_sums @ weights, 1e-300)
+    means = data.event_sums @ (weights[:, None] * values) / totals[:, None]
+    return np.asarray((values - means[data.event_index]) * (weights > 0)[:, None])
+
+
+def decay_regressor(data: Dataset, weights: Array) -> Array:
+    """What an event's own rate of decay multiplies: ln distance about the event's mean, (records,)."""
+    ln_distance = np.log(np.hypot(data.column("rrup_km"), 5))
+    return within_events(ln_distance[:, None], weights, data)[:, 0]
+
+
+def _decay_sd(data: Dataset, weights: Array, remaining: Array, record_sd: Array) -> float:
+    """By the method of moments: the scatter of the events' own slopes, less their noise."""
+    regressor = decay_regressor(data, weights)
+    squares = data.event_sums @ (weights * regressor**2)
+    products = data.event_sums @ (weights * regressor * np.nan_to_num(remaining))
+    noise_variance = np.mean((weights * record_sd**2)[weights > 0])
+    has_slope = squares > 1e-9
+    excess = np.sum(products[has_slope] ** 2 / squares[has_slope] - noise_variance)
+    return float(np.sqrt(max(excess, 0) / max(squares.sum(), 1e-9)))

@@ -1,0 +1,38 @@
+"""The run file's [model] section, which the calibration methods share."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    AfterValidator,
+    Field,
+)
+
+from calib.core.scaling import PseudoDepth, Spreading
+from calib.core.values import Value
+from calib.models.regional.sites import site_model
+
+StressForm = Literal["depth-magnitude", "depth", "constant"]
+
+
+class ModelSettings(Value):
+    """The form of the model that is calibrated."""
+
+    generic: str = Field("ya15", description="The published table, or the folder of calib derive.")
+    site: Annotated[str, AfterValidator(lambda name: site_model(name).name)] | None = Field(
+        None, description="The site model; bssa14 by default."
+    )
+    spreading: Spreading | None = Field(
+        None, description="Replaces the table's: {slopes = [-1.0, -0.5], hinges_km = [40]}."
+    )
+    pseudo_depth: Annotated[str | PseudoDepth, Field(union_mode="left_to_right")] | None = Field(
+        None,
+        description="Held fixed: ya15, ya14, as00, as00-ya14, km, {intercept, slope} or a "
+        "fit-fourier folder.",
+    )
+    stress_form: StressForm = Field(
+        "depth-magnitude", description="depth-magnitude (eq. 4.21), depth (3.9-3.10) or constant."
+    )
+    hinge_depth_km: float | None = Field(
+        None, description="Stress is constant below it: 10 km, or 12 km for the form 'depth'."
+    )
+    hinge_mag: float = Field(5.0, description="Stress is constant above it (eq. 4.21).")

@@ -1,0 +1,1 @@
+"""The thesis's recipe for calibration (section 4.5)."""

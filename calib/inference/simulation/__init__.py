@@ -1,0 +1,1 @@
+"""Fitting a simulation to records (thesis chapter 3)."""

@@ -1,0 +1,1 @@
+"""Each event's stress, and the regional model of it."""

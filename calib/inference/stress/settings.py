@@ -1,0 +1,16 @@
+"""The run file's [stress] section."""
+
+from pydantic import (
+    Field,
+    PositiveFloat,
+)
+
+from calib.core.values import Value
+
+
+class StressSettings(Value):
+    """calib stress."""
+
+    model: str | None = Field(None, description="The parameter set that is held fixed.")
+    free_mag: bool = Field(False, description="Estimate moment magnitude too.")
+    mag_sd: PositiveFloat = Field(0.4, description="Prior sd of a freed magnitude.")

@@ -1,0 +1,1 @@
+"""Published GMPEs, and the functional forms that derived models share with them."""

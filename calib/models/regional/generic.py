@@ -1,0 +1,113 @@
+"""The generic GMPE of Yenier & Atkinson (2015): the terms that do not depend on the region."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Self
+
+import numpy as np
+from pydantic import PositiveFloat, model_validator
+
+from calib.core.numerics import Array
+from calib.core.protocol import Range
+from calib.core.scaling import PseudoDepth, Spreading
+from calib.core.values import Floats, Imt, Value
+from calib.models.coefficients import Coefficients, Row, read_coefficients
+
+LN_REFERENCE_STRESS = float(np.log(100))
+PATH_HINGE_KM = 150.0
+STRESS_COEFFICIENTS = tuple(f"s{index}" for index in range(10))
+COEFFICIENTS = ("Mh", "e0", "e1", "e2", "e3", "b3", "b4", *STRESS_COEFFICIENTS)
+
+
+class GenericTable(Value):
+    """The generic coefficients, with the assumptions of the simulations that they came from."""
+
+    name: str
+    imts: tuple[Imt, ...]
+    coefficients: dict[str, Floats]
+    spreading: Spreading = Spreading()
+    pseudo_depth: PseudoDepth = PseudoDepth()
+    reference_vs30_mps: PositiveFloat = 760.0
+    beta_km_s: PositiveFloat = 3.7
+    stress_range_bar: Range = (10.0, 1000.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name in COEFFICIENTS:
+            if len(self.coefficients.get(name, ())) != len(self.imts):
+                raise ValueError(f"coefficient {name} needs one value for each of imts")
+        return self
+
+    def at(self, imts: Sequence[str]) -> "GenericTerms":
+        return GenericTerms(self, tuple(imts))
+
+    def convention_tag(self) -> str:
+        return f"generic GMPE ({self.name})"
+
+    def convention(self, spreading: Spreading) -> str:
+        """What a stress that was fitted with this table means."""
+        return (
+            f"Stress is the stress parameter of the generic GMPE (table {self.name}; thesis "
+            f"chapter 4), from the shape of response spectra, with b1 = {spreading.slopes[0]:.2f} "
+            f"and beta = {self.beta_km_s:g} km/s. Do not compare it with stress drops from other "
+            "methods."
+        )
+
+
+@cache
+def published_table() -> GenericTable:
+    imts, coefficients = read_coefficients("ya15")
+    return GenericTable(name="ya15", imts=imts, coefficients=coefficients)
+
+
+def magnitude_term(mag: Array, hinge: Array, e0: Array, e1: Array, e2: Array, e3: Array) -> Array:
+    """F_M = e0 + e1 (M - Mh) + e2 (M - Mh)^2 up to Mh, then e0 + e3 (M - Mh) (eq. 4.3)."""
+    excess = mag - hinge
+    below = np.minimum(excess, 0)
+    return np.asarray(e0 + e3 * excess + below * (e1 - e3 + e2 * below))
+
+
+class GenericTerms:
+    """The terms of eq. 4.1 at chosen measures, as arrays of scenarios by measures in ln units."""
+
+    def __init__(self, table: GenericTable, imts: tuple[str, ...]) -> None:
+        self.imts = imts
+        self._coefficients = Coefficients("the generic GMPE", table.imts, table.coefficients)
+        self._b = self._coefficients.interpolated(imts, ("b3", "b4"))
+        self._s = self._coefficients.interpolated(imts, STRESS_COEFFICIENTS)
+
+    def magnitude(self, mag: Array) -> Array:
+        def equation(c: Row) -> Array:
+            return magnitude_term(mag[:, None], c["Mh"], c["e0"], c["e1"], c["e2"], c["e3"])
+
+        return self._coefficients.evaluate(self.imts, equation)
+
+    def stress_slopes(self, mag: Array) -> tuple[Array, Array]:
+        """e_stress below and above 100 bar: two quartics in M (eq. 4.17)."""
+        powers = np.vander(mag, 5, increasing=True)
+        return powers @ self._s[:5], powers @ self._s[5:]
+
+    def stress(self, mag: Array, ln_stress_bar: Array) -> Array:
+        """F_stress = e_stress ln(stress/100 bar) (eq. 4.4)."""
+        excess = (ln_stress_bar - LN_REFERENCE_STRESS)[:, None]
+        powers = np.vander(mag, 5, increasing=True)
+        sides = np.hstack([powers * np.minimum(excess, 0), powers * np.maximum(excess, 0)])
+        return np.asarray(sides @ self._s)
+
+    def geometric(
+        self, mag: Array, distance_km: Array, reference_km: Array, spreading: Spreading
+    ) -> Array:
+        """F_Z = ln Z(R) + (b3 + b4 M) ln(R/R_ref) (eq. 4.7), R being the effective distance."""
+        ln_ratio = np.log(distance_km / reference_km)
+        features = np.column_stack([ln_ratio, mag * ln_ratio, spreading.ln_z(distance_km, mag)])
+        return np.asarray(features @ np.vstack([self._b, np.ones(len(self.imts))]))
+
+
+def effective_distance_km(rrup_km: Array | float, mag: Array, pseudo_depth: PseudoDepth) -> Array:
+    """R = sqrt(Rrup^2 + h^2) (eq. 4.5). R_ref is its value at Rrup = 1 km."""
+    return np.asarray(np.hypot(rrup_km, pseudo_depth.km(mag)))
+
+
+def path_feature(distance_km: Array) -> Array:
+    """What delta_b3 multiplies: ln(R/150 km) up to 150 km, and zero beyond (eq. 4.24)."""
+    return np.asarray(np.minimum(np.log(distance_km / PATH_HINGE_KM), 0))

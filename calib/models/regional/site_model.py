@@ -1,0 +1,47 @@
+"""What a site model declares. The same one corrects records in a fit and serves its predictions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.core.numerics import Array
+from calib.core.protocol import Range
+
+REFERENCE_VS30_MPS = 760.0
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    """F_S = linear + nonlinear, in ln units and relative to 760 m/s, as (records, measures).
+
+    Attributes
+    ----------
+    linear
+        From the measures and Vs30 (m/s).
+    nonlinear
+        From the measures, Vs30, and the median PGA at 760 m/s (g).
+    driver
+        The built-in model whose PGA drives the nonlinear part where records are corrected, since
+        the region's own is not known yet (thesis section 4.5).
+    """
+
+    name: str
+    citation: str
+    vs30_range_mps: Range
+    linear: Callable[[Sequence[str], Array], Array]
+    nonlinear: Callable[[Sequence[str], Array, Array], Array]
+    driver: str = "bssa14"
+
+    def ln_amplification(
+        self,
+        imts: Sequence[str],
+        vs30_mps: Array,
+        rock_pga_g: Array,
+        reference_mps: float = REFERENCE_VS30_MPS,
+    ) -> Array:
+        """F_S relative to a linear site of `reference_mps`."""
+        result = self.linear(imts, vs30_mps) + self.nonlinear(imts, vs30_mps, rock_pga_g)
+        if reference_mps != REFERENCE_VS30_MPS:
+            result -= self.linear(imts, np.array([reference_mps]))
+        return np.asarray(result)

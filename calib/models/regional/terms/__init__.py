@@ -1,0 +1,14 @@
+"""The regional terms. To add one, declare it in a file of this folder and list it here."""
+
+from calib.models.regional.term import Term
+from calib.models.regional.terms import slopes, thesis
+
+# A fit's random draws follow this order, so a new term goes at the end.
+TERMS: list[Term] = [
+    thesis.GAMMA,
+    thesis.DELTA_B3,
+    slopes.VS30_SLOPE,
+    thesis.C_E,
+    slopes.MAG_SCALING,
+    slopes.SMALL_MAG_SCALING,
+]

@@ -1,0 +1,35 @@
+"""Regional corrections to the scaling with Vs30 and with magnitude."""
+
+import numpy as np
+
+from calib.models.regional.term import SmoothPrior, Term
+
+_HINGE_MAG = 5.5
+
+VS30_SLOPE = Term(
+    name="vs30_slope",
+    label="Added to the site model's slope",
+    unit="per ln Vs30",
+    equation="vs30_slope ln(min(Vs30, 1500)/760)",
+    needs=("vs30_mps",),
+    basis=lambda at: np.log(np.minimum(at.vs30_mps, 1500.0) / 760.0),
+    prior=SmoothPrior(sd=0.2),
+)
+MAG_SCALING = Term(
+    name="mag_scaling",
+    label="Added magnitude scaling above M5.5",
+    unit="per unit of M",
+    equation="mag_scaling max(0, M - 5.5)",
+    needs=("mag",),
+    basis=lambda at: np.maximum(at.mag - _HINGE_MAG, 0),
+    prior=SmoothPrior(sd=0.2, length=4.0),
+)
+SMALL_MAG_SCALING = Term(
+    name="small_mag_scaling",
+    label="Added magnitude scaling below M5.5",
+    unit="per unit of M",
+    equation="small_mag_scaling min(0, M - 5.5)",
+    needs=("mag",),
+    basis=lambda at: np.minimum(at.mag - _HINGE_MAG, 0),
+    prior=SmoothPrior(sd=0.15, length=8.0),
+)

@@ -1,0 +1,33 @@
+"""The run of `calib branches`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from calib.inference.run import Run
+from calib.outputs.kinds.shared import (
+    has_periods,
+)
+from calib.outputs.pages import Page
+from calib.outputs.run_kind import RunKind, Table
+
+
+def _pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    variables = ["mag", "rrup_km", *["period"] * has_periods(run, "check")]
+    caption = "Averaged over the other two variables, at the reference Vs30 and a depth of 10 km."
+    yield Page(
+        "spread",
+        "The spread of the branches",
+        caption,
+        [partial(figures.branch_spread, run, v) for v in variables],
+    )
+
+
+KIND = RunKind(
+    tables=(
+        Table("branches", "branch name weight", summary="branch name weight stress_bar"),
+        Table("check", "mag rrup_km imt ln_mean_full ln_mean_branches sd_full sd_branches"),
+    ),
+    pages=_pages,
+)

@@ -1,0 +1,52 @@
+"""The run of `calib validate`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from calib.inference.run import Run
+from calib.outputs.kinds.shared import (
+    ON_RECORDS,
+)
+from calib.outputs.pages import Page
+from calib.outputs.run_kind import RunKind, Table
+
+
+def _pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    table = run.tables["scores_by_period"]
+    kinds = [name for name in ("score", "bias", "log_likelihood") if table[name].notna().any()]
+    yield Page(
+        "scores",
+        "Held-out scores",
+        "Without station terms.",
+        [partial(figures.scores, run, k) for k in kinds],
+    )
+    variables = (
+        run.tables["trend_bins"]["variable"].unique() if len(run.tables["trend_bins"]) else []
+    )
+    caption = "Held-out residuals, averaged over the scored periods. trends.csv has slopes and their errors."
+    yield Page(
+        "trends",
+        "Residual trends",
+        caption,
+        [partial(figures.trend, run, v) for v in variables],
+        2,
+        one_legend=True,
+    )
+
+
+KIND = RunKind(
+    tables=(
+        *ON_RECORDS,
+        Table(
+            "scores",
+            "model score bias log_likelihood",
+            summary="model score bias log_likelihood score_with_stations",
+        ),
+        Table("scores_by_period", "model imt n_records score bias log_likelihood"),
+        Table("trends", "", is_in_report=True),
+        Table("trend_bins", "model"),
+    ),
+    pages=_pages,
+)

@@ -1,0 +1,1 @@
+"""Peak motions by random vibration theory."""

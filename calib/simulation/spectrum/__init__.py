@@ -1,0 +1,1 @@
+"""The Fourier spectrum of a point source: source, path and site."""

@@ -1,0 +1,1 @@
+"""Accelerograms from windowed noise, and their peak responses."""

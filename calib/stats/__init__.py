@@ -1,0 +1,1 @@
+"""Statistics that know no seismology: crossed effects, kernels, sampling and linear algebra."""

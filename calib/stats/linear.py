@@ -1,0 +1,66 @@
+"""Linear algebra that the fits share."""
+
+import numpy as np
+
+from calib.core.numerics import Array
+
+
+def orthonormal(columns: Array) -> Array:
+    """An orthonormal basis of the columns' span, without directions that are only rounding."""
+    if not columns.shape[1]:
+        return columns
+    values, vectors = np.linalg.eigh(columns.T @ columns)
+    kept = values > max(1e-11 * values[-1], 1e-14)
+    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(values[kept])))
+
+
+def thin_root(covariance: Array, tolerance: float = 1e-10) -> Array:
+    """S such that S S' is the covariance, less the directions below `tolerance` times the largest.
+
+    S has the shape (n, rank), and so no columns if the covariance is zero.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > tolerance * values[-1]
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+
+def masked_whitening(covariance: Array, present: Array) -> tuple[Array, float]:
+    """The inverse Cholesky factors W of many covariance matrices, over the entries that are present.
+
+    Parameters
+    ----------
+    covariance : (groups, n, n)
+    present : (groups, n), bool
+
+    Returns
+    -------
+    whitening : (groups, n, n)
+        W, so that W'W is the inverse covariance. Rows and columns that are absent are zero.
+    ln_determinant
+        The sum over the groups of ln det covariance.
+    """
+    size = present.shape[1]
+    pairs = present[:, :, None] & present[:, None, :]
+    factor = np.linalg.cholesky(np.where(pairs, covariance, np.eye(size)))
+    diagonal = np.diagonal(factor, axis1=1, axis2=2)
+    # Forward substitution for all groups at once: NumPy has no stacked triangular solver.
+    whitening = np.zeros(factor.shape)
+    for row in range(size):
+        earlier = factor[:, row : row + 1, :row] @ whitening[:, :row, :row]
+        whitening[:, row, :row] = -earlier[:, 0] / diagonal[:, row, None]
+        whitening[:, row, row] = present[:, row] / diagonal[:, row]
+    return whitening, float(2 * np.log(diagonal).sum())
+
+
+def shortest_step(normals: Array, gaps: Array) -> Array:
+    """The shortest x with normals @ x >= gaps (Lawson & Hanson 1974, chapter 23).
+
+    `normals` has the shape (constraints, n), and `gaps` (constraints,).
+    """
+    from scipy import optimize
+
+    scale = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+    system = np.vstack([normals.T, gaps]) / scale
+    target = np.append(np.zeros(normals.shape[1]), 1)
+    miss = system @ optimize.nnls(system, target, maxiter=50 * len(gaps))[0] - target
+    return np.asarray(-miss[:-1] / miss[-1])

@@ -1,0 +1,1 @@
+"""GMPEs derived from simulations."""

@@ -1,0 +1,1 @@
+"""Running many tasks, on any number of workers and across interruptions."""

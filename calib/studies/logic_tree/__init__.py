@@ -1,0 +1,1 @@
+"""Weighted branches that stand for an epistemic uncertainty."""

@@ -1,0 +1,184 @@
+"""Logic trees from a posterior, from a sweep, or from a stated uncertainty of stress."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from calib.core import imt
+from calib.core.errors import InputError, listing
+from calib.core.notes import note, withheld
+from calib.core.numerics import Array, rms
+from calib.core.scenarios import Scenarios
+from calib.inference.run import Run
+from calib.models.logic_tree import tree_documents, weighted_moments
+from calib.models.regional.parameter_set import ParameterSet
+from calib.studies.logic_tree.branch_fit import fit_branches, normal_nodes
+
+Rule = Literal["normal", "silva", "equal"]
+MAGS, DISTANCES_KM = np.arange(4, 7.6, 0.5), np.geomspace(5, 300, 8)
+# A softer site and a shallower source count too, so that those terms also vary between branches.
+_OTHER_VS30_MPS, _OTHER_DEPTH_KM, _OTHER_IMPORTANCE = 400.0, 6.0, 0.4
+# Keefer & Bodily (1983) for three branches; Miller & Rice (1983) for five.
+_NORMAL_WEIGHTS = {3: (0.185, 0.63, 0.185), 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
+_MOST_BRANCHES = 50
+_GOOD_MEAN, _GOOD_SPREAD = 0.02, 0.15
+
+
+def branch_weights(count: int | None, rule: Rule) -> Array:
+    if rule == "silva":
+        if count not in (None, 3):
+            raise InputError("The rule silva has three branches. Leave out --n, or choose another.")
+        return np.array([0.2, 0.6, 0.2])
+    count = 5 if count is None else count
+    if not 2 <= count <= _MOST_BRANCHES:
+        raise InputError(f"A logic tree has 2 to {_MOST_BRANCHES} branches, not {count}.")
+    equal = (1 / count,) * count
+    return np.array(_NORMAL_WEIGHTS.get(count, equal) if rule == "normal" else equal)
+
+
+def _grid(table_vs30_mps: float) -> Scenarios:
+    return Scenarios.of(
+        mag=MAGS[:, None], rrup_km=DISTANCES_KM, vs30_mps=table_vs30_mps, depth_km=10
+    )
+
+
+def _predict(model: ParameterSet, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    with withheld():
+        return model.ln_median(scenarios, imts).ravel()
+
+
+def _numbered(branches: list[ParameterSet]) -> list[ParameterSet]:
+    return [
+        one.model_copy(update={"name": f"{one.name}, branch {n}"})
+        for n, one in enumerate(branches, 1)
+    ]
+
+
+def from_posterior(model: ParameterSet, weights: Array) -> Run:
+    if not model.draws:
+        raise InputError(
+            f"{model.name} has no posterior draws. State the uncertainty of its stress with "
+            "--stress-sd (ln units), or calibrate with --method joint."
+        )
+    grid = _grid(model.generic.reference_vs30_mps)
+    other = grid.having(vs30_mps=_OTHER_VS30_MPS, depth_km=_OTHER_DEPTH_KM)
+
+    def predict(one: ParameterSet) -> Array:
+        return np.append(_predict(one, grid, model.imts), _predict(one, other, model.imts))
+
+    predictions = np.array([predict(model.draw(index)) for index in range(model.n_draws)])
+    cells = predictions.shape[1] // 2
+    branches = fit_branches(
+        model, weights, predict, predictions, np.repeat([1, _OTHER_IMPORTANCE], cells)
+    )
+    full = weighted_moments(predictions[:, :cells], np.full(model.n_draws, 1 / model.n_draws))
+    return _tree(model.name, "the posterior", _numbered(branches), weights, model.imts, full)
+
+
+def from_stress(model: ParameterSet, weights: Array, stress_sd: float) -> Run:
+    """Branches that differ only in the level of the stress model, lognormal with `stress_sd`."""
+    if not 0 < stress_sd <= 3:
+        raise InputError(f"--stress-sd is {stress_sd:g}. Give it in ln units, above 0 and up to 3.")
+
+    def shifted(nodes: Array) -> list[ParameterSet]:
+        stresses = model.stress_model.reference_bar * np.exp(stress_sd * nodes)
+        return [model.varied({"stress_bar": stress}) for stress in stresses]
+
+    grid, many = _grid(model.generic.reference_vs30_mps), np.full(101, 1 / 101)
+    full = [_predict(one, grid, model.imts) for one in shifted(normal_nodes(many))]
+    origin = f"a lognormal stress (sd {stress_sd:g})"
+    moments = weighted_moments(np.array(full), many)
+    return _tree(
+        model.name, origin, _numbered(shifted(normal_nodes(weights))), weights, model.imts, moments
+    )
+
+
+def from_sweep(name: str, members: list[ParameterSet], shares: Array, count: int | None) -> Run:
+    """All members, or the `count` that best stand for them. Members of other forms cannot be mixed."""
+    if len(members) < 2:
+        raise InputError(f"{name} has one member. A logic tree needs a sweep with two or more.")
+    imts = [m for m in members[0].imts if all(imt.covers(one.imts, m) for one in members)]
+    if not imts:
+        raise InputError(f"The members of {name} have no intensity measure in common.")
+    grid, shares = _grid(members[0].generic.reference_vs30_mps), shares / shares.sum()
+    predictions = np.array([_predict(one, grid, imts) for one in members])
+    full = weighted_moments(predictions, shares)
+    chosen, weights = list(range(len(members))), shares
+    if count is not None and len(branch_weights(count, "equal")) < len(members):
+        chosen, weights = _representatives(predictions, full, count)
+    if count is not None and len(chosen) < count:
+        note(f"The tree has {len(chosen)} branches: the sweep has no more that would add to it.")
+    return _tree(name, "the sweep", [members[i] for i in chosen], weights, tuple(imts), full)
+
+
+def _representatives(
+    predictions: Array, full: tuple[Array, Array], count: int
+) -> tuple[list[int], Array]:
+    """Drop members one by one, each time the one whose loss the others' weights best make up for."""
+    offsets = (predictions - full[0]) / max(rms(full[1]), 1e-9)
+    variance = (full[1] / max(rms(full[1]), 1e-9)) ** 2
+    features = np.column_stack([offsets, offsets**2 - variance]) / np.sqrt(offsets.shape[1])
+    # The triangular factor has the same products as the features, in far fewer rows.
+    system = np.vstack([np.linalg.qr(features.T, mode="r"), np.full(len(offsets), 100.0)])
+    target = np.append(np.zeros(len(system) - 1), 100.0)
+    chosen = list(range(len(offsets)))
+    while len(chosen) > count:
+        subsets = [[i for i in chosen if i != dropped] for dropped in chosen]
+        chosen = min(subsets, key=lambda subset: optimize.nnls(system[:, subset], target)[1])
+    weights = optimize.nnls(system[:, chosen], target)[0]
+    kept = weights > 1e-3
+    return list(np.array(chosen)[kept]), weights[kept] / weights[kept].sum()
+
+
+def _tree(
+    name: str,
+    origin: str,
+    branches: list[ParameterSet],
+    weights: Array,
+    imts: tuple[str, ...],
+    full: tuple[Array, Array],
+) -> Run:
+    grid = _grid(branches[0].generic.reference_vs30_mps)
+    mean, spread = weighted_moments(np.array([_predict(b, grid, imts) for b in branches]), weights)
+    check = pd.DataFrame(
+        {
+            "mag": np.repeat(grid.mag, len(imts)),
+            "rrup_km": np.repeat(grid.rrup_km(), len(imts)),
+            "imt": imts * len(grid),
+            "ln_mean_full": full[0],
+            "ln_mean_branches": mean,
+            "sd_full": full[1],
+            "sd_branches": spread,
+        }
+    )
+    # A relative error means nothing where there is next to no spread.
+    varies = full[1] > 0.02 * full[1].max()
+    mean_error = rms(mean - full[0])
+    spread_error = rms(spread[varies] / full[1][varies] - 1) if varies.any() else 0.0
+    if mean_error > _GOOD_MEAN or spread_error > _GOOD_SPREAD:
+        note(f"{len(branches)} branches stand for {origin} only roughly. More would do better.")
+    labels = [one.name for one in branches]
+    documents = tree_documents(f"{name} (logic tree)", list(branches), weights)
+    table = pd.DataFrame([one.scalars() for one in branches])
+    table = pd.DataFrame(
+        {"branch": range(1, len(branches) + 1), "name": labels, "weight": weights}
+    ).join(table)
+    by_mag = check.groupby("mag")["sd_branches"].mean()
+    verdict = (
+        f"{len(branches)} branches of {name}, from {origin}, with weights "
+        f"{listing((f'{weight:.3g}' for weight in weights), 10)}.",
+        f"Over M4-7.5, 5-300 km and all measures, they hold its mean within {mean_error:.3f} (ln "
+        f"units) and its standard deviation within {100 * spread_error:.1f} %, both as an rms.",
+        "Their spread is "
+        + listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
+        + ".",
+    )
+    return Run(
+        command="branches",
+        verdict=verdict,
+        tables={"branches": table, "check": check},
+        documents=documents,
+    )

@@ -1,0 +1,12 @@
+"""The whole run file."""
+
+from pydantic import Field
+
+from calib.inference.settings import FitSettings
+from calib.studies.validation.settings import ValidateSettings
+
+
+class Settings(FitSettings):
+    """A run file: the settings of the fits, and of the studies that repeat them."""
+
+    validation: ValidateSettings = Field(default_factory=ValidateSettings)

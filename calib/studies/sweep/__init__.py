@@ -1,0 +1,1 @@
+"""Alternative settings and resamples, each calibrated again."""

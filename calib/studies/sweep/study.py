@@ -1,0 +1,155 @@
+"""Alternative settings, each recalibrated and scored on held-out events (thesis section 5.2)."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import InputError, counted
+from calib.core.notes import note, withheld
+from calib.core.numerics import Array
+from calib.inference.methods import best_model
+from calib.inference.plan import Plan, make_plan
+from calib.inference.run import Run
+from calib.models.catalogue import to_json
+from calib.models.regional.parameter_set import ParameterSet
+from calib.records.dataset import Dataset
+from calib.records.selection import select
+from calib.records.table import Records
+from calib.studies.execution.executor import Executor, Outcome
+from calib.studies.settings import Settings
+from calib.studies.sweep import bootstrap
+from calib.studies.validation import held_out
+from calib.studies.validation.settings import ValidateSettings
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    weight: float
+    settings: Settings
+    changes: dict[str, Any]
+
+
+def fingerprint(records: Records, *plans: Plan) -> str:
+    """Text that changes whenever the records or anything in the plans does."""
+    rows = pd.util.hash_pandas_object(records.frame).to_numpy().tobytes()
+    parts = [hashlib.sha256(rows).hexdigest(), *records.frame.columns]
+    for plan in plans:
+        settings = plan.settings.model_dump(exclude={"flatfile", "model", "name"})
+        models = (plan.start, *plan.named_models.values())
+        parts += [str(settings), plan.settings.model.stress_form, str(plan.line_covariances)]
+        parts += [
+            str(plan.settings.model.pseudo_depth is None),
+            *(m.model_dump_json() for m in models),
+        ]
+    return " ".join(parts)
+
+
+def _fail(message: str) -> None:
+    raise InputError(message)
+
+
+def _fit(records: Records, plan: Plan, validation: ValidateSettings) -> ParameterSet:
+    settings = plan.settings
+    data = select(records, settings.selection, min_events=validation.folds).data
+    return best_model(data, plan, settings.method, validation.mcmc)
+
+
+def _fold(records: Records, plan: Plan, validation: ValidateSettings, unseen: Dataset) -> Array:
+    """Fit the member's own selection without the fold's events, and predict the base selection's."""
+    with withheld():
+        data = select(records, plan.settings.selection, min_events=validation.folds).data
+    training = data.take(np.flatnonzero(~data.frame["event_id"].isin(unseen.events["event_id"])))
+    if not len(training):
+        raise InputError("A fold holds all of this member's events. Loosen its selection.")
+    misfit = held_out.predict_fold(training, unseen, plan, plan.settings.method, validation.mcmc)
+    return np.array([misfit.residuals, misfit.sigmas])
+
+
+def sweep(
+    records: Records,
+    data: Dataset,
+    base: Plan,
+    settings: ValidateSettings,
+    members: Sequence[Member],
+    resamples: int,
+    executor: Executor,
+) -> Run:
+    """`data` is the base selection, on which all members are scored so that their scores compare."""
+    folds, scored = (
+        held_out.folds_of(data, settings.folds),
+        held_out.scored_measures(data, settings.period_range_s),
+    )
+    unseen = [data.take(np.flatnonzero(folds == fold)) for fold in range(settings.folds)]
+    tasks: list[Callable[[], Any]] = []
+    keys = []
+    for member in members:
+        try:
+            plan = make_plan(member.settings)
+        except InputError as problem:
+            tasks += [partial(_fail, str(problem))] * (1 + len(unseen))
+            key = str(problem)
+        else:
+            tasks += [
+                partial(_fit, records, plan, settings),
+                *(partial(_fold, records, plan, settings, u) for u in unseen),
+            ]
+            key = fingerprint(records, base, plan)
+        keys += [f"{key} {part}" for part in range(1 + len(unseen))]
+    extra = bootstrap.tasks(data, base, resamples, settings.mcmc)
+    keys += [f"{fingerprint(records, base)} resample {number}" for number in range(len(extra))]
+    outcomes = executor.run("Fits", [*tasks, *extra], keys)
+
+    rows, documents, size = [], {}, 1 + len(unseen)
+    for number, member in enumerate(members, start=1):
+        own: list[Outcome[Any]] = outcomes[(number - 1) * size :][:size]
+        row: dict[str, Any] = {"member": number, "name": member.name, "weight": member.weight}
+        if error := next((outcome.error for outcome in own if outcome.error), None):
+            note(f"Member {number} ({member.name}) failed: {error}")
+            rows.append(row | {"error": error})
+            continue
+        model = own[0].result().model_copy(update={"name": member.name})
+        misfit = held_out.joined(folds, [held_out.Misfit(*outcome.result()) for outcome in own[1:]])
+        row |= held_out.overall(held_out.scores_by_period(misfit, data.imts), scored)
+        columns = [data.imts.index(name) for name in scored]
+        if lacking := int(
+            np.sum(np.isnan(misfit.residuals[0][:, columns]) & data.usable[:, columns])
+        ):
+            note(
+                f"Member {number} cannot predict {lacking:,} scored amplitudes, so its "
+                "score does not compare."
+            )
+        row |= model.scalars() | {"model": f"members/member_{number}.json"}
+        documents[row["model"]] = to_json(model)
+        rows.append(row | {"warnings": " ".join(own[0].notes) or None})
+    table = pd.DataFrame(rows).reindex(columns=list(dict.fromkeys([*max(rows, key=len), "error"])))
+    if not documents:
+        raise InputError(f"Every member of the sweep failed. The first: {table['error'][0]}")
+    table = table.astype({"error": "str", "warnings": "str"})
+    if table["warnings"].notna().any():
+        note("Members have warnings of their own, in the last columns of members.csv.")
+
+    best = table.iloc[int(table["score"].argmin())]
+    run = Run(
+        command="sweep",
+        verdict=(
+            f"{counted(len(documents), 'member')} of {len(members)} calibrated, each scored by "
+            f"{settings.folds}-fold validation on the same {data.describe()}.",
+            f"The held-out score is {best['score']:.3f} at best ({best['name']}) and "
+            f"{table['score'].max():.3f} at worst. Members whose scores differ by less than about "
+            "0.01 are not told apart by these data.",
+        ),
+        tables={"members": table},
+        documents=documents,
+    )
+    if not extra:
+        return run
+    comparison, sentence = bootstrap.summary(outcomes[len(tasks) :])
+    return replace(
+        run, verdict=(*run.verdict, sentence), tables={**run.tables, "bootstrap": comparison}
+    )

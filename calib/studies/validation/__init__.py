@@ -1,0 +1,1 @@
+"""Scores on events that a fit has not seen."""

@@ -1,0 +1,105 @@
+"""Predicting events that a fit has not seen, and scoring those predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import InputError
+from calib.core.notes import withheld
+from calib.core.numerics import Array
+from calib.core.protocol import Model, Range
+from calib.inference.methods import best_model
+from calib.inference.plan import Plan
+from calib.models.regional.parameter_set import ParameterSet
+from calib.records.dataset import Dataset
+from calib.records.table import scenarios_of
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Residuals and sigmas, as [without, with station terms] by records by measures."""
+
+    residuals: Array
+    sigmas: Array
+
+
+def misfit_of(model: Model, data: Dataset) -> Misfit:
+    """NaN where the model does not cover a measure, has no sigma, or has no station terms."""
+    residuals, sigmas = np.full((2, 2, *data.ln_amplitude.shape), np.nan)
+    columns = [i for i, name in enumerate(data.imts) if imt.covers(model.imts, name)]
+    imts = [data.imts[i] for i in columns]
+    if not imts:
+        return Misfit(residuals, sigmas)
+    with withheld():
+        residuals[0][:, columns] = data.ln_amplitude[:, columns] - model.ln_median(
+            data.scenarios, imts
+        )
+        if (sigma := model.sigma(data.scenarios, imts)) is not None:
+            sigmas[:, :, columns] = sigma
+        if isinstance(model, ParameterSet) and model.stations:
+            terms, known = model.station_terms(scenarios_of(data.frame), imts)
+            residuals[1][:, columns] = residuals[0][:, columns] - terms
+            explained = known[:, None] * model.sigma_parts(data.scenarios, imts).get("phi_s2s", 0)
+            sigmas[1][:, columns] = np.sqrt(sigmas[0][:, columns] ** 2 - explained**2)
+    return Misfit(residuals, sigmas)
+
+
+def folds_of(data: Dataset, folds: int) -> Array:
+    """Each record's fold: the rank of its event's id as text, modulo the number of folds."""
+    if len(data.events) < folds:
+        raise InputError(
+            f"{folds} folds need as many events, and the selection leaves {len(data.events)}. "
+            "Loosen it, or lower validation.folds."
+        )
+    return np.asarray(data.event_index % folds)
+
+
+def predict_fold(
+    training: Dataset, held_out: Dataset, plan: Plan, method: str, mcmc: bool
+) -> Misfit:
+    return misfit_of(best_model(training, plan, method, mcmc), held_out)
+
+
+def joined(folds: Array, misfits: Sequence[Misfit]) -> Misfit:
+    """The folds' misfits, back in the order of the records."""
+    order = np.argsort(np.argsort(folds, kind="stable"))
+    return Misfit(
+        np.concatenate([misfit.residuals for misfit in misfits], axis=1)[:, order],
+        np.concatenate([misfit.sigmas for misfit in misfits], axis=1)[:, order],
+    )
+
+
+def scored_measures(data: Dataset, periods_s: Range) -> list[str]:
+    scored = [
+        name
+        for name, usable in zip(data.imts, data.counts, strict=True)
+        if usable and periods_s[0] <= imt.abscissa(name) <= periods_s[1]
+    ]
+    if not scored:
+        raise InputError(
+            f"The records have no period from {periods_s[0]:g} to {periods_s[1]:g} s to score. "
+            "Change validation.period_range_s."
+        )
+    return scored
+
+
+def scores_by_period(misfit: Misfit, imts: Sequence[str]) -> pd.DataFrame:
+    """The rms and mean of ln(observed/predicted), and the mean normal log-density of a record."""
+    table = {"imt": list(imts), "n_records": np.isfinite(misfit.residuals[0]).sum(axis=0)}
+    for suffix, residuals, sigma in zip(
+        ("", "_with_stations"), misfit.residuals, misfit.sigmas, strict=True
+    ):
+        density = -0.5 * (residuals / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
+        table[f"score{suffix}"] = np.sqrt(pd.DataFrame(residuals**2).mean())
+        table[f"bias{suffix}"] = pd.DataFrame(residuals).mean()
+        table[f"log_likelihood{suffix}"] = pd.DataFrame(density).mean()
+    return pd.DataFrame(table)
+
+
+def overall(by_period: pd.DataFrame, scored: Sequence[str]) -> dict[str, float]:
+    """The scores, averaged over the scored periods."""
+    rows = by_period[by_period["imt"].isin(scored)].drop(columns=["imt", "n_records"])
+    return {str(name): float(value) for name, value in rows.mean().items()}

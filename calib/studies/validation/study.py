@@ -1,0 +1,139 @@
+"""Held-out scores of the calibration methods, beside published models."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import InputError, listing
+from calib.core.notes import Topic, note, topic_of
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.inference.plan import Plan
+from calib.inference.run import Run
+from calib.models.prediction import warn_of_range
+from calib.records.dataset import Dataset
+from calib.studies.execution.executor import Executor
+from calib.studies.validation import held_out
+from calib.studies.validation.settings import ValidateSettings
+
+_TREND_VARIABLES = ("mag", "rrup_km", "depth_km", "vs30_mps")
+_LOGARITHMIC = ("rrup_km", "vs30_mps")
+_BINS = 8
+
+
+def validate(
+    data: Dataset,
+    plan: Plan,
+    settings: ValidateSettings,
+    models: Sequence[Model],
+    executor: Executor,
+) -> Run:
+    scored = held_out.scored_measures(data, settings.period_range_s)
+    misfits = _cross_validated(data, plan, settings, executor)
+    for model in models:
+        warn_of_range(model, data.scenarios)
+        name = model.name if model.name not in misfits else f"{model.name} ({len(misfits) + 1})"
+        misfits[name] = held_out.misfit_of(model, data)
+    if not misfits:
+        raise InputError("There is nothing to score. Set validation.methods or validation.models.")
+
+    columns = [data.imts.index(name) for name in scored]
+    by_period, scores, trends, bins = [], [], [], []
+    for name, misfit in misfits.items():
+        lacking = np.isnan(misfit.residuals[0]) & data.usable
+        if lacking.any():
+            affects = "its score omits them" if lacking[:, columns].any() else "none is scored"
+            measures = listing(np.array(data.imts)[lacking.any(axis=0)])
+            note(
+                f"{name} cannot predict {int(lacking.sum()):,} amplitudes, of {measures}; {affects}."
+            )
+        table = held_out.scores_by_period(misfit, data.imts)
+        scores.append({"model": name, **held_out.overall(table, scored)})
+        by_period.append(table[table["n_records"] > 0].assign(model=name))
+        residuals = pd.DataFrame(misfit.residuals[0][:, columns]).mean(axis=1).to_numpy()
+        trends += [{"model": name, **row} for row in _trends(data, residuals)]
+        bins += [table.assign(model=name) for table in _binned(data, residuals)]
+
+    summary = pd.DataFrame(scores)
+    ranked = summary.dropna(subset="score").sort_values("score")
+    verdict = (
+        f"{settings.folds}-fold validation by event on {data.describe()}.",
+        f"The score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
+        f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better: "
+        + listing((f"{row.model} {row.score:.3f}" for row in ranked.itertuples()), 20)
+        + ".",
+        "The methods never saw the events that they are scored on; other models may have.",
+    )
+    tables = {
+        "scores": summary,
+        "scores_by_period": _model_first(by_period),
+        "trends": pd.DataFrame(trends),
+        "trend_bins": _model_first(bins),
+    }
+    return Run(command="validate", verdict=verdict, tables=tables)
+
+
+def _model_first(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["model"])
+    return table[["model", *table.columns.drop("model")]]
+
+
+def _cross_validated(
+    data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
+) -> dict[str, held_out.Misfit]:
+    if not settings.methods:
+        return {}
+    folds = held_out.folds_of(data, settings.folds)
+    splits = [
+        (data.take(np.flatnonzero(folds != fold)), data.take(np.flatnonzero(folds == fold)))
+        for fold in range(settings.folds)
+    ]
+    tasks = [
+        partial(held_out.predict_fold, *split, plan, method, settings.mcmc)
+        for method in settings.methods
+        for split in splits
+    ]
+    outcomes = executor.run("Held-out fits", tasks)
+    misfits: dict[str, held_out.Misfit] = {}
+    for position, method in enumerate(settings.methods):
+        own = outcomes[position * settings.folds :][: settings.folds]
+        misfits[method] = held_out.joined(folds, [outcome.result() for outcome in own])
+        for message in dict.fromkeys(message for outcome in own for message in outcome.notes):
+            if topic_of(message) is not Topic.FLAGGED_STRESS:
+                note(f"In a fold of {method}: {message}")
+    return misfits
+
+
+def _variables(data: Dataset, residuals: Array) -> Iterator[tuple[str, Array, Array]]:
+    """Each variable that varies, the records that have it, and its values for a regression."""
+    for name in _TREND_VARIABLES:
+        rows = np.isfinite(data.column(name) + residuals)
+        values = data.column(name)[rows]
+        x = np.log(np.maximum(values, 1)) if name in _LOGARITHMIC else values
+        if len(x) and np.ptp(x) > 0:
+            yield name, rows, x
+
+
+def _trends(data: Dataset, residuals: Array) -> Iterator[dict[str, Any]]:
+    """Least-squares slopes, with standard errors clustered by event and by station."""
+    for name, rows, x in _variables(data, residuals):
+        x, y = x - x.mean(), residuals[rows] - residuals[rows].mean()
+        slope = x @ y / (x @ x)
+        influence = x * (y - slope * x) / (x @ x)
+        events, stations = (
+            np.sum(np.bincount(groups[rows], influence) ** 2)
+            for groups in (data.event_index, data.station_index)
+        )
+        variance = max(events + stations - influence @ influence, events, stations)
+        variable = f"ln {name}" if name in _LOGARITHMIC else name
+        yield {"variable": variable, "slope": slope, "standard_error": np.sqrt(variance)}
+
+
+def _binned(data: Dataset, residuals: Array) -> Iterator[pd.DataFrame]:
+    for name, rows, x in _variables(data, residuals):
+        frame = pd.DataFrame({"value": data.column(name)[rows], "mean_residual": residuals[rows]})
+        groups = frame.groupby(pd.cut(pd.Series(x), _BINS), observed=True)
+        yield groups.mean().assign(n_records=groups.size(), variable=name).reset_index(drop=True)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from calib.stats import kernels
+from calib.stats.curvature import hessian
+from calib.stats.grids import grid_quantiles, normalised
+from calib.stats.linear import masked_whitening, shortest_step, thin_root
+
+ROOT = np.random.default_rng(0).normal(size=(4, 4))
+COVARIANCE = ROOT @ ROOT.T
+
+
+def test_whitening_inverts_the_part_that_is_present():
+    present = np.array([[True, False, True, True]])
+    whitening, ln_determinant = masked_whitening(COVARIANCE[None], present)
+    kept = np.ix_(present[0], present[0])
+    np.testing.assert_allclose(
+        (whitening[0].T @ whitening[0])[kept], np.linalg.inv(COVARIANCE[kept])
+    )
+    assert not whitening[0, 1].any() and not whitening[0, :, 1].any()
+    assert ln_determinant == pytest.approx(np.linalg.slogdet(COVARIANCE[kept])[1])
+
+
+def test_a_thin_root_has_the_covariances_rank():
+    covariance = ROOT[:, :2] @ ROOT[:, :2].T
+    root = thin_root(covariance)
+    assert root.shape == (4, 2)
+    np.testing.assert_allclose(root @ root.T, covariance)
+
+
+def test_the_shortest_step_onto_a_half_plane():
+    step = shortest_step(np.array([[2.0, 2.0], [1.0, 0.0]]), np.array([4.0, -5.0]))
+    np.testing.assert_allclose(step, [1, 1])
+
+
+def test_the_curvature_of_a_quadratic():
+    found = hessian(lambda x: x @ COVARIANCE @ x / 2, np.ones(4), 0.1, floor=1e-9)
+    np.testing.assert_allclose(found, COVARIANCE, atol=1e-9)
+
+
+def test_the_quantiles_of_a_tabulated_normal():
+    grid = np.arange(-6, 6, 0.05)
+    found = grid_quantiles(grid, normalised(-0.5 * (grid[None] - 1) ** 2))[:, 0]
+    np.testing.assert_allclose(found, stats.norm(1).ppf([0.5, 0.05, 0.95]), atol=0.002)
+
+
+def test_the_kernels_at_one_length():
+    assert kernels.exponential(np.array(2.0), 2) == pytest.approx(0.36788, abs=1e-5)
+    assert kernels.matern32(np.array(2.0), 2) == pytest.approx(0.48336, abs=1e-5)

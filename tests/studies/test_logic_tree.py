@@ -1,0 +1,55 @@
+import json
+
+import numpy as np
+import pytest
+
+import calib
+from tests.support import SOUTHERN_CALIFORNIA, rms, shared
+
+
+def branch_moments(folder, imts, **scenarios):
+    listed = json.loads((folder / "logic_tree.json").read_text())["branches"]
+    weights = [branch["weight"] for branch in listed]
+    values = np.log(
+        [calib.predict(folder / b["model"], imts=imts, **scenarios)[imts] for b in listed]
+    )
+    mean = np.average(values, 0, weights)
+    return mean, np.sqrt(np.average((values - mean) ** 2, 0, weights))
+
+
+def posterior_moments(model, imts, **scenarios):
+    draws = [
+        calib.predict(model.draw(i), imts=imts, **scenarios)[imts] for i in range(model.n_draws)
+    ]
+    return np.log(draws).mean(axis=0), np.log(draws).std(axis=0)
+
+
+def test_five_branches_hold_the_posterior_between_the_fitted_scenarios(joint, tmp_path):
+    calib.save(calib.branches(joint), tmp_path / "tree")
+    rng, imts = np.random.default_rng(0), ["PGA", "SA(0.15)", "SA(1.0)"]
+    scenarios = {"mag": rng.uniform(4, 7.5, 80), "rrup_km": np.exp(rng.uniform(1.6, 5.7, 80))}
+    mean, sd = branch_moments(tmp_path / "tree", imts, **scenarios)
+    full_mean, full_sd = posterior_moments(joint.model, imts, **scenarios)
+    assert rms(mean - full_mean) < 0.02 and rms(sd / full_sd - 1) < 0.15
+
+
+def test_the_spread_grows_where_the_data_end(tmp_path):
+    run = calib.calibrate(
+        shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"selection.max_mag": 5}
+    )
+    calib.save(calib.branches(run), tmp_path / "tree", report=False)
+    _, sd = branch_moments(tmp_path / "tree", ["PGA", "SA(1.0)"], mag=[4, 7.5], rrup_km=30)
+    assert sd[0].max() < 0.15 and sd[1].min() >= 0.3
+
+
+def test_silvas_rule_keeps_the_variance_of_ln_stress():
+    table = calib.branches("ya15-cena", stress_sd=0.5, rule="silva").tables["branches"]
+    assert table["weight"].tolist() == [0.2, 0.6, 0.2]
+    np.testing.assert_allclose(
+        np.log(table["stress_bar"] / 300), 0.5 * np.array([-1, 0, 1]) / np.sqrt(0.4), atol=1e-3
+    )
+
+
+def test_branches_need_a_stated_uncertainty_where_there_is_no_posterior():
+    with pytest.raises(calib.InputError, match="--stress-sd"):
+        calib.branches("ya15-cena")
