@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate bench mutations openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard priors bench mutations openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -29,6 +29,13 @@ lint: .venv/installed-dev
 # SECTIONS="held_out smsim" runs only those.
 validate: .venv/installed-test
 	$(BIN)/python -m benchmarks.validation $(SECTIONS)
+
+hazard: .venv/installed-test
+	$(BIN)/python -m benchmarks.hazard $(SECTIONS)
+
+# Refits the built-in priors, and writes them into the package.
+priors: .venv/installed-test
+	$(BIN)/python -m benchmarks.priors
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)

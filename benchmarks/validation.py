@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from calib.studies.execution.executor import Executor
 from tests import support
 from tests.support import SOUTHERN_CALIFORNIA, TABLE_2_2, rms, shared
 
-_REGIONS = 100
+_REGIONS, _REGIONS_BY_MCMC = 100, 30
 
 
 def _difference(first, second, imts, mags, distances, **site):
@@ -51,8 +52,10 @@ def recipe(_):
 
 
 def coverage(_):
-    for label, mcmc in (("MCMC", True), ("`--no-mcmc`", False)):
-        tasks = [partial(support.coverage_trial, seed, mcmc) for seed in range(_REGIONS)]
+    for prior, mcmc in product(("active", "stable", "generic"), (True, False)):
+        label = f"`{prior}`, {'MCMC' if mcmc else '`--no-mcmc`'}"
+        count = _REGIONS_BY_MCMC if mcmc else _REGIONS
+        tasks = [partial(support.coverage_trial, n, mcmc, prior=prior) for n in range(count)]
         trials = pd.DataFrame([outcome.result() for outcome in Executor().run("Regions", tasks)])
         shares = (
             f"{100 * trials[name].mean():.0f} %" for name in ("stress", "gamma", "pseudo-depth")

@@ -199,14 +199,16 @@ def synthetic_region(seed):
     return calib.load_model(cena, settings=settings)
 
 
-def coverage_trial(seed, mcmc=False, events=30):
-    """Whether each 90 % interval of a fit to a synthetic region holds the truth; and stress errors."""
-    truth = synthetic_region(seed)
+def coverage_trial(seed, mcmc=False, events=30, prior="generic"):
+    """Whether each 90 % interval holds the truth, in a synthetic region drawn from the prior."""
     design = {"events": events, "stations": 60, "records_per_event": 20, "imts": FEW_IMTS}
-    records = calib.synthesize(truth, settings=design | {"stress_sd": 0.7}, seed=seed)
-    run = calib.calibrate(
-        records, mcmc=mcmc, seed=seed, jobs=1, settings={"flatfile.check_units": False}
-    )
+    if prior == "generic":
+        truth, design = synthetic_region(seed), design | {"stress_sd": 0.7}
+    else:
+        truth = calib.load_model(f"{prior}-crust").draw(seed)
+    records = calib.synthesize(truth, settings=design, seed=seed)
+    settings = {"flatfile.check_units": False, "model.prior": prior}
+    run = calib.calibrate(records, mcmc=mcmc, seed=seed, jobs=1, settings=settings)
     found = run.tables["events"].set_index("event_id")
     stress = records.groupby("event_id")["true_stress_bar"].first()[found.index]
     terms, scalars = run.tables["coefficients"], run.tables["scalars"].set_index("name")

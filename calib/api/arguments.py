@@ -13,11 +13,14 @@ from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import gathered, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
+from calib.core.values import build
 from calib.core.version import __version__
+from calib.inference.model_settings import ModelSettings
 from calib.inference.run import Run
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.sites import site_model
 from calib.outputs.run_file import changed, load_settings, settings_data
 from calib.outputs.run_kind import finished
 from calib.records.selection import Selected
@@ -124,12 +127,34 @@ def as_model(source: ModelLike, changes: Changes = None) -> Model:
         return SimulationModel(as_simulation(model.simulation, changes))
     if not isinstance(model, catalogue.StoredModel):
         raise InputError(f"{model.name} has no parameters that can be changed.")
+    if isinstance(model, ParameterSet):
+        model, changes = _on_site(model, changes)
+        if not changes:
+            return model
     if isinstance(model, ParameterSet) and (model.draws or model.stations):
         note(
             f"The draws and station terms of {model.name} belong to it unchanged, and are left out."
         )
         return model.replace({"draws": {}, "stations": {}, **changes})
     return model.replace(changes)
+
+
+def _on_site(
+    model: ParameterSet, changes: Mapping[str, Any]
+) -> tuple[ParameterSet, dict[str, Any]]:
+    """The model under the site model that the changes name, as ``model.site``; and the others."""
+    others = dict(changes)
+    name = others.pop("site", None) or others.pop("model.site", None)
+    if isinstance(section := others.get("model"), Mapping) and set(section) == {"site"}:
+        name = others.pop("model")["site"]
+    if name is None or name == model.site:
+        return model, others
+    site = site_model(str(build(ModelSettings, {"site": name}, "model").site))
+    if model.provenance:
+        note(f"{model.name} was fitted with the site model {model.site}, not {name}. Fit it again.")
+        return model.model_copy(update={"site": name}), others
+    limits = model.limits.model_copy(update={"vs30_mps": site.vs30_range_mps})
+    return model.model_copy(update={"site": name, "limits": limits}), others
 
 
 def _loaded(source: PathLike) -> Model:

@@ -19,6 +19,7 @@ from calib.core.errors import InputError
 from calib.inference.intake import checked_records, selected_records
 from calib.inference.plan import make_plan
 from calib.inference.run import Run
+from calib.inference.trigger import clear_of_trigger
 from calib.models.catalogue import parameter_set
 from calib.records.table import Flatfiles
 
@@ -134,7 +135,9 @@ def estimate_stress(
         raise InputError("Name the region's parameter set with --model, such as ya15-california.")
     region = parameter_set(as_model(source), "An event's stress")
     records, selected = selected_records(flatfile, chosen)
-    run = new_events.estimate_stress(selected.data, region, chosen)
+    run = new_events.estimate_stress(
+        clear_of_trigger(selected.data, chosen.selection.trigger_g), region, chosen
+    )
     return on_records(run, records, selected, chosen)
 
 
@@ -194,7 +197,9 @@ def fit_simulation(
     )
     warn_of_unread(settings, "fit-simulation", ("selection", "fit_simulation", *shared))
     records, selected = selected_records(flatfile, chosen, min_events=3)
-    run = simulation_fit.fit_simulation(selected.data, start, chosen, jobs)
+    run = simulation_fit.fit_simulation(
+        clear_of_trigger(selected.data, chosen.selection.trigger_g), start, chosen, jobs
+    )
     return on_records(run, records, selected, chosen)
 
 

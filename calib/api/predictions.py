@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from calib.api.arguments import (
     Changes,
@@ -24,6 +23,7 @@ from calib.api.arguments import (
 )
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import gathered, note
+from calib.core.numerics import one_thread
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
@@ -95,7 +95,7 @@ def predict(
     >>> round(float(table["PGA"][0]), 2)
     0.63
     """
-    with gathered(), threadpool_limits(1):
+    with gathered(), one_thread():
         chosen = as_model(model)
         if generic is not None:
             chosen = parameter_set(chosen, "--generic").with_table(load_generic_table(str(generic)))
@@ -194,7 +194,7 @@ def simulate_in_pieces(
     ):
         note("RVT has no randomness, so it takes no account of the seed or the realizations.")
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(one_thread())
         if accelerograms is not None:
             if how == "rvt":
                 raise InputError("RVT makes no accelerograms. Use --method time or finite.")

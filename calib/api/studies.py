@@ -33,6 +33,7 @@ from calib.core.values import build, spelled_out
 from calib.inference.intake import selected_records
 from calib.inference.plan import make_plan
 from calib.inference.run import Run
+from calib.inference.trigger import clear_of_trigger
 from calib.outputs import run_file
 from calib.records.table import Flatfiles
 from calib.simulation.model import Method
@@ -276,7 +277,8 @@ def derive(
         if with_records:
             settings = as_settings(flatfile, config, None, {})
             records, selected = selected_records(flatfile, settings)
-            modelling = modelling_variability(chosen, selected.data, settings)
+            data = clear_of_trigger(selected.data, settings.selection.trigger_g)
+            modelling = modelling_variability(chosen, data, settings)
             origin["inputs"] = inputs_of(records)
         run = suite.derive_form(chosen, form, sampling.imts, seed, executor, modelling)
     return with_provenance(

@@ -18,6 +18,8 @@ class Topic(Enum):
 
     OTHER = auto()
     FLAGGED_STRESS = auto()
+    # The result may be wrong for hazard, and the user can do something about it.
+    RESULT_AT_RISK = auto()
 
 
 class Note(str):

@@ -1,15 +1,17 @@
 """Array types, unit constants and control of threads."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Array: TypeAlias = NDArray[Any]
 Item = TypeVar("Item")
@@ -51,7 +53,19 @@ def one_blas_thread() -> Iterator[None]:
     # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
     import scipy.linalg  # noqa: F401
 
-    with threadpool_limits(1):
+    with one_thread():
+        yield
+
+
+@lru_cache(1)
+def _controller(_loaded_modules: int) -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Limit the libraries that are loaded. Finding them is slow, and is done again only after an import."""
+    with _controller(len(sys.modules)).limit(limits=1):
         yield
 
 

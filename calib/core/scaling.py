@@ -133,7 +133,8 @@ class StressModel(Value):
 
     ln stress = ln reference_bar + a min(0, d - hinge_depth_km) + mag_slope min(0, M - hinge_mag),
     where a = depth_slope + depth_slope_per_mag M, and no less than `min_depth_slope`.
-    Slopes are in ln units per km and per magnitude unit.
+    Slopes are in ln units per km and per magnitude unit. Between the two `depth_fade_mags`, a
+    fades evenly to nothing: a large rupture spans many depths, wherever it starts.
     """
 
     reference_bar: PositiveFloat = 100.0
@@ -143,15 +144,25 @@ class StressModel(Value):
     hinge_mag: float = 5.0
     depth_slope_per_mag: float = 0.0
     min_depth_slope: float | None = None
+    depth_fade_mags: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_increasing(self.depth_fade_mags or (), "depth_fade_mags")
+        return self
 
     @property
     def uses_depth(self) -> bool:
-        return bool(self.depth_slope or self.depth_slope_per_mag or self.min_depth_slope)
+        return any(
+            map(np.any, (self.depth_slope, self.depth_slope_per_mag, self.min_depth_slope or 0))
+        )
 
     def ln_bar(self, mag: Array, depth_km: Array | float) -> Array:
         slope = self.depth_slope + self.depth_slope_per_mag * mag
         if self.min_depth_slope is not None:
             slope = np.maximum(slope, self.min_depth_slope)
+        if self.depth_fade_mags is not None:
+            slope = slope * np.interp(mag, self.depth_fade_mags, (1, 0))
         return np.asarray(
             np.log(self.reference_bar)
             + slope * np.minimum(depth_km - self.hinge_depth_km, 0)

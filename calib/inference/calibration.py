@@ -8,9 +8,11 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.numerics import Array, rms
+from calib.inference import hazard_check
 from calib.inference.partition import Partition, residual_table, station_table
 from calib.inference.run import Run
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.region_prior import RegionPrior
 from calib.models.regional.variance import SIGMAS
 from calib.records.dataset import Dataset
 
@@ -34,6 +36,8 @@ class Calibration:
     findings: tuple[str, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     posterior: Mapping[str, Array] = field(default_factory=dict)
+    region: RegionPrior | None = None
+    why_this_prior: str = ""
 
 
 def scalar_table(scalars: Mapping[str, float], intervals: Mapping[str, Array]) -> pd.DataFrame:
@@ -50,13 +54,30 @@ def _coefficient_table(fit: Calibration) -> pd.DataFrame:
         **sigmas,
         "sigma": np.sqrt(sum(values**2 for values in sigmas.values())),
         "n_records": fit.data.counts,
-        **model.terms,
+        **{c: model.terms[c] for t in model.declared_terms if not t.nodes for c in t.columns},
         **model.sigma_slopes,
         **fit.further_coefficients,
     }
     for name in [name for name in columns if name in fit.intervals]:
         columns[f"{name}_lo"], columns[f"{name}_hi"] = fit.intervals[name]
     return pd.DataFrame(columns)
+
+
+def _surface_table(fit: Calibration) -> pd.DataFrame:
+    """The coefficients of what is added to the generic GMPE in magnitude and distance."""
+    tables = []
+    for term in fit.model.declared_terms:
+        for column, (mag, distance_km) in zip(term.columns, term.nodes, strict=False):
+            low, high = fit.intervals.get(column, (np.nan, np.nan))
+            about = {"term": term.name, "column": column, "mag": mag, "distance_km": distance_km}
+            values = {
+                "imt": fit.model.imts,
+                "value": fit.model.terms[column],
+                "lo": low,
+                "hi": high,
+            }
+            tables.append(pd.DataFrame(about | values))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _worst_misses(fit: Calibration) -> list[str]:
@@ -86,10 +107,15 @@ def _worst_misses(fit: Calibration) -> list[str]:
 def calibration_run(fit: Calibration) -> Run:
     coefficients = _coefficient_table(fit)
     stress = fit.events["stress_bar"].dropna()
+    hazard = hazard_check.hazard_table(fit.model, fit.region)
+    size = " at M5.5" * bool(fit.model.sigma_slopes)
     verdict = (
         f"The generic GMPE was calibrated by {fit.method} to {fit.data.describe()}.",
+        hazard_check.prediction_sentence(hazard),
+        hazard_check.trust_sentence(fit.data, hazard, fit.region),
+        *filter(None, [fit.why_this_prior]),
         f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
-        f"{rms(fit.parts.total):.2f} (ln units); sigma is {coefficients['sigma'].min():.2f} to "
+        f"{rms(fit.parts.total):.2f} (ln units); sigma{size} is {coefficients['sigma'].min():.2f} to "
         f"{coefficients['sigma'].max():.2f}.",
         *_worst_misses(fit),
         f"The median event stress is {stress.median():.0f} bar (80 % of events: "
@@ -103,8 +129,11 @@ def calibration_run(fit: Calibration) -> Run:
         "events": fit.events.assign(convention=fit.model.generic.convention_tag()),
         "stations": station_table(fit.data, fit.parts),
         "residuals": residual_table(fit.data, fit.parts),
+        "hazard": hazard.assign(**hazard_check.counts(fit.data)),
         **fit.tables,
     }
+    if any(term.nodes for term in fit.model.declared_terms):
+        tables["added_surfaces"] = _surface_table(fit)
     return Run(
         command="calibrate",
         verdict=verdict,

@@ -8,6 +8,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import DEFAULT_DEPTH_KM
 from calib.inference.settings import FitSettings
+from calib.inference.trigger import warn_of_floor
 from calib.models.catalogue import built_in
 from calib.records import checks
 from calib.records.selection import Selected, lowest_frequency_hz, select
@@ -36,7 +37,11 @@ def selected_records(
 ) -> tuple[Records, Selected]:
     """`min_events` is the least that the fit can work with."""
     records = checked_records(flatfiles, settings, for_fit=True)
-    return records, select(records, settings.selection, min_events=min_events)
+    selected = select(records, settings.selection, min_events=min_events)
+    if settings.selection.trigger_g is None and "PGA" in records.imts:
+        is_selected = selected.records["dropped_by"].isna().to_numpy()
+        warn_of_floor(records.frame["PGA"].to_numpy(float)[is_selected])
+    return records, selected
 
 
 def _excess(records: Records, imts: list[str]) -> Array:

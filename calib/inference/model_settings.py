@@ -17,9 +17,14 @@ StressForm = Literal["depth-magnitude", "depth", "constant"]
 class ModelSettings(Value):
     """The form of the model that is calibrated."""
 
+    prior: str = Field(
+        "auto",
+        description="auto, active, stable or generic; or a prior's file. auto chooses from the data.",
+    )
     generic: str = Field("ya15", description="The published table, or the folder of calib derive.")
     site: Annotated[str, AfterValidator(lambda name: site_model(name).name)] | None = Field(
-        None, description="The site model; bssa14 by default."
+        None,
+        description="bssa14 or nga-east. By default nga-east under the stable prior, else bssa14.",
     )
     spreading: Spreading | None = Field(
         None, description="Replaces the table's: {slopes = [-1.0, -0.5], hinges_km = [40]}."

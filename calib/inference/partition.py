@@ -10,12 +10,39 @@ import pandas as pd
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.inference.residuals import long_table
+from calib.inference.trigger import Truncation
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.variance import CONSTANT, SIGMAS, VarianceModel
 from calib.records.dataset import Dataset
 from calib.stats.crossed import SdPrior, fit_crossed
 from calib.stats.groups import has_repeats
 from calib.stats.linear import orthonormal
+from calib.stats.varying_scatter import ScatterPrior, fit_varying
+
+_LN_WIDE_TAU = 1.0
+
+
+@dataclass(frozen=True)
+class VariancePrior:
+    """On ln of the parts and on the slopes, in the order of `model.coefficients`.
+
+    `mean` has the shape (coefficients, measures); the rest is the same at every measure.
+    """
+
+    model: VarianceModel
+    mean: Array
+    covariance: Array
+    low: Array
+    high: Array
+
+    def with_free_events(self) -> "VariancePrior":
+        """With tau fixed so wide that each event's term is its own mean."""
+        own = np.isin(self.model.coefficients, self.model.coefficients_of("tau"))
+        mean = np.where(own[:, None], 0, self.mean)
+        mean[0] = _LN_WIDE_TAU
+        low = np.where(own, -np.inf, self.low)
+        high = np.where(own, np.inf, self.high)
+        return VariancePrior(self.model, mean, self.covariance * np.outer(~own, ~own), low, high)
 
 
 @dataclass(frozen=True)
@@ -25,7 +52,7 @@ class Variances:
     Attributes
     ----------
     values
-        Each part of sigma, then each slope, as (measures,).
+        Each part of sigma, and each slope, as (measures,).
     covariance : (measures, values, values)
         Of ln of the parts, and of the slopes.
     bounds
@@ -94,6 +121,44 @@ def partition(
         covariance=np.array([fit.ln_sd_covariance for fit in fits]),
         bounds=dict(zip(SIGMAS, bounds, strict=True)),
     )
+    return Partition(residuals, remaining, event_terms, station_terms, variance)
+
+
+def varying_partition(
+    data: Dataset, residuals: Array, prior: VariancePrior, truncation: Truncation
+) -> Partition:
+    """Fit crossed effects at each measure, with scatter that depends on the scenario."""
+    model = prior.model
+    designs = [model.design(part, data.column("mag"), data.column("rrup_km")) for part in SIGMAS]
+    event_terms = np.full((len(data.events), len(data.imts)), np.nan)
+    station_terms = np.full((data.station_index.max() + 1, len(data.imts)), np.nan)
+    working = residuals + truncation.shift
+    fits = []
+    offset = np.zeros(len(prior.mean))
+    for column, usable in enumerate(data.usable.T):
+        events, event_index = np.unique(data.event_index[usable], return_inverse=True)
+        stations, station_index = np.unique(data.station_index[usable], return_inverse=True)
+        mean = prior.mean[:, column]
+        fit = fit_varying(
+            working[usable, column],
+            (event_index, station_index),
+            [design[usable] for design in designs],
+            ScatterPrior(mean, prior.covariance, prior.low, prior.high),
+            truncation.variance[usable, column],
+            start=mean + offset,
+        )
+        offset = fit.coefficients - mean
+        event_terms[events, column] = fit.event_terms
+        station_terms[stations, column] = fit.station_terms
+        fits.append(fit)
+
+    values = dict(zip(model.coefficients, np.array([f.coefficients for f in fits]).T, strict=True))
+    values |= {part: np.exp(values[part]) for part in SIGMAS}
+    values["phi_s2s"] *= [has_repeats(data.station_index[usable]) for usable in data.usable.T]
+    limits = dict(zip(model.coefficients, zip(prior.low, prior.high, strict=True), strict=True))
+    bounds = {part: (math.exp(limits[part][0]), math.exp(limits[part][1])) for part in SIGMAS}
+    variance = Variances(model, values, np.array([fit.covariance for fit in fits]), bounds)
+    remaining = working - event_terms[data.event_index] - station_terms[data.station_index]
     return Partition(residuals, remaining, event_terms, station_terms, variance)
 
 

@@ -1,6 +1,6 @@
 """Settings with everything that they name looked up, so that a fit needs no files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,9 @@ from calib.core.scaling import PseudoDepth, StressModel
 from calib.core.values import build
 from calib.inference.model_settings import ModelSettings
 from calib.inference.settings import FitSettings
-from calib.models.catalogue import load_generic_table, load_model, parameter_set
+from calib.models.catalogue import load_generic_table, load_model, load_prior, parameter_set
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.region_prior import RegionPrior
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import EventScatter
@@ -36,13 +37,17 @@ class Plan:
     # The prior covariances of the pairs of scalars that are a line's intercept and slope.
     line_covariances: dict[tuple[str, str], Array]
     named_models: dict[str, ParameterSet]
+    # None for the generic prior, and for "auto" until the records are seen.
+    region: RegionPrior | None = None
 
     @property
     def stress_slopes(self) -> tuple[str, ...]:
         return STRESS_SLOPES[self.settings.model.stress_form]
 
     def scalar_sd(self, name: str) -> float:
-        return SCALARS[name].prior_sd
+        widths = self.region.widths.scalars if self.region else {}
+        is_regions = self.settings.model.stress_form != "depth" or name != "stress_depth_slope"
+        return widths[name] if name in widths and is_regions else SCALARS[name].prior_sd
 
 
 def line_covariance(level_sd: float, slope_sd: float, pivot: float) -> Array:
@@ -66,7 +71,7 @@ def make_plan(settings: FitSettings) -> Plan:
         generic=table,
         imts=table.imts,
         terms={},
-        site=model.site or "bssa14",
+        site=model.site or ("nga-east" if model.prior == "stable" else "bssa14"),
         spreading=model.spreading or table.spreading,
         pseudo_depth=pseudo_depth,
         stress_model=published_stress_centre(model),
@@ -90,7 +95,38 @@ def make_plan(settings: FitSettings) -> Plan:
             0.15, 0.05, pivot=4.5
         ),
     }
-    return Plan(settings, checked, lines, named)
+    plan = Plan(settings, checked, lines, named)
+    if model.prior in ("auto", "generic"):
+        return plan
+    return replace(plan, region=load_prior(model.prior))
+
+
+def under(plan: Plan, region: RegionPrior) -> Plan:
+    """The plan of a joint fit that starts from a regional prior's centre."""
+    model = plan.settings.model
+    centre = region.centre
+    assert centre.scatter is not None
+    stress_model = plan.start.stress_model.model_copy(
+        update={"reference_bar": centre.stress_model.reference_bar}
+    )
+    if model.stress_form == "depth-magnitude":
+        hinges = {"hinge_depth_km": stress_model.hinge_depth_km, "hinge_mag": model.hinge_mag}
+        stress_model = centre.stress_model.model_copy(update=hinges)
+    # A scatter that the run file sets holds at all magnitudes, unless it sets that of large events.
+    priors = plan.settings.priors
+    tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)
+    start = plan.start.model_copy(
+        update={
+            "prior": region.name,
+            "site": model.site or centre.site,
+            "stress_model": stress_model,
+            "scatter": centre.scatter.model_copy(update={f"{name}_large": None for name in tied}),
+        }
+    )
+    lines = dict(plan.line_covariances)
+    if not names_a_file(model.pseudo_depth):
+        lines["h_intercept", "h_slope"] = region.widths.h_covariance()
+    return replace(plan, start=start, line_covariances=lines, region=region)
 
 
 def _warn_of_idle_settings(settings: FitSettings) -> None:

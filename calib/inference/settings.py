@@ -1,13 +1,14 @@
 """The settings of a fit, gathered from the methods that own them."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import (
     Field,
     NonNegativeInt,
+    model_validator,
 )
 
-from calib.core.values import Value
+from calib.core.values import Value, overlaid
 from calib.inference.fourier.settings import FourierSettings
 from calib.inference.joint.settings import PRIORS_HELP, JointSettings, Prior, Priors
 from calib.inference.model_settings import ModelSettings
@@ -20,7 +21,7 @@ from calib.records.settings import FlatfileSettings, Selection
 class FitSettings(Value):
     """The sections of a run file that one fit may read."""
 
-    format_version: Literal[1] = Field(1, description="The version of this file's format.")
+    format_version: Literal[2] = Field(2, description="The version of this file's format.")
     name: str | None = Field(None, description="The model's name; by default the flatfile's.")
     method: Literal["joint", "recipe"] = Field("joint", description="joint or recipe.")
     seed: NonNegativeInt = Field(0, description="The same seed gives the same numbers.")
@@ -33,6 +34,14 @@ class FitSettings(Value):
     stress: StressSettings = Field(default_factory=StressSettings)
     fit_simulation: SimulationFitSettings = Field(default_factory=SimulationFitSettings)
     fit_fourier: FourierSettings = Field(default_factory=FourierSettings)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_version_1(cls, data: Any) -> Any:
+        """Version 1 had only the generic prior, and its files must repeat their runs."""
+        if not isinstance(data, dict) or data.get("format_version") != 1:
+            return data
+        return overlaid({"model": {"prior": "generic"}}, data) | {"format_version": 2}
 
     def prior_for(self, name: str) -> Prior:
         """What the run file says of a term's prior, which may be nothing."""

@@ -19,8 +19,10 @@ from calib.models.published.bssa14 import BSSA14
 from calib.models.published.form_model import FormModel
 from calib.models.regional.generic import GenericTable, published_table
 from calib.models.regional.parameter_set import FORMAT_VERSION, ParameterSet
+from calib.models.regional.region_prior import RegionPrior
 
 PARAMETERS_FILE = "parameters.json"
+PRIOR_MODELS = {"active": "active-crust", "stable": "stable-crust"}
 StoredModel = ParameterSet | FormModel
 _CODED: dict[str, Model] = {m.name: m for m in (BSSA14(), AB06(), AB06.with_soil_of_2006())}
 
@@ -43,6 +45,8 @@ def citations() -> dict[str, str]:
 def built_in(name: str) -> Model:
     if name in _CODED:
         return _CODED[name]
+    if name in PRIOR_MODELS.values():
+        return load_prior(name.removesuffix("-crust")).model()
     entry = _index()[name]
     if "form" not in entry:
         return from_json(_data(f"{name}.json"), name)
@@ -79,6 +83,24 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     return from_json(read_text(path), str(path))
 
 
+@cache
+def _built_in_prior(name: str) -> RegionPrior:
+    return build(RegionPrior, json.loads(_data(f"{PRIOR_MODELS[name]}.json")), name)
+
+
+def load_prior(source: str) -> RegionPrior:
+    """A built-in regional prior, or the file of one."""
+    if source in PRIOR_MODELS:
+        return _built_in_prior(source)
+    if not Path(source).is_file():
+        advice = suggestion(Path(source).name, ("auto", "generic", *PRIOR_MODELS))
+        raise InputError(f"model.prior: '{source}' is not a prior or a prior's file. {advice}")
+    data = parse_versioned_json(read_text(Path(source)), source, FORMAT_VERSION)
+    if data.get("kind") != "prior":
+        raise InputError(f"model.prior: {source} does not hold a prior. Name active or stable.")
+    return build(RegionPrior, data, source)
+
+
 def load_generic_table(source: str) -> GenericTable:
     """The published table, or that of a parameter set such as `calib derive` writes."""
     if source == "ya15":
@@ -90,12 +112,18 @@ def from_json(text: str, source: str) -> StoredModel:
     data = parse_versioned_json(text, source, FORMAT_VERSION)
     if data.get("kind") == "form":
         return build(FormModel, data, source)
+    if data.get("kind") == "prior":
+        return build(RegionPrior, data, source).model()
     return build(ParameterSet, data, source)
 
 
 def to_json(model: StoredModel) -> str:
+    return compact_json(model.model_dump(mode="json"))
+
+
+def compact_json(data: dict[str, Any]) -> str:
     """Indented JSON with each list of numbers or names on one line."""
-    text = json.dumps(model.model_dump(mode="json"), indent=1, allow_nan=False)
+    text = json.dumps(data, indent=1, allow_nan=False)
     return re.sub(r"\[\n[^\[\]{}]*\]", lambda found: re.sub(r"\n *", " ", found[0]), text) + "\n"
 
 

@@ -20,7 +20,7 @@ from calib.core.scenarios import (
 )
 from calib.models.catalogue import parameter_set
 
-_VALUES_PER_BLOCK = 10_000_000
+_VALUES_PER_BLOCK = 2_000_000
 
 
 @runtime_checkable
@@ -86,7 +86,7 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
 
 def _intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Iterator[Array]:
     fitted = parameter_set(model, "An epistemic interval")
-    size = max(1, _VALUES_PER_BLOCK // (max(fitted.n_draws, 1) * len(imts)))
+    size = max(1, _VALUES_PER_BLOCK // (max(fitted.n_draws, 1) * (len(imts) + 10)))
     with progress("Epistemic intervals", len(scenarios)) as advance:
         for start in range(0, len(scenarios), size):
             block = scenarios.take(slice(start, start + size))

@@ -176,7 +176,7 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
         with withheld():
             sigma = _sigma(model, scenarios, imts, options.sigma)
         median = np.exp(model.ln_median(scenarios, imts))
-        metric = "rjb" if "rjb_km" in model.inputs else "rrup"
+        metric = "rrup" if "rrup_km" in model.inputs or "rjb_km" not in model.inputs else "rjb"
         if options.to == "openquake":
             name = _table_name(model.name, median, sigma, imts, taken=files)
             files[name] = _gmpe_table(median, sigma, imts, metric)

@@ -14,22 +14,23 @@ from calib.core.scaling import PseudoDepth
 from calib.core.values import build, check_format_version, merged, overlaid, read_toml
 from calib.inference.joint.settings import prior_descriptions
 from calib.inference.settings import FitSettings
-from calib.models.catalogue import citations
+from calib.models.catalogue import PRIOR_MODELS, citations
 from calib.records.table import EXAMPLE
 from calib.simulation.catalogue import simulation_names
 from calib.studies.settings import Settings
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 # The settings that may name a file.
 _PATH_KEYS = (
     "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
-    "validation.models", "fit_simulation.simulation",
+    "validation.models", "fit_simulation.simulation", "model.prior",
 )  # fmt: skip
 
 
 def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """Nested settings with every path changed. Built-in names are not paths."""
     names = {EXAMPLE, "free", "fixed", *PseudoDepth.names(), *citations(), *simulation_names()}
+    names |= {"auto", "generic", *PRIOR_MODELS}
 
     def changed(value: Any) -> Any:
         if isinstance(value, list | tuple):

@@ -19,6 +19,8 @@ from calib.records.settings import Box, Interval, Selection
 from calib.records.table import Records
 from calib.tables.raw import plain_key
 
+# Under a trigger level the records keep their PGA, whichever measures are fitted.
+TRIGGER_PGA = "trigger_pga_g"
 _MISSING_VS30, _BOREHOLE = "missing Vs30", "a sensor in a borehole"
 _KEEP_NON_CRUSTAL = (
     "The model is not for slab or interface events, or any below {:g} km; "
@@ -102,7 +104,12 @@ def select(
     assumed_vs30 = frame["vs30_mps"].isna() & (rules.default_vs30_mps is not None)
     frame["vs30_mps"] = frame["vs30_mps"].mask(assumed_vs30, rules.default_vs30_mps or np.nan)
     ln_amplitude = _usable_amplitudes(records, frame, imts, rules)
-
+    if rules.trigger_g is not None:
+        if "PGA" not in records.imts:
+            raise InputError(
+                f"selection.trigger_g needs PGA, which {records.name} lacks. Remove it."
+            )
+        frame[TRIGGER_PGA] = records.frame["PGA"]
     usable_count = np.isfinite(ln_amplitude).sum(axis=1)
     outside = scope.non_crustal(frame, rules.max_crustal_depth_km)
 
@@ -254,6 +261,9 @@ def _record_rules(frame: pd.DataFrame, rules: Selection, needs_vs30: bool) -> It
             yield Rule(f"{label} below {low:g}{unit}", ~(frame[column] < low))
         if high is not None:
             yield Rule(f"{label} above {high:g}{unit}", ~(frame[column] > high))
+    if rules.trigger_g is not None:
+        is_triggered = frame[TRIGGER_PGA] >= rules.trigger_g
+        yield Rule(f"PGA missing or below {rules.trigger_g:g} g", is_triggered, advice="")
     for kind in ("event", "station"):
         ids = frame[f"{kind}_id"]
         known = list(ids.dropna().unique())

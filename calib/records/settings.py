@@ -90,6 +90,9 @@ class Selection(Value):
     max_sensor_depth_m: NonNegativeFloat = Field(
         10.0, description="A deeper sensor is in a borehole, and is left out."
     )
+    trigger_g: PositiveFloat | None = Field(
+        None, description="The PGA (g) below which the archive holds no records; fits allow for it."
+    )
     min_records_per_event: PositiveInt = Field(3, description="Applied after all other rules.")
     min_records_per_period: PositiveInt = Field(10, description="A measure with fewer is left out.")
     events: Texts = Field((), description="Only these event ids.")

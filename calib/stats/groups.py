@@ -1,12 +1,16 @@
 """Records that fall into groups by two crossed factors."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, sparse
 
 from calib.core.numerics import Array
+from calib.stats.linear import conjugate_gradients
 
 # Dense products are much faster until the table of pairs is this empty.
 _SPARSE_BELOW = 0.03
+_MOST_FACTORED = 400
 
 
 def indicator(groups: Array, n_groups: int, weights: Array | None = None) -> sparse.csr_array:
@@ -37,10 +41,7 @@ class Crossing:
         self.kept_counts = np.bincount(kept, weights)
         self.eliminated_counts = np.bincount(eliminated, weights)
         pairs = self.kept @ indicator(eliminated, len(self.eliminated_counts)).T
-        is_sparse = pairs.nnz <= _SPARSE_BELOW * np.prod(pairs.shape)
-        self.pairs: Array | sparse.csr_array = (
-            sparse.csr_array(pairs) if is_sparse else pairs.toarray()
-        )
+        self.pairs = table_of_pairs(sparse.csr_array(pairs))
 
     def shrinkage(self, ratio: float) -> Array:
         """What turns an eliminated group's sum into its random effect."""
@@ -48,14 +49,45 @@ class Crossing:
 
     def reduced(self, shrinkage: Array) -> Array:
         """K' V^-1 K, dense."""
-        scaled = self.pairs * np.sqrt(shrinkage)
-        shared = scaled @ scaled.T
-        result: Array = -(shared if isinstance(shared, np.ndarray) else shared.toarray())
-        result[np.diag_indices_from(result)] += self.kept_counts
-        return result
+        return _dense(self.kept_counts, self.pairs, shrinkage)
 
     def fixed_effects(self, values: Array, ratio: float) -> Array:
         """The kept factor's generalised least-squares effects on each column: (groups, columns)."""
         shrinkage = self.shrinkage(ratio)
         sums = self.kept @ values - self.pairs @ (shrinkage[:, None] * (self.eliminated @ values))
-        return np.asarray(linalg.solve(self.reduced(shrinkage), sums, assume_a="pos"))
+        return reduced_solver(self.kept_counts, self.pairs, shrinkage)(sums)
+
+
+def table_of_pairs(pairs: sparse.csr_array) -> Array | sparse.csr_array:
+    """Dense or sparse, whichever is faster."""
+    return pairs if pairs.nnz <= _SPARSE_BELOW * np.prod(pairs.shape) else pairs.toarray()
+
+
+def _dense(diagonal: Array, pairs: Array | sparse.csr_array, shrinkage: Array) -> Array:
+    scaled = pairs * np.sqrt(shrinkage)
+    shared = scaled @ scaled.T
+    result: Array = -(shared if isinstance(shared, np.ndarray) else shared.toarray())
+    result[np.diag_indices_from(result)] += diagonal
+    return result
+
+
+def reduced_solver(
+    diagonal: Array, pairs: Array | sparse.csr_array, shrinkage: Array
+) -> Callable[[Array], Array]:
+    """What solves (diag(diagonal) - pairs diag(shrinkage) pairs') x = b, for b as (groups, columns).
+
+    Few groups are factored. Many are solved by conjugate gradients, at a cost that grows only with
+    the number of pairs.
+    """
+    if len(diagonal) <= _MOST_FACTORED:
+        factor = linalg.cho_factor(_dense(diagonal, pairs, shrinkage), check_finite=False)
+        return lambda sums: np.asarray(linalg.cho_solve(factor, sums, check_finite=False))
+
+    table = sparse.csr_array(pairs)
+    shrunk = sparse.csr_array(table.T * shrinkage[:, None])
+    inverse_diagonal = 1 / (diagonal - (table * table) @ shrinkage)[:, None]
+
+    def product(x: Array) -> Array:
+        return np.asarray(diagonal[:, None] * x - table @ (shrunk @ x))
+
+    return lambda sums: conjugate_gradients(product, lambda x: inverse_diagonal * x, sums)

@@ -1,8 +1,14 @@
 """Linear algebra that the fits share."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from calib.core.notes import note
 from calib.core.numerics import Array
+
+_MOST_ITERATIONS = 5000
 
 
 def orthonormal(columns: Array) -> Array:
@@ -64,3 +70,35 @@ def shortest_step(normals: Array, gaps: Array) -> Array:
     target = np.append(np.zeros(normals.shape[1]), 1)
     miss = system @ optimize.nnls(system, target, maxiter=50 * len(gaps))[0] - target
     return np.asarray(-miss[:-1] / miss[-1])
+
+
+def conjugate_gradients(
+    product: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    targets: Array,
+    tolerance: float = 1e-7,
+) -> Array:
+    """x with product(x) = targets, (n, columns), for a positive definite system, by SciPy's solver.
+
+    The columns are solved as one block-diagonal system, so each step is one pass over the matrix.
+    """
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    scale = np.maximum(np.linalg.norm(targets, axis=0), 1e-300)
+
+    def operator(apply: Callable[[Array], Array]) -> Any:
+        def flat(x: Array) -> Array:
+            return apply(x.reshape(targets.shape)).ravel()
+
+        return LinearOperator((targets.size, targets.size), flat, dtype=float)
+
+    solution, unfinished = cg(
+        operator(product),
+        (targets / scale).ravel(),
+        rtol=tolerance,
+        maxiter=_MOST_ITERATIONS,
+        M=operator(precondition),
+    )
+    if unfinished:
+        note(f"A linear solver stopped short of its tolerance after {_MOST_ITERATIONS:,} steps.")
+    return np.asarray(solution.reshape(targets.shape) * scale)

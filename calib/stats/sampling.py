@@ -118,12 +118,14 @@ class _Ensemble:
         return np.asarray(values.transpose(1, 0, 2).reshape(-1, values.shape[-1]))
 
 
-def _diagnose(draws: Array, steps: int) -> Chains:
+def _diagnose(draws: Array, steps: int, watched: Array | None) -> Chains:
     arviz = import_arviz()
     columns = draws.transpose(2, 0, 1)
     figures = [
-        (float(arviz.rhat(column)), float(arviz.ess(column))) if np.ptp(column) else (np.nan,) * 2
-        for column in columns
+        (float(arviz.rhat(column)), float(arviz.ess(column)))
+        if np.ptp(column) and (watched is None or watched[n])
+        else (np.nan,) * 2
+        for n, column in enumerate(columns)
     ]
     r_hat, ess = np.array(figures).T
     return Chains(draws, r_hat, ess, steps)
@@ -138,8 +140,12 @@ def sample(
     ensembles: int,
     max_steps: int,
     jobs: int | None,
+    watched: Array | None = None,
 ) -> Chains:
-    """Sample about `start`, an allowed point near the mode, with a rough posterior `covariance`."""
+    """Sample about `start`, an allowed point near the mode, with a rough posterior `covariance`.
+
+    Convergence is judged by the values that are `watched`; by default all.
+    """
     seeds = np.random.SeedSequence(seed).spawn(ensembles)
     group = [_Ensemble(ln_posterior, start, covariance, child) for child in seeds]
 
@@ -157,7 +163,7 @@ def sample(
     while True:
         advance_all(more, label)
         done += more
-        chains = _diagnose(np.array([ensemble.draws() for ensemble in group]), done)
+        chains = _diagnose(np.array([ensemble.draws() for ensemble in group]), done, watched)
         if chains.converged or done >= max_steps:
             return chains
         more = min(done // 2, max_steps - done)

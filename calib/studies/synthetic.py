@@ -31,7 +31,10 @@ Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_
 
 
 class Design(Value):
-    """A synthetic study. A span is [lowest, highest], or one number. Scatter is in ln units."""
+    """A synthetic study. A span is [lowest, highest], or one number.
+
+    Scatter is in ln units. Where none is given, a model whose scatter depends on magnitude has its own.
+    """
 
     events: PositiveInt = 60
     stations: PositiveInt = 120
@@ -86,6 +89,22 @@ def _layout(design: Design, rng: np.random.Generator) -> tuple[pd.DataFrame, Arr
     return frame, event, station
 
 
+def _scatter(
+    model: Model, design: Design, scenarios: Scenarios, imts: tuple[str, ...]
+) -> dict[str, Any]:
+    """Each sd as a number or by record, and the misfit's correlation length."""
+    names = ("stress_sd", "misfit_sd", "misfit_length", "phi_s2s", "phi_ss")
+    values = {name: getattr(design, name) for name in names}
+    if not (isinstance(model, ParameterSet) and model.sigma_slopes and model.scatter):
+        return values
+    own = model.sigma_parts(scenarios, imts) | {
+        "stress_sd": model.scatter.stress_sd_at(scenarios.mag),
+        "misfit_sd": model.scatter.misfit_sd_at(scenarios.mag)[:, None],
+        "misfit_length": model.scatter.misfit_length,
+    }
+    return own | {name: values[name] for name in design.model_fields_set & set(names)}
+
+
 def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
     """A record table; `true_stress_bar` is each event's stress, where the model has one."""
     rng = np.random.default_rng(seed)
@@ -94,8 +113,9 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
     frame, event, station = _layout(design, rng)
     columns = ("mag", "depth_km", "rrup_km", "rjb_km", "vs30_mps")
     scenarios = Scenarios.of(**{name: frame[name].to_numpy() for name in columns})
+    sds = _scatter(model, design, scenarios, imts)
     if isinstance(model, ParameterSet):
-        scatter = design.stress_sd * rng.standard_normal(design.events)[event]
+        scatter = sds["stress_sd"] * rng.standard_normal(design.events)[event]
         frame["true_stress_bar"] = stress = np.exp(model.ln_stress(scenarios) + scatter)
         scenarios = scenarios.having(stress_bar=stress)
     elif design.stress_sd:
@@ -108,11 +128,11 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
         rigid = (imt.abscissas(imts) <= _RIGID_PERIOD_S) & ("PGA" in imts)
         leader = np.where(rigid, 0, np.arange(len(imts)))
         for sd, length, groups in (
-            (design.misfit_sd, design.misfit_length, event),
-            (design.phi_s2s, default_scatter.SCATTER.record_length, station),
-            (design.phi_ss, default_scatter.SCATTER.record_length, np.arange(len(event))),
+            (sds["misfit_sd"], sds["misfit_length"], event),
+            (sds["phi_s2s"], default_scatter.SCATTER.record_length, station),
+            (sds["phi_ss"], default_scatter.SCATTER.record_length, np.arange(len(event))),
         ):
             normal = rng.standard_normal((groups.max() + 1, len(imts)))
-            scatter = sd * normal @ np.linalg.cholesky(kernel.rough(length)).T
-            ln_amplitude += scatter[groups][:, leader]
+            correlated = normal @ np.linalg.cholesky(kernel.rough(length)).T
+            ln_amplitude += (sd * correlated[groups])[:, leader]
     return pd.concat([frame, pd.DataFrame(np.exp(ln_amplitude), columns=imts)], axis=1)

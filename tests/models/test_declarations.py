@@ -49,7 +49,7 @@ def test_a_new_term_is_recovered_with_the_right_interval(declare, tmp_path):
         calib.load_model("ya15-california", settings={"terms.gamma_per_mag": [0.001] * 33}),
         settings=DESIGN,
     )
-    run = calib.calibrate(records, mcmc=False)
+    run = calib.calibrate(records, mcmc=False, settings={"model.prior": "generic"})
     table = run.tables["coefficients"]
 
     # The standard error of a plain regression within events, beside the other path terms.
@@ -78,7 +78,8 @@ def test_a_term_may_have_many_columns(declare):
     truth = calib.load_model(
         "ya15-california", settings={"terms.ripple_1": [0.3] * 33, "terms.ripple_2": [-0.2] * 33}
     )
-    model = calib.calibrate(calib.synthesize(truth, settings=DESIGN), mcmc=False).model
+    records = calib.synthesize(truth, settings=DESIGN)
+    model = calib.calibrate(records, mcmc=False, settings={"model.prior": "generic"}).model
     error = PHI * np.sqrt(2 / 1200)
     for name, value in (("ripple_1", 0.3), ("ripple_2", -0.2)):
         np.testing.assert_allclose(model.terms[name], value, atol=3 * error)

@@ -35,7 +35,9 @@ def test_five_branches_hold_the_posterior_between_the_fitted_scenarios(joint, tm
 
 def test_the_spread_grows_where_the_data_end(tmp_path):
     run = calib.calibrate(
-        shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"selection.max_mag": 5}
+        shared(SOUTHERN_CALIFORNIA),
+        mcmc=False,
+        settings={"selection.max_mag": 5, "model.prior": "generic"},
     )
     calib.save(calib.branches(run), tmp_path / "tree", report=False)
     _, sd = branch_moments(tmp_path / "tree", ["PGA", "SA(1.0)"], mag=[4, 7.5], rrup_km=30)

@@ -41,9 +41,13 @@ def constraint_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
     rows = []
     for prior in problem.terms:
         values = draws.coefficients[:, problem.design.positions_of([prior.term])]
-        rows.append(
-            (prior.term.name, float(np.median(prior.sd)), float(np.median(values.std(axis=0))))
-        )
+        prior_sd = prior.sd
+        if problem.plan.region is not None:
+            # c_e also makes up for the terms that turn about the anchor.
+            factor = problem.likelihood.prior.factor[problem.design.positions_of([prior.term])]
+            prior_sd = np.linalg.norm(factor, axis=-1)
+        posterior_sd = values.std(axis=0)
+        rows.append((prior.term.name, float(np.median(prior_sd)), float(np.median(posterior_sd))))
     rows += zip(scalars.names, scalars.sd, draws.points.std(axis=0), strict=True)
     for mag in (4, 7):
         # Data often fix h at one magnitude without fixing the line's intercept or slope.

@@ -42,7 +42,8 @@ def contrasts_of(
     Two of them, at the measures p and q, have the covariance
 
         rho_record(p, q) [sum over records of a phi_ss a' phi_ss'
-                          + sum over events of (sum a decay x)(sum a' decay' x')]
+                          + sum over events of (sum a decay x)(sum a' decay' x')
+                          + sum over patches of (sum a shared)(sum a' shared)]
         + rho_station(p, q) sum over stations of (sum a phi_s2s)(sum a' phi_s2s'),
 
     x being `decay_regressor`. Station terms so set the covariance, but not the weights: in one
@@ -67,6 +68,7 @@ def contrasts_of(
     by_record = []
     by_decay = []
     by_station = []
+    by_patch = []
     for measure, weights in enumerate(all_weights.T):
         root = np.sqrt(weights)[:, None]
         basis = root * orthonormal(root * within_events(regressors, weights, data))
@@ -76,11 +78,14 @@ def contrasts_of(
         column_sums.append(basis.T @ columns)
         by_record.append(noise.record_sd[:, measure, None] * basis)
         by_decay.append(data.event_sums @ (decay[:, None] * basis))
+        by_patch.append(noise.shared_paths.T @ basis)
         by_station.append(stations @ (noise.station_sd[:, measure, None] * basis))
 
     measure_of_contrast = np.concatenate(measures)
     pairs = np.ix_(measure_of_contrast, measure_of_contrast)
-    covariance = (_gram(by_record) + _gram(by_decay)) * noise.record_correlation[pairs]
+    covariance = (_gram(by_record) + _gram(by_decay) + _gram(by_patch)) * noise.record_correlation[
+        pairs
+    ]
     covariance += _gram(by_station) * noise.station_correlation[pairs]
     factor = np.linalg.cholesky(covariance)
     return Contrasts(

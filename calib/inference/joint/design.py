@@ -39,5 +39,15 @@ class Design:
     def columns(self) -> tuple[str, ...]:
         return columns_of(self.terms)
 
+    @property
+    def is_plain(self) -> Array:
+        """Which columns are not those of a surface: (columns,)."""
+        return np.repeat([not t.nodes for t in self.terms], [t.n_columns for t in self.terms])
+
+    @property
+    def path_columns(self) -> Array:
+        """The bases that vary within events, without the surfaces: (records, columns)."""
+        return np.asarray(self.matrix[:, self.varies_within_events & self.is_plain])
+
     def positions_of(self, terms: Sequence[Term]) -> list[int]:
         return [self.columns.index(column) for column in columns_of(terms)]

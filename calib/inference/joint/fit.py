@@ -1,7 +1,5 @@
 """The joint fit, from selected records to a calibration with its uncertainty."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -30,7 +28,9 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     settings = problem.plan.settings
     point = problem.mode()
     if settings.joint.mcmc and len(point):
-        draws = problem.posterior.mcmc(point, settings.joint, settings.seed, jobs)
+        draws = problem.posterior.mcmc(
+            point, settings.joint, settings.seed, jobs, problem.design.is_plain
+        )
         point = draws.points.mean(axis=0)
         coefficients = _mean(draws.coefficients)
     else:
@@ -42,7 +42,7 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     series = _named_draws(draws, problem, partitioned.variance)
     stored = np.linspace(0, len(draws.points) - 1, min(STORED_DRAWS, len(draws.points))).astype(int)
     median_names = (*problem.design.columns, *model.scalars())
-    stored_draws = {name: _rounded(series[name][stored]) for name in median_names if name in series}
+    model = model.with_draws({n: series[n][stored] for n in median_names if n in series})
     tables = {
         "constraints": constraints.constraint_table(draws, problem),
         "trade_offs": constraints.trade_off_table(draws, problem),
@@ -57,10 +57,11 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
             note(draws.chains.describe())
         linear = [f"{column} {name}" for column in problem.design.columns for name in model.imts]
         tables["diagnostics"] = draws.chains.table([*problem.scalars.names, *linear])
-        posterior = _by_chain(series, draws.chains)
+        surfaces = np.array(problem.design.columns)[~problem.design.is_plain]
+        posterior = _by_chain({n: v for n, v in series.items() if n not in surfaces}, draws.chains)
     return Calibration(
         method="the joint fit",
-        model=model.model_copy(update={"draws": stored_draws}),
+        model=model,
         data=problem.data,
         parts=partitioned,
         events=_events(problem, draws, point, coefficients),
@@ -69,6 +70,8 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         findings=tuple(sentences),
         tables=tables,
         posterior=posterior,
+        region=problem.plan.region,
+        why_this_prior=problem.why_this_prior,
     )
 
 
@@ -95,13 +98,6 @@ def _at_new_sites(c_e: Array, problem: JointProblem, rng: np.random.Generator) -
     prior = next(prior for prior in problem.terms if prior.term is C_E)
     shifts = rng.multivariate_normal(np.zeros(len(covariance)), covariance, len(c_e), method="eigh")
     return np.asarray(np.clip(c_e + shifts - shifts.mean(axis=0), prior.low, prior.high))
-
-
-def _rounded(draws: Array) -> tuple[Any, ...]:
-    """To six digits, as nested tuples."""
-    flat = [float(f"{value:.6g}") for value in draws.ravel().tolist()]
-    nested = np.reshape(flat, draws.shape).tolist()
-    return tuple(map(tuple, nested)) if draws.ndim > 1 else tuple(nested)
 
 
 def _by_chain(series: dict[str, Array], chains: Chains) -> dict[str, Array]:

@@ -1,6 +1,6 @@
 """The likelihood of the scalars, with the linear terms and the events' stresses integrated out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -141,14 +141,23 @@ class Likelihood:
             other_covariance=self._means.covariance + misfit,
         )
 
-    def _event_products(
-        self, values: Mapping[str, float], change: GeometryChange
-    ) -> tuple[Array, float]:
-        """[X r]'[X r] of the event means, and ln det of their covariance."""
+    def system(
+        self, values: Mapping[str, float], whitened_at: Mapping[str, float] | None = None
+    ) -> tuple[Iterator[Array], float]:
+        """Blocks of the rows of [X r], and ln det of the event means' covariance.
+
+        That covariance is taken at `whitened_at`, if given, so that r can be differentiated.
+        """
+        change = self._geometry.change(values)
         scatter = self._event_scatter(values)
         stress_mean, stress_covariance = stress_moments(
             scatter.ln_stress, scatter.stress_sd, self._stress_slopes
         )
+        if whitened_at is not None:
+            scatter = self._event_scatter(whitened_at)
+            _, stress_covariance = stress_moments(
+                scatter.ln_stress, scatter.stress_sd, self._stress_slopes
+            )
         whitening, ln_determinant = masked_whitening(
             scatter.other_covariance + stress_covariance, self._means.present
         )
@@ -156,35 +165,30 @@ class Likelihood:
         update = np.einsum("epc,cpr->epr", bases_change, self._moving_effects)
         update[..., -1] -= median_change + stress_mean
 
-        width = self._event_system.shape[-1]
-        products = np.zeros((width, width))
-        for first in range(0, len(whitening), _EVENTS_PER_BLOCK):
-            block = slice(first, first + _EVENTS_PER_BLOCK)
-            system = self._event_system[block].copy()
-            system[..., self._moved] += update[block]
-            rows = (whitening[block] @ system).reshape(-1, width)
-            products += rows.T @ rows
-        return products, ln_determinant
+        def blocks() -> Iterator[Array]:
+            for first in range(0, len(whitening), _EVENTS_PER_BLOCK):
+                block = slice(first, first + _EVENTS_PER_BLOCK)
+                system = self._event_system[block].copy()
+                system[..., self._moved] += update[block]
+                yield (whitening[block] @ system).reshape(-1, system.shape[-1])
+            yield self._within_rows(change)
 
-    def _within_products(self, change: GeometryChange) -> Array:
-        """[X r]'[X r] of the contrasts."""
+        return blocks(), ln_determinant
+
+    def _within_rows(self, change: GeometryChange) -> Array:
+        """[X r] of the contrasts."""
         measure = self._within.measure
         bases_change = self._within_interpolation @ change.bases
         update = np.einsum("kc,ckr->kr", bases_change, self._moving_effects[:, measure])
         update[:, -1] -= np.sum(self._within_interpolation * change.median.T[measure], axis=1)
         rows = self._within_system.copy()
         rows[:, self._moved] += self._within.whitening @ update
-        return np.asarray(rows.T @ rows)
-
-    def products(self, values: Mapping[str, float]) -> tuple[Array, float]:
-        """[X r]'[X r], (rank + 1, rank + 1), and ln det of the event means' covariance."""
-        change = self._geometry.change(values)
-        between, ln_determinant = self._event_products(values, change)
-        return between + self._within_products(change), ln_determinant
+        return np.asarray(rows)
 
     def condition(self, values: Mapping[str, float]) -> Conditional:
         """Integrate the linear terms out, for these values of the scalars."""
-        products, ln_determinant = self.products(values)
+        blocks, ln_determinant = self.system(values)
+        products = np.asarray(sum(rows.T @ rows for rows in blocks))
         factor = np.linalg.cholesky(products[:-1, :-1] + np.eye(len(products) - 1))
         explained = linalg.solve_triangular(
             factor, products[:-1, -1], lower=True, check_finite=False

@@ -24,6 +24,9 @@ class Noise:
     decay_sd : (measures,)
         The sd between events of the rate at which motion falls with ln distance.
     station_correlation, record_correlation : (measures, measures)
+    shared_paths : (records, patches)
+        What unit effects add to the records of a patch of magnitude and distance. Such records
+        share paths, so thousands of them tell no more of the region than a few would.
     """
 
     station_sd: Array
@@ -31,13 +34,16 @@ class Noise:
     decay_sd: Array
     station_correlation: Array
     record_correlation: Array
+    shared_paths: Array
 
     @classmethod
-    def of(cls, data: Dataset, pilot: Partition) -> "Noise":
-        """From a first, rough fit."""
+    def of(
+        cls, data: Dataset, pilot: Partition, added_variance: Array, shared_paths: Array
+    ) -> "Noise":
+        """From a first, rough fit. `added_variance`, (records, measures), is a trigger level's."""
         kernel = PeriodKernel(data.imts)
         sds = pilot.variance.at(data.column("mag"), data.column("rrup_km"))
-        record_sd = np.maximum(sds["phi_ss"], _LEAST_RECORD_SD)
+        record_sd = np.maximum(np.sqrt(sds["phi_ss"] ** 2 + added_variance), _LEAST_RECORD_SD)
         weights = relative_weights(np.hypot(record_sd, sds["phi_s2s"]), data.usable)
         decay_sd = [
             _decay_sd(data, weights[:, measure], pilot.remaining[:, measure], record_sd[:, measure])
@@ -49,6 +55,7 @@ class Noise:
             decay_sd=np.array(decay_sd),
             station_correlation=kernel.estimated(pilot.station_terms),
             record_correlation=kernel.estimated(pilot.remaining),
+            shared_paths=shared_paths,
         )
 
 

@@ -1,13 +1,13 @@
 """The joint posterior: its mode, and draws from it by MCMC or from a normal approximation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.joint.likelihood import Likelihood
+from calib.inference.joint.likelihood import Conditional, Likelihood
 from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.joint.settings import JointSettings
 from calib.stats.curvature import hessian
@@ -35,9 +35,14 @@ class Draws:
 
 
 class Posterior:
-    """The likelihood times the scalars' prior."""
+    """The likelihood times the scalars' prior.
 
-    def __init__(self, likelihood: Likelihood, prior: ScalarPrior) -> None:
+    `is_nearly_linear` says that the prior keeps the scalars so close that the terms follow them
+    smoothly, as a regional prior does.
+    """
+
+    def __init__(self, likelihood: Likelihood, prior: ScalarPrior, is_nearly_linear: bool) -> None:
+        self._is_nearly_linear = is_nearly_linear
         self.likelihood = likelihood
         self.prior = prior
         self._prior_root = np.linalg.cholesky(prior.covariance)
@@ -61,11 +66,44 @@ class Posterior:
 
     def mode(self) -> Array:
         """The most probable scalars. One that ends on a bound is reported."""
+        if not self.prior.names:
+            return np.empty(0)
+        is_bounded = np.isfinite([self.prior.low, self.prior.high]).any()
+        return (
+            self._free_mode() if self._is_nearly_linear and not is_bounded else self._bounded_mode()
+        )
+
+    def _free_mode(self) -> Array:
+        """By L-BFGS, along axes that are scaled by the curvature, which takes a few steps."""
+        from scipy import optimize
+
+        start = self.prior.mean
+        centre = self.cost(start)
+        bends = [
+            self.cost(start + a) + self.cost(start - a) - 2 * centre for a in self._prior_root.T / 2
+        ]
+        scale = 1 / np.sqrt(np.maximum(4 * np.array(bends), 1))
+        axes = self._prior_root * scale
+
+        def cost(steps: Array) -> float:
+            return self.cost(start + axes @ steps) - centre
+
+        options: Any = {"eps": 1e-4, "gtol": 0.02, "ftol": 0}
+        steps = optimize.minimize(
+            cost,
+            np.zeros(len(start)),
+            method="L-BFGS-B",
+            bounds=[(-reach, reach) for reach in _SEARCH_SDS / scale],
+            options=options,
+        ).x
+        for name in np.array(self.prior.names)[np.abs(steps * scale) > _SEARCH_SDS - 0.01]:
+            note(f"The best value of {name} lies on a bound: the data would take it further.")
+        return np.asarray(np.clip(start + axes @ steps, self._low, self._high))
+
+    def _bounded_mode(self) -> Array:
         import lmfit
 
         names = self.prior.names
-        if not names:
-            return np.empty(0)
         margin = np.minimum(self.prior.sd, self._high - self._low) / 10
         start = np.clip(self.prior.mean, self._low + margin, self._high - margin)
         parameters = lmfit.Parameters()
@@ -100,7 +138,7 @@ class Posterior:
         return np.asarray(root @ np.linalg.inv(curvature) @ root.T)
 
     def approximate(self, mode: Array, seed: int) -> Draws:
-        """Normal draws of the scalars about their mode, each with an exact draw of the terms."""
+        """Normal draws of the scalars about their mode, each with a draw of the terms given them."""
         rng = np.random.default_rng(seed)
         root = np.linalg.cholesky(self.covariance(mode))
         pool = mode + rng.standard_normal((40 * STORED_DRAWS, len(mode))) @ root.T
@@ -108,10 +146,33 @@ class Posterior:
         is_outside = np.any((pool < self._low) | (pool > self._high), axis=1)
         chosen = pool[np.argsort(is_outside, kind="stable")[:STORED_DRAWS]]
         points = np.clip(chosen, self._low, self._high)
-        return Draws(points, np.array([self.coefficients_at(point, rng) for point in points]))
+        if not self._is_nearly_linear or is_outside.mean() > 0.01:
+            return Draws(points, np.array([self.coefficients_at(point, rng) for point in points]))
 
-    def mcmc(self, mode: Array, settings: JointSettings, seed: int, jobs: int | None) -> Draws:
-        """Sample the scalars, and draw the terms exactly at every step."""
+        # The terms' mean follows a parabola along each axis of the scalars' posterior.
+        def given(point: Array) -> Conditional:
+            return self.likelihood.condition(self.prior.values(point))
+
+        centre = given(mode)
+        above, below = (
+            np.array([given(mode + sign * axis).mean for axis in root.T]).reshape(
+                -1, len(centre.mean)
+            )
+            for sign in (1, -1)
+        )
+        steps = np.linalg.solve(root, (points - mode).T).T
+        means = centre.mean + steps @ (above - below) / 2
+        means += steps**2 @ ((above + below) / 2 - centre.mean)
+        draws = [self.likelihood.linear_terms(replace(centre, mean=mean), rng) for mean in means]
+        return Draws(points, np.array(draws))
+
+    def mcmc(
+        self, mode: Array, settings: JointSettings, seed: int, jobs: int | None, watched: Array
+    ) -> Draws:
+        """Sample the scalars, and draw the terms exactly at every step.
+
+        Convergence is judged by the scalars and the columns that are `watched`, (columns,).
+        """
         shape = self.likelihood.prior.mean.shape
 
         def ln_posterior(point: Array, rng: np.random.Generator) -> tuple[float, Array]:
@@ -132,6 +193,7 @@ class Posterior:
             ensembles=settings.ensembles,
             max_steps=settings.max_steps,
             jobs=jobs,
+            watched=np.append(np.ones(len(mode), bool), np.repeat(watched, shape[1])),
         )
         pooled = chains.draws.reshape(-1, chains.draws.shape[-1])
         return Draws(pooled[:, : len(mode)], pooled[:, len(mode) :].reshape(-1, *shape), chains)

@@ -10,52 +10,85 @@ from calib.core.progress import progress
 from calib.inference.joint.design import Design
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood
-from calib.inference.joint.noise import Noise
+from calib.inference.joint.noise import Noise, within_events
 from calib.inference.joint.posterior import Posterior
+from calib.inference.joint.prior_choice import choose_prior
 from calib.inference.joint.scalar_prior import scalar_prior
-from calib.inference.joint.term_prior import term_priors
-from calib.inference.joint.variance_prior import sigma_priors
-from calib.inference.partition import Partition, partition, with_partition
+from calib.inference.joint.term_prior import fixed_terms, term_priors
+from calib.inference.joint.variance_prior import sigma_priors, variance_prior
+from calib.inference.partition import Partition, partition, varying_partition, with_partition
 from calib.inference.plan import Plan
 from calib.inference.residuals import residuals_of, without_stress
 from calib.inference.stress.regression import with_depths
+from calib.inference.trigger import Truncation, allowing_for_trigger, truncation_of
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.terms.surfaces import COMMON_SURFACE
 from calib.records.dataset import Dataset
+
+_USUAL_PHI = 0.65
 
 
 class JointProblem:
     """The records that are fitted, the priors, and the posterior that they make."""
 
     def __init__(self, data: Dataset, plan: Plan) -> None:
-        self.plan = plan
         self.data = data = _fitted_records(data, plan)
+        choice = choose_prior(data, plan)
+        self.plan = plan = choice.plan
+        self.why_this_prior = choice.reason
         self.start = plan.start.model_copy(
             update={
+                "prior": plan.start.prior or "generic",
                 "imts": data.imts,
                 "limits": data.limits(),
                 # Far from the fault, motion must not depend on h, so R_ref keeps the starting h.
                 "reference_pseudo_depth": plan.start.pseudo_depth,
             }
-        )
+        ).varied(fixed_terms(data.imts, plan))
         self.scalars = scalar_prior(data, plan)
-        self.terms = term_priors(data.imts, plan)
-        self.sigmas = sigma_priors(plan.settings)
+        self.terms = term_priors(self.start, plan)
+        self._is_triggered = plan.settings.selection.trigger_g is not None
+        self._has_plain_scatter = plan.region is None and not self._is_triggered
         with progress("Reducing the records", None):
             self.design = Design.of([prior.term for prior in self.terms], data, self.start)
             self.geometry = Geometry(self.design, self.start, self.scalars)
             residuals = without_stress(data, self.start)
-            self.noise = Noise.of(data, self._pilot_fit(residuals))
+            self._truncation = Truncation.none(data)
+            if self._is_triggered:
+                self._truncation = truncation_of(data, residuals, self.design.path_columns)
+            shared_paths = np.empty((len(data), 0))
+            if plan.region is not None:
+                patches = COMMON_SURFACE.basis(self.design.predictors)
+                shared_paths = plan.region.path_noise_sd * patches
+            pilot = self._pilot_fit(residuals)
+            self.noise = Noise.of(data, pilot, self._truncation.variance, shared_paths)
+            self.residuals = residuals + self._truncation.shift
             self.likelihood = Likelihood(
-                data, residuals, self.start, self.design, self.geometry, self.noise, self.terms
+                data, self.residuals, self.start, self.design, self.geometry, self.noise, self.terms
             )
-        self.posterior = Posterior(self.likelihood, self.scalars)
+        self.posterior = Posterior(
+            self.likelihood, self.scalars, is_nearly_linear=bool(plan.region)
+        )
 
     def _pilot_fit(self, residuals: Array) -> Partition:
         """A rough fit, whose event terms take up all that does not vary within an event."""
-        path = self.design.matrix[:, self.design.varies_within_events]
-        regressors = np.column_stack([path, np.ones(len(path))])
-        return partition(self.data, residuals, regressors, self.sigmas)
+        data = self.data
+        path = self.design.path_columns
+        if self._has_plain_scatter:
+            regressors = np.column_stack([path, np.ones(len(path))])
+            return partition(data, residuals, regressors, sigma_priors(self.plan.settings))
+        truncation = self._truncation
+        rest = np.full(residuals.shape, np.nan)
+        for measure, usable in enumerate(data.usable.T):
+            weights = usable / (_USUAL_PHI**2 + truncation.variance[:, measure])
+            working = np.nan_to_num(residuals + truncation.shift)[:, measure]
+            centred = within_events(np.column_stack([path, working]), weights, data)
+            scaled = np.sqrt(weights)[:, None] * centred
+            slopes = np.linalg.lstsq(scaled[:, :-1], scaled[:, -1], rcond=1e-9)[0]
+            rest[usable, measure] = (centred @ np.append(-slopes, 1))[usable]
+        prior = variance_prior(data.imts, self.plan).with_free_events()
+        return varying_partition(data, rest - truncation.shift, prior, truncation)
 
     def mode(self) -> Array:
         with progress("Finding the posterior mode", None):
@@ -70,9 +103,13 @@ class JointProblem:
         record_length = PeriodKernel(data.imts).length_of(self.noise.record_correlation)
         scatter = model.scatter.model_copy(update={"record_length": record_length})
         model = model.model_copy(update={"scatter": scatter})
-        partitioned = partition(
-            data, residuals_of(model, data), np.empty((len(data), 0)), self.sigmas
-        )
+        residuals = residuals_of(model, data)
+        if self._has_plain_scatter:
+            priors = sigma_priors(self.plan.settings)
+            partitioned = partition(data, residuals, np.empty((len(data), 0)), priors)
+        else:
+            prior = variance_prior(data.imts, self.plan)
+            partitioned = varying_partition(data, residuals, prior, self._truncation)
         return with_partition(model, data, partitioned), partitioned
 
     def model_at_mode(self) -> ParameterSet:
@@ -83,6 +120,10 @@ class JointProblem:
 def _fitted_records(data: Dataset, plan: Plan) -> Dataset:
     settings = plan.settings
     data = data.within(plan.start.imts, "the generic GMPE")
+    if plan.region is not None:
+        data = data.within(plan.region.centre.imts, "the regional prior")
+    if settings.selection.trigger_g is not None:
+        data = allowing_for_trigger(data, settings.selection.trigger_g)
     data = data.without_sparse_measures(settings.selection.min_records_per_period)
     data = with_depths(_thinned(data, settings.joint.max_periods))
     if len(data.events) == 1:

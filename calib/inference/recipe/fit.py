@@ -12,6 +12,7 @@ from calib.inference.recipe.smoothing import smooth_over_period
 from calib.inference.residuals import residuals_of, without_stress
 from calib.inference.stress import event_stress
 from calib.inference.stress.regression import regress_stress, with_depths
+from calib.inference.trigger import clear_of_trigger
 from calib.models.regional.generic import PATH_HINGE_KM, path_feature
 from calib.records.dataset import Dataset
 
@@ -28,6 +29,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
             f"leaves {len(data.events)}. Loosen it, or use --method joint or calib stress."
         )
     _warn_of_unused_priors(plan)
+    data = clear_of_trigger(data, settings.selection.trigger_g)
     data = data.within(start.imts, "the generic GMPE")
     data = with_depths(data.without_sparse_measures(settings.selection.min_records_per_period))
     mag, rrup = data.column("mag"), data.column("rrup_km")
@@ -93,6 +95,10 @@ def _warn_of_unused_priors(plan: Plan) -> None:
         for name, prior in plan.settings.priors.items()
         if name not in GEOMETRY or prior.is_free(False)
     ]
+    if plan.region is not None:
+        note(
+            f"The recipe has no prior, so model.prior = {plan.region.name} sets only its site model."
+        )
     if unused:
         note(f"The recipe takes no account of the priors for {listing(unused)}.")
 

@@ -1,6 +1,7 @@
 """A regional parameter set: the generic GMPE adjusted to one region (thesis eq. 4.26)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,29 +10,47 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, suggestion
-from calib.core.notes import note
+from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
 from calib.core.scenarios import Scenarios
 from calib.core.stations import find_stations, with_network
 from calib.core.values import Floats, Imt, Value
-from calib.models.published import bssa14
 from calib.models.regional.generic import (
     GenericTable,
     effective_distance_km,
     published_table,
 )
 from calib.models.regional.scalars import SCALARS, Role, names_with, with_scalars
-from calib.models.regional.site_model import REFERENCE_VS30_MPS
+from calib.models.regional.site_model import REFERENCE_VS30_MPS, SiteModel
 from calib.models.regional.sites import site_model
 from calib.models.regional.term import Predictors, Term, columns_of, design_matrix
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, EventScatter
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Few enough that the intermediate arrays stay in the cache.
 _BLOCK_ROWS = 2048
+
+
+_LnReference = Callable[[Scenarios, Sequence[str]], Array]
+
+
+def driving_pga_g(site: SiteModel, scenarios: Scenarios) -> Array:
+    """The published PGA at 760 m/s that drives a site model where the region's own is not known."""
+    from calib.models.catalogue import built_in  # It loads parameter sets.
+
+    rock = scenarios.without("station_id").having(vs30_mps=REFERENCE_VS30_MPS)
+    with withheld():
+        return np.asarray(np.exp(built_in(site.driver).ln_median(rock, ["PGA"])[:, 0]))
+
+
+def _rounded(draws: Array) -> tuple[Any, ...]:
+    """To six digits, as nested tuples."""
+    scale = 10 ** (5 - np.floor(np.log10(np.maximum(np.abs(draws), 1e-12))))
+    nested = (np.round(draws * scale) / scale).tolist()
+    return tuple(map(tuple, nested)) if draws.ndim > 1 else tuple(nested)
 
 
 def _table_by_name(value: Any) -> Any:
@@ -44,10 +63,13 @@ class ParameterSet(Value):
     ln Y = F_M + F_stress + F_Z + F_S + the regional terms + the station term.
     """
 
-    format_version: Literal[1] = 1
+    # Version 2 only adds fields, whose defaults are what version 1 meant.
+    format_version: Annotated[Literal[2], BeforeValidator(lambda v: 2 if v == 1 else v)] = 2
     kind: Literal["generic"] = "generic"
     name: str
     description: str = ""
+    # The name of the prior that a joint fit used.
+    prior: str | None = None
     imts: tuple[Imt, ...] = Field(min_length=1)
     # By the names of the terms' columns. One that is absent is zero.
     terms: dict[str, Floats] = Field(repr=False)
@@ -83,6 +105,8 @@ class ParameterSet(Value):
         for name, draws in self.draws.items():
             if np.shape(draws) != (self.n_draws, len(self.imts))[: 1 + (name in columns)]:
                 raise ValueError(f"the draws of {name} do not match the others and the imts")
+        if orphans := sorted(self.draws.keys() - self.terms.keys() - SCALARS.keys()):
+            raise ValueError(f"there are draws of {orphans}, which are not among the terms")
         for term in self.declared_terms:
             if any(max(self.terms.get(c, (-np.inf,))) > term.highest for c in term.columns):
                 raise ValueError(f"{term.name} is above {term.highest:g}: {term.why_bounded}")
@@ -103,16 +127,18 @@ class ParameterSet(Value):
     @property
     def declared_terms(self) -> list[Term]:
         """The terms of which this set has any column."""
-        return [term for term in TERMS if any(column in self.terms for column in term.columns)]
+        return [term for term in TERMS if not self.terms.keys().isdisjoint(term.columns)]
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        depth = ("depth_km",) if self.stress_model.uses_depth or self._terms_need_depth else ()
-        return ("mag", "rrup_km", "vs30_mps", *depth, "stress_bar", "station_id")
+        depth = (
+            ("depth_km",) if self.stress_model.uses_depth or self._terms_need("depth_km") else ()
+        )
+        rjb = ("rjb_km",) if self._terms_need("rjb_km") else ()
+        return ("mag", "rrup_km", *rjb, "vs30_mps", *depth, "stress_bar", "station_id")
 
-    @property
-    def _terms_need_depth(self) -> bool:
-        return any("depth_km" in term.needs for term in self.declared_terms)
+    def _terms_need(self, predictor: str) -> bool:
+        return any(predictor in term.needs for term in self.declared_terms)
 
     @property
     def n_draws(self) -> int:
@@ -133,6 +159,21 @@ class ParameterSet(Value):
             update={"terms": self.terms | terms, "draws": {}}
         )
 
+    def with_draws(self, draws: Mapping[str, Array]) -> Self:
+        """An unchecked copy with these draws, to six digits."""
+        return self.model_copy(update={"draws": {n: _rounded(v) for n, v in draws.items()}})
+
+    def at_measures(self, imts: Sequence[str]) -> Self:
+        """An unchecked copy, without draws, that is tabulated at other measures."""
+        weights = imt.interpolation(self.imts, imts, self.name)
+        tables = {
+            field: {
+                name: tuple((row @ weights).tolist()) for name, row in getattr(self, field).items()
+            }
+            for field in ("terms", "sigmas", "sigma_slopes", "stations")
+        }
+        return self.model_copy(update={**tables, "imts": tuple(imts), "draws": {}})
+
     def draw(self, index: int) -> Self:
         """One posterior draw as a parameter set."""
         return self.varied({name: draws[index] for name, draws in self.draws.items()})
@@ -149,8 +190,9 @@ class ParameterSet(Value):
             distance_km=effective_distance_km(rrup_km, scenarios.mag, self.pseudo_depth),
             vs30_mps=self._vs30_mps(scenarios),
             depth_km=scenarios.depth_km()
-            if self._terms_need_depth
+            if self._terms_need("depth_km")
             else scenarios.given("depth_km"),
+            rjb_km=scenarios.given("rjb_km"),
         )
 
     def term_values(self, columns: Sequence[str], imts: Sequence[str]) -> Array:
@@ -165,16 +207,19 @@ class ParameterSet(Value):
         reference_km = effective_distance_km(1.0, at.mag, pseudo_depth)
         return self.generic.at(imts).geometric(at.mag, at.distance_km, reference_km, self.spreading)
 
-    def ln_reference(self, scenarios: Scenarios, imts: Sequence[str], ln_stress: Array) -> Array:
-        """ln Y without the site model's term and without station terms."""
-        terms = self.declared_terms
-        coefficients = self.term_values(columns_of(terms), imts)
-        at = self.predictors(scenarios)
+    def _ln_generic(self, at: Predictors, imts: Sequence[str], ln_stress: Array) -> Array:
         generic = self.generic.at(imts)
         result = generic.magnitude(at.mag)
         result += generic.stress(at.mag, ln_stress)
         result += self.ln_geometric(at, imts)
-        result += design_matrix(terms, at) @ coefficients
+        return result
+
+    def ln_reference(self, scenarios: Scenarios, imts: Sequence[str], ln_stress: Array) -> Array:
+        """ln Y without the site model's term and without station terms."""
+        terms = self.declared_terms
+        at = self.predictors(scenarios)
+        result = self._ln_generic(at, imts, ln_stress)
+        result += design_matrix(terms, at) @ self.term_values(columns_of(terms), imts)
         return result
 
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
@@ -184,27 +229,51 @@ class ParameterSet(Value):
             note(
                 f"{self.name} has no anelastic attenuation (gamma), so distant motion is too high."
             )
-        vs30, reference = self._vs30_mps(scenarios), self.generic.reference_vs30_mps
-        complete = scenarios.having(vs30_mps=vs30, rrup_km=scenarios.rrup_km())
-        off_reference = np.any(vs30 != reference) or reference < REFERENCE_VS30_MPS
-        rock_pga = self._rock_pga_g(complete, ln_stress) if off_reference else None
+        complete = self._completed(scenarios)
         result = np.empty((len(scenarios), len(imts)))
         for start in range(0, len(scenarios), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            result[rows] = self.ln_reference(complete.take(rows), imts, ln_stress[rows])
-            if rock_pga is not None:
-                result[rows] += site_model(self.site).ln_amplification(
-                    imts, vs30[rows], rock_pga[rows], reference
-                )
-        if "station_id" in scenarios.columns:
-            terms, known = self.station_terms(scenarios, imts)
-            if unknown := int(np.sum(~known)):
-                note(
-                    f"{counted(unknown, 'scenario')} at stations unknown to {self.name}: they get "
-                    "no station term."
-                )
-            result += terms
+            reference = partial(self.ln_reference, ln_stress=ln_stress[rows])
+            result[rows] = self._with_site(reference, complete.take(rows), imts)
+        result += self._local_terms(scenarios, imts)
         return result
+
+    def _completed(self, scenarios: Scenarios) -> Scenarios:
+        """With the defaults filled in, each of which is reported."""
+        if self._terms_need("rjb_km"):
+            scenarios = scenarios.having(rrup_km=scenarios.rrup_km(), rjb_km=scenarios.rjb_km())
+        return scenarios.having(vs30_mps=self._vs30_mps(scenarios), rrup_km=scenarios.rrup_km())
+
+    def _with_site(
+        self, ln_reference: _LnReference, scenarios: Scenarios, imts: Sequence[str]
+    ) -> Array:
+        """`ln_reference` plus F_S, which this model's own PGA at 760 m/s drives."""
+        result = ln_reference(scenarios, imts)
+        vs30_mps = scenarios.given("vs30_mps")
+        reference_mps = self.generic.reference_vs30_mps
+        if np.all(vs30_mps == reference_mps) and reference_mps >= REFERENCE_VS30_MPS:
+            return result
+        site = site_model(self.site)
+        if "PGA" in self.imts:
+            ln_pga = ln_reference(scenarios.having(vs30_mps=REFERENCE_VS30_MPS), ["PGA"])[:, 0]
+            rock_pga_g = np.exp(ln_pga - site.linear(["PGA"], np.array([reference_mps]))[0])
+        else:
+            note(
+                f"{self.name} has no PGA, so that of {site.driver} drives the nonlinear site term."
+            )
+            rock_pga_g = driving_pga_g(site, scenarios)
+        return np.asarray(result + site.ln_amplification(imts, vs30_mps, rock_pga_g, reference_mps))
+
+    def _local_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | float:
+        if "station_id" not in scenarios.columns:
+            return 0.0
+        terms, known = self.station_terms(scenarios, imts)
+        if unknown := int(np.sum(~known)):
+            note(
+                f"{counted(unknown, 'scenario')} at stations unknown to {self.name}: they get "
+                "no station term."
+            )
+        return terms
 
     def _vs30_mps(self, scenarios: Scenarios) -> Array:
         return scenarios.vs30_mps(self.generic.reference_vs30_mps)
@@ -227,17 +296,6 @@ class ParameterSet(Value):
                 f"{counted(int(outside), 'scenario')} with a stress outside {low:g}-{high:g} bar, "
                 "the range of the generic GMPE's stress term: the result is an extrapolation."
             )
-
-    def _rock_pga_g(self, scenarios: Scenarios, ln_stress: Array) -> Array:
-        """PGA_r: this model's own PGA at 760 m/s."""
-        if "PGA" not in self.imts:
-            note(f"{self.name} has no PGA, so BSSA14's drives the nonlinear site term.")
-            return bssa14.rock_pga_g(scenarios)
-        rock = scenarios.having(vs30_mps=REFERENCE_VS30_MPS)
-        to_rock = -site_model(self.site).linear(
-            ["PGA"], np.array([self.generic.reference_vs30_mps])
-        )
-        return np.asarray(np.exp(self.ln_reference(rock, ["PGA"], ln_stress) + to_rock)[:, 0])
 
     def station_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array]:
         """Each scenario's station term (zero at an unknown station), and whether it is known."""
@@ -271,4 +329,25 @@ class ParameterSet(Value):
                 f"{self.name} has no posterior draws, so it has no epistemic interval. Use a model "
                 "from calib calibrate --method joint."
             )
-        return np.array([self.draw(i).ln_median(scenarios, imts) for i in range(self.n_draws)])
+        count = len(scenarios)
+        draws = {name: np.array(values) for name, values in self.draws.items()}
+        scalars = {n: np.repeat(values, count) for n, values in draws.items() if n in SCALARS}
+        # One model whose scalars differ by record stands for all the draws.
+        many = with_scalars(self, scalars)
+
+        def ln_reference(tiled: Scenarios, measures: Sequence[str]) -> Array:
+            at = many.predictors(tiled)
+            result = many._ln_generic(at, measures, many.ln_stress(tiled))
+            by_draw = result.reshape(self.n_draws, count, -1)
+            weights = imt.interpolation(self.imts, measures, self.name)
+            for term in self.declared_terms:
+                own = at if "distance_km" in term.needs else at.take(slice(count))
+                basis = term.basis(own).reshape(-1, count, term.n_columns)
+                best = self.term_values(term.columns, self.imts)
+                rows = [draws.get(c, row[None]) for c, row in zip(term.columns, best, strict=True)]
+                by_draw += basis @ (np.stack(np.broadcast_arrays(*rows), axis=1) @ weights)
+            return np.asarray(by_draw.reshape(len(tiled), -1))
+
+        tiled = self._completed(scenarios).take(np.tile(np.arange(count), self.n_draws))
+        result = self._with_site(ln_reference, tiled, imts).reshape(self.n_draws, count, -1)
+        return np.asarray(result + self._local_terms(scenarios, imts))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, TypeVar
 
+import numpy as np
+
 from calib.core.values import Value
 
 V = TypeVar("V", bound=Value)
@@ -145,6 +147,24 @@ _DECLARED = (
         0.5,
         is_positive=True,
     ),
+    Scalar(
+        "stress_sd_large",
+        "Scatter of ln stress between events of M6.5 and above",
+        "ln units",
+        Role.SCATTER,
+        ("scatter", "stress_sd_large"),
+        0.25,
+        is_positive=True,
+    ),
+    Scalar(
+        "misfit_sd_large",
+        "The misfit of events of M6.5 and above",
+        "ln units",
+        Role.SCATTER,
+        ("scatter", "misfit_sd_large"),
+        0.25,
+        is_positive=True,
+    ),
 )
 SCALARS = {scalar.name: scalar for scalar in _DECLARED}
 
@@ -154,14 +174,17 @@ def names_with(*roles: Role) -> tuple[str, ...]:
 
 
 def with_scalars(model: V, values: Mapping[str, Any]) -> V:
-    """An unchecked copy with other values for those of its scalars that `values` names."""
+    """An unchecked copy with other values for those of its scalars that `values` names.
+
+    A value may be an array with an entry for each record, which evaluates many models at once.
+    """
     changes: dict[str | int, Any] = {}
     for name in values.keys() & SCALARS.keys():
         *parents, last = SCALARS[name].place
         node = changes
         for step in parents:
             node = node.setdefault(step, {})
-        node[last] = float(values[name])
+        node[last] = values[name] if isinstance(values[name], np.ndarray) else float(values[name])
     result: V = _changed(model, changes)
     return result
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Range
 
@@ -41,7 +42,18 @@ class SiteModel:
         reference_mps: float = REFERENCE_VS30_MPS,
     ) -> Array:
         """F_S relative to a linear site of `reference_mps`."""
+        self.warn_outside(vs30_mps)
         result = self.linear(imts, vs30_mps) + self.nonlinear(imts, vs30_mps, rock_pga_g)
         if reference_mps != REFERENCE_VS30_MPS:
             result -= self.linear(imts, np.array([reference_mps]))
         return np.asarray(result)
+
+    def warn_outside(self, vs30_mps: Array) -> None:
+        low, high = self.vs30_range_mps
+        if np.any(vs30_mps > high):
+            note(
+                f"The site model {self.name} ends at {high:g} m/s: harder sites get its value there."
+                + " The site model nga-east reaches 3000 m/s." * (high < 3000)
+            )
+        if np.any(vs30_mps < low):
+            note(f"The site model {self.name} begins at {low:g} m/s, and is not for softer sites.")

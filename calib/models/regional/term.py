@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Predictors:
     distance_km: Array
     vs30_mps: Array
     depth_km: Array
+    rjb_km: Array
 
     def __len__(self) -> int:
         return len(self.mag)
@@ -74,6 +76,8 @@ class Term:
         Whether it belongs to the generic GMPE, rather than being added to it.
     highest, why_bounded
         A physical upper bound on the coefficients, and the reason for it.
+    nodes
+        For a surface, the magnitude and distance (km) about which each column acts.
     """
 
     name: str
@@ -87,8 +91,9 @@ class Term:
     is_from_thesis: bool = False
     highest: float = np.inf
     why_bounded: str = ""
+    nodes: tuple[tuple[float, float], ...] = ()
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names under which its coefficients are stored."""
         if self.n_columns == 1:

@@ -54,6 +54,10 @@ class VarianceModel:
         bases = (slope.basis(mag, rrup_km) for slope in self.slopes if slope.part == part)
         return np.column_stack([np.ones(len(mag)), *bases])
 
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return tuple(name for part in SIGMAS for name in self.coefficients_of(part))
+
     def parts(self, values: Mapping[str, Array], mag: Array, rrup_km: Array) -> dict[str, Array]:
         """Each part as (records, measures), from `values` of the parts and slopes by measure."""
         result = {}
@@ -63,8 +67,46 @@ class VarianceModel:
         return result
 
 
+def size(mag: Array) -> Array:
+    """-1 up to M4.5, rising evenly to +1 at M6.5 and above."""
+    return np.asarray(np.clip(mag, 4.5, 6.5) - 5.5)
+
+
+def _farness(rrup_km: Array) -> Array:
+    """0 up to 50 km, rising with ln Rrup to 1 at 200 km and beyond."""
+    return np.asarray(np.log(np.clip(rrup_km, 50, 200) / 50) / np.log(4))
+
+
+def _nearness(mag: Array, rrup_km: Array) -> Array:
+    """1 for small events within 8 km, where an error of location tells; 0 from 32 km or M6.5."""
+    return np.asarray(np.log(32 / np.clip(rrup_km, 8, 32)) / np.log(4) * (1 - size(mag)) / 2)
+
+
 CONSTANT = VarianceModel("constant")
-VARIANCE_MODELS = {model.name: model for model in (CONSTANT,)}
+BY_MAGNITUDE = VarianceModel(
+    "magnitude",
+    (
+        *(
+            Slope(f"{part}_per_mag", "Per unit of M, 4.5 to 6.5", part, lambda mag, _: size(mag))
+            for part in SIGMAS
+        ),
+        *(
+            Slope(f"{part}_{name}", f"From 50 to 200 km, for {events} events", part, basis)
+            for part in ("phi_s2s", "phi_ss")
+            for name, events, basis in (
+                ("far", "small", lambda mag, rrup_km: _farness(rrup_km) * (1 - size(mag)) / 2),
+                (
+                    "far_large",
+                    "large",
+                    lambda mag, rrup_km: _farness(rrup_km) * (1 + size(mag)) / 2,
+                ),
+            )
+        ),
+        Slope("tau_far", "From 50 to 200 km", "tau", lambda _, rrup_km: _farness(rrup_km)),
+        Slope("phi_ss_near", "From 32 to 8 km, for small events", "phi_ss", _nearness),
+    ),
+)
+VARIANCE_MODELS = {model.name: model for model in (CONSTANT, BY_MAGNITUDE)}
 
 
 class EventScatter(Value):
@@ -78,8 +120,16 @@ class EventScatter(Value):
     misfit_length: PositiveFloat
     record_length: PositiveFloat
 
+    # From M6.5. With these, the others hold up to M4.5.
+    stress_sd_large: NonNegativeFloat | None = None
+    misfit_sd_large: NonNegativeFloat | None = None
+
     def stress_sd_at(self, mag: Array) -> Array:
-        return np.full(len(mag), self.stress_sd)
+        return _between(self.stress_sd, self.stress_sd_large, mag)
 
     def misfit_sd_at(self, mag: Array) -> Array:
-        return np.full(len(mag), self.misfit_sd)
+        return _between(self.misfit_sd, self.misfit_sd_large, mag)
+
+
+def _between(small: float, large: float | None, mag: Array) -> Array:
+    return np.asarray(np.interp(size(mag), (-1, 1), (small, small if large is None else large)))

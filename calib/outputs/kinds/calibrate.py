@@ -20,6 +20,7 @@ from calib.outputs.pages import Page
 from calib.outputs.run_kind import RunKind, Table
 
 _COEFFICIENTS = "imt gamma c_e delta_b3 tau phi_s2s phi_ss sigma n_records"
+_HAZARD = "mag rrup_km imt median lo hi prior_median prior_lo prior_hi bssa14 sigma"
 
 
 def _pages(run: Run) -> Iterator[Page]:
@@ -70,6 +71,8 @@ KIND = RunKind(
         *ON_RECORDS,
         Table("coefficients", _COEFFICIENTS, summary=_COEFFICIENTS),
         SCALARS,
+        Table("hazard", _HAZARD, summary=_HAZARD),
+        Table("added_surfaces", "term column mag distance_km imt value lo hi"),
         Table("events", EVENT_COLUMNS),
         Table("stations", "station_id vs30_mps n_records"),
         RESIDUALS,

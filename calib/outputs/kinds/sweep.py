@@ -32,7 +32,7 @@ KIND = RunKind(
         Table(
             "members",
             "member name weight score model error",
-            summary="member name score bias score_with_stations stress_bar",
+            summary="member name hazard_score hazard_score_se score bias score_with_stations stress_bar",
         ),
         Table("bootstrap", "term imt value bootstrap_sd posterior_sd ratio", is_in_report=True),
     ),

@@ -42,7 +42,8 @@ KIND = RunKind(
         Table(
             "scores",
             "model score bias log_likelihood",
-            summary="model score bias log_likelihood score_with_stations",
+            summary="model hazard_score hazard_score_se from_small_hazard_score score score_se "
+            "score_with_stations",
         ),
         Table("scores_by_period", "model imt n_records score bias log_likelihood"),
         Table("trends", "", is_in_report=True),

@@ -69,7 +69,9 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
     def predict(one: ParameterSet) -> Array:
         return np.append(_predict(one, grid, model.imts), _predict(one, other, model.imts))
 
-    predictions = np.array([predict(model.draw(index)) for index in range(model.n_draws)])
+    with withheld():
+        by_draw = [model.ln_median_draws(cells, model.imts) for cells in (grid, other)]
+    predictions = np.hstack([values.reshape(model.n_draws, -1) for values in by_draw])
     cells = predictions.shape[1] // 2
     branches = fit_branches(
         model, weights, predict, predictions, np.repeat([1, _OTHER_IMPORTANCE], cells)

@@ -46,7 +46,8 @@ def tasks(
 
 def _values(model: ParameterSet, imts: Sequence[str]) -> dict[tuple[str, str | None], float]:
     values: dict[tuple[str, str | None], float] = {(n, None): v for n, v in model.scalars().items()}
-    for term, by_measure in model.terms.items():
+    for term in (t.name for t in model.declared_terms if t.n_columns == 1):
+        by_measure = model.terms[term]
         values |= {(term, m): v for m, v in zip(model.imts, by_measure, strict=True) if m in imts}
     return values
 

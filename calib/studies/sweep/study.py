@@ -12,6 +12,7 @@ import pandas as pd
 from calib.core.errors import InputError, counted
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
+from calib.inference.hazard_check import HAZARD_RANGE
 from calib.inference.methods import best_model
 from calib.inference.plan import Plan, make_plan
 from calib.inference.run import Run
@@ -23,7 +24,7 @@ from calib.records.table import Records
 from calib.studies.execution.executor import Executor, Outcome
 from calib.studies.settings import Settings
 from calib.studies.sweep import bootstrap
-from calib.studies.validation import held_out
+from calib.studies.validation import held_out, ranges
 from calib.studies.validation.settings import ValidateSettings
 
 
@@ -43,6 +44,8 @@ def fingerprint(records: Records, *plans: Plan) -> str:
         settings = plan.settings.model_dump(exclude={"flatfile", "model", "name"})
         models = (plan.start, *plan.named_models.values())
         parts += [str(settings), plan.settings.model.stress_form, str(plan.line_covariances)]
+        parts += [plan.region.model_dump_json() if plan.region else plan.settings.model.prior]
+        parts += [str(plan.settings.model.site)]
         parts += [
             str(plan.settings.model.pseudo_depth is None),
             *(m.model_dump_json() for m in models),
@@ -69,6 +72,18 @@ def _fold(records: Records, plan: Plan, validation: ValidateSettings, unseen: Da
         raise InputError("A fold holds all of this member's events. Loosen its selection.")
     misfit = held_out.predict_fold(training, unseen, plan, plan.settings.method, validation.mcmc)
     return np.array([misfit.residuals, misfit.sigmas])
+
+
+def _hazard_sentence(table: pd.DataFrame) -> str:
+    scored = table.dropna(subset="hazard_score").sort_values("hazard_score")
+    if scored.empty:
+        return f"No record is in the hazard range ({HAZARD_RANGE}), so no member is scored there."
+    best = scored.iloc[0]
+    error = f" ± {best['hazard_score_se']:.3f}" if np.isfinite(best["hazard_score_se"]) else ""
+    return (
+        f"In the hazard range ({HAZARD_RANGE}) it is {best['hazard_score']:.3f}{error} at best "
+        f"({best['name']}) and {scored['hazard_score'].max():.3f} at worst."
+    )
 
 
 def sweep(
@@ -117,6 +132,7 @@ def sweep(
         misfit = held_out.joined(folds, [held_out.Misfit(*outcome.result()) for outcome in own[1:]])
         row |= held_out.overall(held_out.scores_by_period(misfit, data.imts), scored)
         columns = [data.imts.index(name) for name in scored]
+        row |= ranges.hazard_scores(misfit, data, columns, base.settings.seed)
         if lacking := int(
             np.sum(np.isnan(misfit.residuals[0][:, columns]) & data.usable[:, columns])
         ):
@@ -143,6 +159,7 @@ def sweep(
             f"The held-out score is {best['score']:.3f} at best ({best['name']}) and "
             f"{table['score'].max():.3f} at worst. Members whose scores differ by less than about "
             "0.01 are not told apart by these data.",
+            _hazard_sentence(table),
         ),
         tables={"members": table},
         documents=documents,

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_of
 from calib.core.numerics import Array
 from calib.core.protocol import Model
+from calib.inference import hazard_check
 from calib.inference.plan import Plan
 from calib.inference.run import Run
 from calib.models.prediction import warn_of_range
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Executor
-from calib.studies.validation import held_out
+from calib.studies.validation import held_out, ranges
 from calib.studies.validation.settings import ValidateSettings
 
 _TREND_VARIABLES = ("mag", "rrup_km", "depth_km", "vs30_mps")
@@ -32,11 +33,18 @@ def validate(
     executor: Executor,
 ) -> Run:
     scored = held_out.scored_measures(data, settings.period_range_s)
-    misfits = _cross_validated(data, plan, settings, executor)
+    misfits, from_small = _cross_validated(data, plan, settings, executor)
+    seed = plan.settings.seed
+    if plan.settings.selection.trigger_g is not None:
+        note(
+            "The held-out records passed the trigger too, so the scores favour a model that is high."
+        )
     for model in models:
         warn_of_range(model, data.scenarios)
         name = model.name if model.name not in misfits else f"{model.name} ({len(misfits) + 1})"
         misfits[name] = held_out.misfit_of(model, data)
+        if _has_small_and_large(data):
+            from_small[name] = misfits[name]
     if not misfits:
         raise InputError("There is nothing to score. Set validation.methods or validation.models.")
 
@@ -51,20 +59,29 @@ def validate(
                 f"{name} cannot predict {int(lacking.sum()):,} amplitudes, of {measures}; {affects}."
             )
         table = held_out.scores_by_period(misfit, data.imts)
-        scores.append({"model": name, **held_out.overall(table, scored)})
+        scores.append(
+            {"model": name}
+            | held_out.overall(table, scored)
+            | ranges.hazard_scores(misfit, data, columns, seed)
+            | ranges.from_small_scores(from_small.get(name), data, columns, seed)
+        )
         by_period.append(table[table["n_records"] > 0].assign(model=name))
         residuals = pd.DataFrame(misfit.residuals[0][:, columns]).mean(axis=1).to_numpy()
         trends += [{"model": name, **row} for row in _trends(data, residuals)]
         bins += [table.assign(model=name) for table in _binned(data, residuals)]
 
     summary = pd.DataFrame(scores)
-    ranked = summary.dropna(subset="score").sort_values("score")
+    records, events = hazard_check.counts(data).values()
     verdict = (
         f"{settings.folds}-fold validation by event on {data.describe()}.",
-        f"The score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
-        f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better: "
-        + listing((f"{row.model} {row.score:.3f}" for row in ranked.itertuples()), 20)
-        + ".",
+        f"In the hazard range ({hazard_check.HAZARD_RANGE}; {counted(records, 'record')} of "
+        f"{counted(events, 'event')}): {_ranking(summary, 'hazard_score')}.",
+        f"There, from a fit to the events below M{ranges.SMALL_MAG:g} alone: "
+        f"{_ranking(summary, 'from_small_hazard_score')}.",
+        f"On all records: {_ranking(summary, 'score')}.",
+        f"A score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
+        f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
+        "standard error comes from resampling events, and is itself unsure if they are few.",
         "The methods never saw the events that they are scored on; other models may have.",
     )
     tables = {
@@ -76,6 +93,20 @@ def validate(
     return Run(command="validate", verdict=verdict, tables=tables)
 
 
+def _ranking(summary: pd.DataFrame, score: str) -> str:
+    ranked = summary.dropna(subset=score).sort_values(score)
+    items = (
+        f"{name} {value:.3f}" + (f" ± {error:.3f}" if np.isfinite(error) else "")
+        for name, value, error in ranked[["model", score, f"{score}_se"]].to_numpy()
+    )
+    return listing(items, 20) if len(ranked) else "these data cannot tell"
+
+
+def _has_small_and_large(data: Dataset) -> bool:
+    mag = data.events["mag"]
+    return bool((mag < ranges.SMALL_MAG).any() and (mag >= hazard_check.LARGE_MAG).any())
+
+
 def _model_first(tables: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["model"])
     return table[["model", *table.columns.drop("model")]]
@@ -83,14 +114,17 @@ def _model_first(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _cross_validated(
     data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
-) -> dict[str, held_out.Misfit]:
+) -> tuple[dict[str, held_out.Misfit], dict[str, held_out.Misfit]]:
+    """By method: the held-out misfits, and those of one fit to the small events."""
     if not settings.methods:
-        return {}
+        return {}, {}
     folds = held_out.folds_of(data, settings.folds)
     splits = [
         (data.take(np.flatnonzero(folds != fold)), data.take(np.flatnonzero(folds == fold)))
         for fold in range(settings.folds)
     ]
+    if _has_small_and_large(data):
+        splits.append((data.take(np.flatnonzero(data.column("mag") < ranges.SMALL_MAG)), data))
     tasks = [
         partial(held_out.predict_fold, *split, plan, method, settings.mcmc)
         for method in settings.methods
@@ -98,13 +132,20 @@ def _cross_validated(
     ]
     outcomes = executor.run("Held-out fits", tasks)
     misfits: dict[str, held_out.Misfit] = {}
+    from_small: dict[str, held_out.Misfit] = {}
     for position, method in enumerate(settings.methods):
-        own = outcomes[position * settings.folds :][: settings.folds]
+        own = outcomes[position * len(splits) :][: len(splits)]
+        own, small = own[: settings.folds], own[settings.folds :]
+        for outcome in small:
+            if outcome.bad_input:
+                note(f"{method} cannot be fitted to the small events alone. {outcome.error}")
+            else:
+                from_small[method] = outcome.result()
         misfits[method] = held_out.joined(folds, [outcome.result() for outcome in own])
         for message in dict.fromkeys(message for outcome in own for message in outcome.notes):
             if topic_of(message) is not Topic.FLAGGED_STRESS:
                 note(f"In a fold of {method}: {message}")
-    return misfits
+    return misfits, from_small
 
 
 def _variables(data: Dataset, residuals: Array) -> Iterator[tuple[str, Array, Array]]:

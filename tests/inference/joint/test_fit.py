@@ -93,6 +93,7 @@ def test_a_freed_spreading_is_recovered():
     found = scalars(
         mode(
             calib.synthesize(truth, settings=design),
+            model__prior="generic",
             priors__b1="free",
             priors__transition_km="free",
             priors__delta_b3=0,
@@ -160,6 +161,8 @@ def test_station_terms_apply_to_known_stations_only(joint):
 
 def test_the_variance_components_are_recovered():
     design = {"events": 60, "phi_s2s": 0.25, "phi_ss": 0.6, "imts": FEW_IMTS[:4]}
-    table = mode(calib.synthesize("ya15-cena", settings=design)).tables["coefficients"]
+    table = mode(calib.synthesize("ya15-cena", settings=design), model__prior="generic").tables[
+        "coefficients"
+    ]
     np.testing.assert_allclose(table["phi_ss"], 0.6, atol=0.03)
     np.testing.assert_allclose(table["phi_s2s"], 0.25, atol=0.06)

@@ -32,7 +32,8 @@ def small_region(seed=0, **design):
     )
 
 
-def problem_of(records, **settings):
+def problem_of(records, prior="generic", **settings):
+    settings["model"] = {"prior": prior}
     return JointProblem(dataset(records), make_plan(Settings(**settings)))
 
 
@@ -84,6 +85,8 @@ class DenseModel:
         same_station = data.station_index[:, None] == data.station_index
         self.within = spread(noise.record_sd, noise.record_correlation, np.eye(len(data)))
         self.within += spread(noise.station_sd, noise.station_correlation, same_station)
+        paths = noise.shared_paths @ noise.shared_paths.T
+        self.within += np.kron(noise.record_correlation, paths)
         weights = data.usable / (noise.record_sd**2 + noise.station_sd**2)
         ln_r = np.log(np.hypot(data.column("rrup_km"), 5))[:, None]
         decay = np.column_stack([centred(ln_r, w, event)[:, 0] for w in weights.T]) * noise.decay_sd
@@ -163,7 +166,7 @@ def summaries(problem):
     )
 
 
-@pytest.fixture(scope="module", params=["generic"])
+@pytest.fixture(scope="module", params=["generic", "active"])
 def with_stations_and_gaps(request):
     records = small_region(seed=2)
     records.loc[::5, "SA(1.0)"] = np.nan
@@ -172,7 +175,7 @@ def with_stations_and_gaps(request):
         records["rrup_km"] / 40
     )
     records[IMTS] = records[IMTS].mul(np.exp(own_decay), axis=0)
-    problem = problem_of(records)
+    problem = problem_of(records, prior=request.param)
     assert problem.noise.decay_sd.all()
     return problem
 

@@ -2,10 +2,11 @@
 
 from calib.core.errors import suggestion
 from calib.models.regional.site_model import SiteModel
-from calib.models.regional.sites import bssa14
+from calib.models.regional.sites import bssa14, nga_east
 
 SITE_MODELS: list[SiteModel] = [
     bssa14.BSSA14,
+    nga_east.NGA_EAST,
 ]
 
 

@@ -1,7 +1,7 @@
 """The regional terms. To add one, declare it in a file of this folder and list it here."""
 
 from calib.models.regional.term import Term
-from calib.models.regional.terms import slopes, thesis
+from calib.models.regional.terms import burial, slopes, surfaces, thesis
 
 # A fit's random draws follow this order, so a new term goes at the end.
 TERMS: list[Term] = [
@@ -11,4 +11,7 @@ TERMS: list[Term] = [
     thesis.C_E,
     slopes.MAG_SCALING,
     slopes.SMALL_MAG_SCALING,
+    surfaces.REGIONAL_SURFACE,
+    surfaces.COMMON_SURFACE,
+    burial.BURIAL,
 ]

@@ -1,0 +1,174 @@
+"""Scores where hazard is decided: python -m benchmarks.hazard [SECTION]...
+
+Each region is scored under a prior that was refitted without any of its earthquakes.
+"""
+
+import atexit
+import shutil
+import tempfile
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import calib
+from benchmarks import regions
+from benchmarks.harness import main
+from benchmarks.priors import active, stable
+from benchmarks.priors.storing import write_prior
+from calib.core import imt
+from calib.inference.hazard_check import in_hazard_range
+from calib.inference.joint.prior_choice import ln_odds_of_active
+from calib.models.catalogue import load_prior
+from calib.studies.execution.executor import Executor
+from calib.studies.validation import held_out
+from tests.support import dataset
+
+_TRIGGER_G = 0.005
+
+
+def _in_parallel(function, items):
+    return [done.result() for done in Executor().run("", [partial(function, i) for i in items])]
+
+
+@cache
+def priors_without():
+    """For each scored region, the file of its prior."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    evidence = active.all_evidence()
+    others = [
+        [one for name, one in evidence.items() if name not in regions.sets_holding(scored)]
+        for scored in regions.SCORED
+    ]
+    paths = {name: str(folder / f"{name}.json") for name in regions.SCORED}
+    for path, (prior, _) in zip(
+        paths.values(), _in_parallel(active.fit_active, others), strict=True
+    ):
+        write_prior(prior, Path(path))
+    return paths
+
+
+def _row(label, cells):
+    return label, *("" if np.isnan(value) else f"{value:.3f}" for value in cells)
+
+
+def scores(_):
+    columns = ["hazard_score", "score", "from_small_score", "from_small_hazard_score"]
+    yield (
+        "",
+        *(f"{c} {m}" for c in columns for m in ("joint", "bssa14", "prior")),
+        "rms/sigma",
+        "with stations",
+    )
+    rows = []
+    for name, path in priors_without().items():
+        settings = {
+            "model.prior": path,
+            "validation.methods": "joint",
+            "validation.models": "bssa14",
+        }
+        run = calib.validate(regions.scored_records(name), models=[path], settings=settings)
+        table = run.tables["scores"].set_index("model").loc[["joint", "bssa14", "active-crust"]]
+        further = table.loc["joint", ["hazard_rms_over_sigma", "score_with_stations"]]
+        rows.append([*table[columns].to_numpy().T.ravel(), *further])
+        yield _row(name, rows[-1])
+    yield _row("Mean", pd.DataFrame(rows).mean())
+
+
+def choice(_):
+    """ln of the odds of active against stable crust, which `auto` goes by."""
+    for name, path in priors_without().items():
+        cells = []
+        for largest in (10, 5.499):
+            if (regions.scored_records(name)["mag"] <= largest).any():
+                data = dataset(regions.scored_records(name), max_mag=largest)
+                cells.append(ln_odds_of_active(data, load_prior(path)))
+        yield name, *(f"{value:.1f}" for value in cells)
+
+
+def _small_event_interval(item):
+    name, path = item
+    records = regions.scored_records(name)
+    settings = {"model.prior": path, "selection.max_mag": 5.499}
+    model = calib.calibrate(records, mcmc=False, settings=settings).model
+    data = dataset(records)
+    data = data.take(np.flatnonzero(in_hazard_range(data))).within(model.imts, name)
+    ln_draws = model.ln_median_draws(data.scenarios, data.imts)
+    sigma = model.sigma_parts(data.scenarios, data.imts)
+    rng = np.random.default_rng(0)
+    held = np.zeros((2, len(data.imts)))
+    for measure, usable in enumerate(data.usable.T):
+        # The mean over events of each one's mean residual.
+        events = data.event_index[usable]
+        weights = 1 / np.bincount(events)[events] / len(np.unique(events))
+        misses = (data.ln_amplitude[usable, measure] - ln_draws[:, usable, measure]) @ weights
+        groups = {
+            "tau": events,
+            "phi_s2s": data.station_index[usable],
+            "phi_ss": np.arange(len(events)),
+        }
+        variance = sum(
+            np.sum(np.bincount(groups[part], weights * sd[usable, measure]) ** 2)
+            for part, sd in sigma.items()
+        )
+        for row, sd in enumerate((0, np.sqrt(variance))):
+            low, high = np.quantile(misses + sd * rng.standard_normal(len(misses)), (0.05, 0.95))
+            held[row, measure] = low <= 0 <= high
+    return name, len(data.events), *(f"{int(row.sum())} of {len(row)}" for row in held)
+
+
+def intervals(_):
+    """At how many measures the 90 % interval from small events holds the large events' mean.
+
+    First the median's interval alone, and then with the scatter of a mean of so few events.
+    """
+    chosen = [item for item in priors_without().items() if item[0] not in ("Taiwan", "Japan")]
+    yield from _in_parallel(_small_event_interval, chosen)
+
+
+def _triggered_score(item):
+    name, path, cut, allowed = item
+    records = regions.scored_records(name)
+    data = dataset(records)
+    folds = held_out.folds_of(data, 5)
+    misfits = []
+    for fold in range(5):
+        unseen = data.take(np.flatnonzero(folds == fold))
+        training = records[~records["event_id"].isin(unseen.events["event_id"])]
+        training = training[training["PGA"] >= _TRIGGER_G] if cut else training
+        settings = {"model.prior": path, "selection.trigger_g": _TRIGGER_G if allowed else None}
+        misfits.append(
+            held_out.misfit_of(
+                calib.calibrate(training, mcmc=False, settings=settings).model, unseen
+            )
+        )
+    by_period = held_out.scores_by_period(held_out.joined(folds, misfits), data.imts)
+    return by_period["score"][by_period["imt"].map(imt.is_sa)].mean()
+
+
+def trigger(_):
+    """Scored on all records: fitted to all, to those above 0.005 g as they stand, and with trigger_g."""
+    for name in ("Southern California", "Italy"):
+        cases = ((False, False), (True, False), (True, True))
+        items = [(name, priors_without()[name], *case) for case in cases]
+        yield _row(name, _in_parallel(_triggered_score, items))
+
+
+def eastern(_):
+    """By magnitude: the rms of the published eastern models about stable-crust, and its own sd."""
+    model, cells = calib.load_model("stable-crust"), stable.hard_rock()
+    on_rock = cells.having(vs30_mps=760)
+    table = pd.DataFrame(
+        {
+            "published": np.mean(stable.disagreement(model) ** 2, axis=1),
+            "prior": model.ln_median_draws(on_rock, stable.IMTS).var(axis=0).mean(axis=1),
+        }
+    )
+    for mag, row in np.sqrt(table.groupby(cells.mag).mean()).iterrows():
+        yield _row(f"M{mag:g}", row)
+
+
+if __name__ == "__main__":
+    main([scores, choice, intervals, trigger, eastern])

@@ -1,0 +1,28 @@
+"""Sites above a buried or dipping rupture shake more than their rupture distance suggests."""
+
+import numpy as np
+
+from calib.core.numerics import Array
+from calib.models.regional.term import Predictors, Term
+
+_SOFTENING_KM = 7.0
+# For smaller events, the stress model's depth slope has this effect.
+_FROM_MAGS = (5.0, 6.0)
+
+
+def _basis(at: Predictors) -> Array:
+    """Zero for a vertical rupture that reaches the surface, as is assumed where Rjb is not given."""
+    rjb_km = np.fmin(at.rjb_km, at.rrup_km)
+    ratio = np.hypot(at.rrup_km, _SOFTENING_KM) / np.hypot(rjb_km, _SOFTENING_KM)
+    return np.asarray(np.interp(at.mag, _FROM_MAGS, (0, 1)) * np.log(ratio))
+
+
+BURIAL = Term(
+    name="burial",
+    label="Added above a buried or dipping rupture",
+    unit="per ln distance",
+    equation="burial min(1, max(0, M - 5)) ln(sqrt(Rrup² + 7²)/sqrt(Rjb² + 7²))",
+    needs=("mag", "rrup_km", "rjb_km"),
+    basis=_basis,
+    prior=None,
+)

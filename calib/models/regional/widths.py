@@ -1,0 +1,92 @@
+"""How much regions differ: the covariance of a regional prior."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from calib.core.numerics import Array
+from calib.core.values import Floats, Value
+from calib.models.correlation import PeriodKernel
+from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
+from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS
+from calib.stats import kernels
+
+H_MAGS = (4.0, 7.0)
+_NODES = np.array(REGIONAL_SURFACE.nodes)
+
+
+class Widths(Value):
+    """Standard deviations between regions, and the lengths over which departures are correlated.
+
+    Attributes
+    ----------
+    terms, period_lengths
+        By term: the sd in its own unit, and the Matern length in ln T.
+    gamma_per_mean
+        What gamma's sd grows by for each unit of its size.
+    surface_sd
+        At each node of the regional surface, in ln units.
+    level_sd
+        Of a further part that is the same at all distances, at each of the surface's magnitudes.
+    centre_sd
+        At each node, the doubt about the centre itself. Small events say little of it at large ones.
+    scalars
+        By scalar, on the scale on which it is sampled.
+    log10_h
+        At each of `H_MAGS`.
+    sigmas
+        Of ln of each part of sigma for small and for large events; and of each further slope.
+    """
+
+    terms: dict[str, PositiveFloat]
+    period_lengths: dict[str, PositiveFloat]
+    gamma_per_mean: PositiveFloat
+    surface_sd: Floats = Field(min_length=len(_NODES), max_length=len(_NODES))
+    level_sd: Floats = Field(min_length=4, max_length=4)
+    centre_sd: Floats = Field((0.0,) * len(_NODES), min_length=len(_NODES), max_length=len(_NODES))
+    mag_length: PositiveFloat
+    ln_distance_length: PositiveFloat
+    scalars: dict[str, PositiveFloat]
+    log10_h: tuple[PositiveFloat, PositiveFloat]
+    sigmas: dict[str, tuple[PositiveFloat, ...]]
+
+    def term_covariances(self, imts: Sequence[str], gamma: Array) -> dict[str, Array]:
+        """By term, as (columns x measures, columns x measures). `gamma` is the centre's."""
+        kernel = PeriodKernel(imts)
+        result = {}
+        for name, width in self.terms.items():
+            sd = np.full(len(imts), width)
+            if name == "gamma":
+                sd += self.gamma_per_mean * np.abs(gamma)
+            result[name] = np.outer(sd, sd) * kernel.smooth(self.period_lengths[name])
+
+        mag, ln_distance = _NODES[:, 0], np.log(_NODES[:, 1])
+        by_mag = kernels.matern32(np.abs(mag[:, None] - mag), self.mag_length)
+        gaps = np.abs(ln_distance[:, None] - ln_distance)
+        by_distance = kernels.matern32(gaps, self.ln_distance_length)
+        shape = np.outer(self.surface_sd, self.surface_sd) * by_mag * by_distance
+        is_same_mag = mag[:, None] == mag
+        shape += np.outer(self.centre_sd, self.centre_sd) * is_same_mag * by_distance
+        level_sd = np.repeat(self.level_sd, len(mag) // len(self.level_sd))
+        level = np.outer(level_sd, level_sd) * by_mag
+        result[REGIONAL_SURFACE.name] = np.kron(
+            shape, kernel.smooth(self.period_lengths["surface"])
+        ) + np.kron(level, kernel.smooth(self.period_lengths["level"]))
+        return result
+
+    def h_covariance(self) -> Array:
+        """Of h_intercept and h_slope, for a line whose values at `H_MAGS` are independent."""
+        from_ends = np.linalg.inv(np.column_stack([np.ones(2), H_MAGS]))
+        return np.asarray(from_ends @ np.diag(np.square(self.log10_h)) @ from_ends.T)
+
+    def sigma_covariance(self) -> Array:
+        """Of `BY_MAGNITUDE.coefficients`. Small and large events depart independently."""
+        names = BY_MAGNITUDE.coefficients
+        from_ends = np.array([[0.5, 0.5], [-0.5, 0.5]])
+        result = np.zeros((len(names), len(names)))
+        for name, sds in self.sigmas.items():
+            own = slice(names.index(name), names.index(name) + len(sds))
+            block = np.diag(np.square(sds))
+            result[own, own] = from_ends @ block @ from_ends.T if name in SIGMAS else block
+        return result

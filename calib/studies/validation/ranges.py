@@ -1,0 +1,70 @@
+"""Scores within ranges of magnitude and distance, with errors from resampling events."""
+
+import numpy as np
+import pandas as pd
+
+from calib.core.numerics import Array
+from calib.inference.hazard_check import LARGE_MAG, in_hazard_range
+from calib.records.dataset import Dataset
+from calib.stats.groups import indicator
+from calib.studies.validation.held_out import Misfit
+
+SMALL_MAG = 5.5
+_RESAMPLES = 1000
+
+
+def resampled_score(residuals: Array, events: Array, seed: int) -> tuple[float, float]:
+    """The rms of each column, averaged over the columns, and its standard error.
+
+    `residuals` is (records, measures), with NaN where not usable. One event gives no error.
+    """
+    present = np.isfinite(residuals)
+    rows = present.any(axis=1)
+    if not rows.any():
+        return np.nan, np.nan
+    columns = present.any(axis=0)
+    index = np.unique(events[rows], return_inverse=True)[1]
+    count = index.max() + 1
+    sums = indicator(index, count)
+    squares = sums @ np.nan_to_num(residuals[rows][:, columns]) ** 2
+    counts = sums @ present[rows][:, columns].astype(float)
+    times = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    times = np.vstack([np.ones(count), times])
+    has_data = times @ counts > 0
+    by_measure = np.sqrt(times @ squares / np.maximum(times @ counts, 1))
+    scores = by_measure.sum(axis=1) / has_data.sum(axis=1)
+    return float(scores[0]), float(scores[1:].std()) if count > 1 else np.nan
+
+
+def _named(name: str, residuals: Array, rows: Array, data: Dataset, seed: int) -> dict[str, float]:
+    score, error = resampled_score(residuals[rows], data.event_index[rows], seed)
+    return {name: score, f"{name}_se": error}
+
+
+def hazard_scores(misfit: Misfit, data: Dataset, columns: list[int], seed: int) -> dict[str, float]:
+    """Of held-out residuals at the scored `columns`: the error of the score, and the hazard range's."""
+    residuals = misfit.residuals[0][:, columns]
+    near = in_hazard_range(data)
+    standardised = residuals / misfit.sigmas[0][:, columns]
+    return {
+        "score_se": resampled_score(residuals, data.event_index, seed)[1],
+        **_named("hazard_score", residuals, near, data, seed),
+        "hazard_bias": float(pd.DataFrame(residuals[near]).mean().mean()),
+        "hazard_rms_over_sigma": resampled_score(standardised[near], data.event_index[near], seed)[
+            0
+        ],
+    }
+
+
+def from_small_scores(
+    misfit: Misfit | None, data: Dataset, columns: list[int], seed: int
+) -> dict[str, float]:
+    """Of a model that saw only small events: on M6 and above, and on the hazard range."""
+    residuals = np.full((len(data), 1), np.nan)
+    if misfit is not None:
+        residuals = misfit.residuals[0][:, columns]
+    large = data.column("mag") >= LARGE_MAG
+    return {
+        **_named("from_small_score", residuals, large, data, seed),
+        **_named("from_small_hazard_score", residuals, in_hazard_range(data), data, seed),
+    }

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import calib
+from calib.studies.validation.ranges import resampled_score
+
+
+def test_the_error_of_a_score_is_that_of_its_events():
+    """With one value for each event, the rms of n normal values has the error 1/sqrt(2 n)."""
+    values = np.random.default_rng(0).standard_normal(400).repeat(20)[:, None]
+    score, error = resampled_score(values, np.arange(400).repeat(20), 0)
+    assert score == pytest.approx(np.sqrt(np.mean(values**2)))
+    assert error == pytest.approx(1 / np.sqrt(800), rel=0.2)
+    assert np.isnan(resampled_score(values[:20], np.zeros(20), 0)[1])
+
+
+def test_each_range_is_scored_on_its_own_records():
+    records = calib.synthesize(
+        "bssa14", settings={"noise": False, "imts": [0.2, 1.0], "events": 20}
+    )
+    large, near = records["mag"] >= 6, records["rrup_km"] <= 50
+    records[["SA(0.2)", "SA(1.0)"]] *= np.exp(np.where(large, np.where(near, 0.3, -0.7), 0))[
+        :, None
+    ]
+    settings = {"validation.methods": "joint", "validation.models": "bssa14", "validation.folds": 2}
+    scores = calib.validate(records, settings=settings, jobs=1).tables["scores"].set_index("model")
+    theirs = scores.loc["bssa14"]
+    assert theirs[
+        ["hazard_score", "hazard_bias", "from_small_hazard_score"]
+    ].tolist() == pytest.approx([0.3] * 3)
+    assert theirs["from_small_score"] == pytest.approx(
+        np.sqrt(np.where(near, 0.09, 0.49)[large].mean())
+    )
+    small = calib.calibrate(records[records["mag"] < 5.5], mcmc=False)
+    ours = calib.predict(small, records[large].drop(columns=["station_id", "SA(0.2)", "SA(1.0)"]))
+    misses = np.log(records[large][["SA(0.2)", "SA(1.0)"]].to_numpy() / ours.iloc[:, -2:])
+    assert scores["from_small_score"]["joint"] == pytest.approx(
+        np.sqrt((misses**2).mean()).mean(), abs=1e-3
+    )
