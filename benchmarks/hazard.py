@@ -156,6 +156,21 @@ def trigger(_):
         yield _row(name, _in_parallel(_triggered_score, items))
 
 
+def spatial(_):
+    """With station terms, then with locations; the hazard range; and new sites, with and without."""
+    columns = [
+        "score_with_stations", "score_with_locations", "rms_over_scatter_with_locations",
+        "hazard_score", "hazard_score_with_locations",
+        "new_sites_ergodic_score", "new_sites_score", "new_sites_rms_over_scatter",
+    ]  # fmt: skip
+    yield "", *columns
+    for name in ("Southern California", "Italy", "Ridgecrest"):
+        settings = {"model.prior": priors_without()[name], "model.spatial": True}
+        settings["validation.methods"] = "joint"
+        run = calib.validate(regions.scored_records(name), models=[], settings=settings)
+        yield _row(name, run.tables["scores"].loc[0, columns])
+
+
 def eastern(_):
     """By magnitude: the rms of the published eastern models about stable-crust, and its own sd."""
     model, cells = calib.load_model("stable-crust"), stable.hard_rock()
@@ -171,4 +186,4 @@ def eastern(_):
 
 
 if __name__ == "__main__":
-    main([scores, choice, intervals, trigger, eastern])
+    main([scores, choice, intervals, trigger, spatial, eastern])

@@ -13,7 +13,7 @@ from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import gathered, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
-from calib.core.values import build
+from calib.core.values import build, read_toml
 from calib.core.version import __version__
 from calib.inference.model_settings import ModelSettings
 from calib.inference.run import Run
@@ -28,6 +28,7 @@ from calib.records.table import Flatfiles, Records, as_sources
 from calib.simulation import catalogue as simulations
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
+from calib.studies.host_to_target import TargetRock
 from calib.studies.settings import Settings
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -131,11 +132,11 @@ def as_model(source: ModelLike, changes: Changes = None) -> Model:
         model, changes = _on_site(model, changes)
         if not changes:
             return model
-    if isinstance(model, ParameterSet) and (model.draws or model.stations):
-        note(
-            f"The draws and station terms of {model.name} belong to it unchanged, and are left out."
+    if isinstance(model, ParameterSet) and (model.draws or model.stations or model.spatial):
+        note(f"The draws and local terms of {model.name} belong to it unchanged, and are left out.")
+        return model.model_copy(update={"draws": {}, "stations": {}, "spatial": None}).replace(
+            changes
         )
-        return model.replace({"draws": {}, "stations": {}, **changes})
     return model.replace(changes)
 
 
@@ -180,6 +181,22 @@ def as_model_or_tree(source: ModelLike) -> Model | LogicTree:
     if is_path and is_tree(path := Path(str(source))):
         return load_tree(path)
     return as_model(source)
+
+
+def as_target(target: PathLike | Mapping[str, Any]) -> TargetRock:
+    """A table of the target's keys, or a named amplification or a TOML file, or those under ``rock``."""
+    keys = dict(target) if isinstance(target, Mapping) else {"rock": target}
+    source = "The target rock"
+    if (rock := keys.pop("rock", None)) is not None:
+        if Path(rock).suffix or Path(rock).exists():
+            source = os.fspath(rock)
+            stored = read_toml(Path(rock))
+            if (host := stored.get("host")) and host not in simulations.simulation_names():
+                stored["host"] = os.fspath(Path(rock).parent / str(host))
+            keys = stored | keys
+        else:
+            keys["amplification"] = rock
+    return build(TargetRock, keys, source)
 
 
 def with_provenance(run: Run, **origin: Any) -> Run:

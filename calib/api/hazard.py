@@ -1,8 +1,12 @@
 """From models to hazard studies: logic trees, export and comparison."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from calib.api.arguments import (
     Changes,
@@ -13,6 +17,7 @@ from calib.api.arguments import (
     as_model,
     as_model_or_tree,
     as_settings,
+    as_target,
     one_of,
     reported,
     warn_of_unread,
@@ -23,9 +28,11 @@ from calib.inference.intake import selected_records
 from calib.inference.run import Run
 from calib.models.catalogue import from_json, parameter_set
 from calib.outputs import export as tables
+from calib.outputs.gsim.folder import export_gsim
 from calib.outputs.run_folder import open_run
 from calib.records.table import Flatfiles
 from calib.studies import comparison
+from calib.studies.host_to_target import tree_on_target
 
 
 @reported
@@ -90,15 +97,18 @@ def export(
     sigma: float | ModelLike | None = None,
     imts: Imts = None,
     tectonic_region: str = "Active Shallow Crust",
+    single_station: bool = False,
+    target: PathLike | Mapping[str, Any] | None = None,
 ) -> Run:
-    """A model or logic tree as tables for a hazard code; `save` writes them.
+    """A model or logic tree as files for a hazard code; `save` writes them.
 
     Parameters
     ----------
     model
         Any model, or a logic tree.
     to
-        ``"openquake"`` (GMPETable files and the logic-tree XML) or ``"csv"``.
+        ``"openquake-gsim"``, a full model for any site and depth; ``"openquake"``, GMPETable files
+        for one site and depth; or ``"csv"``.
     vs30_mps, depth_km
         The one site and depth that a table is for.
     sigma
@@ -107,7 +117,10 @@ def export(
         Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
     tectonic_region
         As the source model names it.
-
+    single_station
+        Leave phi_s2s out of sigma.
+    target
+        Another reference rock, as for `predict`. ``kappa_ln_sd`` makes three branches of each.
     Returns
     -------
     Run
@@ -120,9 +133,21 @@ def export(
     True
     """
     given = sigma if sigma is None or isinstance(sigma, int | float) else as_model(sigma)
-    target = one_of(to, tables.Target, "export format")
-    options = tables.Export(target, vs30_mps, depth_km, given, as_imts(imts), tectonic_region)
-    return tables.export(as_model_or_tree(model), options)
+    kind = one_of(to, tables.Target, "export format")
+    options = tables.Export(
+        kind, vs30_mps, depth_km, given, as_imts(imts), tectonic_region, single_station
+    )
+    tree = tables.checked_tree(as_model_or_tree(model), options)
+    if target is not None:
+        if vs30_mps != tables.Export.vs30_mps:
+            raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")
+        tree = tree_on_target(tree, as_target(target))
+        span = tree.models[0].limits.vs30_mps
+        if span and kind != "openquake-gsim":
+            options = replace(options, vs30_mps=round(float(np.sqrt(np.prod(span))), -1))
+    if kind == "openquake-gsim":
+        return export_gsim(tree, options)
+    return tables.export_tables(tree, options)
 
 
 @reported

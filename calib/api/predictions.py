@@ -1,6 +1,6 @@
 """Tables of predicted and simulated motion."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from calib.api.arguments import (
     as_imts,
     as_model,
     as_simulation,
+    as_target,
     at_least,
     one_of,
 )
@@ -35,7 +36,22 @@ from calib.simulation.finite_fault.scenarios import SITE_COLUMNS
 from calib.simulation.model import DEFAULT_IMTS, Method, SimulationModel, simulated
 from calib.simulation.spectrum import level as spectral_level
 from calib.simulation.time_domain.realisations import Sampling
+from calib.studies.host_to_target import OnTargetRock
 from calib.tables.read import TableSource
+
+
+def _filled(
+    scenarios: Scenarios, inputs: pd.DataFrame, given: dict[str, Any]
+) -> tuple[Scenarios, pd.DataFrame]:
+    """A table's scenarios, with one value for each column that it lacks."""
+    values = {}
+    for name, value in given.items():
+        if name in scenarios.columns or name in ("mag", "rrup_km"):
+            raise InputError(f"Give {name} in {scenarios.source} or as an option, not both.")
+        if np.size(value) != 1:
+            raise InputError(f"With a table of scenarios, give one {name} for all its rows.")
+        values[name] = Scenarios.of(mag=6, rrup_km=10, **{name: value}).columns[name][0]
+    return scenarios.having(**values), inputs.assign(**values)
 
 
 def _scenarios(
@@ -43,11 +59,8 @@ def _scenarios(
 ) -> tuple[Scenarios, pd.DataFrame]:
     given = {name: value for name, value in columns.items() if value is not None}
     if table is not None:
-        if given:
-            raise InputError(f"Give a table of scenarios or {', '.join(given)}, not both.")
-        if finite_fault:
-            return read_scenarios(table, SITE_COLUMNS, list(Fault.model_fields))
-        return read_scenarios(table)
+        further = (SITE_COLUMNS, list(Fault.model_fields)) if finite_fault else ()
+        return _filled(*read_scenarios(table, *further), given)
     if not given:
         raise InputError("Give a file of scenarios, or a magnitude and distance (--mag, --rrup).")
     scenarios = Scenarios.of(**given)
@@ -62,6 +75,7 @@ def predict(
     sigma: bool = False,
     intervals: bool = False,
     generic: PathLike | None = None,
+    target: PathLike | Mapping[str, Any] | None = None,
     **columns: Any,
 ) -> pd.DataFrame:
     """The scenarios' columns, then a median for each intensity measure.
@@ -80,8 +94,12 @@ def predict(
         Add the median's epistemic 5 % and 95 % points, ``<imt>_lo`` and ``<imt>_hi``.
     generic
         The folder of `derive`, whose table replaces the parameter set's own.
+    target
+        Another reference rock: an amplification's name, a TOML file, or a table with
+        ``amplification`` or ``profile``, ``kappa_s``, ``kappa_ln_sd`` and ``host_kappa_s``.
     **columns
-        In place of `scenarios`, their columns: ``mag=6, rrup_km=[10, 50]``.
+        In place of `scenarios`, their columns: ``mag=6, rrup_km=[10, 50]``. Beside them, one value
+        for a column that they lack.
 
     Returns
     -------
@@ -99,6 +117,12 @@ def predict(
         chosen = as_model(model)
         if generic is not None:
             chosen = parameter_set(chosen, "--generic").with_table(load_generic_table(str(generic)))
+        if target is not None:
+            chosen = OnTargetRock.of(chosen, rock := as_target(target))
+            if rock.kappa_ln_sd and not intervals:
+                note(
+                    "An uncertain kappa widens only the intervals. Ask for them, or export branches."
+                )
         asked, inputs = _scenarios(scenarios, columns)
         names = as_imts(imts) or chosen.imts
         return beside(inputs, predictions(chosen, asked, names, sigma=sigma, intervals=intervals))

@@ -50,7 +50,9 @@ def _number_or_name(text: str | None) -> float | str | None:
 def export(
     model: Annotated[str, Argument(metavar="MODEL", help="Any model, or a logic tree's folder.")],
     output: o.Folder,
-    to: Annotated[str, Option("--to", metavar="openquake|csv", help="The format.")] = "openquake",
+    to: Annotated[
+        str, Option("--to", metavar="openquake-gsim|openquake|csv", help="The format.")
+    ] = "openquake",
     vs30: o.Vs30 = None,
     depth: o.Depth = None,
     sigma: Annotated[
@@ -61,22 +63,35 @@ def export(
     tectonic_region: Annotated[
         str, Option("--tectonic-region", help="The region type in the logic tree.")
     ] = "Active Shallow Crust",
+    single_station: Annotated[
+        bool, Option("--single-station", help="Leave phi_s2s out of sigma.")
+    ] = False,
+    rock: o.Rock = None,
+    kappa: o.Kappa = None,
+    kappa_sd: o.KappaSd = None,
+    host_kappa: o.HostKappa = None,
+    sets: o.Set = None,
     force: o.Force = False,
 ) -> None:
     """Export a model or logic tree to OpenQuake, or as CSV tables.
 
+    openquake-gsim is the full model, for any site and depth. openquake and csv are tables for one.
+
     \b
     Example:
-      calib export tree --to openquake -o hazard
+      calib export tree --to openquake-gsim -o hazard
       calib export ya15-cena --sigma bssa14 --vs30 400 -o cena-tables
     """
     options = o.given(vs30_mps=vs30, depth_km=depth, sigma=_number_or_name(sigma), imts=imts)
-    produce(
-        lambda: calib.export(model, to=to, tectonic_region=tectonic_region, **options),
-        output,
-        force,
-        True,
-    )
+    options |= o.given(target=o.target(rock, kappa, kappa_sd, host_kappa))
+    options |= {"to": to, "tectonic_region": tectonic_region, "single_station": single_station}
+
+    def make() -> "calib.Run":
+        return calib.export(
+            calib.load_model(model, settings=o.changes(sets)) if sets else model, **options
+        )
+
+    produce(make, output, force, True)
 
 
 def compare(

@@ -57,6 +57,25 @@ Mags = Annotated[list[float] | None, Option("--mag", help="Moment magnitude. Rep
 Rrups = Annotated[list[float] | None, Option("--rrup", help="Rupture distance in km. Repeatable.")]
 Vs30 = Annotated[float | None, Option("--vs30", help="Vs30 in m/s; 760 by default.")]
 Depth = Annotated[float | None, Option("--depth", help="Focal depth in km; 10 by default.")]
+Rock = Annotated[
+    str | None,
+    Option(
+        "--rock",
+        metavar="NAME|FILE",
+        help="Another reference rock: an amplification or a TOML file.",
+    ),
+]
+Kappa = Annotated[float | None, Option("--kappa", help="The kappa of the reference rock, in s.")]
+KappaSd = Annotated[float | None, Option("--kappa-sd", help="The uncertainty of ln kappa.")]
+HostKappa = Annotated[
+    float | None, Option("--host-kappa", help="The region's own kappa in s; 0.025 by default.")
+]
+
+
+def target(
+    rock: str | None, kappa: float | None, kappa_sd: float | None, host_kappa: float | None
+) -> dict[str, Any] | None:
+    return given(rock=rock, kappa_s=kappa, kappa_ln_sd=kappa_sd, host_kappa_s=host_kappa) or None
 
 
 def changes(assignments: list[str] | None, **options: Any) -> dict[str, Any]:

@@ -67,6 +67,10 @@ def predict(
         bool, Option("--intervals", help="Add the median's epistemic 90 % interval.")
     ] = False,
     generic: o.Generic = None,
+    rock: o.Rock = None,
+    kappa: o.Kappa = None,
+    kappa_sd: o.KappaSd = None,
+    host_kappa: o.HostKappa = None,
     sets: o.Set = None,
 ) -> None:
     """Predict median ground motion, in g and cm/s, with any model.
@@ -90,7 +94,14 @@ def predict(
     )
     chosen = calib.load_model(model, settings=o.changes(sets))
     table = calib.predict(
-        chosen, scenarios, imts=imts, sigma=sigma, intervals=intervals, generic=generic, **columns
+        chosen,
+        scenarios,
+        imts=imts,
+        sigma=sigma,
+        intervals=intervals,
+        generic=generic,
+        target=o.target(rock, kappa, kappa_sd, host_kappa),
+        **columns,
     )
     emit([table], output, readable=scenarios is None)
 

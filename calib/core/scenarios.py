@@ -24,7 +24,14 @@ POSSIBLE = {
     "rake_deg": (-360.0, 360.0),
     "stress_bar": (1e-3, 1e6),
 }
-COLUMNS = (*POSSIBLE, "station_id")
+# Longitudes may run from -180 or from 0.
+LOCATION = {
+    "event_lat": (-90.0, 90.0),
+    "event_lon": (-360.0, 360.0),
+    "station_lat": (-90.0, 90.0),
+    "station_lon": (-360.0, 360.0),
+}
+COLUMNS = (*POSSIBLE, "station_id", *LOCATION)
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,9 @@ class Scenarios:
         self.refuse(np.isnan(self.mag), "mag is missing. Fill it in.")
         no_distance = np.isnan(self.given("rrup_km")) & np.isnan(self.given("rjb_km"))
         self.refuse(no_distance & needs_distance, "the distance is missing. Fill it in.")
-        for name, (low, high) in POSSIBLE.items():
-            values = self.given(name)
+        for name, (low, high) in (POSSIBLE | LOCATION).items():
+            if (values := self.columns.get(name)) is None:
+                continue
             wrong = (values < low) | (values > high)
             if wrong.any():
                 value = values[wrong][0]

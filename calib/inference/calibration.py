@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.errors import listing
 from calib.core.numerics import Array, rms
 from calib.inference import hazard_check
 from calib.inference.partition import Partition, residual_table, station_table
 from calib.inference.run import Run
+from calib.inference.spatial.fit import spatial_table
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.region_prior import RegionPrior
 from calib.models.regional.variance import SIGMAS
@@ -109,7 +111,7 @@ def calibration_run(fit: Calibration) -> Run:
     stress = fit.events["stress_bar"].dropna()
     hazard = hazard_check.hazard_table(fit.model, fit.region)
     size = " at M5.5" * bool(fit.model.sigma_slopes)
-    verdict = (
+    verdict: tuple[str, ...] = (
         f"The generic GMPE was calibrated by {fit.method} to {fit.data.describe()}.",
         hazard_check.prediction_sentence(hazard),
         hazard_check.trust_sentence(fit.data, hazard, fit.region),
@@ -132,6 +134,10 @@ def calibration_run(fit: Calibration) -> Run:
         "hazard": hazard.assign(**hazard_check.counts(fit.data)),
         **fit.tables,
     }
+    if fit.model.spatial is not None:
+        tables["spatial"] = spatial = spatial_table(fit.model)
+        sds = listing(f"{row.sd:.2f} by {row.term}" for row in spatial.itertuples())
+        verdict += (f"The terms by location have standard deviations of {sds} (ln units).",)
     if any(term.nodes for term in fit.model.declared_terms):
         tables["added_surfaces"] = _surface_table(fit)
     return Run(

@@ -26,6 +26,7 @@ class ModelSettings(Value):
         None,
         description="bssa14 or nga-east. By default nga-east under the stable prior, else bssa14.",
     )
+    spatial: bool = Field(False, description="Add source, site and path terms by location.")
     spreading: Spreading | None = Field(
         None, description="Replaces the table's: {slopes = [-1.0, -0.5], hinges_km = [40]}."
     )

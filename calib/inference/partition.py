@@ -93,6 +93,8 @@ class Partition:
     event_terms: Array
     station_terms: Array
     variance: Variances
+    # What a trigger level adds to the variance of `remaining`.
+    added_variance: Array | float = 0.0
 
 
 def partition(
@@ -159,7 +161,9 @@ def varying_partition(
     bounds = {part: (math.exp(limits[part][0]), math.exp(limits[part][1])) for part in SIGMAS}
     variance = Variances(model, values, np.array([fit.covariance for fit in fits]), bounds)
     remaining = working - event_terms[data.event_index] - station_terms[data.station_index]
-    return Partition(residuals, remaining, event_terms, station_terms, variance)
+    return Partition(
+        residuals, remaining, event_terms, station_terms, variance, truncation.variance
+    )
 
 
 def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> ParameterSet:

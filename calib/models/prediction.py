@@ -24,8 +24,16 @@ _VALUES_PER_BLOCK = 2_000_000
 
 
 @runtime_checkable
-class _HasSigmaParts(Protocol):
+class HasSigmaParts(Protocol):
     def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]: ...
+
+
+@runtime_checkable
+class _HasDraws(Protocol):
+    @property
+    def n_draws(self) -> int: ...
+
+    def ln_median_draws(self, scenarios: Scenarios, imts: Sequence[str]) -> Array: ...
 
 
 def predictions(
@@ -42,7 +50,7 @@ def predictions(
         total = model.sigma(scenarios, imts)
         if total is None:
             raise InputError(f"{model.name} has no sigma. Leave out --sigma, or calibrate a model.")
-        parts = model.sigma_parts(scenarios, imts) if isinstance(model, _HasSigmaParts) else {}
+        parts = model.sigma_parts(scenarios, imts) if isinstance(model, HasSigmaParts) else {}
         blocks |= {f"_{name}": values for name, values in {"sigma": total, **parts}.items()}
     if intervals:
         blocks["_lo"], blocks["_hi"] = np.exp(np.hstack(list(_intervals(model, scenarios, imts))))
@@ -85,7 +93,9 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
 
 
 def _intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Iterator[Array]:
-    fitted = parameter_set(model, "An epistemic interval")
+    fitted = (
+        model if isinstance(model, _HasDraws) else parameter_set(model, "An epistemic interval")
+    )
     size = max(1, _VALUES_PER_BLOCK // (max(fitted.n_draws, 1) * (len(imts) + 10)))
     with progress("Epistemic intervals", len(scenarios)) as advance:
         for start in range(0, len(scenarios), size):

@@ -20,12 +20,13 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
-from calib.models.prediction import warn_of_depth
+from calib.models.prediction import HasSigmaParts, warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
 from calib.studies.comparison import covered_by
+from calib.studies.host_to_target import OnTargetRock
 from calib.tables.write import write_csv
 
-Target = Literal["openquake", "csv"]
+Target = Literal["openquake", "openquake-gsim", "csv"]
 LOGIC_TREE_XML = "gmpe_logic_tree.xml"
 # OpenQuake clips magnitudes and returns 1e-20 beyond the last distance, both silently.
 MAGS = np.arange(60, 171) / 20
@@ -46,13 +47,15 @@ class Export:
     sigma: float | Model | None = None
     imts: Sequence[str] = ()
     tectonic_region: str = "Active Shallow Crust"
+    single_station: bool = False
 
 
-def _measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
+def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
     """The first branch's periods and its generic table's, as OpenQuake interpolates between them."""
     if options.imts:
         return imt.ordered(options.imts)
     first = tree.models[0]
+    first = first.base if isinstance(first, OnTargetRock) else first
     wanted = {*first.imts, *(first.generic.imts if isinstance(first, ParameterSet) else ())}
     imts = imt.ordered(covered_by(tree, list(wanted)))
     if isinstance(options.sigma, int | float):
@@ -71,7 +74,7 @@ def _with_two_periods(imts: tuple[str, ...], tree: LogicTree, options: Export) -
     spectral = list(filter(imt.is_sa, imts))
     with withheld():
         others = [
-            m for m in _measures(tree, replace(options, imts=())) if imt.is_sa(m) and m not in imts
+            m for m in measures(tree, replace(options, imts=())) if imt.is_sa(m) and m not in imts
         ]
     if len(spectral) >= 2:
         ratios = np.diff(np.log(imt.abscissas(spectral)))
@@ -138,7 +141,7 @@ def _lacks_sigma(model: Model, measure: str) -> bool:
     return sigma is None or bool(np.isnan(sigma).any())
 
 
-def _sigma(
+def sigma_of(
     model: Model, scenarios: Scenarios, imts: Sequence[str], given: float | Model | None
 ) -> Array:
     if isinstance(given, int | float):
@@ -154,11 +157,44 @@ def _sigma(
     return sigma
 
 
-def export(subject: Model | LogicTree, options: Export) -> Run:
+def _single_station_sigma(owner: float | Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    parts = owner.sigma_parts(scenarios, imts) if isinstance(owner, HasSigmaParts) else {}
+    if not np.any(parts.get("phi_s2s", 0)):
+        raise InputError(
+            "Single-station sigma needs a model with phi_s2s and phi_ss, such as active-crust or a "
+            "calibration whose records have station ids. Name one with --sigma."
+        )
+    return np.asarray(np.hypot(parts["tau"], parts["phi_ss"]))
+
+
+def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
+    """The subject as a tree, with a word on what no export carries."""
     tree = (
         subject if isinstance(subject, LogicTree) else LogicTree(subject.name, (subject,), (1.0,))
     )
-    imts = _measures(tree, options)
+    for model in tree.models:
+        base = model.base if isinstance(model, OnTargetRock) else model
+        if isinstance(base, ParameterSet) and base.spatial:
+            note("The export leaves out the terms by location, and has the ergodic sigma instead.")
+        if options.single_station:
+            with withheld():
+                probe = Scenarios.of(mag=6, rrup_km=20)
+                _single_station_sigma(options.sigma or model, probe, measures(tree, options))
+            note(
+                "Single-station sigma leaves out how sites differ. Use it only with the site's own "
+                "amplification, and with the uncertainty of that as branches."
+            )
+    return tree
+
+
+def rounded_weights(tree: LogicTree) -> Array:
+    weights = np.round(np.array(tree.weights) / sum(tree.weights), 10)
+    weights[-1] = round(1 - weights[:-1].sum(), 10)
+    return np.asarray(weights)
+
+
+def export_tables(tree: LogicTree, options: Export) -> Run:
+    imts = measures(tree, options)
     if options.to == "openquake":
         imts = _with_two_periods(imts, tree, options)
     elif options.tectonic_region != Export.tectonic_region:
@@ -174,7 +210,9 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
     files: dict[str, str | bytes] = {}
     for number, model in enumerate(tree.models, start=1):
         with withheld():
-            sigma = _sigma(model, scenarios, imts, options.sigma)
+            sigma = sigma_of(model, scenarios, imts, options.sigma)
+            if options.single_station:
+                sigma = _single_station_sigma(options.sigma or model, scenarios, imts)
         median = np.exp(model.ln_median(scenarios, imts))
         metric = "rrup" if "rrup_km" in model.inputs or "rjb_km" not in model.inputs else "rjb"
         if options.to == "openquake":
@@ -184,13 +222,18 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
             stem = f"branch_{number}" if len(tree.models) > 1 else "model"
             files[f"{stem}.csv"] = _csv_table(scenarios, median, sigma, imts, metric)
         _warn_of_range(model, options)
-    weights = np.round(np.array(tree.weights) / sum(tree.weights), 10)
-    weights[-1] = round(1 - weights[:-1].sum(), 10)
+        if {"rrup_km", "rjb_km"} <= set(model.inputs):
+            note(
+                "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
+                "Above buried ones the model is higher; --to openquake-gsim has that."
+            )
+    weights = rounded_weights(tree)
     branches = pd.DataFrame(
         {"file": list(files), "model": [m.name for m in tree.models], "weight": weights}
     )
     if options.to == "openquake":
-        files[LOGIC_TREE_XML] = _logic_tree(list(files), weights, options.tectonic_region)
+        models = [f'[GMPETable]\n          gmpe_table = "{file}"' for file in files]
+        files[LOGIC_TREE_XML] = logic_tree_xml(models, weights, options.tectonic_region)
     use = (
         f"Set gsim_logic_tree_file = {LOGIC_TREE_XML} in the job. "
         if options.to == "openquake"
@@ -200,7 +243,7 @@ def export(subject: Model | LogicTree, options: Export) -> Run:
         f"{tree.name}: {counted(len(tree.models), 'table')} for Vs30 = {options.vs30_mps:g} m/s and a "
         f"depth of {options.depth_km:g} km ({imt.describe(imts)}).",
         f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
-        f"and {DISTANCES_KM[-1]:g} km.",
+        f"and {DISTANCES_KM[-1]:g} km. For any site and depth, with tau and phi, use --to openquake-gsim.",
         _effect_of_depth(tree, imts[0], options),
     )
     return Run(command="export", verdict=verdict, tables={"branches": branches}, documents=files)
@@ -258,16 +301,16 @@ def _csv_table(
     return content.getvalue().decode()
 
 
-def _logic_tree(files: list[str], weights: Array, region: str) -> str:
+def logic_tree_xml(models: list[str], weights: Array, region: str) -> str:
     # Its own ids, so that the branch set can be pasted into one tree with another export's.
-    tag = hashlib.sha256(" ".join([*files, region]).encode()).hexdigest()[:6]
+    tag = hashlib.sha256(" ".join([*models, region]).encode()).hexdigest()[:6]
     branches = "".join(
         f'      <logicTreeBranch branchID="b{number}_{tag}">\n'
-        f'        <uncertaintyModel>\n          [GMPETable]\n          gmpe_table = "{file}"\n'
+        f"        <uncertaintyModel>\n          {model}\n"
         "        </uncertaintyModel>\n"
         f"        <uncertaintyWeight>{weight:.10g}</uncertaintyWeight>\n"
         "      </logicTreeBranch>\n"
-        for number, (file, weight) in enumerate(zip(files, weights, strict=True), start=1)
+        for number, (model, weight) in enumerate(zip(models, weights, strict=True), start=1)
     )
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'

@@ -13,7 +13,7 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
-from calib.core.scenarios import Scenarios
+from calib.core.scenarios import LOCATION, Scenarios
 from calib.records.table import scenarios_of
 
 if TYPE_CHECKING:
@@ -75,8 +75,8 @@ class Dataset:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        """The records as scenarios at unknown stations."""
-        return scenarios_of(self.frame).without("station_id")
+        """The records as scenarios at unknown stations and places."""
+        return scenarios_of(self.frame).without("station_id", *LOCATION)
 
     def column(self, name: str) -> Array:
         return np.asarray(self.frame[name].to_numpy())

@@ -18,3 +18,10 @@ def grid_quantiles(grid: Array, probabilities: Array) -> Array:
     edges = np.append(grid - half_step, grid[-1] + half_step)
     cumulative = np.cumsum(np.pad(probabilities, ((0, 0), (1, 0))), axis=1)
     return np.array([np.interp((0.5, *INTERVAL), row / row[-1], edges) for row in cumulative]).T
+
+
+def normal_scores(count: int) -> Array:
+    """Evenly spaced quantiles of a standard normal, in a fixed random order."""
+    from scipy import special
+
+    return np.asarray(special.ndtri((np.random.default_rng(1).permutation(count) + 0.5) / count))

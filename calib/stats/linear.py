@@ -84,13 +84,13 @@ def conjugate_gradients(
     """
     from scipy.sparse.linalg import LinearOperator, cg
 
-    scale = np.maximum(np.linalg.norm(targets, axis=0), 1e-300)
+    scale = np.maximum(np.linalg.norm(targets, axis=0), 1e-30)
 
     def operator(apply: Callable[[Array], Array]) -> Any:
         def flat(x: Array) -> Array:
             return apply(x.reshape(targets.shape)).ravel()
 
-        return LinearOperator((targets.size, targets.size), flat, dtype=float)
+        return LinearOperator((targets.size, targets.size), flat, dtype=targets.dtype)
 
     solution, unfinished = cg(
         operator(product),

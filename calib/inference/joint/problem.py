@@ -19,6 +19,7 @@ from calib.inference.joint.variance_prior import sigma_priors, variance_prior
 from calib.inference.partition import Partition, partition, varying_partition, with_partition
 from calib.inference.plan import Plan
 from calib.inference.residuals import residuals_of, without_stress
+from calib.inference.spatial.fit import require_coordinates, with_spatial_terms
 from calib.inference.stress.regression import with_depths
 from calib.inference.trigger import Truncation, allowing_for_trigger, truncation_of
 from calib.models.correlation import PeriodKernel
@@ -110,7 +111,10 @@ class JointProblem:
         else:
             prior = variance_prior(data.imts, self.plan)
             partitioned = varying_partition(data, residuals, prior, self._truncation)
-        return with_partition(model, data, partitioned), partitioned
+        model = with_partition(model, data, partitioned)
+        if self.plan.settings.model.spatial:
+            model = with_spatial_terms(model, data, partitioned, self.plan.settings.seed)
+        return model, partitioned
 
     def model_at_mode(self) -> ParameterSet:
         mode = self.mode()
@@ -126,6 +130,8 @@ def _fitted_records(data: Dataset, plan: Plan) -> Dataset:
         data = allowing_for_trigger(data, settings.selection.trigger_g)
     data = data.without_sparse_measures(settings.selection.min_records_per_period)
     data = with_depths(_thinned(data, settings.joint.max_periods))
+    if settings.model.spatial:
+        require_coordinates(data)
     if len(data.events) == 1:
         note(
             "With one event, the stress model, its scatter and tau are held to their priors, "

@@ -10,6 +10,7 @@ from calib.inference.partition import partition, with_partition
 from calib.inference.plan import GEOMETRY, STRESS_SLOPES, Plan
 from calib.inference.recipe.smoothing import smooth_over_period
 from calib.inference.residuals import residuals_of, without_stress
+from calib.inference.spatial.fit import require_coordinates, with_spatial_terms
 from calib.inference.stress import event_stress
 from calib.inference.stress.regression import regress_stress, with_depths
 from calib.inference.trigger import clear_of_trigger
@@ -71,10 +72,14 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
     chosen = smooth if settings.recipe.smooth else raw
     model = start.model_copy(update=update).varied({"gamma": gamma, **chosen})
     parts = partition(data, residuals_of(model, data), np.ones((len(data), 1)))
+    model = with_partition(model, data, parts)
+    if settings.model.spatial:
+        require_coordinates(data)
+        model = with_spatial_terms(model, data, parts, settings.seed)
     shown = ("stress_bar", *STRESS_SLOPES[settings.model.stress_form], *GEOMETRY)
     return Calibration(
         "the thesis's recipe",
-        with_partition(model, data, parts),
+        model,
         data,
         parts,
         events,

@@ -21,6 +21,7 @@ from calib.models.correlation import (
 )
 from calib.models.regional.generic import LN_REFERENCE_STRESS
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.spatial_fields import is_located
 from calib.models.regional.variance import EventScatter
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
@@ -116,10 +117,22 @@ def estimate_stress(data: Dataset, model: ParameterSet, settings: FitSettings) -
         scenarios_of(data.events).depth_km()  # Reports the default where a depth is missing.
     region = _region(model, data, _DRAWS_WITH_FREE_MAG if free_mag else _DRAWS)
     stations, known = model.station_terms(scenarios_of(data.frame), data.imts)
+    record_sd = _record_sd(region, stations)
+    located = scenarios_of(data.frame)
+    # The source term is left in, as it is part of the event's stress.
+    if (effect := model.local_effect(located, data.imts, ("site", "path"))) is not None:
+        rows = is_located(located)
+        stations[rows] = effect.term[rows]
+        unknown = effect.aleatory["phi_s2s"] + effect.aleatory["phi_ss"] + effect.epistemic_variance
+        record_sd[rows] = np.sqrt(unknown[rows])
+        note(
+            f"{counted(int(rows.sum()), 'record')} corrected by the site and path terms of their place."
+        )
+    elif model.spatial is not None:
+        note("The records have no coordinates, so the terms by location are not used.")
     reach = int(np.ceil(4 * settings.stress.mag_sd / _MAG_STEP)) if free_mag else 0
     shifts = _MAG_STEP * np.arange(-reach, reach + 1)
 
-    record_sd = _record_sd(region, stations)
     by_stress, by_mag = [], []
     with progress("Event stress", len(data.events)) as advance, withheld():
         for index, mag in enumerate(data.events["mag"]):

@@ -1,6 +1,6 @@
 """A regional parameter set: the generic GMPE adjusted to one region (thesis eq. 4.26)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -14,7 +14,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
-from calib.core.scenarios import Scenarios
+from calib.core.scenarios import LOCATION, Scenarios
 from calib.core.stations import find_stations, with_network
 from calib.core.values import Floats, Imt, Value
 from calib.models.regional.generic import (
@@ -25,9 +25,12 @@ from calib.models.regional.generic import (
 from calib.models.regional.scalars import SCALARS, Role, names_with, with_scalars
 from calib.models.regional.site_model import REFERENCE_VS30_MPS, SiteModel
 from calib.models.regional.sites import site_model
+from calib.models.regional.spatial_fields import PART_OF, Places, is_located
+from calib.models.regional.spatial_terms import LocalEffect, SpatialTerms, warn_of_places
 from calib.models.regional.term import Predictors, Term, columns_of, design_matrix
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, EventScatter
+from calib.stats.grids import normal_scores
 
 FORMAT_VERSION = 2
 # Few enough that the intermediate arrays stay in the cache.
@@ -87,6 +90,7 @@ class ParameterSet(Value):
     provenance: dict[str, Any] = Field({}, repr=False)
     generic: Annotated[GenericTable, BeforeValidator(_table_by_name)] = Field(repr=False)
     stations: dict[str, Floats] = Field({}, repr=False)
+    spatial: SpatialTerms | None = Field(None, repr=False)
     # Joint posterior draws of any of the terms' columns and the scalars.
     draws: dict[str, tuple[Floats, ...] | Floats] = Field({}, repr=False)
 
@@ -98,6 +102,9 @@ class ParameterSet(Value):
             raise ValueError(f"unknown terms {sorted(unknown)}; the terms are {names}")
         site_model(self.site)
         self._check_variances()
+        for name, field in self.spatial.fields.items() if self.spatial else ():
+            if not self.sigmas or any(len(row) != len(self.imts) for row in field.values):
+                raise ValueError(f"the field {name} needs sigmas, and a value for each of imts")
         for table in (self.terms, self.sigmas, self.sigma_slopes, self.stations):
             for name, values in table.items():
                 if len(values) != len(self.imts):
@@ -135,7 +142,16 @@ class ParameterSet(Value):
             ("depth_km",) if self.stress_model.uses_depth or self._terms_need("depth_km") else ()
         )
         rjb = ("rjb_km",) if self._terms_need("rjb_km") else ()
-        return ("mag", "rrup_km", *rjb, "vs30_mps", *depth, "stress_bar", "station_id")
+        return (
+            "mag",
+            "rrup_km",
+            *rjb,
+            "vs30_mps",
+            *depth,
+            "stress_bar",
+            "station_id",
+            *(LOCATION if self.spatial else ()),
+        )
 
     def _terms_need(self, predictor: str) -> bool:
         return any(predictor in term.needs for term in self.declared_terms)
@@ -172,7 +188,7 @@ class ParameterSet(Value):
             }
             for field in ("terms", "sigmas", "sigma_slopes", "stations")
         }
-        return self.model_copy(update={**tables, "imts": tuple(imts), "draws": {}})
+        return self.model_copy(update={**tables, "imts": tuple(imts), "draws": {}, "spatial": None})
 
     def draw(self, index: int) -> Self:
         """One posterior draw as a parameter set."""
@@ -265,15 +281,29 @@ class ParameterSet(Value):
         return np.asarray(result + site.ln_amplification(imts, vs30_mps, rock_pga_g, reference_mps))
 
     def _local_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | float:
-        if "station_id" not in scenarios.columns:
-            return 0.0
-        terms, known = self.station_terms(scenarios, imts)
-        if unknown := int(np.sum(~known)):
-            note(
-                f"{counted(unknown, 'scenario')} at stations unknown to {self.name}: they get "
-                "no station term."
-            )
-        return terms
+        """The terms by location where a scenario has coordinates, and else its station's."""
+        terms: Array | float = 0.0
+        if "station_id" in scenarios.columns:
+            terms, known = self.station_terms(scenarios, imts)
+            if unknown := int(np.sum(~known)):
+                note(
+                    f"{counted(unknown, 'scenario')} at stations unknown to {self.name}: they get "
+                    "no station term."
+                )
+        if (effect := self.local_effect(scenarios, imts)) is None:
+            return terms
+        warn_of_places(scenarios, effect, self.name)
+        return np.where(is_located(scenarios)[:, None], effect.term, terms)
+
+    def local_effect(
+        self, scenarios: Scenarios, imts: Sequence[str], kinds: Collection[str] = tuple(PART_OF)
+    ) -> LocalEffect | None:
+        """None unless the model has terms by location, and the scenarios have coordinates."""
+        if self.spatial is None or LOCATION.keys().isdisjoint(scenarios.columns):
+            return None
+        places = Places.of(scenarios, self.spatial.centre, station=self._station_rows(scenarios))
+        weights = imt.interpolation(self.imts, imts, self.name)
+        return self.spatial.effect(places, self._ergodic_parts(scenarios, imts), weights, kinds)
 
     def _vs30_mps(self, scenarios: Scenarios) -> Array:
         return scenarios.vs30_mps(self.generic.reference_vs30_mps)
@@ -285,7 +315,7 @@ class ParameterSet(Value):
             f"not {table.name}. Calibrate again to fit them to it."
         )
         geometry = {"spreading": table.spreading, "pseudo_depth": table.pseudo_depth}
-        reset: dict[str, Any] = {"reference_pseudo_depth": None, "draws": {}}
+        reset: dict[str, Any] = {"reference_pseudo_depth": None, "draws": {}, "spatial": None}
         return self.model_copy(update={"generic": table, **geometry, **reset})
 
     def _warn_of_stress(self, ln_stress: Array) -> None:
@@ -297,28 +327,40 @@ class ParameterSet(Value):
                 "the range of the generic GMPE's stress term: the result is an extrapolation."
             )
 
-    def station_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array]:
-        """Each scenario's station term (zero at an unknown station), and whether it is known."""
+    def _station_rows(self, scenarios: Scenarios) -> Array:
+        """Each scenario's position among the stations, or -1."""
+        if "station_id" not in scenarios.columns:
+            return np.full(len(scenarios), -1)
         ids = pd.Series(scenarios.given("station_id"), dtype="str")
         index = find_stations(ids, list(self.stations))
         if "network" in scenarios.columns:
             networks = pd.Series(scenarios.columns["network"], dtype="str")
             in_network = find_stations(with_network(ids, networks), list(self.stations))
             index = np.where(in_network >= 0, in_network, index)
+        return index
+
+    def station_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array]:
+        """Each scenario's station term (zero at an unknown station), and whether it is known."""
+        index = self._station_rows(scenarios)
         table = np.array([*self.stations.values(), (0.0,) * len(self.imts)])
         return (table @ imt.interpolation(self.imts, imts, self.name))[index], index >= 0
 
-    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
-        """tau, phi_s2s and phi_ss, or nothing if the set has no sigma."""
-        if not self.sigmas:
-            return {}
+    def _ergodic_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
         weights = imt.interpolation(self.imts, imts, self.name)
         values = {name: row @ weights for name, row in (self.sigmas | self.sigma_slopes).items()}
         model = VARIANCE_MODELS[self.variance_model]
         return model.parts(values, scenarios.mag, scenarios.given("rrup_km"))
 
+    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """tau, phi_s2s and phi_ss, or nothing if the set has no sigma."""
+        if not self.sigmas:
+            return {}
+        if (effect := self.local_effect(scenarios, imts)) is None:
+            return self._ergodic_parts(scenarios, imts)
+        return {part: np.sqrt(variance) for part, variance in effect.aleatory.items()}
+
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
-        """The ergodic sigma, sqrt(tau^2 + phi_s2s^2 + phi_ss^2), with or without a station."""
+        """sqrt(tau^2 + phi_s2s^2 + phi_ss^2). A station does not lower it; terms by location do."""
         parts = self.sigma_parts(scenarios, imts)
         return np.sqrt(sum(part**2 for part in parts.values())) if parts else None
 
@@ -350,4 +392,8 @@ class ParameterSet(Value):
 
         tiled = self._completed(scenarios).take(np.tile(np.arange(count), self.n_draws))
         result = self._with_site(ln_reference, tiled, imts).reshape(self.n_draws, count, -1)
+        if (effect := self.local_effect(scenarios, imts)) is not None:
+            result += np.multiply.outer(
+                normal_scores(self.n_draws), np.sqrt(effect.epistemic_variance)
+            )
         return np.asarray(result + self._local_terms(scenarios, imts))

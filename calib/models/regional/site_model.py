@@ -8,6 +8,7 @@ import numpy as np
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Range
+from calib.models.coefficients import published
 
 REFERENCE_VS30_MPS = 760.0
 
@@ -33,6 +34,12 @@ class SiteModel:
     linear: Callable[[Sequence[str], Array], Array]
     nonlinear: Callable[[Sequence[str], Array, Array], Array]
     driver: str = "bssa14"
+    # The name of its table of coefficients, whose periods an export keeps.
+    table: str | None = None
+
+    @property
+    def imts(self) -> tuple[str, ...]:
+        return published(self.table, self.name).imts if self.table else ()
 
     def ln_amplification(
         self,

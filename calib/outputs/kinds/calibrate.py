@@ -72,6 +72,7 @@ KIND = RunKind(
         Table("coefficients", _COEFFICIENTS, summary=_COEFFICIENTS),
         SCALARS,
         Table("hazard", _HAZARD, summary=_HAZARD),
+        Table("spatial", "term sd length_km", summary="*"),
         Table("added_surfaces", "term column mag distance_km imt value lo hi"),
         Table("events", EVENT_COLUMNS),
         Table("stations", "station_id vs30_mps n_records"),

@@ -43,7 +43,7 @@ KIND = RunKind(
             "scores",
             "model score bias log_likelihood",
             summary="model hazard_score hazard_score_se from_small_hazard_score score score_se "
-            "score_with_stations",
+            "score_with_stations score_with_locations new_sites_score",
         ),
         Table("scores_by_period", "model imt n_records score bias log_likelihood"),
         Table("trends", "", is_in_report=True),

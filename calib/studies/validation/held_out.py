@@ -20,7 +20,11 @@ from calib.records.table import scenarios_of
 
 @dataclass(frozen=True)
 class Misfit:
-    """Residuals and sigmas, as [without, with station terms] by records by measures."""
+    """Residuals and their predicted scatter, as (ways, records, measures).
+
+    The ways are: ergodic; with station terms; and with terms by location, whose scatter is that of
+    sigma and the location's interval together.
+    """
 
     residuals: Array
     sigmas: Array
@@ -28,7 +32,7 @@ class Misfit:
 
 def misfit_of(model: Model, data: Dataset) -> Misfit:
     """NaN where the model does not cover a measure, has no sigma, or has no station terms."""
-    residuals, sigmas = np.full((2, 2, *data.ln_amplitude.shape), np.nan)
+    residuals, sigmas = np.full((2, 3, *data.ln_amplitude.shape), np.nan)
     columns = [i for i, name in enumerate(data.imts) if imt.covers(model.imts, name)]
     imts = [data.imts[i] for i in columns]
     if not imts:
@@ -38,12 +42,20 @@ def misfit_of(model: Model, data: Dataset) -> Misfit:
             data.scenarios, imts
         )
         if (sigma := model.sigma(data.scenarios, imts)) is not None:
-            sigmas[:, :, columns] = sigma
+            sigmas[:2, :, columns] = sigma
         if isinstance(model, ParameterSet) and model.stations:
             terms, known = model.station_terms(scenarios_of(data.frame), imts)
             residuals[1][:, columns] = residuals[0][:, columns] - terms
             explained = known[:, None] * model.sigma_parts(data.scenarios, imts).get("phi_s2s", 0)
             sigmas[1][:, columns] = np.sqrt(sigmas[0][:, columns] ** 2 - explained**2)
+        located = scenarios_of(data.frame)
+        if isinstance(model, ParameterSet) and (effect := model.local_effect(located, imts)):
+            residuals[2][:, columns] = data.ln_amplitude[:, columns] - model.ln_median(
+                located, imts
+            )
+            sigmas[2][:, columns] = np.sqrt(
+                sum(effect.aleatory.values()) + effect.epistemic_variance
+            )
     return Misfit(residuals, sigmas)
 
 
@@ -89,9 +101,8 @@ def scored_measures(data: Dataset, periods_s: Range) -> list[str]:
 def scores_by_period(misfit: Misfit, imts: Sequence[str]) -> pd.DataFrame:
     """The rms and mean of ln(observed/predicted), and the mean normal log-density of a record."""
     table = {"imt": list(imts), "n_records": np.isfinite(misfit.residuals[0]).sum(axis=0)}
-    for suffix, residuals, sigma in zip(
-        ("", "_with_stations"), misfit.residuals, misfit.sigmas, strict=True
-    ):
+    ways = ("", "_with_stations", "_with_locations")[: 2 + np.isfinite(misfit.residuals[2]).any()]
+    for suffix, residuals, sigma in zip(ways, misfit.residuals, misfit.sigmas, strict=False):
         density = -0.5 * (residuals / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
         table[f"score{suffix}"] = np.sqrt(pd.DataFrame(residuals**2).mean())
         table[f"bias{suffix}"] = pd.DataFrame(residuals).mean()

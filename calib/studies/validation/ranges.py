@@ -68,3 +68,28 @@ def from_small_scores(
         **_named("from_small_score", residuals, large, data, seed),
         **_named("from_small_hazard_score", residuals, in_hazard_range(data), data, seed),
     }
+
+
+def location_scores(
+    misfit: Misfit, new_sites: Misfit | None, data: Dataset, columns: list[int], seed: int
+) -> dict[str, float]:
+    """With terms by location: for new events, and for new events at sites that were not seen either."""
+    if np.isnan(misfit.residuals[2]).all():
+        return {}
+    everywhere = np.ones(len(data), dtype=bool)
+
+    def ratio(own: Misfit) -> float:
+        standardised = (own.residuals[2] / own.sigmas[2])[:, columns]
+        return resampled_score(standardised, data.event_index, seed)[0]
+
+    residuals = misfit.residuals[2][:, columns]
+    scores = {
+        **_named("score_with_locations", residuals, everywhere, data, seed),
+        **_named("hazard_score_with_locations", residuals, in_hazard_range(data), data, seed),
+        "rms_over_scatter_with_locations": ratio(misfit),
+    }
+    if new_sites is not None:
+        for name, way in (("new_sites_score", 2), ("new_sites_ergodic_score", 0)):
+            scores |= _named(name, new_sites.residuals[way][:, columns], everywhere, data, seed)
+        scores["new_sites_rms_over_scatter"] = ratio(new_sites)
+    return scores

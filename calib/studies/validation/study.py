@@ -23,6 +23,11 @@ from calib.studies.validation.settings import ValidateSettings
 _TREND_VARIABLES = ("mag", "rrup_km", "depth_km", "vs30_mps")
 _LOGARITHMIC = ("rrup_km", "vs30_mps")
 _BINS = 8
+_LOCATION_SCORES = {
+    "With terms by location": "score_with_locations",
+    "With them, at sites that were not seen either": "new_sites_score",
+    "Without them, at those sites": "new_sites_ergodic_score",
+}
 
 
 def validate(
@@ -34,6 +39,7 @@ def validate(
 ) -> Run:
     scored = held_out.scored_measures(data, settings.period_range_s)
     misfits, from_small = _cross_validated(data, plan, settings, executor)
+    new_sites = _at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
     seed = plan.settings.seed
     if plan.settings.selection.trigger_g is not None:
         note(
@@ -64,6 +70,7 @@ def validate(
             | held_out.overall(table, scored)
             | ranges.hazard_scores(misfit, data, columns, seed)
             | ranges.from_small_scores(from_small.get(name), data, columns, seed)
+            | ranges.location_scores(misfit, new_sites.get(name), data, columns, seed)
         )
         by_period.append(table[table["n_records"] > 0].assign(model=name))
         residuals = pd.DataFrame(misfit.residuals[0][:, columns]).mean(axis=1).to_numpy()
@@ -79,6 +86,11 @@ def validate(
         f"There, from a fit to the events below M{ranges.SMALL_MAG:g} alone: "
         f"{_ranking(summary, 'from_small_hazard_score')}.",
         f"On all records: {_ranking(summary, 'score')}.",
+        *(
+            f"{label}: {_ranking(summary, score)}."
+            for label, score in _LOCATION_SCORES.items()
+            if score in summary
+        ),
         f"A score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
         f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
         "standard error comes from resampling events, and is itself unsure if they are few.",
@@ -146,6 +158,28 @@ def _cross_validated(
             if topic_of(message) is not Topic.FLAGGED_STRESS:
                 note(f"In a fold of {method}: {message}")
     return misfits, from_small
+
+
+def _at_new_sites(
+    data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
+) -> dict[str, held_out.Misfit]:
+    """Each fold also leaves out one share of the stations, and is scored on those alone."""
+    folds = held_out.folds_of(data, settings.folds)
+    site_folds = data.station_index % settings.folds
+    splits = [
+        (
+            data.take(np.flatnonzero((folds != fold) & (site_folds != fold))),
+            data.take(np.flatnonzero(folds == fold)),
+        )
+        for fold in range(settings.folds)
+    ]
+    misfits: dict[str, held_out.Misfit] = {}
+    for method in settings.methods:
+        tasks = [partial(held_out.predict_fold, *split, plan, method, False) for split in splits]
+        misfit = held_out.joined(folds, [one.result() for one in executor.run("New sites", tasks)])
+        misfit.residuals[:, folds != site_folds] = np.nan
+        misfits[method] = misfit
+    return misfits
 
 
 def _variables(data: Dataset, residuals: Array) -> Iterator[tuple[str, Array, Array]]:

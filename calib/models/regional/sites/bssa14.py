@@ -38,4 +38,5 @@ BSSA14 = SiteModel(
     vs30_range_mps=(150.0, 1500.0),
     linear=_linear,
     nonlinear=_nonlinear,
+    table="bssa14",
 )

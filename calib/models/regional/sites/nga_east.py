@@ -68,4 +68,5 @@ NGA_EAST = SiteModel(
     linear=_linear,
     nonlinear=_nonlinear,
     driver="ya15-cena",
+    table="nga-east-site",
 )

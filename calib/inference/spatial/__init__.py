@@ -1,0 +1,1 @@
+"""Source, site and path terms by location, fitted to a calibration's residuals."""

@@ -1,0 +1,176 @@
+"""Fitted terms by location, and what they do to a prediction."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from calib.core.errors import counted
+from calib.core.geography import distance_km
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.scaling import rupture_size_km
+from calib.core.scenarios import LOCATION, Scenarios
+from calib.core.values import Value
+from calib.models.regional.spatial_fields import (
+    FIELDS_BY_NAME,
+    PART_OF,
+    Places,
+    has_place,
+    is_located,
+)
+
+THOUSANDTHS = 1000
+_FAR_SHARE = 0.95
+_SLACK_KM = 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Nodes:
+    """With a last row for the nodes that no record reaches."""
+
+    keys: Array
+    values: Array
+    unknown: Array
+
+
+class FittedField(Value):
+    """One field's posterior.
+
+    Attributes
+    ----------
+    share
+        Its variance, over that of the part of the ergodic sigma that scales it.
+    keys
+        The nodes that records reach, in increasing order. All others are as under the prior.
+    values : (nodes, measures)
+        The mean at each node, in thousandths of the field's sd.
+    unknown : (nodes,)
+        The variance that remains at each node, in thousandths of the field's.
+    """
+
+    share: NonNegativeFloat
+    keys: tuple[int, ...] = Field((), repr=False)
+    values: tuple[tuple[int, ...], ...] = Field((), repr=False)
+    unknown: tuple[int, ...] = Field((), repr=False)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not len(self.keys) == len(self.values) == len(self.unknown) or any(
+            np.diff(self.keys) <= 0
+        ):
+            raise ValueError("give increasing keys, each with its values and its unknown variance")
+        return self
+
+    @cached_property
+    def nodes(self) -> _Nodes:
+        values = np.pad(np.array(self.values), ((0, 1), (0, 0))) / THOUSANDTHS
+        unknown = np.append(np.array(self.unknown) / THOUSANDTHS, 1)
+        return _Nodes(np.append(self.keys, -1), values, unknown)
+
+
+@dataclass(frozen=True)
+class LocalEffect:
+    """At each scenario, as (rows, measures) in ln units, or their squares.
+
+    `aleatory` has the variance of each part of sigma. `unknown_share`, (rows,), is how much of the
+    smooth fields' variance the records leave there.
+    """
+
+    term: Array
+    epistemic_variance: Array
+    aleatory: dict[str, Array]
+    unknown_share: Array
+
+
+class SpatialTerms(Value):
+    """ln Y gains the sum over the fields of sqrt(share) x its part of sigma x the field."""
+
+    # The latitude and longitude of the map's origin.
+    centre: tuple[float, float]
+    fields: dict[str, FittedField]
+    # Of phi_ss squared: what no field explains.
+    record_share: NonNegativeFloat
+    # Records fix the fields' sum better than each field. If the fields' own remaining variances are
+    # a share m of their whole, that of the sum is m to this power.
+    overlap: float = Field(1.0, ge=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if unknown := sorted(self.fields.keys() - FIELDS_BY_NAME.keys()):
+            raise ValueError(f"unknown fields {unknown}; the fields are {list(FIELDS_BY_NAME)}")
+        return self
+
+    def effect(
+        self,
+        places: Places,
+        ergodic: dict[str, Array],
+        to_measures: Array,
+        kinds: Collection[str] = tuple(PART_OF),
+    ) -> LocalEffect:
+        """A field whose inputs are not known stays in sigma, and so does one that is not of `kinds`.
+
+        `ergodic` has tau, phi_s2s and phi_ss as (rows, measures). `to_measures` interpolates from
+        the model's measures.
+        """
+        term = np.zeros(ergodic["tau"].shape)
+        remaining_sum = np.zeros(term.shape)
+        whole = np.zeros(term.shape)
+        aleatory = {part: np.zeros(term.shape) for part in ergodic}
+        aleatory["phi_ss"] += self.record_share * ergodic["phi_ss"] ** 2
+        smooth = np.zeros((2, len(term)))
+        for name, fitted in self.fields.items():
+            field = FIELDS_BY_NAME[name]
+            part = PART_OF[field.kind]
+            variance = fitted.share * ergodic[part] ** 2
+            if not (fitted.keys and field.kind in kinds):
+                aleatory[part] += variance
+                continue
+            keys, weights = field.nodes(places)
+            nodes = fitted.nodes
+            rows = np.searchsorted(nodes.keys[:-1], keys)
+            rows[nodes.keys[rows] != keys] = -1
+            term += np.sqrt(variance) * (
+                np.einsum("rn,rnm->rm", weights, nodes.values[rows]) @ to_measures
+            )
+            remaining = np.sum(weights**2 * nodes.unknown[rows], axis=1)
+            is_known = np.asarray(weights.any(axis=1))
+            remaining_sum += variance * remaining[:, None]
+            whole += variance * is_known[:, None]
+            aleatory[part] += variance * ~is_known[:, None]
+            if field.over:
+                smooth += variance[:, 0] * [remaining, is_known]
+        epistemic = whole * (remaining_sum / np.maximum(whole, 1e-300)) ** self.overlap
+        is_located = places.is_located[:, None]
+        return LocalEffect(
+            term=term * is_located,
+            epistemic_variance=epistemic * is_located,
+            aleatory={p: np.where(is_located, v, ergodic[p] ** 2) for p, v in aleatory.items()},
+            unknown_share=smooth[0] / np.maximum(smooth[1], 1e-300),
+        )
+
+
+def warn_of_places(scenarios: Scenarios, effect: LocalEffect, owner: str) -> None:
+    located = is_located(scenarios)
+    whole = has_place(scenarios, "event") & has_place(scenarios, "station")
+    if count := int(np.sum(~located)):
+        note(f"{counted(count, 'scenario')} without coordinates: they get the ergodic answer.")
+    if count := int(np.sum(located & ~whole)):
+        note(
+            f"{counted(count, 'scenario')} without the event's or the site's coordinates: no path term."
+        )
+    if count := int(np.sum(effect.unknown_share > _FAR_SHARE)):
+        note(
+            f"{counted(count, 'scenario')} far from the records of {owner}. What is unknown there is in "
+            "the interval, not in sigma: use both, or leave out the coordinates."
+        )
+    apart_km = distance_km(*(scenarios.given(name) for name in LOCATION))
+    # An epicentre may be a rupture's length from its nearest point.
+    slack_km = _SLACK_KM + 0.2 * apart_km + 2 * rupture_size_km(scenarios.mag)[0]
+    if count := int(np.sum(np.abs(apart_km - scenarios.rrup_km()) > slack_km)):
+        note(
+            f"{counted(count, 'scenario')} whose coordinates are far from rrup_km apart. Check both."
+        )

@@ -1,0 +1,149 @@
+"""A model's own predictions, split into the tables that `lookup.Tables` adds up."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.errors import InputError
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
+from calib.models.regional.parameter_set import ParameterSet, driving_pga_g
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
+from calib.models.regional.sites import site_model
+from calib.outputs.gsim.lookup import Tables
+
+Quantity = Callable[[Scenarios], Array]
+_LARGEST_ERROR = 0.02
+_COLUMNS = {
+    "mag": "mag",
+    "rrup": "rrup_km",
+    "rjb": "rjb_km",
+    "depth": "depth_km",
+    "vs30": "vs30_mps",
+}
+# Close where the spreading has its hinges.
+_DISTANCES_KM = np.concatenate(
+    [
+        np.arange(0, 3, 0.15),
+        np.geomspace(3, 25, 44)[:-1],
+        np.geomspace(25, 200, 140)[:-1],
+        np.geomspace(200, 2000, 32),
+    ]
+)
+_FINE = {
+    "mag": np.arange(40, 191) / 20,
+    "rrup": _DISTANCES_KM,
+    "rjb": _DISTANCES_KM,
+    "depth": np.concatenate([np.arange(-5, 20, 0.2), np.arange(20, 50.1, 1)]),
+    "vs30": np.union1d(np.geomspace(100, 4000, 300), [400, 600, 760, 1500, 2000, 3000]),
+}
+_COARSE = {
+    "mag": np.arange(8, 39) / 4,
+    "rrup": np.union1d(_DISTANCES_KM[::5], [8, 32, 50, 200, 2000]),
+    "depth": np.array([-5, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 50.0]),
+}
+_COARSE |= {"rjb": _COARSE["rrup"], "vs30": _FINE["vs30"]}
+_LN_PGA = np.linspace(-10, 3, 66)
+_BASE = {"mag": 6.0, "rrup": 20.0, "depth": 10.0, "vs30": REFERENCE_VS30_MPS}
+_NOTHING = 2e-5
+
+
+def _on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Array:
+    """(*grids, measures). Rjb is Rrup unless it is given."""
+    values = (
+        _BASE | held | dict(zip(grids, np.meshgrid(*grids.values(), indexing="ij"), strict=True))
+    )
+    values.setdefault("rjb", values["rrup"])
+    result = quantity(Scenarios.of(**{_COLUMNS[axis]: v for axis, v in values.items()}))
+    return result.reshape(*map(len, grids.values()), -1)
+
+
+class Tabulation:
+    """The arrays of one model's file."""
+
+    def __init__(self, name: str, imts: Sequence[str], vs30_range: tuple[float, float]) -> None:
+        self._imts = list(imts)
+        self.arrays: dict[str, Array] = {
+            "name": np.array(name),
+            "imts": np.array(imts),
+            "vs30_range": np.array(vs30_range),
+            "mag_range": _FINE["mag"][[0, -1]],
+            "rrup_range": _FINE["rrup"][[0, -1]],
+        }
+
+    def add(
+        self, name: str, values: Array, grids: dict[str, Array], imts: Sequence[str] | None = None
+    ) -> None:
+        if np.abs(values).max() > _NOTHING:
+            own = {"values": values.astype(np.float32), "axes": np.array(list(grids)), **grids}
+            own["imts"] = np.array(imts or self._imts)
+            self.arrays |= {f"{name}/{key}": array for key, array in own.items()}
+
+    def add_rock(self, name: str, quantity: Quantity, is_smooth: bool = False) -> None:
+        """At 760 m/s: f = A(M, Rrup) + B(M, Rjb) + C(M, depth), and what that leaves on a coarse grid."""
+        axes = _COARSE if is_smooth else _FINE
+
+        def grids(*names: str) -> dict[str, Array]:
+            return {axis: axes[axis] for axis in names}
+
+        by_rjb = _on_grid(quantity, grids("mag", "rjb"), rrup=axes["rrup"][-1])
+        by_rjb -= by_rjb[:, -1:].copy()
+        by_depth = (
+            _on_grid(quantity, grids("mag", "depth")) - _on_grid(quantity, grids("mag"))[:, None]
+        )
+        self.add(
+            f"{name}.distance",
+            _on_grid(quantity, grids("mag", "rrup")) - by_rjb,
+            grids("mag", "rrup"),
+        )
+        self.add(f"{name}.rjb", by_rjb, grids("mag", "rjb"))
+        self.add(f"{name}.depth", by_depth, grids("mag", "depth"))
+
+    def add_remainder(self, name: str, quantity: Quantity) -> None:
+        """For a smooth quantity in which magnitude, distance and depth do not part."""
+        grids = {axis: _COARSE[axis] for axis in ("mag", "rrup", "depth")}
+        self.add(f"{name}.remainder", _on_grid(quantity, grids), grids)
+
+    def add_vs30(self, name: str, quantity: Quantity) -> None:
+        grids = {"vs30": _FINE["vs30"]}
+        self.add(f"{name}.vs30", _on_grid(quantity, grids) - _on_grid(quantity, {}), grids)
+
+    def add_site(self, model: ParameterSet) -> None:
+        """The site model at all its own periods, the regional terms in Vs30, and the driving PGA."""
+        site = site_model(model.site)
+        imts = imt.ordered({*self._imts, *(m for m in site.imts if imt.covers(self._imts, m))})
+        vs30 = {"vs30": _FINE["vs30"]}
+        self.add("mean.linear", site.linear(imts, vs30["vs30"]), vs30, imts)
+        grids = {"vs30": np.union1d(vs30["vs30"][::2], [760]), "ln_pga": _LN_PGA}
+        vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
+        nonlinear = site.nonlinear(imts, vs30_mps, np.exp(ln_pga))
+        self.add("mean.nonlinear", nonlinear.reshape(-1, len(_LN_PGA), len(imts)), grids, imts)
+        self.add_vs30("mean", lambda s: model.ln_reference(s, self._imts, model.ln_stress(s)))
+        if "PGA" in model.imts:
+            self.add_rock("ln_pga", lambda s: model.ln_median(s, ["PGA"]))
+        else:
+            self.add_rock("ln_pga", lambda s: np.log(driving_pga_g(site, s))[:, None])
+
+    def largest_error(self, model: Model, quantities: dict[str, Quantity]) -> float:
+        """Against the model itself, at random scenarios. Tables that miss it are refused."""
+        rng = np.random.default_rng(0)
+        count = 400
+        rrup = np.exp(rng.uniform(0, np.log(500), count))
+        columns = {
+            "mag": rng.uniform(3, 8.5, count),
+            "rrup": rrup,
+            "rjb": np.sqrt(np.maximum(rrup**2 - rng.uniform(0, 10, count) ** 2, 0)),
+            "depth": rng.uniform(0, 25, count),
+            "vs30": np.exp(np.interp(rng.random(count), (0, 1), np.log(self.arrays["vs30_range"]))),
+        }
+        scenarios = Scenarios.of(**{_COLUMNS[axis]: values for axis, values in columns.items()})
+        found = Tables(self.arrays).evaluate(columns, tuple(self._imts))
+        error = max(np.abs(found[n] - own(scenarios)).max() for n, own in quantities.items())
+        if not error < _LARGEST_ERROR:
+            raise InputError(
+                f"{model.name} cannot be written as a GSIM: its tables would miss it by {error:.2f} "
+                "(ln units). Use OpenQuake's own class for a published model, or --to openquake."
+            )
+        return float(error)
