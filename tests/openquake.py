@@ -5,9 +5,11 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import calib
 from benchmarks.harness import openquake_python
 
 _OQ = "from openquake.commands.__main__ import oq\nif __name__ == '__main__':\n    oq()\n"
@@ -125,3 +127,31 @@ def hazard_curves(folder):
     """The mean probabilities of exceedance of the latest job, as sites by levels."""
     path = max(folder.rglob("hazard_curve-mean-*.csv"), key=lambda p: p.stat().st_mtime)
     return pd.read_csv(path, skiprows=1).sort_values("lon").filter(like="poe-")
+
+
+_SITE_TERM = """
+import json, sys, types
+import numpy as np
+from openquake.hazardlib.gsim.nga_east import get_site_amplification
+from openquake.hazardlib.imt import from_string
+vs30, pga, imts = json.loads(sys.argv[1])
+gsim = types.SimpleNamespace(site_epsilon=0)
+terms = [get_site_amplification(gsim, from_string(m), np.array(pga), np.array(vs30)) for m in imts]
+print(json.dumps(np.array(terms).tolist()))
+"""
+
+
+def nga_east_site_errors():
+    """Ours less OpenQuake's, both measured from 3,000 m/s: (scenarios, measures)."""
+    model = calib.load_model("stable-crust")
+    imts = [*model.imts, "SA(0.35)"]
+    grid = {
+        "mag": np.array([4, 6, 8])[:, None, None],
+        "rrup_km": np.array([2, 30])[:, None],
+        "imts": imts,
+    }
+    vs30 = np.geomspace(200, 3000, 40)
+    on_site, on_rock = (calib.predict(model, vs30_mps=v, **grid) for v in (vs30, 0 * vs30 + 3000))
+    inputs = [on_site["vs30_mps"].tolist(), on_rock["PGA"].tolist(), imts]
+    theirs = np.transpose(evaluate(_SITE_TERM, json.dumps(inputs)))
+    return np.log(on_site[imts] / on_rock[imts]).to_numpy() - theirs

@@ -20,6 +20,7 @@ SOUTHERN_CALIFORNIA = "flatfiles/nga_west2/southern_california.csv.gz"
 RIDGECREST = "flatfiles/gmprocess/ridgecrest2019.csv.gz"
 BALKANS = "flatfiles/esm/balkans.csv.gz"
 SPECTRA = "flatfiles/fourier/spectra_logmean.csv.gz"
+AS_EXSIM_WAS_RUN = {"fault.slip": "uniform", "fault.beta_by_depth": None, "path.duration": "ab95"}
 FEW_IMTS = ["PGA", "SA(0.05)", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(3.0)"]
 SMSIM_MODELS = {
     "table4.1": "ya15-generic",
@@ -40,6 +41,8 @@ TABLE_2_2 = {
     "Duzce": (7.14, -1.4, 45, 24.9, 406, 0.0380),
     "L'Aquila": (6.30, -1.4, 45, 8.6, 195, 0.0370),
 }
+# The two events that have a sag, with their eps (section 2.7).
+SAGS = {"Landers": 0.027, "Northridge": 0.113}
 
 
 def shared(name):
@@ -153,7 +156,7 @@ def exsim_errors(scenario, realizations):
     frequencies = theirs["fas_rms_cm_s"].columns
     psa, fas = [f"SA({1 / f})" for f in frequencies], [f"FAS({f})" for f in frequencies]
     ours = calib.simulate(
-        calib.load_simulation("ab06", settings={"fault.slip": "uniform"}),
+        calib.load_simulation("ab06", settings=AS_EXSIM_WAS_RUN),
         sites.drop(columns=["rrup_km", "rjb_km"]),
         method="finite",
         realizations=realizations,
@@ -227,7 +230,7 @@ def coverage_trial(seed, mcmc=False, events=30, prior="generic"):
 
 
 def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2):
-    """Fourier spectra of one of Table 2.2's events at 160 stations, from eqs 2.1-2.5 and 2.7."""
+    """Fourier spectra of one of Table 2.2's events at 160 stations, from eqs 2.1-2.5, 2.7 and 2.8."""
     mag, b1, transition, h, stress, kappa = TABLE_2_2[name]
     rng = np.random.default_rng([seed, list(TABLE_2_2).index(name)])
     f = (10 ** (np.arange(-15, 15) / 10)).round(5)
@@ -235,10 +238,13 @@ def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2)
     rrup = np.exp(rng.uniform(*np.log(rrup_km), 160))
     r, moment = np.hypot(rrup, h)[:, None], 10 ** (1.5 * mag + 16.05)
     corner = 4.9e6 * 3.5 * (stress / moment) ** (1 / 3)
+    lower, eps = 10 ** (2.181 - 0.496 * mag), SAGS.get(name, 1)
+    upper = np.sqrt((corner**2 - (1 - eps) * lower**2) / eps)
+    shape = (1 - eps) / (1 + (f / lower) ** 2) + eps / (1 + (f / upper) ** 2)
     source = 0.55 * 0.71 * 2e-20 / (4 * np.pi * 2.8 * 3.5**3) * moment * (2 * np.pi * f) ** 2
     spreading = np.minimum(r, transition) ** b1 * np.maximum(r / transition, 1) ** -0.5
     loss = np.exp(-np.pi * f * (kappa + r / (180 * f**0.45 * 3.5)))
-    spectra = source / (1 + (f / corner) ** 2) * spreading * loss
+    spectra = source * shape * spreading * loss
     spectra *= np.exp(noise * rng.standard_normal(spectra.shape))
     about = {"event_id": f"synthetic {name}", "station_id": np.arange(160).astype(str), "mag": mag}
     table = pd.DataFrame(about | {"rrup_km": rrup, "fmin_hz": 0.01})

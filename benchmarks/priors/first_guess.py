@@ -28,9 +28,9 @@ WIDTHS = {
     "h_small": 0.15, "h_large": 0.05, "anchor_km": 15.0, "anchor_vs30_mps": 500.0,
 }  # fmt: skip
 SIGMA_WIDTHS = {
-    "tau": (0.2, 0.15), "phi_s2s": (0.2, 0.12), "phi_ss": (0.12, 0.08),
+    "tau": (0.2, 0.15), "phi_s2s": (0.2, 0.15), "phi_ss": (0.12, 0.1),
     "phi_s2s_far": (0.15,), "phi_s2s_far_large": (0.2,),
-    "phi_ss_far": (0.1,), "phi_ss_far_large": (0.15,), "phi_ss_near": (0.1,), "tau_far": (0.15,),
+    "phi_ss_far": (0.1,), "phi_ss_far_large": (0.15,), "phi_ss_near": (0.1,),
 }  # fmt: skip
 SIGMAS = {"tau": 0.38, "phi_s2s": 0.4, "phi_ss": 0.46}
 # How much of the small events' own level is left at each of the regional surface's magnitudes.

@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import wraps
+from datetime import date
+from functools import cache, wraps
 from importlib import metadata
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, get_args
 
 from calib.core import imt
 from calib.core.errors import InputError, listing, suggestion
-from calib.core.notes import gathered, note
+from calib.core.notes import gathered, most_important_first, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.values import build, read_toml
@@ -39,6 +40,12 @@ ModelLike: TypeAlias = PathLike | Model | Simulation | Run
 P = ParamSpec("P")
 
 
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "pandas", "lmfit", "emcee")
+    return {"calib": __version__, **{name: metadata.version(name) for name in packages}}
+
+
 def reported(function: Callable[P, Run]) -> Callable[P, Run]:
     """Run on one BLAS thread, and put every warning into the result as well as raising it."""
 
@@ -46,7 +53,8 @@ def reported(function: Callable[P, Run]) -> Callable[P, Run]:
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Run:
         with gathered() as notes, one_blas_thread():
             run = finished(function(*args, **kwargs))
-        return replace(run, warnings=tuple(notes))
+        origin = {"date": date.today().isoformat(), "versions": _versions(), **run._origin}
+        return replace(run, warnings=tuple(most_important_first(notes)), _origin=origin)
 
     return wrapper
 
@@ -203,9 +211,7 @@ def with_provenance(run: Run, **origin: Any) -> Run:
     """The run, its model recording what it was made from and with."""
     if not isinstance(run.model, catalogue.StoredModel):
         return run
-    packages = ("numpy", "scipy", "pandas", "lmfit", "emcee")
-    versions = {"calib": __version__, **{name: metadata.version(name) for name in packages}}
-    provenance = {"command": run.command, **origin, "versions": versions}
+    provenance = {"command": run.command, **origin, "versions": _versions()}
     return replace(run, model=run.model.model_copy(update={"provenance": provenance}))
 
 
@@ -218,7 +224,14 @@ def on_records(run: Run, records: Records, selected: Selected, settings: Setting
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
     verdict = (selected.caveat, *run.verdict) if selected.caveat else run.verdict
     return with_provenance(
-        replace(run, verdict=verdict, tables=tables, _settings=settings),
+        replace(
+            run,
+            verdict=verdict,
+            tables=tables,
+            _settings=settings,
+            _headline=run._headline + bool(selected.caveat),
+            _origin={"inputs": inputs_of(records)},
+        ),
         inputs=inputs_of(records),
         seed=settings.seed,
         settings=settings_data(settings, lambda path: Path(path).name),

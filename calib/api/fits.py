@@ -22,6 +22,7 @@ from calib.inference.run import Run
 from calib.inference.trigger import clear_of_trigger
 from calib.models.catalogue import parameter_set
 from calib.records.table import Flatfiles
+from calib.simulation.model import SimulationModel
 
 
 def _named(source: object) -> str | None:
@@ -103,7 +104,7 @@ def estimate_stress(
     flatfile
         A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
     model
-        A built-in name, a path, a run, or a model.
+        The region's parameter set; or a finite-fault simulation, such as ``"ab06"``.
     free_mag
         Estimate moment magnitude too.
     config
@@ -133,11 +134,18 @@ def estimate_stress(
     source = chosen.stress.model if model is None else model
     if source is None:
         raise InputError("Name the region's parameter set with --model, such as ya15-california.")
-    region = parameter_set(as_model(source), "An event's stress")
+    # ab06 names both the published equations and their simulation; only that has a stress to fit.
+    region = as_model(as_simulation("ab06") if source == "ab06" else source)
+    if not isinstance(region, SimulationModel):
+        region = parameter_set(region, "An event's stress")
     records, selected = selected_records(flatfile, chosen)
-    run = new_events.estimate_stress(
-        clear_of_trigger(selected.data, chosen.selection.trigger_g), region, chosen
-    )
+    data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
+    if isinstance(region, SimulationModel):
+        from calib.inference.simulation.finite_fault import finite_fault_stress
+
+        run = finite_fault_stress(data, region.simulation, chosen)
+    else:
+        run = new_events.estimate_stress(data, region, chosen)
     return on_records(run, records, selected, chosen)
 
 

@@ -24,15 +24,20 @@ from calib.api.arguments import (
 )
 from calib.core.errors import InputError
 from calib.core.notes import note
+from calib.core.protocol import Model
 from calib.inference.intake import selected_records
 from calib.inference.run import Run
-from calib.models.catalogue import from_json, parameter_set
+from calib.models.catalogue import PARAMETERS_FILE, citations, from_json, parameter_set
+from calib.models.logic_tree import TREE_FILE, LogicTree
+from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs import export as tables
 from calib.outputs.gsim.folder import export_gsim
 from calib.outputs.run_folder import open_run
 from calib.records.table import Flatfiles
 from calib.studies import comparison
 from calib.studies.host_to_target import tree_on_target
+
+_USUAL_MAGS = (4.5, 6.0, 7.5)
 
 
 @reported
@@ -44,7 +49,7 @@ def branches(
     Parameters
     ----------
     model
-        A joint calibration, a sweep, or any parameter set if `stress_sd` is given.
+        A joint calibration, a sweep, or with `stress_sd` any parameter set, ``ab06`` or ``silva02-...``.
     n
         The number of branches: by default 5, or all members of a sweep.
     stress_sd
@@ -78,13 +83,15 @@ def branches(
             parameter_set(from_json(str(model.documents[f]), f), "A branch") for f in done["model"]
         ]
         return study.from_sweep("the sweep", members, done["weight"].to_numpy(float), n)
-    fitted, weights = (
-        parameter_set(as_model(model), "A logic tree"),
-        study.branch_weights(n, weighting),
-    )
+    chosen, weights = as_model(model), study.branch_weights(n, weighting)
+    if stress_sd is None and rule == "silva" and not isinstance(chosen, ParameterSet):
+        stress_sd = study.SILVA_STRESS_SD
+        note(f"No --stress-sd was given: it is {stress_sd:g}, as in the example of Silva et al.")
     if stress_sd is None:
-        return study.from_posterior(fitted, weights)
-    return study.from_stress(fitted, weights, stress_sd)
+        return study.from_posterior(
+            parameter_set(chosen, "A logic tree without --stress-sd"), weights
+        )
+    return study.from_stress(chosen, weights, stress_sd)
 
 
 @reported
@@ -155,7 +162,7 @@ def compare(
     models: Sequence[ModelLike],
     *,
     imts: Imts = None,
-    mags: Sequence[float] = (4.5, 6.0, 7.5),
+    mags: Sequence[float] = _USUAL_MAGS,
     distances_km: Sequence[float] = (10.0, 50.0, 150.0),
     vs30_mps: float = 760.0,
     depth_km: float = 10.0,
@@ -172,7 +179,8 @@ def compare(
     imts
         Such as ``["PGA", "SA(0.2)", 1.0]``; by default three that all have.
     mags, distances_km
-        The panels' magnitudes and rupture distances.
+        The panels' magnitudes and rupture distances. With a flatfile, the magnitudes are by default
+        those of its events, up to the largest.
     vs30_mps, depth_km
         The site and the hypocentre's depth.
     flatfile
@@ -193,14 +201,30 @@ def compare(
     >>> calib.compare(["ya15-california", "bssa14"]).tables["curves"]["model"].nunique()
     2
     """
-    subjects = [
-        as_model_or_tree(model) for model in ([models] if isinstance(models, str) else models)
-    ]
+    sources = [models] if isinstance(models, str) else models
+    subjects = [as_model_or_tree(source) for source in sources]
     data = None
     if flatfile is not None or config is not None:
         data = selected_records(flatfile, as_settings(flatfile, config, settings, {}))[1].data
         warn_of_unread(settings, "compare", ("selection",))
+        if mags is _USUAL_MAGS:
+            mags = comparison.mags_with_recordings(data)
     elif settings:
         note("The settings are for a flatfile's recordings, and none was given.")
     trellis = comparison.Trellis(as_imts(imts), mags, distances_km, vs30_mps, depth_km)
-    return comparison.compare(subjects, trellis, data)
+    labels = [_label(*pair, sources) for pair in zip(sources, subjects, strict=True)]
+    return comparison.compare(subjects, labels, trellis, data)
+
+
+def _label(source: ModelLike, subject: Model | LogicTree, sources: Sequence[ModelLike]) -> str:
+    """A stored model goes by its folder or file; by the whole path if another ends the same."""
+
+    def short(one: ModelLike) -> str | None:
+        if not isinstance(one, str | os.PathLike) or one in citations() or not Path(one).exists():
+            return None
+        path = Path(one).resolve()
+        return path.parent.name if path.name in (PARAMETERS_FILE, TREE_FILE) else path.name
+
+    if (name := short(source)) is None:
+        return subject.name
+    return name if list(map(short, sources)).count(name) == 1 else str(source)

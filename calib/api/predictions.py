@@ -24,7 +24,7 @@ from calib.api.arguments import (
 )
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import gathered, note
-from calib.core.numerics import one_thread
+from calib.core.numerics import Array, one_thread
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
@@ -33,7 +33,14 @@ from calib.outputs.accelerograms import accelerogram_folder
 from calib.records.scenario_file import read_scenarios
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.finite_fault.scenarios import SITE_COLUMNS
-from calib.simulation.model import DEFAULT_IMTS, Method, SimulationModel, simulated
+from calib.simulation.model import (
+    DEFAULT_IMTS,
+    ON_A_FAULT,
+    Method,
+    SimulationModel,
+    own_method,
+    simulated,
+)
 from calib.simulation.spectrum import level as spectral_level
 from calib.simulation.time_domain.realisations import Sampling
 from calib.studies.host_to_target import OnTargetRock
@@ -56,7 +63,7 @@ def _filled(
 
 def _scenarios(
     table: TableSource | None, columns: dict[str, Any], finite_fault: bool = False
-) -> tuple[Scenarios, pd.DataFrame]:
+) -> tuple[Scenarios, pd.DataFrame | Mapping[str, Array]]:
     given = {name: value for name, value in columns.items() if value is not None}
     if table is not None:
         further = (SITE_COLUMNS, list(Fault.model_fields)) if finite_fault else ()
@@ -64,7 +71,7 @@ def _scenarios(
     if not given:
         raise InputError("Give a file of scenarios, or a magnitude and distance (--mag, --rrup).")
     scenarios = Scenarios.of(**given)
-    return scenarios, pd.DataFrame(scenarios.columns)
+    return scenarios, scenarios.columns
 
 
 def predict(
@@ -132,11 +139,12 @@ def simulate(
     simulation: SimulationLike,
     scenarios: TableSource | None = None,
     *,
-    method: str = "rvt",
+    method: str | None = None,
     imts: Imts = None,
     damping: float = 0.05,
     realizations: int = 100,
     accelerograms: PathLike | None = None,
+    vertical: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     **columns: Any,
@@ -150,8 +158,8 @@ def simulate(
     scenarios, **columns
         As for `predict`.
     method
-        ``"rvt"``, ``"time"`` or ``"finite"``. The last two give geometric means, and the scatter
-        between realisations as ``<imt>_sigma``.
+        ``"rvt"``, ``"time"``, ``"finite"`` or ``"finite-rvt"``. By default RVT, or a finite-fault
+        model's own. All but RVT give geometric means, and their scatter as ``<imt>_sigma``.
     imts
         PGA, PGV, ``SA(period)`` and ``FAS(frequency)``; by default the first two and 31 periods.
     damping
@@ -160,6 +168,8 @@ def simulate(
         How many accelerograms to make for each scenario.
     accelerograms
         A new folder, into which each realisation is written as CSV and as PEER AT2.
+    vertical
+        Add ``<imt>_vertical`` and ``<imt>_v_over_h``, by RVT.
     seed
         The same seed gives the same numbers.
     jobs
@@ -177,9 +187,12 @@ def simulate(
     ['mag', 'rrup_km', 'PGA', 'SA(1.0)']
     """
     sampling = checked_sampling(imts, realizations, seed, jobs, damping)
-    pieces = simulate_in_pieces(simulation, scenarios, columns, method, sampling, accelerograms)
+    pieces = simulate_in_pieces(
+        simulation, scenarios, columns, method, sampling, accelerograms, vertical
+    )
     with gathered():
-        return pd.concat(pieces, ignore_index=True)
+        tables = list(pieces)
+    return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
 
 
 def checked_sampling(
@@ -195,39 +208,52 @@ def simulate_in_pieces(
     simulation: SimulationLike,
     scenarios: TableSource | None,
     columns: dict[str, Any],
-    method: str,
+    method: str | None,
     sampling: Sampling,
     accelerograms: PathLike | None,
+    vertical: bool,
 ) -> Iterator[pd.DataFrame]:
     """`simulate`, a piece at a time, so that a caller that writes them needs little memory."""
-    chosen, how = as_simulation(simulation), one_of(method, Method, "method")
-    asked, inputs = _scenarios(scenarios, columns, finite_fault=how == "finite")
-    if how == "finite":
+    chosen = as_simulation(simulation)
+    how = own_method(chosen) if method is None else one_of(method, Method, "method")
+    asked, inputs = _scenarios(scenarios, columns, finite_fault=how in ON_A_FAULT)
+    if how in ON_A_FAULT:
         # The fault takes its depth from the scenario, under our name however the file spelt it.
-        faults = inputs.assign(depth_km=asked.given("depth_km"))
+        faults = pd.DataFrame(inputs).assign(depth_km=asked.given("depth_km"))
         warn_of_use(SimulationModel(chosen), asked, also_used=("depth_km", "rrup_km"))
     else:
         faults = None
         warn_of_use(SimulationModel(chosen), asked)
         of_faults = {*SITE_COLUMNS, *Fault.model_fields} - {"depth_km"}
-        if unused := [name for name in inputs.columns if name.lower() in of_faults]:
+        if unused := [str(name) for name in inputs if str(name).lower() in of_faults]:
             note(f"Only --method finite uses {listing(unused, 12)}.")
-    if how == "rvt" and (sampling.realizations, sampling.seed) != (
+    is_random = how != "rvt" or (chosen.site.soil and chosen.site.soil.variation)
+    if not is_random and (sampling.realizations, sampling.seed) != (
         Sampling.realizations,
         Sampling.seed,
     ):
         note("RVT has no randomness, so it takes no account of the seed or the realizations.")
+    if vertical and is_random:
+        raise InputError("Vertical motion is by RVT, on one soil column. Use --method rvt.")
     with ExitStack() as stack:
         stack.enter_context(one_thread())
         if accelerograms is not None:
-            if how == "rvt":
+            if how in ("rvt", "finite-rvt"):
                 raise InputError("RVT makes no accelerograms. Use --method time or finite.")
             sink = stack.enter_context(accelerogram_folder(Path(accelerograms), chosen))
             sampling = sampling.into(sink)
         done = 0
         for piece in simulated(chosen, asked, how, sampling, faults):
-            yield beside(inputs.iloc[done : done + len(piece)], piece)
-            done += len(piece)
+            rows = slice(done, done + len(piece.values))
+            if vertical:
+                from calib.simulation.vertical.motions import with_vertical
+
+                piece = with_vertical(chosen, asked.take(rows), piece, sampling.damping)
+            if isinstance(inputs, pd.DataFrame):
+                yield beside(inputs.iloc[rows], piece)
+            else:
+                yield beside({name: values[rows] for name, values in inputs.items()}, piece)
+            done = rows.stop
 
 
 def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, ParamSpec
@@ -15,7 +16,7 @@ import typer
 from calib.core.errors import InputError
 from calib.core.inputs import inputs_protected
 from calib.core.library_warnings import library_warnings_as_notes
-from calib.core.notes import withheld
+from calib.core.notes import most_important_first, withheld
 from calib.core.progress import Advance, shown_by
 
 if TYPE_CHECKING:
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 _LOG_EVERY_S = 5.0
+# The lines that a short summary has left for warnings.
+_room: ContextVar[int | None] = ContextVar("room", default=None)
 
 
 def tell(message: str) -> None:
@@ -71,10 +74,23 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
             _fail(f"Error: {place}: {error.strerror}." if place else f"Error: {error}", 1)
         except MemoryError:
             _fail("Error: out of memory.", 1)
-        for message in notes:
-            tell(f"Warning: {message}")
+        _warn(notes, _room.get())
+        _room.set(None)
 
     return wrapper
+
+
+def _warn(notes: list[str], room: int | None) -> None:
+    """A log gets every warning, each on one line. A terminal gets those that there is `room` for."""
+    if not notes:
+        return
+    from calib.outputs import terminal
+
+    ordered = most_important_first(notes)
+    lines = [f"Warning: {message}" for message in ordered]
+    if terminal.is_read_by_a_person():
+        lines = terminal.warning_lines(ordered, sys.maxsize if room is None else room)
+    tell("\n".join(lines))
 
 
 @contextmanager
@@ -102,18 +118,29 @@ def _log_lines(label: str, total: int | None) -> Iterator[Advance]:
     yield advance
 
 
-def produce(make: Callable[[], "Run"], folder: Path, force: bool, no_report: bool) -> None:
+def produce(
+    make: Callable[[], "Run"], folder: Path, force: bool, no_report: bool, is_short: bool = False
+) -> None:
     """Check the folder first, then make the run, save it and sum it up."""
     from calib.core.progress import progress
-    from calib.outputs import manifest, run_folder, summary
+    from calib.outputs import manifest, run_folder, terminal
 
     run_folder.check_target(folder, force)
     run = make()
     with progress("Writing the run folder", None):
         run_folder.save_run(run, folder, force=force, report=not no_report)
     report = folder / manifest.REPORT
-    print(summary.terminal_summary(run))
-    print(f"\nWrote {folder}" + (f"; open {report}" if report.exists() else ""))
+    where = f"Wrote {folder}" + (f"; open {report}" if report.exists() else "")
+    if not is_short:
+        print(terminal.full_summary(run), "", where, sep="\n")
+        return
+    lines = [
+        *terminal.short_summary(run),
+        "",
+        *terminal.wrapped(f"{where}." if no_report else f"{where} for the rest."),
+    ]
+    print(*lines, sep="\n")
+    _room.set(max(terminal.MOST_LINES - len(lines), 1))
 
 
 @contextmanager
@@ -128,7 +155,7 @@ def checkpoints_for(folder: Path) -> Iterator[Path]:
 
 
 def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool = False) -> None:
-    """A table into a file; else on standard output, as CSV or laid out for reading."""
+    """A table into a file; else on standard output, as CSV, or for reading if that is a terminal."""
     import pandas as pd
 
     from calib.outputs.summary import prediction_text
@@ -138,5 +165,9 @@ def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool =
         write_table(pieces, output)
     elif readable:
         print(prediction_text(pd.concat(pieces, ignore_index=True)))
+    elif sys.stdout.isatty():
+        from calib.outputs.terminal import rounded_table
+
+        print(rounded_table(pd.concat(pieces, ignore_index=True)))
     else:
         write_csv(pieces, sys.stdout.buffer)

@@ -27,6 +27,9 @@ def calibrate(
     jobs: o.Jobs = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Print the tables, the whole verdict and every warning.")
+    ] = False,
 ) -> None:
     """Adjust the generic GMPE to the region of a flatfile.
 
@@ -40,14 +43,14 @@ def calibrate(
     make = partial(
         calib.calibrate, flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs
     )
-    produce(make, output, force, no_report)
+    produce(make, output, force, no_report, is_short=not verbose)
 
 
 def stress(
     output: o.Folder,
     flatfiles: o.Flatfiles = None,
     model: Annotated[
-        str | None, Option("--model", metavar="MODEL", help="The region's parameter set.")
+        str | None, Option("--model", metavar="MODEL", help="The region's parameter set; or ab06.")
     ] = None,
     free_mag: Annotated[bool, Option("--free-mag", help="Estimate moment magnitude too.")] = False,
     config: o.Config = None,

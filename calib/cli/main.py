@@ -32,12 +32,34 @@ _COMMANDS = [
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
 ]
+_NUMBER_OPTIONS = {"--mag", "--rrup", "--rjb", "--vs30", "--depth", "--rake", "--stress"}
 
 
 class _Command(TyperCommand):
     """Refuses an option that is repeated though it takes one value, rather than keep the last."""
 
+    def _without_commas(self, args: list[str]) -> list[str]:
+        """``--mag 5,6`` as ``--mag 5 --mag 6``, for the options that take several numbers."""
+        listed = {
+            name
+            for option in self.params
+            if getattr(option, "multiple", False)
+            for name in option.opts
+        } & _NUMBER_OPTIONS
+        result: list[str] = []
+        for argument in args:
+            name, _, value = argument.partition("=")
+            if name in listed and value:
+                result += [f"{name}={item}" for item in value.split(",")]
+            elif result and result[-1] in listed:
+                name = result.pop()
+                result += [f"{name}={item}" for item in argument.split(",")]
+            else:
+                result.append(argument)
+        return result
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = self._without_commas(args)
         given = self.make_parser(ctx).parse_args(list(args))[2]
         for option, times in Counter(given).items():
             if times > 1 and not option.multiple and not getattr(option, "is_flag", False):

@@ -47,14 +47,16 @@ Force = Annotated[
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Imts = Annotated[
     list[str] | None,
-    Option("--imt", metavar="IMT", help="PGA, PGV, 'SA(0.2)' or a period in s. Repeatable."),
+    Option("--imt", metavar="IMT", help="One or several of PGA, PGV and periods: PGA,0.2s,1s."),
 ]
 Generic = Annotated[
     str | None,
     Option("--generic", metavar="DIR", help="Use the generic table that 'calib derive' wrote."),
 ]
-Mags = Annotated[list[float] | None, Option("--mag", help="Moment magnitude. Repeatable.")]
-Rrups = Annotated[list[float] | None, Option("--rrup", help="Rupture distance in km. Repeatable.")]
+Mags = Annotated[list[float] | None, Option("--mag", help="Moment magnitude, or several: 5,6,7.")]
+Rrups = Annotated[
+    list[float] | None, Option("--rrup", help="Rupture distance in km, or several: 10,50.")
+]
 Vs30 = Annotated[float | None, Option("--vs30", help="Vs30 in m/s; 760 by default.")]
 Depth = Annotated[float | None, Option("--depth", help="Focal depth in km; 10 by default.")]
 Rock = Annotated[

@@ -111,13 +111,13 @@ def simulate(
     scenarios: ScenarioFile = None,
     output: o.File = None,
     method: Annotated[
-        str,
+        str | None,
         Option(
             "--method",
-            metavar="rvt|time|finite",
-            help="Random vibration, time domain or finite fault.",
+            metavar="rvt|time|finite|finite-rvt",
+            help="By default RVT, or a finite-fault model's own.",
         ),
-    ] = "rvt",
+    ] = None,
     realizations: Annotated[
         int, Option("--realizations", help="Of each scenario, for time and finite.")
     ] = 100,
@@ -130,6 +130,7 @@ def simulate(
         Path | None,
         Option("--accelerograms", metavar="DIR", help="Write each realisation, as CSV and AT2."),
     ] = None,
+    vertical: Annotated[bool, Option("--vertical", help="Add vertical motion and V/H.")] = False,
     mags: o.Mags = None,
     rrups: o.Rrups = None,
     rjb: Rjbs = None,
@@ -153,7 +154,9 @@ def simulate(
     chosen = calib.load_simulation(simulation, settings=o.changes(sets))
     sampling = checked_sampling(imts, realizations, seed or 0, jobs, damping)
     columns = _columns(mag=mags, rrup_km=rrups, rjb_km=rjb, depth_km=depth, stress_bar=stress)
-    pieces = simulate_in_pieces(chosen, scenarios, columns, method, sampling, accelerograms)
+    pieces = simulate_in_pieces(
+        chosen, scenarios, columns, method, sampling, accelerograms, vertical
+    )
     emit(pieces, output, readable=scenarios is None)
 
 

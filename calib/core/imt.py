@@ -11,7 +11,7 @@ from calib.core.errors import InputError
 from calib.core.numerics import Array
 
 PEAKS = ("PGA", "PGV")
-_NAME = re.compile(r"(?:(P?SA|FAS)\((.+)\)|([\d.]+(?:E[-+]?\d+)?))")
+_NAME = re.compile(r"(P?SA|FAS)?(?:\((.+?)S?\)|([\d.]+(?:E[-+]?\d+)?)S?)")
 # Periods that came from rounded frequencies (0.0303 s from 33 Hz) lie this near their name.
 _SAME_PERIOD = 0.0125
 
@@ -50,8 +50,8 @@ def abscissas(imts: Iterable[str]) -> Array:
 def parse(spelling: str | float) -> str:
     """The proper name of a measure in any spelling; a bare number is a period.
 
-    >>> parse("sa(1)"), parse(0.2), parse("pga")
-    ('SA(1.0)', 'SA(0.2)', 'PGA')
+    >>> parse("sa(1)"), parse(0.2), parse("pga"), parse("sa0.2"), parse("3s")
+    ('SA(1.0)', 'SA(0.2)', 'PGA', 'SA(0.2)', 'SA(3.0)')
     """
     text = "".join(str(spelling).upper().split())
     if text in PEAKS:
@@ -70,8 +70,9 @@ def parse(spelling: str | float) -> str:
 
 
 def parse_all(spellings: Iterable[str | float] | str) -> tuple[str, ...]:
-    """Proper names in the order given, each once."""
-    items = [spellings] if isinstance(spellings, str) else spellings
+    """Proper names in the order given, each once. Commas outside parentheses part names."""
+    given = [spellings] if isinstance(spellings, str | int | float) else spellings
+    items = (name for item in given for name in re.split(r",(?![^()]*\))", str(item)))
     return tuple(dict.fromkeys(parse(item) for item in items))
 
 

@@ -20,6 +20,7 @@ class Topic(Enum):
     FLAGGED_STRESS = auto()
     # The result may be wrong for hazard, and the user can do something about it.
     RESULT_AT_RISK = auto()
+    RECORDS_LOST = auto()
 
 
 class Note(str):
@@ -65,3 +66,8 @@ def gathered() -> Iterator[list[str]]:
         yield notes
     for message in notes:
         note(message)
+
+
+def most_important_first(messages: list[str]) -> list[str]:
+    order = [Topic.RESULT_AT_RISK, Topic.FLAGGED_STRESS, Topic.RECORDS_LOST, Topic.OTHER]
+    return sorted(messages, key=lambda message: order.index(topic_of(message)))

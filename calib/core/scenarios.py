@@ -96,8 +96,13 @@ class Scenarios:
 
     def having(self, **columns: Array | float) -> "Scenarios":
         """The same scenarios with some columns replaced."""
-        new = {name: np.broadcast_to(value, len(self)) for name, value in columns.items()}
-        return Scenarios({**self.columns, **new}, self.source, self.rows)
+        new = {
+            name: value if np.shape(value) == self.mag.shape else np.full(len(self), value)
+            for name, value in columns.items()
+        }
+        return Scenarios(
+            {**self.columns, **{n: np.asarray(v) for n, v in new.items()}}, self.source, self.rows
+        )
 
     def without(self, *names: str) -> "Scenarios":
         kept = {name: values for name, values in self.columns.items() if name not in names}

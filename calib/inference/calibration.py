@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import listing
+from calib.core.errors import counted, listing
 from calib.core.numerics import Array, rms
 from calib.inference import hazard_check
 from calib.inference.partition import Partition, residual_table, station_table
 from calib.inference.run import Run
 from calib.inference.spatial.fit import spatial_table
+from calib.inference.stress.event_stress import outside_range_sentence
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.region_prior import RegionPrior
 from calib.models.regional.variance import SIGMAS
 from calib.records.dataset import Dataset
 
 _SHORT_PERIOD_S, _NOTABLE_MISS, _RECORDS_FOR_A_MISS = 0.5, 0.25, 20
+_OUTLIER_SIGMAS, _LEAST_SIGMA = 4, 0.1
 _MAG_RANGES = ("M up to 4.5", "M4.5-6.3", "M above 6.3")
 _DISTANCE_RANGES = ("within 30 km", "at 30-120 km", "beyond 120 km")
 
@@ -106,23 +108,44 @@ def _worst_misses(fit: Calibration) -> list[str]:
     return [f"The mean residual is furthest from zero here (positive is underprediction): {worst}."]
 
 
+def _stress_sentence(fit: Calibration) -> str:
+    stress = fit.events["stress_bar"].dropna()
+    table = fit.model.generic
+    return (
+        f"{outside_range_sentence(stress.to_numpy(), table.stress_range_bar)} The median event has "
+        f"{stress.median():.0f} bar. Events differ: one in ten is below {stress.quantile(0.1):.0f} bar, "
+        f"and one in ten above {stress.quantile(0.9):.0f} bar. {table.convention(fit.model.spreading)}"
+    ).strip()
+
+
+def _outlier_sentence(fit: Calibration) -> str:
+    sigma = fit.model.sigma(fit.data.scenarios, fit.data.imts)
+    assert sigma is not None
+    worst = np.nanmax(np.abs(fit.parts.total) / np.maximum(sigma, _LEAST_SIGMA), axis=1)
+    ids = fit.data.column("record_id")[np.argsort(-worst)[: np.sum(worst > _OUTLIER_SIGMAS)]]
+    found = f"{counted(len(ids), 'record')} beyond {_OUTLIER_SIGMAS} sigma at some period"
+    return (
+        f"Outliers were kept: {found}{f' ({listing(ids, 3)})' if len(ids) else ''}. To drop any, use "
+        "--set selection.exclude.record_id=ID,ID, selection.exclude_events or "
+        "selection.exclude_stations."
+    )
+
+
 def calibration_run(fit: Calibration) -> Run:
     coefficients = _coefficient_table(fit)
-    stress = fit.events["stress_bar"].dropna()
     hazard = hazard_check.hazard_table(fit.model, fit.region)
     size = " at M5.5" * bool(fit.model.sigma_slopes)
     verdict: tuple[str, ...] = (
-        f"The generic GMPE was calibrated by {fit.method} to {fit.data.describe()}.",
+        f"A ground-motion model was calibrated by {fit.method} to {fit.data.describe()}.",
         hazard_check.prediction_sentence(hazard),
         hazard_check.trust_sentence(fit.data, hazard, fit.region),
-        *filter(None, [fit.why_this_prior]),
+        fit.why_this_prior or "The recipe has no prior. For hazard, use the joint fit.",
+        _stress_sentence(fit),
         f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
         f"{rms(fit.parts.total):.2f} (ln units); sigma{size} is {coefficients['sigma'].min():.2f} to "
         f"{coefficients['sigma'].max():.2f}.",
         *_worst_misses(fit),
-        f"The median event stress is {stress.median():.0f} bar (80 % of events: "
-        f"{stress.quantile(0.1):.0f} to {stress.quantile(0.9):.0f}). "
-        + fit.model.generic.convention(fit.model.spreading),
+        _outlier_sentence(fit),
         *fit.findings,
     )
     tables = {

@@ -77,8 +77,8 @@ def prediction_sentence(table: pd.DataFrame) -> str:
     interval = f" (90 % interval {row.lo:.2g} to {row.hi:.2g})" if np.isfinite(row.lo) else ""
     return (
         f"For M{row.mag:g} at {row.rrup_km:g} km on rock of 760 m/s, its median {row.imt} is "
-        f"{row['median']:.2g} {imt.unit(row.imt)}{interval}; {row.prior} has "
-        f"{row.prior_median:.2g} and BSSA14 {row.bssa14:.2g}."
+        f"{row['median']:.2g} {imt.unit(row.imt)}{interval}; the uncalibrated "
+        f"{row.prior} has {row.prior_median:.2g}, and Boore et al. (2014) {row.bssa14:.2g}."
     )
 
 
@@ -89,13 +89,13 @@ def trust_sentence(data: Dataset, table: pd.DataFrame, region: RegionPrior | Non
     sentence = f"The hazard range ({HAZARD_RANGE}) holds {held if events else 'no record'}"
     if region is not None:
         source = (
-            "the prior and from smaller or more distant earthquakes"
+            "what is known of other regions (the prior), and little on these data"
             if not events
-            else "the prior more than from these"
+            else "what is known of other regions (the prior) more than on these"
             if events < _FEW_EVENTS
-            else "these and the prior together"
+            else "these and on what is known of other regions (the prior)"
         )
-        return f"{sentence}, so the motion there comes from {source}."
+        return f"{sentence}, so the prediction rests on {source}."
     ratios = np.log(table["median"] / table["bssa14"])
     factor = float(np.exp(ratios.abs().max()))
     if events < _FEW_EVENTS or factor > _NOTABLE_FACTOR:

@@ -4,7 +4,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import DEFAULT_DEPTH_KM
 from calib.inference.settings import FitSettings
@@ -107,4 +107,4 @@ def _report_columns(name: str, offsets: dict[str, float], stop: bool) -> None:
     )
     if gross and stop:
         raise InputError(f"{message} If the values are right, set flatfile.check_units = false.")
-    note(message)
+    note(message, Topic.RESULT_AT_RISK)

@@ -42,4 +42,8 @@ class Run:
     documents: Mapping[str, str | bytes] = field(default_factory=dict, repr=False)
     # What run.toml is written from, once the folder that its paths are relative to is known.
     _settings: FitSettings | None = field(default=None, repr=False)
+    # How many sentences of the verdict a report opens with.
+    _headline: int = field(default=3, repr=False)
+    # The date, the inputs with their hashes, and the versions.
+    _origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _sweep: Mapping[str, Any] = field(default_factory=dict, repr=False)

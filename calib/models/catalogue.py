@@ -15,6 +15,7 @@ from calib.core.protocol import Limits, Model
 from calib.core.values import build, parse_versioned_json, read_text
 from calib.models.coefficients import read_coefficients
 from calib.models.published.ab06 import AB06
+from calib.models.published.ab06_branch import AB06Branch
 from calib.models.published.bssa14 import BSSA14
 from calib.models.published.form_model import FormModel
 from calib.models.regional.generic import GenericTable, published_table
@@ -23,7 +24,7 @@ from calib.models.regional.region_prior import RegionPrior
 
 PARAMETERS_FILE = "parameters.json"
 PRIOR_MODELS = {"active": "active-crust", "stable": "stable-crust"}
-StoredModel = ParameterSet | FormModel
+StoredModel = ParameterSet | FormModel | AB06Branch
 _CODED: dict[str, Model] = {m.name: m for m in (BSSA14(), AB06(), AB06.with_soil_of_2006())}
 
 
@@ -36,6 +37,7 @@ def _index() -> dict[str, Any]:
     return tomllib.loads(_data("published.toml"))
 
 
+@cache
 def citations() -> dict[str, str]:
     """The citation of each built-in model, by name."""
     return {name: entry["citation"] for name, entry in _index().items() if name != "limits"}
@@ -112,6 +114,8 @@ def from_json(text: str, source: str) -> StoredModel:
     data = parse_versioned_json(text, source, FORMAT_VERSION)
     if data.get("kind") == "form":
         return build(FormModel, data, source)
+    if data.get("kind") == "ab06":
+        return build(AB06Branch, data, source)
     if data.get("kind") == "prior":
         return build(RegionPrior, data, source).model()
     return build(ParameterSet, data, source)

@@ -23,16 +23,25 @@ class Coefficients:
     def _matrix(self) -> Array:
         return np.array(list(self.columns.values()))
 
+    @cached_property
+    def _rows(self) -> dict[tuple[str, ...], tuple[Row, Array | None]]:
+        """By the measures asked for: the coefficients that they need, and any interpolation."""
+        return {}
+
     def evaluate(self, imts: Sequence[str], equation: Callable[[Row], Array]) -> Array:
         """Evaluate at the neighbouring tabulated periods, then interpolate in ln T.
 
         Interpolating coefficients instead would be wrong for hinges such as Mh.
         """
-        weights = imt.interpolation(self.imts, imts, self.owner)
-        tabulated = np.count_nonzero(weights) == len(imts)
-        needed = weights.argmax(axis=0) if tabulated else np.flatnonzero(weights.any(axis=1))
-        values = equation(dict(zip(self.columns, self._matrix[:, needed], strict=True)))
-        return values if tabulated else np.asarray(values @ weights[needed])
+        if (names := tuple(imts)) not in self._rows:
+            weights = imt.interpolation(self.imts, names, self.owner)
+            tabulated = np.count_nonzero(weights) == len(names)
+            needed = weights.argmax(axis=0) if tabulated else np.flatnonzero(weights.any(axis=1))
+            row = dict(zip(self.columns, self._matrix[:, needed], strict=True))
+            self._rows[names] = (row, None if tabulated else weights[needed])
+        coefficients, between = self._rows[names]
+        values = equation(coefficients)
+        return values if between is None else np.asarray(values @ between)
 
     def interpolated(self, imts: Sequence[str], names: Sequence[str]) -> Array:
         """Coefficients by measure, for those that enter an equation linearly."""

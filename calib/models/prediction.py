@@ -1,11 +1,12 @@
 """Tables of predictions from any model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from calib.core.columns import Columns
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array
@@ -38,7 +39,7 @@ class _HasDraws(Protocol):
 
 def predictions(
     model: Model, scenarios: Scenarios, imts: Sequence[str], *, sigma: bool, intervals: bool
-) -> pd.DataFrame:
+) -> Columns:
     """Medians; on request ``<imt>_sigma`` with its parts, and ``<imt>_lo`` and ``<imt>_hi``."""
     blocks = {"": np.exp(model.ln_median(scenarios, imts))}
     scenarios.refuse(
@@ -54,11 +55,8 @@ def predictions(
         blocks |= {f"_{name}": values for name, values in {"sigma": total, **parts}.items()}
     if intervals:
         blocks["_lo"], blocks["_hi"] = np.exp(np.hstack(list(_intervals(model, scenarios, imts))))
-    frames = [
-        pd.DataFrame(values, columns=[name + suffix for name in imts], copy=False)
-        for suffix, values in blocks.items()
-    ]
-    return pd.concat(frames, axis=1)
+    names = tuple(name + suffix for suffix in blocks for name in imts)
+    return Columns(names, np.hstack(list(blocks.values())) if len(blocks) > 1 else blocks[""])
 
 
 def warn_of_range(model: Model, scenarios: Scenarios) -> None:
@@ -84,7 +82,7 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
     """`warn_of_range`, and name the columns that the model takes no account of."""
     warn_of_range(model, scenarios)
     used = {"mag", *model.inputs, *also_used}
-    if np.isnan(scenarios.given("rjb_km")).any():
+    if "rjb_km" not in scenarios.columns or np.isnan(scenarios.given("rjb_km")).any():
         used.add("rrup_km")  # It stands in.
     if ignored := [name for name in COLUMNS if name in scenarios.columns and name not in used]:
         note(f"{model.name} does not depend on {listing(ignored)}.")
@@ -106,10 +104,14 @@ def _intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Itera
             advance(len(block))
 
 
-def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+def beside(inputs: pd.DataFrame | Mapping[str, Array], results: Columns) -> pd.DataFrame:
     """The input columns, then the results."""
-    clashing = [name for name in inputs if name in results]
+    clashing = [name for name in inputs if name in results.names]
     if clashing:
         note(f"The input has columns {listing(clashing)}; they are repeated as <name>_input.")
-    renamed = inputs.rename(columns={name: f"{name}_input" for name in clashing})
-    return pd.concat([renamed.reset_index(drop=True), results], axis=1)
+    elif isinstance(inputs, Mapping) and "station_id" not in inputs:
+        # One block of numbers: for a single scenario, pandas would take most of the time.
+        values = np.column_stack([*inputs.values(), results.values])
+        return Columns((*inputs, *results.names), values).frame()
+    renamed = pd.DataFrame(inputs).rename(columns={name: f"{name}_input" for name in clashing})
+    return pd.concat([renamed.reset_index(drop=True), results.frame()], axis=1)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Panel = Callable[..., "Axes"]
-_WIDTH_IN, _ROW_IN, _DPI = 11.5, 3.4, 100
+_WIDTH_IN, _ROW_IN, _DPI = 11.5, 3.3, 100
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,10 @@ class Page:
     row_in: float = _ROW_IN
     label_in: float = 0.9
     one_legend: bool = False
+    # The room for legends below each row.
+    legend_in: float = 0.5
+    # Whether it stands at the top of the report, after the first sentences of the verdict.
+    is_headline: bool = False
 
     def png(self) -> bytes:
         from matplotlib import rc_context
@@ -31,13 +35,14 @@ class Page:
 
         columns = min(self.columns, len(self.panels))
         rows = -(-len(self.panels) // columns)
-        width, height = _WIDTH_IN if columns > 1 else 0.7 * _WIDTH_IN, rows * self.row_in
+        width = _WIDTH_IN if columns > 1 else 0.7 * _WIDTH_IN
+        height = rows * (self.row_in + self.legend_in)
         # Fixed margins: a layout engine would draw every figure twice.
         margins = {"left": self.label_in / width, "right": 1 - 0.25 / width, "wspace": 0.33}
         margins |= {
-            "bottom": 0.55 / height,
+            "bottom": (0.55 + self.legend_in) / height,
             "top": 1 - 0.3 / height,
-            "hspace": 0.85 / (self.row_in - 0.85),
+            "hspace": (0.85 + self.legend_in) / (self.row_in - 0.85),
         }
         content = io.BytesIO()
         with rc_context({"font.size": 9, "text.usetex": False, "savefig.bbox": None}):

@@ -37,7 +37,7 @@ from calib.tables.raw import DISARMED
 from calib.tables.write import write_draft
 
 _FORMAT_VERSION = 1
-_TEXT = (".toml", ".json", ".xml", ".csv")
+_TEXT = (".toml", ".json", ".xml", ".csv", ".py", ".ini", ".txt")
 
 
 def check_target(folder: Path, force: bool) -> None:
@@ -82,6 +82,8 @@ def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
             "command": run.command,
             "verdict": run.verdict,
             "warnings": run.warnings,
+            "headline": run._headline,
+            "origin": dict(run._origin),
             "tables": tables,
             "documents": list(documents),
             "sha256": digests(draft),
@@ -195,4 +197,6 @@ def open_run(folder: Path) -> Run:
         tables=tables,
         posterior=posterior,
         documents=documents,
+        _headline=manifest.get("headline", 3),
+        _origin=manifest.get("origin", {}),
     )

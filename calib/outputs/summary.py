@@ -1,7 +1,5 @@
 """The tables that sum a run up, for the terminal and the report."""
 
-import textwrap
-
 import pandas as pd
 
 from calib.core import imt
@@ -9,8 +7,6 @@ from calib.inference.run import Run
 from calib.models.catalogue import built_in, citations
 from calib.outputs.run_kind import kind_of
 from calib.simulation.catalogue import simulation_names
-
-_MOST_ROWS = 14
 
 
 def key_tables(run: Run) -> dict[str, pd.DataFrame]:
@@ -28,6 +24,19 @@ def key_tables(run: Run) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """A column that has ``_lo`` and ``_hi`` beside it, as the text ``value (lo to hi)``."""
+    result = table.copy()
+    for name in (c for c in table.columns if f"{c}_lo" in table and f"{c}_hi" in table):
+        ends = [f"{name}_lo", f"{name}_hi"]
+        result[name] = [
+            cell(value) + (f" ({cell(low)} to {cell(high)})" if high > low else "")
+            for value, low, high in table[[name, *ends]].to_numpy(float)
+        ]
+        result = result.drop(columns=ends)
+    return result
+
+
 def cell(value: object, digits: int = 3) -> str:
     """A few significant digits, without an exponent for large numbers."""
     if pd.isna(value):
@@ -39,18 +48,6 @@ def cell(value: object, digits: int = 3) -> str:
 
 def table_text(table: pd.DataFrame, digits: int = 3) -> str:
     return str(table.astype(object).map(cell, digits=digits).to_string(index=False))
-
-
-def terminal_summary(run: Run, width: int = 100) -> str:
-    blocks = []
-    for name, table in key_tables(run).items():
-        shown = table if len(table) <= 2 * _MOST_ROWS else table.head(_MOST_ROWS)
-        more = f"\n... and {len(table) - len(shown)} more rows" if len(shown) < len(table) else ""
-        blocks.append(f"{name}.csv\n{table_text(shown)}{more}")
-    blocks.append(
-        "\n".join(textwrap.fill(line, width, subsequent_indent="  ") for line in run.verdict)
-    )
-    return "\n\n".join(blocks)
 
 
 def prediction_text(table: pd.DataFrame) -> str:

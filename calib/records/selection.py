@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing, suggestion
-from calib.core.notes import note
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.stations import site_of
 from calib.core.values import spelled_out
@@ -153,7 +153,7 @@ def select(
     if count := int(chosen["fmin_hz"].isna().sum()):
         note(f"{counted(count, 'record')} without a lowest usable frequency of their own.")
     for warning in tally.warnings:
-        note(warning)
+        note(warning, Topic.RECORDS_LOST)
     return Selected(
         Dataset(chosen, imts, ln_amplitude[kept]),
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
@@ -176,7 +176,7 @@ def _caveat(outside: pd.DataFrame, rules: Selection) -> str | None:
         f"of slab, interface or deep ones{deepest}. They are used because {reason}. Do not take "
         "the result for crustal earthquakes."
     )
-    note(caveat)
+    note(caveat, Topic.RESULT_AT_RISK)
     return caveat
 
 

@@ -30,6 +30,7 @@ def _built_in() -> dict[str, Any]:
     return tomllib.loads(path.read_text("utf-8"))
 
 
+@cache
 def simulation_names() -> dict[str, str]:
     """The description of each built-in simulation, by name."""
     return {name: table["description"] for name, table in _built_in().items()}
@@ -56,10 +57,15 @@ def _resolved(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return result
 
 
+@cache
+def _named(name: str) -> Simulation:
+    return build(Simulation, _resolved(_built_in()[name], Path()) | {"name": name}, name)
+
+
 def load_simulation(source: str | os.PathLike[str]) -> Simulation:
     """A built-in name, a simulation file, or the folder of a fit-simulation run."""
     if isinstance(source, str) and source in _built_in():
-        return build(Simulation, _resolved(_built_in()[source], Path()) | {"name": source}, source)
+        return _named(source)
     path = Path(source)
     if not path.exists():
         raise InputError(

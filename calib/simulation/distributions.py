@@ -56,9 +56,11 @@ class Distribution(Value):
 class Suite(Value):
     """The scenarios of `calib derive --form`, and the number of draws of each."""
 
-    method: Literal["rvt", "time", "finite"] = "rvt"
+    method: Literal["rvt", "time", "finite", "finite-rvt"] = "rvt"
     mags: Floats = Field((4.0, 4.5, 5.0, 5.5, 6.0, 6.5, 7.0, 7.5, 8.0), min_length=3)
     distances_km: tuple[NonNegativeFloat, ...] = Field(
         (1, 2, 5, 10, 20, 30, 50, 70, 100, 130, 200, 300, 400), min_length=4
     )
     trials: int = Field(100, ge=1)
+    # A built-in simulation whose parametric sigma is taken in place of this one's.
+    sigma_from: str | None = None

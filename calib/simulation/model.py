@@ -1,13 +1,16 @@
 """A simulation as a model that predicts, by any of the three methods."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.columns import Columns
+from calib.core.errors import InputError
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.progress import Advance, progress
 from calib.core.protocol import Limits
@@ -15,15 +18,21 @@ from calib.core.scenarios import Scenarios
 from calib.simulation.finite_fault.scenarios import fault_scenarios
 from calib.simulation.rvt import peaks as rvt
 from calib.simulation.simulation import Simulation, fourier_spectra, point_sources
+from calib.simulation.soil.variation import random_column
 from calib.simulation.time_domain.realisations import Sampling, ln_peak_statistics
 
-Method = Literal["rvt", "time", "finite"]
+if TYPE_CHECKING:
+    from calib.simulation.finite_fault.motions import FiniteFaultMotions
+    from calib.simulation.finite_fault.subevents import SummedSubevents
+
+Method = Literal["rvt", "time", "finite", "finite-rvt"]
 PERIODS_S = (
     0.01, 0.013, 0.016, 0.02, 0.025, 0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3,
     0.4, 0.5, 0.65, 0.8, 1, 1.3, 1.6, 2, 2.5, 3, 4, 5, 6.5, 8, 10,
 )  # fmt: skip
 DEFAULT_IMTS = (*imt.PEAKS, *map(imt.sa, PERIODS_S))
-_ROWS_PER_PIECE = {"rvt": 10_000, "time": 500, "finite": 500}
+_ROWS_PER_PIECE = {"rvt": 10_000, "time": 500, "finite": 500, "finite-rvt": 500}
+ON_A_FAULT = ("finite", "finite-rvt")
 
 
 @dataclass(frozen=True)
@@ -53,10 +62,18 @@ class SimulationModel:
 
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         pieces = simulated(self.simulation, scenarios, "rvt", Sampling(tuple(imts)))
-        return np.asarray(np.log(pd.concat(pieces).to_numpy()))
+        return np.asarray(np.log(np.vstack([piece.values[:, : len(imts)] for piece in pieces])))
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> None:
         return None
+
+
+def own_method(simulation: Simulation) -> Method:
+    """A finite-fault model's own method, and RVT for all others."""
+    method = simulation.suite.method
+    source = simulation.source
+    fits_a_fault = source.model == "brune" and not (source.near or simulation.site.soil)
+    return method if method in ON_A_FAULT and fits_a_fault else "rvt"
 
 
 def simulated(
@@ -65,40 +82,74 @@ def simulated(
     method: Method,
     sampling: Sampling,
     faults: pd.DataFrame | None = None,
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[Columns]:
     """The results for successive pieces of the scenarios; `faults` holds each row's own fault.
 
-    Peaks are expected values by RVT, and otherwise geometric means with ``<imt>_sigma`` beside
-    them. Fourier amplitudes are root mean squares.
+    Peaks are expected values by RVT, and otherwise geometric means with ``<imt>_sigma`` after
+    all the medians. Fourier amplitudes are root mean squares.
     """
+    if simulation.suite.method in ON_A_FAULT and method not in ON_A_FAULT:
+        note(
+            f"{simulation.name} is a finite-fault model, and is run here as a point source. Near a "
+            "large fault that can be wrong by a factor of 2; its own method is 'finite'.",
+            Topic.RESULT_AT_RISK,
+        )
+    if simulation.site.soil and simulation.site.soil.variation:
+        yield _over_columns(simulation, scenarios, method, sampling, faults)
+        return
     rvt.check_oscillators(sampling.imts, sampling.damping)
-    rvt.warn_of_truncation(
-        simulation, rvt.FREQUENCIES_HZ[-1] if method == "rvt" else 0.5 / simulation.dt_s
-    )
+    by_rvt = method in ("rvt", "finite-rvt")
+    rvt.warn_of_truncation(simulation, rvt.FREQUENCIES_HZ[-1] if by_rvt else 0.5 / simulation.dt_s)
     fourier = [name for name in sampling.imts if imt.is_fas(name)]
     on_peaks = replace(sampling, imts=tuple(name for name in sampling.imts if name not in fourier))
     engine = (
-        _FiniteFault(simulation, scenarios, on_peaks, faults)
-        if method == "finite"
+        _FiniteFault(simulation, scenarios, on_peaks, faults, method)
+        if method in ON_A_FAULT
         else _PointSource(simulation, scenarios, on_peaks, method)
     )
     size, per_row = _ROWS_PER_PIECE[method], 1 if method == "rvt" else sampling.realizations
+    is_fourier = np.array([name in fourier for name in sampling.imts])
     with progress("Simulating", len(scenarios) * per_row) as advance:
         for start in range(0, len(scenarios), size):
             rows = range(start, min(start + size, len(scenarios)))
-            columns: dict[str, Array] = {}
+            names = sampling.imts
+            values = np.empty((len(rows), len(names)))
+            sigmas = None
             if on_peaks.imts or sampling.sink:
-                values, sigmas = engine.peaks(rows, advance)
-                columns |= dict(zip(on_peaks.imts, values.T, strict=True))
-                if sigmas is not None:
-                    columns |= {
-                        f"{n}_sigma": s for n, s in zip(on_peaks.imts, sigmas.T, strict=True)
-                    }
+                values[:, ~is_fourier], sigmas = engine.peaks(rows, advance)
             if fourier:
-                columns |= dict(
-                    zip(fourier, engine.fourier(rows, imt.abscissas(fourier)).T, strict=True)
-                )
-            yield pd.DataFrame({name: columns[name] for name in (*sampling.imts, *columns)})
+                values[:, is_fourier] = engine.fourier(rows, imt.abscissas(fourier))
+            if sigmas is not None:
+                names += tuple(f"{name}_sigma" for name in on_peaks.imts)
+                values = np.hstack([values, sigmas])
+            yield Columns(names, values)
+
+
+def _over_columns(
+    simulation: Simulation,
+    scenarios: Scenarios,
+    method: Method,
+    sampling: Sampling,
+    faults: pd.DataFrame | None,
+) -> Columns:
+    """Each realisation on a random soil column of its own: the geometric mean, and the scatter."""
+    soil = simulation.site.soil
+    assert soil is not None
+    if sampling.sink:
+        raise InputError("Accelerograms need one soil column. Remove site.soil.variation.")
+    count = len(sampling.imts)
+    motions = []
+    for number in range(sampling.realizations):
+        rng = sampling.rng(number, 0, 0)
+        site = simulation.site.model_copy(update={"soil": random_column(soil, rng)})
+        once = replace(sampling, realizations=1, seed=int(rng.integers(2**32)))
+        pieces = simulated(
+            simulation.model_copy(update={"site": site}), scenarios, method, once, faults
+        )
+        motions.append(np.log(np.vstack([piece.values[:, :count] for piece in pieces])))
+    scatter = np.std(motions, axis=0, ddof=min(1, len(motions) - 1))
+    names = (*sampling.imts, *(f"{name}_sigma" for name in sampling.imts))
+    return Columns(names, np.hstack([np.exp(np.mean(motions, axis=0)), scatter]))
 
 
 class _PointSource:
@@ -140,23 +191,39 @@ class _FiniteFault:
         scenarios: Scenarios,
         sampling: Sampling,
         faults: pd.DataFrame | None,
+        method: Method,
     ) -> None:
+        self._simulation, self._sampling, self._method = simulation, sampling, method
+        self._scenarios = fault_scenarios(simulation, scenarios, faults, method == "finite-rvt")
+
+    def _motions(self, row: int) -> "FiniteFaultMotions":
         from calib.simulation.finite_fault.motions import FiniteFaultMotions
 
-        self._sampling, self._dt_s = sampling, simulation.dt_s
-        self._scenarios = fault_scenarios(simulation, scenarios, faults)
-        self._motions: Callable[[int], FiniteFaultMotions] = lambda row: FiniteFaultMotions(
-            simulation, self._scenarios[row]
-        )
+        return FiniteFaultMotions(self._simulation, self._scenarios[row])
+
+    def _subevents(self, row: int) -> "SummedSubevents":
+        from calib.simulation.finite_fault.subevents import SummedSubevents
+
+        return SummedSubevents(self._simulation, self._scenarios[row])
 
     def fourier(self, rows: range, frequency_hz: Array) -> Array:
         count = self._sampling.realizations
+        source = self._motions if self._method == "finite" else self._subevents
         squares = [
-            self._motions(row).mean_square_spectrum(self._sampling.rng(row), count, frequency_hz)
+            source(row).mean_square_spectrum(self._sampling.rng(row), count, frequency_hz)
             for row in rows
         ]
         return np.asarray(np.sqrt(squares))
 
     def peaks(self, rows: range, advance: Advance) -> tuple[Array, Array | None]:
-        mean, sigma = ln_peak_statistics(self._motions, rows, self._dt_s, self._sampling, advance)
-        return np.exp(mean), sigma
+        sampling = self._sampling
+        if self._method == "finite":
+            dt_s = self._simulation.dt_s
+            mean, sigma = ln_peak_statistics(self._motions, rows, dt_s, sampling, advance)
+            return np.exp(mean), sigma
+        ln_peaks = []
+        for row in rows:
+            ln_peaks.append(np.log(self._subevents(row).peaks(sampling.rng(row), sampling)))
+            advance(sampling.realizations)
+        scatter = np.std(ln_peaks, axis=1, ddof=min(1, sampling.realizations - 1))
+        return np.exp(np.mean(ln_peaks, axis=1)), scatter

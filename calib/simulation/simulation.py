@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from calib.core.errors import suggestion
 from calib.core.numerics import Array
@@ -30,6 +30,16 @@ def _without_nones(value: Any) -> Any:
     return {key: item for key, item in value.items() if item != "none"}
 
 
+class Vertical(Value):
+    """What vertical motion needs, and Silva et al. (2002) do not give. The defaults are assumptions."""
+
+    rock_poisson_ratio: float = Field(0.25, gt=0, lt=0.5)
+    soil_poisson_ratio: float = Field(0.35, gt=0, lt=0.5)
+    # Beyond it, waves that the deeper crust turns back are taken to arrive at this angle.
+    max_takeoff_deg: float = Field(60.0, gt=0, lt=90)
+    p_corner_ratio: PositiveFloat = 1.5
+
+
 class Simulation(Value):
     """Source, path and site, with the settings of the methods that turn them into peak motions."""
 
@@ -42,6 +52,7 @@ class Simulation(Value):
     path: Path = Field(default_factory=Path)
     site: Site = Field(default_factory=Site)
     fault: Fault = Fault()
+    vertical: Vertical = Vertical()
     limits: Limits = Limits(mag=(2, 8.5), rrup_km=(0, 1200))
     suite: Suite = Suite()
     # By the dotted key of the number that varies, such as "site.kappa_s".
@@ -86,6 +97,8 @@ class PointSources:
     fb: Array
     eps: Array
     duration_s: Array
+    # The source's depth, or the pseudo-depth.
+    depth_km: Array
 
     def __len__(self) -> int:
         return len(self.mag)
@@ -107,7 +120,7 @@ def point_sources(simulation: Simulation, scenarios: Scenarios) -> PointSources:
         distance < _NEAREST_KM, "the site is on the point source. Give a pseudo-depth."
     )
     duration = corners.duration_s + simulation.path.duration.seconds(distance, h)
-    return PointSources(scenarios.mag, distance, corners.fa, corners.fb, corners.eps, duration)
+    return PointSources(scenarios.mag, distance, corners.fa, corners.fb, corners.eps, duration, h)
 
 
 def fourier_spectra(simulation: Simulation, sources: PointSources, frequency_hz: Array) -> Array:

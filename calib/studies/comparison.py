@@ -72,11 +72,27 @@ def curves(subject: Model | LogicTree, scenarios: Scenarios, imts: Sequence[str]
         "mag": np.repeat(scenarios.mag, len(imts)),
         "rrup_km": np.repeat(scenarios.rrup_km(), len(imts)),
     }
+    table["extrapolated"] = np.repeat(
+        members_of(subject)[0].limits.is_outside(scenarios), len(imts)
+    )
     values_by_name = {"median": median, "lo": low, "hi": high}
     return pd.DataFrame(table | {name: np.exp(v).ravel() for name, v in values_by_name.items()})
 
 
-def compare(subjects: Sequence[Model | LogicTree], trellis: Trellis, data: Dataset | None) -> Run:
+def mags_with_recordings(data: Dataset) -> tuple[float, ...]:
+    """Up to three panels: for the largest event, and for those that split the range below it."""
+    mags = data.events["mag"].to_numpy()
+    wanted = np.linspace(np.quantile(mags, 0.25), mags.max(), 3)
+    nearest = mags[np.abs(mags[:, None] - wanted).argmin(axis=0)]
+    return tuple(np.unique(nearest.round(1)).tolist())
+
+
+def compare(
+    subjects: Sequence[Model | LogicTree],
+    labels: Sequence[str],
+    trellis: Trellis,
+    data: Dataset | None,
+) -> Run:
     if not subjects:
         raise InputError("Name at least one model to compare.")
     warn_of_depth(trellis.depth_km)
@@ -94,21 +110,19 @@ def compare(subjects: Sequence[Model | LogicTree], trellis: Trellis, data: Datas
     }
     tables = []
     names: list[str] = []
-    for subject in subjects:
-        names.append(
-            subject.name if subject.name not in names else f"{subject.name} ({len(names) + 1})"
-        )
+    for subject, label in zip(subjects, labels, strict=True):
+        names.append(label if label not in names else f"{label} ({len(names) + 1})")
         if lacking := [name for name in imts if not covered_by(subject, [name])]:
-            note(f"{subject.name} does not cover {listing(lacking)}, and is not drawn there.")
+            note(f"{label} does not cover {listing(lacking)}, and is not drawn there.")
         limits = members_of(subject)[0].limits
         with withheld() as outside:
             for scenarios, _ in panels.values():
                 limits.warn_outside(scenarios, subject.name)
         if outside:
-            note(f"The curves of {subject.name} are extrapolated beyond {limits.describe()}.")
+            note(f"The curves of {label} are extrapolated beyond {limits.describe()}.")
         if "rjb_km" in members_of(subject)[0].inputs:
             note(
-                f"{subject.name} takes Rjb, which is set equal to Rrup, as for a vertical surface rupture."
+                f"{label} takes Rjb, which is set equal to Rrup, as for a vertical surface rupture."
             )
         for against, (scenarios, measures) in panels.items():
             if own := covered_by(subject, measures):

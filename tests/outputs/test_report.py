@@ -36,7 +36,7 @@ def reported(region, tmp_path_factory):
 
 def test_the_report_opens_with_the_verdict_and_escapes_the_flatfiles_text(reported):
     page = (reported / "report.html").read_text()
-    assert page.index("Verdict") < page.index("Warnings") < page.index("<img")
+    assert page.index("Verdict") < page.index("<img") < page.index("Warnings")
     assert "<script" not in page and "ML&lt;script&gt;" in page
     assert not re.search(r"""(src|href)="(?!data:|#)""", page)
     assert len(page) < 10e6

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 import calib
+from calib.simulation import Profile, Source
+from calib.simulation.soil.column import Soil, varied_curves
+from calib.simulation.soil.variation import random_column
 from tests.simulation.test_point_source import fourier
+from tests.support import rms
 
 
 def test_a_linear_soil_layer_resonates_as_theory_says():
@@ -20,6 +24,100 @@ def test_soil_amplifies_strong_shaking_less_than_weak():
         {"mag": [4, 7], "rrup_km": [100, 10]},
     )
     weak, strong = (
-        calib.simulate(on_soil, **scenarios)["PGA"] / calib.simulate("ab06", **scenarios)["PGA"]
+        calib.simulate(on_soil, **scenarios)["PGA"]
+        / calib.simulate("ab06", method="rvt", **scenarios)["PGA"]
     )
-    assert weak > 2 and strong < 0.6 * weak
+    # Not even resonance gives more than the contrast of impedance.
+    assert 1 < weak < 22 * 2000 / (18 * 250) and strong < 0.6 * weak
+
+
+def on_soil(soil, rock="silva02-single-corner-constant-stress", **options):
+    simulation = calib.load_simulation(rock, settings={"site.soil": {"rock_vs_mps": 2830} | soil})
+    options = {"mag": 7, "rjb_km": 15, "imts": ["PGA", 0.5]} | options
+    return calib.simulate(simulation, **options).iloc[0, 2:].to_numpy()
+
+
+def test_the_response_does_not_depend_on_how_the_column_is_typed():
+    one = on_soil({"layers": [{"thickness_m": 30, "vs_mps": 250}]})
+    np.testing.assert_allclose(on_soil({"layers": [{"thickness_m": 3, "vs_mps": 250}] * 10}), one)
+    nearly = [{"thickness_m": 3, "vs_mps": 250 + n / 100} for n in range(10)]
+    np.testing.assert_allclose(on_soil({"layers": nearly}), one, rtol=0.01)
+
+
+def test_a_users_curves_are_used():
+    layer = {"thickness_m": 25, "vs_mps": 200}
+    flat = {"strain_percent": [1e-4, 10], "modulus_ratio": [0.64, 0.64], "damping_percent": [3, 3]}
+    np.testing.assert_allclose(
+        on_soil({"layers": [layer | {"curves": flat}]}),
+        on_soil({"layers": [layer | {"vs_mps": 160, "damping": 0.03}]}),
+        rtol=0.01,
+    )
+
+
+def test_varied_curves_have_their_factors_at_the_reports_strain_and_keep_their_shape():
+    strains = np.array([1e-6, 1e-5, 3e-4, 1e-2, 0.1])
+    modulus, damping = 1 / (1 + strains / 3e-4), np.array([1, 2, 8, 20, 22]) / 100
+    varied = varied_curves(strains, modulus, damping, 1.4, 0.7)
+    assert [varied[0][2], varied[1][2]] == pytest.approx([0.7, 0.056])
+    assert np.all(np.diff(varied[0]) < 0) and varied[0][0] < 1
+    assert varied[1][[0, -1]] == pytest.approx(damping[[0, -1]])
+
+
+def test_random_columns_have_toros_and_the_reports_statistics():
+    soil = Soil(
+        layers=[{"thickness_m": 60, "vs_mps": 300}],
+        rock_vs_mps=2000,
+        variation={"rock_depth_m": [40, 100]},
+    )
+    rng, before = np.random.default_rng(0), np.random.get_state()[1].copy()  # noqa: NPY002
+    columns = [random_column(soil, rng).layers for _ in range(300)]
+    assert np.array_equal(before, np.random.get_state()[1])  # noqa: NPY002
+    depths = [sum(layer.thickness_m for layer in column) for column in columns]
+    assert [min(depths), np.mean(depths), max(depths)] == pytest.approx([40, 70, 100], rel=0.04)
+    top, second = np.log([[one.vs_mps / 300 for one in c[:2]] for c in columns if len(c) > 1]).T
+    # Toro (1995), class C: an sd of 0.31, and a strong correlation between neighbours.
+    assert top.std() == pytest.approx(0.31, rel=0.15) and abs(top.mean()) < 0.05
+    assert np.corrcoef(top, second)[0, 1] > 0.4
+    factors = np.log([(c[0].modulus_factor, c[0].damping_factor) for c in columns])
+    assert np.abs(factors).max() < 0.7 and factors.std() == pytest.approx(0.35 * 0.88, rel=0.1)
+
+
+def test_random_columns_scatter_about_the_one_that_does_not_vary():
+    soil = {"layers": [{"thickness_m": 10, "vs_mps": 300}]}
+    still = {"velocities": "none", "layering": False, "curves_ln_sd": 0}
+    np.testing.assert_allclose(
+        on_soil(soil | {"variation": still}, realizations=2), [*on_soil(soil), 0, 0], atol=1e-9
+    )
+    weak = {"mag": 4.5, "rjb_km": 60}
+    varied = on_soil(soil | {"variation": {}}, realizations=8, **weak)
+    np.testing.assert_array_equal(on_soil(soil | {"variation": {}}, realizations=8, **weak), varied)
+    assert (
+        varied[2:].min() > 0.01 and np.abs(np.log(varied[:2] / on_soil(soil, **weak))).max() < 0.4
+    )
+
+
+def test_the_layered_crust_is_pystratas_and_averages_to_the_quarter_wavelength_rule():
+    import pystrata
+
+    crust = Profile(
+        thickness_km=[0.05, 1.3], vs_km_s=[1.2, 2.83, 3.52], density_g_cm3=[2.2, 2.52, 2.71]
+    )
+    f = np.geomspace(0.1, 40, 200)
+    layers = zip([50, 1300, 0], crust.vs_km_s, crust.density_g_cm3, strict=True)
+    profile = pystrata.site.Profile(
+        [
+            pystrata.site.Layer(pystrata.site.SoilType("", 9.81 * d, None, 1e-9), h, 1e3 * v)
+            for h, v, d in layers
+        ]
+    )
+    calculator, base = (
+        pystrata.propagation.LinearElasticCalculator(),
+        profile.location("outcrop", index=-1),
+    )
+    calculator(pystrata.motion.Motion(f), profile, base)
+    theirs = np.abs(calculator.calc_accel_tf(base, profile.location("outcrop", index=0)))
+    np.testing.assert_allclose(crust.outcrop_ratio(f), theirs, rtol=1e-5)
+
+    high, source = np.linspace(12, 60, 2000), Source(beta_km_s=3.7, density_g_cm3=2.8)
+    layered = crust.replace({"response": "layered"}).amplification(high, source)
+    assert rms(layered) == pytest.approx(rms(crust.amplification(high, source)), rel=0.02)

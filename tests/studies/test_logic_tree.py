@@ -55,3 +55,44 @@ def test_silvas_rule_keeps_the_variance_of_ln_stress():
 def test_branches_need_a_stated_uncertainty_where_there_is_no_posterior():
     with pytest.raises(calib.InputError, match="--stress-sd"):
         calib.branches("ya15-cena")
+
+
+def test_ab06_branches_by_its_own_stress_adjustment(tmp_path):
+    calib.save(calib.branches("ab06", stress_sd=0.5, n=3), tmp_path / "tree")
+    stress = calib.load_run(tmp_path / "tree").tables["branches"]["stress_bar"]
+    assert np.sqrt(
+        np.average(np.log(stress / 140) ** 2, weights=[0.185, 0.63, 0.185])
+    ) == pytest.approx(0.5, rel=1e-4)
+    scenario = {"mag": 6, "rrup_km": 20, "vs30_mps": 400, "imts": ["PGA", 1.0], "sigma": True}
+    ours = calib.predict(tmp_path / "tree" / "branch_3.json", **scenario)
+    np.testing.assert_allclose(
+        ours.iloc[:, 3:],
+        calib.predict("ab06", stress_bar=stress[2], **scenario).iloc[:, 4:],
+        rtol=1e-5,
+    )
+    assert len(calib.export(tmp_path / "tree", imts=[0.2, 1.0]).tables["branches"]) == 3
+
+
+def test_silvas_rule_moves_stress_scatter_from_sigma_into_the_branches(tmp_path):
+    name, imts = "silva02-single-corner-constant-stress", ["PGA", "SA(0.2)", "SA(2.0)"]
+    calib.save(calib.branches(name, stress_sd=0.5, rule="silva"), tmp_path / "tree", report=False)
+    grid = {"mag": np.array([4.5, 5.5, 6.5, 7.5, 8.5])[:, None], "rjb_km": [1, 10, 50, 100, 400]}
+    mean, sd = branch_moments(tmp_path / "tree", imts, **grid)
+    whole, branch = (
+        calib.predict(m, imts=imts, sigma=True, **grid)
+        for m in (name, tmp_path / "tree" / "branch_1.json")
+    )
+    sigmas = [f"{m}_sigma" for m in imts]
+    assert rms(mean - np.log(whole[imts])) < 0.02
+    # Well above the corner, motion goes as stress to a power of 2/3 to 5/6.
+    assert 0.5 * 2 / 3 < sd[:, 0].mean() < 0.5 * 5 / 6
+    np.testing.assert_allclose(
+        np.sqrt(branch[sigmas].iloc[0] ** 2 + np.mean(sd**2, axis=0)),
+        whole[sigmas].iloc[0],
+        atol=0.005,
+    )
+    with pytest.raises(calib.InputError, match=r"holds only 0\.7"):
+        calib.branches(name, stress_sd=0.9)
+    assert "has no stress" in " ".join(
+        calib.branches("silva02-double-corner", rule="silva").warnings
+    )

@@ -25,13 +25,14 @@ from calib.inference.fourier.search import (
     Spectra,
 )
 from calib.inference.fourier.settings import FourierSettings
-from calib.inference.fourier.source_spectrum import SourceFit, fit_source
+from calib.inference.fourier.source_spectrum import Shapes, SourceFit, fit_source, is_clearly_better
 from calib.simulation.spectrum.source import Source
 
 # d log10(stress)/d b1 over the thesis's events (section 2.8).
 _STRESS_PER_B1 = 1.9386
 _CORNER_MARGIN = 5.0
 _Q_FROM_HZ = 1.0
+_DEEP_SAG, _DEEP_SAG_MUST_LEAVE = 0.3, 0.9
 MIN_FREQUENCIES = 6
 _RESAMPLED = ("b1", "r1_km", "h_km", "kappa_s", "stress_bar")
 
@@ -58,15 +59,37 @@ def _values(best: Best, fit: SourceFit) -> tuple[float, ...]:
     return best.b1, transition, best.h_km, fit.kappa_s, fit.stress_bar
 
 
+def _one_corner_or_two(
+    spectra: Spectra, grid: Grid, source: Source
+) -> tuple[Search, Best, SourceFit, Shapes]:
+    """A sag that is fitted with one corner lowers the moment, and so steepens b1.
+
+    But a shallow sag can also stand in for a wrong b1, so it must be much better than one corner.
+    A deep one cannot, and need only be better.
+    """
+
+    def solved(shapes: Shapes) -> tuple[Search, Best, SourceFit]:
+        search = Search(spectra, grid, source, shapes)
+        best = search.best()
+        return search, best, _source_of(spectra, best, source)
+
+    one = solved(Shapes.brune())
+    two = solved(Shapes.sagging(spectra.mag))
+    sag, brune_misfit = two[2], one[2].brune_misfit
+    is_deep_and_better = sag.eps <= _DEEP_SAG and sag.misfit < _DEEP_SAG_MUST_LEAVE * brune_misfit
+    if np.isnan(sag.eps) or not (is_deep_and_better or is_clearly_better(sag.misfit, brune_misfit)):
+        return *one, Shapes.brune()
+    return *two, Shapes.sagging(spectra.mag, two[2].corner_hz)
+
+
 def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Generator) -> EventFit:
     source = Source(beta_km_s=settings.beta_km_s, density_g_cm3=settings.density_g_cm3)
     # Without distant records, a search for the transition would fit noise.
     hold = len(Grid.of(settings).transition_km) > 1 and not _has_distant_records(spectra)
     if hold:
         settings = settings.model_copy(update={"transition_km": USUAL_TRANSITION_KM})
-    search = Search(spectra, Grid.of(settings), source)
-    best, f = search.best(), spectra.frequency_hz
-    fit = _source_of(spectra, best, source)
+    search, best, fit, shapes = _one_corner_or_two(spectra, Grid.of(settings), source)
+    f = spectra.frequency_hz
     q = np.where(
         best.c2 < 0, -np.pi * f / (source.beta_km_s * np.minimum(best.c2, -1e-300)), np.nan
     )
@@ -82,7 +105,7 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         "spectral_mag": best.mag,
         "mean_abs_residual": best.misfit,
     }
-    limits = _resampled(spectra, settings, source, rng)
+    limits = _resampled(spectra, settings, source, shapes, rng)
     for name, (low, high) in zip(_RESAMPLED, limits.T, strict=True):
         stem, _, unit = name.partition("_")
         row |= {f"{stem}_{end}_{unit}".rstrip("_"): v for end, v in (("lo", low), ("hi", high))}
@@ -113,7 +136,11 @@ def _power_law(f: Array, q: Array) -> dict[str, float]:
 
 
 def _resampled(
-    spectra: Spectra, settings: FourierSettings, source: Source, rng: np.random.Generator
+    spectra: Spectra,
+    settings: FourierSettings,
+    source: Source,
+    shapes: Shapes,
+    rng: np.random.Generator,
 ) -> Array:
     """The 5 % and 95 % points of `_RESAMPLED`, over resamples of the stations."""
     grid, count, values = Grid.of(settings, h_step_km=1.0), len(spectra.rrup_km), []
@@ -129,7 +156,7 @@ def _resampled(
             weights=weights[:, kept],
         )
         if kept.sum() >= MIN_FREQUENCIES:
-            best = Search(sample, grid, source).best()
+            best = Search(sample, grid, source, shapes).best()
             values.append(_values(best, _source_of(sample, best, source)))
     if not values:
         return np.full((2, len(_RESAMPLED)), np.nan)
@@ -179,7 +206,7 @@ def _doubts(
     tests = {
         Doubt.H_UPPER_BOUND: row["h_bound"] == "upper",
         Doubt.H_LOWER_BOUND: row["h_bound"] == "lower",
-        Doubt.NO_DISTANT_RECORDS: not _has_distant_records(spectra),
+        Doubt.NO_DISTANT_RECORDS: not _has_distant_records(spectra) and grid.q is None,
         Doubt.TRANSITION_HELD: held_transition,
         Doubt.NOTHING_BELOW_CORNER: spectra.frequency_hz[0] > row["corner_hz"],
         Doubt.NO_PLATEAU: spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"],

@@ -11,7 +11,8 @@ import numpy as np
 from calib.core.numerics import Array
 from calib.core.scaling import Spreading
 from calib.inference.fourier.settings import FourierSettings
-from calib.inference.fourier.source_spectrum import whole_spectrum_fit
+from calib.inference.fourier.source_spectrum import Shapes, WholeSpectrumFit
+from calib.simulation.spectrum.path import Quality
 from calib.simulation.spectrum.source import Source
 
 # Half of what a step of 0.05 in b1 does to the apparent magnitude.
@@ -39,6 +40,7 @@ class Grid:
     transition_km: Array
     h_km: Array
     b2: float
+    q: Quality | None = None
 
     @classmethod
     def of(cls, settings: FourierSettings, h_step_km: float = 0.5) -> "Grid":
@@ -52,6 +54,7 @@ class Grid:
             axis(NO_TRANSITION_KM if plain else settings.transition_km, np.arange(20.0, 151, 5)),
             axis(settings.h_km, np.arange(0, 50.1, h_step_km)),
             settings.b2,
+            settings.q,
         )
 
 
@@ -70,7 +73,9 @@ class Best:
 class Search:
     """Arrays of trials have the axes h, transition distance and b1."""
 
-    def __init__(self, spectra: Spectra, grid: Grid, source: Source) -> None:
+    def __init__(
+        self, spectra: Spectra, grid: Grid, source: Source, shapes: Shapes | None = None
+    ) -> None:
         self.spectra, self.grid = spectra, grid
         w, y = spectra.weights, spectra.ln_amplitude
         self._distance = r = np.maximum(np.hypot(spectra.rrup_km, grid.h_km[:, None]), _NEAREST_KM)
@@ -93,9 +98,14 @@ class Search:
 
         mean = mean_with(np.ones_like(r))
         self._c2 = np.minimum((mean_with(r) - mean * mean_r) / variance_r, 0)
+        if grid.q is not None:
+            fixed = -grid.q.decay_per_km(spectra.frequency_hz, source.beta_km_s)
+            self._c2 = np.broadcast_to(fixed, mean.shape)
         self._c1 = mean - self._c2 * mean_r
-        sources = [whole_spectrum_fit(c1, spectra.frequency_hz, total, source) for c1 in self._c1]
-        self.mags, self.corners_hz = np.swapaxes(sources, 0, 1)
+        fit = WholeSpectrumFit(
+            shapes or Shapes.brune(), spectra.mag, spectra.frequency_hz, total, source
+        )
+        self.mags, self.corners_hz = np.swapaxes([fit(c1) for c1 in self._c1], 0, 1)
 
     def _residuals(self, trials: tuple[Array, ...]) -> Array:
         """Trials by frequencies by stations, in single precision."""

@@ -10,6 +10,7 @@ from pydantic import (
 )
 
 from calib.core.values import Value
+from calib.simulation.spectrum.path import Quality
 
 
 class FourierSettings(Value):
@@ -24,6 +25,9 @@ class FourierSettings(Value):
     b1: float | None = Field(None, description="Fixes b1, and lifts the moment constraint.")
     transition_km: PositiveFloat | None = Field(None, description="Fixes the transition distance.")
     h_km: NonNegativeFloat | None = Field(None, description="Fixes the pseudo-depth.")
+    q: Quality | None = Field(
+        None, description="Fixes Q, as {q0 = 180, eta = 0.45}; for near records."
+    )
     spreading: Literal["bilinear", "1/R"] = Field(
         "bilinear", description="1/R has b1 = -1 at all distances."
     )

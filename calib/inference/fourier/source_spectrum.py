@@ -10,6 +10,7 @@ from calib.simulation.spectrum.source import Source, lower_corner_hz, source_sha
 
 _CORNERS_HZ = np.geomspace(0.005, 10, 160)
 _FINE_CORNERS_HZ = np.geomspace(0.005, 20, 4000)
+_SEARCHED_EPS = np.geomspace(0.008, 0.6, 14)
 _WEIGHTS_EPS = np.geomspace(0.005, 1, 120)
 # Kappa and the high-frequency level come from these frequencies, where enough are there.
 _HIGH_FROM_HZ, _HIGH_BINS = 3.0, 4
@@ -20,19 +21,54 @@ def _ln_acceleration(f: Array, fa: Array | float, fb: Array | float, eps: Array 
     return np.asarray(np.log((2 * np.pi * f) ** 2 * source_shape(f, fa, fb, eps)))
 
 
-def whole_spectrum_fit(
-    ln_spectra: Array, f: Array, weights: Array, source: Source
-) -> tuple[Array, Array]:
-    """The magnitude and corner of the Brune spectrum, with kappa, that best fits each spectrum."""
-    root, corners = np.sqrt(weights), _CORNERS_HZ[:, None]
-    design = np.column_stack([root, root * f])
-    solver = np.linalg.pinv(design)
-    shapes = root * _ln_acceleration(f, corners, corners, 1.0)
-    unexplained = shapes - shapes @ (design @ solver)
-    scaled = ln_spectra * root
-    best = (np.sum(unexplained**2, axis=1) / 2 - scaled @ unexplained.T).argmin(axis=-1)
-    ln_level = scaled @ solver[0] - (shapes @ solver[0])[best]
-    return (ln_level - np.log(source.level(0.0))) / (1.5 * LN10), _CORNERS_HZ[best]
+@dataclass(frozen=True)
+class Shapes:
+    """Trial source spectra: the Brune corner and the weight eps of each, both (trials,)."""
+
+    corner_hz: Array
+    eps: Array
+
+    @classmethod
+    def brune(cls) -> "Shapes":
+        return cls(_CORNERS_HZ, np.ones(len(_CORNERS_HZ)))
+
+    @classmethod
+    def sagging(cls, mag: float, about_hz: float | None = None) -> "Shapes":
+        """Two corners (eq. 2.8); all that are possible, or those whose corner is near `about_hz`."""
+        lower = lower_corner_hz(mag)
+        low, high = (lower, 20 * lower) if about_hz is None else (about_hz / 2, 2 * about_hz)
+        corners = _CORNERS_HZ[(max(low, lower) < _CORNERS_HZ) & (high >= _CORNERS_HZ)]
+        return cls(*(axis.ravel() for axis in np.meshgrid(corners, _SEARCHED_EPS)))
+
+
+class WholeSpectrumFit:
+    """Fits a level, kappa and one of the shapes to many spectra at once."""
+
+    def __init__(
+        self, shapes: Shapes, mag: float, f: Array, weights: Array, source: Source
+    ) -> None:
+        corner, eps = shapes.corner_hz[:, None], shapes.eps[:, None]
+        lower = float(lower_corner_hz(mag))
+        self._root = np.sqrt(weights)
+        design = np.column_stack([self._root, self._root * f])
+        solver = np.linalg.pinv(design)
+        curves = self._root * _ln_acceleration(f, lower, upper_corner_hz(corner, lower, eps), eps)
+        self._unexplained = curves - curves @ (design @ solver)
+        self._half_squares = np.sum(self._unexplained**2, axis=1) / 2
+        self._to_level = solver[0]
+        self._levels = curves @ solver[0] + np.log(source.level(0.0))
+        self._corners_hz = shapes.corner_hz
+
+    def __call__(self, ln_spectra: Array) -> tuple[Array, Array]:
+        """The magnitude and corner that best fit each spectrum, along the last axis."""
+        scaled = ln_spectra * self._root
+        best = (self._half_squares - scaled @ self._unexplained.T).argmin(axis=-1)
+        return (scaled @ self._to_level - self._levels[best]) / (1.5 * LN10), self._corners_hz[best]
+
+
+def is_clearly_better(sagging: float, brune: float) -> bool:
+    """Of two rms misfits to a source spectrum, in ln units."""
+    return sagging < _SAG_MUST_LEAVE * brune and brune - sagging > 0.05
 
 
 @dataclass(frozen=True)
@@ -44,6 +80,9 @@ class SourceFit:
     kappa_s: float
     eps: float
     ln_model: Array
+    # The rms misfits of the Brune spectrum, and of the one that was chosen.
+    brune_misfit: float
+    misfit: float
 
 
 def fit_source(
@@ -66,11 +105,15 @@ def fit_source(
     misfits = np.sqrt((ln_spectrum - models) ** 2 @ weights / weights.sum())
     deepest = int(np.nanargmin(misfits))
     # The last trial, eps = 1, is the Brune spectrum.
-    sags = (
-        misfits[deepest] < _SAG_MUST_LEAVE * misfits[-1] and misfits[-1] - misfits[deepest] > 0.05
-    )
+    sags = is_clearly_better(misfits[deepest], misfits[-1])
     stress = float(stress_from_corner(mag, fc, source.beta_km_s))
     chosen = deepest if sags else -1
     return SourceFit(
-        fc, stress, kappa, float(_WEIGHTS_EPS[chosen]) if sags else np.nan, models[chosen]
+        fc,
+        stress,
+        kappa,
+        float(_WEIGHTS_EPS[chosen]) if sags else np.nan,
+        models[chosen],
+        float(misfits[-1]),
+        float(misfits[chosen]),
     )

@@ -66,7 +66,7 @@ def constraint_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
 def trade_off_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
     """Posterior correlations: the three classic pairs always, and any other that is strong.
 
-    h stands for log10 h at M5.5, and a term for its value near 0.1 s.
+    Beside other terms, h stands for log10 h at M5.5. A term stands for its value near 0.1 s.
     """
     series: dict[str, Array] = dict(zip(problem.scalars.names, draws.points.T, strict=True))
     if "h_intercept" in series or "h_slope" in series:
@@ -87,4 +87,8 @@ def trade_off_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
             rows.append(
                 (first, second, problem.data.imts[measure] if is_by_period else None, correlation)
             )
+    if {"h_intercept", "h_slope"} <= set(problem.scalars.names):
+        line = [draws.points[:, problem.scalars.names.index(n)] for n in ("h_intercept", "h_slope")]
+        if abs(correlation := np.corrcoef(line)[0, 1]) >= STRONG_CORRELATION:
+            rows.append(("h_intercept", "h_slope", None, correlation))
     return pd.DataFrame(rows, columns=["first", "second", "imt", "correlation"])

@@ -5,14 +5,21 @@ import pandas as pd
 
 from calib.core.errors import listing
 from calib.inference.joint.constraints import STRONG_CORRELATION, Owner
+from calib.models.regional.scalars import SCALARS
+from calib.models.regional.terms import TERMS
 from calib.stats.sampling import Chains
 
 _TEMPLATES = {
-    Owner.DATA: "The data narrowed the prior well for {}.",
-    Owner.PARTLY: "They narrowed it only in part for {}.",
-    Owner.PRIOR: "These data cannot tell {}: the values are essentially the prior's.",
+    Owner.DATA: "The data tell these well: {}.",
+    Owner.PARTLY: "They tell these only in part: {}.",
+    Owner.PRIOR: "These data cannot tell the following, whose values are essentially the prior's: {}.",
     Owner.FIXED: "Held fixed: {}.",
 }
+
+
+def _in_words(name: str) -> str:
+    labels = {term.name: term.label for term in TERMS} | {n: s.label for n, s in SCALARS.items()}
+    return f"{labels[name][0].lower()}{labels[name][1:]} ({name})" if name in labels else name
 
 
 def sentences(
@@ -21,11 +28,9 @@ def sentences(
     narrowing = constraints.set_index("term")["narrowing"]
     result = []
     for owner, template in _TEMPLATES.items():
-        names = list(constraints["term"][constraints["verdict"] == owner])
-        if owner in (Owner.DATA, Owner.PARTLY):
-            names = [f"{name} (by {100 * narrowing[name]:.0f} %)" for name in names]
+        names = [_in_words(name) for name in constraints["term"][constraints["verdict"] == owner]]
         if names:
-            result.append(template.format(listing(names, 20)))
+            result.append(template.format("; ".join(names)))
 
     h_is_free = narrowing[["h_intercept", "h_slope"]].notna().any()
     if h_is_free and not has_near_fault:

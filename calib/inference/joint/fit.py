@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import listing
-from calib.core.notes import note
+from calib.core.notes import Topic, note
 from calib.core.numerics import INTERVAL, Array
 from calib.inference.calibration import Calibration
 from calib.inference.joint import constraints, findings
@@ -54,7 +54,7 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     posterior = {}
     if draws.chains is not None:
         if not draws.chains.converged:
-            note(draws.chains.describe())
+            note(draws.chains.describe(), Topic.RESULT_AT_RISK)
         linear = [f"{column} {name}" for column in problem.design.columns for name in model.imts]
         tables["diagnostics"] = draws.chains.table([*problem.scalars.names, *linear])
         surfaces = np.array(problem.design.columns)[~problem.design.is_plain]

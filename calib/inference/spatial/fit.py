@@ -33,7 +33,9 @@ from calib.records.table import scenarios_of
 _TYPICAL = ("SA(0.1)", "SA(0.3)", "SA(0.8)", "SA(2.0)")
 _ROUNDS = 9
 _SIMULATIONS = 2
-_LAST_SIMULATIONS = 6
+_LAST_SIMULATIONS = 5
+_ONE_UNSEEN_IN = 6
+_MOST_OVERLAP = 10.0
 # Plain steps creep where fields overlap, so each is lengthened.
 _STRIDE = 1.6
 _LEAST_SHARE = 0.004
@@ -125,16 +127,29 @@ def _variances(fit: _Fit, system: FieldSystem, seed: int) -> tuple[Array, float]
     return np.where(shares < _LEAST_SHARE, 0, shares), float(record_share)
 
 
+def _errors(fit: _Fit, shares: Array, record_share: float, seed: int) -> tuple[Array, Array]:
+    """The errors of w in simulations, (nodes, simulations, measures), and the share of each node unknown."""
+    fitted, truth, _ = fit.solved(shares, record_share, _LAST_SIMULATIONS, seed, 2e-3)
+    errors = (truth - fitted)[:, 1:]
+    missed, found = (np.sum(x**2, axis=(1, 2)) for x in (errors, fitted[:, 1:]))
+    return errors, missed / (missed + found)
+
+
 def _overlap(
-    system: FieldSystem, shares: Array, errors: Array, unknown: Array, sds: dict[str, Array]
+    system: FieldSystem,
+    shares: Array,
+    errors: Array,
+    unknown: Array,
+    sds: dict[str, Array],
+    unseen: Array,
 ) -> float:
-    """`SpatialTerms.overlap`, from the `errors` of w in simulations: (nodes, simulations, measures)."""
+    """`SpatialTerms.overlap`, from the errors at the records that the simulations left `unseen`."""
     repeatable = (shares * [field.is_repeatable for field in system.fields])[system.owner]
     effects = np.sqrt(repeatable[:, None, None]) * errors
-    actual = np.mean([system.predict(one, sds) ** 2 for one in effects.transpose(1, 0, 2)])
-    whole = system.variance(repeatable, sds)
-    remaining = system.variance(repeatable * unknown, sds) / np.maximum(whole, 1e-300)
-    powers = np.linspace(1, 4, 61)
+    actual = np.mean([system.predict(one, sds)[unseen] ** 2 for one in effects.transpose(1, 0, 2)])
+    whole = system.variance(repeatable, sds)[unseen]
+    remaining = system.variance(repeatable * unknown, sds)[unseen] / np.maximum(whole, 1e-300)
+    powers = np.linspace(1, _MOST_OVERLAP, 91)
     return float(min(powers, key=lambda power: abs(np.mean(whole * remaining**power) - actual)))
 
 
@@ -169,13 +184,13 @@ def with_spatial_terms(
     typical_sds = {part: sd[:, typical] for part, sd in sds.items()}
     few = _Fit(system, residuals[:, typical], typical_sds, added[:, typical])
     shares, record_share = _variances(few, system, 100 * seed)
-    fitted, truth, _ = few.solved(
-        shares, record_share, _LAST_SIMULATIONS, 100 * seed + _ROUNDS, 1e-3
-    )
-    errors = (truth - fitted)[:, 1:]
-    missed, found = (np.sum(x**2, axis=(1, 2)) for x in (errors, fitted[:, 1:]))
-    overlap = _overlap(system, shares, errors, missed / (missed + found), typical_sds)
-    unknown = np.round(THOUSANDTHS * missed / (missed + found)).astype(int)
+    last_seed = 100 * seed + _ROUNDS
+    unknown = np.round(THOUSANDTHS * _errors(few, shares, record_share, last_seed)[1]).astype(int)
+    unseen = data.event_index % _ONE_UNSEEN_IN == 0
+    others = np.where(unseen[:, None], np.nan, residuals[:, typical])
+    without = _Fit(system, others, typical_sds, added[:, typical])
+    errors = _errors(without, shares, record_share, last_seed)
+    overlap = _overlap(system, shares, *errors, typical_sds, unseen)
     means = _Fit(system, residuals, sds, added).solved(shares, record_share, 0, 0, 1e-4)[0][:, 0]
     means = np.round(THOUSANDTHS * means).astype(int)
 
@@ -204,7 +219,7 @@ def spatial_table(model: ParameterSet) -> pd.DataFrame:
         own = [
             (fitted.share, FIELDS_BY_NAME[name].spacing_km)
             for name, fitted in model.spatial.fields.items()
-            if FIELDS_BY_NAME[name].kind == kind and FIELDS_BY_NAME[name].over and fitted.keys
+            if FIELDS_BY_NAME[name].kind == kind and FIELDS_BY_NAME[name].spacing_km and fitted.keys
         ]
         shares, spacings_km = np.reshape(own, (-1, 2)).T
         length_km = np.exp(np.average(np.log(spacings_km), weights=shares)) if own else np.nan

@@ -78,6 +78,16 @@ def period_span(data: Dataset) -> tuple[Array, Array, Array]:
     return shortest, longest, narrow
 
 
+def outside_range_sentence(stress_bar: Array, valid_bar: Range) -> str:
+    """Empty if every stress is within the range."""
+    count = int(np.sum((stress_bar < valid_bar[0]) | (stress_bar > valid_bar[1])))
+    return (
+        f"{count} of {counted(len(stress_bar), 'event')} have a stress outside {valid_bar[0]:g}-"
+        f"{valid_bar[1]:g} bar, the range that the model was built for. Those values rank the "
+        "events, but are extrapolations: do not quote them as stresses."
+    ) * bool(count)
+
+
 def event_table(
     data: Dataset,
     ln_stress: Array,
@@ -86,17 +96,23 @@ def event_table(
     interval: Array | None = None,
     valid_bar: Range | None = None,
     flags: dict[str, Array] | None = None,
+    by_shape: bool = True,
 ) -> pd.DataFrame:
-    """The table of events, with each doubt about a stress flagged and counted."""
+    """The table of events, with each doubt about a stress flagged and counted.
+
+    A stress that was found `by_shape` needs a wide band, with the corner in it.
+    """
     stress = np.exp(ln_stress)
     low, high = np.exp(interval) if interval is not None else (np.nan, np.nan)
     corner = corner_hz(data.events["mag"].to_numpy(), stress, beta_km_s)
     shortest, longest, narrow = period_span(data)
-    doubts = {**(flags or {}), NARROW_BAND: narrow}
+    doubts = {**(flags or {}), NARROW_BAND: narrow & by_shape}
     if valid_bar:
         outside = (stress < valid_bar[0]) | (stress > valid_bar[1])
         doubts[f"outside {valid_bar[0]:g}-{valid_bar[1]:g} bar"] = outside
-    doubts[CORNER_OUTSIDE] = (1 / corner < shortest) | (1 / corner > longest)
+        if outside.any():
+            note(outside_range_sentence(stress, valid_bar), Topic.FLAGGED_STRESS)
+    doubts[CORNER_OUTSIDE] = ((1 / corner < shortest) | (1 / corner > longest)) & by_shape
     counts = [f"{int(found.sum())} {flag}" for flag, found in doubts.items() if found.any()]
     text = flag_text(doubts)
     if counts:

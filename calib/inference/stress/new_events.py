@@ -199,7 +199,8 @@ def _summary(events: pd.DataFrame) -> str:
     if len(events) > 1:
         stress = events["stress_bar"]
         return (
-            f"The median is {stress.median():.0f} bar ({stress.min():.0f} to {stress.max():.0f})."
+            f"The median event has {stress.median():.0f} bar. The lowest has {stress.min():.0f} bar, "
+            f"and the highest {stress.max():.0f} bar."
         )
     event = events.iloc[0]
     doubts = f" Flagged: {event['flag']}." if pd.notna(event["flag"]) else ""

@@ -11,6 +11,8 @@ from calib.core.values import Value
 class StressSettings(Value):
     """calib stress."""
 
-    model: str | None = Field(None, description="The parameter set that is held fixed.")
+    model: str | None = Field(
+        None, description="The parameter set, or finite-fault simulation, that is held fixed."
+    )
     free_mag: bool = Field(False, description="Estimate moment magnitude too.")
     mag_sd: PositiveFloat = Field(0.4, description="Prior sd of a freed magnitude.")

@@ -15,7 +15,7 @@ from calib.models.published import forms
 from calib.models.published.form_model import ln_cgs_per_unit
 
 _HARD_ROCK_MPS = 2000.0
-_STRESS_BAR = 140.0
+STRESS_BAR = 140.0
 _SIGMA_LOG10 = 0.30
 
 
@@ -59,12 +59,12 @@ class AB06:
             return np.asarray(LN10 * (0.05 + c["delta"] * share))
 
         median = published(table, self.name).evaluate(imts, lambda c: forms.ab06(c, mag, rrup))
-        doublings = np.log2(scenarios.stress_bar(_STRESS_BAR) / _STRESS_BAR)[:, None]
+        doublings = np.log2(scenarios.stress_bar(STRESS_BAR) / STRESS_BAR)[:, None]
         stress = doublings * published("ab06_stress", self.name).evaluate(imts, per_doubling)
         return np.asarray(median + stress - ln_cgs_per_unit(imts))
 
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-        if far := int(np.sum(np.abs(np.log2(scenarios.stress_bar(_STRESS_BAR) / _STRESS_BAR)) > 2)):
+        if far := int(np.sum(np.abs(np.log2(scenarios.stress_bar(STRESS_BAR) / STRESS_BAR)) > 2)):
             note(
                 f"{counted(far, 'scenario')} with a stress more than a factor of 4 from the 140 bar "
                 f"of {self.name}: the result is an extrapolation."

@@ -1,7 +1,7 @@
 """The generic GMPE of Yenier & Atkinson (2015): the terms that do not depend on the region."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +39,14 @@ class GenericTable(Value):
         return self
 
     def at(self, imts: Sequence[str]) -> "GenericTerms":
-        return GenericTerms(self, tuple(imts))
+        names = tuple(imts)
+        if names not in self._by_measures:
+            self._by_measures[names] = GenericTerms(self, names)
+        return self._by_measures[names]
+
+    @cached_property
+    def _by_measures(self) -> dict[tuple[str, ...], "GenericTerms"]:
+        return {}
 
     def convention_tag(self) -> str:
         return f"generic GMPE ({self.name})"

@@ -54,7 +54,7 @@ class Scalar:
 _DECLARED = (
     Scalar(
         "h_intercept",
-        "log10 h = h_intercept + h_slope M",
+        "Level of the pseudo-depth h",
         "log10 km",
         Role.GEOMETRY,
         ("pseudo_depth", "intercept"),
@@ -149,7 +149,7 @@ _DECLARED = (
     ),
     Scalar(
         "stress_sd_large",
-        "Scatter of ln stress between events of M6.5 and above",
+        "Scatter of ln stress between events of M6 and above",
         "ln units",
         Role.SCATTER,
         ("scatter", "stress_sd_large"),
@@ -158,7 +158,7 @@ _DECLARED = (
     ),
     Scalar(
         "misfit_sd_large",
-        "The misfit of events of M6.5 and above",
+        "The misfit of events of M6 and above",
         "ln units",
         Role.SCATTER,
         ("scatter", "misfit_sd_large"),

@@ -25,6 +25,8 @@ class Places:
     event: Array
     site: Array
     rrup_km: Array
+    # (rows, 1): 0 up to M3, and 2 from M7.
+    size: Array
     groups: dict[str, Array]
 
     @classmethod
@@ -33,7 +35,13 @@ class Places:
             east_north_km(scenarios.given(f"{kind}_lat"), scenarios.given(f"{kind}_lon"), centre)
             for kind in ("event", "station")
         )
-        return cls(event, site, scenarios.rrup_km(), groups)
+        return cls(
+            event,
+            site,
+            scenarios.rrup_km(),
+            (np.clip(scenarios.mag, 3, 7)[:, None] - 3) / 2,
+            groups,
+        )
 
     @property
     def is_located(self) -> Array:
@@ -47,7 +55,7 @@ class SpatialField:
     Attributes
     ----------
     over
-        The places that it varies with: "event", "site" or both.
+        The places that it varies with: "event", "site" or both; or "size".
     group
         "station" or "event", if each of those has a field of its own.
     spacing_km
@@ -90,11 +98,12 @@ class SpatialField:
 
 FIELDS = (
     SpatialField("event", "source", (), group="event"),
-    *(SpatialField(f"source_{km}", "source", ("event",), km) for km in (15, 45, 135)),
+    *(SpatialField(f"source_{km}", "source", ("event",), km) for km in (5, 15, 45, 135)),
     SpatialField("station", "site", (), group="station"),
+    SpatialField("station_by_size", "site", ("size",), group="station"),
     *(SpatialField(f"site_{km}", "site", ("site",), km) for km in (10, 30, 90)),
     *(SpatialField(f"station_path_{km}", "path", ("event",), km, "station") for km in (6, 24)),
-    *(SpatialField(f"path_{km}", "path", ("event", "site"), km) for km in (12, 36)),
+    *(SpatialField(f"path_{km}", "path", ("event", "site"), km) for km in (10, 22, 70)),
     SpatialField("radiation", "path", ("site",), 30, "event"),
 )
 FIELDS_BY_NAME = {field.name: field for field in FIELDS}

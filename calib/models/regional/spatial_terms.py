@@ -141,7 +141,7 @@ class SpatialTerms(Value):
             remaining_sum += variance * remaining[:, None]
             whole += variance * is_known[:, None]
             aleatory[part] += variance * ~is_known[:, None]
-            if field.over:
+            if field.spacing_km:
                 smooth += variance[:, 0] * [remaining, is_known]
         epistemic = whole * (remaining_sum / np.maximum(whole, 1e-300)) ** self.overlap
         is_located = places.is_located[:, None]

@@ -68,8 +68,8 @@ class VarianceModel:
 
 
 def size(mag: Array) -> Array:
-    """-1 up to M4.5, rising evenly to +1 at M6.5 and above."""
-    return np.asarray(np.clip(mag, 4.5, 6.5) - 5.5)
+    """-1 up to M5, rising evenly to +1 at M6 and above."""
+    return np.asarray(2 * (np.clip(mag, 5, 6) - 5.5))
 
 
 def _farness(rrup_km: Array) -> Array:
@@ -78,7 +78,7 @@ def _farness(rrup_km: Array) -> Array:
 
 
 def _nearness(mag: Array, rrup_km: Array) -> Array:
-    """1 for small events within 8 km, where an error of location tells; 0 from 32 km or M6.5."""
+    """1 for small events within 8 km, where an error of location tells; 0 from 32 km or M6."""
     return np.asarray(np.log(32 / np.clip(rrup_km, 8, 32)) / np.log(4) * (1 - size(mag)) / 2)
 
 
@@ -87,7 +87,12 @@ BY_MAGNITUDE = VarianceModel(
     "magnitude",
     (
         *(
-            Slope(f"{part}_per_mag", "Per unit of M, 4.5 to 6.5", part, lambda mag, _: size(mag))
+            Slope(
+                f"{part}_by_size",
+                "From M5.5 to M6, and minus that to M5",
+                part,
+                lambda mag, _: size(mag),
+            )
             for part in SIGMAS
         ),
         *(
@@ -102,7 +107,6 @@ BY_MAGNITUDE = VarianceModel(
                 ),
             )
         ),
-        Slope("tau_far", "From 50 to 200 km", "tau", lambda _, rrup_km: _farness(rrup_km)),
         Slope("phi_ss_near", "From 32 to 8 km, for small events", "phi_ss", _nearness),
     ),
 )
@@ -120,7 +124,7 @@ class EventScatter(Value):
     misfit_length: PositiveFloat
     record_length: PositiveFloat
 
-    # From M6.5. With these, the others hold up to M4.5.
+    # From M6. With these, the others hold up to M5.
     stress_sd_large: NonNegativeFloat | None = None
     misfit_sd_large: NonNegativeFloat | None = None
 

@@ -2,12 +2,15 @@
 
 from calib.outputs.figures.data import coverage, dropped, locations
 from calib.outputs.figures.fourier import pseudo_depth, quality, source_spectrum, surface
+from calib.outputs.figures.hazard import added_surface, large_attenuation, large_spectrum
+from calib.outputs.figures.maps import stress_map, term_map
 from calib.outputs.figures.posterior import convergence, narrowing, trade_off
 from calib.outputs.figures.residuals import event_spectrum, predictions, residuals
 from calib.outputs.figures.studies import (
     branch_spread,
     curves,
     fitted_simulations,
+    score_errors,
     scores,
     sweep_scores,
     trend,
@@ -15,8 +18,34 @@ from calib.outputs.figures.studies import (
 from calib.outputs.figures.terms import c_sim, sigma, stress, term, trend_tests
 
 __all__ = [
-    "branch_spread", "c_sim", "convergence", "coverage", "curves", "dropped", "event_spectrum",
-    "fitted_simulations", "locations", "narrowing", "predictions", "pseudo_depth", "quality",
-    "residuals", "scores", "sigma", "source_spectrum", "stress", "surface", "sweep_scores", "term",
-    "trade_off", "trend", "trend_tests",
+    "added_surface",
+    "branch_spread",
+    "c_sim",
+    "convergence",
+    "coverage",
+    "curves",
+    "dropped",
+    "event_spectrum",
+    "fitted_simulations",
+    "large_attenuation",
+    "large_spectrum",
+    "locations",
+    "narrowing",
+    "predictions",
+    "pseudo_depth",
+    "quality",
+    "residuals",
+    "score_errors",
+    "scores",
+    "sigma",
+    "source_spectrum",
+    "stress",
+    "stress_map",
+    "surface",
+    "sweep_scores",
+    "term",
+    "term_map",
+    "trade_off",
+    "trend",
+    "trend_tests",
 ]  # fmt: skip

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from calib.inference.run import Run
-from calib.outputs.figures import style
+from calib.outputs.figures import maps, style
 
 
 def coverage(run: Run, *, ax: Axes | None = None) -> Axes:
@@ -42,8 +42,7 @@ def dropped(run: Run, *, ax: Axes | None = None) -> Axes:
 
 def locations(run: Run, *, ax: Axes | None = None) -> Axes:
     """The epicentres and stations of the selected records."""
-    ax, records = style.axes(ax), style.table(run, "records")
-    records = records[records["dropped_by"].isna()]
+    ax, records = style.axes(ax), maps.located_records(run)
     for kind, marker, colour in (("station", "^", style.BLUE), ("event", "o", style.RED)):
         places = records.reindex(columns=[f"{kind}_lon", f"{kind}_lat"]).dropna().drop_duplicates()
         if len(places):
@@ -56,5 +55,4 @@ def locations(run: Run, *, ax: Axes | None = None) -> Axes:
                 color=colour,
                 label=f"{kind.title()}s",
             )
-    ax.set_aspect(1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.2), "datalim")
-    return style.finish(ax, "Longitude (°E)", "Latitude (°N)", "Locations")
+    return maps.finish_map(ax, maps.extent(records), "Locations")

@@ -99,11 +99,7 @@ def predictions(run: Run, imt: str | None = None, *, ax: Axes | None = None) -> 
         style.dots(
             ax, near["rrup_km"].clip(lower=0.5), np.exp(on_rock[:, 0] + near["total"]), "_", colour
         )
-        ax.plot(
-            distances,
-            np.exp(curve),
-            style.DASHES[index],
-            color=colour,
-            label=f"M{near['mag'].mean():.1f}",
-        )
+        label = f"M{near['mag'].mean():.1f}"
+        beyond = run.model.limits.is_outside(line)
+        style.curve(ax, distances, np.exp(curve[:, 0]), label, beyond, color=colour, lw=2)
     return style.finish(ax, "rrup_km", f"{imt} at 760 m/s ({measures.unit(imt)})", log_y=True)

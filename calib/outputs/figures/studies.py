@@ -18,6 +18,11 @@ _SCORES = {
     "bias": "Mean residual (ln units)",
     "log_likelihood": "Mean log-likelihood of a record",
 }
+SCORE_TITLES = {
+    "hazard_score": "M6 and above within 50 km",
+    "from_small_hazard_score": "The same, from small events alone",
+    "score": "All records",
+}
 
 
 def _look(index: int) -> dict[str, Any]:
@@ -34,7 +39,24 @@ def scores(run: Run, quantity: str = "score", *, ax: Axes | None = None) -> Axes
             ax.plot(
                 rows["period"], rows[quantity], marker=".", label=style.plain(model), **_look(index)
             )
+            if f"{quantity}_se" in rows:
+                errors = rows["period"], rows[quantity], rows[f"{quantity}_se"]
+                ax.errorbar(*errors, fmt="none", color=style.COLOURS[index % 7], lw=0.7)
     return style.finish(ax, "period", label)
+
+
+def score_errors(run: Run, score: str = "hazard_score", *, ax: Axes | None = None) -> Axes:
+    """One column of a validation's scores for each model, with its standard error."""
+    ax, table = style.axes(ax), style.table(run, "scores")
+    title = SCORE_TITLES[
+        style.chosen(score, [name for name in SCORE_TITLES if name in table], "score")
+    ]
+    labels = list(map(style.plain, table["model"]))
+    ax.errorbar(
+        table[score], labels, xerr=table.get(f"{score}_se"), fmt="o", capsize=3, color=style.BLUE
+    )
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    return style.finish(ax, "Score ± standard error (ln units)", "", title)
 
 
 def trend(run: Run, against: str = "rrup_km", *, ax: Axes | None = None) -> Axes:
@@ -65,11 +87,15 @@ def sweep_scores(run: Run, *, ax: Axes | None = None) -> Axes:
         f"{number}: {style.plain(name)}"
         for number, name in zip(members["member"], members["name"], strict=True)
     ]
-    ax.plot(members["score"], labels, "o", color=style.BLUE, label="Without station terms")
-    ax.plot(
-        members["score_with_stations"], labels, "s", color=style.RED, label="With station terms"
-    )
-    ax.set_ylim(len(members) - 0.5, -1.8)  # Room for the legend above the best member.
+    for score, label, marker, colour in (
+        ("hazard_score", "M6 and above within 50 km", "D", style.GREEN),
+        ("score", "All records", "o", style.BLUE),
+        ("score_with_stations", "All, with station terms", "s", style.RED),
+    ):
+        if score in members and members[score].notna().any():
+            errors = members.get(f"{score}_se")
+            ax.errorbar(members[score], labels, xerr=errors, fmt=marker, color=colour, label=label)
+    ax.set_ylim(len(members) - 0.5, -0.5)
     return style.finish(ax, "Held-out score (ln units; lower is better)", "")
 
 
@@ -139,7 +165,8 @@ def curves(
         "model", sort=False
     ):
         look = _look(models.index(model))
-        ax.plot(rows[x], rows["median"], label=style.plain(model), **look)
+        beyond = rows.get("extrapolated", False)
+        style.curve(ax, rows[x], rows["median"], style.plain(model), beyond, **look)
         if rows["lo"].notna().any():
             ax.fill_between(rows[x], rows["lo"], rows["hi"], color=look["color"], alpha=0.18, lw=0)
     title = [f"M{mag:g}"] if mag is not None else []

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
@@ -34,6 +36,7 @@ LABELS = {
 }
 _LOGARITHMIC = ("rrup_km", "rjb_km", "vs30_mps", "period", "frequency", "stress_bar")
 _MOST_POINTS = 25_000
+_LEGEND_DROP_IN = 0.38
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -110,8 +113,31 @@ def finish(
         logarithmic(ax, "y")
     ax.grid(alpha=0.25)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.7)
+        # Below the axis label, where it covers nothing.
+        below = ScaledTranslation(0, -_LEGEND_DROP_IN, ax.figure.dpi_scale_trans)
+        ax.legend(
+            fontsize="small",
+            frameon=False,
+            ncols=2,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + below,
+            columnspacing=1.0,
+            labelspacing=0.25,
+        )
     return ax
+
+
+def curve(ax: Axes, x: Any, y: Any, label: str, is_extrapolated: Any = False, **look: Any) -> None:
+    """A line with a white edge, so that no points hide it; faint and dotted where it is extrapolated."""
+    x, y = np.asarray(x), np.asarray(y)
+    beyond = np.broadcast_to(np.asarray(is_extrapolated, dtype=bool), x.shape)
+    edge = [patheffects.withStroke(linewidth=look.get("lw", 1.5) + 2, foreground="white")]
+    ax.plot(x, np.where(beyond, np.nan, y), label=label, zorder=4, path_effects=edge, **look)
+    if beyond.any():
+        joined = beyond | np.append(beyond[1:], False) | np.append(False, beyond[:-1])
+        look.update(linestyle=":", alpha=0.7)
+        ax.plot(x, np.where(joined, y, np.nan), zorder=4, **look)
 
 
 def dots(ax: Axes, x: Any, y: Any, label: str, colour: str = GREY) -> None:
@@ -125,6 +151,7 @@ def dots(ax: Axes, x: Any, y: Any, label: str, colour: str = GREY) -> None:
         "o",
         ms=size,
         mew=0,
+        zorder=1.5,
         alpha=alpha,
         color=colour,
         label=shown,

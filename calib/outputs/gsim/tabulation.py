@@ -13,6 +13,7 @@ from calib.models.regional.parameter_set import ParameterSet, driving_pga_g
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
 from calib.outputs.gsim.lookup import Tables
+from calib.simulation.spectrum.source import SAG_HINGE_MAG
 
 Quantity = Callable[[Scenarios], Array]
 _LARGEST_ERROR = 0.02
@@ -45,6 +46,8 @@ _COARSE = {
     "depth": np.array([-5, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 50.0]),
 }
 _COARSE |= {"rjb": _COARSE["rrup"], "vs30": _FINE["vs30"]}
+# For a site model that interpolates its coefficients, rather than its values, between periods.
+_CLOSE_PERIODS_S = np.geomspace(0.01, 10, 200).round(5)
 _LN_PGA = np.linspace(-10, 3, 66)
 _BASE = {"mag": 6.0, "rrup": 20.0, "depth": 10.0, "vs30": REFERENCE_VS30_MPS}
 _NOTHING = 2e-5
@@ -104,6 +107,8 @@ class Tabulation:
     def add_remainder(self, name: str, quantity: Quantity) -> None:
         """For a smooth quantity in which magnitude, distance and depth do not part."""
         grids = {axis: _COARSE[axis] for axis in ("mag", "rrup", "depth")}
+        # The two-corner source's duration jumps at M4.
+        grids["mag"] = np.union1d(np.arange(16, 77) / 8, [SAG_HINGE_MAG - 1e-6])
         self.add(f"{name}.remainder", _on_grid(quantity, grids), grids)
 
     def add_vs30(self, name: str, quantity: Quantity) -> None:
@@ -115,7 +120,9 @@ class Tabulation:
         site = site_model(model.site)
         imts = imt.ordered({*self._imts, *(m for m in site.imts if imt.covers(self._imts, m))})
         vs30 = {"vs30": _FINE["vs30"]}
-        self.add("mean.linear", site.linear(imts, vs30["vs30"]), vs30, imts)
+        between = (m for m in map(imt.sa, _CLOSE_PERIODS_S) if imt.covers(imts, m))
+        close = imt.ordered({*imts, *between})
+        self.add("mean.linear", site.linear(close, vs30["vs30"]), vs30, close)
         grids = {"vs30": np.union1d(vs30["vs30"][::2], [760]), "ln_pga": _LN_PGA}
         vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
         nonlinear = site.nonlinear(imts, vs30_mps, np.exp(ln_pga))

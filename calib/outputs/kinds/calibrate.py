@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from calib.inference.run import Run
+from calib.models.catalogue import parameter_set
 from calib.models.regional.terms import TERMS
 from calib.outputs.kinds.shared import (
     DIAGNOSTICS,
@@ -28,6 +29,25 @@ def _pages(run: Run) -> Iterator[Page]:
 
     coefficients = run.tables["coefficients"]
     imts = spread_of(list(coefficients["imt"]))
+    model = parameter_set(run.model, "A calibration's report") if run.model else None
+    spectrum = [partial(figures.large_spectrum, run)] * has_periods(run, "coefficients")
+    yield Page(
+        "large",
+        "Large earthquakes",
+        "On rock of 760 m/s, for a vertical rupture that reaches the surface. Recordings within 0.4 "
+        "of the magnitude (for the spectrum, also within 30 km) are moved to that scenario by the "
+        "model's own scaling. The calibration is dotted beyond its data.",
+        [
+            *spectrum,
+            *(
+                partial(figures.large_attenuation, run, m)
+                for m in dict.fromkeys((imts[0], imts[-1]))
+            ),
+        ],
+        row_in=3.6,
+        legend_in=0.55,
+        is_headline=True,
+    )
     if has_periods(run, "coefficients"):
         order = [
             name
@@ -41,7 +61,36 @@ def _pages(run: Run) -> Iterator[Page]:
         yield Page(
             "terms", "Regional terms", caption, [partial(figures.term, run, name) for name in order]
         )
+    surfaces = [term.name for term in model.declared_terms if term.nodes] if model else []
+    yield Page(
+        "surfaces",
+        "What is added to the generic GMPE",
+        "regional_surface is fitted here, with its 90 % interval. common_surface comes with the "
+        "prior, and is the same in every active region. Curves are dotted beyond the data.",
+        [partial(figures.added_surface, run, name, m) for name in surfaces for m in imts],
+        len(imts),
+        one_legend=True,
+        legend_in=0.3,
+    )
     yield from event_pages(run)
+    if model and model.spatial:
+        yield Page(
+            "maps",
+            "Maps",
+            "Terms are for M5.5, and fade to nothing away from the records (dots). The path term is "
+            "from the star to each place. Coastlines: Natural Earth.",
+            [
+                *(partial(figures.stress_map, run, unsure) for unsure in (False, True)),
+                *(
+                    partial(figures.term_map, run, kind, None, unsure)
+                    for kind in ("source", "site", "path")
+                    for unsure in (False, True)
+                ),
+            ],
+            columns=2,
+            row_in=4.2,
+            legend_in=0,
+        )
     parts = [("event_term", "mag"), ("station_term", "vs30_mps"), ("remaining", "rrup_km")]
     parts = [part for part in parts if part[0] != "station_term" or len(run.tables["stations"])]
     panels = [partial(figures.residuals, run, *part, name) for name in imts[-2:] for part in parts]
@@ -60,7 +109,8 @@ def _pages(run: Run) -> Iterator[Page]:
         yield Page(
             "sigma",
             "Sigma",
-            "sigma is the root of the sum of the others' squares.",
+            "sigma is the root of the sum of the others' squares. Where they depend on magnitude, "
+            "these are for M5.5 at 32 to 50 km; hazard.csv has sigma for large earthquakes.",
             [partial(figures.sigma, run)],
         )
     yield from posterior_pages(run)
@@ -69,12 +119,12 @@ def _pages(run: Run) -> Iterator[Page]:
 KIND = RunKind(
     tables=(
         *ON_RECORDS,
-        Table("coefficients", _COEFFICIENTS, summary=_COEFFICIENTS),
+        Table("coefficients", _COEFFICIENTS, summary="*"),
         SCALARS,
         Table("hazard", _HAZARD, summary=_HAZARD),
         Table("spatial", "term sd length_km", summary="*"),
         Table("added_surfaces", "term column mag distance_km imt value lo hi"),
-        Table("events", EVENT_COLUMNS),
+        Table("events", EVENT_COLUMNS, is_in_report=True),
         Table("stations", "station_id vs30_mps n_records"),
         RESIDUALS,
         Table("constraints", "term prior_sd posterior_sd narrowing verdict", is_in_report=True),

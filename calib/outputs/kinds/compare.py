@@ -23,7 +23,9 @@ def _pages(run: Run) -> Iterator[Page]:
             for row in rows[down].unique()
             for column in rows[across].unique()
         ]
-        caption = "Shaded bands are epistemic."
+        caption = (
+            "Shaded bands are epistemic. A curve is faint and dotted beyond its model's range."
+        )
         yield Page(
             against,
             f"Against {against}",

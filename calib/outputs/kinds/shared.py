@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from calib.core import imt
+from calib.core.scenarios import LOCATION
 from calib.inference.run import Run
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.pages import Page, Panel
@@ -34,7 +35,8 @@ def data_pages(run: Run) -> Iterator[Page]:
 
     if "records" in run.tables:
         records = run.tables["records"]
-        located = records.filter(regex="^(event|station)_lat$").notna().any(axis=None)
+        selected = records[records["dropped_by"].isna()].reindex(columns=list(LOCATION)).notna()
+        located = any(selected.filter(like=kind).all(axis=1).any() for kind in ("event", "station"))
         panels = [figures.coverage, figures.dropped, *[figures.locations] * bool(located)]
         caption = "The records that were read, and the selection rules in the order that they act."
         yield Page("data", "The data", caption, [partial(panel, run) for panel in panels])
@@ -91,7 +93,13 @@ def posterior_pages(run: Run) -> Iterator[Page]:
         caption = "Below 20 %, a term is essentially the prior's."
         panels: list[Panel] = [partial(figures.narrowing, run)]
         yield Page(
-            "narrowing", "What the data could tell", caption, panels, row_in=4.0, label_in=2.0
+            "narrowing",
+            "What the data could tell",
+            caption,
+            panels,
+            row_in=4.4,
+            label_in=2.0,
+            legend_in=0,
         )
     draws = run.model.draws if isinstance(run.model, ParameterSet) else {}
     pairs = (

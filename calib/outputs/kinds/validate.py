@@ -14,12 +14,28 @@ from calib.outputs.run_kind import RunKind, Table
 def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
+    scores = run.tables["scores"]
+    yield Page(
+        "ranges",
+        "Scores on earthquakes that the fits did not see",
+        "Lower is better. Errors come from resampling events, so they are shared in large part: "
+        "two models may differ by less than their bars, and still differ.",
+        [
+            partial(figures.score_errors, run, name)
+            for name in ("hazard_score", "from_small_hazard_score", "score")
+            if name in scores and scores[name].notna().any()
+        ],
+        columns=1,
+        row_in=1.0 + 0.25 * len(scores),
+        label_in=1.8,
+        legend_in=0,
+    )
     table = run.tables["scores_by_period"]
     kinds = [name for name in ("score", "bias", "log_likelihood") if table[name].notna().any()]
     yield Page(
         "scores",
-        "Held-out scores",
-        "Without station terms.",
+        "By period",
+        "On all records, without station terms. Bars are standard errors.",
         [partial(figures.scores, run, k) for k in kinds],
     )
     variables = (

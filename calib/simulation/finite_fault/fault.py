@@ -1,14 +1,14 @@
 """The finite fault: its size, its subfaults, and where a site lies."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from calib.core.errors import InputError
 from calib.core.numerics import Array
-from calib.core.scaling import rupture_size_km
+from calib.core.scaling import require_increasing, rupture_size_km
 from calib.core.values import Value
 
 _SUBFAULT_KM = 2.5
@@ -39,6 +39,20 @@ class Fault(Value):
     rupture_speed_ratio: PositiveFloat = 0.8
     # 1: the subfault's radius over the rupture speed. 2: one over its corner frequency.
     rise_time_option: Literal[1, 2] = 1
+    # Pairs of depth (km) and beta (km/s), which replace the source's beta by that at the fault's centre.
+    beta_by_depth: tuple[tuple[NonNegativeFloat, PositiveFloat], ...] | None = Field(
+        None, min_length=1
+    )
+    # For the method finite-rvt.
+    subevent_mag: float = Field(5.0, ge=3, le=7)
+    subevent_stress_bar: PositiveFloat = 30.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_increasing(
+            tuple(km for km, _ in self.beta_by_depth or ()), "the depths of beta_by_depth"
+        )
+        return self
 
     def plane(self, mag: float) -> "Plane":
         usual_length, usual_width = rupture_size_km(mag)
@@ -85,23 +99,27 @@ class Plane:
     nl: int
     nw: int
 
+    @property
+    def centre_depth_km(self) -> float:
+        return float(self.top_km + self.width_km * np.sin(self.dip) / 2)
+
     def indices(self) -> tuple[Array, Array]:
         """i and j of each subfault, from 1."""
         i, j = np.indices((self.nl, self.nw)).reshape(2, -1) + 1
         return i, j
 
-    def _distance_km(self, x: Array | float, y: Array | float, along: Array, down: Array) -> Array:
+    def distance_km(self, x: Array | float, y: Array | float, along: Array, down: Array) -> Array:
         across, depth = down * np.cos(self.dip), self.top_km + down * np.sin(self.dip)
         return np.asarray(np.sqrt((x - along) ** 2 + (y - across) ** 2 + depth**2))
 
     def subfault_distances_km(self, x: float, y: float) -> Array:
         i, j = self.indices()
         along, down = (i - 0.5) * self.length_km / self.nl, (j - 0.5) * self.width_km / self.nw
-        return self._distance_km(x, y, along, down)
+        return self.distance_km(x, y, along, down)
 
     def rrup_km(self, x: Array | float, y: Array | float) -> Array:
         down = np.clip(y * np.cos(self.dip) - self.top_km * np.sin(self.dip), 0, self.width_km)
-        return self._distance_km(x, y, np.clip(x, 0, self.length_km), down)
+        return self.distance_km(x, y, np.clip(x, 0, self.length_km), down)
 
     def site_at(self, rrup_km: float, azimuth: float) -> tuple[float, float]:
         """The site at this distance on a line from above the middle of the top edge."""

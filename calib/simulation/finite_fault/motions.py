@@ -35,7 +35,8 @@ class FiniteFaultMotions:
     """Realisations of one scenario, each with its own slip, hypocentre and site where random."""
 
     def __init__(self, simulation: Simulation, scenario: FaultScenario) -> None:
-        self._simulation, self._scenario = simulation, scenario
+        self._simulation = simulation = scenario.at_its_depth(simulation)
+        self._scenario = scenario
         self._plane = plane = scenario.fault.plane(scenario.mag)
         self._count = plane.nl * plane.nw
         source = simulation.source

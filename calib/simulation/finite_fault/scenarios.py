@@ -25,9 +25,21 @@ class FaultScenario:
     rrup_km: float
     site_km: tuple[float, float] | None = None
 
+    def at_its_depth(self, simulation: Simulation) -> Simulation:
+        """With beta at the centre of the fault, after any raising (Atkinson & Boore 2006)."""
+        if self.fault.beta_by_depth is None:
+            return simulation
+        depth_km = self.fault.plane(self.mag).centre_depth_km
+        beta = float(np.interp(depth_km, *np.transpose(self.fault.beta_by_depth)))
+        source = simulation.source.model_copy(update={"beta_km_s": beta})
+        return simulation.model_copy(update={"source": source})
+
 
 def fault_scenarios(
-    simulation: Simulation, scenarios: Scenarios, table: pd.DataFrame | None
+    simulation: Simulation,
+    scenarios: Scenarios,
+    table: pd.DataFrame | None,
+    of_subevents: bool = False,
 ) -> list[FaultScenario]:
     """`table` holds the scenario file's columns; any that is a field of `Fault` overrides it."""
     if simulation.source.model != "brune" or simulation.source.near or simulation.site.soil:
@@ -41,11 +53,17 @@ def fault_scenarios(
         else table.rename(columns=str.lower).to_dict("records")
     )
     stresses, distances = simulation.source.stress(scenarios), scenarios.given("rrup_km")
+    if of_subevents:
+        note(
+            f"The method finite-rvt sums subevents of {simulation.fault.subevent_stress_bar:g} bar "
+            "(fault.subevent_stress_bar), and takes no account of any other stress."
+        )
     result, raised = [], 0
     for index, (row, mag) in enumerate(zip(rows, scenarios.mag, strict=True)):
         given = {str(name): value for name, value in row.items() if pd.notna(value)}
         try:
             fault, site = _fault_and_site(simulation.fault, given)
+            fault = _divided_into_subevents(fault, mag) if of_subevents else fault
             plane = fault.plane(mag)
             if site is None and np.isnan(distances[index]):
                 raise InputError(f"Give rrup_km, or {' and '.join(SITE_COLUMNS)}.")
@@ -58,9 +76,30 @@ def fault_scenarios(
         result.append(FaultScenario(fault, float(mag), float(stresses[index]), rrup, site))
     if raised:
         note(
-            f"In {counted(raised, 'scenario')} the fault is raised so that rrup_km can be reached."
+            f"In {counted(raised, 'scenario')} the fault is raised so that rrup_km can be reached. "
+            "Atkinson & Boore do not say how they placed such faults, and within 10 km their "
+            "equations differ from these simulations by about 0.3 (ln units)."
         )
     return result
+
+
+def _divided_into_subevents(fault: Fault, mag: float) -> Fault:
+    """log10 area = M - 4 in km², for the fault and for each subfault (Silva et al. 2002, eq. A-7)."""
+    usual = fault.plane(mag)
+    area_km2 = 10 ** (mag - 4)
+    width = fault.width_km or (
+        area_km2 / fault.length_km
+        if fault.length_km
+        else np.sqrt(area_km2 * usual.width_km / usual.length_km)
+    )
+    length = fault.length_km or area_km2 / width
+    side_km = 10 ** ((fault.subevent_mag - 4) / 2)
+    counts = {
+        "nl": fault.nl or max(1, round(length / side_km)),
+        "nw": fault.nw or max(1, round(width / side_km)),
+    }
+    size = {"length_km": float(length), "width_km": float(width)}
+    return fault.model_copy(update=size | (counts if isinstance(fault.slip, str) else {}))
 
 
 def _fault_and_site(fault: Fault, row: dict[str, Any]) -> tuple[Fault, tuple[float, float] | None]:

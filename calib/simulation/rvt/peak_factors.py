@@ -90,7 +90,8 @@ class BooreThompson15:
 
     def __init__(self, region: str) -> None:
         columns = read_columns("calib.simulation", f"bt15-{region}")
-        self._table = {name: np.array(cells, dtype=np.float32) for name, cells in columns.items()}
+        self._names = list(columns)
+        self._table = np.array(list(columns.values()), dtype=np.float32)
         self._mags = np.unique(np.array(columns["mag"], dtype=float))
         self._ln_distances = np.log(np.unique(np.array(columns["r_km"], dtype=float)))
 
@@ -110,18 +111,16 @@ class BooreThompson15:
         column, along = _bracket(on.mag, self._mags)
         row, outward = _bracket(np.log(on.distance_km), self._ln_distances)
         ln_y = np.log(np.maximum(on.period_s, 1e-4) / on.duration_s).astype(np.float32)
-        result = np.zeros(ln_y.shape, dtype=np.float32)
-        for step_out, step_along in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            node = (row + step_out) * len(self._mags) + column + step_along
-            c = {name: values[node] for name, values in self._table.items()}
-            level = c["c1"] - c["c2"] * np.tanh(c["c3"] / 2 * ln_y)
-            ringing = np.exp(c["c7"] * (ln_y - np.log(1 + c["c5"] * np.exp(c["c6"] * ln_y))))
-            ratio = level * (1 + c["c4"] / float(2 * np.pi * on.damping) * ringing)
-            for name, position in on.peaks.items():
-                ratio[:, position] = c[f"td_rv_{name.lower()}"][:, 0] ** -2
-            weight = (outward if step_out else 1 - outward) * (along if step_along else 1 - along)
-            result += weight.astype(np.float32) * np.log(ratio)
-        return result
+        step_out, step_along = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[..., None, None]
+        nodes = (row + step_out) * len(self._mags) + column + step_along
+        c = dict(zip(self._names, self._table[:, nodes], strict=True))
+        level = c["c1"] - c["c2"] * np.tanh(c["c3"] / 2 * ln_y)
+        ringing = np.exp(c["c7"] * (ln_y - np.log(1 + c["c5"] * np.exp(c["c6"] * ln_y))))
+        ratio = level * (1 + c["c4"] / float(2 * np.pi * on.damping) * ringing)
+        for name, position in on.peaks.items():
+            ratio[..., position] = c[f"td_rv_{name.lower()}"][..., 0] ** -2
+        weights = np.where(step_out, outward, 1 - outward) * np.where(step_along, along, 1 - along)
+        return np.asarray(np.sum(weights.astype(np.float32) * np.log(ratio), axis=0))
 
 
 @cache

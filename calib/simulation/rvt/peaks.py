@@ -58,9 +58,16 @@ def _moment_weights(imts: tuple[str, ...], damping: float, orders: tuple[int, ..
 
 
 def rvt_peaks(
-    simulation: Simulation, sources: PointSources, imts: Sequence[str], damping: float = 0.05
+    simulation: Simulation,
+    sources: PointSources,
+    imts: Sequence[str],
+    damping: float = 0.05,
+    power: Array | None = None,
 ) -> Array:
-    """The expected PGA, PGV and PSA (g, cm/s), as scenarios by measures."""
+    """The expected PGA, PGV and PSA (g, cm/s), as scenarios by measures.
+
+    `power` is the squared Fourier spectra at `FREQUENCIES_HZ`, if they are not the point sources'.
+    """
     method, names = strategy(simulation.rvt), tuple(imts)
     weights = _moment_weights(names, damping, method.orders)
     periods = np.nan_to_num(imt.abscissas(names))
@@ -68,7 +75,10 @@ def rvt_peaks(
     result = np.empty((len(sources), len(names)))
     for start in range(0, len(sources), _BLOCK):
         block = sources.take(slice(start, start + _BLOCK))
-        moments = np.square(fourier_spectra(simulation, block, FREQUENCIES_HZ)) @ weights
+        if power is None:
+            moments = np.square(fourier_spectra(simulation, block, FREQUENCIES_HZ)) @ weights
+        else:
+            moments = power[start : start + _BLOCK] @ weights
         columns = np.array([block.mag, block.distance_km, block.duration_s])[..., None]
         first, second, third = np.split(moments, 3, axis=1)
         on = Excitation(columns[0], columns[1], columns[2], periods, peaks, damping)

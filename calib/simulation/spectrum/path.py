@@ -30,7 +30,7 @@ class Duration(Value):
     """Path duration: linear between knots, then rising at a slope.
 
     With `knots_in_rrup`, a knot r stands at the point-source distance sqrt(r^2 + h^2), as in the
-    thesis. By name: ``bt14-active``, ``bt15-stable``, ``ab95`` or ``herrmann85``.
+    thesis. By name: ``bt14-active``, ``bt15-stable``, ``ab95``, ``ab06`` or ``herrmann85``.
     """
 
     knots_km: tuple[NonNegativeFloat, ...] = Field(min_length=1)
@@ -51,11 +51,14 @@ class Duration(Value):
         return self
 
     def seconds(self, distance_km: Array, h_km: Array | float) -> Array:
-        knots = [np.hypot(knot, h_km * self.knots_in_rrup) for knot in self.knots_km]
-        result = self.values_s[0] + self.slope_s_per_km * np.maximum(distance_km - knots[-1], 0)
-        for near, far, rise in zip(knots, knots[1:], np.diff(self.values_s), strict=False):
-            result = result + rise * np.clip((distance_km - near) / (far - near), 0, 1)
-        return np.asarray(result)
+        h = np.asarray(h_km * self.knots_in_rrup)[..., None]
+        knots = np.hypot(self.knots_km, h)
+        beyond = np.asarray(distance_km)[..., None] - knots
+        shares = np.clip(beyond[..., :-1] / np.diff(knots), 0, 1)
+        rise = shares @ np.diff(self.values_s)
+        return np.asarray(
+            self.values_s[0] + rise + self.slope_s_per_km * np.maximum(beyond[..., -1], 0)
+        )
 
 
 class SourceDepth(Value):

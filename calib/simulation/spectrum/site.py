@@ -14,6 +14,8 @@ from calib.simulation.spectrum.presets import named
 from calib.simulation.spectrum.source import Source
 
 Positives = tuple[PositiveFloat, ...]
+# Factors on a frequency, over which a layered response is averaged.
+BAND = np.exp(np.linspace(-0.02, 0.02, 15))
 
 
 class Amplification(Value):
@@ -49,11 +51,15 @@ class Amplification(Value):
 
 
 class Profile(Value):
-    """Layers from the surface down. The last velocity and density are the half-space's."""
+    """Layers from the surface down. The last velocity and density are the half-space's.
+
+    The ``layered`` response has the layers' resonances, which the quarter-wavelength rule smooths.
+    """
 
     thickness_km: Positives
     vs_km_s: Positives
     density_g_cm3: Positives
+    response: Literal["quarter-wavelength", "layered"] = "quarter-wavelength"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -73,8 +79,42 @@ class Profile(Value):
         depth, time, _ = self._down_to_each_interface()
         return float(30 / np.interp(0.03, depth, time))
 
+    def above(self, source: Source) -> "Profile":
+        """Down to the first layer that is as fast as the source's, which becomes the half-space."""
+        fast = [n for n, vs in enumerate(self.vs_km_s) if vs >= source.beta_km_s - 1e-9]
+        count = fast[0] if fast else len(self.thickness_km)
+        kept = {name: getattr(self, name)[: count + 1] for name in ("vs_km_s", "density_g_cm3")}
+        return self.model_copy(update={"thickness_km": self.thickness_km[:count], **kept})
+
+    def outcrop_ratio(self, frequency_hz: Array) -> Array:
+        """|surface/outcrop of the half-space| for vertical SH waves, without damping (Haskell 1960)."""
+        omega = 2 * np.pi * frequency_hz
+        motion = np.ones(omega.shape)
+        # Shear stress over omega.
+        stress = np.zeros(omega.shape)
+        for thickness, vs, density in zip(
+            self.thickness_km, self.vs_km_s, self.density_g_cm3, strict=False
+        ):
+            cos, sin = np.cos(omega * thickness / vs), np.sin(omega * thickness / vs)
+            impedance = density * vs
+            motion, stress = (
+                cos * motion + sin * stress / impedance,
+                cos * stress - sin * impedance * motion,
+            )
+        return np.asarray(
+            1 / np.hypot(motion, stress / (self.density_g_cm3[-1] * self.vs_km_s[-1]))
+        )
+
     def amplification(self, frequency_hz: Array, source: Source) -> Array:
-        """sqrt(rho_s beta_s/(rho beta)), averaged down to a quarter wavelength (Boore 2003)."""
+        """By the layers, or sqrt(rho_s beta_s/(rho beta)) averaged over a quarter wavelength (Boore 2003)."""
+        if self.response == "layered":
+            own = self.above(source)
+            # Thick layers have resonances closer than the frequencies of RVT, so energy is averaged.
+            ratios = own.outcrop_ratio(frequency_hz[..., None] * BAND)
+            contrast = (
+                source.density_g_cm3 * source.beta_km_s / (own.density_g_cm3[-1] * own.vs_km_s[-1])
+            )
+            return np.asarray(np.sqrt(contrast * np.mean(ratios**2, axis=-1)))
         _, time, mass = self._down_to_each_interface()
         quarter_period = 0.25 / np.maximum(frequency_hz, 1e-9)
         # Mean density times mean velocity is mass/depth times depth/time.

@@ -52,7 +52,10 @@ def upper_corner_hz(fc: Array | float, fa: Array | float, eps: Array | float) ->
 
 
 class NearSource(Value):
-    """Another shape within a rupture distance, as Tavakoli & Pezeshk (2005) use."""
+    """Another shape near the fault, as Tavakoli & Pezeshk (2005) use.
+
+    It gives way to the usual one evenly in ln Rrup, from a third of `within_km` to three times it.
+    """
 
     model: Shape
     within_km: PositiveFloat = 30.0
@@ -98,8 +101,10 @@ class Source(Value):
         mag, stress = scenarios.mag, self.stress(scenarios)
         values = self._corners(self.model, mag, stress)
         if self.near is not None:
-            near = scenarios.rrup_km() <= self.near.within_km
-            values = np.where(near, self._corners(self.near.model, mag, stress), values)
+            near = self._corners(self.near.model, mag, stress)
+            ratio = np.maximum(scenarios.rrup_km(), 1e-3) / self.near.within_km
+            share = np.interp(np.log(ratio), np.log([1 / 3, 3]), (1, 0))
+            values = near**share * values ** (1 - share)
         return Corners(*values)
 
     def _corners(self, shape: Shape, mag: Array, stress_bar: Array) -> Array:

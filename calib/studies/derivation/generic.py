@@ -13,7 +13,7 @@ from calib.inference.run import Run
 from calib.models.regional import generic
 from calib.models.regional.parameter_set import ParameterSet
 from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
-from calib.simulation.model import Method, simulated
+from calib.simulation.model import ON_A_FAULT, Method, simulated
 from calib.simulation.simulation import Simulation
 from calib.simulation.time_domain.realisations import Sampling
 
@@ -36,16 +36,17 @@ def _without_q(simulation: Simulation) -> Simulation:
 
 
 def derive_generic(simulation: Simulation, method: Method, sampling: Sampling) -> Run:
-    if method == "finite":
+    if method in ON_A_FAULT:
         raise InputError("The generic GMPE is that of a point source. Use --method time or rvt.")
     simulation, imts = _without_q(simulation), sampling.imts
     vs30 = simulation.site.reference_vs30_mps()
     rrup = np.append(DISTANCES_KM, np.ones(len(STRESSES_BAR)))
     stress = np.append(np.full(len(DISTANCES_KM), 100.0), STRESSES_BAR)
     scenarios = Scenarios.of(mag=MAGS[:, None], rrup_km=rrup, stress_bar=stress)
-    motions = pd.concat(simulated(simulation, scenarios, method, sampling), ignore_index=True)[
-        list(imts)
-    ]
+    pieces = simulated(simulation, scenarios, method, sampling)
+    motions = pd.DataFrame(
+        np.vstack([piece.values[:, : len(imts)] for piece in pieces]), columns=imts
+    )
     ln_y = np.log(motions.to_numpy()).reshape(len(MAGS), len(rrup), len(imts))
     by_distance, by_stress = np.split(ln_y, [len(DISTANCES_KM)], axis=1)
 

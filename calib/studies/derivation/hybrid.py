@@ -7,8 +7,8 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import note
-from calib.core.numerics import Array, rms
+from calib.core.notes import note, withheld
+from calib.core.numerics import Z95, Array, rms
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
@@ -19,13 +19,16 @@ from calib.simulation.catalogue import simulation_toml
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
 from calib.studies.derivation.form_regression import regress_form
-from calib.studies.derivation.suite import site_limits
+from calib.studies.derivation.suite import draw_parameters, site_limits
 
 MAGS = np.arange(50, 83, 2) / 10
 DISTANCES_KM = np.array(
     [1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 130, 200, 300, 500, 700, 1000.0]
 )
 _PERIODS_S = (0.05, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 4)
+_DRAWS = 60
+# Keefer & Bodily's (1983) three points for a normal distribution: the score, and the weight.
+_NODES = {", low": (-Z95, 0.185), ", middle": (0.0, 0.63), ", high": (Z95, 0.185)}
 _FORM, _SIGMA_HINGE_MAG = "tp05", 7.2
 _ANCHOR_KM, _UNANCHORED_REACH_KM = 70.0, 200.0
 
@@ -58,6 +61,30 @@ def _estimates(
     for model in hosts:
         model.limits.warn_outside(at_host_site, model.name)
     return np.array([model.ln_median(at_host_site, imts) + adjustment for model in hosts])
+
+
+def _parametric_sd(
+    simulation: Simulation, grid: Scenarios, imts: tuple[str, ...], seed: tuple[int, int]
+) -> Array:
+    """The sd of ln motion over a simulation's distributions: (scenarios, measures)."""
+    result = np.zeros((len(grid), len(imts)))
+    if not simulation.distributions:
+        return result
+    sampled = simulation.replace({"suite.trials": _DRAWS})
+    fixed = simulation.model_copy(update={"distributions": {}})
+    for mag in np.unique(grid.mag):
+        rows = grid.mag == mag
+        # The same seed at every magnitude keeps the sd smooth.
+        draws = draw_parameters(sampled, mag, np.random.default_rng(seed)).to_dict("records")
+        with withheld():
+            motions = [
+                SimulationModel(fixed.replace({str(k): v for k, v in draw.items()})).ln_median(
+                    grid.take(rows), imts
+                )
+                for draw in draws
+            ]
+        result[rows] = np.std(motions, axis=0)
+    return result
 
 
 def _sigma_coefficients(
@@ -95,7 +122,13 @@ def hybrid(
     distances = DISTANCES_KM if anchor_km else DISTANCES_KM[DISTANCES_KM <= _UNANCHORED_REACH_KM]
     grid = Scenarios.of(mag=MAGS[:, None], rrup_km=distances, rjb_km=distances)
     estimates = _estimates(hosts, host, target, grid, anchor_km or np.inf, imts)
-    mean, spread = weighted_moments(estimates, weights)
+    mean, between_hosts = weighted_moments(estimates, weights)
+    within = np.minimum(grid.rrup_km(), anchor_km or np.inf)
+    parametric = np.hypot(
+        _parametric_sd(host, grid.having(rrup_km=within, rjb_km=within), imts, (seed, 0)),
+        _parametric_sd(target, grid, imts, (seed, 1)),
+    )
+    spread = np.hypot(between_hosts, parametric)
     limits = Limits(
         mag=(MAGS[0], MAGS[-1]), rrup_km=(0, distances[-1]), vs30_mps=site_limits(target)
     )
@@ -114,12 +147,17 @@ def hybrid(
 
     model = fitted(f"hybrid for {target.name}", mean, hosts, weights)
     documents = {"host.toml": simulation_toml(host), "target.toml": simulation_toml(target)}
-    if len(hosts) > 1:
+    nodes = _NODES if parametric.any() else {"": (0.0, 1.0)}
+    if len(hosts) * len(nodes) > 1:
         branches: list[StoredModel] = [
-            fitted(f"{model.name} from {one.name}", ln_y, [one], np.ones(1))
+            fitted(
+                f"{model.name} from {one.name}{label}", ln_y + score * parametric, [one], np.ones(1)
+            )
             for one, ln_y in zip(hosts, estimates, strict=True)
+            for label, (score, _) in nodes.items()
         ]
-        tree = tree_documents(f"hosts of the {model.name}", branches, weights)
+        shares = np.outer(weights, [share for _, share in nodes.values()]).ravel()
+        tree = tree_documents(f"hosts of the {model.name}", branches, shares)
         documents |= {f"hosts/{name}": text for name, text in tree.items()}
     else:
         note("With one host model, the spread between hosts is zero and says nothing.")
@@ -131,8 +169,9 @@ def hybrid(
     verdict = (
         f"{names}, carried from {host.name} to {target.name} and fitted to the form of Tavakoli & "
         f"Pezeshk ({limits.describe()}; {imt.describe(imts)}).{beyond}",
-        f"The form misses the hybrid estimates by {rms(misfit):.3f} rms. The epistemic spread "
-        f"between hosts is {rms(spread):.2f} rms (ln units), and is not part of sigma.",
+        f"The form misses the hybrid estimates by {rms(misfit):.3f} rms. The epistemic spread is "
+        f"{rms(spread):.2f} rms (ln units): {rms(between_hosts):.2f} between hosts, and "
+        f"{rms(parametric):.2f} from the simulations' distributions. It is not part of sigma.",
     )
     cells = pd.DataFrame({"mag": grid.mag, "rrup_km": grid.rrup_km()})
     coefficients = pd.DataFrame({"imt": imts, **model.coefficients})

@@ -8,22 +8,22 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, rms
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.published.form_model import FormModel
 from calib.models.published.forms import FORMS
-from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
-from calib.simulation.model import simulated
+from calib.simulation.catalogue import SIMULATION_FILE, load_simulation, simulation_toml
+from calib.simulation.model import ON_A_FAULT, simulated
 from calib.simulation.simulation import Simulation
 from calib.simulation.spectrum.by_magnitude import at_magnitude
 from calib.simulation.time_domain.realisations import Sampling
 from calib.studies.derivation.form_regression import regress_form
 from calib.studies.execution.executor import Executor
 
-_TRIALS_PER_TASK = {"rvt": 100, "time": 20, "finite": 5}
+_TRIALS_PER_TASK = {"rvt": 100, "time": 20, "finite": 5, "finite-rvt": 5}
 
 
 def draw_parameters(simulation: Simulation, mag: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -57,12 +57,14 @@ def _simulate_trials(
             drawn = fixed.replace(dict(zip(draws.columns, draw, strict=True)))
             own = replace(sampling, seed=(*seed, trial), realizations=1, jobs=1)
             with withheld():
-                motions = pd.concat(simulated(drawn, scenarios, simulation.suite.method, own))
+                pieces = list(simulated(drawn, scenarios, simulation.suite.method, own))
         except InputError as error:
             raise InputError(
                 f"A draw at M{mag:g} is impossible. {error} Bound its distribution."
             ) from None
-        results.append(np.log(motions[list(sampling.imts)].to_numpy()))
+        results.append(
+            np.log(np.vstack([piece.values[:, : len(sampling.imts)] for piece in pieces]))
+        )
     return np.array(results)
 
 
@@ -87,14 +89,16 @@ def _run_suite(
 
 def _check_suite(simulation: Simulation, form: str) -> None:
     suite = simulation.suite
-    uses = "rrup_km" if suite.method == "finite" else simulation.path.distance_name
+    uses = "rrup_km" if suite.method in ON_A_FAULT else simulation.path.distance_name
     if uses != FORMS[form].distance:
         note(
             f"The form {form} takes {FORMS[form].distance}, which is set equal to the simulation's {uses}."
         )
-    if not simulation.distributions:
+    if not simulation.distributions and not (
+        simulation.site.soil and simulation.site.soil.variation
+    ):
         note(f"{simulation.name} has no distributions, so sigma holds no parametric variability.")
-    if suite.method == "finite":
+    if suite.method in ON_A_FAULT:
         note(
             "Where a site is nearer than the fault's top could be, the fault is raised to reach it."
         )
@@ -147,6 +151,25 @@ def derive_form(
     misfit = means - model.ln_median(cells, imts)
     parametric = np.sqrt(ln_y.var(axis=1).mean(axis=(0, 1)) + np.mean(misfit**2, axis=0))
     coefficients = pd.DataFrame({"imt": imts, **model.coefficients, "sigma_parametric": parametric})
+    caveat = ""
+    if suite.sigma_from is not None:
+        lender = load_simulation(suite.sigma_from)
+        lender = lender.replace({"suite.trials": suite.trials, "suite.sigma_from": None})
+        with withheld():
+            borrowed = derive_form(lender, form, imts, seed, executor, None).tables["coefficients"]
+        coefficients = coefficients.assign(
+            sigma_own_suite=parametric, sigma_parametric=borrowed["sigma_parametric"]
+        )
+        caveat = (
+            f" No stress varies in this source, so the model takes that of {lender.name} instead, "
+            f"{borrowed['sigma_parametric'].min():.2f} to {borrowed['sigma_parametric'].max():.2f}."
+        )
+    elif not simulation.source.has_stress:
+        caveat = (
+            " DO NOT USE THIS SIGMA FOR HAZARD: no stress varies in this source, so it is far too low. "
+            "Set suite.sigma_from to a single-corner simulation."
+        )
+        note(caveat.strip(), Topic.RESULT_AT_RISK)
     coefficients = _with_total_sigma(coefficients, modelling)
     sigmas = coefficients.dropna(subset="sigma").set_index("imt")["sigma"]
     verdict = (
@@ -154,7 +177,7 @@ def derive_form(
         f"{simulation.name}: {suite.trials} draws at {len(suite.mags)} magnitudes and "
         f"{len(suite.distances_km)} distances ({imt.describe(imts)}).",
         f"It misses their medians by {rms(misfit):.2f} rms. The parametric sigma, which includes "
-        f"that misfit, is {parametric.min():.2f} to {parametric.max():.2f} (ln units).",
+        f"that misfit, is {parametric.min():.2f} to {parametric.max():.2f} (ln units).{caveat}",
     )
     tables = {
         "coefficients": coefficients,

@@ -1,6 +1,7 @@
 """Logic trees from a posterior, from a sweep, or from a stated uncertainty of stress."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -11,11 +12,14 @@ from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array, rms
+from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
+from calib.models.catalogue import StoredModel
 from calib.models.logic_tree import tree_documents, weighted_moments
 from calib.models.regional.parameter_set import ParameterSet
 from calib.studies.logic_tree.branch_fit import fit_branches, normal_nodes
+from calib.studies.logic_tree.stress_scaling import stress_scaling
 
 Rule = Literal["normal", "silva", "equal"]
 MAGS, DISTANCES_KM = np.arange(4, 7.6, 0.5), np.geomspace(5, 300, 8)
@@ -24,6 +28,9 @@ _OTHER_VS30_MPS, _OTHER_DEPTH_KM, _OTHER_IMPORTANCE = 400.0, 6.0, 0.4
 # Keefer & Bodily (1983) for three branches; Miller & Rice (1983) for five.
 _NORMAL_WEIGHTS = {3: (0.185, 0.63, 0.185), 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
 _MOST_BRANCHES = 50
+_STRESS_SLICES = 101
+# The example of Silva et al. (2002): 50, 100 and 200 bar at 5, 50 and 95 %.
+SILVA_STRESS_SD = 0.42
 _GOOD_MEAN, _GOOD_SPREAD = 0.02, 0.15
 
 
@@ -39,18 +46,17 @@ def branch_weights(count: int | None, rule: Rule) -> Array:
     return np.array(_NORMAL_WEIGHTS.get(count, equal) if rule == "normal" else equal)
 
 
-def _grid(table_vs30_mps: float) -> Scenarios:
-    return Scenarios.of(
-        mag=MAGS[:, None], rrup_km=DISTANCES_KM, vs30_mps=table_vs30_mps, depth_km=10
-    )
+def _grid(model: Model) -> Scenarios:
+    vs30_mps = model.generic.reference_vs30_mps if isinstance(model, ParameterSet) else 760
+    return Scenarios.of(mag=MAGS[:, None], rrup_km=DISTANCES_KM, vs30_mps=vs30_mps, depth_km=10)
 
 
-def _predict(model: ParameterSet, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+def _predict(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
     with withheld():
         return model.ln_median(scenarios, imts).ravel()
 
 
-def _numbered(branches: list[ParameterSet]) -> list[ParameterSet]:
+def _numbered(branches: Sequence[StoredModel]) -> list[StoredModel]:
     return [
         one.model_copy(update={"name": f"{one.name}, branch {n}"})
         for n, one in enumerate(branches, 1)
@@ -63,7 +69,7 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
             f"{model.name} has no posterior draws. State the uncertainty of its stress with "
             "--stress-sd (ln units), or calibrate with --method joint."
         )
-    grid = _grid(model.generic.reference_vs30_mps)
+    grid = _grid(model)
     other = grid.having(vs30_mps=_OTHER_VS30_MPS, depth_km=_OTHER_DEPTH_KM)
 
     def predict(one: ParameterSet) -> Array:
@@ -80,22 +86,24 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
     return _tree(model.name, "the posterior", _numbered(branches), weights, model.imts, full)
 
 
-def from_stress(model: ParameterSet, weights: Array, stress_sd: float) -> Run:
-    """Branches that differ only in the level of the stress model, lognormal with `stress_sd`."""
+def from_stress(model: Model, weights: Array, stress_sd: float) -> Run:
+    """Branches that differ only in the level of the stress, which is lognormal with `stress_sd`."""
     if not 0 < stress_sd <= 3:
         raise InputError(f"--stress-sd is {stress_sd:g}. Give it in ln units, above 0 and up to 3.")
-
-    def shifted(nodes: Array) -> list[ParameterSet]:
-        stresses = model.stress_model.reference_bar * np.exp(stress_sd * nodes)
-        return [model.varied({"stress_bar": stress}) for stress in stresses]
-
-    grid, many = _grid(model.generic.reference_vs30_mps), np.full(101, 1 / 101)
-    full = [_predict(one, grid, model.imts) for one in shifted(normal_nodes(many))]
+    scaling = stress_scaling(model, stress_sd)
+    many = np.full(_STRESS_SLICES, 1 / _STRESS_SLICES)
+    full = [
+        _predict(scaling.at(factor), _grid(model), model.imts)
+        for factor in np.exp(stress_sd * normal_nodes(many))
+    ]
+    factors = np.exp(stress_sd * normal_nodes(weights))
+    branches = _numbered([scaling.at(factor) for factor in factors])
     origin = f"a lognormal stress (sd {stress_sd:g})"
-    moments = weighted_moments(np.array(full), many)
-    return _tree(
-        model.name, origin, _numbered(shifted(normal_nodes(weights))), weights, model.imts, moments
+    run = _tree(
+        model.name, origin, branches, weights, model.imts, weighted_moments(np.array(full), many)
     )
+    table = run.tables["branches"].assign(stress_bar=scaling.stress_bar * factors)
+    return replace(run, tables={**run.tables, "branches": table})
 
 
 def from_sweep(name: str, members: list[ParameterSet], shares: Array, count: int | None) -> Run:
@@ -105,7 +113,7 @@ def from_sweep(name: str, members: list[ParameterSet], shares: Array, count: int
     imts = [m for m in members[0].imts if all(imt.covers(one.imts, m) for one in members)]
     if not imts:
         raise InputError(f"The members of {name} have no intensity measure in common.")
-    grid, shares = _grid(members[0].generic.reference_vs30_mps), shares / shares.sum()
+    grid, shares = _grid(members[0]), shares / shares.sum()
     predictions = np.array([_predict(one, grid, imts) for one in members])
     full = weighted_moments(predictions, shares)
     chosen, weights = list(range(len(members))), shares
@@ -138,12 +146,12 @@ def _representatives(
 def _tree(
     name: str,
     origin: str,
-    branches: list[ParameterSet],
+    branches: Sequence[StoredModel],
     weights: Array,
     imts: tuple[str, ...],
     full: tuple[Array, Array],
 ) -> Run:
-    grid = _grid(branches[0].generic.reference_vs30_mps)
+    grid = _grid(branches[0])
     mean, spread = weighted_moments(np.array([_predict(b, grid, imts) for b in branches]), weights)
     check = pd.DataFrame(
         {
@@ -164,7 +172,9 @@ def _tree(
         note(f"{len(branches)} branches stand for {origin} only roughly. More would do better.")
     labels = [one.name for one in branches]
     documents = tree_documents(f"{name} (logic tree)", list(branches), weights)
-    table = pd.DataFrame([one.scalars() for one in branches])
+    table = pd.DataFrame(
+        [one.scalars() if isinstance(one, ParameterSet) else {} for one in branches]
+    )
     table = pd.DataFrame(
         {"branch": range(1, len(branches) + 1), "name": labels, "weight": weights}
     ).join(table)

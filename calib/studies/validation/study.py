@@ -72,6 +72,10 @@ def validate(
             | ranges.from_small_scores(from_small.get(name), data, columns, seed)
             | ranges.location_scores(misfit, new_sites.get(name), data, columns, seed)
         )
+        table["score_se"] = [
+            ranges.resampled_score(own[:, None], data.event_index, seed)[1]
+            for own in misfit.residuals[0].T
+        ]
         by_period.append(table[table["n_records"] > 0].assign(model=name))
         residuals = pd.DataFrame(misfit.residuals[0][:, columns]).mean(axis=1).to_numpy()
         trends += [{"model": name, **row} for row in _trends(data, residuals)]

@@ -4,7 +4,7 @@ import pytest
 
 import calib
 from calib.tables.at2 import at2_text
-from tests.support import SPECTRA, TABLE_2_2, G, at2_errors, shared, synthetic_spectra
+from tests.support import SAGS, SPECTRA, TABLE_2_2, G, at2_errors, shared, synthetic_spectra
 
 
 def fit(spectra, resamples=0, **settings):
@@ -95,17 +95,7 @@ def test_terms_can_be_fixed_and_the_plain_model_chosen():
 
 def test_a_sag_is_found_where_there_is_one():
     spectra = synthetic_spectra("Northridge")
-    columns = [name for name in spectra if name.startswith("FAS")]
-    f, eps = np.array([float(name[4:-1]) for name in columns]), 0.113
-    fc, fa = (
-        4.9e6 * 3.5 * (87 / 10 ** (1.5 * 6.69 + 16.05)) ** (1 / 3),
-        10 ** (2.181 - 0.496 * 6.69),
-    )
-    fb = np.sqrt((fc**2 - (1 - eps) * fa**2) / eps)
-    spectra[columns] *= ((1 - eps) / (1 + (f / fa) ** 2) + eps / (1 + (f / fb) ** 2)) * (
-        1 + (f / fc) ** 2
-    )
-    assert fit(spectra, b1=-1.0).tables["events"]["eps"][0] == pytest.approx(eps, rel=0.25)
+    assert fit(spectra, b1=-1.0).tables["events"]["eps"][0] == pytest.approx(0.113, rel=0.25)
 
 
 def test_horizontals_are_averaged_and_corrected():
@@ -163,3 +153,23 @@ def test_a_pulse_has_a_flat_spectrum(tmp_path):
 def test_a_bad_at2_file_is_refused_with_its_name(text, words, tmp_path):
     with pytest.raises(calib.InputError, match=rf"pulse\.AT2.*{words}"):
         listed(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", TABLE_2_2)
+def test_a_sag_is_found_in_the_events_that_have_one_and_in_no_other(name, all_events):
+    eps = all_events.tables["events"].set_index("event_id")["eps"][f"synthetic {name}"]
+    assert eps == pytest.approx(SAGS.get(name, np.nan), rel=0.2, nan_ok=True)
+
+
+def test_the_real_northridge_has_the_thesiss_sag_and_spreading():
+    settings = {"selection.events": "Northridge-01", "fit_fourier.resamples": 10}
+    event = calib.fit_fourier(shared(SPECTRA), settings=settings).tables["events"].iloc[0]
+    assert -1.1 <= event["b1"] <= -1.0 and event["eps"] == pytest.approx(0.113, rel=0.5)
+
+
+def test_a_fixed_q_gives_kappa_from_near_records_alone():
+    near = synthetic_spectra("Darfield", rrup_km=(1, 45))
+    event = fit(near, q={"q0": 180, "eta": 0.45}).tables["events"].iloc[0]
+    assert [event["q0"], event["q_eta"]] == pytest.approx([180, 0.45])
+    assert event["kappa_s"] == pytest.approx(0.0232, abs=0.002)
+    assert event["b1"] == pytest.approx(-1.2, abs=0.051)

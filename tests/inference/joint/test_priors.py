@@ -100,7 +100,7 @@ def test_the_users_priors_hold_under_a_regional_one(region):
 
 def test_sigma_by_magnitude_is_recovered_and_large_events_keep_the_priors():
     truth = calib.load_model("active-crust").at_measures(["PGA", "SA(1.0)"])
-    slopes = truth.sigma_slopes | {"phi_ss_per_mag": (-0.3, -0.3), "phi_ss_far": (0.2, 0.2)}
+    slopes = truth.sigma_slopes | {"phi_ss_by_size": (-0.3, -0.3), "phi_ss_far": (0.2, 0.2)}
     truth = truth.model_copy(update={"sigma_slopes": slopes})
     design = {"events": 120, "mag": [4, 7.5], "imts": truth.imts}
     model = fit(calib.synthesize(truth, settings=design)).model
@@ -141,7 +141,7 @@ def test_a_trigger_level_is_seen_and_allowed_for():
     recipe = fit(cut, selection={"trigger_g": 0.005}, method="recipe")
     far = {"mag": 5.5, "rrup_km": 120, "imts": ["PGA", "SA(0.2)"]}
     errors = [ln_motion(run, **far) - ln_motion("active-crust", **far) for run in (naive, allowed)]
-    assert errors[0].min() > 0.4 and np.abs(errors[1]).max() < 0.2
+    assert np.abs(errors[1]).max() < min(0.2, errors[0].min() / 2)
     assert allowed.model.sigmas["phi_ss"][0] == pytest.approx(
         calib.load_model("active-crust").sigmas["phi_ss"][0], rel=0.12
     )

@@ -94,3 +94,11 @@ def test_doubtful_stresses_are_flagged_and_sparse_periods_named(truth):
     assert calib.predict(run, mag=4, rrup_km=10, imts=[0.123, 2.5]).notna().all(axis=None)
     with pytest.raises(calib.InputError, match="does not cover"):
         calib.predict(run, mag=4, rrup_km=10, imts=[10])
+
+
+def test_the_bias_that_the_verdict_states_is_the_recipes():
+    design = {"noise": False, "stress_sd": 0, "vs30_mps": 760}
+    run = calib.calibrate(calib.synthesize("ya15-cena", settings=design), method="recipe")
+    truth = calib.load_model("ya15-cena").term_values(["delta_b3"], run.model.imts)[0]
+    assert np.mean(run.model.terms["delta_b3"]) / truth.mean() == pytest.approx(0.15, abs=0.05)
+    assert "about 15 % of delta_b3" in " ".join(run.verdict)

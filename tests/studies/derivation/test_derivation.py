@@ -157,3 +157,21 @@ def test_without_distributions_a_suites_sigma_is_the_misfit_of_its_form():
     }
     misfit = rms(ln_ratio(run, simulation, ["SA(1.0)"], **grid))
     assert run.tables["coefficients"]["sigma"][0] == pytest.approx(misfit) and misfit > 0.05
+
+
+def test_silvas_two_corner_model_has_their_level_and_borrows_the_single_corners_sigma():
+    name, imts = (
+        "silva02-double-corner",
+        ["PGA", "SA(0.05)", "SA(0.2)", "SA(1.0)", "SA(5.0)", "SA(10.0)"],
+    )
+    run = calib.derive(name, form="silva02", imts=imts)
+    suite = calib.load_simulation(name).suite
+    grid = {"mag": np.array(suite.mags)[:, None], "rjb_km": suite.distances_km, "imts": imts}
+    errors = np.log(calib.predict(run, **grid)[imts] / calib.predict(name, **grid)[imts])
+    assert abs(errors.mean(axis=None)) < 0.06
+    assert run.model.sigmas["PGA"] == pytest.approx(0.69, abs=0.06)
+    own = calib.load_simulation(name, settings={"suite.sigma_from": None})
+    alone = calib.derive(own, form="silva02", imts=["PGA"], realizations=10, jobs=1)
+    assert "DO NOT USE THIS SIGMA" in " ".join(alone.warnings) and "DO NOT USE" in " ".join(
+        alone.verdict
+    )

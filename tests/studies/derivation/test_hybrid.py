@@ -38,6 +38,49 @@ def test_sigma_is_the_weighted_hosts(east):
     )
 
 
-def test_the_built_in_pair_has_two_corner_sources_near_the_fault():
-    shapes = [calib.load_simulation(f"tp05-{side}").source.near.model for side in ("west", "east")]
-    assert shapes == ["as00", "ab95"]
+@pytest.mark.parametrize(("side", "shape"), [("west", "as00"), ("east", "ab95")])
+def test_a_source_near_the_fault_gives_way_without_a_step(side, shape):
+    distances = np.geomspace(5, 150, 200)
+
+    def ln(**settings):
+        simulation = calib.load_simulation(f"tp05-{side}-two-corner", settings=settings)
+        return np.log(calib.simulate(simulation, mag=7, rrup_km=distances, imts=[2.0])["SA(2.0)"])
+
+    blended, far = ln(), ln(**{"source.near": None})
+    near = ln(**{"source.near": None, "source.model": shape})
+    np.testing.assert_allclose(blended[distances < 10], near[distances < 10])
+    np.testing.assert_allclose(blended[distances > 90], far[distances > 90])
+    assert np.abs(np.diff(blended - far)).max() < 0.04 * np.abs(near - far).max()
+
+
+def test_the_default_is_near_the_published_models_over_their_whole_range():
+    run = calib.hybrid()
+    imts = list(run.model.imts)
+    grid = {"mag": np.arange(5, 8.1, 0.5)[:, None], "rrup_km": np.geomspace(1, 1000, 25)}
+    ours = calib.predict(run, **grid)
+    errors = {
+        name: np.log(ours[imts] / calib.predict(name, imts=imts, **grid)[imts])
+        for name in ("tp05", "campbell03")
+    }
+    assert imts[-1] == "SA(4.0)" and rms(errors["tp05"]) < 0.2 and rms(errors["campbell03"]) < 0.2
+    assert rms(errors["tp05"][(ours["mag"] >= 6) & (ours["rrup_km"] <= 50)]) < 0.45
+
+
+def test_distributions_enter_the_epistemic_table_and_the_tree(tmp_path):
+    def uncertain(name, sd):
+        return calib.load_simulation(name).replace(
+            {"distributions": {"site.ln_factor": {"kind": "normal", "sd": sd}}}
+        )
+
+    run = calib.hybrid(
+        ["as97"], host=uncertain("tp05-west", 0.3), target=uncertain("tp05-east", 0.4), imts=[1.0]
+    )
+    np.testing.assert_allclose(run.tables["epistemic"]["SA(1.0)"], 0.5, rtol=0.04)
+    calib.save(run, tmp_path / "east", report=False)
+    low, high = (
+        calib.predict(tmp_path / "east" / "hosts" / f"branch_{n}.json", mag=6, rrup_km=20)[
+            "SA(1.0)"
+        ][0]
+        for n in (1, 3)
+    )
+    assert np.log(high / low) == pytest.approx(2 * 1.645 * 0.5, rel=0.04)

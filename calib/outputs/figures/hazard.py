@@ -1,0 +1,131 @@
+"""Figures of what a calibration predicts for large earthquakes."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from calib.core import imt as measures
+from calib.core.errors import InputError
+from calib.core.notes import withheld
+from calib.core.numerics import INTERVAL
+from calib.core.scenarios import Scenarios
+from calib.inference.hazard_check import DEPTH_KM, LARGE_MAG
+from calib.inference.run import Run
+from calib.models.catalogue import built_in
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.term import design_matrix
+from calib.outputs.figures import style
+from calib.records.table import scenarios_of
+
+MAG_WINDOW = 0.4
+_USUAL_MAG = 7.0
+_NEAR_KM = 15.0
+_PUBLISHED = {
+    False: {"bssa14": "Boore et al. (2014)", "ya15-california": "Yenier & Atkinson, California"},
+    True: {"ab06": "Atkinson & Boore (2006)", "ya15-cena": "Yenier & Atkinson, CENA"},
+}
+
+
+def _calibration(run: Run) -> ParameterSet:
+    if not isinstance(run.model, ParameterSet):
+        raise InputError(f"This figure needs a calibration, which a {run.command} run lacks.")
+    return run.model
+
+
+def _large_mag(run: Run) -> float:
+    """That of the largest event, if it is large; else M7."""
+    largest = float(style.table(run, "events")["mag"].max())
+    return round(largest, 1) if largest >= LARGE_MAG else _USUAL_MAG
+
+
+def _recordings(run: Run, rows: pd.DataFrame, **scenario: float) -> pd.Series:
+    """Amplitudes, moved to the figure's scenario by the model's own scaling."""
+    amplitude = pd.Series(np.nan, rows.index)
+    for name, own in rows.groupby("imt"):
+        moved = (
+            scenarios_of(own)
+            .without("station_id")
+            .having(vs30_mps=760, depth_km=DEPTH_KM, **scenario)
+        )
+        with withheld():
+            ln_median = _calibration(run).ln_median(moved, [str(name)])[:, 0]
+        amplitude[own.index] = np.exp(ln_median + own["total"])
+    return amplitude
+
+
+def _draw_models(
+    ax: Axes, model: ParameterSet, x: np.ndarray, scenarios: Scenarios, imts: list[str]
+) -> None:
+    """Along the scenarios or the measures, whichever are many."""
+    with withheld():
+        for index, (name, label) in enumerate(_PUBLISHED[model.prior == "stable"].items(), start=1):
+            covered = np.array([measures.covers(built_in(name).imts, m) for m in imts])
+            if covered.any():
+                motion = np.exp(built_in(name).ln_median(scenarios, list(np.array(imts)[covered])))
+                own_x = x[covered] if len(imts) > 1 else x
+                look = {"color": style.COLOURS[index], "linestyle": style.DASHES[index]}
+                style.curve(ax, own_x, motion.ravel(), label, **look)
+        motion = np.exp(model.ln_median(scenarios, imts)).ravel()
+        beyond = np.broadcast_to(model.limits.is_outside(scenarios), x.shape)
+        label = "This calibration" + " (extrapolated)" * bool(beyond.all())
+        style.curve(ax, x, motion, label, beyond, color=style.BLUE, lw=2.2)
+        if model.draws:
+            band = np.exp(np.quantile(model.ln_median_draws(scenarios, imts), INTERVAL, axis=0))
+            ax.fill_between(
+                x, *band.reshape(2, -1), color=style.BLUE, alpha=0.22, lw=0, label="90 % interval"
+            )
+
+
+def large_spectrum(
+    run: Run, mag: float | None = None, rrup_km: float = _NEAR_KM, *, ax: Axes | None = None
+) -> Axes:
+    """The spectrum of a large earthquake nearby, beside published models and any recordings."""
+    ax, model, mag = style.axes(ax), _calibration(run), mag or _large_mag(run)
+    rows = style.by_period(style.table(run, "residuals").query("abs(mag - @mag) <= @MAG_WINDOW"))
+    rows = rows[rows["rrup_km"].between(0, 2 * rrup_km)]
+    if len(rows):
+        style.dots(
+            ax, rows["period"], _recordings(run, rows, mag=mag, rrup_km=rrup_km), "Recordings"
+        )
+    imts = list(filter(measures.is_sa, model.imts))
+    scenario = Scenarios.of(mag=mag, rrup_km=rrup_km, vs30_mps=760, depth_km=DEPTH_KM)
+    _draw_models(ax, model, measures.abscissas(imts), scenario, imts)
+    return style.finish(ax, "period", "SA (g)", f"M{mag:g} at {rrup_km:g} km", log_y=True)
+
+
+def large_attenuation(
+    run: Run, imt: str | None = None, mag: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """A large earthquake's motion against distance, beside published models and any recordings."""
+    ax, model, mag = style.axes(ax), _calibration(run), mag or _large_mag(run)
+    imt = style.chosen_imt(imt, model.imts)
+    rows = style.table(run, "residuals").query("abs(mag - @mag) <= @MAG_WINDOW and imt == @imt")
+    if len(rows):
+        style.dots(ax, rows["rrup_km"].clip(lower=1), _recordings(run, rows, mag=mag), "Recordings")
+    distances = np.geomspace(1, 400, 40)
+    scenarios = Scenarios.of(mag=mag, rrup_km=distances, vs30_mps=760, depth_km=DEPTH_KM)
+    _draw_models(ax, model, distances, scenarios, [imt])
+    return style.finish(ax, "rrup_km", style.amplitude_label(imt), f"M{mag:g}, {imt}", log_y=True)
+
+
+def added_surface(
+    run: Run, name: str = "regional_surface", imt: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """What ``regional_surface`` or ``common_surface`` adds to the generic GMPE, against distance."""
+    ax, model = style.axes(ax), _calibration(run)
+    surfaces = {term.name: term for term in model.declared_terms if term.nodes}
+    term = surfaces[style.chosen(name, list(surfaces), "surface")]
+    imt = style.chosen_imt(imt, model.imts)
+    distances = np.geomspace(1, 400, 60)
+    ax.axhline(0, color="black", lw=0.7)
+    for index, mag in enumerate((4.0, 5.5, 7.0)):
+        scenarios = Scenarios.of(mag=mag, rrup_km=distances, vs30_mps=760)
+        basis = design_matrix([term], model.predictors(scenarios))
+        added = basis @ model.term_values(term.columns, [imt])[:, 0]
+        beyond = model.limits.is_outside(scenarios)
+        style.curve(ax, distances, added, f"M{mag:g}", beyond, color=style.COLOURS[index])
+        if term.columns[0] in model.draws:
+            draws = np.array([model.draws[c] for c in term.columns])[..., model.imts.index(imt)]
+            band = np.quantile(basis @ draws, INTERVAL, axis=1)
+            ax.fill_between(distances, *band, color=style.COLOURS[index], alpha=0.12, lw=0)
+    return style.finish(ax, "rrup_km", "Added (ln units)", f"{name}, {imt}")

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import calib
+from calib.models.regional.sites import site_model
+from tests.support import said_by
+
+EAST = site_model("nga-east")
+
+
+def test_nga_east_by_hand_from_the_papers_equations():
+    """At 0.2 s, for 300 m/s and 0.3 g on hard rock."""
+    f760 = {760: 0.767 * 0.419 + 0.233 * 0.509, 300: 0.1 * 0.419 + 0.9 * 0.509}
+    linear = -0.403 * np.log(300 / 760) + f760[300] - f760[760]
+    slope = -0.30481 * (np.exp(-0.00488 * (300 - 360)) - np.exp(-0.00488 * 400))
+    pga_at_760 = 0.3 * np.exp(0.767 * 0.185 + 0.233 * 0.121)
+    found = EAST.ln_amplification(["SA(0.2)"], np.array([300, 760, 3000.0]), np.full(3, pga_at_760))
+    expected = [linear + slope * np.log(1 + 0.3 / 0.12815), 0, -f760[760]]
+    np.testing.assert_allclose(found[:, 0], expected, atol=1e-9)
+
+
+def test_ya15_cena_keeps_its_own_site_model_unless_told(run):
+    line = "predict ya15-cena --mag 6 --rrup 20 --depth 10 --imt 1 --vs30 3000"
+    held = run(line)
+    assert "ends at 1500 m/s" in held.err
+    for key in ("site", "model.site"):
+        moved = run(f"{line} --set {key}=nga-east")
+        assert moved.err == "" and moved.out != held.out
+    scenario = {"mag": 6, "rrup_km": 20}
+    assert "ends at 3000" in said_by(calib.predict, "stable-crust", vs30_mps=3500, **scenario)
+    assert "begins at 200" in said_by(calib.predict, "stable-crust", vs30_mps=180, **scenario)
+
+
+def test_a_fit_corrects_records_with_the_site_model_that_it_predicts_with():
+    design = {
+        "vs30_mps": [200, 3000],
+        "noise": False,
+        "stress_sd": 0,
+        "events": 15,
+        "imts": ["PGA", 0.1, 0.3, 1.0],
+    }
+    records = calib.synthesize("stable-crust", settings=design)
+    run = calib.calibrate(records, mcmc=False)
+    assert run.model.site == "nga-east" and run.tables["residuals"]["total"].abs().max() < 0.02
+    with pytest.raises(calib.InputError, match="no site model"):
+        calib.calibrate(records, settings={"model.site": "east"})

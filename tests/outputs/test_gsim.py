@@ -1,0 +1,196 @@
+"""The GSIM export: its tables here, and the class in OpenQuake."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+from calib.outputs.gsim.lookup import Tables
+from tests import openquake
+from tests.support import ROOT
+
+V1 = ROOT / "tests" / "frozen" / "v1"
+IMTS = ("PGA", "SA(0.17)", "SA(1.0)")
+NAMES = {"mag": "mag", "rrup": "rrup_km", "rjb": "rjb_km", "depth": "depth_km", "vs30": "vs30_mps"}
+HARD = {"amplification": "ab06-hard-rock", "kappa_s": 0.006}
+
+
+def scenarios(hardest=1100, count=1500):
+    rng = np.random.default_rng(1)
+    rrup = np.exp(rng.uniform(0, np.log(300), count))
+    return pd.DataFrame(
+        {
+            "mag": rng.uniform(4, 8, count),
+            "rrup_km": rrup,
+            "rjb_km": rrup * rng.uniform(0, 1.5, count).clip(max=1),
+            "depth_km": rng.uniform(0, 35, count),
+            "vs30_mps": np.exp(rng.uniform(np.log(200), np.log(hardest), count)),
+        }
+    )
+
+
+def expected(model, table, imts, sigma=None, single_station=False, target=None):
+    """The mean, tau and phi that `calib predict` gives."""
+    mean = np.log(calib.predict(model, table, imts=imts, target=target)[list(imts)])
+    parts = calib.predict(sigma or model, table, imts=imts, sigma=True)
+    tau, total = (parts[[f"{m}_{part}" for m in imts]].to_numpy() for part in ("tau", "sigma"))
+    phi = (
+        parts[[f"{m}_phi_ss" for m in imts]].to_numpy()
+        if single_station
+        else np.sqrt(total**2 - tau**2)
+    )
+    return [mean.to_numpy(), tau, phi]
+
+
+def tables_of(run):
+    return Tables(np.load(io.BytesIO(run.documents[run.tables["branches"]["file"][0]])))
+
+
+@pytest.fixture(scope="module")
+def cases(joint, region):
+    without_pga = calib.calibrate(region.drop(columns="PGA"), method="recipe")
+    return {
+        "version 1": (V1 / "calibration", {}),
+        "version 2": (joint, {}),
+        "single-station": (joint, {"single_station": True}),
+        "without PGA": (without_pga, {}),
+        "stable": ("stable-crust", {}),
+        "borrowed sigma": ("ya15-california", {"sigma": "bssa14"}),
+        "another rock": (joint, {"target": HARD}),
+    }
+
+
+CASES = [
+    "version 1",
+    "version 2",
+    "single-station",
+    "without PGA",
+    "stable",
+    "borrowed sigma",
+    "another rock",
+]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_tables_give_what_predict_does(case, cases):
+    model, options = cases[case]
+    imts = IMTS[case == "without PGA" :]
+    table = scenarios(3000 if case == "stable" else 1100)
+    tables = tables_of(calib.export(model, to="openquake-gsim", **options))
+    found = tables.evaluate({axis: table[name].to_numpy() for axis, name in NAMES.items()}, imts)
+    ours = [found[name] for name in ("mean", "tau", "phi")]
+    np.testing.assert_allclose(ours, expected(model, table, imts, **options), atol=0.01)
+
+
+def test_what_the_gsim_lacks_is_a_clear_error(joint, run):
+    tables = tables_of(calib.export(joint, to="openquake-gsim"))
+    columns = {axis: scenarios()[name].to_numpy() for axis, name in NAMES.items()}
+    for lacking in ("SA(5.0)", "PGV"):
+        with pytest.raises(ValueError, match=r"has no .* It has PGA, SA from 0.05 to 3 s"):
+            tables.evaluate(columns, (lacking,))
+    with pytest.raises(ValueError, match="tabulated for mag"):
+        tables.evaluate(columns | {"mag": columns["mag"] + 3}, IMTS)
+    line = "--to openquake-gsim --imt PGA -o out"
+    run(f"export ya15-cena {line}", ok=False).refused("--sigma")
+    run(f"export bssa14 {line}", ok=False).refused("OpenQuake's own class")
+    run(f"export ya15-cena --sigma 0.6 --single-station {line}", ok=False).refused("phi_s2s")
+    assert "cannot use spatial correlation" in run(f"export ya15-cena --sigma 0.6 {line}").err
+
+
+_COMPUTE = """
+import importlib.util, json, sys
+import numpy as np, pandas as pd
+assert importlib.util.find_spec("calib") is None
+sys.path.insert(0, sys.argv[1])
+import calib_gsim
+from openquake.hazardlib.gsim_lt import GsimLogicTree
+from openquake.hazardlib.imt import from_string
+results = []
+for folder, imts in json.loads(sys.argv[2]):
+    (gsims,) = GsimLogicTree(folder + "/gmpe_logic_tree.xml").values.values()
+    table = pd.read_csv(folder + "/scenarios.csv")
+    ctx = np.rec.fromarrays(table.to_numpy().T, names="mag,rrup,rjb,hypo_depth,vs30")
+    mean, sig, tau, phi = np.zeros((4, len(imts), len(ctx)))
+    gsims[0].compute(ctx, [from_string(name) for name in imts], mean, sig, tau, phi)
+    assert np.allclose(sig, np.hypot(tau, phi))
+    results.append([x.T.tolist() for x in (mean, tau, phi)])
+print(json.dumps(results))
+"""
+
+
+@pytest.mark.slow
+def test_openquake_without_calib_gives_what_predict_does(cases, tmp_path):
+    jobs, wanted = [], []
+    for case, (model, options) in cases.items():
+        imts, table = IMTS[case == "without PGA" :], scenarios(3000 if case == "stable" else 1100)
+        calib.save(calib.export(model, to="openquake-gsim", **options), tmp_path / case)
+        table.to_csv(tmp_path / case / "scenarios.csv", index=False)
+        jobs.append([str(tmp_path / case), imts])
+        wanted.append(expected(model, table, imts, **options))
+    found = openquake.evaluate(_COMPUTE, jobs[0][0], json.dumps(jobs))
+    for ours, theirs in zip(found, wanted, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=0.01)
+
+
+@pytest.mark.slow
+def test_the_nga_east_site_term_is_openquakes():
+    assert np.abs(openquake.nga_east_site_errors()).max() < 0.005
+
+
+@pytest.mark.slow
+def test_the_example_job_runs_and_soil_has_more_hazard_than_rock(joint, tmp_path):
+    folder = tmp_path / "export"
+    calib.save(calib.export(calib.branches(joint, n=3), to="openquake-gsim"), folder)
+    openquake.run_job(folder, launcher=folder / "run_oq.py")
+    soil, rock = (
+        pd.read_csv(next(folder.rglob("hazard_curve-mean-SA(1.0)*.csv")), skiprows=1)
+        .sort_values("lon")
+        .filter(like="poe-")
+        .to_numpy()
+    )
+    assert soil[10] > 2 * rock[10] > 0
+
+
+@pytest.mark.slow
+def test_two_exports_in_classical_disaggregation_and_correlated_event_based_jobs(tmp_path):
+    regions = {"active-crust": "Active Shallow Crust", "stable-crust": "Stable Shallow Crust"}
+    for model, region in regions.items():
+        calib.save(
+            calib.export(model, to="openquake-gsim", tectonic_region=region), tmp_path / model
+        )
+    (tmp_path / "gmpe_logic_tree.xml").write_text(
+        openquake.joined_tree(*(tmp_path / m for m in regions))
+    )
+    launcher = tmp_path / "active-crust" / "run_oq.py"
+
+    def run(processes=1, **settings):
+        openquake.write_job(tmp_path, list(regions.values()), reference_vs30_value=300, **settings)
+        openquake.run_job(tmp_path, launcher=launcher, processes=processes)
+
+    run(processes=2)
+    classical = openquake.hazard_curves(tmp_path).to_numpy()
+    assert classical[0, 8] > 0 and abs(np.log(classical[1, 8] / classical[0, 8])) > 0.1
+    run(
+        calculation_mode="event_based",
+        ses_per_logic_tree_path=3000,
+        hazard_curves_from_gmfs="true",
+        ground_motion_correlation_model="JB2009",
+        ground_motion_correlation_params='{"vs30_clustering": False}',
+    )
+    np.testing.assert_allclose(
+        openquake.hazard_curves(tmp_path).to_numpy()[:, :7], classical[:, :7], rtol=0.12
+    )
+    run(
+        calculation_mode="disaggregation",
+        poes_disagg=0.1,
+        mag_bin_width=0.5,
+        distance_bin_width=10,
+        coordinate_bin_width=1,
+        num_epsilon_bins=3,
+        disagg_outputs="Mag",
+    )
+    by_mag = pd.read_csv(sorted(tmp_path.rglob("Mag-*.csv"))[0], skiprows=1)
+    assert 1 - np.prod(1 - by_mag.iloc[:, -1]) == pytest.approx(0.1, rel=0.1)

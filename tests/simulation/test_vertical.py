@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import calib
+from calib.simulation import Profile
+from calib.simulation.vertical.layers import Layers, vertical_response
+
+F = np.array([0.3, 1.0, 7.0, 300.0])
+SILVA = "silva02-single-corner-constant-stress"
+
+
+def layers(thickness, vs, density, ratio=3**0.5):
+    vs = np.array(vs)
+    return Layers(np.array(thickness), ratio * vs, vs, np.array(density), np.zeros(len(vs)))
+
+
+def free_surface(alpha, beta, p):
+    """Vertical motion for unit P and SV (Aki & Richards 2002, problem 5.6)."""
+    xi, eta = np.sqrt(alpha**-2 - p**2 + 0j), np.sqrt(beta**-2 - p**2 + 0j)
+    bend = beta**-2 - 2 * p**2
+    return np.abs([2 * alpha * xi * bend / beta**2, 4 * p * xi * eta / beta]) / abs(
+        bend**2 + 4 * p**2 * xi * eta
+    )
+
+
+@pytest.mark.parametrize("slowness", [0.0, 0.08, 0.15, 0.25])
+def test_layers_of_one_rock_are_a_half_space(slowness):
+    found = vertical_response(layers([1.3, 11], [3.5] * 3, [2.7] * 3), slowness, F)
+    expected = np.tile(free_surface(3.5 * 3**0.5, 3.5, slowness), (len(F), 1))
+    # Beyond its critical angle there is no incident P.
+    waves = slice(None) if slowness < 0.16 else slice(1, None)
+    np.testing.assert_allclose(found[:, waves], expected[:, waves], atol=1e-9)
+
+
+def test_vertical_p_waves_resonate_as_sh_waves_of_their_speed_would():
+    stack = layers([0.05, 1.3], [0.4, 2.8, 3.5], [1.9, 2.5, 2.7])
+    same = Profile(
+        thickness_km=[0.05, 1.3], vs_km_s=stack.vp.tolist(), density_g_cm3=[1.9, 2.5, 2.7]
+    )
+    np.testing.assert_allclose(vertical_response(stack, 0, F)[:, 0], 2 * same.outcrop_ratio(F))
+
+
+def test_long_waves_do_not_feel_a_layer():
+    found = vertical_response(layers([0.05], [0.4, 3.5], [1.9, 2.7]), 0.12, np.array([1e-4]))
+    np.testing.assert_allclose(found[0], free_surface(3.5 * 3**0.5, 3.5, 0.12), rtol=1e-3)
+
+
+def test_above_the_source_v_over_h_is_that_of_the_p_and_s_levels():
+    bare = calib.load_simulation(
+        SILVA, settings={"site.profile": None, "path.q": None, "distributions": {}}
+    )
+    row = calib.simulate(bare, mag=4, rjb_km=0, imts=["FAS(0.01)", "FAS(300)"], vertical=True).iloc[
+        0
+    ]
+    level = 0.44 / (0.55 * 0.707) / 3**1.5
+    assert row["FAS(0.01)_v_over_h"] == pytest.approx(level, rel=1e-3)
+    kept = np.exp(np.pi * 0.006 * 300 * (1 - 3**-0.5))
+    assert row["FAS(300.0)_v_over_h"] == pytest.approx(level * 1.5**2 * kept, rel=1e-2)
+
+
+def test_on_hard_rock_v_over_h_is_as_recorded_in_the_east(run):
+    """Siddiqqi & Atkinson's H/V, which is Table 3 of Atkinson & Boore (2006), is 1.1 to 1.4."""
+    table = calib.simulate(SILVA, mag=6, rjb_km=[20, 60], imts=[0.1, 0.2, 1.0], vertical=True)
+    ratios = table.filter(like="v_over_h").to_numpy()
+    assert ratios.min() > 0.5 and ratios.max() < 1.2
+    run("simulate ya15-generic --mag 6 --rrup 20 --vertical", ok=False).refused("site.profile")
