@@ -18,6 +18,7 @@ from benchmarks.harness import main
 from benchmarks.priors import active, stable
 from benchmarks.priors.storing import write_prior
 from calib.core import imt
+from calib.core.scenarios import Scenarios
 from calib.inference.hazard_check import in_hazard_range
 from calib.inference.joint.prior_choice import ln_odds_of_active
 from calib.models.catalogue import load_prior
@@ -156,6 +157,26 @@ def trigger(_):
         yield _row(name, _in_parallel(_triggered_score, items))
 
 
+def _physical(item):
+    name, path = item
+    model = calib.calibrate(
+        regions.scored_records(name), mcmc=False, settings={"model.prior": path}
+    ).model
+    mags, distances_km = np.arange(3, 8.6, 0.25), np.geomspace(0.5, 600, 40)
+    cells = Scenarios.of(mag=mags[:, None], rrup_km=distances_km, vs30_mps=760, depth_km=10)
+    ours, *published = (
+        one.ln_median(cells, model.imts).reshape(len(mags), len(distances_km), -1)
+        for one in (model, calib.load_model("bssa14"), calib.load_model("ya15-california"))
+    )
+    drops = [np.diff(one, axis=0).min() for one in (ours, *published)]
+    return _row(name, [np.diff(ours, axis=1).max(), drops[0], min(drops[1:])])
+
+
+def physical(_):
+    """On M3-8.5 and 0.5-600 km: the greatest step with distance; the least with M, and the published."""
+    yield from _in_parallel(_physical, priors_without().items())
+
+
 def spatial(_):
     """With station terms, then with locations; the hazard range; and new sites, with and without."""
     columns = [
@@ -186,4 +207,4 @@ def eastern(_):
 
 
 if __name__ == "__main__":
-    main([scores, choice, intervals, trigger, spatial, eastern])
+    main([scores, choice, intervals, trigger, physical, spatial, eastern])

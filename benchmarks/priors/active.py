@@ -12,7 +12,7 @@ from benchmarks.priors.evidence import evidence_of
 from benchmarks.priors.pooling import Pool
 from calib.core.scenarios import Scenarios
 from calib.models.correlation import PeriodKernel
-from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
+from calib.models.regional.terms.surfaces import COMMON_SURFACE, REGIONAL_SURFACE
 from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS, EventScatter
 from calib.stats.linear import shortest_step, thin_root
 from calib.studies.execution.executor import Executor
@@ -60,6 +60,13 @@ def _physical_bounds():
     return np.vstack([a.reshape(-1, p.SIZE) for a in rows]), np.concatenate([*map(np.ravel, gaps)])
 
 
+def _with_level_in_c_e(centre):
+    """The same model, with a common surface whose mean over M4-7.5 and 5-200 km is zero."""
+    cells = guess.grid(np.arange(4, 7.6, 0.5), np.geomspace(5, 200, 10))
+    surface = centre.term_values(COMMON_SURFACE.columns, centre.imts)
+    level = COMMON_SURFACE.basis(centre.predictors(cells)).mean(axis=0) @ surface
+    moved = dict(zip(COMMON_SURFACE.columns, surface - level, strict=True))
+    return centre.varied(moved | {"c_e": centre.terms["c_e"] + level})
 def _median(evidence):
     first = guess.first_guess()
     root = guess.centre_root(first)
@@ -77,7 +84,7 @@ def _median(evidence):
     rows, gaps = _physical_bounds()
     change = root @ mean
     change += doubt @ shortest_step(rows @ doubt, gaps - rows @ change)
-    return p.moved(first.centre, change), widths(factors), doubt
+    return _with_level_in_c_e(p.moved(first.centre, change)), widths(factors), doubt
 
 
 def _with_centres_doubt(prior, doubt):

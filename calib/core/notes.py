@@ -21,6 +21,7 @@ class Topic(Enum):
     # The result may be wrong for hazard, and the user can do something about it.
     RESULT_AT_RISK = auto()
     RECORDS_LOST = auto()
+    STRESS_OUT_OF_RANGE = auto()
 
 
 class Note(str):
@@ -69,5 +70,11 @@ def gathered() -> Iterator[list[str]]:
 
 
 def most_important_first(messages: list[str]) -> list[str]:
-    order = [Topic.RESULT_AT_RISK, Topic.FLAGGED_STRESS, Topic.RECORDS_LOST, Topic.OTHER]
+    order = [
+        Topic.RESULT_AT_RISK,
+        Topic.STRESS_OUT_OF_RANGE,
+        Topic.RECORDS_LOST,
+        Topic.OTHER,
+        Topic.FLAGGED_STRESS,
+    ]
     return sorted(messages, key=lambda message: order.index(topic_of(message)))

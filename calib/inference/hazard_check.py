@@ -74,11 +74,11 @@ def hazard_table(model: ParameterSet, region: RegionPrior | None) -> pd.DataFram
 
 def prediction_sentence(table: pd.DataFrame) -> str:
     row = table.iloc[0]
-    interval = f" (90 % interval {row.lo:.2g} to {row.hi:.2g})" if np.isfinite(row.lo) else ""
+    interval = f" (90 % interval {row.lo:#.2g} to {row.hi:#.2g})" if np.isfinite(row.lo) else ""
     return (
         f"For M{row.mag:g} at {row.rrup_km:g} km on rock of 760 m/s, its median {row.imt} is "
-        f"{row['median']:.2g} {imt.unit(row.imt)}{interval}; the uncalibrated "
-        f"{row.prior} has {row.prior_median:.2g}, and Boore et al. (2014) {row.bssa14:.2g}."
+        f"{row['median']:#.2g} {imt.unit(row.imt)}{interval}; the uncalibrated "
+        f"{row.prior} has {row.prior_median:#.2g}, and Boore et al. (2014) {row.bssa14:#.2g}."
     )
 
 

@@ -36,7 +36,7 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     else:
         draws = problem.posterior.approximate(point, settings.seed)
         coefficients = problem.posterior.coefficients_at(point)
-    model, partitioned = problem.model_at(point, coefficients)
+    model, partitioned = problem.model_at(point, problem.physical(point, coefficients))
     _report_bounds(draws, problem)
 
     series = _named_draws(draws, problem, partitioned.variance)

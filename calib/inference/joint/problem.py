@@ -11,6 +11,7 @@ from calib.inference.joint.design import Design
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood
 from calib.inference.joint.noise import Noise, within_events
+from calib.inference.joint.physical import against_drops
 from calib.inference.joint.posterior import Posterior
 from calib.inference.joint.prior_choice import choose_prior
 from calib.inference.joint.scalar_prior import scalar_prior
@@ -95,6 +96,19 @@ class JointProblem:
         with progress("Finding the posterior mode", None):
             return self.posterior.mode()
 
+    def physical(self, point: Array, coefficients: Array) -> Array:
+        """Under a regional prior, the nearest coefficients with which motion grows with magnitude."""
+        if self.plan.region is None:
+            return coefficients
+        values = self.scalars.values(point)
+        model = self.start.varied(
+            values | dict(zip(self.design.columns, coefficients, strict=True))
+        )
+        prior = self.likelihood.prior
+        given = self.likelihood.condition(values)
+        change = against_drops(model, self.plan.region, self.design.terms, prior, given)
+        return np.asarray(np.clip(coefficients + change, prior.low[:, None], prior.high[:, None]))
+
     def model_at(self, point: Array, coefficients: Array) -> tuple[ParameterSet, Partition]:
         """The parameter set for these values, with sigmas and station terms from its residuals."""
         data = self.data
@@ -118,7 +132,7 @@ class JointProblem:
 
     def model_at_mode(self) -> ParameterSet:
         mode = self.mode()
-        return self.model_at(mode, self.posterior.coefficients_at(mode))[0]
+        return self.model_at(mode, self.physical(mode, self.posterior.coefficients_at(mode)))[0]
 
 
 def _fitted_records(data: Dataset, plan: Plan) -> Dataset:

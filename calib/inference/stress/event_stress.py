@@ -111,7 +111,7 @@ def event_table(
         outside = (stress < valid_bar[0]) | (stress > valid_bar[1])
         doubts[f"outside {valid_bar[0]:g}-{valid_bar[1]:g} bar"] = outside
         if outside.any():
-            note(outside_range_sentence(stress, valid_bar), Topic.FLAGGED_STRESS)
+            note(outside_range_sentence(stress, valid_bar), Topic.STRESS_OUT_OF_RANGE)
     doubts[CORNER_OUTSIDE] = ((1 / corner < shortest) | (1 / corner > longest)) & by_shape
     counts = [f"{int(found.sum())} {flag}" for flag, found in doubts.items() if found.any()]
     text = flag_text(doubts)

@@ -105,7 +105,9 @@ def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Ax
         for level, colour, dash in zip(levels, (style.RED, style.GREEN), ("-", "--"), strict=False):
             mag, depth = (x, level) if against == "mag" else (np.full(len(x), level), x)
             label = f"Model, {level:g} km" if against == "mag" else f"Model, M{level:g}"
-            ax.plot(x, np.exp(model.ln_bar(mag, depth)), dash, color=colour, label=label)
+            style.curve(
+                ax, x, np.exp(model.ln_bar(mag, depth)), label, color=colour, linestyle=dash
+            )
     return style.finish(ax, against, "stress_bar")
 
 

@@ -159,7 +159,7 @@ def _cross_validated(
                 from_small[method] = outcome.result()
         misfits[method] = held_out.joined(folds, [outcome.result() for outcome in own])
         for message in dict.fromkeys(message for outcome in own for message in outcome.notes):
-            if topic_of(message) is not Topic.FLAGGED_STRESS:
+            if topic_of(message) not in (Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
                 note(f"In a fold of {method}: {message}")
     return misfits, from_small
 

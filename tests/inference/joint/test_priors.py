@@ -154,3 +154,17 @@ def test_a_trigger_level_is_seen_and_allowed_for():
 def test_southern_california_near_a_fault_is_close_to_bssa14():
     table = calib.calibrate(shared(SOUTHERN_CALIFORNIA), mcmc=False).tables["hazard"]
     assert np.abs(np.log(table["median"] / table["bssa14"])).max() < 0.4
+
+
+def test_motion_does_not_fall_with_magnitude_where_small_events_are_strong():
+    records = calib.synthesize("active-crust", settings=SMALL | {"mag": [3.5, 5.4]}, seed=1)
+    records[FEW_IMTS] *= 4
+    near = {"mag": np.arange(3, 8.6, 0.25)[:, None], "rrup_km": [0.5, 10], "imts": FEW_IMTS}
+    growth = np.diff(
+        ln_motion(fit(records, model={"prior": "active"}), **near, vs30_mps=760).reshape(-1, 14),
+        axis=0,
+    )
+    assert -0.005 < growth.min() < 0.005
+    assert "falls with magnitude" in " ".join(
+        fit(records, model={"prior": "active"}, priors={"mag_scaling": -1.5}).warnings
+    )
