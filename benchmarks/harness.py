@@ -30,10 +30,10 @@ sys.exit(status != 0)
 """
 
 
-def command(*arguments):
+def command(*arguments, folder=None):
     """What one run of calib costs, as a whole process."""
     line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "calib", *map(str, arguments)]
-    done = subprocess.run(line, capture_output=True, text=True, check=False)
+    done = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Cost(*map(float, done.stdout.split()))

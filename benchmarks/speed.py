@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from benchmarks.harness import command, cpu_seconds, main, openquake_python, qui
 from calib.simulation.model import PERIODS_S
 from calib.simulation.rvt.peaks import FREQUENCIES_HZ
 from calib.stats.crossed import fit_crossed
-from tests.support import SOUTHERN_CALIFORNIA, shared, synthetic_spectra
+from tests.support import AS_EXSIM_WAS_RUN, ROOT, SOUTHERN_CALIFORNIA, shared, synthetic_spectra
 
 _OPENQUAKE = """
 import sys, time, numpy as np
@@ -32,8 +33,20 @@ suppressMessages(library(lme4)); d <- read.csv(commandArgs(TRUE)[1])
 fit <- function() lmer(residual ~ rrup_km + (1|event_id) + (1|station_id), d)
 cat(min(replicate(5, sum(system.time(suppressWarnings(fit()))[1:2]))))
 """
-# CPU seconds per realisation of the Fortran programs, measured on this kind of machine.
-_SMSIM_S, _EXSIM_S = 0.016, {"m5": 0.02, "m6": 0.11, "m7": 0.32}
+_RELEASE = "48f042f"
+_ONE_CALL = """
+import sys, time, warnings
+import calib
+warnings.simplefilter("ignore")
+call, model = getattr(calib, sys.argv[1]), sys.argv[2]
+times = []
+for _ in range(4):
+    start = time.process_time()
+    for _ in range(100):
+        call(model, mag=6, rrup_km=20, depth_km=8)
+    times.append(time.process_time() - start)
+print(10 * min(times))
+"""
 
 
 def _scenarios(count):
@@ -48,8 +61,9 @@ def _beside(ours, theirs, peer):
     return f"{ours:.3f} CPU-s", f"{peer}: {theirs:.3f} CPU-s", f"{theirs / ours:.1f} times as fast"
 
 
-def _peer(*arguments):
-    return float(subprocess.run(list(map(str, arguments)), capture_output=True, check=True).stdout)
+def _peer(*arguments, folder=None):
+    line = list(map(str, arguments))
+    return float(subprocess.run(line, cwd=folder, capture_output=True, check=True).stdout)
 
 
 def _whole(cost):
@@ -106,22 +120,52 @@ def fits(folder):
     yield "fit-fourier, one event's full search", f"{search:.2f} CPU-s"
 
 
+def release(folder):
+    """Beside the first release, which is taken from git and run from its own folder."""
+    archive = ["git", "-C", ROOT, "archive", "-o", folder / "old.tar", _RELEASE, "calib"]
+    subprocess.run(archive, check=True)
+    shutil.unpack_archive(folder / "old.tar", folder / "old")
+    trees = (ROOT, folder / "old")
+    for options in (("--no-mcmc",), ()):
+        line = ("calibrate", "example", "--force", "-o", folder / "run", *options)
+        costs = [command(*line, folder=tree) for tree in trees]
+        yield (
+            " ".join(("calibrate example", *options)),
+            *(f"{c.cpu_seconds:.1f} CPU-s" for c in costs),
+            _whole(costs[0]),
+        )
+    for call in (("predict", "ya15-cena"), ("simulate", "ya15-california-scf")):
+        times = (_peer(sys.executable, "-c", _ONE_CALL, *call, folder=tree) for tree in trees)
+        yield f"one {call[0]} call", *(f"{ms:.2f} ms" for ms in times)
+
+
+def spatial(folder):
+    options = ("--no-mcmc", "--set", "model.spatial=true", "-o", folder / "run")
+    yield (
+        "calibrate example, with terms by location",
+        _whole(command("calibrate", "example", *options)),
+    )
+
+
 def scaling(folder):
-    records = calib.read_flatfile("example")
-    copies = [
-        records.assign(
-            event_id=records["event_id"] + f"-{n}", record_id=records["record_id"] + f"-{n}"
+    imts = ["PGA", 0.1, 0.2, 0.5, 1.0, 2.0]
+    costs = []
+    for count in (300, 3000):
+        design = {"events": count, "stations": count, "records_per_event": 30, "imts": imts}
+        calib.save(calib.synthesize("ya15-california", settings=design), folder / f"{count}.csv")
+        options = ("--no-mcmc", "--no-report", "-o", folder / str(count))
+        costs.append(command("calibrate", folder / f"{count}.csv", *options))
+        yield (
+            f"{count} synthetic events",
+            f"{costs[-1].cpu_seconds:.1f} CPU-s",
+            f"{costs[-1].gigabytes:.2f} GB",
         )
-        for n in range(10)
-    ]
-    calib.save(pd.concat(copies), folder / "ten.csv")
-    for name, options in {"mode": ("--no-mcmc",), "MCMC": ()}.items():
-        one, ten = (
-            command("calibrate", source, "-o", folder / "run", "--force", *options)
-            for source in ("example", folder / "ten.csv")
-        )
-        ratios = f"{ten.seconds / one.seconds:.1f} and {ten.gigabytes / one.gigabytes:.1f} times"
-        yield f"calibrate, {name}, ten times the records and events", _whole(ten), ratios
+    few, many = costs
+    yield (
+        "ratio",
+        f"{many.cpu_seconds / few.cpu_seconds:.1f}",
+        f"{many.gigabytes / few.gigabytes:.1f}",
+    )
 
 
 def ingest(folder):
@@ -189,12 +233,7 @@ def time_domain(folder):
     scenarios = table[["mag", "rrup_km"]].drop_duplicates()
     total = cpu_seconds(lambda: calib.simulate("ya15-generic", scenarios, method="time"))
     each = total / (100 * len(scenarios))
-    yield (
-        "time domain, per realisation",
-        f"{1e3 * each:.2f} ms",
-        "SMSIM: 16 ms",
-        f"{_SMSIM_S / each:.0f} times as fast",
-    )
+    yield "time domain, per realisation", f"{1e3 * each:.2f} ms"
     cost = command("derive", "ya15-generic", "-o", folder / "generic")
     yield (
         "derive, the thesis's grid",
@@ -205,20 +244,15 @@ def time_domain(folder):
 
 def finite_fault(_):
     table = pd.read_csv(shared("verification/exsim_ab06_scenarios.csv"))
-    simulation = calib.load_simulation("ab06", settings={"fault.slip": "uniform"})
-    for name, theirs in _EXSIM_S.items():
+    simulation = calib.load_simulation("ab06", settings=AS_EXSIM_WAS_RUN)
+    for name in ("m5", "m6", "m7"):
         sites = table[table["scenario"] == name]
         each = (
             cpu_seconds(lambda sites=sites: calib.simulate(simulation, sites, method="finite"), 2)
             / 400
         )
         label = f"finite fault, {sites['nl'].iloc[0] * sites['nw'].iloc[0]} subfaults"
-        yield (
-            label,
-            f"{1e3 * each:.1f} ms",
-            f"EXSIM: {1e3 * theirs:.0f} ms",
-            f"{theirs / each:.0f} times as fast",
-        )
+        yield label, f"{1e3 * each:.1f} ms"
 
 
 def sweep(folder):
@@ -234,4 +268,18 @@ def sweep(folder):
 
 
 if __name__ == "__main__":
-    main([prediction, reml, fits, scaling, ingest, rvt, time_domain, finite_fault, sweep])
+    main(
+        [
+            prediction,
+            reml,
+            fits,
+            release,
+            spatial,
+            scaling,
+            ingest,
+            rvt,
+            time_domain,
+            finite_fault,
+            sweep,
+        ]
+    )

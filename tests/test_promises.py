@@ -18,7 +18,7 @@ from calib.outputs import figures
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
-V1 = FROZEN / "v1"
+V1, V2 = FROZEN / "v1", FROZEN / "v2"
 
 
 def interface():
@@ -82,3 +82,23 @@ def test_a_stored_tree_sweep_and_pseudo_depth_still_serve():
         "ab06", settings={"path.pseudo_depth": str(V1 / "pseudo_depth.toml")}
     )
     assert changed.path.pseudo_depth.slope == pytest.approx(0.43, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["calibration", "tree/branch_1.json", "ab06/branch_1.json"])
+def test_a_model_of_version_2_predicts_what_it_did_when_it_was_stored(name):
+    stored = pd.read_csv(V2 / "predictions.csv").query("model == @name").dropna(axis=1, how="all")
+    results = stored.filter(like="SA(")
+    scenarios = stored.drop(columns=["model", *results])
+    now = calib.predict(V2 / name, scenarios, imts=0.3, sigma=True, intervals=name == "calibration")
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4, atol=1e-7)
+
+
+def test_a_run_folder_of_version_2_opens_whole_and_its_run_file_runs(run, tmp_path):
+    opened = calib.load_run(V2 / "calibration")
+    assert {"hazard", "spatial", "added_surfaces"} <= set(opened.tables)
+    again = calib.calibrate(config=V2 / "calibration" / "run.toml")
+    assert again.tables["selection"].equals(opened.tables["selection"])
+    assert again.model.spatial and again.model.site == opened.model.site == "nga-east"
+    shutil.copytree(V2 / "calibration", tmp_path / "old")
+    run("report old")
+    assert 'id="maps"' in (tmp_path / "old" / "report.html").read_text()

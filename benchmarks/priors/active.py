@@ -67,6 +67,8 @@ def _with_level_in_c_e(centre):
     level = COMMON_SURFACE.basis(centre.predictors(cells)).mean(axis=0) @ surface
     moved = dict(zip(COMMON_SURFACE.columns, surface - level, strict=True))
     return centre.varied(moved | {"c_e": centre.terms["c_e"] + level})
+
+
 def _median(evidence):
     first = guess.first_guess()
     root = guess.centre_root(first)

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -88,7 +89,7 @@ def _warn(notes: list[str], room: int | None) -> None:
 
     ordered = most_important_first(notes)
     lines = [f"Warning: {message}" for message in ordered]
-    if terminal.is_read_by_a_person():
+    if sys.stderr.isatty() or (room is not None and "COLUMNS" in os.environ):
         lines = terminal.warning_lines(ordered, sys.maxsize if room is None else room)
     tell("\n".join(lines))
 

@@ -1,9 +1,7 @@
 """Text that fits a terminal."""
 
-import os
 import re
 import shutil
-import sys
 import textwrap
 
 import pandas as pd
@@ -26,11 +24,6 @@ _BOUND = re.compile(
 
 def width() -> int:
     return max(40, min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST))
-
-
-def is_read_by_a_person() -> bool:
-    """Whether messages go to a terminal, rather than to a log, in which each stays one line."""
-    return sys.stderr.isatty() or "COLUMNS" in os.environ
 
 
 def wrapped(text: str, indent: str = "  ") -> list[str]:

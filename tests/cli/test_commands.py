@@ -21,7 +21,9 @@ def contents(folder):
 def test_a_run_folder_has_the_documented_files_and_repeats_from_its_run_file(
     run, flatfile, tmp_path
 ):
-    finished = run("calibrate region.csv --no-mcmc --seed 4 --set selection.max_rrup_km=250 -o a")
+    finished = run(
+        "calibrate region.csv --no-mcmc --seed 4 --set selection.max_rrup_km=250 --verbose -o a"
+    )
     assert "Rrup above 250 km" in finished.out and "gamma" in finished.out
     files = contents(tmp_path / "a")
     assert {

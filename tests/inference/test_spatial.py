@@ -25,8 +25,8 @@ def fields(table):
     )
 
 
-def region(strength):
-    rng = np.random.default_rng(0)
+def region(strength, seed=0):
+    rng = np.random.default_rng(seed)
     tables = []
     for kind, count in (("event", 100), ("station", 90)):
         lon = (rng.uniform(179, 181, count) + 180) % 360 - 180
@@ -70,7 +70,7 @@ def with_fields():
     return split(region(1))
 
 
-def test_known_fields_are_recovered_with_the_right_scatter(with_fields):
+def test_known_fields_are_recovered(with_fields):
     run, unseen = with_fields
     found = (ln(run, unseen, INPUTS + PLACE) - ln(run, unseen, INPUTS)).mean(axis=1)
     assert np.corrcoef(found, sum(fields(unseen)))[0, 1] > 0.85
@@ -82,12 +82,19 @@ def test_known_fields_are_recovered_with_the_right_scatter(with_fields):
         np.mean(pd.DataFrame(one).groupby(unseen["event_id"]).var()) for one in (errors, by_station)
     )
     assert located - 0.3**2 < 0.5 * (plain - 0.3**2)
-    table = calib.predict(run, unseen[columns], imts=IMTS[1], sigma=True, intervals=True)
-    interval_sd = np.log(table["SA(0.3)_hi"] / table["SA(0.3)_lo"]) / 3.29
-    assert rms(errors[:, 1] / np.hypot(table["SA(0.3)_sigma"], interval_sd)) == pytest.approx(
-        1, abs=0.15
-    )
     assert run.tables["spatial"]["sd"].between(0.15, 0.45).all()
+
+
+def test_sigma_and_the_interval_together_have_the_scatter_of_new_events(with_fields):
+    # One region's 25 new events give this ratio only to about 0.12.
+    scores = []
+    for run, unseen in (with_fields, *(split(region(1, seed)) for seed in (1, 2, 3))):
+        scenarios = unseen[[*INPUTS, *PLACE, "station_id"]]
+        table = calib.predict(run, scenarios, imts="SA(0.3)", sigma=True, intervals=True)
+        interval_sd = np.log(table["SA(0.3)_hi"] / table["SA(0.3)_lo"]) / 3.29
+        errors = np.log(unseen["SA(0.3)"] / table["SA(0.3)"])
+        scores.extend(errors / np.hypot(table["SA(0.3)_sigma"], interval_sd))
+    assert rms(scores) == pytest.approx(1, abs=0.1)
 
 
 def test_a_region_without_fields_gains_and_loses_nothing():

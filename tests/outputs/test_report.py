@@ -111,3 +111,14 @@ def test_a_browser_draws_every_figure_and_makes_no_request(reported, tmp_path):
     # The browser's own requests have no origin; those of a page from a file have the origin "null".
     initiators = re.findall(r'"initiator":"([^"]*)"', (tmp_path / "log.json").read_text())
     assert set(initiators) <= {"not an origin"}
+
+
+def test_a_reviewer_finds_every_coefficient_and_where_the_run_came_from(reported):
+    page = (reported / "report.html").read_text()
+    equation = page[page.index('id="equation"') : page.index('id="tables"')]
+    model = calib.load_model(reported)
+    assert [term.name for term in model.declared_terms if term.name not in equation] == []
+    assert [name for name in model.sigma_slopes if name not in equation] == []
+    origin = page[page.index('id="origin"') : page.index('id="glossary"')]
+    assert calib.__version__ in origin and "Yenier" in origin
+    assert re.search(r"\d{4}-\d\d-\d\d", origin) and re.search(r"[0-9a-f]{64}", origin)

@@ -107,6 +107,8 @@ class Tabulation:
     def add_remainder(self, name: str, quantity: Quantity) -> None:
         """For a smooth quantity in which magnitude, distance and depth do not part."""
         grids = {axis: _COARSE[axis] for axis in ("mag", "rrup", "depth")}
+        # Kappa's effect changes quickly where the path has taken the high frequencies.
+        grids["rrup"] = np.union1d(grids["rrup"], [0.4, 1.1, 1.9, *np.geomspace(220, 1000, 14)])
         # The two-corner source's duration jumps at M4.
         grids["mag"] = np.union1d(np.arange(16, 77) / 8, [SAG_HINGE_MAG - 1e-6])
         self.add(f"{name}.remainder", _on_grid(quantity, grids), grids)

@@ -104,6 +104,9 @@ class Source(Value):
             near = self._corners(self.near.model, mag, stress)
             ratio = np.maximum(scenarios.rrup_km(), 1e-3) / self.near.within_km
             share = np.interp(np.log(ratio), np.log([1 / 3, 3]), (1, 0))
+            # With one corner any eps gives the same spectrum, and the other's gives the evenest path.
+            for own, other in ((values, near), (near, values)):
+                own[2] = np.where(own[0] == own[1], other[2], own[2])
             values = near**share * values ** (1 - share)
         return Corners(*values)
 

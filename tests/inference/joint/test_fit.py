@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,14 +132,17 @@ def test_five_small_events_give_a_sensible_model_with_wide_intervals():
         (lambda t: t.drop(columns="depth_km"), "stress_depth_slope is held fixed at zero"),
         (lambda t: t.assign(depth_km=8.0), "stress_depth_slope is held to its prior"),
         (lambda t: t.assign(mag=5.0), "stress_mag_slope is held to its prior"),
-        (lambda t: t.assign(vs30_mps=760.0), "cannot tell vs30_slope"),
-        (lambda t: t.drop(columns=["PGA", "SA(0.05)", "SA(0.1)", "SA(3.0)"]), "Held fixed: b1"),
+        (lambda t: t.assign(vs30_mps=760.0), r"cannot tell [^.]*vs30_slope"),
+        (
+            lambda t: t.drop(columns=["PGA", "SA(0.05)", "SA(0.1)", "SA(3.0)"]),
+            r"Held fixed: [^.]*b1",
+        ),
         (lambda t: t.drop(columns=FEW_IMTS[1:]), "narrow band"),
     ],
 )
 def test_poor_data_give_a_result_that_says_what_was_held(change, words, region, tmp_path):
     run = mode(change(region))
-    assert words in said(run)
+    assert re.search(words, said(run))
     assert run.tables["coefficients"].notna().all(axis=None)
     calib.save(run, tmp_path / "run")
 

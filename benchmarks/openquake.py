@@ -1,0 +1,115 @@
+"""The figures of docs/openquake.md: python -m benchmarks.openquake [SECTION]..."""
+
+import json
+import time
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import calib
+from benchmarks.harness import main
+from tests import openquake
+from tests.support import ROOT, SOUTHERN_CALIFORNIA, rms, shared
+
+_IMTS = ["PGA", "SA(0.05)", "SA(0.1)", "SA(0.2)", "SA(1.0)", "SA(3.0)"]
+_MEANS = """
+import importlib, json, sys
+import numpy as np
+from openquake.hazardlib.imt import from_string
+module, name, options, columns, imts = json.loads(sys.argv[1])
+kind = getattr(importlib.import_module("openquake.hazardlib.gsim." + module), name)
+ctx = np.rec.fromarrays(list(columns.values()), names=list(columns))
+results = []
+for keywords in options:
+    arrays = np.zeros((4, len(imts), len(ctx)))
+    kind(**keywords).compute(ctx, [from_string(one) for one in imts], *arrays)
+    results.append(arrays[0].T.tolist())
+print(json.dumps(results))
+"""
+_EASTERN_TABLE = """
+import json, pathlib, sys
+import h5py, numpy as np, openquake.hazardlib.gsim as gsim
+file = h5py.File(pathlib.Path(gsim.__file__).parent / "nga_east_tables/NGAEast_YENIER_ATKINSON.hdf5")
+mags, distances, periods = json.loads(sys.argv[1])
+def at(values, wanted):
+    return [int(np.abs(values - one).argmin()) for one in wanted]
+table = np.concatenate([file["IMLs/PGA"], file["IMLs/SA"][:, at(file["IMLs/T"][:], periods)]], axis=1)
+table = table[at(file["Distances"][:, 0, 0], distances)][..., at(file["Mw"][:], mags)]
+print(json.dumps(np.log(table).transpose(2, 0, 1).reshape(-1, 1 + len(periods)).tolist()))
+"""
+_BSSA14_TREE = """<?xml version="1.0" encoding="UTF-8"?>
+<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><logicTree logicTreeID="t">
+<logicTreeBranchSet uncertaintyType="gmpeModel" branchSetID="s"
+ applyToTectonicRegionType="Active Shallow Crust"><logicTreeBranch branchID="b">
+<uncertaintyModel>BooreEtAl2014</uncertaintyModel><uncertaintyWeight>1</uncertaintyWeight>
+</logicTreeBranch></logicTreeBranchSet></logicTree></nrml>"""
+
+
+def _ln(model, **inputs):
+    return np.log(calib.predict(model, imts=_IMTS, **inputs)[_IMTS].to_numpy())
+
+
+def _cells(values):
+    return (f"{value:+.2f}" for value in values)
+
+
+def hazard_curve(folder):
+    """Southern California beside BooreEtAl2014, at 1,000 sites. It redraws the manual's figure."""
+    run = calib.calibrate(shared(SOUTHERN_CALIFORNIA), mcmc=False)
+    calib.save(calib.export(run, to="openquake-gsim"), folder / "export")
+    job, levels = folder / "export", np.geomspace(0.02, 2, 20)
+    openquake.write_job(
+        job,
+        sites=", ".join(f"{0.1 + n / 1000:.3f} 0" for n in range(1000)),
+        intensity_measure_types_and_levels=json.dumps({"PGA": levels.tolist()}),
+        width_of_mfd_bin=0.02,
+    )
+    figure = Figure(figsize=(5.5, 3.8), layout="constrained")
+    ax = figure.subplots()
+    for label in ("Southern California calibration", "BooreEtAl2014"):
+        start = time.perf_counter()
+        openquake.run_job(job, launcher=job / "run_oq.py")
+        seconds = time.perf_counter() - start
+        curve = openquake.hazard_curves(job).iloc[0].to_numpy()
+        ax.loglog(levels[curve > 0], curve[curve > 0], label=label)
+        at = np.exp(np.interp(-np.log([0.1, 0.02]), -np.log(curve + 1e-300), np.log(levels)))
+        yield label, *(f"{level:.2f} g" for level in at), f"{seconds:.1f} s"
+        (job / "gmpe_logic_tree.xml").write_text(_BSSA14_TREE)
+    ax.set(xlabel="PGA (g)", ylabel="Probability of exceedance in 50 years", ylim=(1e-4, 1))
+    ax.grid(alpha=0.3)
+    ax.legend(loc="lower left")
+    figure.savefig(ROOT / "docs" / "hazard-curve.png", dpi=100)
+
+
+def hard_rock(_):
+    """ln of ya15-cena at 3,000 m/s over NGA-East's table, for M5-8 and 10-200 km."""
+    mags, distances = [5, 6, 7, 8], [10, 20, 50, 100, 200]
+    asked = json.dumps([mags, distances, [float(name[3:-1]) for name in _IMTS[1:]]])
+    theirs = np.array(openquake.evaluate(_EASTERN_TABLE, asked))
+    grid = {"mag": np.array(mags)[:, None], "rrup_km": distances, "depth_km": 10}
+    by_site = calib.load_model("ya15-cena", settings={"site": "nga-east"})
+    rock = {"amplification": "ab06-hard-rock", "kappa_s": 0.006}
+    for label, ours in (
+        ("site term", _ln(by_site, vs30_mps=3000, **grid)),
+        ("host to target", _ln("ya15-cena", target=rock, **grid)),
+    ):
+        yield label, *_cells(np.mean(ours - theirs, axis=0)), f"{rms(ours - theirs):.2f}"
+
+
+def kappa(_):
+    """The change of ln motion from a kappa of 0.025 s, at M6, 20 km and 100 bar, without Q."""
+    bare = calib.load_model("ya15-cena", settings={"terms": {}})
+    scenario = {"mag": 6, "rrup_km": 20, "stress_bar": 100}
+    columns = {"mag": [6.0], "rrup": [20.0], "hypo_depth": [10.0], "vs30": [760.0]}
+    kappas = (0.025, 0.006, 0.05)
+    options = [{"d_sigma": 100, "kappa0": one} for one in kappas]
+    asked = ["hassani_atkinson_2018", "HassaniAtkinson2018", options, columns, _IMTS]
+    host, *targets = np.array(openquake.evaluate(_MEANS, json.dumps(asked)))[:, 0]
+    for kappa_s, theirs in zip(kappas[1:], targets, strict=True):
+        ours = _ln(bare, target={"kappa_s": kappa_s}, **scenario) - _ln(bare, **scenario)
+        yield f"{kappa_s} s, calib", *_cells(ours[0])
+        yield f"{kappa_s} s, HassaniAtkinson2018", *_cells(theirs - host)
+
+
+if __name__ == "__main__":
+    main([hazard_curve, hard_rock, kappa])
