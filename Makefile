@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard priors bench mutations openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard priors bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -43,8 +43,13 @@ bench: .venv/installed-dev
 mutations: .venv/installed-test
 	$(BIN)/python -m benchmarks.mutations $(FILES)
 
-openquake: .venv-openquake/installed
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
+notebooks: .venv/installed-test
+	$(BIN)/python -m tests.notebooks
+
+openquake: .venv-openquake/installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -1,5 +1,6 @@
-"""Draw the README's figure from the folder that `make demo` writes: python docs/make_figure.py"""
+"""Draw the tutorial's figures from the folder that it was run in: python docs/make_figure.py FOLDER"""
 
+import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -7,12 +8,18 @@ from matplotlib.figure import Figure
 import calib
 from calib.outputs import figures
 
-DOCS = Path(__file__).parent
+DOCS, WORK = Path(__file__).parent, Path(sys.argv[1])
 
-run = calib.load_run(DOCS.parent / "runs" / "demo")
-figure = Figure(figsize=(12, 3.7), layout="constrained")
+run = calib.load_run(WORK / "region")
+figure = Figure(figsize=(13, 4.6), layout="constrained")
 left, middle, right = figure.subplots(1, 3)
-figures.term(run, "gamma", ax=left)
-figures.predictions(run, "PGA", ax=middle)
+figures.large_spectrum(run, ax=left)
+figures.large_attenuation(run, "PGA", ax=middle)
 figures.stress(run, "depth_km", ax=right)
-figure.savefig(DOCS / "ridgecrest.png", dpi=100)
+figure.savefig(DOCS / "ridgecrest.png", dpi=90)
+
+check = calib.load_run(WORK / "check")
+figure = Figure(figsize=(9, 2.8), layout="constrained")
+for ax, score in zip(figure.subplots(1, 2), ("hazard_score", "score"), strict=True):
+    figures.score_errors(check, score, ax=ax)
+figure.savefig(DOCS / "scores.png", dpi=90)

@@ -14,6 +14,7 @@ import pytest
 import calib
 from calib.inference.joint.settings import prior_descriptions
 from calib.studies.settings import Settings
+from tests import notebooks, openquake
 from tests.support import ROOT
 
 
@@ -51,16 +52,26 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
-@pytest.mark.slow
-def test_the_readmes_commands(tmp_path):
-    lines = [line for block in blocks("README.md", "sh") for line in block.splitlines()]
+def run_commands(page, folder):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     commands = [line for line in lines if line.startswith("calib ")]
     assert len(commands) >= 2
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for command in commands:
-        subprocess.run(
-            command, shell=True, check=True, cwd=tmp_path, env=os.environ | {"PATH": path}
-        )
+        subprocess.run(command, shell=True, check=True, cwd=folder, env=os.environ | {"PATH": path})
+
+
+@pytest.mark.slow
+def test_the_readmes_commands(tmp_path):
+    run_commands("README.md", tmp_path)
+
+
+@pytest.mark.slow
+def test_the_tutorial_from_a_table_to_a_hazard_curve(tmp_path):
+    (tmp_path / "mine.csv").write_text(*blocks("docs/tutorial.md", "csv"))
+    run_commands("docs/tutorial.md", tmp_path)
+    openquake.run_job(tmp_path / "hazard", launcher=tmp_path / "hazard" / "run_oq.py")
+    assert openquake.hazard_curves(tmp_path / "hazard").iloc[:, 0].between(0.01, 1).all()
 
 
 @pytest.mark.slow
@@ -72,18 +83,11 @@ def test_python_snippets(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["1-adjust-to-a-region", "2-event-stress", "3-logic-tree"])
-def test_notebooks(name, tmp_path, monkeypatch):
-    import nbclient
-    import nbformat
-
-    monkeypatch.delenv("MPLBACKEND")
-    monkeypatch.setenv(
-        "PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    )
-    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
-    nbclient.NotebookClient(
-        notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
-    ).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+@pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebooks_outputs_are_current(path, tmp_path):
+    """If they are not, run `make notebooks`."""
+    words, numbers = notebooks.words_and_numbers(notebooks.executed(path, tmp_path))
+    stored_words, stored_numbers = notebooks.words_and_numbers(notebooks.stored(path))
+    assert words == stored_words and "<Figure" in words
+    assert numbers == pytest.approx(stored_numbers, rel=0.02, abs=0.002)
+    assert path.stat().st_size < 300e3

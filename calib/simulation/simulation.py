@@ -99,6 +99,8 @@ class PointSources:
     duration_s: Array
     # The source's depth, or the pseudo-depth.
     depth_km: Array
+    # As in `Corners`.
+    lesser: Array
 
     def __len__(self) -> int:
         return len(self.mag)
@@ -120,7 +122,9 @@ def point_sources(simulation: Simulation, scenarios: Scenarios) -> PointSources:
         distance < _NEAREST_KM, "the site is on the point source. Give a pseudo-depth."
     )
     duration = corners.duration_s + simulation.path.duration.seconds(distance, h)
-    return PointSources(scenarios.mag, distance, corners.fa, corners.fb, corners.eps, duration, h)
+    return PointSources(
+        scenarios.mag, distance, corners.fa, corners.fb, corners.eps, duration, h, corners.lesser
+    )
 
 
 def fourier_spectra(simulation: Simulation, sources: PointSources, frequency_hz: Array) -> Array:
@@ -143,6 +147,9 @@ def _rock_spectra(simulation: Simulation, sources: PointSources, frequency_hz: A
     spectra = source_shape(
         frequency_hz, sources.fa[:, None], sources.fb[:, None], sources.eps[:, None]
     )
+    if sources.lesser.size:
+        fa, fb, eps, share = sources.lesser.T[..., None]
+        spectra *= (source_shape(frequency_hz, fa, fb, eps) / spectra) ** share
     spectra *= simulation.path.factor(
         frequency_hz, sources.distance_km, sources.mag, source.beta_km_s
     )

@@ -72,8 +72,9 @@ class SummedSubevents:
         ones = np.ones(len(distance_km))
         corner = self._corner_hz * ones
         duration_s = 1 / corner + self._simulation.path.duration.seconds(distance_km, 0.0)
+        no_blend = np.empty((len(ones), 0))
         return PointSources(
-            self._mag * ones, distance_km, corner, corner, ones, duration_s, 0 * ones
+            self._mag * ones, distance_km, corner, corner, ones, duration_s, 0 * ones, no_blend
         )
 
     def _power(self, rng: np.random.Generator, frequency_hz: Array) -> tuple[Array, float, float]:

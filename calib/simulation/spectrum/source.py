@@ -23,12 +23,17 @@ _FIXED_SHAPES = {
 
 @dataclass(frozen=True)
 class Corners:
-    """The corners (Hz) and weight of eq. 3.11, and the source's duration (s)."""
+    """The corners (Hz) and weight of eq. 3.11, and the source's duration (s).
+
+    Where two shapes blend, these are of the one with the greater share. `lesser` then has the other's
+    fa, fb and eps, and its share of the ln spectrum: (scenarios, 4). Without a blend it has no columns.
+    """
 
     fa: Array
     fb: Array
     eps: Array
     duration_s: Array
+    lesser: Array
 
 
 def source_shape(
@@ -100,15 +105,20 @@ class Source(Value):
         """NaN in `fb` marks a stress too low for the two-corner source."""
         mag, stress = scenarios.mag, self.stress(scenarios)
         values = self._corners(self.model, mag, stress)
+        lesser = np.empty((len(mag), 0))
         if self.near is not None:
             near = self._corners(self.near.model, mag, stress)
             ratio = np.maximum(scenarios.rrup_km(), 1e-3) / self.near.within_km
             share = np.interp(np.log(ratio), np.log([1 / 3, 3]), (1, 0))
-            # With one corner any eps gives the same spectrum, and the other's gives the evenest path.
-            for own, other in ((values, near), (near, values)):
-                own[2] = np.where(own[0] == own[1], other[2], own[2])
-            values = near**share * values ** (1 - share)
-        return Corners(*values)
+            duration_s = near[3] ** share * values[3] ** (1 - share)
+            greater, other = np.where(share >= 0.5, [near, values], [values, near])
+            other_share = np.minimum(share, 1 - share)
+            other = np.where(other_share > 0, other, greater)
+            greater[1, np.isnan(other[1])] = np.nan
+            lesser = np.column_stack([*other[:3], other_share])
+            values = np.vstack([greater[:3], duration_s])
+        fa, fb, eps, duration_s = values
+        return Corners(fa, fb, eps, duration_s, lesser)
 
     def _corners(self, shape: Shape, mag: Array, stress_bar: Array) -> Array:
         if shape in _FIXED_SHAPES:

@@ -69,7 +69,9 @@ def _incident_spectra(simulation: Simulation, sources: PointSources, frequency_h
         ),
     }
     higher = simulation.vertical.p_corner_ratio
-    p_sources = replace(sources, fa=higher * sources.fa, fb=higher * sources.fb)
+    lesser = sources.lesser.copy()
+    lesser[:, :2] *= higher
+    p_sources = replace(sources, fa=higher * sources.fa, fb=higher * sources.fb, lesser=lesser)
     compression = _P_RADIATION * fourier_spectra(
         simulation.model_copy(update=fast), p_sources, frequency_hz
     )

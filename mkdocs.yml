@@ -1,0 +1,37 @@
+site_name: calib
+site_description: Adjust a ground-motion model to a region
+use_directory_urls: false
+theme:
+  name: readthedocs
+  # It would be fetched from another host.
+  highlightjs: false
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/glossary_hook.py]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            show_source: false
+            show_root_heading: true
+            heading_level: 2
+nav:
+  - index.md
+  - tutorial.md
+  - flatfiles.md
+  - Methods: [methods.md, priors.md, spatial.md, likelihood.md]
+  - Hazard: [epistemic.md, openquake.md]
+  - Simulation: [simulation.md, derived-models.md, fourier.md]
+  - Evidence: [validation.md, performance.md]
+  - Reference:
+      [commands.md, settings.md, formats.md, api.md, functions.md, glossary.md, references.md, architecture.md]
