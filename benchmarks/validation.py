@@ -2,8 +2,6 @@
 
 import re
 from functools import partial
-from itertools import product
-
 import numpy as np
 import pandas as pd
 
@@ -13,7 +11,11 @@ from calib.studies.execution.executor import Executor
 from tests import support
 from tests.support import SOUTHERN_CALIFORNIA, TABLE_2_2, rms, shared
 
-_REGIONS, _REGIONS_BY_MCMC = 100, 30
+# The prior, whether by MCMC, and the number of synthetic regions.
+_COVERAGE_TRIALS = (
+    ("active", False, 60), ("stable", False, 60), ("active", True, 20), ("stable", True, 20),
+    ("generic", False, 100), ("generic", True, 100),
+)  # fmt: skip
 
 
 def _difference(first, second, imts, mags, distances, **site):
@@ -36,7 +38,8 @@ def held_out(_):
         "Balkans": support.BALKANS,
     }
     for name, path in files.items():
-        scores = calib.validate(shared(path)).tables["scores"].set_index("model")
+        run = calib.validate(shared(path), settings={"model.prior": "generic"})
+        scores = run.tables["scores"].set_index("model")
         cells = [
             *scores["score"][["ya15-california", "bssa14", "recipe", "joint"]],
             scores["score_with_stations"]["joint"],
@@ -52,9 +55,8 @@ def recipe(_):
 
 
 def coverage(_):
-    for prior, mcmc in product(("active", "stable", "generic"), (True, False)):
+    for prior, mcmc, count in _COVERAGE_TRIALS:
         label = f"`{prior}`, {'MCMC' if mcmc else '`--no-mcmc`'}"
-        count = _REGIONS_BY_MCMC if mcmc else _REGIONS
         tasks = [partial(support.coverage_trial, n, mcmc, prior=prior) for n in range(count)]
         trials = pd.DataFrame([outcome.result() for outcome in Executor().run("Regions", tasks)])
         shares = (

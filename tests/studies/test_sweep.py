@@ -69,7 +69,9 @@ def test_a_failed_member_does_not_sink_the_rest_and_the_run_file_repeats_it(
 
 @pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_posterior_on_gamma(region):
-    table = calib.sweep(region, settings={"sweep.bootstrap": 20}, jobs=1).tables["bootstrap"]
+    # Under a regional prior gamma also trades off with the surface, which no resample can show.
+    settings = {"sweep.bootstrap": 20, "model.prior": "generic"}
+    table = calib.sweep(region, settings=settings, jobs=1).tables["bootstrap"]
     assert 0.6 < table.query("term == 'gamma'")["ratio"].median() < 1.5
 
 
