@@ -78,7 +78,7 @@ def fault_scenarios(
         note(
             f"In {counted(raised, 'scenario')} the fault is raised so that rrup_km can be reached. "
             "Atkinson & Boore do not say how they placed such faults, and within 10 km their "
-            "equations differ from these simulations by about 0.3 (ln units)."
+            "equations are above these simulations, by 0.1 (ln units) at M8 and 0.5 at M4."
         )
     return result
 
