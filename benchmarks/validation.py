@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+
 import numpy as np
 import pandas as pd
 

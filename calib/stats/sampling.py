@@ -17,6 +17,8 @@ MIN_ESS = 400
 _DRAWS_PER_ENSEMBLE = 1000
 _WARM_UP_STEPS = (15, 15)
 _FIRST_STEPS = 50
+# The two for a posterior that is nearly normal.
+_SETTLING_STEPS, _FEWER_FIRST_STEPS = 10, 36
 _T_DEGREES = 7
 
 # From a point and a generator: the ln posterior, and further values to keep with the point.
@@ -107,6 +109,9 @@ class _Ensemble:
         self._centre = (self._centre + recent.mean(axis=0)) / 2
         offsets = recent - self._centre
         self._covariance = (self._covariance + offsets.T @ offsets / len(recent)) / 2
+        self.forget()
+
+    def forget(self) -> None:
         self._sampler.reset()
 
     def draws(self) -> Array:
@@ -141,10 +146,12 @@ def sample(
     max_steps: int,
     jobs: int | None,
     watched: Array | None = None,
+    is_nearly_normal: bool = False,
 ) -> Chains:
     """Sample about `start`, an allowed point near the mode, with a rough posterior `covariance`.
 
-    Convergence is judged by the values that are `watched`; by default all.
+    Convergence is judged by the values that are `watched`; by default all. A posterior that
+    `is_nearly_normal` keeps that covariance for its proposals, and needs a shorter warm-up.
     """
     seeds = np.random.SeedSequence(seed).spawn(ensembles)
     group = [_Ensemble(ln_posterior, start, covariance, child) for child in seeds]
@@ -155,11 +162,15 @@ def sample(
                 list(thread_map(lambda e, n=stretch: e.advance(n), group, jobs))  # type: ignore[misc]
                 advance(stretch)
 
-    for steps in _WARM_UP_STEPS:
+    for steps in (_SETTLING_STEPS,) if is_nearly_normal else _WARM_UP_STEPS:
         advance_all(steps, "MCMC warm-up")
         for ensemble in group:
-            ensemble.adapt()
-    done, more, label = 0, min(_FIRST_STEPS, max_steps), "MCMC"
+            if is_nearly_normal:
+                ensemble.forget()
+            else:
+                ensemble.adapt()
+    first = _FEWER_FIRST_STEPS if is_nearly_normal else _FIRST_STEPS
+    done, more, label = 0, min(first, max_steps), "MCMC"
     while True:
         advance_all(more, label)
         done += more

@@ -142,7 +142,10 @@ class Likelihood:
         )
 
     def system(
-        self, values: Mapping[str, float], whitened_at: Mapping[str, float] | None = None
+        self,
+        values: Mapping[str, float],
+        whitened_at: Mapping[str, float] | None = None,
+        precision: type[np.floating] = np.float64,
     ) -> tuple[Iterator[Array], float]:
         """Blocks of the rows of [X r], and ln det of the event means' covariance.
 
@@ -168,9 +171,9 @@ class Likelihood:
         def blocks() -> Iterator[Array]:
             for first in range(0, len(whitening), _EVENTS_PER_BLOCK):
                 block = slice(first, first + _EVENTS_PER_BLOCK)
-                system = self._event_system[block].copy()
+                system = self._event_system[block].astype(precision)
                 system[..., self._moved] += update[block]
-                yield (whitening[block] @ system).reshape(-1, system.shape[-1])
+                yield (whitening[block].astype(precision) @ system).reshape(-1, system.shape[-1])
             yield self._within_rows(change)
 
         return blocks(), ln_determinant
@@ -185,10 +188,15 @@ class Likelihood:
         rows[:, self._moved] += self._within.whitening @ update
         return np.asarray(rows)
 
-    def condition(self, values: Mapping[str, float]) -> Conditional:
-        """Integrate the linear terms out, for these values of the scalars."""
-        blocks, ln_determinant = self.system(values)
-        products = np.asarray(sum(rows.T @ rows for rows in blocks))
+    def condition(
+        self, values: Mapping[str, float], precision: type[np.floating] = np.float64
+    ) -> Conditional:
+        """Integrate the linear terms out, for these values of the scalars.
+
+        In single `precision` the events' rows take half the time. That serves a sampler, but not a gradient.
+        """
+        blocks, ln_determinant = self.system(values, precision=precision)
+        products = np.asarray(sum(np.asarray(rows.T @ rows, float) for rows in blocks))
         factor = np.linalg.cholesky(products[:-1, :-1] + np.eye(len(products) - 1))
         explained = linalg.solve_triangular(
             factor, products[:-1, -1], lower=True, check_finite=False

@@ -174,11 +174,13 @@ class Posterior:
         Convergence is judged by the scalars and the columns that are `watched`, (columns,).
         """
         shape = self.likelihood.prior.mean.shape
+        # Wide priors make the system too ill-conditioned for single precision.
+        precision = np.float32 if self._is_nearly_linear else np.float64
 
         def ln_posterior(point: Array, rng: np.random.Generator) -> tuple[float, Array]:
             if np.any((point < self._low) | (point > self._high)):
                 return -np.inf, np.zeros(shape).ravel()
-            given = self.likelihood.condition(self.prior.values(point))
+            given = self.likelihood.condition(self.prior.values(point), precision)
             coefficients = self.likelihood.linear_terms(given, rng)
             return given.ln_likelihood + self._ln_prior(point), coefficients.ravel()
 
@@ -194,6 +196,7 @@ class Posterior:
             max_steps=settings.max_steps,
             jobs=jobs,
             watched=np.append(np.ones(len(mode), bool), np.repeat(watched, shape[1])),
+            is_nearly_normal=self._is_nearly_linear,
         )
         pooled = chains.draws.reshape(-1, chains.draws.shape[-1])
         return Draws(pooled[:, : len(mode)], pooled[:, len(mode) :].reshape(-1, *shape), chains)
