@@ -100,3 +100,8 @@ def test_extrapolations_and_defaults_warn(scenario, words):
 def test_a_model_without_sigma_says_so():
     with pytest.raises(calib.InputError, match="no sigma"):
         calib.predict("ya15-cena", mag=6, rrup_km=10, sigma=True)
+
+
+def test_the_sigma_of_as97_falls_with_magnitude_as_its_table_4_has_it():
+    table = calib.predict("as97", mag=[5, 6, 7, 8], rrup_km=10, imts="PGA", sigma=True)
+    np.testing.assert_allclose(table["PGA_sigma"], [0.70, 0.565, 0.43, 0.43])
