@@ -21,6 +21,8 @@ G_CM_S2 = 980.665
 LN10 = float(np.log(10))
 INTERVAL = (0.05, 0.95)
 Z95 = 1.6448536269514722
+# Keefer & Bodily's (1983) three points for a normal distribution: their scores, and their weights.
+THREE_SCORES, THREE_WEIGHTS = (-Z95, 0.0, Z95), (0.185, 0.63, 0.185)
 
 
 def rms(values: Array) -> float:

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.notes import note, withheld
-from calib.core.numerics import Z95, Array
+from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Z95, Array
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import LOCATION, Scenarios
 from calib.core.values import Value
@@ -25,8 +25,6 @@ from calib.simulation.spectrum.path import Quality
 from calib.simulation.spectrum.site import Amplification, Profile
 from calib.stats.grids import normal_scores
 
-# Keefer & Bodily's (1983) three points for a normal distribution.
-_KAPPA_NODES, _KAPPA_WEIGHTS = (-Z95, 0.0, Z95), (0.185, 0.63, 0.185)
 # Between these periods, gamma of the response spectrum is nearly that of the Fourier spectrum.
 _Q_PERIODS_S = (0.1, 2.0)
 
@@ -159,7 +157,7 @@ class OnTargetRock:
         """The calibration's draws, each with a draw of kappa; a parabola through three stands for all."""
         draws = self.base.ln_median_draws(self.on_host_rock(scenarios), imts)
         low, middle, high = (
-            self.with_kappa(z).ln_adjustment(scenarios, imts) for z in _KAPPA_NODES
+            self.with_kappa(z).ln_adjustment(scenarios, imts) for z in THREE_SCORES
         )
         steps = normal_scores(len(draws))[:, None, None] / Z95
         return np.asarray(
@@ -176,7 +174,7 @@ class OnTargetRock:
 def tree_on_target(tree: LogicTree, rock: TargetRock) -> LogicTree:
     """Every branch on the target rock. An uncertain kappa makes three of each."""
     nodes = (
-        list(zip(_KAPPA_NODES, _KAPPA_WEIGHTS, strict=True)) if rock.kappa_ln_sd else [(0.0, 1.0)]
+        list(zip(THREE_SCORES, THREE_WEIGHTS, strict=True)) if rock.kappa_ln_sd else [(0.0, 1.0)]
     )
     models = [OnTargetRock.of(model, rock) for model in tree.models]
     return LogicTree(

@@ -8,7 +8,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note, withheld
-from calib.core.numerics import Z95, Array, rms
+from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Array, rms
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
@@ -27,8 +27,10 @@ DISTANCES_KM = np.array(
 )
 _PERIODS_S = (0.05, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 4)
 _DRAWS = 60
-# Keefer & Bodily's (1983) three points for a normal distribution: the score, and the weight.
-_NODES = {", low": (-Z95, 0.185), ", middle": (0.0, 0.63), ", high": (Z95, 0.185)}
+# By the ending of a branch's name: its normal score, and its weight.
+_NODES = dict(
+    zip((", low", ", middle", ", high"), zip(THREE_SCORES, THREE_WEIGHTS, strict=True), strict=True)
+)
 _FORM, _SIGMA_HINGE_MAG = "tp05", 7.2
 _ANCHOR_KM, _UNANCHORED_REACH_KM = 70.0, 200.0
 

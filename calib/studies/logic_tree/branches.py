@@ -11,7 +11,7 @@ from scipy import optimize
 from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note, withheld
-from calib.core.numerics import Array, rms
+from calib.core.numerics import THREE_WEIGHTS, Array, rms
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
@@ -26,7 +26,7 @@ MAGS, DISTANCES_KM = np.arange(4, 7.6, 0.5), np.geomspace(5, 300, 8)
 # A softer site and a shallower source count too, so that those terms also vary between branches.
 _OTHER_VS30_MPS, _OTHER_DEPTH_KM, _OTHER_IMPORTANCE = 400.0, 6.0, 0.4
 # Keefer & Bodily (1983) for three branches; Miller & Rice (1983) for five.
-_NORMAL_WEIGHTS = {3: (0.185, 0.63, 0.185), 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
+_NORMAL_WEIGHTS = {3: THREE_WEIGHTS, 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
 _MOST_BRANCHES = 50
 _STRESS_SLICES = 101
 # The example of Silva et al. (2002): 50, 100 and 200 bar at 5, 50 and 95 %.
