@@ -116,10 +116,6 @@ def _parse(
     return None
 
 
-def names_a_measure(title: str) -> bool:
-    return _parse(title, components.USUAL, None) is not None
-
-
 def looks_like_a_measure(title: str) -> bool:
     stem = split_unit(title)[0]
     # From each word on, so that a prefix such as "obs_" hides nothing.
