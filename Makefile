@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard priors bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard priors rvt-correction inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -36,6 +36,13 @@ hazard: .venv/installed-test
 # Refits the built-in priors, and writes them into the package.
 priors: .venv/installed-test
 	$(BIN)/python -m benchmarks.priors
+
+# Measures RVT against the time domain, and writes the correction into the package.
+rvt-correction: .venv/installed-test
+	$(BIN)/python -m benchmarks.rvt_correction
+
+inversion: .venv/installed-test
+	$(BIN)/python -m benchmarks.inversion $(SECTIONS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)

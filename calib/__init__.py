@@ -12,7 +12,7 @@ from calib.core.version import __version__
 
 if TYPE_CHECKING:
     from calib.api.files import load_model, load_run, load_simulation, read_flatfile, save
-    from calib.api.fits import calibrate, estimate_stress, fit_fourier, fit_simulation
+    from calib.api.fits import calibrate, estimate_stress, fit_fourier, fit_simulation, invert
     from calib.api.hazard import branches, compare, export
     from calib.api.predictions import predict, simulate, spectral_stress, synthesize
     from calib.api.studies import derive, hybrid, sweep, validate
@@ -34,6 +34,7 @@ __all__ = [
     "fit_fourier",
     "fit_simulation",
     "hybrid",
+    "invert",
     "load_model",
     "load_run",
     "load_simulation",

@@ -14,10 +14,11 @@ from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import gathered, most_important_first, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
-from calib.core.values import build, read_toml
+from calib.core.values import build, read_text, read_toml
 from calib.core.version import __version__
 from calib.inference.model_settings import ModelSettings
 from calib.inference.run import Run
+from calib.inference.thesis_form import THESIS_FILE
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
 from calib.models.regional.parameter_set import ParameterSet
@@ -195,6 +196,8 @@ def as_target(target: PathLike | Mapping[str, Any]) -> TargetRock:
     """A table of the target's keys, or a named amplification or a TOML file, or those under ``rock``."""
     keys = dict(target) if isinstance(target, Mapping) else {"rock": target}
     source = "The target rock"
+    if isinstance(keys.get("host"), os.PathLike):
+        keys["host"] = os.fspath(keys["host"])
     if (rock := keys.pop("rock", None)) is not None:
         if Path(rock).suffix or Path(rock).exists():
             source = os.fspath(rock)
@@ -209,10 +212,27 @@ def as_target(target: PathLike | Mapping[str, Any]) -> TargetRock:
 
 def with_provenance(run: Run, **origin: Any) -> Run:
     """The run, its model recording what it was made from and with."""
+    update = {"provenance": {"command": run.command, **origin, "versions": _versions()}}
+    if run._thesis_form is not None:
+        text = catalogue.to_json(run._thesis_form.model_copy(update=update))
+        run = replace(run, documents={**run.documents, THESIS_FILE: text})
     if not isinstance(run.model, catalogue.StoredModel):
         return run
-    provenance = {"command": run.command, **origin, "versions": _versions()}
-    return replace(run, model=run.model.model_copy(update={"provenance": provenance}))
+    return replace(run, model=run.model.model_copy(update=update))
+
+
+def document_beside(source: ModelLike, name: str) -> tuple[str, str] | None:
+    """The text of one of a run's files, and its name in messages, if the model is a run's own."""
+    if isinstance(source, Run):
+        return (str(source.documents[name]), name) if name in source.documents else None
+    if not isinstance(source, str | os.PathLike):
+        return None
+    if source in catalogue.citations() or source in simulations.simulation_names():
+        return None
+    path = Path(source)
+    is_own_file = path.name in (catalogue.PARAMETERS_FILE, simulations.SIMULATION_FILE)
+    path = (path.parent if is_own_file else path) / name
+    return (read_text(path), str(path)) if path.is_file() else None
 
 
 def inputs_of(records: Records) -> list[dict[str, str]]:

@@ -11,18 +11,24 @@ from calib.api.arguments import (
     as_settings,
     as_simulation,
     at_least,
+    document_beside,
     on_records,
     reported,
     warn_of_unread,
 )
+from calib.core import imt
 from calib.core.errors import InputError
+from calib.core.values import with_values
 from calib.inference.intake import checked_records, selected_records
 from calib.inference.plan import make_plan
 from calib.inference.run import Run
+from calib.inference.thesis_form import THESIS_FILE
 from calib.inference.trigger import clear_of_trigger
-from calib.models.catalogue import parameter_set
-from calib.records.table import Flatfiles
+from calib.models.catalogue import from_json, parameter_set
+from calib.records.selection import Selected
+from calib.records.table import Flatfiles, Records
 from calib.simulation.model import SimulationModel
+from calib.studies.settings import Settings
 
 
 def _named(source: object) -> str | None:
@@ -63,7 +69,7 @@ def calibrate(
     Returns
     -------
     Run
-        With the parameter set as `model`, and the tables ``coefficients``, ``scalars`` and ``events``.
+        With the parameter set as `model`, and the tables ``hazard``, ``ya15`` and ``events``.
 
     Examples
     --------
@@ -88,6 +94,82 @@ def calibrate(
     return on_records(run, records, selected, chosen)
 
 
+def _for_inversion(
+    flatfile: Flatfiles | None, settings: Settings
+) -> tuple[Records, Selected, Settings]:
+    """The records, those that are selected, and the settings with an inversion's defaults."""
+    from calib.inference.inversion import spectra
+
+    records = checked_records(flatfile, settings, for_fit=True)
+    settings = spectra.with_inversion_defaults(settings, records)
+    return records, spectra.select_for_inversion(records, settings), settings
+
+
+@reported
+def invert(
+    flatfile: Flatfiles | None = None,
+    *,
+    simulation: SimulationLike | None = None,
+    mcmc: bool | None = None,
+    halves: bool | None = None,
+    config: PathLike | None = None,
+    settings: Changes = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+) -> Run:
+    """Measure a region's source, path and site parameters, and its events' stress, in one posterior.
+
+    Parameters
+    ----------
+    flatfile
+        Response or Fourier spectra: a path, a DataFrame, a list of those, or ``"example"``. By
+        default the run file's.
+    simulation
+        The base, which gives all that is not fitted; by default ``"ya15-generic"``.
+    mcmc
+        False gives the posterior mode, with a normal approximation.
+    halves
+        Also fit two halves of the events, and two of the stations, and compare them.
+    config
+        A run file.
+    settings
+        Changes to the run file's settings, as nested dictionaries or with dotted keys.
+    seed
+        The same seed gives the same numbers.
+    jobs
+        The number of cores to use; by default all. The result does not depend on it.
+
+    Returns
+    -------
+    Run
+        With the simulation and its draws as `model`, and the tables ``scalars``, ``events`` and
+        ``stations``.
+
+    Examples
+    --------
+    >>> import calib
+    >>> design = {"events": 8, "records_per_event": 10, "imts": ["PGA", 0.1, 0.3, 1.0]}
+    >>> records = calib.synthesize("ya15-california-dcf", settings=design)
+    >>> run = calib.invert(records, mcmc=False, settings={"priors.b2": -0.5})
+    >>> run.tables["scalars"]["name"].tolist()[:6]
+    ['c_sim', 'b1', 'b2', 'transition_km', 'q0', 'q_eta']
+    """
+    from calib.inference.inversion import fit
+
+    at_least(jobs, 1, "jobs")
+    options = {
+        "invert.simulation": _named(simulation),
+        "invert.mcmc": mcmc,
+        "invert.halves": halves,
+        "seed": seed,
+    }
+    chosen = as_settings(flatfile, config, settings, options)
+    base = as_simulation(chosen.invert.simulation if simulation is None else simulation)
+    warn_of_unread(settings, "invert", fit.SETTINGS_READ)
+    records, selected, chosen = _for_inversion(flatfile, chosen)
+    return on_records(fit.invert(selected.data, base, chosen, jobs), records, selected, chosen)
+
+
 @reported
 def estimate_stress(
     flatfile: Flatfiles | None = None,
@@ -97,14 +179,15 @@ def estimate_stress(
     config: PathLike | None = None,
     settings: Changes = None,
 ) -> Run:
-    """Each event's stress and corner frequency, with intervals, against a fixed parameter set.
+    """Each event's stress and corner frequency, with intervals, against a region that is held fixed.
 
     Parameters
     ----------
     flatfile
         A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
     model
-        The region's parameter set; or a finite-fault simulation, such as ``"ab06"``.
+        An inversion; a calibration, whose ``ya15.json`` is taken; any parameter set; or a
+        finite-fault simulation, such as ``"ab06"``.
     free_mag
         Estimate moment magnitude too.
     config
@@ -126,6 +209,9 @@ def estimate_stress(
     >>> bool((events["stress_lo_bar"] < events["stress_hi_bar"]).all())
     True
     """
+    from calib.inference.inversion.context import CONTEXT_FILE, Context
+    from calib.inference.inversion.new_events import stress_against_inversion
+    from calib.inference.simulation.finite_fault import finite_fault_stress
     from calib.inference.stress import new_events
 
     options = {"stress.model": _named(model), "stress.free_mag": free_mag}
@@ -137,15 +223,21 @@ def estimate_stress(
     # ab06 names both the published equations and their simulation; only that has a stress to fit.
     region = as_model(as_simulation("ab06") if source == "ab06" else source)
     if not isinstance(region, SimulationModel):
+        if thesis_form := document_beside(source, THESIS_FILE):
+            region = from_json(*thesis_form)
         region = parameter_set(region, "An event's stress")
-    records, selected = selected_records(flatfile, chosen)
-    data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
-    if isinstance(region, SimulationModel):
-        from calib.inference.simulation.finite_fault import finite_fault_stress
-
-        run = finite_fault_stress(data, region.simulation, chosen)
+        records, selected = selected_records(flatfile, chosen)
+        run = new_events.estimate_stress(selected.data, region, chosen)
+    elif stored := document_beside(source, CONTEXT_FILE):
+        context = Context.from_json(*stored)
+        spectra = "fourier" if imt.is_fas(context.imts[0]) else "response"
+        chosen = with_values(chosen, {"invert.spectra": spectra})
+        records, selected, chosen = _for_inversion(flatfile, chosen)
+        run = stress_against_inversion(selected.data, region.simulation, context, chosen)
     else:
-        run = new_events.estimate_stress(data, region, chosen)
+        records, selected = selected_records(flatfile, chosen)
+        data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
+        run = finite_fault_stress(data, region.simulation, chosen)
     return on_records(run, records, selected, chosen)
 
 

@@ -22,13 +22,14 @@ from calib.api.arguments import (
     at_least,
     one_of,
 )
+from calib.core.columns import Columns
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import gathered, note
+from calib.core.notes import gathered, note, withheld
 from calib.core.numerics import Array, one_thread
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
-from calib.models.prediction import beside, predictions, warn_of_use
+from calib.models.prediction import beside, ln_intervals, predictions, warn_of_use
 from calib.outputs.accelerograms import accelerogram_folder
 from calib.records.scenario_file import read_scenarios
 from calib.simulation.finite_fault.fault import Fault
@@ -41,6 +42,7 @@ from calib.simulation.model import (
     own_method,
     simulated,
 )
+from calib.simulation.simulation import Simulation
 from calib.simulation.spectrum import level as spectral_level
 from calib.simulation.time_domain.realisations import Sampling
 from calib.studies.host_to_target import OnTargetRock
@@ -103,7 +105,8 @@ def predict(
         The folder of `derive`, whose table replaces the parameter set's own.
     target
         Another reference rock: an amplification's name, a TOML file, or a table with
-        ``amplification`` or ``profile``, ``kappa_s``, ``kappa_ln_sd`` and ``host_kappa_s``.
+        ``amplification`` or ``profile``, ``kappa_s``, ``kappa_ln_sd``, and
+        ``host_kappa_s`` or as ``host`` the folder of `invert`.
     **columns
         In place of `scenarios`, their columns: ``mag=6, rrup_km=[10, 50]``. Beside them, one value
         for a column that they lack.
@@ -145,6 +148,7 @@ def simulate(
     realizations: int = 100,
     accelerograms: PathLike | None = None,
     vertical: bool = False,
+    intervals: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     **columns: Any,
@@ -170,6 +174,8 @@ def simulate(
         A new folder, into which each realisation is written as CSV and as PEER AT2.
     vertical
         Add ``<imt>_vertical`` and ``<imt>_v_over_h``, by RVT.
+    intervals
+        Add the epistemic 5 % and 95 % points of an inversion, ``<imt>_lo`` and ``<imt>_hi``.
     seed
         The same seed gives the same numbers.
     jobs
@@ -188,7 +194,7 @@ def simulate(
     """
     sampling = checked_sampling(imts, realizations, seed, jobs, damping)
     pieces = simulate_in_pieces(
-        simulation, scenarios, columns, method, sampling, accelerograms, vertical
+        simulation, scenarios, columns, method, sampling, accelerograms, vertical, intervals
     )
     with gathered():
         tables = list(pieces)
@@ -212,6 +218,7 @@ def simulate_in_pieces(
     sampling: Sampling,
     accelerograms: PathLike | None,
     vertical: bool,
+    intervals: bool,
 ) -> Iterator[pd.DataFrame]:
     """`simulate`, a piece at a time, so that a caller that writes them needs little memory."""
     chosen = as_simulation(simulation)
@@ -245,6 +252,8 @@ def simulate_in_pieces(
         done = 0
         for piece in simulated(chosen, asked, how, sampling, faults):
             rows = slice(done, done + len(piece.values))
+            if intervals:
+                piece = _with_intervals(chosen, asked.take(rows), piece, sampling)
             if vertical:
                 from calib.simulation.vertical.motions import with_vertical
 
@@ -254,6 +263,20 @@ def simulate_in_pieces(
             else:
                 yield beside({name: values[rows] for name, values in inputs.items()}, piece)
             done = rows.stop
+
+
+def _with_intervals(
+    simulation: Simulation, scenarios: Scenarios, piece: Columns, sampling: Sampling
+) -> Columns:
+    """The draws' spread about the best simulation is found by RVT, whichever method gave the values."""
+    model, imts = SimulationModel(simulation), sampling.imts
+    with withheld():
+        centre = model.ln_median(scenarios, imts)
+    ends = piece.values[:, : len(imts)] * np.exp(ln_intervals(model, scenarios, imts) - centre)
+    if sampling.damping != Sampling.damping:
+        note("The intervals' widths are those at 5 % damping.")
+    names = (f"{name}_{end}" for end in ("lo", "hi") for name in imts)
+    return Columns((*piece.names, *names), np.hstack([piece.values, *ends]))
 
 
 def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> pd.DataFrame:

@@ -17,9 +17,7 @@ def calibrate(
     method: Annotated[
         str | None, Option("--method", metavar="joint|recipe", help="joint by default.")
     ] = None,
-    no_mcmc: Annotated[
-        bool, Option("--no-mcmc", help="The posterior mode, with approximate intervals.")
-    ] = False,
+    no_mcmc: o.NoMcmc = False,
     generic: o.Generic = None,
     config: o.Config = None,
     sets: o.Set = None,
@@ -27,9 +25,7 @@ def calibrate(
     jobs: o.Jobs = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
-    verbose: Annotated[
-        bool, Option("--verbose", help="Print the tables, the whole verdict and every warning.")
-    ] = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Adjust the generic GMPE to the region of a flatfile.
 
@@ -46,11 +42,55 @@ def calibrate(
     produce(make, output, force, no_report, is_short=not verbose)
 
 
+def invert(
+    output: o.Folder,
+    flatfiles: o.Flatfiles = None,
+    simulation: Annotated[
+        str | None,
+        Option("--simulation", metavar="SIMULATION", help="The base; ya15-generic by default."),
+    ] = None,
+    no_mcmc: o.NoMcmc = False,
+    halves: Annotated[
+        bool, Option("--halves", help="Check two halves of the events, and of the stations.")
+    ] = False,
+    config: o.Config = None,
+    sets: o.Set = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    force: o.Force = False,
+    no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Measure a region's stress, spreading, Q, kappa and pseudo-depth.
+
+    It takes response or Fourier spectra. --set priors.NAME fixes a parameter, or gives it a prior.
+
+    \b
+    Example:
+      calib invert example -o ridgecrest-physics --set priors.b2=-0.5
+    """
+    settings = o.changes(
+        sets,
+        invert__simulation=simulation,
+        invert__mcmc=False if no_mcmc else None,
+        invert__halves=halves or None,
+    )
+    make = partial(
+        calib.invert, flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs
+    )
+    produce(make, output, force, no_report, is_short=not verbose)
+
+
 def stress(
     output: o.Folder,
     flatfiles: o.Flatfiles = None,
     model: Annotated[
-        str | None, Option("--model", metavar="MODEL", help="The region's parameter set; or ab06.")
+        str | None,
+        Option(
+            "--model",
+            metavar="MODEL",
+            help="An inversion, a calibration or a parameter set; or ab06.",
+        ),
     ] = None,
     free_mag: Annotated[bool, Option("--free-mag", help="Estimate moment magnitude too.")] = False,
     config: o.Config = None,

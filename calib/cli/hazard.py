@@ -70,6 +70,7 @@ def export(
     kappa: o.Kappa = None,
     kappa_sd: o.KappaSd = None,
     host_kappa: o.HostKappa = None,
+    host: o.Host = None,
     sets: o.Set = None,
     force: o.Force = False,
 ) -> None:
@@ -83,7 +84,7 @@ def export(
       calib export ya15-cena --sigma bssa14 --vs30 400 -o cena-tables
     """
     options = o.given(vs30_mps=vs30, depth_km=depth, sigma=_number_or_name(sigma), imts=imts)
-    options |= o.given(target=o.target(rock, kappa, kappa_sd, host_kappa))
+    options |= o.given(target=o.target(rock, kappa, kappa_sd, host_kappa, host))
     options |= {"to": to, "tectonic_region": tectonic_region, "single_station": single_station}
 
     def make() -> "calib.Run":

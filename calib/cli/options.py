@@ -72,12 +72,29 @@ KappaSd = Annotated[float | None, Option("--kappa-sd", help="The uncertainty of 
 HostKappa = Annotated[
     float | None, Option("--host-kappa", help="The region's own kappa in s; 0.025 by default.")
 ]
+Host = Annotated[
+    str | None,
+    Option("--host", metavar="SIMULATION", help="The region's inversion, for its measured kappa."),
+]
+NoMcmc = Annotated[
+    bool, Option("--no-mcmc", help="The posterior mode, with approximate intervals.")
+]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Print the tables, the whole verdict and every warning.")
+]
 
 
 def target(
-    rock: str | None, kappa: float | None, kappa_sd: float | None, host_kappa: float | None
+    rock: str | None,
+    kappa: float | None,
+    kappa_sd: float | None,
+    host_kappa: float | None,
+    host: str | None,
 ) -> dict[str, Any] | None:
-    return given(rock=rock, kappa_s=kappa, kappa_ln_sd=kappa_sd, host_kappa_s=host_kappa) or None
+    return (
+        given(rock=rock, kappa_s=kappa, kappa_ln_sd=kappa_sd, host_kappa_s=host_kappa, host=host)
+        or None
+    )
 
 
 def changes(assignments: list[str] | None, **options: Any) -> dict[str, Any]:

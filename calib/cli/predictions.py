@@ -28,6 +28,7 @@ Depths = Annotated[
 Stresses = Annotated[
     list[float] | None, Option("--stress", help="Stress in bar; else the model's. Repeatable.")
 ]
+Intervals = Annotated[bool, Option("--intervals", help="Add the median's epistemic 90 % interval.")]
 
 
 def _columns(**options: Sequence[Any] | None) -> dict[str, Any]:
@@ -63,14 +64,13 @@ def predict(
         Option("--station", metavar="ID", help="Add this station's term. Repeatable."),
     ] = None,
     sigma: Annotated[bool, Option("--sigma", help="Add sigma and its parts.")] = False,
-    intervals: Annotated[
-        bool, Option("--intervals", help="Add the median's epistemic 90 % interval.")
-    ] = False,
+    intervals: Intervals = False,
     generic: o.Generic = None,
     rock: o.Rock = None,
     kappa: o.Kappa = None,
     kappa_sd: o.KappaSd = None,
     host_kappa: o.HostKappa = None,
+    host: o.Host = None,
     sets: o.Set = None,
 ) -> None:
     """Predict median ground motion, in g and cm/s, with any model.
@@ -100,7 +100,7 @@ def predict(
         sigma=sigma,
         intervals=intervals,
         generic=generic,
-        target=o.target(rock, kappa, kappa_sd, host_kappa),
+        target=o.target(rock, kappa, kappa_sd, host_kappa, host),
         **columns,
     )
     emit([table], output, readable=scenarios is None)
@@ -131,6 +131,7 @@ def simulate(
         Option("--accelerograms", metavar="DIR", help="Write each realisation, as CSV and AT2."),
     ] = None,
     vertical: Annotated[bool, Option("--vertical", help="Add vertical motion and V/H.")] = False,
+    intervals: Intervals = False,
     mags: o.Mags = None,
     rrups: o.Rrups = None,
     rjb: Rjbs = None,
@@ -155,7 +156,7 @@ def simulate(
     sampling = checked_sampling(imts, realizations, seed or 0, jobs, damping)
     columns = _columns(mag=mags, rrup_km=rrups, rjb_km=rjb, depth_km=depth, stress_bar=stress)
     pieces = simulate_in_pieces(
-        chosen, scenarios, columns, method, sampling, accelerograms, vertical
+        chosen, scenarios, columns, method, sampling, accelerograms, vertical, intervals
     )
     emit(pieces, output, readable=scenarios is None)
 

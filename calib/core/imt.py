@@ -43,6 +43,11 @@ def abscissa(imt: str) -> float:
     return math.nan if imt in PEAKS else float(imt[imt.index("(") + 1 : -1])
 
 
+def frequency_hz(imt: str) -> float:
+    """Of FAS, or of the oscillator of SA; NaN for PGA and PGV."""
+    return abscissa(imt) if is_fas(imt) else 1 / abscissa(imt)
+
+
 def abscissas(imts: Iterable[str]) -> Array:
     return np.array([abscissa(imt) for imt in imts], dtype=float)
 

@@ -17,6 +17,7 @@ class Topic(Enum):
     """What a note is about, for code that must tell notes apart. None reads their wording."""
 
     OTHER = auto()
+    DRAWS = auto()
     FLAGGED_STRESS = auto()
     # The result may be wrong for hazard, and the user can do something about it.
     RESULT_AT_RISK = auto()
@@ -61,6 +62,16 @@ def withheld() -> Iterator[list[str]]:
 
 
 @contextmanager
+def withheld_but(*topics: Topic) -> Iterator[None]:
+    """Pass on only the notes of these topics."""
+    with withheld() as notes:
+        yield
+    for message in notes:
+        if topic_of(message) in topics:
+            note(message)
+
+
+@contextmanager
 def gathered() -> Iterator[list[str]]:
     """Gather notes, and pass each on once when the block succeeds."""
     with withheld() as notes:
@@ -74,6 +85,7 @@ def most_important_first(messages: list[str]) -> list[str]:
         Topic.RESULT_AT_RISK,
         Topic.STRESS_OUT_OF_RANGE,
         Topic.RECORDS_LOST,
+        Topic.DRAWS,
         Topic.OTHER,
         Topic.FLAGGED_STRESS,
     ]

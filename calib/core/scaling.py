@@ -15,6 +15,9 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import Floats, Value
 
 _CORNER_CONSTANT = 4.906e6
+BAR_PER_MPA = 10.0
+# The same constant as k of stress = 7/16 M0 (fc/(k beta))^3, in any consistent units.
+BRUNE_K = float(_CORNER_CONSTANT * 1e-7 * np.cbrt(7 / 16))
 
 
 def moment_dyne_cm(mag: Array | float) -> Array:

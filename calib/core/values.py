@@ -70,6 +70,31 @@ def build(kind: type[V], data: Any, source: str) -> V:
         raise InputError(f"{source}: {_explain(kind, error)}") from None
 
 
+def with_values(value: V, changes: Mapping[str, Any]) -> V:
+    """An unchecked, and so quick, copy in which dotted keys take new values."""
+    tree: dict[str, Any] = {}
+    for key, new in changes.items():
+        *parents, last = key.split(".")
+        node = tree
+        for step in parents:
+            node = node.setdefault(step, {})
+        node[last] = new
+    result: V = _changed(value, tree)
+    return result
+
+
+def _changed(node: Any, changes: Any) -> Any:
+    if not isinstance(changes, dict):
+        return changes
+    if isinstance(node, tuple):
+        return tuple(_changed(item, changes.get(str(n), item)) for n, item in enumerate(node))
+    if node is None:
+        return None
+    return node.model_copy(
+        update={key: _changed(getattr(node, key), new) for key, new in changes.items()}
+    )
+
+
 def _explain(kind: type[BaseModel], error: ValidationError) -> str:
     problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     # Pydantic puts the names of union members into the location; users never wrote those.

@@ -14,6 +14,7 @@ from calib.inference.partition import Partition, residual_table, station_table
 from calib.inference.run import Run
 from calib.inference.spatial.fit import spatial_table
 from calib.inference.stress.event_stress import outside_range_sentence
+from calib.inference.thesis_form import THESIS_FILE, ThesisForm
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.region_prior import RegionPrior
 from calib.models.regional.variance import SIGMAS
@@ -23,6 +24,9 @@ _SHORT_PERIOD_S, _NOTABLE_MISS, _RECORDS_FOR_A_MISS = 0.5, 0.25, 20
 _OUTLIER_SIGMAS, _LEAST_SIGMA = 4, 0.1
 _MAG_RANGES = ("M up to 4.5", "M4.5-6.3", "M above 6.3")
 _DISTANCE_RANGES = ("within 30 km", "at 30-120 km", "beyond 120 km")
+# As `make inversion SECTIONS=factor` measures it.
+RELATION_TO_INVERT = "This stress is about 0.4 times that of calib invert "
+"(0.3 to 0.5 in the regions that were tried)."
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Calibration:
     data: Dataset
     parts: Partition
     events: pd.DataFrame
+    thesis: ThesisForm
     scalars: Mapping[str, float]
     intervals: Mapping[str, Array] = field(default_factory=dict)
     further_coefficients: Mapping[str, Array] = field(default_factory=dict)
@@ -114,8 +119,25 @@ def _stress_sentence(fit: Calibration) -> str:
     return (
         f"{outside_range_sentence(stress.to_numpy(), table.stress_range_bar)} The median event has "
         f"{stress.median():.0f} bar. Events differ: one in ten is below {stress.quantile(0.1):.0f} bar, "
-        f"and one in ten above {stress.quantile(0.9):.0f} bar. {table.convention(fit.model.spreading)}"
+        f"and one in ten above {stress.quantile(0.9):.0f} bar. {table.convention(fit.thesis.model.spreading)}"
     ).strip()
+
+
+def _form_sentences(fit: Calibration) -> list[str]:
+    if fit.model.prior is None:
+        return []
+    return [
+        f"Event stress is that of {THESIS_FILE}, the region in the thesis's equations alone. Only "
+        "its terms compare with the published regions'; those of parameters.json are for prediction.",
+        RELATION_TO_INVERT,
+    ]
+
+
+def _scalar_table(fit: Calibration) -> pd.DataFrame:
+    table = scalar_table(fit.scalars, fit.intervals)
+    if fit.region is None:
+        return table
+    return table.assign(note="for prediction, and held by the prior: see ya15_scalars.csv")
 
 
 def _outlier_sentence(fit: Calibration) -> str:
@@ -141,6 +163,7 @@ def calibration_run(fit: Calibration) -> Run:
         hazard_check.trust_sentence(fit.data, hazard, fit.region),
         fit.why_this_prior or "The recipe has no prior. For hazard, use the joint fit.",
         _stress_sentence(fit),
+        *_form_sentences(fit),
         f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
         f"{rms(fit.parts.total):.2f} (ln units); sigma{size} is {coefficients['sigma'].min():.2f} to "
         f"{coefficients['sigma'].max():.2f}.",
@@ -150,7 +173,8 @@ def calibration_run(fit: Calibration) -> Run:
     )
     tables = {
         "coefficients": coefficients,
-        "scalars": scalar_table(fit.scalars, fit.intervals),
+        "scalars": _scalar_table(fit),
+        **fit.thesis.tables(),
         "events": fit.events.assign(convention=fit.model.generic.convention_tag()),
         "stations": station_table(fit.data, fit.parts),
         "residuals": residual_table(fit.data, fit.parts),
@@ -169,4 +193,5 @@ def calibration_run(fit: Calibration) -> Run:
         model=fit.model,
         tables=tables,
         posterior=fit.posterior,
+        _thesis_form=fit.thesis.model,
     )

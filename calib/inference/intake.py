@@ -15,7 +15,7 @@ from calib.records.selection import Selected, lowest_frequency_hz, select
 from calib.records.table import Flatfiles, Records, read_records, scenarios_of
 
 # Regions differ by a factor of a few; units by 9.81, 100 or 981.
-_UNIT_ERROR_FACTOR = 20.0
+UNIT_ERROR_FACTOR = 20.0
 _ODD_COLUMN_FACTOR = 6.0
 _ODD_RECORD_FACTOR = 50.0
 _RECORDS_TO_JUDGE_A_COLUMN = 3
@@ -38,10 +38,14 @@ def selected_records(
     """`min_events` is the least that the fit can work with."""
     records = checked_records(flatfiles, settings, for_fit=True)
     selected = select(records, settings.selection, min_events=min_events)
+    warn_of_trigger(records, selected, settings)
+    return records, selected
+
+
+def warn_of_trigger(records: Records, selected: Selected, settings: FitSettings) -> None:
     if settings.selection.trigger_g is None and "PGA" in records.imts:
         is_selected = selected.records["dropped_by"].isna().to_numpy()
         warn_of_floor(records.frame["PGA"].to_numpy(float)[is_selected])
-    return records, selected
 
 
 def _excess(records: Records, imts: list[str]) -> Array:
@@ -95,7 +99,7 @@ def _check_amplitudes(records: Records, stop: bool) -> None:
 
 
 def _report_columns(name: str, offsets: dict[str, float], stop: bool) -> None:
-    gross = {m: offset for m, offset in offsets.items() if abs(offset) > np.log(_UNIT_ERROR_FACTOR)}
+    gross = {m: offset for m, offset in offsets.items() if abs(offset) > np.log(UNIT_ERROR_FACTOR)}
     shown = gross or offsets
     typical = sorted(shown.values(), key=abs)[len(shown) // 2]
     message = (

@@ -199,8 +199,5 @@ def residual_table(data: Dataset, parts: Partition) -> pd.DataFrame:
 
 
 def station_table(data: Dataset, parts: Partition) -> pd.DataFrame:
-    groups = data.frame.groupby("station_id", sort=True)
-    about = [name for name in ("vs30_mps", "station_lat", "station_lon") if name in data.frame]
-    table = groups[about].median().assign(n_records=groups.size()).reset_index()
-    terms = pd.DataFrame(parts.station_terms[: len(table)], columns=data.imts)
-    return pd.concat([table, terms], axis=1)
+    terms = pd.DataFrame(parts.station_terms[: len(data.stations)], columns=data.imts)
+    return pd.concat([data.stations, terms], axis=1)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.core.errors import InputError
+from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.numerics import LN10, Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.scaling import PseudoDepth, StressModel
 from calib.core.values import build
+from calib.inference.joint.settings import ONLY_INVERTED
 from calib.inference.model_settings import ModelSettings
 from calib.inference.settings import FitSettings
 from calib.models.catalogue import load_generic_table, load_model, load_prior, parameter_set
@@ -59,6 +60,8 @@ def line_covariance(level_sd: float, slope_sd: float, pivot: float) -> Array:
 def make_plan(settings: FitSettings) -> Plan:
     model = settings.model
     _warn_of_idle_settings(settings)
+    kept = {name: prior for name, prior in settings.priors.items() if name not in ONLY_INVERTED}
+    settings = settings.model_copy(update={"priors": kept})
     table = load_generic_table(model.generic)
     pseudo_depth, covariance = table.pseudo_depth, line_covariance(0.15, 0.05, pivot=5.5)
     if names_a_file(model.pseudo_depth):
@@ -139,6 +142,8 @@ def _warn_of_idle_settings(settings: FitSettings) -> None:
     }
     for name in (name for name, is_idle in idle.items() if is_idle):
         note(f"The stress form '{model.stress_form}' takes no account of {name}.")
+    if for_invert := [f"priors.{name}" for name in ONLY_INVERTED if name in settings.priors]:
+        note(f"Only calib invert takes account of {listing(for_invert, 12)}.")
     for name, prior in settings.priors.items():
         if prior.free is False and (prior.sd, prior.min, prior.max) != (None, None, None):
             note(f"priors.{name} is fixed, so its sd and bounds do not count.")

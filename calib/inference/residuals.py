@@ -22,6 +22,11 @@ def site_terms(scenarios: Scenarios, imts: Sequence[str], site: str, reference_m
     return model.ln_amplification(imts, scenarios.given("vs30_mps"), rock_pga_g, reference_mps)
 
 
+def site_model_for(reference_mps: float) -> str:
+    """BSSA14's site term, or NGA-East's for rock that is harder than that reaches."""
+    return "bssa14" if reference_mps <= site_model("bssa14").vs30_range_mps[1] else "nga-east"
+
+
 def at_reference_site(data: Dataset, site: str, reference_mps: float) -> Array:
     """ln amplitudes, corrected by a site model to this Vs30."""
     return np.asarray(

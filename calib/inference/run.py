@@ -9,6 +9,7 @@ import pandas as pd
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.inference.settings import FitSettings
+from calib.models.regional.parameter_set import ParameterSet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,4 +47,6 @@ class Run:
     _headline: int = field(default=3, repr=False)
     # The date, the inputs with their hashes, and the versions.
     _origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    # What ya15.json is written from, once its provenance is known.
+    _thesis_form: ParameterSet | None = field(default=None, repr=False)
     _sweep: Mapping[str, Any] = field(default_factory=dict, repr=False)

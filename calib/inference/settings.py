@@ -10,6 +10,7 @@ from pydantic import (
 
 from calib.core.values import Value, overlaid
 from calib.inference.fourier.settings import FourierSettings
+from calib.inference.inversion.settings import InvertSettings
 from calib.inference.joint.settings import PRIORS_HELP, JointSettings, Prior, Priors
 from calib.inference.model_settings import ModelSettings
 from calib.inference.recipe.settings import RecipeSettings
@@ -31,6 +32,7 @@ class FitSettings(Value):
     priors: Priors = Field({}, description=PRIORS_HELP)
     joint: JointSettings = Field(default_factory=JointSettings)
     recipe: RecipeSettings = Field(default_factory=RecipeSettings)
+    invert: InvertSettings = Field(default_factory=InvertSettings)
     stress: StressSettings = Field(default_factory=StressSettings)
     fit_simulation: SimulationFitSettings = Field(default_factory=SimulationFitSettings)
     fit_fourier: FourierSettings = Field(default_factory=FourierSettings)

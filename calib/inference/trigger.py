@@ -134,12 +134,16 @@ def allowing_for_trigger(data: Dataset, trigger_g: float) -> Dataset:
     return marked.take(_rows_above(data, margin, _LEAST_MARGIN, why))
 
 
-def truncation_of(data: Dataset, residuals: Array, regressors: Array) -> Truncation:
+def truncation_of(data: Dataset, residuals: Array, regressors: Array | None = None) -> Truncation:
     """For records from `allowing_for_trigger`, given their residuals from a model.
 
     A measure's slope on PGA is found within events, beside the path's `regressors`. Selecting
-    records by their PGA does not bias a regression on it.
+    records by their PGA does not bias a regression on it. Without `regressors`, a curve in distance
+    stands for the path, and ln amplitudes will do for the residuals.
     """
+    if regressors is None:
+        ln_distance = np.log(np.hypot(data.column("rrup_km"), 5))
+        regressors = np.column_stack([ln_distance, ln_distance**2, data.column("rrup_km")])
     slopes = np.zeros(len(data.imts))
     for measure, usable in enumerate(data.usable.T):
         table = np.column_stack([data.column("_residual"), regressors, residuals[:, measure]])

@@ -19,7 +19,9 @@ _C_E_HINGE_S = 1.5
 
 
 def positions(imts: Sequence[str]) -> Array:
-    """x = ln(T + 0.04 s), with PGA at T = 0."""
+    """x = ln(T + 0.04 s), with PGA at T = 0. A Fourier spectrum never turns rigid: x = -ln f."""
+    if all(map(imt.is_fas, imts)):
+        return np.asarray(-np.log(imt.abscissas(imts)))
     periods = [{"PGA": 0.0, "PGV": _PGV_PERIOD_S}.get(name, imt.abscissa(name)) for name in imts]
     return np.asarray(np.log(np.add(periods, _RIGID_PERIOD_S)))
 

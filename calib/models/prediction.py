@@ -1,6 +1,6 @@
 """Tables of predictions from any model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core.columns import Columns
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import Topic, note, withheld_but
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.core.protocol import Model
@@ -30,7 +30,7 @@ class HasSigmaParts(Protocol):
 
 
 @runtime_checkable
-class _HasDraws(Protocol):
+class HasDraws(Protocol):
     @property
     def n_draws(self) -> int: ...
 
@@ -54,7 +54,7 @@ def predictions(
         parts = model.sigma_parts(scenarios, imts) if isinstance(model, HasSigmaParts) else {}
         blocks |= {f"_{name}": values for name, values in {"sigma": total, **parts}.items()}
     if intervals:
-        blocks["_lo"], blocks["_hi"] = np.exp(np.hstack(list(_intervals(model, scenarios, imts))))
+        blocks["_lo"], blocks["_hi"] = np.exp(ln_intervals(model, scenarios, imts))
     names = tuple(name + suffix for suffix in blocks for name in imts)
     return Columns(names, np.hstack(list(blocks.values())) if len(blocks) > 1 else blocks[""])
 
@@ -90,18 +90,19 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
         note(f"{counted(nearer, 'scenario')} with rjb_km above rrup_km, which no rupture can have.")
 
 
-def _intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Iterator[Array]:
-    fitted = (
-        model if isinstance(model, _HasDraws) else parameter_set(model, "An epistemic interval")
-    )
+def ln_intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    """The 5 % and 95 % points of the ln median: (2, scenarios, measures)."""
+    fitted = model if isinstance(model, HasDraws) else parameter_set(model, "An epistemic interval")
     size = max(1, _VALUES_PER_BLOCK // (max(fitted.n_draws, 1) * (len(imts) + 10)))
+    blocks = []
     with progress("Epistemic intervals", len(scenarios)) as advance:
         for start in range(0, len(scenarios), size):
             block = scenarios.take(slice(start, start + size))
-            with withheld():
-                draws = fitted.ln_median_draws(block, imts)
-            yield np.quantile(draws, INTERVAL, axis=0)
+            # All else that the draws could say was said of the median.
+            with withheld_but(Topic.DRAWS):
+                blocks.append(np.quantile(fitted.ln_median_draws(block, imts), INTERVAL, axis=0))
             advance(len(block))
+    return np.hstack(blocks)
 
 
 def beside(inputs: pd.DataFrame | Mapping[str, Array], results: Columns) -> pd.DataFrame:

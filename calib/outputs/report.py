@@ -71,13 +71,17 @@ def report_html(run: Run) -> str:
     )
     if model:
         del tables["coefficients"]
+    if "events" in tables:
         tables["events"] = tables["events"].drop(columns="convention", errors="ignore")
+    whole = {name: table.shape[1] == run.tables[name].shape[1] for name, table in tables.items()}
+    if "ya15" in tables:
+        tables["ya15"] = with_intervals(tables["ya15"])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"cell": cell, "base64": lambda png: base64.b64encode(png).decode()}
     template = files("calib.outputs").joinpath("report.html.jinja").read_text("utf-8")
-    opening = run._headline if model else len(run.verdict)
+    opening = run._headline if model or run.command == "invert" else len(run.verdict)
     return environment.from_string(template).render(
         run=run,
         version=__version__,
@@ -87,7 +91,7 @@ def report_html(run: Run) -> str:
         equation=model and model_text.equation(model),
         coefficients=_coefficients(run, model) if model else {},
         tables={name: table for name, table in tables.items() if len(table)},
-        whole={name: table.shape[1] == run.tables[name].shape[1] for name, table in tables.items()},
+        whole=whole,
         most_rows=_MOST_ROWS,
         origin=_origin(run),
         glossary=glossary(),

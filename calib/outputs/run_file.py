@@ -23,7 +23,7 @@ _FORMAT_VERSION = 2
 # The settings that may name a file.
 _PATH_KEYS = (
     "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
-    "validation.models", "fit_simulation.simulation", "model.prior",
+    "validation.models", "fit_simulation.simulation", "model.prior", "invert.simulation",
 )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import textwrap
+from itertools import chain
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from calib.core import imt
 from calib.core.errors import counted
 from calib.inference.hazard_check import SCENARIOS
 from calib.inference.run import Run
-from calib.outputs.summary import key_tables, table_text
+from calib.outputs.summary import cell, key_tables, table_text
 
 MOST_LINES = 30
 _WIDEST = 100
@@ -74,7 +75,30 @@ def full_summary(run: Run) -> str:
 
 
 def short_summary(run: Run) -> list[str]:
-    """Of a calibration: what was fitted, what it predicts near a large fault, and how far to trust it."""
+    return _of_inversion(run) if run.command == "invert" else _of_calibration(run)
+
+
+def _of_inversion(run: Run) -> list[str]:
+    """What was fitted, the region's parameters, and what the records could not tell."""
+    scalars = run.tables["scalars"].dropna(subset="lo")
+    scalars = scalars[scalars["name"] != "stress_mpa"]
+    table = pd.DataFrame(
+        {
+            "": scalars["name"],
+            "value": scalars["value"],
+            "90 % interval": [
+                f"{cell(lo, 2)} to {cell(hi, 2)}" for lo, hi in scalars[["lo", "hi"]].to_numpy()
+            ],
+            "thesis": scalars["thesis"],
+            "whose": scalars["verdict"],
+        }
+    )
+    first, *others = (wrapped(sentence, "") for sentence in run.verdict[: run._headline])
+    return [*first, "", *(_fitted(table).splitlines() if len(table) else ()), "", *chain(*others)]
+
+
+def _of_calibration(run: Run) -> list[str]:
+    """What was fitted, what it predicts near a large fault, and how far to trust it."""
     mag, rrup_km = SCENARIOS[0]
     rows = run.tables["hazard"].query("mag == @mag and rrup_km == @rrup_km")
     table = pd.DataFrame(

@@ -64,6 +64,13 @@ class Dataset:
         return sorted(self.frame["station_id"].dropna().unique())
 
     @cached_property
+    def stations(self) -> pd.DataFrame:
+        """Those that have an id, in the order of `station_ids`."""
+        groups = self.frame.groupby("station_id", sort=True)
+        about = [name for name in ("vs30_mps", "station_lat", "station_lon") if name in self.frame]
+        return groups[about].median().assign(n_records=groups.size()).reset_index()
+
+    @cached_property
     def station_index(self) -> Array:
         """Each record's station. One without an id is a station of its own, after all others."""
         index = np.array(

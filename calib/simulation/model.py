@@ -10,11 +10,12 @@ import pandas as pd
 from calib.core import imt
 from calib.core.columns import Columns
 from calib.core.errors import InputError
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
-from calib.core.progress import Advance, progress
+from calib.core.progress import Advance, progress, shown_by
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
+from calib.simulation.draws import draw_count, drawn_simulations, warn_of_changes
 from calib.simulation.finite_fault.scenarios import fault_scenarios
 from calib.simulation.rvt import peaks as rvt
 from calib.simulation.simulation import Simulation, fourier_spectra, point_sources
@@ -63,6 +64,22 @@ class SimulationModel:
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         pieces = simulated(self.simulation, scenarios, "rvt", Sampling(tuple(imts)))
         return np.asarray(np.log(np.vstack([piece.values[:, : len(imts)] for piece in pieces])))
+
+    @property
+    def n_draws(self) -> int:
+        return draw_count(self.simulation)
+
+    def ln_median_draws(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        """The median under each posterior draw: draws by scenarios by measures."""
+        if not self.n_draws:
+            raise InputError(
+                f"{self.name} has no posterior draws, so it has no epistemic interval. Use a "
+                "simulation from calib invert."
+            )
+        warn_of_changes(self.simulation)
+        drawn = drawn_simulations(self.simulation)
+        with withheld(), shown_by(None):
+            return np.array([SimulationModel(one).ln_median(scenarios, imts) for one in drawn])
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> None:
         return None

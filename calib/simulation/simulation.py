@@ -11,7 +11,7 @@ from calib.core.errors import suggestion
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
-from calib.core.values import Value
+from calib.core.values import Floats, Value
 from calib.simulation.distributions import Distribution, Suite
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.soil import column as soil
@@ -46,7 +46,7 @@ class Simulation(Value):
     format_version: Literal[1] = 1
     name: str = "the simulation"
     description: str = ""
-    rvt: Literal["bt15-active", "bt15-stable", "bj84"] = "bt15-active"
+    rvt: Literal["bt15-active", "bt15-stable", "bj84", "time-matched"] = "bt15-active"
     dt_s: float = Field(0.002, ge=0.0002, le=0.02)
     source: Source = Source()
     path: Path = Field(default_factory=Path)
@@ -57,9 +57,15 @@ class Simulation(Value):
     suite: Suite = Suite()
     # By the dotted key of the number that varies, such as "site.kappa_s".
     distributions: Annotated[dict[str, Distribution], BeforeValidator(_without_nones)] = Field({})
+    # Joint posterior draws, by the dotted key of the number. See `draws.py`.
+    draws: dict[str, Floats] | None = Field(None, repr=False)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.draws is not None:
+            counts = {len(values) for values in self.draws.values()}
+            if len(counts) != 1 or min(counts) < 2:
+                raise ValueError("draws: give each key the same number of values, two or more")
         numbers = self.numbers() if self.distributions else {}
         for key, distribution in self.distributions.items():
             if key not in numbers:
@@ -115,7 +121,7 @@ def point_sources(simulation: Simulation, scenarios: Scenarios) -> PointSources:
     scenarios.refuse(
         np.isnan(corners.fb),
         "the stress is too low for the two-corner source at this magnitude: its upper corner would "
-        'be imaginary. Raise the stress, or set source.model = "brune".',
+        'be imaginary. Raise the stress, or set source.model = "two-corner-extended".',
     )
     distance, h = simulation.path.geometry(scenarios)
     scenarios.refuse(

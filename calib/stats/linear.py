@@ -11,6 +11,11 @@ from calib.core.numerics import Array
 _MOST_ITERATIONS = 5000
 
 
+def transposed(matrices: Array) -> Array:
+    """Each of a stack of matrices."""
+    return matrices.swapaxes(-1, -2)
+
+
 def orthonormal(columns: Array) -> Array:
     """An orthonormal basis of the columns' span, without directions that are only rounding."""
     if not columns.shape[1]:
@@ -77,6 +82,7 @@ def conjugate_gradients(
     precondition: Callable[[Array], Array],
     targets: Array,
     tolerance: float = 1e-7,
+    start: Array | None = None,
 ) -> Array:
     """x with product(x) = targets, (n, columns), for a positive definite system, by SciPy's solver.
 
@@ -95,6 +101,7 @@ def conjugate_gradients(
     solution, unfinished = cg(
         operator(product),
         (targets / scale).ravel(),
+        None if start is None else (start / scale).ravel(),
         rtol=tolerance,
         maxiter=_MOST_ITERATIONS,
         M=operator(precondition),

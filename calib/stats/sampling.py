@@ -62,6 +62,23 @@ class Chains:
         return pd.DataFrame({"term": names, "r_hat": self.r_hat, "ess": self.ess}).dropna()
 
 
+def normal_within(
+    mean: Array,
+    covariance: Array,
+    bounds: tuple[Array, Array],
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[Array, float]:
+    """Normal draws within bounds, and the share of the distribution that lies outside them.
+
+    Where too few fall within, the rest are clipped.
+    """
+    pool = mean + rng.standard_normal((40 * count, len(mean))) @ np.linalg.cholesky(covariance).T
+    is_outside = np.any((pool < bounds[0]) | (pool > bounds[1]), axis=1)
+    chosen = pool[np.argsort(is_outside, kind="stable")[:count]]
+    return np.clip(chosen, *bounds), float(is_outside.mean())
+
+
 class _Ensemble:
     """Walkers that mostly take independent proposals from a Student t, fitted during warm-up."""
 

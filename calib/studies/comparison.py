@@ -15,8 +15,7 @@ from calib.core.scenarios import Scenarios
 from calib.inference.residuals import site_terms
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree, weighted_moments
-from calib.models.prediction import warn_of_depth
-from calib.models.regional.parameter_set import ParameterSet
+from calib.models.prediction import HasDraws, warn_of_depth
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.records.dataset import Dataset
 
@@ -65,7 +64,7 @@ def curves(subject: Model | LogicTree, scenarios: Scenarios, imts: Sequence[str]
             low, high = median - Z95 * spread, median + Z95 * spread
         else:
             median = subject.ln_median(scenarios, imts)
-            if isinstance(subject, ParameterSet) and subject.draws:
+            if isinstance(subject, HasDraws) and subject.n_draws:
                 low, high = np.quantile(subject.ln_median_draws(scenarios, imts), INTERVAL, axis=0)
     table = {
         "imt": list(imts) * len(scenarios),

@@ -11,14 +11,15 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.notes import note, withheld
-from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Z95, Array
+from calib.core.numerics import INTERVAL, THREE_SCORES, THREE_WEIGHTS, Z95, Array
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import LOCATION, Scenarios
-from calib.core.values import Value
+from calib.core.values import Value, with_values
 from calib.models.catalogue import parameter_set
 from calib.models.logic_tree import LogicTree
 from calib.models.regional.parameter_set import ParameterSet
 from calib.simulation.catalogue import load_simulation
+from calib.simulation.draws import drawn_values
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
 from calib.simulation.spectrum.path import Quality
@@ -36,7 +37,7 @@ class TargetRock(Value):
     profile: Profile | None = None
     kappa_s: PositiveFloat | None = Field(None, le=0.2)
     kappa_ln_sd: NonNegativeFloat = Field(0.0, le=1.5)
-    # The simulation that the calibration's generic table came from.
+    # The region's inversion, or else the simulation that the calibration's generic table came from.
     host: str | None = None
     host_kappa_s: PositiveFloat | None = Field(None, le=0.2)
 
@@ -75,6 +76,32 @@ def _host(model: ParameterSet, target: TargetRock) -> Simulation:
     return host.model_copy(update={"path": host.path.model_copy(update=path_update), "site": site})
 
 
+def _host_kappa_doubt(host: Simulation, target: TargetRock) -> float:
+    """The sd of ln of a measured kappa, and otherwise zero. Says where the host's kappa is from."""
+    if target.host_kappa_s is not None:
+        return 0.0
+    if (draws := drawn_values(host).get("site.kappa_s")) is not None:
+        low, high = np.quantile(draws, INTERVAL)
+        note(
+            f"The host's kappa is that of the inversion {host.name}: {host.site.kappa_s:.3g} s (90 % "
+            f"interval {low:.2g} to {high:.2g}). Intervals of predict hold that doubt; exports do not."
+        )
+        return float(np.log(draws).std())
+    owner = "the generic GMPE's" if target.host is None else f"that of {host.name}"
+    note(
+        f"The host's kappa is taken to be {owner}, {host.site.kappa_s:g} s. If the region's recording "
+        "sites have another, give it as the host kappa, or give their inversion as the host."
+    )
+    return 0.0
+
+
+def _scaled(simulation: Simulation, ln_factor: float) -> Simulation:
+    """With its kappa times this factor."""
+    return with_values(
+        simulation, {"site.kappa_s": simulation.site.kappa_s * float(np.exp(ln_factor))}
+    )
+
+
 @dataclass(frozen=True)
 class OnTargetRock:
     """ln Y = the calibration on its reference rock + ln(target's simulation/host's), both by RVT.
@@ -86,6 +113,7 @@ class OnTargetRock:
     host: Simulation
     target: Simulation
     kappa_ln_sd: float = 0.0
+    host_kappa_ln_sd: float = 0.0
 
     @classmethod
     def of(cls, model: Model, rock: TargetRock) -> "OnTargetRock":
@@ -97,12 +125,10 @@ class OnTargetRock:
             site = site.model_copy(update=crust)
             if rock.kappa_s is None:
                 note(f"The target rock has no kappa of its own, so it keeps {site.kappa_s:g} s.")
-        if rock.host_kappa_s is None:
-            note(
-                f"The host's kappa is taken to be the generic GMPE's, {host.site.kappa_s:g} s. If the "
-                "region's recording sites have another, give it as the host kappa."
-            )
-        return cls(base, host, host.model_copy(update={"site": site}), rock.kappa_ln_sd)
+        doubt = _host_kappa_doubt(host, rock)
+        # A target that keeps the host's kappa moves with it, so the doubt cancels.
+        doubt *= rock.kappa_s is not None
+        return cls(base, host, host.model_copy(update={"site": site}), rock.kappa_ln_sd, doubt)
 
     @property
     def name(self) -> str:
@@ -133,9 +159,10 @@ class OnTargetRock:
 
     def with_kappa(self, score: float) -> "OnTargetRock":
         """At so many standard deviations of ln kappa."""
-        kappa_s = self.target.site.kappa_s * float(np.exp(score * self.kappa_ln_sd))
-        site = self.target.site.model_copy(update={"kappa_s": kappa_s})
-        return replace(self, target=self.target.model_copy(update={"site": site}), kappa_ln_sd=0.0)
+        return replace(self, target=_scaled(self.target, score * self.kappa_ln_sd), kappa_ln_sd=0.0)
+
+    def _with_host_kappa(self, score: float) -> "OnTargetRock":
+        return replace(self, host=_scaled(self.host, score * self.host_kappa_ln_sd))
 
     def ln_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         with withheld():
@@ -154,15 +181,14 @@ class OnTargetRock:
         return np.asarray(on_host + self.ln_adjustment(scenarios, imts))
 
     def ln_median_draws(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-        """The calibration's draws, each with a draw of kappa; a parabola through three stands for all."""
+        """The calibration's draws, each with draws of the kappas; a parabola through three stands for all."""
         draws = self.base.ln_median_draws(self.on_host_rock(scenarios), imts)
-        low, middle, high = (
-            self.with_kappa(z).ln_adjustment(scenarios, imts) for z in THREE_SCORES
-        )
-        steps = normal_scores(len(draws))[:, None, None] / Z95
-        return np.asarray(
-            draws + middle + steps * (high - low) / 2 + steps**2 * ((high + low) / 2 - middle)
-        )
+        middle = self.ln_adjustment(scenarios, imts)
+        scores = normal_scores(len(draws))[:, None, None] / Z95
+        for moved, steps in ((self.with_kappa, scores), (self._with_host_kappa, scores[::-1])):
+            low, high = (moved(z).ln_adjustment(scenarios, imts) for z in (-Z95, Z95))
+            draws = draws + steps * (high - low) / 2 + steps**2 * ((high + low) / 2 - middle)
+        return np.asarray(draws + middle)
 
     def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
         return self.base.sigma_parts(self.on_host_rock(scenarios), imts)

@@ -52,6 +52,21 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
     return replace(selected, data=data)
 
 
+def select_horizontal(records: Records, rules: Selection) -> Selected:
+    """One spectrum for each record: the mean horizontal. One that names no component is taken for it."""
+    kinds = _component_kinds(records, rules)
+    if kinds is None:
+        return select(records, rules, fourier=True)
+    if (kinds == Kind.VERTICAL).all():
+        raise InputError(
+            f"{records.name} has only vertical spectra, and this fit is for horizontal ones. "
+            "calib fit-fourier takes verticals."
+        )
+    rule = Rule("a vertical component", kinds != Kind.VERTICAL, is_listed=False)
+    selected = select(records, rules, fourier=True, further_rules=[rule])
+    return replace(selected, data=_combined_components(selected.data))
+
+
 def _component_kinds(records: Records, rules: Selection) -> Array | None:
     """Each row's `Kind`, or None if the table names no components. None is guessed."""
     frame = records.frame

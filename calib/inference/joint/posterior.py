@@ -11,7 +11,7 @@ from calib.inference.joint.likelihood import Conditional, Likelihood
 from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.joint.settings import JointSettings
 from calib.stats.curvature import hessian
-from calib.stats.sampling import Chains, sample
+from calib.stats.sampling import Chains, normal_within, sample
 
 STORED_DRAWS = 500
 # A scalar is never sought further than this many prior sds from the prior's mean.
@@ -140,13 +140,12 @@ class Posterior:
     def approximate(self, mode: Array, seed: int) -> Draws:
         """Normal draws of the scalars about their mode, each with a draw of the terms given them."""
         rng = np.random.default_rng(seed)
-        root = np.linalg.cholesky(self.covariance(mode))
-        pool = mode + rng.standard_normal((40 * STORED_DRAWS, len(mode))) @ root.T
-        # Those within the bounds come first; any others that are needed are clipped to them.
-        is_outside = np.any((pool < self._low) | (pool > self._high), axis=1)
-        chosen = pool[np.argsort(is_outside, kind="stable")[:STORED_DRAWS]]
-        points = np.clip(chosen, self._low, self._high)
-        if not self._is_nearly_linear or is_outside.mean() > 0.01:
+        covariance = self.covariance(mode)
+        root = np.linalg.cholesky(covariance)
+        points, outside = normal_within(
+            mode, covariance, (self._low, self._high), STORED_DRAWS, rng
+        )
+        if not self._is_nearly_linear or outside > 0.01:
             return Draws(points, np.array([self.coefficients_at(point, rng) for point in points]))
 
         # The terms' mean follows a parabola along each axis of the scalars' posterior.

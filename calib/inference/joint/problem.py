@@ -1,5 +1,8 @@
 """One joint fit, set up from its records and settings."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from calib.core import imt
@@ -12,10 +15,10 @@ from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood
 from calib.inference.joint.noise import Noise, within_events
 from calib.inference.joint.physical import against_drops
-from calib.inference.joint.posterior import Posterior
+from calib.inference.joint.posterior import Draws, Posterior
 from calib.inference.joint.prior_choice import choose_prior
 from calib.inference.joint.scalar_prior import scalar_prior
-from calib.inference.joint.term_prior import fixed_terms, term_priors
+from calib.inference.joint.term_prior import TermPrior, fixed_terms, term_priors
 from calib.inference.joint.variance_prior import sigma_priors, variance_prior
 from calib.inference.partition import Partition, partition, varying_partition, with_partition
 from calib.inference.plan import Plan
@@ -26,16 +29,27 @@ from calib.inference.trigger import Truncation, allowing_for_trigger, truncation
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
+from calib.models.regional.terms.thesis import C_E
 from calib.records.dataset import Dataset
 
 _USUAL_PHI = 0.65
 
 
 class JointProblem:
-    """The records that are fitted, the priors, and the posterior that they make."""
+    """The records that are fitted, the priors, and the posterior that they make.
 
-    def __init__(self, data: Dataset, plan: Plan) -> None:
-        self.data = data = _fitted_records(data, plan)
+    A second fit takes the records, and what was found of their scatter, from the `first`.
+    """
+
+    def __init__(
+        self,
+        data: Dataset,
+        plan: Plan,
+        terms: Callable[[ParameterSet, Plan], list[TermPrior]] = term_priors,
+        first: "JointProblem | None" = None,
+    ) -> None:
+        self.data: Dataset = _fitted_records(data, plan) if first is None else first.data
+        data = self.data
         choice = choose_prior(data, plan)
         self.plan = plan = choice.plan
         self.why_this_prior = choice.reason
@@ -49,22 +63,25 @@ class JointProblem:
             }
         ).varied(fixed_terms(data.imts, plan))
         self.scalars = scalar_prior(data, plan)
-        self.terms = term_priors(self.start, plan)
+        self.terms = terms(self.start, plan)
         self._is_triggered = plan.settings.selection.trigger_g is not None
         self._has_plain_scatter = plan.region is None and not self._is_triggered
         with progress("Reducing the records", None):
             self.design = Design.of([prior.term for prior in self.terms], data, self.start)
             self.geometry = Geometry(self.design, self.start, self.scalars)
             residuals = without_stress(data, self.start)
-            self._truncation = Truncation.none(data)
+            self._truncation: Truncation = Truncation.none(data)
             if self._is_triggered:
                 self._truncation = truncation_of(data, residuals, self.design.path_columns)
             shared_paths = np.empty((len(data), 0))
             if plan.region is not None:
                 patches = COMMON_SURFACE.basis(self.design.predictors)
                 shared_paths = plan.region.path_noise_sd * patches
-            pilot = self._pilot_fit(residuals)
-            self.noise = Noise.of(data, pilot, self._truncation.variance, shared_paths)
+            self.noise: Noise = (
+                Noise.of(data, self._pilot_fit(residuals), self._truncation.variance, shared_paths)
+                if first is None
+                else replace(first.noise, shared_paths=shared_paths)
+            )
             self.residuals = residuals + self._truncation.shift
             self.likelihood = Likelihood(
                 data, self.residuals, self.start, self.design, self.geometry, self.noise, self.terms
@@ -129,6 +146,24 @@ class JointProblem:
         if self.plan.settings.model.spatial:
             model = with_spatial_terms(model, data, partitioned, self.plan.settings.seed)
         return model, partitioned
+
+    def named_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, Array]:
+        """The draws of the scalars and terms in their own units, (draws,) or (draws, measures).
+
+        Those of c_e allow for the stations being only a sample of the region's sites.
+        """
+        values = [self.scalars.values(point) for point in draws.points]
+        series = {name: np.array([row[name] for row in values]) for name in self.scalars.names}
+        series |= dict(zip(self.design.columns, draws.coefficients.transpose(1, 0, 2), strict=True))
+        covariance = self.likelihood.network_covariance
+        prior = next(prior for prior in self.terms if prior.term is C_E)
+        shifts = rng.multivariate_normal(
+            np.zeros(len(covariance)), covariance, len(values), method="eigh"
+        )
+        series[C_E.name] = np.clip(
+            series[C_E.name] + shifts - shifts.mean(axis=0), prior.low, prior.high
+        )
+        return series
 
     def model_at_mode(self) -> ParameterSet:
         mode = self.mode()

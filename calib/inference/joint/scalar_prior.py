@@ -1,5 +1,6 @@
 """The prior on the scalars: the declared defaults, and the run file's changes to them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,15 +30,47 @@ class ScalarPrior:
     low: Array
     high: Array
     fixed: dict[str, float]
+    positive: frozenset[str]
+
+    @classmethod
+    def of(
+        cls,
+        sampled: Mapping[str, tuple[float, float, float, float]],
+        fixed: dict[str, float],
+        lines: Mapping[tuple[str, str], Array],
+        positive: frozenset[str],
+    ) -> "ScalarPrior":
+        """From each one's mean, sd and bounds. `lines` are the covariances of intercepts and slopes."""
+        names = tuple(sampled)
+        means, sds, lows, highs = np.array(list(sampled.values())).reshape(-1, 4).T
+        covariance = np.diag(sds**2)
+        for pair, block in lines.items():
+            if set(pair) <= set(names):
+                positions = [names.index(name) for name in pair]
+                covariance[np.ix_(positions, positions)] = block
+        return cls(names, means, covariance, lows, highs, fixed, positive)
 
     @property
     def sd(self) -> Array:
         return np.asarray(np.sqrt(np.diag(self.covariance)))
 
+    def holding(self, values: Mapping[str, float]) -> "ScalarPrior":
+        """With these scalars fixed."""
+        kept = np.array([name not in values for name in self.names], bool)
+        return ScalarPrior(
+            tuple(name for name in self.names if name not in values),
+            self.mean[kept],
+            self.covariance[np.ix_(kept, kept)],
+            self.low[kept],
+            self.high[kept],
+            self.fixed | dict(values),
+            self.positive,
+        )
+
     def values(self, point: Array) -> dict[str, float]:
         """All scalars in their own units, at a point of the sampled space."""
         sampled = {
-            name: float(np.exp(value) if SCALARS[name].is_positive else value)
+            name: float(np.exp(value) if name in self.positive else value)
             for name, value in zip(self.names, point, strict=True)
         }
         return self.fixed | sampled
@@ -95,15 +128,14 @@ def scalar_prior(data: Dataset, plan: Plan) -> ScalarPrior:
             sd = asked.sd or plan.scalar_sd(name)
             sampled[name] = (mean, sd, *bounds_of(name, asked, scalar.is_positive))
 
-    names = tuple(sampled)
-    means, sds, lows, highs = np.array(list(sampled.values())).reshape(-1, 4).T
-    covariance = np.diag(sds**2)
-    for pair, block in plan.line_covariances.items():
-        if all(name in sampled and plan.settings.prior_for(name).sd is None for name in pair):
-            positions = [names.index(name) for name in pair]
-            covariance[np.ix_(positions, positions)] = block
+    lines = {
+        pair: block
+        for pair, block in plan.line_covariances.items()
+        if all(plan.settings.prior_for(name).sd is None for name in pair)
+    }
     hinges_km = plan.start.spreading.hinges_km
     if "transition_km" in sampled and len(hinges_km) > 1:
-        position = names.index("transition_km")
-        highs[position] = min(highs[position], np.log(hinges_km[1]) - 1e-6)
-    return ScalarPrior(names, means, covariance, lows, highs, fixed)
+        mean, sd, low, high = sampled["transition_km"]
+        sampled["transition_km"] = (mean, sd, low, min(high, np.log(hinges_km[1]) - 1e-6))
+    positive = frozenset(name for name in sampled if SCALARS[name].is_positive)
+    return ScalarPrior.of(sampled, fixed, lines, positive)

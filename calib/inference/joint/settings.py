@@ -11,9 +11,12 @@ from pydantic import (
 
 from calib.core.errors import suggestion
 from calib.core.values import Value
-from calib.models.regional.scalars import SCALARS
+from calib.inference.inversion.parameters import PARAMETERS, Parameter
+from calib.models.regional.scalars import SCALARS, Scalar
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import PARTS
+
+ONLY_INVERTED = tuple(name for name in PARAMETERS if name not in SCALARS)
 
 
 class JointSettings(Value):
@@ -68,12 +71,15 @@ class Prior(Value):
 def prior_descriptions() -> dict[str, str]:
     """What each key of [priors] is, from the declarations of the terms, scalars and sigmas."""
     descriptions = {term.name: f"{term.label} ({term.unit})." for term in TERMS}
-    for name, scalar in SCALARS.items():
+    scalars: dict[str, Scalar | Parameter] = {**SCALARS}
+    scalars |= {name: PARAMETERS[name] for name in ONLY_INVERTED}
+    for name, scalar in scalars.items():
         unit = f" ({scalar.unit})" * bool(scalar.unit)
         descriptions[name] = (
             f"{scalar.label}{unit}."
             + " Fixed by default." * (not scalar.is_free)
             + " Its sd is that of ln." * scalar.is_positive
+            + " For invert." * (name in ONLY_INVERTED)
         )
     return descriptions | {part.name: f"{part.label}. Its sd is that of ln." for part in PARTS}
 
@@ -89,6 +95,7 @@ def _known_priors(priors: dict[str, Prior]) -> dict[str, Prior]:
 
 Priors = Annotated[dict[str, Prior], AfterValidator(_known_priors)]
 PRIORS_HELP = (
-    'The joint fit\'s terms. Each takes a number (fixed), "free", "fixed" or {mean, sd, min, max}. '
+    'The terms of the joint fit and of invert. Each takes a number (fixed), "free", "fixed" or '
+    "{mean, sd, min, max}. "
     "A term that varies with period also takes a model's name in place of a number."
 )

@@ -13,6 +13,7 @@ from calib.inference.residuals import residuals_of, without_stress
 from calib.inference.spatial.fit import require_coordinates, with_spatial_terms
 from calib.inference.stress import event_stress
 from calib.inference.stress.regression import regress_stress, with_depths
+from calib.inference.thesis_form import ThesisForm
 from calib.inference.trigger import clear_of_trigger
 from calib.models.regional.generic import PATH_HINGE_KM, path_feature
 from calib.records.dataset import Dataset
@@ -77,14 +78,16 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
         require_coordinates(data)
         model = with_spatial_terms(model, data, parts, settings.seed)
     shown = ("stress_bar", *STRESS_SLOPES[settings.model.stress_form], *GEOMETRY)
+    scalars = {name: value for name, value in model.scalars().items() if name in shown}
+    scalars["stress_sd"] = scatter
     return Calibration(
         "the thesis's recipe",
         model,
         data,
         parts,
         events,
-        {name: value for name, value in model.scalars().items() if name in shown}
-        | {"stress_sd": scatter},
+        ThesisForm.of(model, scalars, {}),
+        scalars,
         further_coefficients={f"{name}_raw": values for name, values in raw.items()}
         | {f"{name}_smooth": values for name, values in smooth.items()},
         findings=(

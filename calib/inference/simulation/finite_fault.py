@@ -75,7 +75,8 @@ def finite_fault_stress(data: Dataset, simulation: Simulation, settings: FitSett
     """The stress at which an event's mean residual at 5-10 Hz, within 800 km, is zero."""
     if own_method(simulation) != "finite":
         raise InputError(
-            f"{simulation.name} is not a finite-fault model. Use calib fit-simulation."
+            f"{simulation.name} is not a finite-fault model. Give the whole folder of calib invert, "
+            "with its inversion.json, or use calib fit-simulation."
         )
     if settings.stress.free_mag:
         raise InputError("Stress by finite fault needs the moment magnitude. Leave out --free-mag.")

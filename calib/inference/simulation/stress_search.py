@@ -8,8 +8,7 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array, group_means
 from calib.core.protocol import Range
 from calib.core.scenarios import Scenarios
-from calib.inference.residuals import at_reference_site
-from calib.models.regional.sites import site_model
+from calib.inference.residuals import at_reference_site, site_model_for
 from calib.records.dataset import Dataset
 from calib.simulation.rvt.peaks import rvt_peaks
 from calib.simulation.simulation import Simulation, point_sources
@@ -31,10 +30,9 @@ def residuals_from(simulation: Simulation, data: Dataset, stress_bar: Array | No
 
 
 def at_site_of(simulation: Simulation, data: Dataset) -> Dataset:
-    """The records corrected to the simulation's Vs30: by BSSA14's site term, or NGA-East's beyond it."""
+    """The records corrected to the simulation's Vs30."""
     vs30_mps = simulation.site.reference_vs30_mps()
-    site = "bssa14" if vs30_mps <= site_model("bssa14").vs30_range_mps[1] else "nga-east"
-    corrected = at_reference_site(data, site, vs30_mps)
+    corrected = at_reference_site(data, site_model_for(vs30_mps), vs30_mps)
     return Dataset(data.frame, data.imts, corrected)
 
 

@@ -16,6 +16,9 @@ LN_STRESS_GRID = np.arange(np.log(0.02), np.log(1e5), 0.02)
 NARROW_BAND = "narrow band"
 ON_BOUND = "on a search bound"
 CORNER_OUTSIDE = "corner outside the usable band"
+MOSTLY_PRIOR = "mostly the regional prior"
+# An estimate is that, unless its own records narrow the region's scatter by this share.
+LEAST_NARROWING = 0.1
 _MIN_PERIODS, _MIN_PERIOD_RATIO = 3, 4.0
 
 
@@ -70,7 +73,7 @@ def on_bound(ln_stress: Array, bounds_bar: Range) -> Array:
 
 def period_span(data: Dataset) -> tuple[Array, Array, Array]:
     """Each event's shortest and longest usable period, and whether that band is too narrow."""
-    periods = imt.abscissas(data.imts)
+    periods = 1 / np.array([imt.frequency_hz(name) for name in data.imts])
     present = pd.DataFrame(data.usable).groupby(data.event_index).any().to_numpy() & (periods > 0)
     shortest = np.where(present, periods, np.inf).min(axis=1)
     longest = np.where(present, periods, 0).max(axis=1)
@@ -124,6 +127,16 @@ def event_table(
     return data.events.assign(
         stress_bar=stress, stress_lo_bar=low, stress_hi_bar=high, corner_hz=corner, flag=text
     )
+
+
+def with_corner_interval(events: pd.DataFrame) -> pd.DataFrame:
+    """The corner frequency goes as the cube root of stress."""
+    corners = {
+        f"corner_{end}_hz": events["corner_hz"]
+        * np.cbrt(events[f"stress_{end}_bar"] / events["stress_bar"])
+        for end in ("lo", "hi")
+    }
+    return events.assign(**corners)
 
 
 def flag_text(doubts: dict[str, Array]) -> pd.Series:

@@ -1,19 +1,21 @@
 """The stress of events against a region that is held fixed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import counted
-from calib.core.notes import note, withheld
-from calib.core.numerics import Z95, Array, group_means
+from calib.core.notes import Topic, note, withheld
+from calib.core.numerics import Array, group_means
 from calib.core.progress import progress
-from calib.core.protocol import Limits
-from calib.inference.residuals import at_reference_site, long_table, without_stress
+from calib.core.protocol import Limits, Model
+from calib.inference.residuals import at_reference_site, long_table
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.inference.stress import default_scatter, event_stress
+from calib.inference.thesis_form import THESIS_FILE
+from calib.inference.trigger import allowing_for_trigger, truncation_of
 from calib.models.correlation import (
     PeriodKernel,
     c_e_shape_covariance,
@@ -22,6 +24,7 @@ from calib.models.correlation import (
 from calib.models.regional.generic import LN_REFERENCE_STRESS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_fields import is_located
+from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.models.regional.variance import EventScatter
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
@@ -32,7 +35,8 @@ _DRAWS, _DRAWS_WITH_FREE_MAG = 48, 12
 _MAG_STEP = 0.04
 # The share of phi_s2s that an estimated station term is taken to leave unexplained.
 _KNOWN_STATION_SHARE = 0.5
-_MOSTLY_PRIOR_SHARE = 0.9
+# Events times magnitudes, whose grids of stress are held at once.
+_TRIALS_PER_BLOCK = 160
 
 
 @dataclass(frozen=True)
@@ -77,48 +81,81 @@ def _record_sd(region: _Region, stations: Array) -> Array:
 
 
 def _posterior(
-    event: Dataset, stations: Array, record_sd: Array, region: _Region, mags: Array, prior: Array
-) -> Array:
-    """The probability of each magnitude and ln stress; `prior` is ln of that of the magnitudes."""
-    usable, scatter, kernel = event.usable, region.scatter, PeriodKernel(event.imts)
-    weights = usable / np.maximum(usable.sum(axis=0), 1)
-    covariance = mean_covariance(weights, record_sd, kernel.rough(scatter.record_length))
-    covariance = covariance + kernel.event_misfit(scatter.misfit_sd_at(mags), scatter.misfit_length)
-    present = np.tile(event.counts > 0, (len(mags), 1))
-    whitening, _ = masked_whitening(covariance + region.shape_covariance, present)
+    data: Dataset, observed: Array, record_sd: Array, region: _Region, shifts: Array, prior: Array
+) -> tuple[Array, Array]:
+    """For a few events: the probability of each magnitude and ln stress, (events, shifts, grid).
 
-    corrected = at_reference_site(event, region.model.site, region.model.generic.reference_vs30_mps)
-    observed = np.nan_to_num(corrected - stations)
-    trials = event.scenarios.take(np.tile(np.arange(len(event)), len(mags)))
-    trials = trials.having(mag=np.repeat(mags, len(event)))
+    Also the sd of ln stress that would be left if the region were known, (events,). `observed` is
+    at the reference site, and `prior` is ln of that of the magnitudes' `shifts`.
+    """
+    scatter, kernel = region.scatter, PeriodKernel(data.imts)
+    n_events, n_measures = len(data.events), len(data.imts)
+    counts = data.event_sums @ data.usable.astype(float)
+    weights = data.usable / np.maximum(counts, 1)[data.event_index]
+    correlation = kernel.rough(scatter.record_length)
+    of_records = [
+        mean_covariance(weights[rows], record_sd[rows], correlation)
+        for rows in data.event_index == np.arange(n_events)[:, None]
+    ]
+    # Every event at every magnitude, in that order.
+    mags = (data.events["mag"].to_numpy()[:, None] + shifts).ravel()
+    covariance = np.repeat(of_records, len(shifts), axis=0) + region.shape_covariance
+    covariance += kernel.event_misfit(scatter.misfit_sd_at(mags), scatter.misfit_length)
+    present = np.repeat(counts > 0, len(shifts), axis=0)
+    whitening, _ = masked_whitening(covariance, present)
+
+    trials = data.scenarios.take(np.repeat(np.arange(len(data)), len(shifts)))
+    trials = trials.having(mag=trials.mag + np.tile(shifts, len(data)))
+    sources = (
+        scenarios_of(data.events).take(np.repeat(np.arange(n_events), len(shifts))).having(mag=mags)
+    )
     at_100_bar = np.full(len(trials), LN_REFERENCE_STRESS)
-    slopes = region.model.generic.at(event.imts).stress_slopes(mags)
+    slopes = region.model.generic.at(data.imts).stress_slopes(mags)
     stress_sd = scatter.stress_sd_at(mags)
     # The densities' own scales, which differ between magnitudes if the scatter does.
     diagonal = np.where(present, np.diagonal(whitening, axis1=1, axis2=2), 1)
-    prior = prior + np.log(diagonal).sum(axis=1) - np.log(stress_sd)
-    probabilities = np.zeros((len(mags), len(event_stress.LN_STRESS_GRID)))
+    prior = np.tile(prior, n_events) + np.log(diagonal).sum(axis=1) - np.log(stress_sd)
+    grid = event_stress.LN_STRESS_GRID
+    probabilities = np.zeros((n_events, len(shifts), len(grid)))
+    variance = np.zeros(n_events)
     for draw in region.draws:
-        predicted = draw.ln_reference(trials, event.imts, at_100_bar).reshape(
-            len(mags), *usable.shape
+        predicted = draw.ln_reference(trials, data.imts, at_100_bar).reshape(
+            len(data), -1, n_measures
         )
-        residuals = np.sum(weights * (observed - predicted), axis=1)
-        mean = draw.ln_stress(trials)[:: len(event)]
-        density = event_stress.ln_stress_density(residuals, whitening, slopes, mean, stress_sd)
-        probabilities += normalised((density + prior[:, None])[None])[0]
-    return probabilities
+        shares = weights[:, None] * (np.nan_to_num(observed)[:, None] - predicted)
+        residuals = (data.event_sums @ shares.reshape(len(data), -1)).reshape(-1, n_measures)
+        density = event_stress.ln_stress_density(
+            residuals, whitening, slopes, draw.ln_stress(sources), stress_sd
+        )
+        joint = normalised((density + prior[:, None]).reshape(probabilities.shape))
+        probabilities += joint
+        of_stress = joint.sum(axis=1)
+        variance += of_stress @ grid**2 - (of_stress @ grid) ** 2
+    return probabilities, np.sqrt(np.maximum(variance, 0) / len(region.draws))
 
 
-def estimate_stress(data: Dataset, model: ParameterSet, settings: FitSettings) -> Run:
-    data, free_mag = data.within(model.imts, model.name), settings.stress.free_mag
+@dataclass(frozen=True)
+class EventStresses:
+    """The table of events; and the records, with the residuals that their events' stresses leave."""
+
+    events: pd.DataFrame
+    data: Dataset
+    residuals: Array
+    n_at_known_stations: int
+
+
+def warn_of_new_events(data: Dataset, model: Model) -> None:
     Limits(mag=model.limits.mag).warn_outside(scenarios_of(data.events), model.name)
     model.limits.model_copy(update={"mag": None}).warn_outside(data.scenarios, model.name)
-    if model.stress_model.uses_depth:
+    if "depth_km" in model.inputs:
         scenarios_of(data.events).depth_km()  # Reports the default where a depth is missing.
-    region = _region(model, data, _DRAWS_WITH_FREE_MAG if free_mag else _DRAWS)
-    stations, known = model.station_terms(scenarios_of(data.frame), data.imts)
+
+
+def _local_terms(data: Dataset, region: _Region) -> tuple[Array, Array, int]:
+    """What is known of each record's station or place, the sd that is left, and how many are known."""
+    model, located = region.model, scenarios_of(data.frame)
+    stations, known = model.station_terms(located, data.imts)
     record_sd = _record_sd(region, stations)
-    located = scenarios_of(data.frame)
     # The source term is left in, as it is part of the event's stress.
     if (effect := model.local_effect(located, data.imts, ("site", "path"))) is not None:
         rows = is_located(located)
@@ -130,72 +167,113 @@ def estimate_stress(data: Dataset, model: ParameterSet, settings: FitSettings) -
         )
     elif model.spatial is not None:
         note("The records have no coordinates, so the terms by location are not used.")
+    return stations, record_sd, int(known.sum())
+
+
+def event_stresses(
+    data: Dataset, model: ParameterSet, settings: FitSettings, free_mag: bool = False
+) -> EventStresses:
+    """From the selected records. `calibrate` and `stress` both come here, so that they agree."""
+    data = data.within(model.imts, model.name)
+    if settings.selection.trigger_g is not None:
+        data = allowing_for_trigger(data, settings.selection.trigger_g)
+    warn_of_new_events(data, model)
+    region = _region(model, data, _DRAWS_WITH_FREE_MAG if free_mag else _DRAWS)
+    stations, record_sd, n_known = _local_terms(data, region)
+    observed = at_reference_site(data, model.site, model.generic.reference_vs30_mps) - stations
+    if settings.selection.trigger_g is not None:
+        truncation = truncation_of(data, observed)
+        observed += truncation.shift
+        record_sd = np.sqrt(record_sd**2 + truncation.variance)
     reach = int(np.ceil(4 * settings.stress.mag_sd / _MAG_STEP)) if free_mag else 0
     shifts = _MAG_STEP * np.arange(-reach, reach + 1)
+    prior = -0.5 * (shifts / settings.stress.mag_sd) ** 2
 
-    by_stress, by_mag = [], []
+    by_stress, by_mag, own_sd = [], [], []
+    block_of = data.event_index // max(_TRIALS_PER_BLOCK // len(shifts), 1)
     with progress("Event stress", len(data.events)) as advance, withheld():
-        for index, mag in enumerate(data.events["mag"]):
-            rows = np.flatnonzero(data.event_index == index)
-            prior = -0.5 * (shifts / settings.stress.mag_sd) ** 2
-            joint = _posterior(
-                data.take(rows), stations[rows], record_sd[rows], region, mag + shifts, prior
+        for block in range(block_of.max() + 1):
+            rows = np.flatnonzero(block_of == block)
+            joint, sd = _posterior(
+                data.take(rows), observed[rows], record_sd[rows], region, shifts, prior
             )
-            by_stress.append(joint.sum(axis=0))
-            by_mag.append(joint.sum(axis=1))
-            advance(1)
+            by_stress.append(joint.sum(axis=1))
+            by_mag.append(joint.sum(axis=2))
+            own_sd.append(sd)
+            advance(len(sd))
 
     catalogue = data.events["mag"].to_numpy()
     magnitudes = {}
     if free_mag:
-        mags = catalogue + grid_quantiles(shifts, np.array(by_mag))
+        mags = catalogue + grid_quantiles(shifts, np.vstack(by_mag))
         magnitudes = {"mag_catalogue": catalogue, "mag_lo": mags[1], "mag_hi": mags[2]}
-        data = Dataset(
-            data.frame.assign(mag=mags[0][data.event_index]), data.imts, data.ln_amplitude
+        data = replace(data, frame=data.frame.assign(mag=mags[0][data.event_index]))
+    with withheld():
+        at_100_bar = model.ln_reference(
+            data.scenarios, data.imts, np.full(len(data), LN_REFERENCE_STRESS)
         )
-    events, residuals = _tables(data, region, stations, np.array(by_stress), settings)
+    residuals = observed - at_100_bar
+    events = _event_table(
+        data, region, residuals, np.vstack(by_stress), np.concatenate(own_sd), settings
+    )
+    ln_stress = np.log(events["stress_bar"].to_numpy())[data.event_index]
+    residuals -= model.generic.at(data.imts).stress(data.column("mag"), ln_stress)
     events = events.assign(**magnitudes, convention=model.generic.convention_tag())
+    return EventStresses(events, data, residuals, n_known)
+
+
+def estimate_stress(data: Dataset, model: ParameterSet, settings: FitSettings) -> Run:
+    if REGIONAL_SURFACE in model.declared_terms:
+        note(
+            f"{model.name} has a regional prior, which holds stress near its own: these values rank "
+            f"the events, but are no measurements. Give a calibration's folder or its {THESIS_FILE}; "
+            "a folder that lacks that file needs calibrating again.",
+            Topic.RESULT_AT_RISK,
+        )
+    found = event_stresses(data, model, settings, settings.stress.free_mag)
     verdict = (
-        f"Stress was estimated from {data.describe()}, with {model.name} held fixed. "
-        f"{counted(int(known.sum()), 'record')} had a station term.",
-        _summary(events),
+        f"Stress was estimated from {found.data.describe()}, with {model.name} held fixed. "
+        f"{counted(found.n_at_known_stations, 'record')} had a station term.",
+        summary_sentence(found.events),
         model.generic.convention(model.spreading),
     )
-    return Run(command="stress", verdict=verdict, tables={"events": events, "residuals": residuals})
+    residuals = long_table(found.data, {"total": found.residuals})
+    return Run(
+        command="stress", verdict=verdict, tables={"events": found.events, "residuals": residuals}
+    )
 
 
-def _tables(
-    data: Dataset, region: _Region, stations: Array, probabilities: Array, settings: FitSettings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    model, grid = region.model, event_stress.LN_STRESS_GRID
-    terms, bounds = model.generic.at(data.imts), settings.recipe.stress_range_bar
-    residuals = without_stress(data, model) - stations
+def _event_table(
+    data: Dataset,
+    region: _Region,
+    residuals: Array,
+    probabilities: Array,
+    own_sd: Array,
+    settings: FitSettings,
+) -> pd.DataFrame:
+    """`residuals` are from the model at 100 bar."""
+    table, mag = region.model.generic, data.events["mag"].to_numpy()
+    bounds = settings.recipe.stress_range_bar
     means, _ = group_means(residuals, data.event_index, len(data.events))
-    slopes = terms.stress_slopes(data.events["mag"].to_numpy())
+    slopes = table.at(data.imts).stress_slopes(mag)
     searched = event_stress.best_shape_stress(means, slopes, data.imts, bounds)
-    median, low, high = grid_quantiles(grid, probabilities)
-    prior_width = 2 * Z95 * region.scatter.stress_sd_at(data.events["mag"].to_numpy())
+    median, *interval = grid_quantiles(event_stress.LN_STRESS_GRID, probabilities)
+    narrowing = 1 - own_sd / region.scatter.stress_sd_at(mag)
     events = event_stress.event_table(
         data,
         median,
-        model.generic.beta_km_s,
-        interval=np.array([low, high]),
-        valid_bar=model.generic.stress_range_bar,
+        table.beta_km_s,
+        interval=np.array(interval),
+        valid_bar=table.stress_range_bar,
         flags={
-            "mostly the regional prior": high - low > _MOSTLY_PRIOR_SHARE * prior_width,
+            event_stress.MOSTLY_PRIOR: narrowing < event_stress.LEAST_NARROWING,
             "grid search on a bound": event_stress.on_bound(searched, bounds),
         },
     )
-    events = events.assign(
-        corner_lo_hz=events["corner_hz"] * np.exp((low - median) / 3),
-        corner_hi_hz=events["corner_hz"] * np.exp((high - median) / 3),
-        stress_grid_search_bar=np.exp(searched),
-    )
-    total = residuals - terms.stress(data.column("mag"), median[data.event_index])
-    return events, long_table(data, {"total": total})
+    return event_stress.with_corner_interval(events).assign(stress_grid_search_bar=np.exp(searched))
 
 
-def _summary(events: pd.DataFrame) -> str:
+def summary_sentence(events: pd.DataFrame) -> str:
     if len(events) > 1:
         stress = events["stress_bar"]
         return (

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from calib.core.values import Value
+from calib.core.values import Value, with_values
 
 V = TypeVar("V", bound=Value)
 
@@ -40,6 +41,10 @@ class Scalar:
     prior_sd: float
     is_positive: bool = False
     is_free: bool = True
+
+    @cached_property
+    def key(self) -> str:
+        return ".".join(map(str, self.place))
 
     def value_in(self, model: Value) -> float | None:
         """None if the model has no such parameter."""
@@ -178,24 +183,8 @@ def with_scalars(model: V, values: Mapping[str, Any]) -> V:
 
     A value may be an array with an entry for each record, which evaluates many models at once.
     """
-    changes: dict[str | int, Any] = {}
-    for name in values.keys() & SCALARS.keys():
-        *parents, last = SCALARS[name].place
-        node = changes
-        for step in parents:
-            node = node.setdefault(step, {})
-        node[last] = values[name] if isinstance(values[name], np.ndarray) else float(values[name])
-    result: V = _changed(model, changes)
-    return result
-
-
-def _changed(node: Any, changes: Any) -> Any:
-    if not isinstance(changes, dict):
-        return changes
-    if isinstance(node, tuple):
-        return tuple(_changed(item, changes.get(index, item)) for index, item in enumerate(node))
-    if node is None:
-        return None
-    return node.model_copy(
-        update={key: _changed(getattr(node, key), new) for key, new in changes.items()}
-    )
+    changes = {
+        SCALARS[name].key: value if isinstance(value := values[name], np.ndarray) else float(value)
+        for name in values.keys() & SCALARS.keys()
+    }
+    return with_values(model, changes)

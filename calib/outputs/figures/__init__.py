@@ -3,6 +3,12 @@
 from calib.outputs.figures.data import coverage, dropped, locations
 from calib.outputs.figures.fourier import pseudo_depth, quality, source_spectrum, surface
 from calib.outputs.figures.hazard import added_surface, large_attenuation, large_spectrum
+from calib.outputs.figures.inversion import (
+    halves,
+    regional_pseudo_depth,
+    regional_quality,
+    station_kappa,
+)
 from calib.outputs.figures.maps import stress_map, term_map
 from calib.outputs.figures.posterior import convergence, narrowing, trade_off
 from calib.outputs.figures.residuals import event_spectrum, predictions, residuals
@@ -15,7 +21,7 @@ from calib.outputs.figures.studies import (
     sweep_scores,
     trend,
 )
-from calib.outputs.figures.terms import c_sim, sigma, stress, term, trend_tests
+from calib.outputs.figures.terms import c_sim, sigma, stress, term, trend_tests, ya15_term
 
 __all__ = [
     "added_surface",
@@ -27,6 +33,7 @@ __all__ = [
     "dropped",
     "event_spectrum",
     "fitted_simulations",
+    "halves",
     "large_attenuation",
     "large_spectrum",
     "locations",
@@ -34,11 +41,14 @@ __all__ = [
     "predictions",
     "pseudo_depth",
     "quality",
+    "regional_pseudo_depth",
+    "regional_quality",
     "residuals",
     "score_errors",
     "scores",
     "sigma",
     "source_spectrum",
+    "station_kappa",
     "stress",
     "stress_map",
     "surface",
@@ -48,4 +58,5 @@ __all__ = [
     "trade_off",
     "trend",
     "trend_tests",
+    "ya15_term",
 ]  # fmt: skip

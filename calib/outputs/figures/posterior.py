@@ -1,13 +1,19 @@
 """Figures of what the data could tell, and of the sampler."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from calib.core.numerics import Array
+from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
 from calib.models.correlation import nearest_to_tenth_second
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.figures import style
+from calib.simulation.draws import drawn_values
+from calib.simulation.model import SimulationModel
 from calib.stats.sampling import MAX_R_HAT, MIN_ESS
 
 
@@ -19,12 +25,20 @@ def narrowing(run: Run, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "Narrowing of the prior's standard deviation (%)", "")
 
 
+def draws_of(run: Run) -> Mapping[str, Any]:
+    """The draws that the run's model keeps, by the name of the term or parameter."""
+    if isinstance(run.model, SimulationModel):
+        by_key = drawn_values(run.model.simulation)
+        return {name: by_key[p.key] for name, p in PARAMETERS.items() if p.key in by_key}
+    return run.model.draws if isinstance(run.model, ParameterSet) else {}
+
+
 def trade_off(
     run: Run, first: str = "stress_bar", second: str = "c_e", *, ax: Axes | None = None
 ) -> Axes:
     """Posterior draws of two terms; those that vary with period are taken near 0.1 s."""
     ax, model = style.axes(ax), run.model
-    draws = model.draws if isinstance(model, ParameterSet) else {}
+    draws = draws_of(run)
     at = nearest_to_tenth_second(model.imts) if model else 0
     series: list[Array] = [
         np.array(draws[style.chosen(n, list(draws), "sampled term")]) for n in (first, second)

@@ -1,6 +1,7 @@
 """Figures of how a model meets the records."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from calib.core import imt as measures
@@ -8,7 +9,6 @@ from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
-from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.outputs.figures import style
 from calib.records.table import scenarios_of
@@ -55,25 +55,38 @@ def event_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = N
     event_id = style.chosen(event_id, list(events["event_id"]), "event")
     event, rows = events.set_index("event_id").loc[event_id], style.table(run, "residuals")
     rows = style.by_period(rows[rows["event_id"] == event_id])
-    rows = rows.assign(fitted=rows["ln_observed"] - rows["total"])
-    means = rows.groupby(["period", "imt"])[["ln_observed", "fitted"]].mean().reset_index()
-    ax.plot(
-        means["period"], np.exp(means["ln_observed"]), "o", ms=4, color="black", label="Observed"
-    )
-    fitted = means["fitted"].to_numpy()
-    if run.command != "stress":
-        ax.plot(means["period"], np.exp(fitted), "--", color=style.RED, label="Regional model")
-    if isinstance(run.model, ParameterSet) and np.isfinite(event["stress_bar"]) and len(rows):
-        source, terms = scenarios_of(rows.iloc[:1]), run.model.generic.at(list(means["imt"]))
-        with withheld():
-            fitted = fitted + terms.stress(source.mag, np.log([event["stress_bar"]]))[0]
-            fitted -= terms.stress(source.mag, run.model.ln_stress(source))[0]
-    if run.command != "fit-simulation":
-        level = np.mean(means["ln_observed"] - fitted)
+    means = _fitted_spectra(run, rows, event["stress_bar"]).groupby("period").mean()
+    ax.plot(means.index, np.exp(means["observed"]), "o", ms=4, color="black", label="Observed")
+    if "regional" in means:
+        ax.plot(
+            means.index, np.exp(means["regional"]), "--", color=style.RED, label="Regional model"
+        )
+    if "own" in means:
+        level = np.mean(means["observed"] - means["own"])
         label = f"{event['stress_bar']:.0f} bar, level {level:+.2f}"
-        ax.plot(means["period"], np.exp(fitted + level), color=style.BLUE, label=label)
+        ax.plot(means.index, np.exp(means["own"] + level), color=style.BLUE, label=label)
     title = f"{style.plain(event_id)}, M{event['mag']:.1f}, {event['n_records']} records"
+    if len(rows) and measures.is_fas(rows["imt"].iloc[0]):
+        return style.finish(ax, "frequency", "Mean Fourier amplitude (cm/s)", title, log_y=True)
     return style.finish(ax, "period", "Mean SA (g)", title, log_y=True)
+
+
+def _fitted_spectra(run: Run, rows: pd.DataFrame, stress_bar: float) -> pd.DataFrame:
+    """One event's ln amplitudes; and the model's, at the region's stress and at its own."""
+    table = pd.DataFrame({"period": rows["period"], "observed": rows["ln_observed"]})
+    fitted = rows["ln_observed"] - rows["total"]
+    if "stress_term" in rows:
+        return table.assign(regional=fitted, own=fitted + rows["stress_term"])
+    model = style.stress_set(run)
+    if model is None or not len(rows):
+        return table.assign(**{"own" if run.command == "stress" else "regional": fitted})
+    imts, column = np.unique(rows["imt"], return_inverse=True)
+    stresses = {"regional": np.nan} | ({"own": stress_bar} if np.isfinite(stress_bar) else {})
+    with withheld():
+        for name, stress in stresses.items():
+            scenarios = scenarios_of(rows).without("station_id").having(stress_bar=stress)
+            table[name] = model.ln_median(scenarios, list(imts))[np.arange(len(rows)), column]
+    return table
 
 
 def predictions(run: Run, imt: str | None = None, *, ax: Axes | None = None) -> Axes:

@@ -1,7 +1,7 @@
 """What all figures share: colours, labels and axes."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,11 @@ from matplotlib.transforms import ScaledTranslation
 from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
 from calib.core.numerics import Array
+from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
+from calib.inference.thesis_form import THESIS_FILE
+from calib.models.catalogue import from_json, parameter_set
+from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.terms import TERMS
 
@@ -51,6 +55,18 @@ def table(run: Run, name: str) -> pd.DataFrame:
     if name not in run.tables:
         raise InputError(f"This figure needs the table '{name}', which a {run.command} run lacks.")
     return run.tables[name]
+
+
+def stress_set(run: Run) -> ParameterSet | None:
+    """The parameter set that a calibration's event stresses belong to."""
+    if not isinstance(run.model, ParameterSet):
+        return None
+    return _parsed(run.documents[THESIS_FILE]) if THESIS_FILE in run.documents else run.model
+
+
+@lru_cache(1)
+def _parsed(text: str) -> ParameterSet:
+    return parameter_set(from_json(text, THESIS_FILE), "This figure")
 
 
 def chosen(value: Any, known: Sequence[Any], what: str) -> Any:
@@ -97,6 +113,7 @@ def logarithmic(ax: Axes, which: str) -> None:
 
 def _label(name: str) -> str:
     units = {column: term.unit for term in TERMS for column in term.columns}
+    units |= {name: parameter.unit for name, parameter in PARAMETERS.items()}
     units |= {scalar.name: scalar.unit for scalar in SCALARS.values()}
     return LABELS.get(name) or (f"{name} ({units[name]})" if units.get(name) else name)
 
@@ -156,6 +173,20 @@ def dots(ax: Axes, x: Any, y: Any, label: str, colour: str = GREY) -> None:
         color=colour,
         label=shown,
     )
+
+
+def estimates(ax: Axes, x: pd.Series, values: pd.DataFrame, flags: pd.Series, label: str) -> None:
+    """`values` are each estimate and the ends of its interval. A flagged one is an open circle."""
+    value, low, high = values.to_numpy(float).T
+    is_crowded = len(x) > 300
+    ax.vlines(x, low, high, color=GREY, lw=0.6, alpha=0.2 if is_crowded else 0.6, zorder=1)
+    flagged = flags.notna().to_numpy()
+    for rows, fill, name in ((flagged, "white", "Flagged"), (~flagged, BLUE, label)):
+        if rows.any():
+            size = 2.5 if is_crowded else 4
+            ax.plot(
+                x[rows], value[rows], "o", ms=size, mew=size / 4, color=BLUE, mfc=fill, label=name
+            )
 
 
 def binned_means(ax: Axes, x: Array, y: Array, log_x: bool) -> None:

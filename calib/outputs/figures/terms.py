@@ -1,12 +1,14 @@
 """Figures of a calibration's terms."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from calib.core.scaling import StressModel
+from calib.core.scenarios import DEFAULT_DEPTH_KM
 from calib.inference.run import Run
+from calib.inference.thesis_form import THESIS_TERMS
 from calib.models.catalogue import built_in, parameter_set
-from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import SIGMAS
 from calib.outputs.figures import style
@@ -14,12 +16,28 @@ from calib.simulation.model import SimulationModel
 
 
 def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
-    """A regional term by period, with its 90 % interval, beside the published regions'."""
-    ax, rows = style.axes(ax), style.by_period(style.table(run, "coefficients"))
-    terms = {column: term for term in TERMS for column in term.columns if column in rows}
-    declared = terms[style.chosen(name, list(terms), "term")]
+    """A term of the predictive model by period, with its 90 % interval.
+
+    The published regions stand beside it only if the model has no terms but theirs.
+    """
+    rows = style.table(run, "coefficients")
+    known = [column for term in TERMS for column in term.columns if column in rows]
+    return _by_period(
+        style.axes(ax), rows, style.chosen(name, known, "term"), set(known) <= set(THESIS_TERMS)
+    )
+
+
+def ya15_term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
+    """``gamma``, ``delta_b3`` or ``c_e`` in the thesis's equations alone, beside the published regions'."""
+    return _by_period(
+        style.axes(ax), style.table(run, "ya15"), style.chosen(name, THESIS_TERMS, "term"), True
+    )
+
+
+def _by_period(ax: Axes, table: pd.DataFrame, name: str, is_comparable: bool) -> Axes:
+    rows = style.by_period(table)
     ax.plot(rows["period"], rows[name], "o-", ms=3, color=style.BLUE, label="This run")
-    if f"{name}_lo" in rows:
+    if f"{name}_lo" in rows and rows[f"{name}_lo"].notna().any():
         band = rows["period"], rows[f"{name}_lo"], rows[f"{name}_hi"]
         ax.fill_between(*band, color=style.BLUE, alpha=0.2, lw=0, label="90 % interval")
     if f"{name}_raw" in rows:
@@ -30,7 +48,7 @@ def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
         ("ya15-california", "California", style.RED, "--"),
         ("ya15-cena", "CENA", style.GREEN, "-."),
     )
-    for model, label, colour, dash in regions if declared.is_from_thesis else ():
+    for model, label, colour, dash in regions if is_comparable else ():
         values = parameter_set(built_in(model), "").term_values([name], list(rows["imt"]))[0]
         ax.plot(rows["period"], values, dash, color=colour, label=label)
     return style.finish(ax, "period", name)
@@ -67,7 +85,8 @@ def _stress_model(run: Run) -> StressModel | None:
     if isinstance(run.model, SimulationModel):
         stress_bar = run.model.simulation.source.stress_bar
         return stress_bar if isinstance(stress_bar, StressModel) else None
-    return run.model.stress_model if isinstance(run.model, ParameterSet) else None
+    model = style.stress_set(run)
+    return model.stress_model if model else None
 
 
 def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Axes:
@@ -76,38 +95,21 @@ def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Ax
     other = {"depth_km": "mag", "mag": "depth_km"}[
         style.chosen(against, ("depth_km", "mag"), "variable")
     ]
-    ax.vlines(
-        events[against],
-        events["stress_lo_bar"],
-        events["stress_hi_bar"],
-        color=style.GREY,
-        lw=0.6,
-        alpha=0.6,
-    )
-    flagged = events["flag"].notna()
-    for rows, fill, label in (
-        (events[~flagged], style.BLUE, "Events"),
-        (events[flagged], "white", "Flagged"),
-    ):
-        if len(rows):
-            ax.plot(
-                rows[against],
-                rows["stress_bar"],
-                "o",
-                ms=4,
-                color=style.BLUE,
-                mfc=fill,
-                label=label,
-            )
+    values = events[["stress_bar", "stress_lo_bar", "stress_hi_bar"]]
+    style.estimates(ax, events[against], values, events["flag"], "Events")
     if model := _stress_model(run):
         x = np.linspace(events[against].min(), events[against].max(), 60)
-        levels = events[other].fillna(0).quantile([0.1, 0.9]).round(1).unique()
+        levels = events[other].fillna(DEFAULT_DEPTH_KM).quantile([0.1, 0.9]).round(1).unique()
         for level, colour, dash in zip(levels, (style.RED, style.GREEN), ("-", "--"), strict=False):
             mag, depth = (x, level) if against == "mag" else (np.full(len(x), level), x)
             label = f"Model, {level:g} km" if against == "mag" else f"Model, M{level:g}"
             style.curve(
                 ax, x, np.exp(model.ln_bar(mag, depth)), label, color=colour, linestyle=dash
             )
+            if run.command == "invert":
+                thesis = parameter_set(built_in("ya15-california"), "").stress_model
+                label = label.replace("Model", "Thesis, California")
+                ax.plot(x, np.exp(thesis.ln_bar(mag, depth)), ":", color=colour, label=label)
     return style.finish(ax, against, "stress_bar")
 
 

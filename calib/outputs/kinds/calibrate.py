@@ -7,15 +7,18 @@ from calib.inference.run import Run
 from calib.models.catalogue import parameter_set
 from calib.models.regional.terms import TERMS
 from calib.outputs.kinds.shared import (
+    CONSTRAINTS,
     DIAGNOSTICS,
     EVENT_COLUMNS,
     ON_RECORDS,
     RESIDUALS,
     SCALARS,
+    THESIS_FORM,
     event_pages,
     has_periods,
     posterior_pages,
     spread_of,
+    thesis_pages,
 )
 from calib.outputs.pages import Page
 from calib.outputs.run_kind import RunKind, Table
@@ -48,19 +51,25 @@ def _pages(run: Run) -> Iterator[Page]:
         legend_in=0.55,
         is_headline=True,
     )
+    is_joint = "vs30_slope" in coefficients
+    if is_joint:
+        yield from thesis_pages(run)
+    yield from event_pages(run)
     if has_periods(run, "coefficients"):
         order = [
             name
             for name in dict.fromkeys(("gamma", "c_e", *(term.name for term in TERMS)))
             if name in coefficients
         ]
+        title = "The terms of the predictive model" if is_joint else "Regional terms"
         caption = (
-            "The published regions are those of Yenier & Atkinson (2015). c_e trades off with "
+            "These work only together, and the prior holds some in place. They are no measurements, "
+            "and do not compare with the published regions'."
+            if is_joint
+            else "The published regions are those of Yenier & Atkinson (2015). c_e trades off with "
             "stress, so it compares only between models of like stress."
         )
-        yield Page(
-            "terms", "Regional terms", caption, [partial(figures.term, run, name) for name in order]
-        )
+        yield Page("terms", title, caption, [partial(figures.term, run, name) for name in order])
     surfaces = [term.name for term in model.declared_terms if term.nodes] if model else []
     yield Page(
         "surfaces",
@@ -72,7 +81,6 @@ def _pages(run: Run) -> Iterator[Page]:
         one_legend=True,
         legend_in=0.3,
     )
-    yield from event_pages(run)
     if model and model.spatial:
         yield Page(
             "maps",
@@ -122,12 +130,13 @@ KIND = RunKind(
         Table("coefficients", _COEFFICIENTS, summary="*"),
         SCALARS,
         Table("hazard", _HAZARD, summary=_HAZARD),
+        *THESIS_FORM,
         Table("spatial", "term sd length_km", summary="*"),
         Table("added_surfaces", "term column mag distance_km imt value lo hi"),
         Table("events", EVENT_COLUMNS, is_in_report=True),
         Table("stations", "station_id vs30_mps n_records"),
         RESIDUALS,
-        Table("constraints", "term prior_sd posterior_sd narrowing verdict", is_in_report=True),
+        CONSTRAINTS,
         Table("trade_offs", "first second imt correlation", is_in_report=True),
         DIAGNOSTICS,
     ),

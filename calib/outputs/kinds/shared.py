@@ -8,7 +8,7 @@ import numpy as np
 from calib.core import imt
 from calib.core.scenarios import LOCATION
 from calib.inference.run import Run
-from calib.models.regional.parameter_set import ParameterSet
+from calib.inference.thesis_form import THESIS_TERMS
 from calib.outputs.pages import Page, Panel
 from calib.outputs.run_kind import Table
 
@@ -21,6 +21,13 @@ RESIDUALS = Table(
 )
 SCALARS = Table("scalars", "name value lo hi", summary="*")
 DIAGNOSTICS = Table("diagnostics", "term r_hat ess")
+CONSTRAINTS = Table(
+    "constraints", "term prior_sd posterior_sd narrowing verdict", is_in_report=True
+)
+THESIS_FORM = (
+    Table("ya15", "imt gamma delta_b3 c_e gamma_lo gamma_hi", is_in_report=True),
+    Table("ya15_scalars", "name value lo hi", is_in_report=True),
+)
 DERIVED = (
     Table("coefficients", "imt", is_in_report=True),
     Table("simulations", "mag rrup_km", is_large=True),
@@ -67,7 +74,7 @@ def event_pages(run: Run) -> Iterator[Page]:
             "stress", "Stress", caption, [partial(figures.stress, run, name) for name in variables]
         )
     residuals = run.tables["residuals"]
-    with_periods = residuals["event_id"][residuals["imt"].str.startswith("SA(")].unique()
+    with_periods = residuals["event_id"][residuals["imt"].str.startswith(("SA(", "FAS("))].unique()
     best = events[events["event_id"].isin(with_periods)].nlargest(3, "n_records")["event_id"]
     caption = (
         "The best-recorded events, each averaged over its records. Stress follows the spectrum's "
@@ -86,8 +93,22 @@ def total_residuals(run: Run) -> Page:
     return Page("residuals", "Residuals", "ln(observed/fitted), with the means of bins.", panels)
 
 
+def thesis_pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    if "ya15" in run.tables and has_periods(run, "ya15"):
+        yield Page(
+            "ya15",
+            "The region in the thesis's equations",
+            "The terms of ya15.json, beside the published regions of Yenier & Atkinson (2015). c_e "
+            "trades off with stress, so it compares only between models of like stress.",
+            [partial(figures.ya15_term, run, name) for name in THESIS_TERMS],
+        )
+
+
 def posterior_pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
+    from calib.outputs.figures.posterior import draws_of
 
     if "constraints" in run.tables and run.tables["constraints"]["narrowing"].notna().any():
         caption = "Below 20 %, a term is essentially the prior's."
@@ -101,13 +122,17 @@ def posterior_pages(run: Run) -> Iterator[Page]:
             label_in=2.0,
             legend_in=0,
         )
-    draws = run.model.draws if isinstance(run.model, ParameterSet) else {}
+    draws = draws_of(run)
     pairs = (
+        ("c_sim", "b1"),
+        ("b2", "q0"),
+        ("kappa_s", "stress_bar"),
         ("stress_bar", "c_e"),
         ("gamma", "delta_b3"),
         ("h_intercept", "b1" if "b1" in draws else "h_slope"),
     )
-    panels = [partial(figures.trade_off, run, *pair) for pair in pairs if set(pair) <= set(draws)]
+    shown = [pair for pair in pairs if set(pair) <= set(draws)][:3]
+    panels = [partial(figures.trade_off, run, *pair) for pair in shown]
     yield Page(
         "trade_offs",
         "Trade-offs",

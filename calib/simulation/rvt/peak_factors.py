@@ -82,6 +82,14 @@ class BooreJoyner84:
         return np.asarray(_cartwright(extrema, m2 / np.sqrt(m0 * m4)) * np.sqrt(m0 / rms_duration))
 
 
+def _crossings_and_bandwidth(
+    m0: Array, m1: Array, m2: Array, on: Excitation
+) -> tuple[Array, Array]:
+    """Nz = D sqrt(m2/m0)/pi and q = (1 - m1^2/(m0 m2))^0.6."""
+    crossings = on.duration_s * np.sqrt(m2 / m0) / np.pi
+    return crossings, np.maximum(1 - (m1 / m0) * (m1 / m2), 1e-12) ** 0.6
+
+
 class BooreThompson15:
     """Vanmarcke's peak factor (Der Kiureghian 1980), with Boore & Thompson's (2015) rms duration."""
 
@@ -96,9 +104,8 @@ class BooreThompson15:
         self._ln_distances = np.log(np.unique(np.array(columns["r_km"], dtype=float)))
 
     def peak(self, m0: Array, m1: Array, m2: Array, on: Excitation) -> Array:
-        """Nz = D sqrt(m2/m0)/pi; q = (1 - m1^2/(m0 m2))^0.6; peak = PF sqrt(m0/D_rms)."""
-        crossings = on.duration_s * np.sqrt(m2 / m0) / np.pi
-        bandwidth = np.maximum(1 - (m1 / m0) * (m1 / m2), 1e-12) ** 0.6
+        """peak = PF(Nz, q) sqrt(m0/D_rms)."""
+        crossings, bandwidth = _crossings_and_bandwidth(m0, m1, m2, on)
         rms_duration = on.duration_s * np.exp(self._ln_duration_ratio(on))
         return np.asarray(_vanmarcke(crossings, bandwidth) * np.sqrt(m0 / rms_duration))
 
@@ -123,6 +130,52 @@ class BooreThompson15:
         return np.asarray(np.sum(weights.astype(np.float32) * np.log(ratio), axis=0))
 
 
+class TimeMatched:
+    """Vanmarcke's peak factor, corrected to the geometric mean of calib's own time domain.
+
+    Shaking that lasts only a few cycles is spread out by the source, the site and the oscillator.
+    Boore & Thompson's tables allow for that at the durations that they simulated, which near a
+    fault are longer than the thesis's. This correction depends on pure numbers alone:
+
+        ln peak = ln(PF(Nz, q) sqrt(m0/D)) + c + sum over k of a_k ln(1 + exp(b_k + w_k . x)),
+        x = (ln Nz, ln q, ln(T/D + 0.01), 1 for PGV and else 0).
+
+    `make rvt-correction` measures the coefficients, at 5 % damping.
+    """
+
+    orders = (0, 1, 2)
+    FEATURES = ("ln_crossings", "ln_bandwidth", "ln_period_ratio", "is_pgv")
+    # The ranges that were simulated. Beyond them the correction is that at their edge.
+    _LOWEST, _HIGHEST = (-1.2, -2.5, -4.7, 0), (9.5, 0, 5.4, 1)
+
+    @classmethod
+    def uncorrected(cls, m0: Array, m1: Array, m2: Array, on: Excitation) -> tuple[Array, Array]:
+        """PF sqrt(m0/D) as (scenarios, measures), and x as (4, scenarios, measures)."""
+        crossings, bandwidth = _crossings_and_bandwidth(m0, m1, m2, on)
+        is_pgv = np.arange(len(on.period_s)) == on.peaks.get("PGV", -1)
+        ratio = on.period_s / on.duration_s + 0.01
+        columns = np.broadcast_arrays(np.log(crossings), np.log(bandwidth), np.log(ratio), is_pgv)
+        features = np.array(list(map(np.clip, columns, cls._LOWEST, cls._HIGHEST)))
+        return _vanmarcke(crossings, bandwidth) * np.sqrt(m0 / on.duration_s), features
+
+    @staticmethod
+    def ln_correction(features: Array, table: Array) -> Array:
+        """`table` has a row (w, b, a) for each k. A row whose w is zero is the constant."""
+        ramps = table[:, :-2] @ features.reshape(len(features), -1) + table[:, -2:-1]
+        return np.asarray(table[:, -1] @ np.log(1 + np.exp(ramps))).reshape(features.shape[1:])
+
+    def peak(self, m0: Array, m1: Array, m2: Array, on: Excitation) -> Array:
+        peaks, features = self.uncorrected(m0, m1, m2, on)
+        return np.asarray(peaks * np.exp(self.ln_correction(features, _time_matched_table())))
+
+
 @cache
-def strategy(name: str) -> BooreJoyner84 | BooreThompson15:
+def _time_matched_table() -> Array:
+    return np.array(list(read_columns("calib.simulation", "time-matched").values()), float).T
+
+
+@cache
+def strategy(name: str) -> BooreJoyner84 | BooreThompson15 | TimeMatched:
+    if name == "time-matched":
+        return TimeMatched()
     return BooreJoyner84() if name == "bj84" else BooreThompson15(name.removeprefix("bt15-"))

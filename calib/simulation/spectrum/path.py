@@ -20,10 +20,14 @@ class Quality(Value):
     eta: float = Field(0.0, ge=-1, le=2)
     floor: NonNegativeFloat = 0.0
 
+    def at(self, frequency_hz: Array) -> Array:
+        return np.asarray(
+            np.maximum(self.floor, self.q0 * np.maximum(frequency_hz, 1e-9) ** self.eta)
+        )
+
     def decay_per_km(self, frequency_hz: Array, beta_km_s: float) -> Array:
         """pi f/(Q beta), in 1/km (thesis eq. 3.1)."""
-        q = np.maximum(self.floor, self.q0 * np.maximum(frequency_hz, 1e-9) ** self.eta)
-        return np.asarray(np.pi * frequency_hz / (q * beta_km_s))
+        return np.asarray(np.pi * frequency_hz / (self.at(frequency_hz) * beta_km_s))
 
 
 class Duration(Value):

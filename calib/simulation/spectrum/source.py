@@ -12,7 +12,8 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.simulation.spectrum.by_magnitude import ByMagnitude, at_magnitude
 
-Shape = Literal["brune", "two-corner", "ab95", "as00"]
+Shape = Literal["brune", "two-corner", "two-corner-extended", "ab95", "as00"]
+SAGGING = ("two-corner", "two-corner-extended")
 SAG_HINGE_MAG = 4.0
 # Above a magnitude, log10 of fa, fb and eps as lines in M; below it, the one corner's intercept.
 _FIXED_SHAPES = {
@@ -72,6 +73,9 @@ class Source(Value):
     `model` is ``brune`` (eq. 3.2), ``two-corner`` (eqs 3.11-3.12, with log10 eps = -sag (M - 4)),
     ``ab95`` (Atkinson & Boore 1995) or ``as00`` (Atkinson & Silva 2000). The last two have no
     stress. `stress_bar` is a number, a table by magnitude, or a regional stress model.
+
+    ``two-corner`` does not exist at the lowest stresses. At about 8 bar its corners meet, and it is
+    Brune's; ``two-corner-extended`` stays Brune's from there down.
     """
 
     model: Shape = "brune"
@@ -128,8 +132,10 @@ class Source(Value):
             fa, fb, eps = np.where(mag > hinge, large, [corner, corner, np.ones(len(mag))])
             return np.array([fa, fb, eps, 0.5 / fa])
         fc = corner_hz(mag, stress_bar, self.beta_km_s)
-        sags = (mag >= SAG_HINGE_MAG) & (shape == "two-corner")
+        sags = (mag >= SAG_HINGE_MAG) & (shape in SAGGING)
         fa = np.where(sags, lower_corner_hz(mag), fc)
+        if shape == "two-corner-extended":
+            fa = np.minimum(fa, fc)
         eps = np.where(sags, 10 ** (-self.sag * (mag - SAG_HINGE_MAG)), 1.0)
         fb = upper_corner_hz(fc, fa, eps)
         return np.array([fa, fb, eps, 0.5 / fa + 0.5 / fb])

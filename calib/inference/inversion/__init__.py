@@ -1,0 +1,1 @@
+"""The stochastic point source, fitted straight to the records in one posterior."""

@@ -1,0 +1,153 @@
+"""An inversion, from selected records to its run."""
+
+import numpy as np
+
+from calib.core.numerics import Array
+from calib.core.progress import progress
+from calib.core.protocol import Limits
+from calib.inference.inversion import findings, halves, tables
+from calib.inference.inversion.context import CONTEXT_FILE, Context, nested, with_stations
+from calib.inference.inversion.local import LocalFit
+from calib.inference.inversion.mixed_model import Records
+from calib.inference.inversion.mode import Mode, find_mode
+from calib.inference.inversion.parameters import PARAMETERS
+from calib.inference.inversion.posterior import Draws, Posterior, surrogate_error
+from calib.inference.inversion.prior import InversionPrior, inversion_prior
+from calib.inference.inversion.spectra import (
+    check_level,
+    corrected,
+    fitted_records,
+    site_model_of,
+    thinned,
+)
+from calib.inference.inversion.thesis_form import thesis_form_of
+from calib.inference.run import Run
+from calib.inference.settings import FitSettings
+from calib.inference.thesis_form import THESIS_TERMS
+from calib.models.catalogue import compact_json
+from calib.models.regional.variance import SIGMAS
+from calib.records.dataset import Dataset
+from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
+from calib.simulation.draws import with_draws
+from calib.simulation.model import SimulationModel
+from calib.simulation.simulation import Simulation
+
+_STORED_DRAWS = 400
+_OF_THESIS_FORM = (*THESIS_TERMS, *SIGMAS, "misfit_sd", "misfit_length")
+SETTINGS_READ = (
+    "selection",
+    "invert",
+    *(f"priors.{name}" for name in (*PARAMETERS, "stress_sd", *_OF_THESIS_FORM)),
+    *(
+        f"model.{name}"
+        for name in ("site", "generic", "stress_form", "hinge_depth_km", "hinge_mag")
+    ),
+    *(f"joint.{name}" for name in ("ensembles", "max_steps", "max_periods")),
+)
+
+
+def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int | None) -> Run:
+    own = settings.invert
+    data = thinned(fitted_records(selected, settings), own.max_measures)
+    prior = inversion_prior(base, data, settings)
+    site = site_model_of(prior.start, settings)
+    records = Records(corrected(data, prior.start, site, settings), prior.start)
+    check_level(records.spectra, records.forward(prior.start).ln_motion(), settings)
+    if own.halves:
+        halves.require_halves(records.spectra)
+
+    mode = find_mode(records, prior)
+    findings.warn_of_extremes(prior.parameters, mode.state.point)
+    posterior = Posterior(mode, prior)
+    draws = (
+        posterior.mcmc(settings.joint, settings.seed, jobs)
+        if own.mcmc
+        else posterior.approximate(settings.seed)
+    )
+    series = tables.named_draws(draws, prior)
+    simulation = _simulation(prior, draws, series, data.limits(), settings.name or base.name)
+    with progress("Each event's stress and each station's kappa", None):
+        context = _context(data, site, prior, mode, posterior.departure(draws))
+        local = LocalFit(records, simulation, context)
+        stress, kappa = local.ln_stress(), local.ln_kappa()
+        context = with_stations(
+            context, dict(zip(data.station_ids, local.stations(), strict=False))
+        )
+
+    constraints, scatter = tables.constraint_table(draws, prior), tables.scatter_table(mode, draws)
+    scalars = tables.scalar_table(draws, prior, scatter, constraints)
+    stress_sd = float(scatter["sd"].iloc[0])
+    thesis = thesis_form_of(simulation, stress_sd, site, selected, settings)
+    results = {
+        "scalars": scalars,
+        "events": tables.event_table(data, stress, simulation),
+        "stations": tables.station_table(data, kappa),
+        "scatter": scatter,
+        "constraints": constraints,
+        "trade_offs": tables.trade_off_table(draws, prior),
+        "residuals": tables.residual_table(data, local, stress),
+        **thesis.tables(),
+    }
+    by_chain = {}
+    if draws.chains is not None:
+        results["diagnostics"] = draws.chains.table([*series, ""])
+        by_chain = {n: values.reshape(len(draws.chains.draws), -1) for n, values in series.items()}
+    checks = [findings.sampling_sentence(draws, surrogate_error(records, prior, mode, draws))]
+    if own.halves:
+        results["halves"] = halves.halves_table(records.spectra, prior)
+        checks.append(halves.halves_sentence(results["halves"]))
+    opening = (
+        f"A stochastic point source was fitted to {data.describe()}.",
+        findings.stress_sentence(results["events"]),
+        findings.untold_sentence(constraints),
+        *checks[1:],
+    )
+    verdict = (
+        *opening,
+        findings.misfit_sentence(results["residuals"]),
+        findings.convention_sentence(simulation),
+        *findings.constraint_sentences(constraints, results["trade_offs"]),
+        checks[0],
+        findings.thesis_sentence(data),
+    )
+    documents = {
+        SIMULATION_FILE: simulation_toml(simulation),
+        CONTEXT_FILE: compact_json(context.model_dump(mode="json")),
+    }
+    return Run(
+        command="invert",
+        verdict=verdict,
+        model=SimulationModel(simulation),
+        tables=results,
+        posterior=by_chain,
+        documents=documents,
+        _headline=len(opening),
+        _thesis_form=thesis.model,
+    )
+
+
+def _simulation(
+    prior: InversionPrior, draws: Draws, series: dict[str, Array], limits: Limits, name: str
+) -> Simulation:
+    about = {
+        "name": name,
+        "description": f"{prior.start.name}, inverted from records",
+        "limits": limits,
+    }
+    best = prior.simulation_at(draws.best).model_copy(update=about)
+    stored = np.linspace(0, len(draws.parameters) - 1, _STORED_DRAWS).astype(int)
+    return with_draws(best, {PARAMETERS[n].key: series[n][stored] for n in prior.parameters.names})
+
+
+def _context(
+    data: Dataset, site: str, prior: InversionPrior, mode: Mode, departure: Array
+) -> Context:
+    count = 2 * len(prior.parameters.names)
+    values = np.tensordot(mode.shapes.values, departure[count:], 1).reshape(-1, departure.shape[1])
+    return Context(
+        imts=data.imts,
+        site=site,
+        covariances={group: nested(matrix, 9) for group, matrix in mode.covariances.items()},
+        parameters=prior.parameters.names,
+        departure=nested(np.vstack([departure[:count], values]).T, 4),
+    )

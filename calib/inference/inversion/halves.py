@@ -1,0 +1,79 @@
+"""Do two halves of the events, and two of the stations, give the same region?"""
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import InputError, listing
+from calib.core.notes import Topic, note, withheld
+from calib.core.numerics import Array, rms
+from calib.core.progress import progress
+from calib.inference.inversion.mixed_model import Records
+from calib.inference.inversion.mode import find_mode
+from calib.inference.inversion.prior import InversionPrior
+from calib.inference.inversion.spectra import Spectra
+
+_LEAST_GROUPS = 4
+_MOST_RMS = 1.5
+_MOST_SCORE = 2.5
+_COLUMNS = ["split", "name", "first", "first_se", "second", "second_se", "score"]
+
+
+def require_halves(spectra: Spectra) -> None:
+    data = spectra.data
+    if min(len(data.events), data.station_index.max() + 1) < _LEAST_GROUPS:
+        raise InputError(
+            f"Halves need {_LEAST_GROUPS} events and stations or more. Leave out --halves."
+        )
+
+
+def halves_table(spectra: Spectra, prior: InversionPrior) -> pd.DataFrame:
+    """Each half's mode. `score` is the difference over its standard error.
+
+    Halves take every other event or station, in the order of their ids. The standard errors of a
+    positive parameter, and its score, are those of its logarithm.
+    """
+    parameters = prior.parameters
+    splits = {"events": spectra.data.event_index, "stations": spectra.data.station_index}
+    rows = []
+    with progress("Fitting the halves", 2 * len(splits)) as advance:
+        for split, index in splits.items():
+            (first, first_se), (second, second_se) = (
+                _fitted(spectra.take(np.flatnonzero(index % 2 == side)), prior, split)
+                for side in (0, 1)
+            )
+            advance(2)
+            scores = (first - second) / np.hypot(first_se, second_se)
+            values = [parameters.values(point) for point in (first, second)]
+            for name, *errors, score in zip(
+                parameters.names, first_se, second_se, scores, strict=True
+            ):
+                rows.append(
+                    (split, name, values[0][name], errors[0], values[1][name], errors[1], score)
+                )
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _fitted(half: Spectra, prior: InversionPrior, split: str) -> tuple[Array, Array]:
+    with withheld() as notes:
+        mode = find_mode(Records(half, prior.start), prior)
+    for message in notes:
+        note(f"In a half of the {split}: {message}")
+    return mode.state.point, np.sqrt(np.diag(mode.covariance))
+
+
+def halves_sentence(table: pd.DataFrame) -> str:
+    """A disagreement also warns."""
+    if table.empty:
+        return "No parameter is free, so the halves have nothing to differ in."
+    sizes = {split: rms(rows["score"].to_numpy()) for split, rows in table.groupby("split")}
+    sentence = (
+        f"Two halves of the events differ by {sizes['events']:.1f} standard errors (rms), and two of "
+        f"the stations by {sizes['stations']:.1f}"
+    )
+    apart = table["name"][table["score"].abs() > _MOST_SCORE].unique()
+    if max(sizes.values()) <= _MOST_RMS and not len(apart):
+        return f"{sentence}, so they agree. They share the model's misfit, and cannot check that."
+    worst = apart if len(apart) else table["name"].iloc[[int(table["score"].abs().argmax())]]
+    sentence += f". They disagree, most in {listing(worst)}, so the intervals are too narrow."
+    note(sentence, Topic.RESULT_AT_RISK)
+    return sentence

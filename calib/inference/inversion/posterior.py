@@ -1,0 +1,196 @@
+"""The posterior of the parameters, of stress_sd and of the misfit's sds, on a surrogate of the model.
+
+The surrogate is the last linearisation, in the quantities that motion is nearly linear in: kappa
+and 1/Q, rather than their logarithms. `surrogate_error` holds it to the forward model. The effects
+of events, stations and paths, and the misfit itself, are integrated out in closed form.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from calib.core.numerics import Array, rms
+from calib.inference.inversion.mixed_model import Records
+from calib.inference.inversion.mode import Mode, averaged_motion
+from calib.inference.inversion.prior import InversionPrior
+from calib.inference.joint.settings import JointSettings
+from calib.stats.linear import thin_root
+from calib.stats.sampling import Chains, normal_within, sample
+
+_NORMAL_DRAWS = 4000
+_CHECKED_DRAWS = 3
+# Directions of the departure whose variance is below this share of the largest are left out.
+_NEGLIGIBLE = 1e-6
+# Events whose stress is told about equally well are taken together, in so many classes.
+_EVENT_CLASSES = 12
+_LN_PIVOT_HZ = float(np.log(3))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Joint draws, on the scales on which they are sampled.
+
+    Attributes
+    ----------
+    best : (parameters,)
+        The mean by MCMC, and otherwise the mode.
+    parameters : (draws, parameters)
+    ln_sds : (draws, 1 + the misfit's effects)
+        Of stress_sd, then the misfit's.
+    """
+
+    best: Array
+    parameters: Array
+    ln_sds: Array
+    chains: Chains | None = None
+
+
+class Posterior:
+    """A point is the free parameters, then the free ln sds."""
+
+    def __init__(self, mode: Mode, prior: InversionPrior) -> None:
+        self._mode, self._parameters = mode, prior.parameters
+        self._count = len(prior.parameters.names)
+        self._prior_precision = np.linalg.inv(prior.parameters.covariance)
+        self._gram = mode.unknowns.T @ mode.solution.gram @ mode.unknowns
+
+        def of_sampled(event: Array, misfit: Array) -> Array:
+            return np.append(event[0], misfit)
+
+        event, misfit = prior.scatter["event"], prior.scatter["misfit"]
+        self._ln_sds = of_sampled(mode.state.ln_sds["event"], mode.state.ln_sds["misfit"])
+        prior_sd = of_sampled(event.sd, misfit.sd)
+        self.is_free_sd: Array = prior_sd > 0
+        free = self.is_free_sd
+        self._sd_prior = of_sampled(event.mean, misfit.mean)[free], prior_sd[free]
+        self._start = np.append(mode.state.point, self._ln_sds[free])
+        self._low = np.append(prior.parameters.low, of_sampled(event.low, misfit.low)[free])
+        self._high = np.append(prior.parameters.high, of_sampled(event.high, misfit.high)[free])
+        of_sds = linalg.block_diag(
+            mode.ln_sd_covariance["event"][0, 0], mode.ln_sd_covariance["misfit"]
+        )
+        self._covariance = linalg.block_diag(mode.covariance, of_sds[np.ix_(free, free)])
+        self._class_events()
+
+    def _class_events(self) -> None:
+        """P and Q'Q of `stats.components`, for the events' stress, with a Q for every column."""
+        variance = np.exp(2 * self._ln_sds[0])
+        precision = (1 - self._mode.stress_variance / variance) / variance
+        pulls = self._mode.solution.first[:, 0] @ self._mode.unknowns / variance
+        classes = np.array_split(np.argsort(precision), min(_EVENT_CLASSES, len(precision)))
+        self._class_sizes = np.array([len(events) for events in classes])
+        self._class_precision = np.array([precision[events].mean() for events in classes])
+        self._class_products = np.array([pulls[events].T @ pulls[events] for events in classes])
+
+    def straightened(self, parameters: Array) -> Array:
+        """What the derivatives multiply, for the changes d from the mode.
+
+        kappa: exp(d) - 1. Attenuation goes as exp(-d_q - d_eta ln f), which about 3 Hz is
+        a (1 - d_eta ln(f/3)), with a = exp(-d_q - d_eta ln 3).
+        """
+        change = dict(zip(self._parameters.names, parameters - self._mode.state.point, strict=True))
+        if "kappa_s" in change:
+            change["kappa_s"] = np.expm1(change["kappa_s"])
+        if "q0" in change:
+            of_eta = change.get("q_eta", 0.0)
+            attenuation = np.exp(-change["q0"] - of_eta * _LN_PIVOT_HZ)
+            change["q0"] = 1 - attenuation * (1 + of_eta * _LN_PIVOT_HZ)
+            if "q_eta" in change:
+                change["q_eta"] = attenuation * of_eta
+        return np.array(list(change.values()))
+
+    def _all_sds(self, points: Array) -> Array:
+        ln_sds = np.tile(self._ln_sds, (*points.shape[:-1], 1))
+        ln_sds[..., self.is_free_sd] = points[..., self._count :]
+        return ln_sds
+
+    def _system(self, ln_sds: Array) -> tuple[Array, float]:
+        """The products of [J, misfit, residuals], with the misfit's prior; and ln of the determinants."""
+        change = np.exp(2 * ln_sds[0]) - np.exp(2 * self._ln_sds[0])
+        growth = 1 + self._class_precision * change
+        gram = self._gram - np.tensordot(change / growth, self._class_products, 1)
+        of_misfit = ln_sds[1:][self._mode.misfit.effect]
+        entries = np.arange(self._count, len(gram) - 1)
+        gram[entries, entries] += np.exp(-2 * of_misfit)
+        return gram, float(self._class_sizes @ np.log(growth) + 2 * of_misfit.sum())
+
+    def ln_density(self, point: Array) -> float:
+        """Less a constant. With w = (-straightened, 1), and G's blocks by misfit (m) and the rest:
+
+        -2 ln likelihood = w'Gw - (G_m w)' G_mm^-1 (G_m w) + ln det G_mm + ln of the determinants.
+        """
+        if np.any((point < self._low) | (point > self._high)):
+            return -np.inf
+        count = self._count
+        gram, deviance = self._system(self._all_sds(point))
+        factor, failed = linalg.lapack.dpotrf(gram[count:-1, count:-1], lower=True)
+        if failed:
+            return -np.inf
+        change = self.straightened(point[:count])
+        left = gram[:, -1] - gram[:, :count] @ change
+        explained = linalg.solve_triangular(factor, left[count:-1], lower=True, check_finite=False)
+        deviance += left[-1] - change @ left[:count] - explained @ explained
+        deviance += 2 * np.log(np.diag(factor)).sum()
+        departure = point[:count] - self._parameters.mean
+        deviance += departure @ self._prior_precision @ departure
+        deviance += np.sum(((point[count:] - self._sd_prior[0]) / self._sd_prior[1]) ** 2)
+        return -0.5 * float(deviance)
+
+    def approximate(self, seed: int) -> Draws:
+        """Normal draws about the mode, within the bounds."""
+        rng = np.random.default_rng(seed)
+        bounds = (self._low, self._high)
+        points = normal_within(self._start, self._covariance, bounds, _NORMAL_DRAWS, rng)[0]
+        return Draws(self._mode.state.point, points[:, : self._count], self._all_sds(points))
+
+    def mcmc(self, settings: JointSettings, seed: int, jobs: int | None) -> Draws:
+        if not len(self._start):
+            return self.approximate(seed)
+        # The draws' own spread, as a bound may be much narrower than the curvature suggests.
+        rough = self.approximate(seed)
+        points = np.hstack([rough.parameters, rough.ln_sds[:, self.is_free_sd]])
+        chains = sample(
+            lambda point, _: (self.ln_density(point), np.zeros(1)),
+            points.mean(axis=0),
+            np.atleast_2d(np.cov(points.T)),
+            seed=seed,
+            ensembles=settings.ensembles,
+            max_steps=settings.max_steps,
+            jobs=jobs,
+        )
+        points = chains.draws[..., :-1].reshape(-1, len(self._start))
+        parameters = points[:, : self._count]
+        return Draws(parameters.mean(axis=0), parameters, self._all_sds(points), chains)
+
+    def departure(self, draws: Draws) -> Array:
+        """How the region departs from the best simulation: the mean, and then a root of the covariance.
+
+        The rows are the changes of the parameters, and then all that multiplies [J, the misfit's
+        shapes] in the mean motion: those changes and the misfit together.
+        """
+        count = self._count
+        # Given the sds, the misfit is linear in the parameters. It varies little with the sds.
+        gram = self._system(np.log(np.mean(np.exp(2 * draws.ln_sds), axis=0)) / 2)[0]
+        covariance = np.linalg.inv(gram[count:-1, count:-1])
+        changes = np.array([self.straightened(point) for point in draws.parameters])
+        misfits = (gram[count:-1, -1] - changes @ gram[:count, count:-1]) @ covariance
+        to_columns = self._mode.unknowns[:-1, :-1]
+        in_motion = np.hstack([changes - self.straightened(draws.best), misfits]) @ to_columns.T
+        rows = np.hstack([draws.parameters - draws.best, in_motion])
+        total = np.cov(rows.T)
+        total[count:, count:] += to_columns[:, count:] @ covariance @ to_columns[:, count:].T
+        return np.column_stack([rows.mean(axis=0), thin_root(total, _NEGLIGIBLE)])
+
+
+def surrogate_error(records: Records, prior: InversionPrior, mode: Mode, draws: Draws) -> float:
+    """The rms of the surrogate less the forward model, in ln units, at a few of the draws."""
+    posterior = Posterior(mode, prior)
+    derivatives = [mode.linear.derivatives[name] for name in prior.parameters.names]
+    errors = []
+    for point in draws.parameters[:: len(draws.parameters) // _CHECKED_DRAWS][:_CHECKED_DRAWS]:
+        exact = averaged_motion(records, prior, replace(mode.state, point=point)).ln_motion
+        changes = zip(posterior.straightened(point), derivatives, strict=True)
+        surrogate = mode.linear.ln_motion + sum(change * slope for change, slope in changes)
+        errors.append((surrogate - exact)[records.data.usable])
+    return rms(np.array(errors))

@@ -1,0 +1,171 @@
+"""The spectra that an inversion fits: chosen, thinned, and corrected for site and trigger."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.errors import InputError, counted, listing
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.inference.fourier.spectra import select_horizontal
+from calib.inference.intake import UNIT_ERROR_FACTOR, warn_of_trigger
+from calib.inference.residuals import site_model_for, site_terms
+from calib.inference.settings import FitSettings
+from calib.inference.stress.regression import with_depths
+from calib.inference.trigger import allowing_for_trigger, truncation_of
+from calib.models.correlation import positions
+from calib.records.dataset import Dataset
+from calib.records.selection import Selected, select
+from calib.records.table import Records
+from calib.simulation.simulation import Simulation
+
+S = TypeVar("S", bound=FitSettings)
+# The range of the site models, and of the correction of RVT.
+_COVERED = (*imt.PEAKS, "SA(0.01)", "SA(10.0)")
+_LOWEST_HZ = 0.1
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """The records, and what the point source has to explain of them.
+
+    Attributes
+    ----------
+    site_terms : (records, measures)
+        F_S, from the simulation's Vs30 to the station's.
+    trigger_shift, trigger_sd : (records, measures)
+        What makes working values of triggered records, and the scatter that this adds to them. It
+        comes from PGA alone, so it is fully correlated between measures.
+    """
+
+    data: Dataset
+    site_terms: Array
+    trigger_shift: Array
+    trigger_sd: Array
+
+    @property
+    def ln_rock(self) -> Array:
+        return np.asarray(self.data.ln_amplitude - self.site_terms + self.trigger_shift)
+
+    def take(self, rows: Array) -> "Spectra":
+        arrays = (self.site_terms, self.trigger_shift, self.trigger_sd)
+        return Spectra(self.data.take(rows), *(values[rows] for values in arrays))
+
+
+def takes_fourier(records: Records, settings: FitSettings) -> bool:
+    if settings.invert.spectra != "auto":
+        return settings.invert.spectra == "fourier"
+    kinds = {imt.is_fas(name) for name in settings.selection.imts or records.imts}
+    return True in kinds
+
+
+def with_inversion_defaults(settings: S, records: Records) -> S:
+    """Kappa needs the band's upper end, and Fourier spectra are worth having of any small event."""
+    defaults = {"min_mag": 0.0} if takes_fourier(records, settings) else {"use_fmax": True}
+    unset = {k: v for k, v in defaults.items() if k not in settings.selection.model_fields_set}
+    return settings.model_copy(update={"selection": settings.selection.model_copy(update=unset)})
+
+
+def select_for_inversion(records: Records, settings: FitSettings) -> Selected:
+    if not takes_fourier(records, settings):
+        selected = select(records, settings.selection)
+        warn_of_trigger(records, selected, settings)
+        return selected
+    if settings.invert.spectra == "auto" and any(map(imt.is_sa, records.imts)):
+        note('The Fourier spectra are fitted. invert.spectra = "response" fits the others instead.')
+    selected = select_horizontal(records, settings.selection)
+    warn_of_trigger(records, selected, settings)
+    return selected
+
+
+def within_band(data: Dataset, settings: FitSettings) -> Dataset:
+    """The measures that the forward model and the site terms cover."""
+    if not imt.is_fas(data.imts[0]):
+        return data.within(_COVERED, "the inversion")
+    highest_hz = settings.invert.max_frequency_hz
+    kept = [name for name in data.imts if _LOWEST_HZ <= imt.abscissa(name) <= highest_hz]
+    band = f"{_LOWEST_HZ:g} Hz to invert.max_frequency_hz = {highest_hz:g}"
+    if not kept:
+        raise InputError(f"The records have {imt.describe(data.imts)}. Give some from {band}.")
+    if outside := [name for name in data.imts if name not in kept]:
+        note(f"Left out, as not within {band}: {listing(outside)}.")
+    return data.only(kept)
+
+
+def fitted_records(data: Dataset, settings: FitSettings) -> Dataset:
+    """The records that an inversion can use, at all the measures that have enough of them."""
+    data = within_band(data, settings)
+    if settings.selection.trigger_g is not None:
+        data = allowing_for_trigger(data, settings.selection.trigger_g)
+    return with_depths(data.without_sparse_measures(settings.selection.min_records_per_period))
+
+
+def thinned(data: Dataset, most: int) -> Dataset:
+    """The measures nearest to even steps over the spectrum. Neighbours say nearly the same."""
+    if len(data.imts) <= most:
+        return data
+    peaks = [name for name in data.imts if name in imt.PEAKS]
+    others = [name for name in data.imts if name not in peaks]
+    x = positions(others)
+    has_pga = "PGA" in peaks
+    first = positions(["PGA"])[0] if has_pga else x.min()
+    for target in np.linspace(x.max(), first, most - len(peaks) + has_pga)[: most - len(peaks)]:
+        nearest = int(np.abs(x - target).argmin())
+        peaks.append(others[nearest])
+        x[nearest] = np.inf
+    kept = imt.ordered(peaks)
+    note(
+        f"Of {len(data.imts)} measures, these are fitted: {listing(kept, most)}. "
+        "invert.max_measures sets how many."
+    )
+    return data.only(kept)
+
+
+def site_model_of(simulation: Simulation, settings: FitSettings) -> str:
+    return settings.model.site or site_model_for(simulation.site.reference_vs30_mps())
+
+
+def corrected(data: Dataset, simulation: Simulation, site: str, settings: FitSettings) -> Spectra:
+    """For records from `fitted_records`."""
+    terms = _site_terms(data, site, simulation.site.reference_vs30_mps())
+    shift = sd = np.zeros(terms.shape)
+    if settings.selection.trigger_g is not None:
+        truncation = truncation_of(data, data.ln_amplitude - terms)
+        shift, sd = truncation.shift, np.sqrt(truncation.variance)
+    return Spectra(data, terms, shift, sd)
+
+
+def _site_terms(data: Dataset, site: str, reference_mps: float) -> Array:
+    """A Fourier amplitude takes the term of the period 1/f. The misfit by Vs30 mends that."""
+    measures = [
+        imt.sa(max(1 / imt.abscissa(name), 0.01)) if imt.is_fas(name) else name
+        for name in data.imts
+    ]
+    vs30_mps = data.column("vs30_mps")
+    if unknown := int(np.isnan(vs30_mps).sum()):
+        note(
+            f"{counted(unknown, 'record')} without a Vs30, taken to be on the simulation's rock of "
+            f"{reference_mps:g} m/s. What softer ground adds then goes into C_sim, kappa and stress."
+        )
+    scenarios = data.scenarios.having(vs30_mps=np.nan_to_num(vs30_mps, nan=reference_mps))
+    return site_terms(scenarios, measures, site, reference_mps)
+
+
+def check_level(spectra: Spectra, ln_simulated: Array, settings: FitSettings) -> None:
+    """C_sim would take up a wrong unit. Response spectra were checked when they were read."""
+    imts = spectra.data.imts
+    if not imt.is_fas(imts[0]) or not settings.flatfile.check_units:
+        return
+    # The lower half of each record's band, which stress, Q and kappa change least.
+    usable = spectra.data.usable
+    is_low = usable & (2 * usable.cumsum(axis=1) <= usable.sum(axis=1, keepdims=True) + 1)
+    offset = float(np.median((spectra.ln_rock - ln_simulated)[is_low]))
+    if abs(offset) > np.log(UNIT_ERROR_FACTOR):
+        raise InputError(
+            f"The Fourier amplitudes are typically {np.exp(abs(offset)):.0f} times "
+            f"{'above' if offset > 0 else 'below'} the simulation's, as with a wrong unit: cm/s is "
+            "100 times m/s, and 981 times g-s. Set flatfile.velocity_unit, or convert the columns. "
+            "If the values are right, set flatfile.check_units = false."
+        )

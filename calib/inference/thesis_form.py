@@ -1,0 +1,52 @@
+"""A region in the thesis's equations alone (eq. 4.26): its stress model, h, gamma, delta_b3 and c_e."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from calib.core.numerics import INTERVAL, Array
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.scalars import SCALARS
+from calib.models.regional.terms import TERMS
+
+THESIS_FILE = "ya15.json"
+THESIS_TERMS = tuple(term.name for term in TERMS if term.is_from_thesis)
+
+
+@dataclass(frozen=True)
+class ThesisForm:
+    """`scalars` are the values that its table shows, and `series` the draws of all that has any."""
+
+    model: ParameterSet
+    scalars: Mapping[str, float]
+    series: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls, model: ParameterSet, scalars: Mapping[str, float], series: Mapping[str, Array]
+    ) -> "ThesisForm":
+        """The model is named for what it is, and keeps the draws that its median depends on."""
+        of_median = (*THESIS_TERMS, *model.scalars())
+        model = model.with_draws({name: series[name] for name in of_median if name in series})
+        return cls(
+            model.model_copy(update={"name": f"{model.name} in the thesis's form"}), scalars, series
+        )
+
+    def _interval(self, name: str) -> Array:
+        if name not in self.series:
+            return np.full(2, np.nan)
+        return np.asarray(np.quantile(self.series[name], INTERVAL, axis=0))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        terms = pd.DataFrame(
+            {"imt": self.model.imts} | {n: self.model.terms[n] for n in THESIS_TERMS}
+        )
+        for name in THESIS_TERMS:
+            terms[f"{name}_lo"], terms[f"{name}_hi"] = self._interval(name)
+        rows = [(n, self.scalars[n], *self._interval(n)) for n in SCALARS if n in self.scalars]
+        return {
+            "ya15": terms,
+            "ya15_scalars": pd.DataFrame(rows, columns=["name", "value", "lo", "hi"]),
+        }

@@ -1,0 +1,87 @@
+"""The run of `calib invert`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from calib.core import imt
+from calib.inference.run import Run
+from calib.outputs.kinds.shared import (
+    CONSTRAINTS,
+    DIAGNOSTICS,
+    EVENT_COLUMNS,
+    ON_RECORDS,
+    RESIDUALS,
+    THESIS_FORM,
+    event_pages,
+    posterior_pages,
+    spread_of,
+    thesis_pages,
+)
+from calib.outputs.pages import Page
+from calib.outputs.run_kind import RunKind, Table
+
+
+def _pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    has_stations = bool(len(run.tables["stations"]))
+    panels = [figures.regional_quality, figures.regional_pseudo_depth]
+    panels += [figures.station_kappa] * has_stations
+    yield Page(
+        "region",
+        "Path and sites",
+        "Bands and bars are 90 % intervals, and curves are dotted beyond the records. A station's "
+        "kappa is what is left once the site model has moved its records to the simulation's rock.",
+        [partial(panel, run) for panel in panels],
+        is_headline=True,
+    )
+    yield from event_pages(run)
+    imts = list(imt.ordered(run.tables["residuals"]["imt"].unique()))
+    shown = (
+        list(dict.fromkeys(imts[len(imts) // 4 :: max(len(imts) // 2, 1)]))[:2]
+        if imt.is_fas(imts[0])
+        else spread_of(imts)[-2:]
+    )
+    parts = [("total", "rrup_km"), ("event_term", "mag"), ("remaining", "rrup_km")]
+    yield Page(
+        "residuals",
+        "Residuals",
+        "From the region's simulation, and two of their parts. A trend in the first column is misfit: "
+        "something that no point source captures.",
+        [partial(figures.residuals, run, *part, name) for name in shown for part in parts],
+        one_legend=True,
+    )
+    if "halves" in run.tables and len(run.tables["halves"]):
+        caption = "Halves that agree lie within about two standard errors of each other."
+        yield Page(
+            "halves",
+            "Two halves",
+            caption,
+            [partial(figures.halves, run)],
+            label_in=2.0,
+            row_in=4.0,
+        )
+    yield from thesis_pages(run)
+    yield from posterior_pages(run)
+
+
+KIND = RunKind(
+    tables=(
+        *ON_RECORDS,
+        Table("scalars", "name value lo hi unit thesis verdict", summary="*"),
+        Table("halves", "split name first first_se second second_se score", is_in_report=True),
+        Table("events", f"{EVENT_COLUMNS} stress_mpa", is_in_report=True),
+        Table(
+            "stations",
+            "station_id vs30_mps n_records kappa_s kappa_lo_s kappa_hi_s flag",
+            is_in_report=True,
+        ),
+        Table("scatter", "name group meaning sd lo hi", is_in_report=True),
+        *THESIS_FORM,
+        RESIDUALS,
+        CONSTRAINTS,
+        Table("trade_offs", "first second correlation", is_in_report=True),
+        DIAGNOSTICS,
+    ),
+    pages=_pages,
+)

@@ -1,0 +1,67 @@
+"""A simulation's posterior draws.
+
+Each list of `Simulation.draws` begins with the value that was fitted. The draws are used as
+departures from that, so they follow a value that has been changed since.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from calib.core.errors import listing
+from calib.core.notes import Topic, note
+from calib.core.numerics import Array
+from calib.core.values import with_values
+from calib.simulation.simulation import Simulation
+
+_POSITIVE = ("c_sim", "reference_bar", "stress_bar", "q0", "kappa_s", "hinges_km")
+
+
+def with_draws(simulation: Simulation, draws: Mapping[str, Array]) -> Simulation:
+    """A copy with these draws, by dotted key, to five digits."""
+    fitted = simulation.numbers()
+    table = {
+        key: (fitted[key], *(float(f"{value:.5g}") for value in values))
+        for key, values in draws.items()
+    }
+    return simulation.model_copy(update={"draws": table or None})
+
+
+def drawn_values(simulation: Simulation) -> dict[str, Array]:
+    """The draws of each number, about the value that it has now."""
+    numbers = simulation.numbers()
+    values = {}
+    for key, (fitted, *draws) in (simulation.draws or {}).items():
+        now = numbers.get(key)
+        if isinstance(now, float):
+            is_factor = fitted > 0 and not set(_POSITIVE).isdisjoint(key.split("."))
+            values[key] = (
+                np.array(draws) * now / fitted if is_factor else np.add(draws, now - fitted)
+            )
+    return values
+
+
+def drawn_simulations(simulation: Simulation) -> list[Simulation]:
+    values = drawn_values(simulation)
+    bare = simulation.model_copy(update={"draws": None})
+    return [
+        with_values(bare, {key: float(draws[index]) for key, draws in values.items()})
+        for index in range(draw_count(simulation))
+    ]
+
+
+def draw_count(simulation: Simulation) -> int:
+    return len(next(iter(simulation.draws.values()))) - 1 if simulation.draws else 0
+
+
+def warn_of_changes(simulation: Simulation) -> None:
+    """For whoever uses the draws of a simulation that may have been edited."""
+    numbers = simulation.numbers()
+    if moved := [
+        key for key, row in (simulation.draws or {}).items() if numbers.get(key) != row[0]
+    ]:
+        note(
+            f"Changed since {simulation.name} was fitted: {listing(moved)}. Its intervals keep the "
+            "fit's spread about the new values, and leave out any number that is gone.",
+            Topic.DRAWS,
+        )
