@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -127,8 +126,26 @@ def to_json(model: StoredModel) -> str:
 
 def compact_json(data: dict[str, Any]) -> str:
     """Indented JSON with each list of numbers or names on one line."""
-    text = json.dumps(data, indent=1, allow_nan=False)
-    return re.sub(r"\[\n[^\[\]{}]*\]", lambda found: re.sub(r"\n *", " ", found[0]), text) + "\n"
+    return _json_text(data, "\n") + "\n"
+
+
+def _json_text(value: Any, newline: str) -> str:
+    """Written by hand, as with an indent the library falls back on an encoder that is ten times slower."""
+    if not isinstance(value, dict | list | tuple) or not value:
+        return json.dumps(value, allow_nan=False)
+    inner = newline + " "
+    if isinstance(value, dict):
+        items = (f"{json.dumps(key)}: {_json_text(item, inner)}" for key, item in value.items())
+        return "{" + inner + f",{inner}".join(items) + newline + "}"
+    if isinstance(value[0], dict | list | tuple):
+        return (
+            "["
+            + inner
+            + f",{inner}".join(_json_text(item, inner) for item in value)
+            + newline
+            + "]"
+        )
+    return f"[ {json.dumps(value, allow_nan=False)[1:-1]} ]"
 
 
 def parameter_set(model: Model, purpose: str) -> ParameterSet:

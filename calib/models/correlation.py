@@ -37,6 +37,8 @@ class PeriodKernel:
     def __init__(self, imts: Sequence[str]) -> None:
         x = positions(imts)
         self.distance = np.abs(x[:, None] - x)
+        # 1 for PGA, a half at 0.04 s, and towards 0 at long periods.
+        self.stiffness = np.minimum(_RIGID_PERIOD_S * np.exp(-x), 1)
         greatest = np.array([_PGV_CORRELATION if name == "PGV" else 1.0 for name in imts])
         self._ceiling = np.outer(greatest, greatest)
         np.fill_diagonal(self._ceiling, 1)

@@ -27,7 +27,7 @@ class Effect:
     prior_median: float
     parameter: str | None = None
     correlation: Callable[[PeriodKernel], Array] | None = None
-    prior_ln_sd: float = 0.8
+    prior_ln_sd: float = 1.0
     # Taken off the derivative by the parameter: the spreading turns about 50 km, and not 1 km.
     pivot: float = 0.0
 
@@ -37,6 +37,7 @@ _SPECTRA: tuple[tuple[str, str, Callable[[PeriodKernel], Array]], ...] = (
     ("smooth", "smooth over frequency", lambda kernel: kernel.smooth(1.5)),
     ("rough", "rough over frequency", lambda kernel: kernel.rough(2.0)),
     ("single", "at one frequency alone", lambda kernel: np.eye(len(kernel.distance))),
+    ("high", "at one high frequency alone", lambda kernel: np.diag(kernel.stiffness)),
 )
 
 
@@ -60,12 +61,12 @@ EFFECTS = (
     Effect("event_q", "ln Q", "event", 0.1, "q0"),
     Effect("event_eta", "The exponent of Q", "event", 0.04, "q_eta"),
     Effect("event_b1", "The spreading rate", "event", 0.06, "b1", pivot=np.log(50)),
-    *_spectra("event", (0.25, 0.1, 0.1, 0.04)),
+    *_spectra("event", (0.25, 0.1, 0.1, 0.04, 0.04)),
     STATION_KAPPA,
     Effect("station_q", "ln Q", "station", 0.1, "q0"),
-    *_spectra("station", (0.2, 0.2, 0.25, 0.08)),
+    *_spectra("station", (0.2, 0.2, 0.25, 0.08, 0.08)),
     Effect("path_q", "ln Q", "path", 0.08, "q0"),
-    *_spectra("path", (0.2, 0.2, 0.3, 0.1)),
+    *_spectra("path", (0.2, 0.2, 0.3, 0.1, 0.1)),
     Effect("misfit_spectrum", "By frequency: the crust is not the generic one", "misfit", 0.1),
     Effect("misfit_distance", "By distance and frequency", "misfit", 0.07),
     Effect("misfit_mag", "By magnitude and frequency", "misfit", 0.07),

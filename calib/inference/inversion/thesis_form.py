@@ -17,7 +17,7 @@ from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.joint.posterior import Draws, Posterior
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.term_prior import TermPrior
-from calib.inference.joint.thesis_fit import naming_the_file, thesis_plan, thesis_terms
+from calib.inference.joint.thesis_fit import pass_on, thesis_plan, thesis_terms
 from calib.inference.plan import Plan, make_plan
 from calib.inference.settings import FitSettings
 from calib.inference.thesis_form import THESIS_TERMS, ThesisForm
@@ -96,7 +96,9 @@ def _from_records(
     held = _physical_values(simulation) | {"stress_sd": plan.start.scatter.stress_sd}
     problem.scalars = problem.scalars.holding(held)
     posterior = Posterior(problem.likelihood, problem.scalars, is_nearly_linear=True)
-    point = naming_the_file(posterior.mode)
+    with withheld() as notes:
+        point = posterior.mode()
+    pass_on(notes)
     best = problem.scalars.values(point)
     rng = np.random.default_rng([plan.settings.seed, 2])
     likelihood = problem.likelihood

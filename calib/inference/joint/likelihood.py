@@ -1,6 +1,7 @@
 """The likelihood of the scalars, with the linear terms and the events' stresses integrated out."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +15,11 @@ from calib.inference.joint.geometry import Geometry, GeometryChange
 from calib.inference.joint.noise import Noise
 from calib.inference.joint.stress_moments import stress_moments
 from calib.inference.joint.term_prior import LinearPrior, TermPrior
-from calib.inference.stress.event_stress import ln_stress_density
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import with_scalars
 from calib.models.regional.terms.thesis import C_E
 from calib.records.dataset import Dataset
-from calib.stats.grids import normalised
 from calib.stats.linear import masked_whitening, shortest_step
 
 # Few enough that a block's design stays in the cache.
@@ -123,6 +122,12 @@ class Likelihood:
         effects = np.concatenate([prior.factor[moving], -prior.mean[moving, :, None]], axis=-1)
         self._moved = np.union1d(np.flatnonzero(effects.any(axis=(0, 1))), [effects.shape[-1] - 1])
         self._moving_effects = effects[..., self._moved]
+
+    def starting_from(self, start: ParameterSet) -> "Likelihood":
+        """For a model that differs only in its stress model."""
+        other = copy(self)
+        other._start = start
+        return other
 
     def _event_changes(self, change: GeometryChange) -> tuple[Array, Array]:
         """Event means of the changes: of F_Z, (events, measures), and of the moving bases."""
@@ -230,23 +235,3 @@ class Likelihood:
         gaps = np.append((coefficients - high)[has_high], (low - coefficients)[has_low])
         step = linalg.solve_triangular(given.precision_factor.T, shortest_step(normals, gaps))
         return np.asarray(np.clip(coefficients + prior.factor @ step, low, high))
-
-    def event_residuals(self, values: Mapping[str, float], coefficients: Array) -> Array:
-        """What each event's stress has to explain, (events, measures); NaN without data."""
-        median_change, bases_change = self._event_changes(self._geometry.change(values))
-        moving = coefficients[self._geometry.moving_columns]
-        residuals = self._means.residuals - median_change
-        residuals -= np.einsum("epc,cp->ep", self._event_bases, coefficients)
-        residuals -= np.einsum("epc,cp->ep", bases_change, moving)
-        return np.where(self._means.present, residuals, np.nan)
-
-    def stress_probabilities(self, values: Mapping[str, float], coefficients: Array) -> Array:
-        """Each event's exact posterior of ln stress, given all regional terms: (events, grid)."""
-        scatter = self._event_scatter(values)
-        whitening, _ = masked_whitening(scatter.other_covariance, self._means.present)
-        residuals = np.nan_to_num(self.event_residuals(values, coefficients))
-        return normalised(
-            ln_stress_density(
-                residuals, whitening, self._stress_slopes, scatter.ln_stress, scatter.stress_sd
-            )
-        )

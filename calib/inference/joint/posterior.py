@@ -10,7 +10,7 @@ from calib.core.numerics import Array
 from calib.inference.joint.likelihood import Conditional, Likelihood
 from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.joint.settings import JointSettings
-from calib.stats.curvature import hessian
+from calib.stats.curvature import hessian, newton_minimum
 from calib.stats.sampling import Chains, normal_within, sample
 
 STORED_DRAWS = 500
@@ -72,6 +72,16 @@ class Posterior:
         return (
             self._free_mode() if self._is_nearly_linear and not is_bounded else self._bounded_mode()
         )
+
+    def mode_from(self, start: Array) -> Array:
+        """The same by Newton's steps, which under wide priors need far fewer calls than `mode`."""
+        if not self.prior.names or np.isfinite([self.prior.low, self.prior.high]).any():
+            return self.mode()
+        root = self._prior_root
+        steps = newton_minimum(
+            lambda step: self.cost(start + root @ step), len(start), 0.1, floor=0.25
+        )
+        return self.mode() if steps is None else np.asarray(start + root @ steps)
 
     def _free_mode(self) -> Array:
         """By L-BFGS, along axes that are scaled by the curvature, which takes a few steps."""

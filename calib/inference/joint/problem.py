@@ -1,6 +1,7 @@
 """One joint fit, set up from its records and settings."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -89,6 +90,16 @@ class JointProblem:
         self.posterior = Posterior(
             self.likelihood, self.scalars, is_nearly_linear=bool(plan.region)
         )
+
+    def with_stress_form(self, plan: Plan) -> "JointProblem":
+        """Under a plan that differs only in its stress model, which the reduced records do not hold."""
+        other = copy(self)
+        other.plan = plan
+        other.start = self.start.model_copy(update={"stress_model": plan.start.stress_model})
+        other.scalars = scalar_prior(self.data, plan)
+        other.likelihood = self.likelihood.starting_from(other.start)
+        other.posterior = Posterior(other.likelihood, other.scalars, is_nearly_linear=True)
+        return other
 
     def _pilot_fit(self, residuals: Array) -> Partition:
         """A rough fit, whose event terms take up all that does not vary within an event."""

@@ -67,6 +67,17 @@ class ScalarPrior:
             self.positive,
         )
 
+    def point_near(self, values: Mapping[str, float]) -> Array:
+        """The point with these values, and the prior's mean for the others."""
+        return np.array(
+            [
+                on_sampled_scale(name, values[name], name in self.positive)
+                if name in values
+                else mean
+                for name, mean in zip(self.names, self.mean, strict=True)
+            ]
+        )
+
     def values(self, point: Array) -> dict[str, float]:
         """All scalars in their own units, at a point of the sampled space."""
         sampled = {

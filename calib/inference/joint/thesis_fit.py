@@ -4,22 +4,26 @@ A regional prior holds stress and delta_b3 near its own values, and lets its sur
 records. That predicts well, but measures neither. Here nothing else can follow the records.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from calib.core.notes import note, withheld
-from calib.core.numerics import Array
-from calib.inference.joint.posterior import Posterior
+from calib.core.numerics import LN10
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.settings import Prior
 from calib.inference.joint.term_prior import TermPrior, term_priors
-from calib.inference.plan import GEOMETRY, Plan
+from calib.inference.model_settings import ModelSettings
+from calib.inference.plan import GEOMETRY, Plan, published_stress_centre
 from calib.inference.thesis_form import THESIS_FILE, THESIS_TERMS, ThesisForm
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.variance import SIGMAS
+
+# A factor of 4.5 either way, so that the records alone set the region's stress.
+_STRESS_LN_SD = 1.5
+# The floor of eq. 3.10, per km.
+_LEAST_DEPTH_SLOPE = 0.06 * LN10
 
 
 def thesis_terms(start: ParameterSet, plan: Plan) -> list[TermPrior]:
@@ -45,23 +49,51 @@ def thesis_plan(plan: Plan, site: str) -> Plan:
     )
 
 
+def _stress_forms(plan: Plan) -> list[Plan]:
+    """The thesis has two (eq. 4.21; eqs 3.9-3.10). Both are tried, unless the run file shapes one."""
+    settings = plan.settings
+    shaping = ("stress_form", "hinge_depth_km", "hinge_mag")
+    is_shaped = any(getattr(settings.model, n) != getattr(ModelSettings(), n) for n in shaping)
+    if is_shaped or not settings.priors.keys().isdisjoint(plan.stress_slopes):
+        return [plan]
+    model = settings.model.model_copy(update={"stress_form": "depth"})
+    centre = published_stress_centre(model).model_copy(
+        update={"min_depth_slope": _LEAST_DEPTH_SLOPE}
+    )
+    start = plan.start.model_copy(update={"stress_model": centre})
+    return [plan, replace(plan, settings=settings.model_copy(update={"model": model}), start=start)]
+
+
 def fit_thesis_form(first: JointProblem, plan: Plan) -> ThesisForm:
     """At its mode, on the records and the scatter of the `first` fit. `plan` is as it was asked for."""
+    plan = thesis_plan(plan, first.start.site)
+    wide = {"stress_bar": Prior(sd=_STRESS_LN_SD)} | plan.settings.priors
+    plan = replace(plan, settings=plan.settings.model_copy(update={"priors": wide}))
+    has_depths = first.data.events["depth_km"].notna().any()
     with withheld():
-        problem = JointProblem(first.data, thesis_plan(plan, first.start.site), thesis_terms, first)
-    posterior = Posterior(problem.likelihood, problem.scalars, is_nearly_linear=True)
-    point = naming_the_file(posterior.mode)
-    draws = posterior.approximate(point, plan.settings.seed)
+        problem = JointProblem(first.data, plan, thesis_terms, first)
+    trials = []
+    found: dict[str, float] = {}
+    for form in _stress_forms(plan) if has_depths else [plan]:
+        with withheld():
+            trial = problem.with_stress_form(form)
+        with withheld() as notes:
+            point = trial.posterior.mode_from(trial.scalars.point_near(found))
+        # The next form starts from this one's level and scatter.
+        found = {
+            n: v for n, v in trial.scalars.values(point).items() if n not in form.stress_slopes
+        }
+        trials.append((trial.posterior.cost(point), trial, point, notes))
+    _, problem, point, notes = min(trials, key=lambda trial: trial[0])
+    pass_on(notes)
+    draws = problem.posterior.approximate(point, plan.settings.seed)
     with withheld():
-        model = problem.model_at(point, posterior.coefficients_at(point))[0]
+        model = problem.model_at(point, problem.posterior.coefficients_at(point))[0]
     series = problem.named_draws(draws, np.random.default_rng([plan.settings.seed, 2]))
     return ThesisForm.of(model, problem.scalars.values(point), series)
 
 
-def naming_the_file(work: Callable[[], Array]) -> Array:
-    """With its notes marked as this fit's."""
-    with withheld() as notes:
-        result = work()
+def pass_on(notes: list[str]) -> None:
+    """Marked as this fit's."""
     for message in notes:
         note(f"In {THESIS_FILE}: {message}")
-    return result

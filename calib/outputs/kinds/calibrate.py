@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 
 from calib.inference.run import Run
+from calib.inference.thesis_form import THESIS_TERMS
 from calib.models.catalogue import parameter_set
 from calib.models.regional.terms import TERMS
 from calib.outputs.kinds.shared import (
+    BESIDE_PUBLISHED,
     CONSTRAINTS,
     DIAGNOSTICS,
     EVENT_COLUMNS,
@@ -25,6 +27,21 @@ from calib.outputs.run_kind import RunKind, Table
 
 _COEFFICIENTS = "imt gamma c_e delta_b3 tau phi_s2s phi_ss sigma n_records"
 _HAZARD = "mag rrup_km imt median lo hi prior_median prior_lo prior_hi bssa14 sigma"
+
+
+def _own_terms(run: Run) -> Page:
+    """Of the recipe, or of a joint fit from before the thesis's form was written."""
+    from calib.outputs import figures
+
+    names = dict.fromkeys(("gamma", "c_e", *(term.name for term in TERMS)))
+    order = [name for name in names if name in run.tables["coefficients"]]
+    caption = BESIDE_PUBLISHED
+    if not set(order) <= set(THESIS_TERMS):
+        caption = (
+            "These work only together, and a prior holds some in place. They are no measurements, "
+            "and do not compare with the published regions'."
+        )
+    return Page("terms", "Regional terms", caption, [partial(figures.term, run, n) for n in order])
 
 
 def _pages(run: Run) -> Iterator[Page]:
@@ -51,25 +68,11 @@ def _pages(run: Run) -> Iterator[Page]:
         legend_in=0.55,
         is_headline=True,
     )
-    is_joint = "vs30_slope" in coefficients
-    if is_joint:
+    if "ya15" in run.tables and "gamma_raw" not in coefficients:
         yield from thesis_pages(run)
+    elif has_periods(run, "coefficients"):
+        yield _own_terms(run)
     yield from event_pages(run)
-    if has_periods(run, "coefficients"):
-        order = [
-            name
-            for name in dict.fromkeys(("gamma", "c_e", *(term.name for term in TERMS)))
-            if name in coefficients
-        ]
-        title = "The terms of the predictive model" if is_joint else "Regional terms"
-        caption = (
-            "These work only together, and the prior holds some in place. They are no measurements, "
-            "and do not compare with the published regions'."
-            if is_joint
-            else "The published regions are those of Yenier & Atkinson (2015). c_e trades off with "
-            "stress, so it compares only between models of like stress."
-        )
-        yield Page("terms", title, caption, [partial(figures.term, run, name) for name in order])
     surfaces = [term.name for term in model.declared_terms if term.nodes] if model else []
     yield Page(
         "surfaces",

@@ -28,6 +28,10 @@ THESIS_FORM = (
     Table("ya15", "imt gamma delta_b3 c_e gamma_lo gamma_hi", is_in_report=True),
     Table("ya15_scalars", "name value lo hi", is_in_report=True),
 )
+BESIDE_PUBLISHED = (
+    "The published regions are those of Yenier & Atkinson (2015). c_e trades off with stress, so it "
+    "compares only between models of like stress."
+)
 DERIVED = (
     Table("coefficients", "imt", is_in_report=True),
     Table("simulations", "mag rrup_km", is_large=True),
@@ -98,10 +102,9 @@ def thesis_pages(run: Run) -> Iterator[Page]:
 
     if "ya15" in run.tables and has_periods(run, "ya15"):
         yield Page(
-            "ya15",
+            "terms",
             "The region in the thesis's equations",
-            "The terms of ya15.json, beside the published regions of Yenier & Atkinson (2015). c_e "
-            "trades off with stress, so it compares only between models of like stress.",
+            f"The terms of ya15.json. {BESIDE_PUBLISHED}",
             [partial(figures.ya15_term, run, name) for name in THESIS_TERMS],
         )
 

@@ -11,7 +11,6 @@ from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.stress_moments import stress_moments
 from calib.inference.plan import make_plan
 from calib.inference.residuals import without_stress
-from calib.inference.stress.event_stress import LN_STRESS_GRID
 from calib.models.regional.term import design_matrix
 from calib.studies.settings import Settings
 from tests.support import dataset, rms
@@ -205,28 +204,6 @@ def test_the_likelihood_and_the_terms_are_those_of_the_dense_summaries(
         np.eye(len(gain)) - gain @ design,
         atol=1e-3,
     )
-
-
-def test_an_events_stress_is_the_dense_posteriors(with_stations_and_gaps):
-    problem, event = with_stations_and_gaps, 1
-    values = values_of(problem, TRIALS[3])
-    coefficients = problem.likelihood.linear_terms(problem.likelihood.condition(values), None)
-    model = problem.start.varied(
-        values | dict(zip(problem.design.columns, coefficients, strict=True))
-    )
-    _, means, errors = summaries(problem)
-    own = np.arange(3) * 6 + event
-    observed = (means @ np.nan_to_num(without_stress(problem.data, model)).T.ravel())[own]
-    mag, depth = problem.data.events.loc[event, ["mag", "depth_km"]]
-    covariance = errors[np.ix_(own, own)] + DenseModel(problem, values).by_event[event]
-    covariance -= moments_by_quadrature(model, mag, depth)[1]
-    terms = model.generic.at(IMTS).stress(np.full(len(LN_STRESS_GRID), mag), LN_STRESS_GRID)
-    prior = stats.norm(
-        model.stress_model.ln_bar(mag, depth), model.scatter.stress_sd_at(np.array([mag]))
-    )
-    density = stats.multivariate_normal(observed, covariance).pdf(terms) * prior.pdf(LN_STRESS_GRID)
-    found = problem.likelihood.stress_probabilities(values, coefficients)[event]
-    np.testing.assert_allclose(found, density / density.sum(), atol=1e-5)
 
 
 def test_the_scatter_of_decay_between_events_is_recovered():
