@@ -137,7 +137,7 @@ def invert(
     seed
         The same seed gives the same numbers.
     jobs
-        The number of cores to use; by default all. The result does not depend on it.
+        The number of cores for the halves; by default all. The result does not depend on it.
 
     Returns
     -------

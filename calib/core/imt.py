@@ -11,7 +11,7 @@ from calib.core.errors import InputError
 from calib.core.numerics import Array
 
 PEAKS = ("PGA", "PGV")
-_NAME = re.compile(r"(P?SA|FAS)?(?:\((.+?)S?\)|([\d.]+(?:E[-+]?\d+)?)S?)")
+_NAME = re.compile(r"(P?SA|[FE]AS)?(?:\((.+?)S?\)|([\d.]+(?:E[-+]?\d+)?)S?)")
 # Periods that came from rounded frequencies (0.0303 s from 33 Hz) lie this near their name.
 _SAME_PERIOD = 0.0125
 
@@ -71,7 +71,7 @@ def parse(spelling: str | float) -> str:
             f"'{spelling}' is not an intensity measure. Write PGA, PGV, SA(period in s) or "
             "FAS(frequency in Hz) with a positive number, such as SA(0.2)."
         )
-    return fas(number) if match[1] == "FAS" else sa(number)
+    return fas(number) if match[1] in ("FAS", "EAS") else sa(number)
 
 
 def parse_all(spellings: Iterable[str | float] | str) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ _PATTERNS = (
     ("period", rf"t{_DECIMAL}"),
     ("frequency", rf"f{_NUMBER}(?:hz)?p?sa"),
     ("frequency", rf"p?sa(?=f|.*hz)f?{_NUMBER}(?:hz)?"),
-    ("fourier", rf"fasf?{_NUMBER}(?:hz)?(?:b[\d.]+)?"),
+    ("fourier", rf"[fe]asf?{_NUMBER}(?:hz)?(?:b[\d.]+)?"),
 )
 _LOOKS_LIKE_A_MEASURE = re.compile(
     r"pg[av]|(p?s[adv]|[fe]as)[tf]?\d|[tf]?\d+\.\d|t\d+s|\d+$|[tf]\d{3,}"
@@ -48,7 +48,7 @@ _AWKWARD_PERIODS = (
 class _Candidate:
     measure: str
     column: Column
-    is_pseudo: bool
+    is_preferred: bool
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def _candidates(raw: RawTable, wanted: str, period_decimals: int | None) -> Iter
         if parsed := _parse(title, wanted, period_decimals):
             measure, unit, component = parsed
             column = Column(index, unit_of(raw, index, unit, measure_units(measure)), component)
-            yield _Candidate(measure, column, "psa" in title.lower())
+            yield _Candidate(measure, column, bool(re.search("psa|fas", title.lower())))
 
 
 def _readable_labels(raw: RawTable, found: list[_Candidate], wanted: str) -> list[str]:
@@ -152,12 +152,12 @@ def _readable_labels(raw: RawTable, found: list[_Candidate], wanted: str) -> lis
 
 
 def find_measures(raw: RawTable, wanted: str, period_decimals: int | None = None) -> Measures:
-    """The columns of the `wanted` component. PSA is preferred where SA stands beside it."""
+    """The columns of the `wanted` component. PSA is preferred to SA, and FAS to EAS."""
     found = list(_candidates(raw, wanted, period_decimals))
     readable = _readable_labels(raw, found, wanted)
 
     def preference(candidate: _Candidate) -> tuple[int, bool]:
-        return readable.index(candidate.column.label), not candidate.is_pseudo
+        return readable.index(candidate.column.label), not candidate.is_preferred
 
     best: dict[str, _Candidate] = {}
     for candidate in sorted((c for c in found if c.column.label in readable), key=preference):

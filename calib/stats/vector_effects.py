@@ -6,6 +6,7 @@ The second factor is eliminated in closed form, and the first is solved by conju
 the cost grows only with the number of records. V is the covariance of all the records.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from calib.stats.linear import conjugate_gradients, transposed
 _RECORDS_PER_BATCH = 512
 # Groups are padded to the size of the largest in their batch, by at most this factor.
 _MOST_PADDING = 1.25
-_TOLERANCE = 3e-4
+_TOLERANCE = 1e-3
 
 
 class Grouping:
@@ -52,9 +53,16 @@ class _GroupProducts:
             for groups, rows, is_record in grouping.batches
         ]
 
+    def in_single_precision(self) -> "_GroupProducts":
+        other = copy(self)
+        other._stacked = [left.astype(np.float32) for left in self._stacked]
+        return other
+
     def times(self, right: Array, index: Array | None = None) -> Array:
         """`right` is (records, d, k); or with an `index`, a record's is right[index[record]]."""
-        result = np.empty((self._grouping.count, self._width, right.shape[2]))
+        result = np.empty(
+            (self._grouping.count, self._width, right.shape[2]), self._stacked[0].dtype
+        )
         for (groups, rows, _), left in zip(self._grouping.batches, self._stacked, strict=True):
             taken = right[rows if index is None else index[rows]]
             result[groups] = transposed(left) @ taken.reshape(len(groups), -1, right.shape[2])
@@ -115,21 +123,25 @@ class CrossedEffects:
         root = self._inverse_root[self._second_index[rows]]
         return np.asarray(self._second_design[rows] @ transposed(root))
 
-    def _product(self, first: Array) -> Array:
-        shared = self._to_second.times(first, self._first_index)
-        return np.asarray(
-            self._precision @ first - self._to_first.times(shared, self._second_index)
-        )
-
     def solve(self, columns: Array, start: Array | None = None) -> Solution:
         """`columns` is (records, d, k), whitened. `start` is a guess at the first effects."""
         second_sums = self._inverse_root @ self._second_sums.times(columns)
         sums = self._first_sums.times(columns)
         sums -= self._to_first.times(second_sums, self._second_index)
 
+        # The search is bound by memory, and may be rough: the result below is exact in what it finds.
+        to_first, to_second = (p.in_single_precision() for p in (self._to_first, self._to_second))
+
+        def product(first: Array) -> Array:
+            shared = to_second.times(first.astype(np.float32), self._first_index)
+            return np.asarray(self._precision @ first - to_first.times(shared, self._second_index))
+
         # All first groups can move against all second ones, which no single block can see.
         together = np.broadcast_to(np.eye(sums.shape[1]), self._precision.shape)
-        common_covariance = np.linalg.inv(self._product(together).sum(axis=0))
+        common = self._precision.sum(axis=0) - _gram(
+            self._to_second.times(together, self._first_index)
+        )
+        common_covariance = np.linalg.inv(common)
 
         def flat(values: Array) -> Array:
             return values.reshape(-1, sums.shape[2])
@@ -139,7 +151,7 @@ class CrossedEffects:
             return flat(self.first_covariance @ blocks + common_covariance @ blocks.sum(axis=0))
 
         first = conjugate_gradients(
-            lambda values: flat(self._product(values.reshape(sums.shape))),
+            lambda values: flat(product(values.reshape(sums.shape))),
             precondition,
             flat(sums),
             _TOLERANCE,

@@ -60,7 +60,7 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
     findings.warn_of_extremes(prior.parameters, mode.state.point)
     posterior = Posterior(mode, prior)
     draws = (
-        posterior.mcmc(settings.joint, settings.seed, jobs)
+        posterior.mcmc(settings.joint, settings.seed)
         if own.mcmc
         else posterior.approximate(settings.seed)
     )
@@ -90,11 +90,11 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
     }
     by_chain = {}
     if draws.chains is not None:
-        results["diagnostics"] = draws.chains.table([*series, ""])
+        results["diagnostics"] = draws.chains.table(list(series))
         by_chain = {n: values.reshape(len(draws.chains.draws), -1) for n, values in series.items()}
     checks = [findings.sampling_sentence(draws, surrogate_error(records, prior, mode, draws))]
     if own.halves:
-        results["halves"] = halves.halves_table(records.spectra, prior)
+        results["halves"] = halves.halves_table(records.spectra, prior, jobs)
         checks.append(halves.halves_sentence(results["halves"]))
     opening = (
         f"A stochastic point source was fitted to {data.describe()}.",

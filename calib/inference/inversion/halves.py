@@ -5,7 +5,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, note, withheld
-from calib.core.numerics import Array, rms
+from calib.core.numerics import Array, rms, thread_map
 from calib.core.progress import progress
 from calib.inference.inversion.mixed_model import Records
 from calib.inference.inversion.mode import find_mode
@@ -26,7 +26,7 @@ def require_halves(spectra: Spectra) -> None:
         )
 
 
-def halves_table(spectra: Spectra, prior: InversionPrior) -> pd.DataFrame:
+def halves_table(spectra: Spectra, prior: InversionPrior, jobs: int | None) -> pd.DataFrame:
     """Each half's mode. `score` is the difference over its standard error.
 
     Halves take every other event or station, in the order of their ids. The standard errors of a
@@ -34,31 +34,40 @@ def halves_table(spectra: Spectra, prior: InversionPrior) -> pd.DataFrame:
     """
     parameters = prior.parameters
     splits = {"events": spectra.data.event_index, "stations": spectra.data.station_index}
+    parts = [(split, index % 2 == side) for split, index in splits.items() for side in (0, 1)]
+
+    def fitted(part: tuple[str, Array]) -> tuple[Array, Array, list[str]]:
+        with withheld() as notes:
+            mode = find_mode(Records(spectra.take(np.flatnonzero(part[1])), prior.start), prior)
+        said = [f"In a half of the {part[0]}: {message}" for message in notes]
+        return mode.state.point, np.sqrt(np.diag(mode.covariance)), said
+
+    fits = []
+    with progress("Fitting the halves", len(parts)) as advance:
+        for point, errors, said in thread_map(fitted, parts, jobs):
+            fits.append((point, errors))
+            for message in said:
+                note(message)
+            advance(1)
     rows = []
-    with progress("Fitting the halves", 2 * len(splits)) as advance:
-        for split, index in splits.items():
-            (first, first_se), (second, second_se) = (
-                _fitted(spectra.take(np.flatnonzero(index % 2 == side)), prior, split)
-                for side in (0, 1)
-            )
-            advance(2)
-            scores = (first - second) / np.hypot(first_se, second_se)
-            values = [parameters.values(point) for point in (first, second)]
-            for name, *errors, score in zip(
-                parameters.names, first_se, second_se, scores, strict=True
-            ):
-                rows.append(
-                    (split, name, values[0][name], errors[0], values[1][name], errors[1], score)
+    for split, (first, first_se), (second, second_se) in zip(
+        splits, fits[::2], fits[1::2], strict=True
+    ):
+        scores = (first - second) / np.hypot(first_se, second_se)
+        values = [parameters.values(point) for point in (first, second)]
+        for n, name in enumerate(parameters.names):
+            rows.append(
+                (
+                    split,
+                    name,
+                    values[0][name],
+                    first_se[n],
+                    values[1][name],
+                    second_se[n],
+                    scores[n],
                 )
+            )
     return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def _fitted(half: Spectra, prior: InversionPrior, split: str) -> tuple[Array, Array]:
-    with withheld() as notes:
-        mode = find_mode(Records(half, prior.start), prior)
-    for message in notes:
-        note(f"In a half of the {split}: {message}")
-    return mode.state.point, np.sqrt(np.diag(mode.covariance))
 
 
 def halves_sentence(table: pd.DataFrame) -> str:

@@ -23,7 +23,7 @@ _CHECKED_DRAWS = 3
 # Directions of the departure whose variance is below this share of the largest are left out.
 _NEGLIGIBLE = 1e-6
 # Events whose stress is told about equally well are taken together, in so many classes.
-_EVENT_CLASSES = 12
+_EVENT_CLASSES = 6
 _LN_PIVOT_HZ = float(np.log(3))
 
 
@@ -53,7 +53,15 @@ class Posterior:
         self._mode, self._parameters = mode, prior.parameters
         self._count = len(prior.parameters.names)
         self._prior_precision = np.linalg.inv(prior.parameters.covariance)
-        self._gram = mode.unknowns.T @ mode.solution.gram @ mode.unknowns
+        # The misfit comes first here, so that one factorisation integrates it out.
+        size = len(mode.misfit.effect)
+        self._unknowns = mode.unknowns[
+            :, np.r_[self._count : self._count + size, : self._count, -1]
+        ]
+        self._gram = self._unknowns.T @ mode.solution.gram @ self._unknowns
+        self._gram[size:-1, size:-1] += self._prior_precision
+        # A constant, which keeps the factorisation clear of rounding where the fit is perfect.
+        self._gram[-1, -1] += 1
 
         def of_sampled(event: Array, misfit: Array) -> Array:
             return np.append(event[0], misfit)
@@ -77,11 +85,13 @@ class Posterior:
         """P and Q'Q of `stats.components`, for the events' stress, with a Q for every column."""
         variance = np.exp(2 * self._ln_sds[0])
         precision = (1 - self._mode.stress_variance / variance) / variance
-        pulls = self._mode.solution.first[:, 0] @ self._mode.unknowns / variance
+        pulls = self._mode.solution.first[:, 0] @ self._unknowns / variance
         classes = np.array_split(np.argsort(precision), min(_EVENT_CLASSES, len(precision)))
         self._class_sizes = np.array([len(events) for events in classes])
         self._class_precision = np.array([precision[events].mean() for events in classes])
-        self._class_products = np.array([pulls[events].T @ pulls[events] for events in classes])
+        self._class_products = np.array(
+            [(pulls[events].T @ pulls[events]).ravel() for events in classes]
+        )
 
     def straightened(self, parameters: Array) -> Array:
         """What the derivatives multiply, for the changes d from the mode.
@@ -106,36 +116,57 @@ class Posterior:
         return ln_sds
 
     def _system(self, ln_sds: Array) -> tuple[Array, float]:
-        """The products of [J, misfit, residuals], with the misfit's prior; and ln of the determinants."""
+        """The products of [misfit, J, residuals], with the priors' precisions; and ln of the determinants."""
         change = np.exp(2 * ln_sds[0]) - np.exp(2 * self._ln_sds[0])
         growth = 1 + self._class_precision * change
-        gram = self._gram - np.tensordot(change / growth, self._class_products, 1)
+        gram = self._gram - (change / growth @ self._class_products).reshape(self._gram.shape)
         of_misfit = ln_sds[1:][self._mode.misfit.effect]
-        entries = np.arange(self._count, len(gram) - 1)
+        entries = np.arange(len(of_misfit))
         gram[entries, entries] += np.exp(-2 * of_misfit)
         return gram, float(self._class_sizes @ np.log(growth) + 2 * of_misfit.sum())
 
-    def ln_density(self, point: Array) -> float:
-        """Less a constant. With w = (-straightened, 1), and G's blocks by misfit (m) and the rest:
+    def _reduced(self, ln_sds: Array) -> tuple[Array, float] | None:
+        """With the misfit integrated out: the lower Cholesky factor L of the products of [J, residuals].
 
-        -2 ln likelihood = w'Gw - (G_m w)' G_mm^-1 (G_m w) + ln det G_mm + ln of the determinants.
+        Also the deviance that does not depend on the parameters. None if the sds are impossible.
         """
-        if np.any((point < self._low) | (point > self._high)):
-            return -np.inf
-        count = self._count
-        gram, deviance = self._system(self._all_sds(point))
-        factor, failed = linalg.lapack.dpotrf(gram[count:-1, count:-1], lower=True)
+        gram, deviance = self._system(ln_sds)
+        factor, failed = linalg.lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
         if failed:
-            return -np.inf
-        change = self.straightened(point[:count])
-        left = gram[:, -1] - gram[:, :count] @ change
-        explained = linalg.solve_triangular(factor, left[count:-1], lower=True, check_finite=False)
-        deviance += left[-1] - change @ left[:count] - explained @ explained
-        deviance += 2 * np.log(np.diag(factor)).sum()
-        departure = point[:count] - self._parameters.mean
-        deviance += departure @ self._prior_precision @ departure
-        deviance += np.sum(((point[count:] - self._sd_prior[0]) / self._sd_prior[1]) ** 2)
-        return -0.5 * float(deviance)
+            return None
+        size = len(gram) - self._count - 1
+        deviance += 2 * np.log(np.diag(factor)[:size]).sum()
+        deviance += np.sum(((ln_sds[self.is_free_sd] - self._sd_prior[0]) / self._sd_prior[1]) ** 2)
+        return factor[size:, size:], deviance
+
+    def _deviance(self, parameters: Array, factor: Array) -> float:
+        """|L'w|^2, with w = (-straightened, 1); and the parameters' own prior in place of the one in L."""
+        change = self.straightened(parameters)
+        left = factor[-1] - change @ factor[:-1]
+        departure = parameters - self._parameters.mean
+        of_prior = (
+            departure @ self._prior_precision @ departure - change @ self._prior_precision @ change
+        )
+        return float(left @ left + of_prior)
+
+    def ln_density(self, point: Array, _: object = None) -> tuple[float, Array]:
+        """Less a constant, and the parameters, at a point whose parameters are in standard units.
+
+        The misfit's sds set how far the parameters can stray. In units of that, x = L'(parameters -
+        mode), the posterior has no funnel, and mixes several times faster.
+        """
+        count = self._count
+        impossible = -np.inf, np.zeros(count + 1)
+        if np.any((point[count:] < self._low[count:]) | (point[count:] > self._high[count:])):
+            return impossible
+        if (reduced := self._reduced(self._all_sds(point))) is None:
+            return impossible
+        factor, deviance = reduced
+        parameters = self._mode.state.point + np.linalg.solve(factor[:-1, :-1].T, point[:count])
+        if np.any((parameters < self._low[:count]) | (parameters > self._high[:count])):
+            return impossible
+        deviance += self._deviance(parameters, factor) + 2 * np.log(np.diag(factor)[:-1]).sum()
+        return -deviance / 2, np.append(parameters, deviance)
 
     def approximate(self, seed: int) -> Draws:
         """Normal draws about the mode, within the bounds."""
@@ -144,24 +175,34 @@ class Posterior:
         points = normal_within(self._start, self._covariance, bounds, _NORMAL_DRAWS, rng)[0]
         return Draws(self._mode.state.point, points[:, : self._count], self._all_sds(points))
 
-    def mcmc(self, settings: JointSettings, seed: int, jobs: int | None) -> Draws:
+    def mcmc(self, settings: JointSettings, seed: int) -> Draws:
+        rough, count = self.approximate(seed), self._count
+        reduced = self._reduced(self._ln_sds)
+        assert reduced is not None
         if not len(self._start):
-            return self.approximate(seed)
+            return rough
         # The draws' own spread, as a bound may be much narrower than the curvature suggests.
-        rough = self.approximate(seed)
-        points = np.hstack([rough.parameters, rough.ln_sds[:, self.is_free_sd]])
+        standard = (rough.parameters - rough.best) @ reduced[0][:-1, :-1]
+        points = np.hstack([standard, rough.ln_sds[:, self.is_free_sd]])
+        size = points.shape[1]
         chains = sample(
-            lambda point, _: (self.ln_density(point), np.zeros(1)),
+            self.ln_density,
             points.mean(axis=0),
             np.atleast_2d(np.cov(points.T)),
             seed=seed,
             ensembles=settings.ensembles,
             max_steps=settings.max_steps,
-            jobs=jobs,
+            # A call is too short for threads to gain anything.
+            jobs=1,
+            watched=np.repeat([False, True, False], [count, size, 1]),
         )
-        points = chains.draws[..., :-1].reshape(-1, len(self._start))
-        parameters = points[:, : self._count]
-        return Draws(parameters.mean(axis=0), parameters, self._all_sds(points), chains)
+        values = chains.draws.reshape(-1, chains.draws.shape[-1])
+        parameters = values[:, size:-1]
+        order = np.r_[size : size + count, count:size]
+        chains = replace(
+            chains, draws=chains.draws[..., order], r_hat=chains.r_hat[order], ess=chains.ess[order]
+        )
+        return Draws(parameters.mean(axis=0), parameters, self._all_sds(values[:, :size]), chains)
 
     def departure(self, draws: Draws) -> Array:
         """How the region departs from the best simulation: the mean, and then a root of the covariance.
@@ -172,9 +213,10 @@ class Posterior:
         count = self._count
         # Given the sds, the misfit is linear in the parameters. It varies little with the sds.
         gram = self._system(np.log(np.mean(np.exp(2 * draws.ln_sds), axis=0)) / 2)[0]
-        covariance = np.linalg.inv(gram[count:-1, count:-1])
+        size = len(gram) - count - 1
+        covariance = np.linalg.inv(gram[:size, :size])
         changes = np.array([self.straightened(point) for point in draws.parameters])
-        misfits = (gram[count:-1, -1] - changes @ gram[:count, count:-1]) @ covariance
+        misfits = (gram[:size, -1] - changes @ gram[size:-1, :size]) @ covariance
         to_columns = self._mode.unknowns[:-1, :-1]
         in_motion = np.hstack([changes - self.straightened(draws.best), misfits]) @ to_columns.T
         rows = np.hstack([draws.parameters - draws.best, in_motion])
