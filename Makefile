@@ -41,7 +41,7 @@ priors: .venv/installed-test
 rvt-correction: .venv/installed-test
 	$(BIN)/python -m benchmarks.rvt_correction
 
-inversion: .venv/installed-test
+inversion: .venv/installed-dev
 	$(BIN)/python -m benchmarks.inversion $(SECTIONS)
 
 bench: .venv/installed-dev

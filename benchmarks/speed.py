@@ -33,7 +33,7 @@ suppressMessages(library(lme4)); d <- read.csv(commandArgs(TRUE)[1])
 fit <- function() lmer(residual ~ rrup_km + (1|event_id) + (1|station_id), d)
 cat(min(replicate(5, sum(system.time(suppressWarnings(fit()))[1:2]))))
 """
-_RELEASE = "48f042f"
+_RELEASE = "6ebe285"
 _ONE_CALL = """
 import sys, time, warnings
 import calib
@@ -121,7 +121,7 @@ def fits(folder):
 
 
 def release(folder):
-    """Beside the first release, which is taken from git and run from its own folder."""
+    """Beside an earlier release, which is taken from git and run from its own folder."""
     archive = ["git", "-C", ROOT, "archive", "-o", folder / "old.tar", _RELEASE, "calib"]
     subprocess.run(archive, check=True)
     shutil.unpack_archive(folder / "old.tar", folder / "old")
@@ -166,6 +166,19 @@ def scaling(folder):
         f"{many.cpu_seconds / few.cpu_seconds:.1f}",
         f"{many.gigabytes / few.gigabytes:.1f}",
     )
+
+
+def inversion(folder):
+    cost = command("invert", "example", "-o", folder / "example")
+    yield "invert example", f"{cost.cpu_seconds:.0f} CPU-s", _whole(cost)
+    imts = ["PGA", 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0]
+    costs = []
+    for count in (400, 4000):
+        design = {"events": count, "stations": count, "records_per_event": 30, "imts": imts}
+        calib.save(calib.synthesize("ya15-california", settings=design), folder / f"{count}.csv")
+        costs.append(command("invert", folder / f"{count}.csv", "-o", folder / str(count)))
+        yield f"{count} synthetic events", f"{costs[-1].cpu_seconds:.0f} CPU-s", _whole(costs[-1])
+    yield "ratio", f"{costs[1].cpu_seconds / costs[0].cpu_seconds:.1f}"
 
 
 def ingest(folder):
@@ -276,6 +289,7 @@ if __name__ == "__main__":
             release,
             spatial,
             scaling,
+            inversion,
             ingest,
             rvt,
             time_domain,

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ import pandas as pd
 import calib
 from calib.core import imt
 from calib.core.scenarios import Scenarios
+from calib.models.catalogue import from_json
 from calib.simulation.simulation import fourier_spectra, point_sources
 from calib.simulation.time_domain.motions import PointSourceMotions
+from tests.support import rms
 
 RESPONSE = ["PGA", *map(imt.sa, (0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 5))]
 FOURIER = list(map(imt.fas, (0.3, 0.5, 1, 2, 3, 5, 8, 13, 20)))
@@ -80,8 +83,35 @@ def _fourier_amplitudes(simulation, scenarios, imts, rng):
     return np.array(rows)
 
 
+def _ln_time_domain(region, seed, table, imts, rng):
+    result = np.empty((len(table), len(imts)))
+    for number, (kappa, rows) in enumerate(table.groupby("true_kappa_s")):
+        simulation = region.simulation().replace({"site.kappa_s": kappa, "dt_s": 0.004})
+        scenarios = {
+            "mag": rows["mag"],
+            "rrup_km": rows["rrup_km"],
+            "stress_bar": rows["true_stress_bar"],
+        }
+        if imt.is_fas(imts[0]):
+            motion = _fourier_amplitudes(simulation, scenarios, imts, rng)
+        else:
+            options = {"method": "time", "realizations": 1, "seed": 1000 * seed + number, "jobs": 1}
+            with warnings.catch_warnings(action="ignore"):
+                motion = calib.simulate(simulation, imts=imts, **options, **scenarios)[imts]
+        result[rows.index] = np.log(motion)
+    return result
+
+
 def records_of(
-    region, seed, imts=RESPONSE, events=80, per_event=25, stations=150, mags=(3.5, 7), kappa_sd=0.0
+    region,
+    seed,
+    imts=RESPONSE,
+    events=80,
+    per_event=25,
+    stations=150,
+    mags=(3.5, 7),
+    kappa_sd=0.0,
+    ln_motion=None,
 ):
     """One accelerogram for each record, with event, station and record noise of 0.2, 0.4 and 0.45.
 
@@ -109,32 +139,13 @@ def records_of(
             "true_kappa_s": kappa_s[station],
         }
     )
-    ln_motion = np.empty((len(table), len(imts)))
-    for number, (kappa, rows) in enumerate(table.groupby("true_kappa_s")):
-        simulation = region.simulation().replace({"site.kappa_s": kappa, "dt_s": 0.004})
-        scenarios = {
-            "mag": rows["mag"],
-            "rrup_km": rows["rrup_km"],
-            "stress_bar": rows["true_stress_bar"],
-        }
-        if imt.is_fas(imts[0]):
-            motion = _fourier_amplitudes(simulation, scenarios, imts, rng)
-        else:
-            options = {"method": "time", "realizations": 1, "seed": 1000 * seed + number, "jobs": 1}
-            with warnings.catch_warnings(action="ignore"):
-                motion = calib.simulate(simulation, imts=imts, **options, **scenarios)[imts]
-        ln_motion[rows.index] = np.log(motion)
+    motion = (ln_motion or partial(_ln_time_domain, region, seed))(table, imts, rng)
 
-    x = np.log(
-        [
-            1 / v if imt.is_fas(m) else v
-            for m, v in zip(imts, np.nan_to_num(imt.abscissas(imts), nan=0.02), strict=True)
-        ]
-    )
+    x = np.log([50 if name == "PGA" else imt.frequency_hz(name) for name in imts])
     root = np.linalg.cholesky(np.exp(-np.abs(x[:, None] - x) / 2))
     for sd, groups in ((0.2, event), (0.4, station), (0.45, np.arange(len(event)))):
-        ln_motion += (sd * rng.standard_normal((groups.max() + 1, len(imts))) @ root.T)[groups]
-    return table.join(pd.DataFrame(np.exp(ln_motion), columns=imts))
+        motion += (sd * rng.standard_normal((groups.max() + 1, len(imts))) @ root.T)[groups]
+    return table.join(pd.DataFrame(np.exp(motion), columns=imts))
 
 
 def true_stress(records, events):
@@ -150,8 +161,56 @@ def recovery(region, records, run):
     events = run.tables["events"]
     stress = true_stress(records, events)
     scalars = run.tables["scalars"].set_index("name").loc[list(vars(region))]
+    stations = run.tables["stations"]
+    kappa_s = (
+        records.groupby("station_id")["true_kappa_s"].first()[stations["station_id"]].to_numpy()
+    )
     return {
+        "stations": holds(stations, kappa_s, ("kappa_lo_s", "kappa_hi_s")),
         "ln_ratio": np.log(events["stress_bar"].to_numpy() / stress),
         "events": holds(events, stress, ("stress_lo_bar", "stress_hi_bar")),
         "regional": pd.Series(holds(scalars, np.array(list(vars(region).values()))), scalars.index),
+    }
+
+
+def inversion_trial(region, seed, imts, mcmc=True):
+    records = records_of(region, seed, imts, kappa_sd=0.3 * (seed % 2))
+    return recovery(region, records, calib.invert(records, mcmc=mcmc, jobs=1))
+
+
+def calibrated_factors(seed, **design):
+    """calibrate's event stress over the truth, in regions of 30 and of 300 bar."""
+    factors = []
+    for stress_bar in (30, 300):
+        records = records_of(Region(stress_bar), seed, **design)
+        events = calib.calibrate(records, mcmc=False).tables["events"]
+        factors.append(np.exp(np.log(events["stress_bar"] / true_stress(records, events)).mean()))
+    return factors
+
+
+def thesis_form(run):
+    return from_json(run.documents["ya15.json"], "ya15.json")
+
+
+def california_trial(seed, **design):
+    """How near ya15.json comes to ya15-california, on synthetic records of that."""
+    truth = calib.load_model("ya15-california")
+    records = calib.synthesize(truth, settings=design, seed=seed)
+    run = calib.calibrate(records, mcmc=False)
+    terms, events = run.tables["ya15"], run.tables["events"]
+    imts = list(terms["imt"])
+    mag, rrup_km, depth_km = np.meshgrid([4, 5, 6, 7], [5, 10, 30, 100, 200], [5, 10, 15])
+    grid = {"mag": mag, "rrup_km": rrup_km, "depth_km": depth_km, "imts": imts}
+    found, true = (calib.predict(model, **grid)[imts] for model in (thesis_form(run), truth))
+    return {
+        "rms": rms(np.log(found / true)),
+        **{
+            name: holds(
+                terms, truth.term_values([name], imts)[0], (f"{name}_lo", f"{name}_hi")
+            ).mean()
+            for name in ("gamma", "delta_b3", "c_e")
+        },
+        "event stress": holds(
+            events, true_stress(records, events), ("stress_lo_bar", "stress_hi_bar")
+        ).mean(),
     }

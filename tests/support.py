@@ -22,6 +22,7 @@ BALKANS = "flatfiles/esm/balkans.csv.gz"
 SPECTRA = "flatfiles/fourier/spectra_logmean.csv.gz"
 AS_EXSIM_WAS_RUN = {"fault.slip": "uniform", "fault.beta_by_depth": None, "path.duration": "ab95"}
 FEW_IMTS = ["PGA", "SA(0.05)", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(3.0)"]
+SMSIM_KEYS = ["model", "mag", "rrup_km", "stress_bar", "imt"]
 SMSIM_MODELS = {
     "table4.1": "ya15-generic",
     "table3.1_scf": "ya15-california-scf",
@@ -124,7 +125,7 @@ def at2_errors():
         yield (ours / rows[columns] - 1).abs().max(axis=1).min()
 
 
-def smsim_errors(table, value, dt_s=0.002, **options):
+def smsim_errors(table, value, dt_s=0.002, rvt="bt15-active", **options):
     """ln(ours/SMSIM's) for the rows of one of its tables, which are in cgs and without C_sim."""
     fourier = "freq_hz" in table
     errors = []
@@ -136,7 +137,7 @@ def smsim_errors(table, value, dt_s=0.002, **options):
         )
         imts = [f"FAS({c})" if fourier else c for c in theirs]
         simulation = calib.load_simulation(
-            SMSIM_MODELS[model], settings={"source.c_sim": 1, "dt_s": dt_s}
+            SMSIM_MODELS[model], settings={"source.c_sim": 1, "dt_s": dt_s, "rvt": rvt}
         )
         ours = calib.simulate(simulation, theirs.index.to_frame(index=False), imts=imts, **options)
         cgs = ours.iloc[:, 3 : 3 + len(imts)] * [1 if fourier or m == "PGV" else G for m in imts]

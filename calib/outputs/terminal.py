@@ -87,13 +87,14 @@ def _of_inversion(run: Run) -> list[str]:
             "": scalars["name"],
             "value": scalars["value"],
             "90 % interval": [
-                f"{cell(lo, 2)} to {cell(hi, 2)}" for lo, hi in scalars[["lo", "hi"]].to_numpy()
+                f"{cell(lo)} to {cell(hi)}" for lo, hi in scalars[["lo", "hi"]].to_numpy()
             ],
             "thesis": scalars["thesis"],
             "whose": scalars["verdict"],
         }
     )
-    first, *others = (wrapped(sentence, "") for sentence in run.verdict[: run._headline])
+    # The table stands for the second sentence.
+    first, _, *others = (wrapped(sentence, "") for sentence in run.verdict[: run._headline])
     return [*first, "", *(_fitted(table).splitlines() if len(table) else ()), "", *chain(*others)]
 
 

@@ -12,6 +12,7 @@ from calib.inference.constraints import Owner, owner_sentences, trade_off_senten
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.inversion.posterior import Draws
 from calib.inference.joint.scalar_prior import ScalarPrior
+from calib.inference.stress.new_events import summary_sentence
 from calib.inference.thesis_form import THESIS_FILE
 from calib.records.dataset import Dataset
 from calib.simulation.simulation import Simulation
@@ -20,9 +21,30 @@ from calib.simulation.simulation import Simulation
 _MADARIAGA_K = 0.21
 _MOST_SURROGATE_ERROR = 0.1
 _SURPRISING_SDS = 3.0
+_EVENTS_FOR_DECILES = 10
+
+
+def region_sentence(scalars: pd.DataFrame) -> str:
+    labels = {
+        "c_sim": "C_sim",
+        "b1": "b1",
+        "q0": "Q at 1 Hz",
+        "kappa_s": "kappa",
+        "stress_bar": "the stress of deep, large events",
+    }
+    parts = []
+    for name, value, low, high in scalars[["name", "value", "lo", "hi"]].itertuples(index=False):
+        if name in labels:
+            interval = f"{low:.3g} to {high:.3g}" if np.isfinite(low) else "fixed"
+            parts.append(
+                f"{labels[name]} is {f'{value:.3g} {PARAMETERS[name].unit}'.strip()} ({interval})"
+            )
+    return f"With 90 % intervals: {'; '.join(parts)}."
 
 
 def stress_sentence(events: pd.DataFrame) -> str:
+    if len(events) < _EVENTS_FOR_DECILES:
+        return summary_sentence(events)
     stress = events["stress_bar"]
     return (
         f"The median event has {stress.median():.0f} bar ({stress.median() / BAR_PER_MPA:.2g} MPa). "
@@ -45,7 +67,7 @@ def untold_sentence(constraints: pd.DataFrame) -> str:
     untold = constraints["term"][constraints["verdict"] == Owner.PRIOR]
     if untold.empty:
         return "The records narrowed every free parameter's prior by a fifth or more."
-    return f"These records cannot tell {listing(untold, 20)}: those values are the prior's."
+    return f"These records cannot tell the following, which the prior sets: {listing(untold, 20)}."
 
 
 def misfit_sentence(residuals: pd.DataFrame) -> str:

@@ -74,7 +74,10 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
             context, dict(zip(data.station_ids, local.stations(), strict=False))
         )
 
-    constraints, scatter = tables.constraint_table(draws, prior), tables.scatter_table(mode, draws)
+    constraints, scatter = (
+        tables.constraint_table(mode, draws, prior),
+        tables.scatter_table(mode, draws),
+    )
     scalars = tables.scalar_table(draws, prior, scatter, constraints)
     stress_sd = float(scatter["sd"].iloc[0])
     thesis = thesis_form_of(simulation, stress_sd, site, selected, settings)
@@ -98,6 +101,7 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
         checks.append(halves.halves_sentence(results["halves"]))
     opening = (
         f"A stochastic point source was fitted to {data.describe()}.",
+        findings.region_sentence(scalars),
         findings.stress_sentence(results["events"]),
         findings.untold_sentence(constraints),
         *checks[1:],

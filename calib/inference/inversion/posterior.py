@@ -34,7 +34,7 @@ class Draws:
     Attributes
     ----------
     best : (parameters,)
-        The mean by MCMC, and otherwise the mode.
+        By MCMC those that give the posterior's mean motion, and otherwise the mode.
     parameters : (draws, parameters)
     ln_sds : (draws, 1 + the misfit's effects)
         Of stress_sd, then the misfit's.
@@ -80,6 +80,7 @@ class Posterior:
         )
         self._covariance = linalg.block_diag(mode.covariance, of_sds[np.ix_(free, free)])
         self._class_events()
+        self._stand_in_for_bounds()
 
     def _class_events(self) -> None:
         """P and Q'Q of `stats.components`, for the events' stress, with a Q for every column."""
@@ -91,6 +92,27 @@ class Posterior:
         self._class_precision = np.array([precision[events].mean() for events in classes])
         self._class_products = np.array(
             [(pulls[events].T @ pulls[events]).ravel() for events in classes]
+        )
+
+    def _stand_in_for_bounds(self) -> None:
+        """A normal precision for each bound that binds, in the approximation and in the standard units.
+
+        Between close bounds it is the uniform distribution's. Against one bound, the posterior falls
+        off exponentially, and it is the square of that rate.
+        """
+        count, point, prior = self._count, self._mode.state.point, self._parameters
+        reduced = self._reduced(self._ln_sds)
+        assert reduced is not None
+        rate = reduced[0][:-1] @ reduced[0][-1] + self._prior_precision @ (prior.mean - point)
+        is_on_bound = np.isclose(point, prior.low) | np.isclose(point, prior.high)
+        between = 12 / (prior.high - prior.low) ** 2
+        precision = np.diag(
+            is_on_bound * rate**2 + between * (between * np.diag(self._mode.covariance) > 1)
+        )
+        self._gram[-1 - count : -1, -1 - count : -1] += precision
+        self._added_precision = self._prior_precision + precision
+        self._covariance[:count, :count] = np.linalg.inv(
+            np.linalg.inv(self._mode.covariance) + precision
         )
 
     def straightened(self, parameters: Array) -> Array:
@@ -109,6 +131,20 @@ class Posterior:
             if "q_eta" in change:
                 change["q_eta"] = attenuation * of_eta
         return np.array(list(change.values()))
+
+    def _of_mean_motion(self, draws: Array) -> Array:
+        """The parameters at which `straightened`, and so the motion, is the mean of the draws'."""
+        mean = np.mean([self.straightened(point) for point in draws], axis=0)
+        change = dict(zip(self._parameters.names, mean, strict=True))
+        if "kappa_s" in change:
+            change["kappa_s"] = np.log1p(change["kappa_s"])
+        if "q0" in change:
+            attenuation = 1 - change["q0"] - change.get("q_eta", 0.0) * _LN_PIVOT_HZ
+            if "q_eta" in change:
+                change["q_eta"] /= attenuation
+            change["q0"] = -np.log(attenuation) - change.get("q_eta", 0.0) * _LN_PIVOT_HZ
+        point = self._mode.state.point + list(change.values())
+        return np.asarray(np.clip(point, self._parameters.low, self._parameters.high))
 
     def _all_sds(self, points: Array) -> Array:
         ln_sds = np.tile(self._ln_sds, (*points.shape[:-1], 1))
@@ -145,7 +181,7 @@ class Posterior:
         left = factor[-1] - change @ factor[:-1]
         departure = parameters - self._parameters.mean
         of_prior = (
-            departure @ self._prior_precision @ departure - change @ self._prior_precision @ change
+            departure @ self._prior_precision @ departure - change @ self._added_precision @ change
         )
         return float(left @ left + of_prior)
 
@@ -202,7 +238,9 @@ class Posterior:
         chains = replace(
             chains, draws=chains.draws[..., order], r_hat=chains.r_hat[order], ess=chains.ess[order]
         )
-        return Draws(parameters.mean(axis=0), parameters, self._all_sds(values[:, :size]), chains)
+        return Draws(
+            self._of_mean_motion(parameters), parameters, self._all_sds(values[:, :size]), chains
+        )
 
     def departure(self, draws: Draws) -> Array:
         """How the region departs from the best simulation: the mean, and then a root of the covariance.

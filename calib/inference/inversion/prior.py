@@ -8,7 +8,7 @@ from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import StressModel
-from calib.core.values import with_values
+from calib.core.values import build, with_values
 from calib.inference.inversion.effects import GROUPS, STRESS_SD, Group, effects_of
 from calib.inference.inversion.parameters import PARAMETERS, Action
 from calib.inference.joint.scalar_prior import ScalarPrior, bounds_of, on_sampled_scale
@@ -55,7 +55,8 @@ def inversion_prior(base: Simulation, data: Dataset, settings: FitSettings) -> I
     start = _as_point_source(base, settings)
     parameters = _parameter_prior(start, data, settings)
     centre = parameters.values(np.clip(parameters.mean, parameters.low, parameters.high))
-    start = start.replace({PARAMETERS[name].key: value for name, value in centre.items()})
+    start = with_values(start, {PARAMETERS[name].key: value for name, value in centre.items()})
+    start = build(Simulation, start.model_dump(), "priors")
     return InversionPrior(start, parameters, scatter_priors(settings))
 
 

@@ -27,6 +27,8 @@ from calib.simulation.simulation import Simulation
 
 CONVENTION = "point source (invert)"
 SAMPLED_SDS = (STRESS_SD.name, *(effect.name for effect in effects_of("misfit")))
+_WIDENING = 5.0
+_LEAST_NARROWING_ALONE = 0.1
 _CLASSIC_PAIRS = ({"c_sim", "b1"}, {"h", "b1"}, {"b2", "q0"}, {"kappa_s", "stress_bar"})
 
 
@@ -41,12 +43,27 @@ def named_draws(draws: Draws, prior: InversionPrior) -> dict[str, Array]:
     return series | {name: values for name, values in sds if np.ptp(values)}
 
 
-def constraint_table(draws: Draws, prior: InversionPrior) -> pd.DataFrame:
+def constraint_table(mode: Mode, draws: Draws, prior: InversionPrior) -> pd.DataFrame:
+    """A parameter that only another's prior narrows is "the prior's" too.
+
+    Without near records, b1 is such a one: C_sim's prior narrows it, and the records do not.
+    """
     parameters = prior.parameters
     rows = list(zip(parameters.names, parameters.sd, draws.parameters.std(axis=0), strict=True))
     rows += pseudo_depth_rows(parameters, draws.parameters)
     rows.append((STRESS_SD.name, prior.scatter["event"].sd[0], draws.ln_sds[:, 0].std()))
-    return narrowing_table([*rows, *((name, 0.0, 0.0) for name in parameters.fixed)])
+    table = narrowing_table([*rows, *((name, 0.0, 0.0) for name in parameters.fixed)])
+    alone = pd.Series(_narrowing_alone(mode.covariance, parameters.covariance)).reindex(table.index)
+    verdict = table["verdict"].mask(alone < _LEAST_NARROWING_ALONE, Owner.PRIOR.value)
+    return table.assign(verdict=verdict, narrowing_alone=alone)
+
+
+def _narrowing_alone(posterior: Array, prior: Array) -> Array:
+    """Of each parameter's prior, if those of all the others were much wider."""
+    of_records = np.linalg.inv(posterior) - np.linalg.inv(prior)
+    wide = _WIDENING**2 * prior
+    precision = 1 / np.diag(np.linalg.inv(of_records + np.linalg.inv(wide))) - 1 / np.diag(wide)
+    return np.asarray(1 - (1 + np.maximum(precision, 0) * np.diag(prior)) ** -0.5)
 
 
 def trade_off_table(draws: Draws, prior: InversionPrior) -> pd.DataFrame:

@@ -55,6 +55,9 @@ def event_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = N
     event_id = style.chosen(event_id, list(events["event_id"]), "event")
     event, rows = events.set_index("event_id").loc[event_id], style.table(run, "residuals")
     rows = style.by_period(rows[rows["event_id"] == event_id])
+    # A period that most records lack would show which of them have it, and not the spectrum.
+    counts = rows.groupby("period")["period"].transform("size")
+    rows = rows[2 * counts >= counts.max()]
     means = _fitted_spectra(run, rows, event["stress_bar"]).groupby("period").mean()
     ax.plot(means.index, np.exp(means["observed"]), "o", ms=4, color="black", label="Observed")
     if "regional" in means:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-from calib.core import imt
 from calib.inference.run import Run
 from calib.outputs.kinds.shared import (
     CONSTRAINTS,
@@ -36,18 +35,13 @@ def _pages(run: Run) -> Iterator[Page]:
         is_headline=True,
     )
     yield from event_pages(run)
-    imts = list(imt.ordered(run.tables["residuals"]["imt"].unique()))
-    shown = (
-        list(dict.fromkeys(imts[len(imts) // 4 :: max(len(imts) // 2, 1)]))[:2]
-        if imt.is_fas(imts[0])
-        else spread_of(imts)[-2:]
-    )
-    parts = [("total", "rrup_km"), ("event_term", "mag"), ("remaining", "rrup_km")]
+    shown = spread_of(list(run.tables["residuals"]["imt"].unique()))[-2:]
+    parts = [("total", "rrup_km"), ("total", "mag"), ("remaining", "rrup_km")]
     yield Page(
         "residuals",
         "Residuals",
-        "From the region's simulation, and two of their parts. A trend in the first column is misfit: "
-        "something that no point source captures.",
+        "From the region's simulation; and what remains once the shared misfit and the terms of "
+        "events and stations are taken off.",
         [partial(figures.residuals, run, *part, name) for name in shown for part in parts],
         one_legend=True,
     )

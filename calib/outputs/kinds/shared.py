@@ -56,7 +56,8 @@ def data_pages(run: Run) -> Iterator[Page]:
 def spread_of(imts: Sequence[str]) -> list[str]:
     """Up to three measures: PGA, and those nearest to 0.2 s and 1 s."""
     spectral = [name for name in imts if name not in imt.PEAKS]
-    gaps = [np.abs(np.log(imt.abscissas(spectral) / value)) for value in (0.2, 1.0) if spectral]
+    frequencies_hz = np.array([imt.frequency_hz(name) for name in spectral])
+    gaps = [np.abs(np.log(frequencies_hz * period_s)) for period_s in (0.2, 1.0) if spectral]
     chosen = [*(["PGA"] if "PGA" in imts else []), *(spectral[gap.argmin()] for gap in gaps)]
     return list(dict.fromkeys(chosen)) or list(imts[:1])
 
