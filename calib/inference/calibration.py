@@ -24,9 +24,11 @@ _SHORT_PERIOD_S, _NOTABLE_MISS, _RECORDS_FOR_A_MISS = 0.5, 0.25, 20
 _OUTLIER_SIGMAS, _LEAST_SIGMA = 4, 0.1
 _MAG_RANGES = ("M up to 4.5", "M4.5-6.3", "M above 6.3")
 _DISTANCE_RANGES = ("within 30 km", "at 30-120 km", "beyond 120 km")
-# As `make inversion SECTIONS=factor` measures it.
-RELATION_TO_INVERT = "This stress is about 0.4 times that of calib invert "
-"(0.3 to 0.5 in the regions that were tried)."
+# As `make inversion SECTIONS="tenfold real"` measures it.
+RELATION_TO_INVERT = (
+    "This stress is about 0.4 times that of calib invert, which has another convention "
+    "(0.25 to 0.75 in four real regions)."
+)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy import integrate, signal
 import calib
 from calib.simulation import Path, Profile, Quality, Simulation, Site, Source, Spreading
 from calib.tables.at2 import read_at2
-from tests.support import G, rms, shared, smsim_errors
+from tests.support import SMSIM_KEYS, G, rms, shared, smsim_errors
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=40, database=None)
 BARE = Simulation(path=Path(spreading=Spreading(slopes=[-1], hinges_km=[]), pseudo_depth=0))
@@ -180,3 +180,36 @@ def test_a_written_accelerogram_gives_the_reported_peaks_by_another_solver(tmp_p
             ([omega**2], [1, 0.04 * omega, omega**2]), acceleration, table["time_s"]
         )
         assert row[f"SA({period})"] == pytest.approx(np.abs(response).max(), rel=1e-3)
+
+
+def test_time_matched_rvt_follows_smsims_time_domain_near_the_fault_too():
+    table = pd.read_csv(shared("verification/smsim_time_domain.csv")).drop_duplicates(SMSIM_KEYS)
+    near = table[table["rrup_km"] < 10]
+    assert rms(smsim_errors(near, "geometric_mean_cgs")) > 0.15
+    for rows in (near, table):
+        errors = smsim_errors(rows, "geometric_mean_cgs", rvt="time-matched")
+        assert abs(errors.mean()) < 0.015 and rms(errors) < 0.05
+
+
+def test_time_matched_rvt_follows_our_own_time_domain_on_hard_rock():
+    changes = {"rvt": "time-matched", "site.kappa_s": 0.008, "path.duration": "bt15-stable"}
+    simulation = calib.load_simulation("ya15-california-dcf", settings=changes)
+    scenarios = {"mag": [4, 6], "rrup_km": 1, "imts": ["PGA", "PGV", "SA(0.1)", "SA(1.0)"]}
+    by_rvt, in_time = (calib.simulate(simulation, method=m, **scenarios) for m in ("rvt", "time"))
+    assert rms(np.log(by_rvt / in_time)[scenarios["imts"]]) < 0.05
+
+
+def test_the_extended_source_has_two_corners_above_8_bar_and_one_below():
+    def spectra(model, stress_bar):
+        simulation = calib.load_simulation("ya15-generic", settings={"source.model": model})
+        return calib.simulate(
+            simulation,
+            mag=[5, 7],
+            rrup_km=20,
+            stress_bar=stress_bar,
+            imts=["FAS(0.1)", "FAS(1)", "PGA"],
+        )
+
+    np.testing.assert_allclose(spectra("two-corner-extended", 9), spectra("two-corner", 9))
+    np.testing.assert_allclose(spectra("two-corner-extended", 7), spectra("brune", 7))
+    np.testing.assert_allclose(spectra("two-corner-extended", 0.5), spectra("brune", 0.5))

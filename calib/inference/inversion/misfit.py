@@ -73,7 +73,7 @@ class _Shape:
     def root(self, kernel: PeriodKernel) -> Array:
         """S such that S S' is the correlation of the values: (nodes x measures, rank)."""
         by_measure = (
-            kernel.rough(self.length) if np.isfinite(self.length) else 1 + 0 * kernel.distance
+            kernel.rough(self.length) if np.isfinite(self.length) else np.ones_like(kernel.distance)
         )
         return thin_root(np.kron(self.node_correlation, by_measure), self.negligible)
 

@@ -33,6 +33,8 @@ from calib.simulation.simulation import Simulation
 
 _DRAWS = 200
 _SIMULATED_RECORDS = 150
+# The generic GMPE was fitted to nothing smaller.
+_LEAST_MAG = 3.0
 _FROM_PHYSICS = ("h_intercept", "h_slope", *names_with(Role.STRESS))
 # With stress given, c_e takes up the region's kappa and crust, whatever their shape.
 _C_E_SHAPE_SD = 0.5
@@ -122,7 +124,9 @@ def _from_simulations(
     """Fourier spectra have no response spectra to be left over, so the simulation's stand in."""
     rows = np.unique(np.linspace(0, len(data) - 1, _SIMULATED_RECORDS).astype(int))
     scenarios = data.scenarios.take(np.argsort(data.column("rrup_km"), kind="stable")[rows])
-    scenarios = scenarios.having(vs30_mps=simulation.site.reference_vs30_mps())
+    scenarios = scenarios.having(
+        mag=np.maximum(scenarios.mag, _LEAST_MAG), vs30_mps=simulation.site.reference_vs30_mps()
+    )
     start = start.model_copy(update={"limits": data.limits().model_copy(update={"vs30_mps": None})})
     terms = (GAMMA, DELTA_B3, C_E)
 
