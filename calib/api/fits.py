@@ -22,7 +22,7 @@ from calib.core.values import with_values
 from calib.inference.intake import checked_records, selected_records
 from calib.inference.plan import make_plan
 from calib.inference.run import Run
-from calib.inference.thesis_form import THESIS_FILE
+from calib.inference.thesis_form import THESIS_FILE, with_location_terms
 from calib.inference.trigger import clear_of_trigger
 from calib.models.catalogue import from_json, parameter_set
 from calib.records.selection import Selected
@@ -223,9 +223,10 @@ def estimate_stress(
     # ab06 names both the published equations and their simulation; only that has a stress to fit.
     region = as_model(as_simulation("ab06") if source == "ab06" else source)
     if not isinstance(region, SimulationModel):
-        if thesis_form := document_beside(source, THESIS_FILE):
-            region = from_json(*thesis_form)
         region = parameter_set(region, "An event's stress")
+        if thesis_form := document_beside(source, THESIS_FILE):
+            thesis = parameter_set(from_json(*thesis_form), "An event's stress")
+            region = with_location_terms(thesis, region)
         records, selected = selected_records(flatfile, chosen)
         run = new_events.estimate_stress(selected.data, region, chosen)
     elif stored := document_beside(source, CONTEXT_FILE):

@@ -50,3 +50,8 @@ class ThesisForm:
             "ya15": terms,
             "ya15_scalars": pd.DataFrame(rows, columns=["name", "value", "lo", "hi"]),
         }
+
+
+def with_location_terms(thesis: ParameterSet, calibrated: ParameterSet) -> ParameterSet:
+    """For event stress: a calibration's terms by location still correct the records."""
+    return thesis.model_copy(update={"spatial": calibrated.spatial})

@@ -39,7 +39,7 @@ def test_a_run_folder_has_the_documented_files_and_repeats_from_its_run_file(
     assert files["events.csv"].startswith(
         b"event_id,mag,depth_km,n_records,stress_bar,stress_lo_bar,stress_hi_bar,corner_hz,flag"
     )
-    assert files["scalars.csv"].startswith(b"name,value,lo,hi\n")
+    assert files["scalars.csv"].startswith(b"name,value,lo,hi,note\n")
     run("calibrate --config a/run.toml -o elsewhere/b --no-report")
     assert contents(tmp_path / "elsewhere" / "b")["parameters.json"] == files["parameters.json"]
 

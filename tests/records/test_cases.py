@@ -52,12 +52,16 @@ def test_psa_is_preferred_to_sa():
     assert calib.read_flatfile(both)["SA(0.1)"][0] == pytest.approx(0.043341)
 
 
+def test_eas_is_a_fourier_spectrum(clean):
+    assert (calib.read_flatfile(clean.assign(**{"EAS_1.0": 0.1}))["FAS(1.0)"] == 0.1).all()
+
+
 def test_gmprocess_fourier_spectra():
     assert calib.read_flatfile(case("gmprocess_fas.csv"))["FAS(0.2)"][0] == 0.22253
 
 
 @pytest.mark.parametrize(
-    "name", ["SA(T=1.0, D=0.100)", "obs_PGA", "0.75", "SA010", "PGA (ft/s2)", "SD(1.0)", "EAS_1.0"]
+    "name", ["SA(T=1.0, D=0.100)", "obs_PGA", "0.75", "SA010", "PGA (ft/s2)", "SD(1.0)"]
 )
 def test_an_unused_column_that_looks_like_a_measure_is_named(name, clean):
     assert name in said_by(calib.read_flatfile, clean.assign(**{name: 0.1}))

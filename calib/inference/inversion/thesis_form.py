@@ -38,6 +38,9 @@ _LEAST_MAG = 3.0
 _FROM_PHYSICS = ("h_intercept", "h_slope", *names_with(Role.STRESS))
 # With stress given, c_e takes up the region's kappa and crust, whatever their shape.
 _C_E_SHAPE_SD = 0.5
+# ln motion per ln stress, above the corner frequency.
+_MOTION_PER_STRESS = 2 / 3
+_NO_STRESS_SD = 0.01
 
 
 def thesis_form_of(
@@ -86,6 +89,17 @@ def _with_free_shape(start: ParameterSet, plan: Plan) -> list[TermPrior]:
     ]
 
 
+def _without_own_stress(values: dict[str, float]) -> dict[str, float]:
+    """The events' scatter, all of it as misfit.
+
+    If each event could take a stress of its own, all would shift together wherever that mends the
+    generic GMPE's shape, and the model, at the stress of the physics, would miss their mean.
+    """
+    of_stress = _MOTION_PER_STRESS * values["stress_sd"]
+    misfit_sd = float(np.hypot(values["misfit_sd"], of_stress))
+    return values | {"stress_sd": _NO_STRESS_SD, "misfit_sd": misfit_sd}
+
+
 def _from_records(
     simulation: Simulation, drawn: list[Simulation], data: Dataset, plan: Plan
 ) -> ThesisForm:
@@ -101,7 +115,7 @@ def _from_records(
     with withheld() as notes:
         point = posterior.mode()
     pass_on(notes)
-    best = problem.scalars.values(point)
+    best = _without_own_stress(problem.scalars.values(point))
     rng = np.random.default_rng([plan.settings.seed, 2])
     likelihood = problem.likelihood
     coefficients = [
@@ -109,7 +123,8 @@ def _from_records(
         for one in drawn
     ]
     with withheld():
-        model = problem.model_at(point, posterior.coefficients_at(point))[0]
+        mean = likelihood.linear_terms(likelihood.condition(best), None)
+        model = problem.model_at(point, mean)[0]
     series = problem.named_draws(
         Draws(np.tile(point, (len(drawn), 1)), np.array(coefficients)), rng
     )

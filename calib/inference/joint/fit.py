@@ -14,6 +14,7 @@ from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.thesis_fit import fit_thesis_form
 from calib.inference.plan import Plan
 from calib.inference.stress.new_events import event_stresses
+from calib.inference.thesis_form import with_location_terms
 from calib.records.dataset import Dataset
 from calib.stats.sampling import Chains
 
@@ -52,6 +53,10 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     sentences = findings.sentences(
         tables["constraints"], tables["trade_offs"], has_near_fault, draws.chains
     )
+    if problem.plan.region is not None:
+        sentences.insert(
+            0, "What follows is about the terms of parameters.json, which the prior holds."
+        )
     posterior = {}
     if draws.chains is not None:
         if not draws.chains.converged:
@@ -64,7 +69,7 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         thesis = fit_thesis_form(problem, plan)
     # What it says of the records was said by the fit.
     with withheld_but(Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
-        events = event_stresses(data, thesis.model, settings).events
+        events = event_stresses(data, with_location_terms(thesis.model, model), settings).events
     return Calibration(
         method="the joint fit",
         model=model,

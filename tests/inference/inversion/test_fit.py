@@ -240,13 +240,13 @@ def test_the_thesis_form_has_the_physics_stress_and_h_and_fits_what_is_left(reco
     assert model.stress_model == simulation.source.stress_bar
     assert model.pseudo_depth == simulation.path.pseudo_depth
     assert set(model.terms) == {"gamma", "delta_b3", "c_e"}
-    scenarios = records[["mag", "rrup_km"]].assign(stress_bar=records["true_stress_bar"])
-    predicted = calib.predict(model, scenarios, imts=RESPONSE[:6])
+    predicted = calib.predict(model, records[["mag", "rrup_km", "depth_km"]], imts=RESPONSE[:6])
     residuals = np.log(records[RESPONSE[:6]] / predicted[RESPONSE[:6]])
     assert (
         residuals.groupby(pd.cut(records["rrup_km"], [0, 15, 80, 300])).mean().abs().max(axis=None)
         < 0.2
     )
+    assert residuals.mean().abs().max() < 0.05
     # The truth's b1 is 0.2 above the generic GMPE's, within 50 km.
     assert 0.05 < inversion.tables["ya15"]["delta_b3"].median() < 0.3
     # A higher stress leaves less for c_e.
