@@ -60,15 +60,7 @@ def coverage(_):
         label = f"`{prior}`, {'MCMC' if mcmc else '`--no-mcmc`'}"
         tasks = [partial(support.coverage_trial, n, mcmc, prior=prior) for n in range(count)]
         trials = pd.DataFrame([outcome.result() for outcome in Executor().run("Regions", tasks)])
-        shares = (
-            f"{100 * trials[name].mean():.0f} %" for name in ("stress", "gamma", "pseudo-depth")
-        )
-        yield (
-            label,
-            *shares,
-            f"{rms(trials['joint error']):.2f}",
-            f"{rms(trials['grid error']):.2f}",
-        )
+        yield label, *(f"{100 * trials[name].mean():.0f} %" for name in ("gamma", "pseudo-depth"))
 
 
 def branches(_):
