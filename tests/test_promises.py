@@ -18,7 +18,7 @@ from calib.outputs import figures
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
-V1, V2 = FROZEN / "v1", FROZEN / "v2"
+V1, V2, INVERSION = FROZEN / "v1", FROZEN / "v2", FROZEN / "inversion"
 
 
 def interface():
@@ -102,3 +102,21 @@ def test_a_run_folder_of_version_2_opens_whole_and_its_run_file_runs(run, tmp_pa
     shutil.copytree(V2 / "calibration", tmp_path / "old")
     run("report old")
     assert 'id="maps"' in (tmp_path / "old" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["run", "run/ya15.json"])
+def test_a_stored_inversion_predicts_what_it_did_when_it_was_stored(name):
+    stored = pd.read_csv(INVERSION / "predictions.csv").query("model == @name")
+    results = stored.filter(like="SA(")
+    scenarios = stored.drop(columns=["model", *results])
+    now = calib.predict(INVERSION / name, scenarios, imts=0.3, intervals=True)
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4)
+
+
+def test_a_stored_inversion_gives_the_same_stress_and_is_redrawn(run, tmp_path):
+    stored = pd.read_csv(INVERSION / "stress.csv", index_col="event_id")
+    now = calib.estimate_stress(INVERSION / "records.csv", INVERSION / "run").tables["events"]
+    np.testing.assert_allclose(now[stored.columns], stored, rtol=0.01)
+    shutil.copytree(INVERSION / "run", tmp_path / "old")
+    run("report old")
+    assert 'id="region"' in (tmp_path / "old" / "report.html").read_text()

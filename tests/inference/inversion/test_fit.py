@@ -202,6 +202,9 @@ def test_halves_agree_unless_they_differ(records):
     table = records[:600]
     run = calib.invert(table, mcmc=False, halves=True, jobs=1)
     assert rms(run.tables["halves"]["score"]) < 1.5 and "they agree" in " ".join(run.verdict)
+    b1 = run.tables["halves"].query("name == 'b1'").iloc[0]
+    variance = b1["first_se"] ** 2 + b1["second_se"] ** 2
+    assert b1["score"] ** 2 == pytest.approx((b1["first"] - b1["second"]) ** 2 / variance)
     is_odd = table["event_id"].str[-1].astype(int) % 2
     steeper = table[RESPONSE].mul(
         (np.hypot(table["rrup_km"], 5).clip(upper=50) / 50) ** (-0.7 * is_odd), axis=0
