@@ -40,6 +40,7 @@ class Plan:
     named_models: dict[str, ParameterSet]
     # None for the generic prior, and for "auto" until the records are seen.
     region: RegionPrior | None = None
+    is_thesis_form: bool = False
 
     @property
     def stress_slopes(self) -> tuple[str, ...]:

@@ -66,7 +66,8 @@ class JointProblem:
         self.scalars = scalar_prior(data, plan)
         self.terms = terms(self.start, plan)
         self._is_triggered = plan.settings.selection.trigger_g is not None
-        self._has_plain_scatter = plan.region is None and not self._is_triggered
+        # The plain crossed fit is dense, and costs the cube of the number of events.
+        self._has_plain_scatter = not (plan.region or self._is_triggered or plan.is_thesis_form)
         with progress("Reducing the records", None):
             self.design = Design.of([prior.term for prior in self.terms], data, self.start)
             self.geometry = Geometry(self.design, self.start, self.scalars)

@@ -46,6 +46,7 @@ def thesis_plan(plan: Plan, site: str) -> Plan:
         settings=settings.model_copy(update={"model": model, "priors": priors}),
         start=plan.start.model_copy(update={"site": site}),
         region=None,
+        is_thesis_form=True,
     )
 
 
