@@ -15,7 +15,9 @@ figure = Figure(figsize=(13, 4.6), layout="constrained")
 left, middle, right = figure.subplots(1, 3)
 figures.large_spectrum(run, ax=left)
 figures.large_attenuation(run, "PGA", ax=middle)
-figures.stress(run, "depth_km", ax=right)
+figures.stress(calib.load_run(WORK / "physics"), "depth_km", ax=right).set_title(
+    "From calib invert"
+)
 figure.savefig(DOCS / "ridgecrest.png", dpi=90)
 
 check = calib.load_run(WORK / "check")

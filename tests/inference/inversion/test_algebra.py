@@ -15,7 +15,8 @@ from calib.inference.inversion.mixed_model import Records, design_of
 from calib.inference.inversion.mode import averaged_motion, find_mode
 from calib.inference.inversion.posterior import Posterior
 from calib.inference.inversion.prior import inversion_prior, parameters_of
-from calib.inference.inversion.spectra import corrected
+from calib.inference.inversion.spectra import corrected, fitted_records
+from calib.inference.settings import FitSettings
 from calib.records.selection import select
 from calib.records.settings import FlatfileSettings, Selection
 from calib.records.table import read_records
@@ -226,3 +227,22 @@ def test_doubt_about_the_regions_stress_widens_an_events_as_far_as_it_leans_on_i
         (np.diff(fit[3].ln_stress().quantiles[1:, 0])[0] / 3.29) ** 2 for fit in (plain, doubted)
     )
     assert after - before == pytest.approx((0.3 * before / plain[2]["event"][0, 0]) ** 2, rel=0.25)
+
+
+def test_triggered_records_become_unbiased_values():
+    simulation = Region().simulation().replace({"rvt": "time-matched"})
+
+    def ln_median(table, imts, _=None):
+        scenarios = table[["mag", "rrup_km"]].assign(stress_bar=100)
+        return np.log(calib.simulate(simulation, scenarios, imts=imts)[imts].to_numpy())
+
+    imts = ["PGA", "SA(0.1)", "SA(1.0)"]
+    table = records_of(Region(), 0, imts, events=200, mags=(5, 7), ln_motion=ln_median)
+    settings = FitSettings(selection=Selection(trigger_g=0.02))
+    records = read_records(table[table["PGA"] >= 0.02], FlatfileSettings())
+    data = fitted_records(select(records, settings.selection).data, settings)
+    true = ln_median(data.frame, imts)
+    near = true[:, 0] < np.log(0.03)
+    working = corrected(data, simulation, "bssa14", settings).ln_rock
+    assert np.abs((working - true)[near].mean(axis=0)).max() < 0.15
+    assert (data.ln_amplitude - true)[near, 0].mean() > 0.3

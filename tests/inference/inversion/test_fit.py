@@ -59,6 +59,12 @@ def test_the_scatter_is_estimated(inversion):
     assert sd[["misfit_spectrum", "misfit_distance", "path_q", "event_b1"]].max() < 0.08
 
 
+def test_few_records_of_each_event_and_station_do_not_shrink_the_paths_scatter(records):
+    sd = scatter(quick(records[::5]))["sd"]
+    total = np.linalg.norm(sd[[f"path_{n}" for n in ("level", "smooth", "rough", "single")]])
+    assert total == pytest.approx(0.5, abs=0.07)
+
+
 def test_a_misfit_is_seen_and_widens_the_intervals(records, inversion):
     bump = (
         0.4 * np.sin(2.5 * np.log(records["rrup_km"].to_numpy()))[:, None] * np.linspace(-1, 1, 9)
@@ -123,7 +129,14 @@ def test_a_trigger_level_is_allowed_for():
             axis=None
         )
 
-    assert abs(excess(quick(triggered, selection__trigger_g=0.02))) < 0.2 < excess(quick(triggered))
+    allowed = quick(triggered, selection__trigger_g=0.02)
+    assert abs(excess(allowed)) < 0.2 < excess(quick(triggered))
+    # Where the median is at the trigger, half the records are lost, and the rest are 0.8 sd too high.
+    pga = allowed.tables["residuals"].query("imt == 'PGA'")
+    ln_median = pga["ln_observed"] - pga["total"] + pga["event_term"]
+    at_trigger = pga[(ln_median - np.log(0.02)).abs() < 0.3]
+    excess_there = (at_trigger["total"] - at_trigger["event_term"]).mean()
+    assert excess_there == pytest.approx(0.8 * np.hypot(0.4, 0.45), abs=0.12)
 
 
 def test_soft_sites_are_corrected(records):
