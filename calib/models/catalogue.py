@@ -130,7 +130,7 @@ def compact_json(data: dict[str, Any]) -> str:
 
 
 def _json_text(value: Any, newline: str) -> str:
-    """Written by hand, as with an indent the library falls back on an encoder that is ten times slower."""
+    """Not `json.dumps(indent=...)`, which falls back on an encoder that is ten times slower."""
     if not isinstance(value, dict | list | tuple) or not value:
         return json.dumps(value, allow_nan=False)
     inner = newline + " "

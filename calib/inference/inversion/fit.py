@@ -95,23 +95,24 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
     if draws.chains is not None:
         results["diagnostics"] = draws.chains.table(list(series))
         by_chain = {n: values.reshape(len(draws.chains.draws), -1) for n, values in series.items()}
-    checks = [findings.sampling_sentence(draws, surrogate_error(records, prior, mode, draws))]
+    of_sampling = findings.sampling_sentence(draws, surrogate_error(records, prior, mode, draws))
+    of_halves = []
     if own.halves:
         results["halves"] = halves.halves_table(records.spectra, prior, jobs)
-        checks.append(halves.halves_sentence(results["halves"]))
+        of_halves.append(halves.halves_sentence(results["halves"]))
     opening = (
         f"A stochastic point source was fitted to {data.describe()}.",
         findings.region_sentence(scalars),
         findings.stress_sentence(results["events"]),
         findings.untold_sentence(constraints),
-        *checks[1:],
+        *of_halves,
     )
     verdict = (
         *opening,
         findings.misfit_sentence(results["residuals"]),
         findings.convention_sentence(simulation),
         *findings.constraint_sentences(constraints, results["trade_offs"]),
-        checks[0],
+        of_sampling,
         findings.thesis_sentence(data),
     )
     documents = {

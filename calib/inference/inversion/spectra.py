@@ -69,13 +69,10 @@ def with_inversion_defaults(settings: S, records: Records) -> S:
 
 
 def select_for_inversion(records: Records, settings: FitSettings) -> Selected:
-    if not takes_fourier(records, settings):
-        selected = select(records, settings.selection)
-        warn_of_trigger(records, selected, settings)
-        return selected
-    if settings.invert.spectra == "auto" and any(map(imt.is_sa, records.imts)):
+    is_fourier = takes_fourier(records, settings)
+    if is_fourier and settings.invert.spectra == "auto" and any(map(imt.is_sa, records.imts)):
         note('The Fourier spectra are fitted. invert.spectra = "response" fits the others instead.')
-    selected = select_horizontal(records, settings.selection)
+    selected = (select_horizontal if is_fourier else select)(records, settings.selection)
     warn_of_trigger(records, selected, settings)
     return selected
 
