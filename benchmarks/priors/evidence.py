@@ -103,7 +103,9 @@ def evidence_of(records):
         _near_knots(dataset(records)), replace(make_plan(Settings()), region=guess)
     )
     mode = problem.mode()
-    model, parts = problem.model_at(mode, problem.posterior.coefficients_at(mode))
+    model, parts = problem.with_scatter(
+        problem.median_at(mode, problem.posterior.coefficients_at(mode))
+    )
     return Evidence(
         _median_gram(problem, problem.scalars.values(mode)),
         _sigma_gram(parts.variance, guess, problem.data.imts),

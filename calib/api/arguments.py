@@ -21,7 +21,7 @@ from calib.inference.run import Run
 from calib.inference.thesis_form import THESIS_FILE
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
-from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.parameter_set import FITTED_VALUES, ParameterSet
 from calib.models.regional.sites import site_model
 from calib.outputs.run_file import changed, load_settings, settings_data
 from calib.outputs.run_kind import finished
@@ -109,6 +109,26 @@ def warn_of_unread(changes: Changes, command: str, reads: Sequence[str]) -> None
         note(f"{command} takes no account of {listing(unread, 12)}.")
 
 
+def warn_of_sampling(changes: Changes) -> None:
+    """For a fit without MCMC."""
+    given = changed({}, changes or {}).get("joint", {})
+    if idle := [f"joint.{key}" for key in ("ensembles", "max_steps") if key in given]:
+        note(f"A fit without MCMC takes no account of {listing(idle)}.")
+
+
+def warn_of_unversioned(config: PathLike | None, settings: Settings) -> None:
+    """The default prior is the one thing in which the versions of a run file differ."""
+    is_said = (
+        "format_version" in settings.model_fields_set or "prior" in settings.model.model_fields_set
+    )
+    if config is not None and not is_said:
+        note(
+            f"{config} has no format_version, so it is read as version {settings.format_version}, "
+            "where model.prior is auto. A file from release 0.1 had the generic prior, and gave other "
+            "results. Add format_version = 1 to repeat those, or format_version = 2."
+        )
+
+
 def as_simulation(source: SimulationLike, changes: Changes = None) -> Simulation:
     if isinstance(source, Run):
         if not isinstance(source.model, SimulationModel):
@@ -118,7 +138,7 @@ def as_simulation(source: SimulationLike, changes: Changes = None) -> Simulation
     return simulations.with_changes(simulation, changes or {})
 
 
-def as_model(source: ModelLike, changes: Changes = None) -> Model:
+def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = True) -> Model:
     """Any model. A simulation is one too, but a published model of the same name comes first."""
     if isinstance(source, Run):
         if source.model is None:
@@ -128,7 +148,7 @@ def as_model(source: ModelLike, changes: Changes = None) -> Model:
         source = source.model
     if isinstance(source, Simulation):
         source = SimulationModel(source)
-    model = _loaded(source) if isinstance(source, str | os.PathLike) else source
+    model = _loaded(source, needs_draws) if isinstance(source, str | os.PathLike) else source
     if not isinstance(model, Model):
         raise InputError(f"Give a model's name, a path or a run, not a {type(model).__name__}.")
     if not changes:
@@ -160,16 +180,16 @@ def _on_site(
     if name is None or name == model.site:
         return model, others
     site = site_model(str(build(ModelSettings, {"site": name}, "model").site))
-    if model.provenance:
+    if "command" in model.provenance:
         note(f"{model.name} was fitted with the site model {model.site}, not {name}. Fit it again.")
         return model.model_copy(update={"site": name}), others
     limits = model.limits.model_copy(update={"vs30_mps": site.vs30_range_mps})
     return model.model_copy(update={"site": name, "limits": limits}), others
 
 
-def _loaded(source: PathLike) -> Model:
+def _loaded(source: PathLike, needs_draws: bool) -> Model:
     if source in catalogue.citations():
-        return catalogue.load_model(source)
+        return catalogue.built_in(str(source), needs_draws)
     path = Path(source)
     if is_tree(path):
         raise InputError(
@@ -183,13 +203,13 @@ def _loaded(source: PathLike) -> Model:
     return catalogue.load_model(source)
 
 
-def as_model_or_tree(source: ModelLike) -> Model | LogicTree:
+def as_model_or_tree(source: ModelLike, *, needs_draws: bool = True) -> Model | LogicTree:
     if isinstance(source, Run) and TREE_FILE in source.documents:
         return tree_from(source.documents)
     is_path = isinstance(source, str | os.PathLike) and source not in catalogue.citations()
     if is_path and is_tree(path := Path(str(source))):
         return load_tree(path)
-    return as_model(source)
+    return as_model(source, needs_draws=needs_draws)
 
 
 def as_target(target: PathLike | Mapping[str, Any]) -> TargetRock:
@@ -212,13 +232,20 @@ def as_target(target: PathLike | Mapping[str, Any]) -> TargetRock:
 
 def with_provenance(run: Run, **origin: Any) -> Run:
     """The run, its model recording what it was made from and with."""
-    update = {"provenance": {"command": run.command, **origin, "versions": _versions()}}
+    provenance = {"command": run.command, **origin, "versions": _versions()}
+
+    def recorded(model: catalogue.StoredModel) -> catalogue.StoredModel:
+        own = dict(provenance)
+        if isinstance(model, ParameterSet) and model.records_fitted_values:
+            own[FITTED_VALUES] = model.provenance[FITTED_VALUES]
+        return model.model_copy(update={"provenance": own})
+
     if run._thesis_form is not None:
-        text = catalogue.to_json(run._thesis_form.model_copy(update=update))
+        text = catalogue.to_json(recorded(run._thesis_form))
         run = replace(run, documents={**run.documents, THESIS_FILE: text})
     if not isinstance(run.model, catalogue.StoredModel):
         return run
-    return replace(run, model=run.model.model_copy(update=update))
+    return replace(run, model=recorded(run.model))
 
 
 def document_beside(source: ModelLike, name: str) -> tuple[str, str] | None:

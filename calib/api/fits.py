@@ -14,7 +14,9 @@ from calib.api.arguments import (
     document_beside,
     on_records,
     reported,
+    warn_of_sampling,
     warn_of_unread,
+    warn_of_unversioned,
 )
 from calib.core import imt
 from calib.core.errors import InputError
@@ -88,6 +90,10 @@ def calibrate(
     chosen = as_settings(flatfile, config, settings, options)
     reads = ("method", "selection", "model", "priors", chosen.method, "recipe.stress_range_bar")
     warn_of_unread(settings, f"The {chosen.method} method", reads)
+    if chosen.method == "joint":
+        warn_of_unversioned(config, chosen)
+        if not chosen.joint.mcmc:
+            warn_of_sampling(settings)
     plan = make_plan(chosen)
     records, selected = selected_records(flatfile, chosen, 3 if chosen.method == "recipe" else 1)
     run = calibration_run(calibrate_records(selected.data, plan, jobs))

@@ -139,12 +139,16 @@ def export(
     >>> "gmpe_logic_tree.xml" in calib.export("bssa14", imts=["PGA", 0.2, 1.0]).documents
     True
     """
-    given = sigma if sigma is None or isinstance(sigma, int | float) else as_model(sigma)
+    given = (
+        sigma
+        if sigma is None or isinstance(sigma, int | float)
+        else as_model(sigma, needs_draws=False)
+    )
     kind = one_of(to, tables.Target, "export format")
     options = tables.Export(
         kind, vs30_mps, depth_km, given, as_imts(imts), tectonic_region, single_station
     )
-    tree = tables.checked_tree(as_model_or_tree(model), options)
+    tree = tables.checked_tree(as_model_or_tree(model, needs_draws=False), options)
     if target is not None:
         if vs30_mps != tables.Export.vs30_mps:
             raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")

@@ -124,7 +124,7 @@ def predict(
     0.63
     """
     with gathered(), one_thread():
-        chosen = as_model(model)
+        chosen = as_model(model, needs_draws=intervals)
         if generic is not None:
             chosen = parameter_set(chosen, "--generic").with_table(load_generic_table(str(generic)))
         if target is not None:
@@ -311,7 +311,7 @@ def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> 
     at_least(seed, 0, "seed")
     with gathered():
         design = build(synthetic.Design, dict(settings or {}), "The design")
-        return synthetic.synthesize(as_model(model), design, seed)
+        return synthetic.synthesize(as_model(model, needs_draws=False), design, seed)
 
 
 def spectral_stress(

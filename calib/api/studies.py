@@ -23,6 +23,7 @@ from calib.api.arguments import (
     one_of,
     reported,
     warn_of_unread,
+    warn_of_unversioned,
     with_provenance,
 )
 from calib.api.predictions import checked_sampling
@@ -103,13 +104,14 @@ def validate(
     chosen = as_settings(flatfile, config, settings, {"seed": seed})
     reads = ("selection", "model", "priors", "joint", "recipe", "validation")
     warn_of_unread(settings, "validate", reads)
+    warn_of_unversioned(config, chosen)
     given = [models] if isinstance(models, str | Path) else models
     listed = chosen.validation.models if given is None or len(given) else ()
     baselines = spelled_out(listed, [name for name in listed if Path(name).exists()])
     subjects = [*(given or ()), *(name for name in baselines if name not in (given or ()))]
     names = [str(subject) for subject in subjects if isinstance(subject, str | Path)]
     chosen = chosen.replace({"validation.models": names})
-    others = [as_model(subject) for subject in subjects]
+    others = [as_model(subject, needs_draws=False) for subject in subjects]
     plan, executor = make_plan(chosen), _executor(jobs, scheduler)
     records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
     run = validation.validate(selected.data, plan, chosen.validation, others, executor)
@@ -169,6 +171,7 @@ def sweep(
         sweep_file.SweepSection, data.pop("sweep", {}), f"[sweep] of {config or 'the settings'}"
     )
     chosen = as_settings(flatfile, None, data, {"seed": seed})
+    warn_of_unversioned(config, chosen)
     folder = Path() if config is None else Path(config).parent
     members = []
     for alternative in sweep_file.alternatives(section):

@@ -17,6 +17,8 @@ from calib.core.errors import InputError, suggestion
 from calib.core.inputs import remember_input
 
 Imt = Annotated[str, BeforeValidator(imt.parse)]
+# As a user lists them: one or several, with or without commas.
+ImtList = Annotated[tuple[str, ...], BeforeValidator(lambda names: imt.parse_all(_listed(names)))]
 Floats = tuple[float, ...]
 
 
@@ -216,6 +218,11 @@ def as_list(value: Any) -> Any:
     if isinstance(value, str):
         return comma_separated(value)
     return [value] if isinstance(value, int | float) else value
+
+
+def _listed(value: Any) -> list[Any]:
+    items = as_list(value)
+    return list(items) if isinstance(items, Iterable) else [items]
 
 
 def read_text(path: Path) -> str:

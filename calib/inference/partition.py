@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
+from calib.core.errors import listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.inference.residuals import long_table
 from calib.inference.trigger import Truncation
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.variance import CONSTANT, SIGMAS, VarianceModel
+from calib.models.regional.variance import CONSTANT, SIGMAS, TURNING_POINTS, VarianceModel
 from calib.records.dataset import Dataset
 from calib.stats.crossed import SdPrior, fit_crossed
 from calib.stats.groups import has_repeats
@@ -26,7 +28,8 @@ _LN_WIDE_TAU = 1.0
 class VariancePrior:
     """On ln of the parts and on the slopes, in the order of `model.coefficients`.
 
-    `mean` has the shape (coefficients, measures); the rest is the same at every measure.
+    `mean` has the shape (coefficients, measures); the rest is the same at every measure. `low` and
+    `high` bound ln of each part at each of its `model.extremes`, and so at every scenario.
     """
 
     model: VarianceModel
@@ -131,7 +134,15 @@ def varying_partition(
 ) -> Partition:
     """Fit crossed effects at each measure, with scatter that depends on the scenario."""
     model = prior.model
-    designs = [model.design(part, data.column("mag"), data.column("rrup_km")) for part in SIGMAS]
+    # The fit is of each part at its extremes, where a bound is one on a single coefficient.
+    to_extremes = linalg.block_diag(*map(model.extremes, SIGMAS))
+    from_extremes = np.linalg.inv(to_extremes)
+    covariance = to_extremes @ prior.covariance @ to_extremes.T
+    designs = [
+        model.design(part, data.column("mag"), data.column("rrup_km"))
+        @ np.linalg.inv(model.extremes(part))
+        for part in SIGMAS
+    ]
     event_terms = np.full((len(data.events), len(data.imts)), np.nan)
     station_terms = np.full((data.station_index.max() + 1, len(data.imts)), np.nan)
     working = residuals + truncation.shift
@@ -140,12 +151,12 @@ def varying_partition(
     for column, usable in enumerate(data.usable.T):
         events, event_index = np.unique(data.event_index[usable], return_inverse=True)
         stations, station_index = np.unique(data.station_index[usable], return_inverse=True)
-        mean = prior.mean[:, column]
+        mean = to_extremes @ prior.mean[:, column]
         fit = fit_varying(
             working[usable, column],
             (event_index, station_index),
             [design[usable] for design in designs],
-            ScatterPrior(mean, prior.covariance, prior.low, prior.high),
+            ScatterPrior(mean, covariance, prior.low, prior.high),
             truncation.variance[usable, column],
             start=mean + offset,
         )
@@ -154,16 +165,25 @@ def varying_partition(
         station_terms[stations, column] = fit.station_terms
         fits.append(fit)
 
-    values = dict(zip(model.coefficients, np.array([f.coefficients for f in fits]).T, strict=True))
+    coefficients = from_extremes @ np.array([fit.coefficients for fit in fits]).T
+    values = dict(zip(model.coefficients, coefficients.round(14) + 0.0, strict=True))
     values |= {part: np.exp(values[part]) for part in SIGMAS}
-    values["phi_s2s"] *= [has_repeats(data.station_index[usable]) for usable in data.usable.T]
     limits = dict(zip(model.coefficients, zip(prior.low, prior.high, strict=True), strict=True))
     bounds = {part: (math.exp(limits[part][0]), math.exp(limits[part][1])) for part in SIGMAS}
-    variance = Variances(model, values, np.array([fit.covariance for fit in fits]), bounds)
+    covariances = from_extremes @ np.array([fit.covariance for fit in fits]) @ from_extremes.T
+    variance = Variances(model, values, covariances, bounds)
     remaining = working - event_terms[data.event_index] - station_terms[data.station_index]
     return Partition(
         residuals, remaining, event_terms, station_terms, variance, truncation.variance
     )
+
+
+def _report_bounds(variance: Variances, imts: Sequence[str]) -> None:
+    for name, values in variance.at(*TURNING_POINTS).items():
+        for bound in (bound for bound in variance.bounds[name] if 0 < bound < np.inf):
+            if (is_held := np.isclose(values, bound, rtol=1e-3).any(axis=0)).any():
+                measures = listing(np.array(imts)[is_held], 12)
+                note(f"{name} is held at its bound of {bound:.3g} for {measures}.")
 
 
 def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> ParameterSet:
@@ -172,11 +192,17 @@ def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> Para
     if has_repeats(data.station_index):
         terms = np.nan_to_num(parts.station_terms).round(4).tolist()
         stations = dict(zip(data.station_ids, map(tuple, terms), strict=False))
+    elif parts.variance.values["phi_s2s"].any():
+        note(
+            "No station id stands in two records, so there are no station terms. The records give the "
+            "within-event sigma as a whole; how it parts into phi_s2s and phi_ss is the prior's."
+        )
     else:
         note(
             "No station id stands in two records, so station terms and phi_s2s are held fixed at "
             "zero, and phi_ss is the whole within-event sigma."
         )
+    _report_bounds(parts.variance, data.imts)
     values = {name: tuple(row.tolist()) for name, row in parts.variance.values.items()}
     return model.model_copy(
         update={

@@ -43,11 +43,13 @@ def citations() -> dict[str, str]:
 
 
 @cache
-def built_in(name: str) -> Model:
+def built_in(name: str, needs_draws: bool = True) -> Model:
+    """A prior's draws take a second to make, so those who do not need them get its centre alone."""
     if name in _CODED:
         return _CODED[name]
     if name in PRIOR_MODELS.values():
-        return load_prior(name.removesuffix("-crust")).model()
+        prior = load_prior(name.removesuffix("-crust"))
+        return prior.model() if needs_draws else prior.centre
     entry = _index()[name]
     if "form" not in entry:
         return from_json(_data(f"{name}.json"), name)
@@ -68,7 +70,7 @@ def built_in(name: str) -> Model:
 def load_model(source: str | os.PathLike[str]) -> Model:
     """A built-in name, a run folder, or a parameter file. A name wins over a path."""
     if isinstance(source, str) and source in citations():
-        return built_in(source)
+        return built_in(source, True)
     path = Path(source)
     if not path.exists():
         raise InputError(

@@ -20,8 +20,11 @@ from calib.core.scenarios import (
     Scenarios,
 )
 from calib.models.catalogue import parameter_set
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.sites import site_model
 
 _VALUES_PER_BLOCK = 2_000_000
+_ANY_SITE_MPS = (150.0, 3000.0)
 
 
 @runtime_checkable
@@ -57,6 +60,13 @@ def predictions(
         blocks["_lo"], blocks["_hi"] = np.exp(ln_intervals(model, scenarios, imts))
     names = tuple(name + suffix for suffix in blocks for name in imts)
     return Columns(names, np.hstack(list(blocks.values())) if len(blocks) > 1 else blocks[""])
+
+
+def vs30_range(model: Model) -> tuple[float, float]:
+    """The sites that a model takes, in m/s: its site model's, which may reach beyond its records'."""
+    if isinstance(model, ParameterSet):
+        return site_model(model.site).vs30_range_mps
+    return model.limits.vs30_mps or _ANY_SITE_MPS
 
 
 def warn_of_range(model: Model, scenarios: Scenarios) -> None:

@@ -177,6 +177,15 @@ def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
         if isinstance(base, ParameterSet) and base.spatial:
             note("The export leaves out the terms by location, and has the ergodic sigma instead.")
         if options.single_station:
+            owner = options.sigma or base
+            if (
+                isinstance(owner, ParameterSet)
+                and "inputs" in owner.provenance
+                and not owner.stations
+            ):
+                note(
+                    f"{owner.name} has no station terms, so its single-station sigma is not measured."
+                )
             with withheld():
                 probe = Scenarios.of(mag=6, rrup_km=20)
                 _single_station_sigma(options.sigma or model, probe, measures(tree, options))

@@ -79,7 +79,7 @@ def prediction_text(table: pd.DataFrame) -> str:
 def catalogue_text() -> str:
     lines = ["Models (MODEL)"]
     for name, citation in citations().items():
-        model = built_in(name)
+        model = built_in(name, needs_draws=False)
         lines += [
             f"  {name}",
             f"      {citation}",

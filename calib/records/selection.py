@@ -232,6 +232,8 @@ def _usable_amplitudes(
     lowest = np.fmax(frame["fmin_hz"].to_numpy(), floor)
     # Comparisons with the NaN frequency of PGA and PGV are false, so those are always kept.
     unusable = frequency < lowest[:, None] * (1 - 1e-9)
+    if rules.use_fmax and not np.isfinite(frame.get("fmax_hz", np.nan)).any():
+        note(f"selection.use_fmax does nothing: {records.name} has no highest usable frequency.")
     if "fmax_hz" in frame and (is_fourier or rules.use_fmax):
         unusable |= frequency > frame["fmax_hz"].to_numpy()[:, None] * (1 + 1e-9)
     short = frequency > (1 + 1e-9) / checks.SHORT_PERIOD_S

@@ -15,7 +15,7 @@ from pydantic import (
 
 from calib.core.errors import suggestion
 from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM
-from calib.core.values import Imt, Value, as_list
+from calib.core.values import ImtList, Value, as_list
 
 
 def _as_texts(value: Any) -> Any:
@@ -107,9 +107,7 @@ class Selection(Value):
     exclude: dict[str, Interval | Texts] = Field(
         {}, description="Drop by any column: {event_region = 1}."
     )
-    imts: Annotated[tuple[Imt, ...], BeforeValidator(as_list)] = Field(
-        (), description='Only these measures: ["PGA", "SA(0.2)", 1.0].'
-    )
+    imts: ImtList = Field((), description='Only these measures: ["PGA", "SA(0.2)", 1.0].')
     min_period_s: PositiveFloat | None = Field(None, description="Shortest period of SA.")
     max_period_s: PositiveFloat | None = Field(None, description="Longest period of SA.")
     band: Literal["california", "cena", "record"] = Field(

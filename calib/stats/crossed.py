@@ -97,10 +97,11 @@ def fit_crossed(
     """y = design b + event + station + noise, by REML (Bates et al. 2015, J. Stat. Softw. 67).
 
     `events` and `stations` are group numbers. With `priors` on tau, phi_s2s and phi_ss the result
-    is the posterior mode. If no station has two records, phi_s2s is zero and phi_ss holds both.
+    is the posterior mode. If no station has two records, only priors can part phi_s2s from phi_ss;
+    without them phi_s2s is zero, and phi_ss holds both.
     """
     reml = _Reml(y, design, events, stations)
-    with_stations = has_repeats(stations)
+    with_stations = priors is not None or has_repeats(stations)
 
     def ratios_of(ln_ratios: Array) -> tuple[float, float]:
         event, station = np.exp(np.clip(ln_ratios, -_RATIO_LIMIT, _RATIO_LIMIT))
@@ -122,7 +123,7 @@ def fit_crossed(
         return reml.fit(ratios, np.sqrt(reml.solve(*ratios)[1] / reml.dof), np.zeros((3, 3)))
 
     mean, sd, low, high = np.array([[p.mean, p.sd, p.low, p.high] for p in priors]).T
-    free = (sd > 0) & np.array([True, with_stations, True])
+    free = sd > 0
     # About each parameter's posterior sd, which makes the problem nearly isotropic.
     sizes = np.array([len(np.unique(events)), len(np.unique(stations)), len(y)])
     scale = 1 / np.sqrt(2 * sizes[free] + 1 / sd[free] ** 2)

@@ -9,6 +9,7 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 
 _MOST_ITERATIONS = 5000
+_MOST_WORKING_SETS, _JOINING, _BEYOND_REACH = 60, 16, 1e3
 
 
 def transposed(matrices: Array) -> Array:
@@ -75,6 +76,35 @@ def shortest_step(normals: Array, gaps: Array) -> Array:
     target = np.append(np.zeros(normals.shape[1]), 1)
     miss = system @ optimize.nnls(system, target, maxiter=50 * len(gaps))[0] - target
     return np.asarray(-miss[:-1] / miss[-1])
+
+
+def shortest_step_among_many(normals: Array, gaps: Array, tolerance: float) -> Array:
+    """`shortest_step` for each row of `gaps`, where few of very many constraints come to bind.
+
+    Those that are broken most join a working set, until none is broken by more than `tolerance`.
+    The result has the shape (rows, n), and is NaN where no step meets the constraints.
+    """
+    steps = np.zeros((len(gaps), normals.shape[1]))
+    working = [np.empty(0, dtype=int)] * len(gaps)
+    single = normals.T.astype(np.float32)
+    rows = np.arange(len(gaps))
+    for _ in range(_MOST_WORKING_SETS):
+        broken = gaps[rows].astype(np.float32) - steps[rows].astype(np.float32) @ single
+        is_open = broken.max(axis=1) > tolerance
+        rows = rows[is_open]
+        if not len(rows):
+            break
+        for row, misses in zip(rows, broken[is_open], strict=True):
+            # An even sample, as the worst are neighbours that say nearly the same.
+            found = np.flatnonzero(misses > max(tolerance, misses.max() / 4))
+            joining = [misses.argmax(), *found[:: 1 + len(found) // _JOINING]]
+            is_binding = normals[working[row]] @ steps[row] < gaps[row, working[row]] + tolerance
+            working[row] = np.union1d(working[row][is_binding], joining)
+            with np.errstate(all="ignore"):
+                steps[row] = shortest_step(normals[working[row]], gaps[row, working[row]])
+        rows = rows[np.abs(steps[rows]).max(axis=1) < _BEYOND_REACH]
+    steps[rows] = np.nan
+    return np.where(np.abs(steps).max(axis=1, keepdims=True) < _BEYOND_REACH, steps, np.nan)
 
 
 def conjugate_gradients(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from calib.core.numerics import Array
-from calib.stats.groups import has_repeats, reduced_solver, table_of_pairs
+from calib.stats.groups import reduced_solver, table_of_pairs
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.7
@@ -118,7 +118,7 @@ def fit_varying(
     known_variance: Array | float = 0.0,
     start: Array | None = None,
 ) -> ScatterFit:
-    """The posterior mode. If no station has two records, phi_s2s is zero and phi_ss holds both.
+    """The posterior mode. If no station has two records, the prior alone parts phi_s2s from phi_ss.
 
     Parameters
     ----------
@@ -129,8 +129,7 @@ def fit_varying(
         What the coefficients of ln tau, ln phi_s2s and ln phi_ss multiply.
     """
     owner = np.repeat(np.arange(3), [design.shape[1] for design in designs])
-    is_present = np.array([True, has_repeats(groups[1]), True])
-    is_free = (np.diag(prior.covariance) > 0) & is_present[owner]
+    is_free = np.diag(prior.covariance) > 0
     precision = np.zeros(prior.covariance.shape)
     precision[np.ix_(is_free, is_free)] = np.linalg.inv(prior.covariance[np.ix_(is_free, is_free)])
     best = prior.mean if start is None else np.where(is_free, start, prior.mean)
@@ -139,7 +138,7 @@ def fit_varying(
     step = np.zeros(len(best))
     reach = _LONGEST_STEP
     for _ in range(_MOST_STEPS):
-        sds = [is_present[n] * np.exp(x @ best[owner == n]) for n, x in enumerate(designs)]
+        sds = [np.exp(x @ best[owner == n]) for n, x in enumerate(designs)]
         noise = sds[2] ** 2 + known_variance
         covariance = _Covariance(groups, sds[:2], noise)
         gradient, information, effects = _score(y, designs, covariance, sds[2], noise)

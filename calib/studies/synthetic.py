@@ -11,7 +11,7 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
-from calib.core.values import Imt, Value, as_list
+from calib.core.values import ImtList, Value, as_list
 from calib.inference.stress import default_scatter
 from calib.models.correlation import PeriodKernel
 from calib.models.prediction import warn_of_use
@@ -43,7 +43,7 @@ class Design(Value):
     rrup_km: Span = (2.0, 300.0)
     depth_km: Span = (3.0, 18.0)
     vs30_mps: Span = (250.0, 1000.0)
-    imts: Annotated[tuple[Imt, ...], BeforeValidator(as_list)] = ()
+    imts: ImtList = ()
     # Without noise, events still differ in stress, unless stress_sd is zero.
     noise: bool = True
     stress_sd: NonNegativeFloat = default_scatter.SCATTER.stress_sd

@@ -124,7 +124,7 @@ def _from_records(
     ]
     with withheld():
         mean = likelihood.linear_terms(likelihood.condition(best), None)
-        model = problem.model_at(point, mean)[0]
+        model = problem.with_scatter(problem.median_at(point, mean))[0]
     series = problem.named_draws(
         Draws(np.tile(point, (len(drawn), 1)), np.array(coefficients)), rng
     )

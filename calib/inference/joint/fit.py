@@ -9,12 +9,14 @@ from calib.core.progress import progress
 from calib.inference.calibration import Calibration
 from calib.inference.joint import constraints, findings
 from calib.inference.joint.geometry import has_near_fault_records
+from calib.inference.joint.physical import constraint_sentences, physical_draws
 from calib.inference.joint.posterior import STORED_DRAWS, Draws
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.thesis_fit import fit_thesis_form
 from calib.inference.plan import Plan
 from calib.inference.stress.new_events import event_stresses
 from calib.inference.thesis_form import with_location_terms
+from calib.models.regional.draws import Values
 from calib.records.dataset import Dataset
 from calib.stats.sampling import Chains
 
@@ -36,7 +38,8 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     else:
         draws = problem.posterior.approximate(point, settings.seed)
         coefficients = problem.posterior.coefficients_at(point)
-    model, partitioned = problem.model_at(point, problem.physical(point, coefficients))
+    free = problem.median_at(point, coefficients)
+    model, partitioned = problem.with_scatter(problem.physical(free, point))
     _report_bounds(draws, problem)
 
     rng = np.random.default_rng([settings.seed, 1])
@@ -44,7 +47,10 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     series |= partitioned.variance.draws(len(draws.points), rng)
     stored = np.linspace(0, len(draws.points) - 1, min(STORED_DRAWS, len(draws.points))).astype(int)
     median_names = (*problem.design.columns, *model.scalars())
-    model = model.with_draws({n: series[n][stored] for n in median_names if n in series})
+    sampled = kept = {name: series[name][stored] for name in median_names if name in series}
+    if (region := problem.plan.region) is not None:
+        kept = physical_draws(sampled, free, model, region.centre, problem.bounds)
+    model = model.with_draws(kept)
     tables = {
         "constraints": constraints.constraint_table(draws, problem),
         "trade_offs": constraints.trade_off_table(draws, problem),
@@ -78,13 +84,24 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         events=events,
         thesis=thesis,
         scalars=problem.scalars.values(point),
-        intervals={name: np.quantile(values, INTERVAL, axis=0) for name, values in series.items()},
-        findings=tuple(sentences),
+        intervals=_intervals(series, sampled, kept),
+        findings=(*constraint_sentences(free, model), *sentences),
         tables=tables,
         posterior=posterior,
         region=problem.plan.region,
         why_this_prior=problem.why_this_prior,
     )
+
+
+def _intervals(series: Values, sampled: Values, kept: Values) -> dict[str, Array]:
+    """Those of all draws, changed as the constraint changed those of the stored ones."""
+    intervals = {name: np.quantile(values, INTERVAL, axis=0) for name, values in series.items()}
+    for name, values in kept.items():
+        change = np.quantile(values, INTERVAL, axis=0) - np.quantile(
+            sampled[name], INTERVAL, axis=0
+        )
+        intervals[name] = np.clip(intervals[name] + change, values.min(axis=0), values.max(axis=0))
+    return intervals
 
 
 def _mean(coefficients: Array) -> Array:

@@ -1,4 +1,6 @@
-"""Keeping a calibration physical beyond its data."""
+"""Keeping a calibration and its draws physical beyond the data."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
@@ -7,77 +9,71 @@ from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.inference.joint.likelihood import Conditional
+from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.joint.term_prior import LinearPrior
+from calib.models.regional.draws import Values, shifted
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.region_prior import RegionPrior
-from calib.models.regional.term import Term, columns_of, design_matrix
-from calib.stats.linear import shortest_step
+from calib.models.regional.physical import OVERSATURATION, Bounds, Constraint
 
-_MAGS = np.arange(3, 8.1, 0.25)
-_DISTANCES_KM = np.array([0.5, 3, 6, 10, 20, 40, 80, 160, 320])
-_CELLS = Scenarios.of(mag=_MAGS[:, None], rrup_km=_DISTANCES_KM, vs30_mps=760, depth_km=12)
-_TOLERANCE = 0.002
-# For each step: 0.1 in ln units for each unit of magnitude. Allowing none spoils the fit at distance.
-_OVERSATURATION = 0.025
 # In standard deviations of the posterior: further than this, the data or the run file insist.
 _LONGEST_STEP = 4.0
+_NOTABLE_CHANGE = 0.02
+_COMPARED = Scenarios.of(
+    mag=np.arange(4, 8.1)[:, None], rrup_km=[2, 10, 50, 150], vs30_mps=760, depth_km=10
+)
 
 
-def _growth(values: Array) -> Array:
-    """From each magnitude to the next: (steps x distances, ...)."""
-    return np.asarray(values[len(_DISTANCES_KM) :] - values[: -len(_DISTANCES_KM)])
+def bounds_of(columns: Sequence[str], terms: LinearPrior, scalars: ScalarPrior) -> Bounds:
+    names = (*columns, *scalars.names)
+    limits = zip([*terms.low, *scalars.low], [*terms.high, *scalars.high], strict=True)
+    return dict(zip(names, limits, strict=True))
 
 
-def against_drops(
+def physical_model(
     model: ParameterSet,
-    region: RegionPrior,
-    terms: tuple[Term, ...],
+    centre: ParameterSet,
+    columns: Sequence[str],
     prior: LinearPrior,
     given: Conditional,
-) -> Array:
-    """The least change of the coefficients after which motion hardly falls with magnitude.
-
-    Where the prior's centre falls, as the generic GMPE can on the fault, the model may fall as much.
-    "Least" is in the posterior's own metric. The result has the shape (columns, measures).
-    """
-    with withheld():
-        growth = _growth(model.ln_median(_CELLS, model.imts))
-        centres = _growth(region.centre.ln_median(_CELLS, model.imts))
-    allowed = np.minimum(centres, -_OVERSATURATION)
-    change = np.zeros(prior.mean.shape)
-    if np.all(growth >= allowed - _TOLERANCE):
-        return change
-    bases = _growth(design_matrix(terms, model.predictors(_CELLS)))
-    # A step that is far from its limit cannot come to it.
-    cell, measure = np.nonzero(growth - allowed < 0.1)
-    coefficients = model.term_values(columns_of(terms), model.imts)
-    has_high, has_low = (
-        np.broadcast_to(np.isfinite(b)[:, None], change.shape) for b in (prior.high, prior.low)
-    )
-    directions = np.vstack(
-        [
-            np.tensordot(bases, prior.factor, 1)[cell, measure],
-            -prior.factor[has_high],
-            prior.factor[has_low],
-        ]
-    )
-    gaps = np.concatenate(
-        [
-            (allowed - growth)[cell, measure],
-            (coefficients - prior.high[:, None])[has_high],
-            (prior.low[:, None] - coefficients)[has_low],
-        ]
-    )
-    normals = linalg.solve_triangular(given.precision_factor, directions.T, lower=True).T
-    with np.errstate(all="ignore"):
-        step = shortest_step(normals, gaps)
-    if not (np.linalg.norm(step) < _LONGEST_STEP and np.all(normals @ step > gaps - _TOLERANCE)):
-        at = np.unravel_index((growth - allowed).argmin(), growth.shape)
+    bounds: Bounds,
+) -> ParameterSet:
+    """The nearest model, in the posterior's own metric and with the same scalars, that is physical."""
+    factor = prior.factor.reshape(-1, prior.factor.shape[-1])
+    moves = linalg.solve_triangular(given.precision_factor, factor.T, lower=True)
+    by_column = moves.reshape(len(moves), *prior.mean.shape).swapaxes(0, 1)
+    constraint = Constraint.of(model, centre)
+    values = {name: np.array([model.terms[name]]) for name in columns}
+    directions = dict(zip(columns, by_column, strict=True))
+    found = constraint.nearest(values, directions, bounds, _LONGEST_STEP)
+    physical = model.varied({name: rows[0] for name, rows in found.items()})
+    if fault := constraint.worst_fault(physical):
         note(
-            f"{model.imts[at[1]]} falls with magnitude from M{_CELLS.mag[at[0]]:g} at "
-            f"{_CELLS.rrup_km()[at[0]]:g} km, by {-4 * growth[at]:.2f} (ln units) for each unit. Check "
-            "the records and [priors] before using the model there.",
+            f"{fault}. Check the records and [priors] before using the model there.",
             Topic.RESULT_AT_RISK,
         )
-        return change
-    return np.asarray(prior.factor @ linalg.solve_triangular(given.precision_factor.T, step))
+    return physical
+
+
+def constraint_sentences(free: ParameterSet, physical: ParameterSet) -> list[str]:
+    """What the constraint did to the best model, if that is notable. It warns too."""
+    with withheld():
+        change = physical.ln_median(_COMPARED, free.imts) - free.ln_median(_COMPARED, free.imts)
+    cell, measure = np.unravel_index(np.abs(change).argmax(), change.shape)
+    if abs(change[cell, measure]) < _NOTABLE_CHANGE:
+        return []
+    sentence = (
+        f"Left free, the fit would be unphysical, as by falling with magnitude by more than "
+        f"{OVERSATURATION:g} (ln units) for each unit. A constraint holds the model and its draws. It "
+        f"changes the median by up to {change[cell, measure]:+.2f}, for {free.imts[measure]} of "
+        f"M{_COMPARED.mag[cell]:g} at {_COMPARED.rrup_km()[cell]:g} km."
+    )
+    note(sentence)
+    return [sentence]
+
+
+def physical_draws(
+    draws: Values, free: ParameterSet, physical: ParameterSet, centre: ParameterSet, bounds: Bounds
+) -> dict[str, Array]:
+    """The draws about the `free` model, under the constraint that made the `physical` one."""
+    old, new = (model.values_of(draws) for model in (free, physical))
+    return Constraint.of(physical, centre, physical).on_draws(shifted(draws, old, new), bounds)

@@ -59,10 +59,10 @@ def ln_evidence(data: Dataset, region: RegionPrior) -> float:
     bins = np.digitize(data.column("mag"), _MAG_EDGES) * (len(_DISTANCE_EDGES_KM) + 1)
     cell = pd.factorize(bins + np.digitize(data.column("rrup_km"), _DISTANCE_EDGES_KM))[0]
     typical = data.frame[["mag", "rrup_km", "vs30_mps", "depth_km"]].groupby(cell).median()
-    model = region.model(imts)
+    model, values = region.normal_draws(imts)
     with withheld():
         residuals = observed - model.ln_median(data.scenarios, imts)
-        draws = model.ln_median_draws(scenarios_of(typical), imts)
+        draws = model.ln_median_under(values, scenarios_of(typical), imts)
 
     weights = np.isfinite(residuals) / np.sqrt(
         data.events["n_records"].to_numpy()[data.event_index, None]

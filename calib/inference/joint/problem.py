@@ -15,7 +15,7 @@ from calib.inference.joint.design import Design
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood
 from calib.inference.joint.noise import Noise, within_events
-from calib.inference.joint.physical import against_drops
+from calib.inference.joint.physical import bounds_of, physical_model
 from calib.inference.joint.posterior import Draws, Posterior
 from calib.inference.joint.prior_choice import choose_prior
 from calib.inference.joint.scalar_prior import scalar_prior
@@ -29,6 +29,7 @@ from calib.inference.stress.regression import with_depths
 from calib.inference.trigger import Truncation, allowing_for_trigger, truncation_of
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.physical import Bounds
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
 from calib.models.regional.terms.thesis import C_E
 from calib.records.dataset import Dataset
@@ -125,24 +126,26 @@ class JointProblem:
         with progress("Finding the posterior mode", None):
             return self.posterior.mode()
 
-    def physical(self, point: Array, coefficients: Array) -> Array:
-        """Under a regional prior, the nearest coefficients with which motion grows with magnitude."""
-        if self.plan.region is None:
-            return coefficients
-        values = self.scalars.values(point)
-        model = self.start.varied(
-            values | dict(zip(self.design.columns, coefficients, strict=True))
-        )
-        prior = self.likelihood.prior
-        given = self.likelihood.condition(values)
-        change = against_drops(model, self.plan.region, self.design.terms, prior, given)
-        return np.asarray(np.clip(coefficients + change, prior.low[:, None], prior.high[:, None]))
-
-    def model_at(self, point: Array, coefficients: Array) -> tuple[ParameterSet, Partition]:
-        """The parameter set for these values, with sigmas and station terms from its residuals."""
-        data = self.data
+    def median_at(self, point: Array, coefficients: Array) -> ParameterSet:
+        """The parameter set for these values, as yet without its scatter."""
         terms = dict(zip(self.design.columns, coefficients, strict=True))
-        model = self.start.varied(self.scalars.values(point) | terms)
+        return self.start.varied(self.scalars.values(point) | terms)
+
+    @property
+    def bounds(self) -> Bounds:
+        return bounds_of(self.design.columns, self.likelihood.prior, self.scalars)
+
+    def physical(self, model: ParameterSet, point: Array) -> ParameterSet:
+        """Under a regional prior, the nearest model whose motion is physical."""
+        if self.plan.region is None:
+            return model
+        given = self.likelihood.condition(self.scalars.values(point))
+        centre, prior = self.plan.region.centre, self.likelihood.prior
+        return physical_model(model, centre, self.design.columns, prior, given, self.bounds)
+
+    def with_scatter(self, model: ParameterSet) -> tuple[ParameterSet, Partition]:
+        """The parameter set with sigmas and station terms from its residuals."""
+        data = self.data
         assert model.scatter is not None
         record_length = PeriodKernel(data.imts).length_of(self.noise.record_correlation)
         scatter = model.scatter.model_copy(update={"record_length": record_length})
@@ -179,7 +182,8 @@ class JointProblem:
 
     def model_at_mode(self) -> ParameterSet:
         mode = self.mode()
-        return self.model_at(mode, self.physical(mode, self.posterior.coefficients_at(mode)))[0]
+        free = self.median_at(mode, self.posterior.coefficients_at(mode))
+        return self.with_scatter(self.physical(free, mode))[0]
 
 
 def _fitted_records(data: Dataset, plan: Plan) -> Dataset:

@@ -196,12 +196,14 @@ def term_priors(start: ParameterSet, plan: Plan) -> list[TermPrior]:
 
 
 def fixed_terms(imts: tuple[str, ...], plan: Plan) -> dict[str, Array]:
-    """The coefficients that the region's prior holds, and that no fit changes."""
+    """The coefficients that no fit changes: those that the region's prior or the run file gives."""
     if plan.region is None:
         return {}
     result: dict[str, Array] = {}
-    for term in plan.region.common_terms:
+    for term in plan.region.unfitted_terms:
         asked = plan.settings.prior_for(term.name).mean
+        if asked is None and term not in plan.region.centre.declared_terms:
+            continue
         source = plan.named_models[asked] if isinstance(asked, str) else plan.region.centre
         values = source.term_values(term.columns, imts)
         if isinstance(asked, float):

@@ -89,7 +89,8 @@ def fit_thesis_form(first: JointProblem, plan: Plan) -> ThesisForm:
     pass_on(notes)
     draws = problem.posterior.approximate(point, plan.settings.seed)
     with withheld():
-        model = problem.model_at(point, problem.posterior.coefficients_at(point))[0]
+        median = problem.median_at(point, problem.posterior.coefficients_at(point))
+        model = problem.with_scatter(median)[0]
     series = problem.named_draws(draws, np.random.default_rng([plan.settings.seed, 2]))
     return ThesisForm.of(model, problem.scalars.values(point), series)
 

@@ -9,7 +9,7 @@ from calib.inference.settings import FitSettings
 from calib.models.regional.variance import BY_MAGNITUDE, CONSTANT, PARTS, SIGMAS
 from calib.stats.crossed import SdPrior
 
-# No coefficient is sought further than this, which noise-free records would ask for.
+# No part is sought further below its prior than this (ln units), which noise-free records would ask for.
 _WIDEST = 4.0
 
 
@@ -28,7 +28,7 @@ def sigma_priors(settings: FitSettings) -> list[SdPrior]:
 def variance_prior(imts: tuple[str, ...], plan: Plan) -> VariancePrior:
     """The region's prior, or else the constant one, with the run file's changes.
 
-    A part that the run file fixes is the same at every magnitude and distance.
+    A part that the run file fixes is the same at every magnitude and distance, and its bounds hold at all.
     """
     model = BY_MAGNITUDE if plan.region else CONSTANT
     names = model.coefficients
@@ -37,7 +37,7 @@ def variance_prior(imts: tuple[str, ...], plan: Plan) -> VariancePrior:
     if plan.region:
         mean = plan.region.sigma_centre(imts)
         covariance = plan.region.widths.sigma_covariance()
-    low, high = np.full(len(names), -_WIDEST), np.full(len(names), _WIDEST)
+    low, high = np.empty((2, len(names)))
     for part, declared in zip(SIGMAS, sigma_priors(plan.settings), strict=True):
         asked = plan.settings.prior_for(part)
         level = names.index(part)
@@ -51,6 +51,6 @@ def variance_prior(imts: tuple[str, ...], plan: Plan) -> VariancePrior:
             covariance[own] = covariance[:, own] = 0
             if asked.mean is not None:
                 mean[own[1:]] = 0
-        low[level] = max(declared.low, min(mean[level].min(), declared.high) - _WIDEST)
-        high[level] = declared.high
+        low[own] = max(declared.low, min(mean[level].min(), declared.high) - _WIDEST)
+        high[own] = declared.high
     return VariancePrior(model, mean, covariance, low, high)

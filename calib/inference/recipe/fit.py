@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from calib.core.errors import InputError, listing
-from calib.core.notes import note
+from calib.core.errors import InputError, counted, listing
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array, group_means
 from calib.inference.calibration import Calibration
 from calib.inference.partition import partition, with_partition
@@ -21,6 +21,8 @@ from calib.records.dataset import Dataset
 _MIN_EVENTS = 3
 _MIN_RECORDS_FOR_A_TERM = 3
 _MIN_NEAR_RECORDS = 10
+# With fewer, the fitted terms take up much of the scatter between events or stations.
+_GROUPS_FOR_A_SIGMA = 15
 
 
 def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
@@ -74,6 +76,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
     model = start.model_copy(update=update).varied({"gamma": gamma, **chosen})
     parts = partition(data, residuals_of(model, data), np.ones((len(data), 1)))
     model = with_partition(model, data, parts)
+    _warn_of_thin_sigma(data)
     if settings.model.spatial:
         require_coordinates(data)
         model = with_spatial_terms(model, data, parts, settings.seed)
@@ -96,6 +99,18 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
             "of delta_b3, as gamma takes the rest. The joint method has none of these limits.",
         ),
     )
+
+
+def _warn_of_thin_sigma(data: Dataset) -> None:
+    for noun, index in (("event", data.event_index), ("station", data.station_index)):
+        counts = np.array([len(np.unique(index[usable])) for usable in data.usable.T])
+        if (is_thin := counts < _GROUPS_FOR_A_SIGMA).any():
+            note(
+                f"Sigma is likely too low for {listing(np.array(data.imts)[is_thin])}: it rests on as "
+                f"few as {counted(counts.min(), noun)}, and the recipe has no prior for it. For hazard, "
+                "use the joint fit, or export with --sigma active-crust.",
+                Topic.RESULT_AT_RISK,
+            )
 
 
 def _warn_of_unused_priors(plan: Plan) -> None:

@@ -1,6 +1,6 @@
 """A regional parameter set: the generic GMPE adjusted to one region (thesis eq. 4.26)."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -9,14 +9,15 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from calib.core import imt
-from calib.core.errors import InputError, counted, suggestion
-from calib.core.notes import note, withheld
+from calib.core.errors import InputError, counted, listing, suggestion
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
 from calib.core.scenarios import LOCATION, Scenarios
 from calib.core.stations import find_stations, with_network
 from calib.core.values import Floats, Imt, Value
+from calib.models.regional.draws import Values, off_centre, shifted
 from calib.models.regional.generic import (
     GenericTable,
     effective_distance_km,
@@ -33,6 +34,8 @@ from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, EventScatter
 from calib.stats.grids import normal_scores
 
 FORMAT_VERSION = 2
+# The key in `provenance`.
+FITTED_VALUES = "fitted_values"
 # Few enough that the intermediate arrays stay in the cache.
 _BLOCK_ROWS = 2048
 
@@ -171,13 +174,20 @@ class ParameterSet(Value):
     def varied(self, values: Mapping[str, Any]) -> Self:
         """An unchecked copy, without draws, that has other values of terms and scalars."""
         terms = {n: tuple(map(float, values[n])) for n in columns_of(TERMS) if n in values}
+        provenance = {key: item for key, item in self.provenance.items() if key != FITTED_VALUES}
         return with_scalars(self, values).model_copy(
-            update={"terms": self.terms | terms, "draws": {}}
+            update={"terms": self.terms | terms, "draws": {}, "provenance": provenance}
         )
 
     def with_draws(self, draws: Mapping[str, Array]) -> Self:
-        """An unchecked copy with these draws, to six digits."""
-        return self.model_copy(update={"draws": {n: _rounded(v) for n, v in draws.items()}})
+        """An unchecked copy with these draws, to six digits, and the values that they are about."""
+        fitted = {name: row.tolist() for name, row in self.values_of(draws).items()}
+        return self.model_copy(
+            update={
+                "draws": {name: _rounded(row) for name, row in draws.items()},
+                "provenance": self.provenance | {FITTED_VALUES: fitted},
+            }
+        )
 
     def at_measures(self, imts: Sequence[str]) -> Self:
         """An unchecked copy, without draws, that is tabulated at other measures."""
@@ -192,7 +202,54 @@ class ParameterSet(Value):
 
     def draw(self, index: int) -> Self:
         """One posterior draw as a parameter set."""
-        return self.varied({name: draws[index] for name, draws in self.draws.items()})
+        stored = {name: np.array(draws[index]) for name, draws in self.draws.items()}
+        values = shifted(stored, self._fitted_values(), self.best_values())
+        return self.varied({name: row.tolist() for name, row in values.items()})
+
+    def values_of(self, names: Iterable[str]) -> dict[str, Array]:
+        """Those of these scalars and terms' columns that the median depends on."""
+        own = {**self.scalars(), **self.terms}
+        return {name: np.array(own[name]) for name in names if name in own}
+
+    def best_values(self) -> dict[str, Array]:
+        """The set's own values of all that has draws."""
+        return self.values_of(self.draws)
+
+    def _fitted_values(self) -> dict[str, Array]:
+        """`best_values` as the fit left them, where it recorded them."""
+        recorded = self.provenance.get(FITTED_VALUES, {})
+        return {
+            name: np.array(recorded[name])
+            if np.shape(recorded.get(name, [[]])) == now.shape
+            else now
+            for name, now in self.best_values().items()
+        }
+
+    def drawn_values(self) -> dict[str, Array]:
+        """The draws, as departures from the fitted values: so they follow a value that was edited."""
+        stored = {name: np.array(draws) for name, draws in self.draws.items()}
+        return shifted(stored, self._fitted_values(), self.best_values())
+
+    @property
+    def records_fitted_values(self) -> bool:
+        return FITTED_VALUES in self.provenance
+
+    def warn_of_edits(self) -> None:
+        """For whoever uses the draws of a set that may have been edited."""
+        fitted = self._fitted_values()
+        if edited := [n for n, now in self.best_values().items() if np.any(now != fitted[n])]:
+            note(
+                f"Changed since {self.name} was fitted: {listing(edited)}. Its intervals and branches "
+                "keep the fit's spread about the new values; its sigma and station terms are the fit's.",
+                Topic.DRAWS,
+            )
+        if not self.records_fitted_values and (names := off_centre(self.drawn_values(), fitted)):
+            note(
+                f"The draws of {self.name} are not centred on its values of {listing(names)}, as after "
+                "an edit. Its intervals stay the draws'; its branches are centred on its values. "
+                "Calibrate again, with [priors] for any change.",
+                Topic.DRAWS,
+            )
 
     def ln_stress(self, scenarios: Scenarios) -> Array:
         """ln of each scenario's own stress, else of the regional model's."""
@@ -371,8 +428,18 @@ class ParameterSet(Value):
                 f"{self.name} has no posterior draws, so it has no epistemic interval. Use a model "
                 "from calib calibrate --method joint."
             )
+        self.warn_of_edits()
+        result = self.ln_median_under(self.drawn_values(), scenarios, imts)
+        if (effect := self.local_effect(scenarios, imts)) is not None:
+            result += np.multiply.outer(
+                normal_scores(self.n_draws), np.sqrt(effect.epistemic_variance)
+            )
+        return np.asarray(result + self._local_terms(scenarios, imts))
+
+    def ln_median_under(self, draws: Values, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        """With other terms and scalars, and without local terms: (models, scenarios, measures)."""
         count = len(scenarios)
-        draws = {name: np.array(values) for name, values in self.draws.items()}
+        n_models = len(next(iter(draws.values())))
         scalars = {n: np.repeat(values, count) for n, values in draws.items() if n in SCALARS}
         # One model whose scalars differ by record stands for all the draws.
         many = with_scalars(self, scalars)
@@ -380,7 +447,7 @@ class ParameterSet(Value):
         def ln_reference(tiled: Scenarios, measures: Sequence[str]) -> Array:
             at = many.predictors(tiled)
             result = many._ln_generic(at, measures, many.ln_stress(tiled))
-            by_draw = result.reshape(self.n_draws, count, -1)
+            by_draw = result.reshape(n_models, count, -1)
             weights = imt.interpolation(self.imts, measures, self.name)
             for term in self.declared_terms:
                 own = at if "distance_km" in term.needs else at.take(slice(count))
@@ -390,10 +457,5 @@ class ParameterSet(Value):
                 by_draw += basis @ (np.stack(np.broadcast_arrays(*rows), axis=1) @ weights)
             return np.asarray(by_draw.reshape(len(tiled), -1))
 
-        tiled = self._completed(scenarios).take(np.tile(np.arange(count), self.n_draws))
-        result = self._with_site(ln_reference, tiled, imts).reshape(self.n_draws, count, -1)
-        if (effect := self.local_effect(scenarios, imts)) is not None:
-            result += np.multiply.outer(
-                normal_scores(self.n_draws), np.sqrt(effect.epistemic_variance)
-            )
-        return np.asarray(result + self._local_terms(scenarios, imts))
+        tiled = self._completed(scenarios).take(np.tile(np.arange(count), n_models))
+        return self._with_site(ln_reference, tiled, imts).reshape(n_models, count, -1)

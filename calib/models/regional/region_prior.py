@@ -11,6 +11,7 @@ from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.physical import Constraint
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.models.regional.term import Term
 from calib.models.regional.terms import TERMS
@@ -60,10 +61,10 @@ class RegionPrior(Value):
         )
 
     @property
-    def common_terms(self) -> list[Term]:
-        """Those that all regions share, and that no fit changes."""
+    def unfitted_terms(self) -> list[Term]:
+        """Those that all regions share, or that this prior lacks: no fit changes them."""
         fitted = {*self.widths.terms, REGIONAL_SURFACE.name}
-        return [term for term in self.centre.declared_terms if term.name not in fitted]
+        return [term for term in TERMS if term.name not in fitted and not term.prior]
 
     def at_anchor(self, term: Term) -> float:
         """What c_e loses for each unit that this term gains."""
@@ -88,7 +89,13 @@ class RegionPrior(Value):
         return np.asarray(np.array(table) @ imt.interpolation(self.centre.imts, imts, self.name))
 
     def model(self, imts: Sequence[str] | None = None) -> ParameterSet:
-        """The prior alone, as a parameter set whose draws give its intervals."""
+        """The prior alone, as a parameter set whose physical draws give its intervals."""
+        centre, draws = self.normal_draws(imts)
+        bounds = {column: (-np.inf, term.highest) for term in TERMS for column in term.columns}
+        return centre.with_draws(Constraint.of(centre, centre).on_draws(draws, bounds))
+
+    def normal_draws(self, imts: Sequence[str] | None) -> tuple[ParameterSet, dict[str, Array]]:
+        """The centre with every term that varies, and draws of the prior as a fit takes it."""
         centre = self.centre if imts is None else self.centre.at_measures(imts)
         rng = np.random.default_rng(0)
 
@@ -116,4 +123,4 @@ class RegionPrior(Value):
             is_factor = SCALARS[name].is_positive
             draws[name] = best[name] * np.exp(offsets) if is_factor else best[name] + offsets
         means = {n: centre.term_values([n], centre.imts)[0] for n in draws if n not in SCALARS}
-        return centre.varied(means).with_draws(draws)
+        return centre.varied(means), draws

@@ -26,6 +26,8 @@ PARTS = (
     Part("phi_ss", "Within an event at one station", 0.5),
 )
 SIGMAS = tuple(part.name for part in PARTS)
+# The magnitudes and distances (km) at which the slopes' bases level off.
+TURNING_POINTS = (np.repeat([5.0, 6.0], 3), np.tile([8.0, 50.0, 200.0], 2))
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ class VarianceModel:
     @property
     def coefficients(self) -> tuple[str, ...]:
         return tuple(name for part in SIGMAS for name in self.coefficients_of(part))
+
+    def extremes(self, part: str) -> Array:
+        """The rows of `design` between which all others lie: (coefficients, coefficients)."""
+        return np.unique(self.design(part, *TURNING_POINTS).round(12), axis=0)
 
     def parts(self, values: Mapping[str, Array], mag: Array, rrup_km: Array) -> dict[str, Array]:
         """Each part as (records, measures), from `values` of the parts and slopes by measure."""

@@ -100,10 +100,12 @@ def sweep_scores(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> Axes:
-    """The branches' standard deviation beside the full one, by ``mag``, ``rrup_km`` or ``period``."""
+    """The branches' sd beside the full one, by ``mag``, ``rrup_km``, ``vs30_mps`` or ``period``."""
     ax, check = style.axes(ax), style.table(run, "check")
-    style.chosen(against, ("mag", "rrup_km", "period"), "variable")
+    held = [name for name in ("mag", "rrup_km", "vs30_mps") if name in check]
+    style.chosen(against, (*held, "period"), "variable")
     rows = style.by_period(check) if against == "period" else check
+    rows = rows.assign(rrup_km=rows["rrup_km"].clip(lower=1))  # The axis is logarithmic.
     means = rows.groupby(against)[["sd_full", "sd_branches"]].mean()
     ax.plot(means.index, means["sd_full"], color=style.BLUE, label="Full distribution")
     ax.plot(means.index, means["sd_branches"], "o", mfc="none", color=style.RED, label="Branches")

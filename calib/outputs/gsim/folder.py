@@ -19,14 +19,11 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
-from calib.models.prediction import HasSigmaParts
+from calib.models.prediction import HasSigmaParts, vs30_range
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.sites import site_model
 from calib.outputs import export as tables
 from calib.outputs.gsim.tabulation import Quantity, Tabulation
 from calib.studies.host_to_target import OnTargetRock
-
-_ANY_SITE_MPS = (150.0, 3000.0)
 
 
 def _template(name: str) -> str:
@@ -50,16 +47,10 @@ def _sigmas(model: Model, imts: tuple[str, ...], options: tables.Export) -> dict
     return {"tau": lambda s: owner.sigma_parts(s, imts)["tau"], "phi": phi}
 
 
-def _vs30_range(model: Model) -> tuple[float, float]:
-    if isinstance(model, ParameterSet):
-        return site_model(model.site).vs30_range_mps
-    return model.limits.vs30_mps or _ANY_SITE_MPS
-
-
 def _tabulated(
     model: Model, imts: tuple[str, ...], options: tables.Export
 ) -> tuple[Tabulation, float]:
-    result = Tabulation(model.name, imts, _vs30_range(model))
+    result = Tabulation(model.name, imts, vs30_range(model))
     sigmas = _sigmas(model, imts, options)
     if isinstance(model, OnTargetRock):
         result.add_rock("mean", lambda s: model.base.ln_median(model.on_host_rock(s), imts))
@@ -95,7 +86,7 @@ def _example(imts: tuple[str, ...], model: Model, region: str) -> dict[str, str]
     levels = ", ".join(
         f'"{m}": logscale({"1, 300" if m == "PGV" else "0.01, 3"}, 20)' for m in shown
     )
-    low, high = _vs30_range(model)
+    low, high = vs30_range(model)
     values = {
         "LEVELS": f"{{{levels}}}",
         "REGION": quoteattr(region),
@@ -145,7 +136,7 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
     )
     documents["calib_gsim.py"] = _template("lookup.py") + _template("gsim_class.py.txt")
     documents |= _example(imts, tree.models[0], options.tectonic_region)
-    low, high = _vs30_range(tree.models[0])
+    low, high = vs30_range(tree.models[0])
     phi = "single-station phi" if options.single_station else "phi"
     verdict = (
         f"{tree.name}: a GSIM with {counted(len(tree.models), 'model')} for "

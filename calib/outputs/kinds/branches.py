@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
+import pandas as pd
+
 from calib.inference.run import Run
 from calib.outputs.kinds.shared import (
     has_periods,
@@ -15,7 +17,10 @@ def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
     variables = ["mag", "rrup_km", *["period"] * has_periods(run, "check")]
-    caption = "Averaged over the other two variables, at the reference Vs30 and a depth of 10 km."
+    variables += (
+        ["vs30_mps"] if run.tables["check"].get("vs30_mps", pd.Series()).nunique() > 1 else []
+    )
+    caption = "Averaged over the other variables of check.csv."
     yield Page(
         "spread",
         "The spread of the branches",

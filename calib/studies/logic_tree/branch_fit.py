@@ -1,23 +1,25 @@
 """A few weighted parameter sets that reproduce the mean and spread of a posterior's predictions."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import optimize, special
 
+from calib.core.notes import withheld
 from calib.core.numerics import Array
+from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import weighted_moments
+from calib.models.regional.draws import Values, from_linear, principal_directions, to_linear
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.scalars import SCALARS
+from calib.models.regional.physical import Constraint
 
-# The errors of the mean (ln units) and of the standard deviation (relative) that weigh the same.
-_MEAN_SCALE, _SPREAD_SCALE = 0.02, 0.15
-_DIRECTIONS, _ROUNDS = 24, 3
+# The errors that weigh the same: of the mean (ln units), and of ln of the standard deviation.
+_MEAN_SCALE, _SPREAD_SCALE = 0.02, 0.1
+# Beyond this error of ln sd the cost grows faster, so that no corner of the range is given up.
+_LARGE_ERROR = 0.2
+# A step of the constraint that falls short by this much (ln units) weighs as those errors do.
+_SHORTFALL_SCALE = 0.05
+_DIRECTIONS, _ROUNDS, _STEPS = 48, 3, 150
 # How strongly branches keep to the principal axes where the fit is indifferent.
 _RESTRAINT = 0.03
-_LOGARITHMIC = [name for name, scalar in SCALARS.items() if scalar.is_positive]
-
-Predict = Callable[[ParameterSet], Array]
 
 
 def normal_nodes(weights: Array) -> Array:
@@ -40,58 +42,82 @@ def _starting_scores(weights: Array, directions: int) -> Array:
     return np.pad(scores, ((0, 0), (0, directions - count)))
 
 
+def _mixing(offsets: Array, spread: Array) -> Array:
+    """The sums of draws that are the principal directions of their predictions: (directions, draws).
+
+    Each points towards stronger motion, so that the branches run roughly from low to high.
+    """
+    standardised = offsets / spread
+    variances, vectors = np.linalg.eigh(standardised @ standardised.T)
+    count = max(1, min(_DIRECTIONS, int(np.sum(variances > 1e-10 * variances[-1]))))
+    mixing = vectors[:, ::-1][:, :count].T / np.sqrt(len(offsets))
+    return np.asarray(mixing * np.where(mixing @ offsets.mean(axis=1) < 0, -1, 1)[:, None])
+
+
+def moment_cost(offsets: Array, weights: Array, spread: Array) -> tuple[float, Array]:
+    """How far branches are from a mean of zero and from the `spread`, and its gradient.
+
+    `offsets` has the shape (branches, cells), as the gradient has; `spread` (cells,).
+    """
+    centre, width = weighted_moments(offsets, weights)
+    width = np.maximum(width, 1e-3 * spread)
+    error = np.log(width / spread)
+    tail = (error / _LARGE_ERROR) ** 2
+    cost = (centre / _MEAN_SCALE) ** 2 + (error / _SPREAD_SCALE) ** 2 * (1 + tail)
+    by_error = 2 * error / _SPREAD_SCALE**2 * (1 + 2 * tail)
+    gradient = 2 * centre / _MEAN_SCALE**2 + by_error * (offsets - centre) / width**2
+    return float(cost.mean()), weights[:, None] * gradient / len(spread)
+
+
 def fit_branches(
-    model: ParameterSet, weights: Array, predict: Predict, predictions: Array, importance: Array
+    constraint: Constraint, draws: Values, weights: Array, cells: Scenarios
 ) -> list[ParameterSet]:
-    """Branches along the principal directions of the draws' `predictions` (draws by cells).
+    """Physical branches of the constraint's model, along the principal directions of its `draws`.
 
     Every branch moves in all the directions, by amounts that are fitted so that the weighted mean
-    and standard deviation match in every cell. Cells count by `importance`.
+    and standard deviation match in every cell. No value leaves the range of its draws.
     """
+    model = constraint.model
+
+    def predict(values: Values) -> Array:
+        with withheld():
+            motion = model.ln_median_under(values, cells, model.imts)
+        return motion.reshape(len(motion), -1)
+
+    predictions = predict(draws)
     mean, spread = predictions.mean(axis=0), np.maximum(predictions.std(axis=0), 1e-6)
-    left, singular, _ = np.linalg.svd(
-        (predictions - mean) / spread * importance, full_matrices=False
-    )
-    count = max(1, min(_DIRECTIONS, int(np.sum(singular > 1e-6 * singular[0]))))
-    mixing = left[:, :count].T / np.sqrt(len(left))
-    # Each direction points towards stronger motion, so the branches run roughly from low to high.
-    mixing *= np.where(mixing @ predictions.mean(axis=1) < 0, -1, 1)[:, None]
+    mixing = _mixing(predictions - mean, spread)
     effects = mixing @ (predictions - mean)
-    draws = {n: np.log(v) if n in _LOGARITHMIC else np.array(v) for n, v in model.draws.items()}
+    linear = to_linear(draws)
+    directions = {name: mixing @ (row - row.mean(axis=0)) for name, row in linear.items()}
+    bounds = {name: (row.min(axis=0), row.max(axis=0)) for name, row in linear.items()}
+    growth = constraint.effects(directions).T
 
-    def branch(scores: Array) -> ParameterSet:
-        values = {
-            n: v.mean(axis=0) + scores @ mixing @ (v - v.mean(axis=0)) for n, v in draws.items()
-        }
-        values |= {name: np.exp(values[name]) for name in _LOGARITHMIC if name in values}
-        for term in model.declared_terms:
-            values |= {n: np.minimum(values[n], term.highest) for n in term.columns if n in values}
-        return model.varied(values)
+    def values_at(scores: Array) -> dict[str, Array]:
+        moved = {n: row.mean(axis=0) + scores @ directions[n] for n, row in linear.items()}
+        return from_linear({name: np.clip(row, *bounds[name]) for name, row in moved.items()})
 
-    start = _starting_scores(weights, count)
-    scale = importance / np.linalg.norm(importance)
+    start = _starting_scores(weights, len(mixing))
 
-    def errors(flat: Array, bends: Array) -> Array:
-        centre, width = weighted_moments(flat.reshape(start.shape) @ effects + bends, weights)
-        misses = [scale * centre / _MEAN_SCALE, scale * (width / spread - 1) / _SPREAD_SCALE]
-        return np.concatenate([*misses, _RESTRAINT * (flat - start.ravel())])
-
-    def jacobian(flat: Array, bends: Array) -> Array:
-        offsets = flat.reshape(start.shape) @ effects + bends
-        centre, width = weighted_moments(offsets, weights)
-        leverage = weights[:, None] * (offsets - centre) / np.maximum(width, 1e-12)
-        of_mean = np.kron(weights[:, None], effects) * scale / _MEAN_SCALE
-        of_spread = (
-            (leverage[:, None] * effects).reshape(len(flat), -1) * scale / (spread * _SPREAD_SCALE)
-        )
-        return np.hstack([of_mean, of_spread, _RESTRAINT * np.eye(len(flat))]).T
+    def cost(flat: Array, bends: Array, shortfalls: Array) -> tuple[float, Array]:
+        scores = flat.reshape(start.shape)
+        total, by_offset = moment_cost(scores @ effects + bends, weights, spread)
+        lacking = np.maximum(shortfalls - scores @ growth, 0) / _SHORTFALL_SCALE
+        total += np.sum(lacking**2) + _RESTRAINT**2 * np.sum((scores - start) ** 2)
+        gradient = by_offset @ effects.T - 2 * lacking @ growth.T / _SHORTFALL_SCALE
+        return total, (gradient + 2 * _RESTRAINT**2 * (scores - start)).ravel()
 
     scores = start
     for _ in range(_ROUNDS):
-        # What the stress term's kink, h and the bound on gamma add to the linear effects.
-        bends = np.array([predict(branch(row)) for row in scores]) - mean - scores @ effects
-        best = optimize.least_squares(
-            errors, scores.ravel(), jacobian, args=(bends,), ftol=1e-4, max_nfev=40
+        # What the stress term's kink, h, the soil and the bounds add to the linear effects.
+        values = values_at(scores)
+        bends = predict(values) - mean - scores @ effects
+        shortfalls = constraint.shortfalls(values) + scores @ growth
+        best = optimize.minimize(
+            cost, scores.ravel(), (bends, shortfalls), "L-BFGS-B", True, options={"maxiter": _STEPS}
         )
         scores = best.x.reshape(start.shape)
-    return list(map(branch, scores))
+    values = constraint.nearest(values_at(scores), principal_directions(draws), bounds)
+    return [
+        model.varied({n: row[i].tolist() for n, row in values.items()}) for i in range(len(weights))
+    ]

@@ -12,26 +12,27 @@ from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import THREE_WEIGHTS, Array, rms
-from calib.core.protocol import Model
+from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel
 from calib.models.logic_tree import tree_documents, weighted_moments
+from calib.models.regional.draws import from_linear, shifted, to_linear
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.physical import BRANCH_AXES, Constraint
 from calib.studies.logic_tree.branch_fit import fit_branches, normal_nodes
+from calib.studies.logic_tree.span import checked_cells, fitted_cells
 from calib.studies.logic_tree.stress_scaling import stress_scaling
 
 Rule = Literal["normal", "silva", "equal"]
-MAGS, DISTANCES_KM = np.arange(4, 7.6, 0.5), np.geomspace(5, 300, 8)
-# A softer site and a shallower source count too, so that those terms also vary between branches.
-_OTHER_VS30_MPS, _OTHER_DEPTH_KM, _OTHER_IMPORTANCE = 400.0, 6.0, 0.4
 # Keefer & Bodily (1983) for three branches; Miller & Rice (1983) for five.
 _NORMAL_WEIGHTS = {3: THREE_WEIGHTS, 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
 _MOST_BRANCHES = 50
 _STRESS_SLICES = 101
 # The example of Silva et al. (2002): 50, 100 and 200 bar at 5, 50 and 95 %.
 SILVA_STRESS_SD = 0.42
-_GOOD_MEAN, _GOOD_SPREAD = 0.02, 0.15
+_GOOD_MEAN, _GOOD_SPREAD, _LEAST_GOOD_RATIO = 0.02, 0.15, 0.6
+_NEARLY_ALL = (0.01, 0.99)
 
 
 def branch_weights(count: int | None, rule: Rule) -> Array:
@@ -44,11 +45,6 @@ def branch_weights(count: int | None, rule: Rule) -> Array:
         raise InputError(f"A logic tree has 2 to {_MOST_BRANCHES} branches, not {count}.")
     equal = (1 / count,) * count
     return np.array(_NORMAL_WEIGHTS.get(count, equal) if rule == "normal" else equal)
-
-
-def _grid(model: Model) -> Scenarios:
-    vs30_mps = model.generic.reference_vs30_mps if isinstance(model, ParameterSet) else 760
-    return Scenarios.of(mag=MAGS[:, None], rrup_km=DISTANCES_KM, vs30_mps=vs30_mps, depth_km=10)
 
 
 def _predict(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
@@ -69,21 +65,27 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
             f"{model.name} has no posterior draws. State the uncertainty of its stress with "
             "--stress-sd (ln units), or calibrate with --method joint."
         )
-    grid = _grid(model)
-    other = grid.having(vs30_mps=_OTHER_VS30_MPS, depth_km=_OTHER_DEPTH_KM)
-
-    def predict(one: ParameterSet) -> Array:
-        return np.append(_predict(one, grid, model.imts), _predict(one, other, model.imts))
-
+    model.warn_of_edits()
+    draws = model.drawn_values()
+    if not model.records_fitted_values:
+        # An edit may be too small to see, so the model's own values are the centre.
+        centre = from_linear({name: row.mean(axis=0) for name, row in to_linear(draws).items()})
+        draws = shifted(draws, centre, model.best_values())
+        for term in model.declared_terms:
+            draws |= {n: np.minimum(draws[n], term.highest) for n in term.columns if n in draws}
+    constraint = Constraint.of(model, model, axes=BRANCH_AXES)
+    branches = fit_branches(constraint, draws, weights, fitted_cells(model))
+    _warn_of_faults(constraint, branches)
     with withheld():
-        by_draw = [model.ln_median_draws(cells, model.imts) for cells in (grid, other)]
-    predictions = np.hstack([values.reshape(model.n_draws, -1) for values in by_draw])
-    cells = predictions.shape[1] // 2
-    branches = fit_branches(
-        model, weights, predict, predictions, np.repeat([1, _OTHER_IMPORTANCE], cells)
-    )
-    full = weighted_moments(predictions[:, :cells], np.full(model.n_draws, 1 / model.n_draws))
+        by_draw = model.ln_median_under(draws, checked_cells(model), model.imts)
+    full = by_draw.mean(axis=0).ravel(), by_draw.std(axis=0).ravel()
     return _tree(model.name, "the posterior", _numbered(branches), weights, model.imts, full)
+
+
+def _warn_of_faults(constraint: Constraint, branches: Sequence[StoredModel]) -> None:
+    for number, branch in enumerate(branches, start=1):
+        if fault := constraint.worst_fault(branch):
+            note(f"In branch {number}, {fault}. Check it before using the tree there.")
 
 
 def from_stress(model: Model, weights: Array, stress_sd: float) -> Run:
@@ -93,11 +95,13 @@ def from_stress(model: Model, weights: Array, stress_sd: float) -> Run:
     scaling = stress_scaling(model, stress_sd)
     many = np.full(_STRESS_SLICES, 1 / _STRESS_SLICES)
     full = [
-        _predict(scaling.at(factor), _grid(model), model.imts)
+        _predict(scaling.at(factor), checked_cells(model), model.imts)
         for factor in np.exp(stress_sd * normal_nodes(many))
     ]
     factors = np.exp(stress_sd * normal_nodes(weights))
     branches = _numbered([scaling.at(factor) for factor in factors])
+    if isinstance(model, ParameterSet):
+        _warn_of_faults(Constraint.of(model, model), branches)
     origin = f"a lognormal stress (sd {stress_sd:g})"
     run = _tree(
         model.name, origin, branches, weights, model.imts, weighted_moments(np.array(full), many)
@@ -113,7 +117,7 @@ def from_sweep(name: str, members: list[ParameterSet], shares: Array, count: int
     imts = [m for m in members[0].imts if all(imt.covers(one.imts, m) for one in members)]
     if not imts:
         raise InputError(f"The members of {name} have no intensity measure in common.")
-    grid, shares = _grid(members[0]), shares / shares.sum()
+    grid, shares = checked_cells(members[0]), shares / shares.sum()
     predictions = np.array([_predict(one, grid, imts) for one in members])
     full = weighted_moments(predictions, shares)
     chosen, weights = list(range(len(members))), shares
@@ -151,12 +155,11 @@ def _tree(
     imts: tuple[str, ...],
     full: tuple[Array, Array],
 ) -> Run:
-    grid = _grid(branches[0])
+    grid = checked_cells(branches[0])
     mean, spread = weighted_moments(np.array([_predict(b, grid, imts) for b in branches]), weights)
     check = pd.DataFrame(
         {
-            "mag": np.repeat(grid.mag, len(imts)),
-            "rrup_km": np.repeat(grid.rrup_km(), len(imts)),
+            **{name: np.repeat(values, len(imts)) for name, values in grid.columns.items()},
             "imt": imts * len(grid),
             "ln_mean_full": full[0],
             "ln_mean_branches": mean,
@@ -167,8 +170,10 @@ def _tree(
     # A relative error means nothing where there is next to no spread.
     varies = full[1] > 0.02 * full[1].max()
     mean_error = rms(mean - full[0])
-    spread_error = rms(spread[varies] / full[1][varies] - 1) if varies.any() else 0.0
-    if mean_error > _GOOD_MEAN or spread_error > _GOOD_SPREAD:
+    ratios = spread[varies] / full[1][varies] if varies.any() else np.ones(1)
+    spread_error = rms(ratios - 1)
+    least, most = np.quantile(ratios, _NEARLY_ALL)
+    if mean_error > _GOOD_MEAN or spread_error > _GOOD_SPREAD or least < _LEAST_GOOD_RATIO:
         note(f"{len(branches)} branches stand for {origin} only roughly. More would do better.")
     labels = [one.name for one in branches]
     documents = tree_documents(f"{name} (logic tree)", list(branches), weights)
@@ -178,12 +183,14 @@ def _tree(
     table = pd.DataFrame(
         {"branch": range(1, len(branches) + 1), "name": labels, "weight": weights}
     ).join(table)
+    span = Limits(**{name: (row.min(), row.max()) for name, row in grid.columns.items()})
     by_mag = check.groupby("mag")["sd_branches"].mean()
     verdict = (
         f"{len(branches)} branches of {name}, from {origin}, with weights "
         f"{listing((f'{weight:.3g}' for weight in weights), 10)}.",
-        f"Over M4-7.5, 5-300 km and all measures, they hold its mean within {mean_error:.3f} (ln "
-        f"units) and its standard deviation within {100 * spread_error:.1f} %, both as an rms.",
+        f"Over {span.describe()} and all measures, they hold its mean within {mean_error:.3f} (ln "
+        f"units) and its standard deviation within {100 * spread_error:.1f} %, both as an rms. In 98 % "
+        f"of those cases they have {least:.2f} to {most:.2f} times that deviation.",
         "Their spread is "
         + listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
         + ".",

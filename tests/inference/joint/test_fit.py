@@ -128,7 +128,7 @@ def test_five_small_events_give_a_sensible_model_with_wide_intervals():
     ("change", "words"),
     [
         (lambda t: t[t["event_id"] == "synthetic-E0001"], "With one event"),
-        (lambda t: t.drop(columns="station_id"), "phi_s2s are held fixed at zero"),
+        (lambda t: t.drop(columns="station_id"), "phi_s2s and phi_ss is the prior's"),
         (lambda t: t.drop(columns="depth_km"), "stress_depth_slope is held fixed at zero"),
         (lambda t: t.assign(depth_km=8.0), "stress_depth_slope is held to its prior"),
         (lambda t: t.assign(mag=5.0), "stress_mag_slope is held to its prior"),
