@@ -269,14 +269,16 @@ def inputs_of(records: Records) -> list[dict[str, str]]:
 def on_records(run: Run, records: Records, selected: Selected, settings: Settings) -> Run:
     """The run with what it was made from: its settings, and the fate of every record."""
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
-    verdict = (selected.caveat, *run.verdict) if selected.caveat else run.verdict
+    doubts = dict.fromkeys(filter(None, (source.layout.doubt() for source in records.inputs)))
+    caveats = (*selected.caveats, *doubts)
     return with_provenance(
         replace(
             run,
-            verdict=verdict,
+            verdict=(*caveats, *run.verdict),
             tables=tables,
             _settings=settings,
-            _headline=run._headline + bool(selected.caveat),
+            _caveats=len(caveats),
+            _headline=run._headline + len(caveats),
             _origin={"inputs": inputs_of(records)},
         ),
         inputs=inputs_of(records),

@@ -148,8 +148,9 @@ def _outlier_sentence(fit: Calibration) -> str:
     worst = np.nanmax(np.abs(fit.parts.total) / np.maximum(sigma, _LEAST_SIGMA), axis=1)
     ids = fit.data.column("record_id")[np.argsort(-worst)[: np.sum(worst > _OUTLIER_SIGMAS)]]
     found = f"{counted(len(ids), 'record')} beyond {_OUTLIER_SIGMAS} sigma at some period"
+    found += f" (record_id {listing(ids, 3)})" if len(ids) else ""
     return (
-        f"Outliers were kept: {found}{f' ({listing(ids, 3)})' if len(ids) else ''}. To drop any, use "
+        f"Outliers were kept: {found}. To drop any, use "
         "--set selection.exclude.record_id=ID,ID, selection.exclude_events or "
         "selection.exclude_stations."
     )

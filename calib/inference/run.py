@@ -45,6 +45,8 @@ class Run:
     _settings: FitSettings | None = field(default=None, repr=False)
     # How many sentences of the verdict a report opens with.
     _headline: int = field(default=3, repr=False)
+    # How many of those are caveats, which come first.
+    _caveats: int = field(default=0, repr=False)
     # The date, the inputs with their hashes, and the versions.
     _origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
     # What ya15.json is written from, once its provenance is known.

@@ -94,7 +94,9 @@ def _of_inversion(run: Run) -> list[str]:
         }
     )
     # The table stands for the second sentence.
-    first, _, *others = (wrapped(sentence, "") for sentence in run.verdict[: run._headline])
+    sentences = [wrapped(sentence, "") for sentence in run.verdict[: run._headline]]
+    first = list(chain(*sentences[: run._caveats + 1]))
+    others = sentences[run._caveats + 2 :]
     return [*first, "", *(_fitted(table).splitlines() if len(table) else ()), "", *chain(*others)]
 
 

@@ -1,12 +1,13 @@
 """Telling the user what a flatfile lacks, and which of its columns may have been meant."""
 
 import json
+import re
 
 from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.records.mapping import Mapping
 from calib.records.meanings import meaning_of, resembled_fields
-from calib.records.measures import looks_like_a_measure
+from calib.records.measures import guessed_measure, looks_like_a_measure
 from calib.records.units import ACCELERATION_UNITS, VELOCITY_UNITS
 from calib.tables.raw import RawTable, plain_key
 
@@ -16,7 +17,7 @@ _MATTERS = {
     "depth_km": (),
     "rrup_km": (),
     "vs30_mps": (),
-    "fmin_hz": ("longest_period_s", "highpass_hz"),
+    "fmin_hz": ("longest_period_s", "highpass_hz", "highpass_period_s"),
     "sensor_depth_m": (),
     "tectonic_class": (),
 }
@@ -74,7 +75,19 @@ def run_file_lines(raw: RawTable, mapping: Mapping) -> str:
     for name, columns in mapping.fields.items():
         if len(columns) == 1:
             lines.append(f"{name} = {json.dumps(raw.header[columns[0].index], ensure_ascii=False)}")
-    lines += [f'{name} = "?"' for name in mapping.missing()]
+    guesses = {}
+    if not mapping.measures:
+        for title in _unused_measures(raw, mapping):
+            name = json.dumps(title, ensure_ascii=False)
+            guesses[guessed_measure(title) or f"SA(? for {title})"] = name
+    lines += [f'{name} = "?"' for name in mapping.missing() if name != "PGA" or not guesses]
+    if guesses:
+        lines.append(
+            "# Guessed. Keep those that are amplitudes at 5 % damping, and check the periods."
+        )
+    lines += [
+        f"{json.dumps(name, ensure_ascii=False)} = {title}" for name, title in guesses.items()
+    ]
     return "\n".join(lines)
 
 
@@ -91,6 +104,8 @@ def require_complete(raw: RawTable, mapping: Mapping) -> None:
         problem = f"has no column that is recognised as the {' or '.join(lacking)}"
         if not mapping.measures and (names := _unused_measures(raw, mapping)):
             problem += f" (not understood: {listing(names)})"
+            if any(re.match("(?i)ln|log", name) for name in names):
+                problem += ". If those are logarithms, flatfile.logarithm reads them"
     elif mapping.units_needed():
         problem = "does not show the unit of its amplitudes"
     else:

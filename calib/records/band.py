@@ -17,7 +17,12 @@ from calib.tables.raw import RawTable
 
 # A filter's corner is this factor outside the usable band (thesis section 2.3 and eq. 4.18).
 _FILTER_MARGIN = 1.25
-_AS_PERIOD = {"fmin_hz": "longest_period_s", "fmax_hz": "shortest_period_s"}
+_AS_PERIOD = {
+    "fmin_hz": "longest_period_s",
+    "fmax_hz": "shortest_period_s",
+    "highpass_hz": "highpass_period_s",
+    "lowpass_hz": "lowpass_period_s",
+}
 _AS_FREQUENCY = {period: frequency for frequency, period in _AS_PERIOD.items()}
 _CORNERS = {"fmin_hz": "highpass_hz", "fmax_hz": "lowpass_hz"}
 _FIRST_LABELS = ("u", "h1", "1", "x")
@@ -36,15 +41,24 @@ class Limit:
     component: str = "horizontal"
 
     @property
+    def as_frequency(self) -> str:
+        return _AS_FREQUENCY.get(self.field, self.field)
+
+    @property
+    def is_corner(self) -> bool:
+        return self.as_frequency in _CORNERS.values()
+
+    @property
     def end(self) -> str:
         """The end of the band that it sets: ``fmin_hz`` or ``fmax_hz``."""
-        return next(end for end in _CORNERS if self.field in (end, _AS_PERIOD[end], _CORNERS[end]))
+        return next(end for end in _CORNERS if self.as_frequency in (end, _CORNERS[end]))
 
     def replaces(self, other: "Limit") -> bool:
         """Whether the user's choice of this limit sets one of the file's aside."""
-        if self.field in _CORNERS.values():
-            return self.field == other.field and other.component in (self.component, "horizontal")
-        return self.end == other.end and other.field not in _CORNERS.values()
+        is_alike = (self.end, self.is_corner) == (other.end, other.is_corner)
+        return is_alike and (
+            not self.is_corner or other.component in (self.component, "horizontal")
+        )
 
 
 def find_limits(raw: RawTable, taken: set[int]) -> list[Limit]:
@@ -94,10 +108,10 @@ def _hertz(raw: RawTable, limit: Limit, missing: Sequence[float]) -> Array:
     if limit.field != "fmin_hz":
         values[values == 0] = np.nan  # Zero is how files say "none".
     if limit.field in _AS_FREQUENCY:
-        return np.asarray(1 / values)
-    if limit.field == "highpass_hz":
+        values = 1 / values
+    if limit.as_frequency == "highpass_hz":
         return np.asarray(np.round(values * _FILTER_MARGIN, 10))
-    if limit.field == "lowpass_hz":
+    if limit.as_frequency == "lowpass_hz":
         return np.asarray(np.round(values / _FILTER_MARGIN, 10))
     return values
 
@@ -114,10 +128,9 @@ def _own_components(frame: pd.DataFrame) -> Array:
 
 def _rank(limit: Limit, own: Array) -> Array:
     """How well a limit speaks for each row, lower being better; NaN where it does not at all."""
-    is_corner = limit.field in _CORNERS.values()
     is_own = (own == limit.component) & (own != "horizontal")
     otherwise = {"horizontal": 2, "first": 3, "second": 3, "vertical": np.nan}[limit.component]
-    return np.where(is_own, is_corner, otherwise + 2 * is_corner)
+    return np.where(is_own, limit.is_corner, otherwise + 2 * limit.is_corner)
 
 
 def usable_band(

@@ -14,6 +14,7 @@ from calib.records.table import Records
 
 SHORT_PERIOD_S = 0.1
 _RJB_TOLERANCE_KM = 0.5
+_ROUNDING_KM = 1.0
 # In sound data SA(0.01)/PGA is within a few percent of 1, except near the source on hard rock.
 _SA_PGA_FACTOR = 1.25
 _SUSPECT_SHARE = 0.25
@@ -59,11 +60,20 @@ def _report_implied_depths(records: Records) -> None:
     frame = records.frame
     if not {"rhypo_km", "repi_km"} <= set(frame):
         return
+    too_short = frame["rhypo_km"] < frame["repi_km"] - _ROUNDING_KM
+    _report(records, too_short, "have Rhyp below Repi, so the two are not from one hypocentre")
     near = frame[(frame["repi_km"] <= _DEPTH_SHOWS_WITHIN_KM) & (frame["repi_km"] % 1 != 0)]
+    near = near[~near["event_id"].isin(frame["event_id"][too_short])]
     implied = (near["rhypo_km"] ** 2 - near["repi_km"] ** 2).clip(lower=0) ** 0.5
-    events = near[["depth_km"]].assign(implied=implied).groupby(near["event_id"]).median()
+    groups = near[["depth_km"]].assign(implied=implied).groupby(near["event_id"])
+    events = groups.median()
     tolerance = _DEPTH_TOLERANCE_KM + _DEPTH_TOLERANCE_SHARE * events["implied"]
-    odd = events[(events["depth_km"] - events["implied"]).abs() > tolerance]
+    is_odd = (events["depth_km"] - events["implied"]).abs() > tolerance
+    # The depth is to blame only if the event's records agree on another.
+    is_split = groups["implied"].max() - groups["implied"].min() > tolerance
+    split = frame["event_id"].isin(events.index[is_odd & is_split])
+    _report(records, split, "have an Rhyp and an Repi that imply no one depth for their event")
+    odd = events[is_odd & ~is_split]
     if len(odd):
         depths = (f"{e.Index} has {e.depth_km:g} km for {e.implied:.0f}" for e in odd.itertuples())
         note(

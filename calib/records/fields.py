@@ -8,6 +8,7 @@ DISTANCES = ("rrup_km", "rjb_km", "rhypo_km", "repi_km")
 # What may limit the usable band. All but the first two are read only to give those two.
 BAND_LIMITS = (
     "fmin_hz", "fmax_hz", "longest_period_s", "shortest_period_s", "highpass_hz", "lowpass_hz",
+    "highpass_period_s", "lowpass_period_s",
 )  # fmt: skip
 # "NA" is a real network code, and could be a station's.
 CODES = ("station_id", "network", "station_code", "location", "channel")

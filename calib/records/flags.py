@@ -9,28 +9,52 @@ from calib.core.errors import counted, listing
 from calib.core.notes import note
 from calib.tables.raw import cell_text, plain_key
 
-_FLAG_NAME = re.compile(
-    r"lates?trig|^striggerflag|^proximity(code)?$|quality(flag|class|code)|^clip(ped|ping|flag)"
-)
-# The values that raise no doubt, without their punctuation.
+# Names and values are without their punctuation.
+_YES = {"1", "10", "y", "yes", "true", "t"}
+_NO = {"0", "00", "n", "no", "false", "f"}
+_UNSAID = {"", "none", "na", "noinformation", "unknown", "u"}
+# By the pattern of a flag's name, the values that raise no doubt.
 _SOUND = {
-    "", "0", "00", "n", "no", "false", "none", "na", "freefield", "noinformation", "unknown", "u",
-    "good", "best", "a",
-}  # fmt: skip
+    r"lates?trig|^striggerflag|^proximity(code)?$|quality(flag|class|code)|^(is)?clip(ped|ping|flag)"
+    r"|multiplewavetrain|^is(borehole|downhole|buried|instructure)$": (
+        _NO | _UNSAID | {"freefield", "good", "best", "a"}
+    ),
+    r"^(is|at)?(groundlevel|freefield|groundsurface)(flag)?$|^is(usable|surface)$": _YES | _UNSAID,
+}
+# Numbers from 0 to 1, with the end that is doubtful. A vertical's says nothing of the horizontals.
+_SCORES = {
+    r"^(quality|gmc)?score(mean)?(x|y|h[12]?)?$": "max",
+    r"^multi(mean)?[xy]$|^clip(ping)?prob(ability)?$": "min",
+}
+_MIDDLE = 0.5
 
 
 def is_flag(name: str) -> bool:
-    return _FLAG_NAME.search(plain_key(name)) is not None
+    return any(re.search(pattern, plain_key(name)) for pattern in (*_SOUND, *_SCORES))
+
+
+def _doubts(name: str, column: pd.Series) -> tuple[int, str, object] | None:
+    """How many records a flag doubts, its values in words, and what selection.exclude takes."""
+    for pattern, end in _SCORES.items():
+        scores = pd.to_numeric(column, errors="coerce")
+        if re.search(pattern, plain_key(name)) and scores.between(0, 1).equals(scores.notna()):
+            is_doubtful = scores <= _MIDDLE if end == "max" else scores >= _MIDDLE
+            words = f"{_MIDDLE:g} or {'less' if end == 'max' else 'more'}"
+            return int(is_doubtful.sum()), words, f"{{{end} = {_MIDDLE:g}}}"
+    for pattern, sound in _SOUND.items():
+        if re.search(pattern, plain_key(name)):
+            counts = column.map(cell_text).value_counts()
+            found = {value: n for value, n in counts.items() if plain_key(str(value)) not in sound}
+            words = listing(f"{count:,} '{value}'" for value, count in found.items())
+            return sum(found.values()), words, json.dumps(list(found)[:6])
+    return None
 
 
 def report_flags(frame: pd.DataFrame) -> None:
     for name in filter(is_flag, frame.columns):
-        counts = frame[name].dropna().map(cell_text).value_counts()
-        doubtful = {value: n for value, n in counts.items() if plain_key(str(value)) not in _SOUND}
-        if doubtful:
-            values = listing(f"{count:,} '{value}'" for value, count in doubtful.items())
+        count, words, values = _doubts(name, frame[name].dropna()) or (0, "", "")
+        if count:
             note(
-                f"The provider flags {counted(sum(doubtful.values()), 'record')} under '{name}' "
-                f"({values}). They are kept; to leave them out, set selection.exclude = "
-                f"{{{json.dumps(name)} = {json.dumps(list(doubtful)[:6])}}}."
+                f"The provider flags {counted(count, 'record')} under '{name}' ({words}). They are "
+                f"kept; to leave them out, set selection.exclude = {{{json.dumps(name)} = {values}}}."
             )

@@ -30,6 +30,7 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
     lines = [
         f"{raw.name}{sheet}: {len(raw):,} rows, {len(raw.header)} columns",
         f"Layout: {mapping.layout.name}, {mapping.layout.title}",
+        *filter(None, [mapping.layout.doubt()]),
         "",
     ]
     complete = not mapping.missing() and not mapping.units_needed()

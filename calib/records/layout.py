@@ -29,6 +29,10 @@ class Layout(Value):
     positions: dict[str, int] = {}  # noqa: RUF012
     # What the codes in a text field stand for.
     codes: dict[str, dict[str, str]] = {}  # noqa: RUF012
+    # The tectonic class of an event that has none, in a database that is not of crustal ones.
+    default_class: str | None = None
+    # False for a layout that was written from descriptions of its files.
+    has_met_a_real_file: bool = True
     # Columns that do not hold what their names suggest.
     misleading: tuple[str, ...] = ()
     # The decimals of a period, for a copy whose names have lost their points.
@@ -40,6 +44,14 @@ class Layout(Value):
     numeric_ids: bool = False
     signed_peaks: bool = False
     keeps_other_columns: bool = False
+
+    def doubt(self) -> str | None:
+        if self.has_met_a_real_file:
+            return None
+        return (
+            f"The layout '{self.name}' was written from descriptions, and has never met a real file. "
+            "Check its columns and units with calib inspect."
+        )
 
     def spellings(self, field: str) -> tuple[str, ...]:
         own = (field,) if self.keeps_other_columns else ()

@@ -16,6 +16,7 @@ from calib.records.columns import (
     column_at,
     first_of_equals,
     meanings_in,
+    numbers_in_our_unit,
     spelled_column,
     unit_of,
 )
@@ -23,12 +24,14 @@ from calib.records.flags import is_flag
 from calib.records.layout import Layout, recognise
 from calib.records.meanings import Meaning, meaning_of
 from calib.records.measures import find_measures
+from calib.records.plausible import at_many_places, is_not_a_quantity
 from calib.records.settings import FlatfileSettings
 from calib.records.units import measure_units, split_unit
 from calib.tables.raw import RawTable, plain_key
 
 # The labels that say nothing where a field has only one column.
 _PLAIN_SOURCES = ("Mw", "unspecified", "given")
+_MOST_AT_MANY_PLACES = 0.75
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ def map_columns(raw: RawTable, settings: FlatfileSettings) -> Mapping:
     taken = chosen.used() | {column.index for columns in found.values() for column in columns}
     limits = _limits(raw, layout, chosen, taken)
 
-    measures = find_measures(raw, settings.component, layout.period_decimals)
+    are_logarithms = settings.logarithm is not None
+    measures = find_measures(raw, settings.component, layout.period_decimals, are_logarithms)
     amplitudes = {
         name: column
         for name, column in measures.columns.items()
@@ -156,11 +160,36 @@ def find_fields(raw: RawTable, layout: Layout, chosen: Mapping) -> dict[str, lis
     misleading = set(map(plain_key, layout.misleading))
     taken |= {index for index, name in enumerate(raw.header) if plain_key(name) in misleading}
     meanings = meanings_in(raw, taken)
-    for name in names:
+    # A station is judged by the events and distances, so it comes last.
+    for name in sorted(names, key=lambda name: name.startswith("station")):
         own = [(index, meaning) for index, meaning in meanings if meaning.field == name]
         if own and name not in found and (name != "file" or layout.keeps_other_columns):
-            found[name] = _by_meaning(raw, name, own)
+            faults = [_fault_of_values(raw, index, name, found) for index, _ in own]
+            if sound := [pair for pair, fault in zip(own, faults, strict=True) if not fault]:
+                found[name] = _by_meaning(raw, name, sound)
+            else:
+                note(
+                    f"{raw.name}: '{raw.header[own[0][0]]}' is not taken as {name}, since {faults[0]}. "
+                    "flatfile.columns can name the right column."
+                )
     return {name: found[name] for name in fields.ALL if name in found}
+
+
+def _fault_of_values(
+    raw: RawTable, index: int, name: str, found: dict[str, list[Column]]
+) -> str | None:
+    """Why a column cannot be what its name says, if so."""
+    if is_not_a_quantity(raw, index, name):
+        return "it holds only flags or words"
+    distance = next((found[n][0] for n in fields.DISTANCES if n in found), None)
+    if name in ("station_id", "station_code") and distance and "event_id" in found:
+        events = raw.text(found["event_id"][0].index)
+        if "network" in found:
+            events = events + " " + raw.text(found["network"][0].index).fillna("")
+        distance_km = numbers_in_our_unit(raw, distance, "rrup_km")
+        if at_many_places(raw.text(index), events, distance_km).mean() > _MOST_AT_MANY_PLACES:
+            return "an event's records share its values at different distances"
+    return None
 
 
 def _spelled(raw: RawTable, layout: Layout, name: str) -> list[Column]:

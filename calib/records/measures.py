@@ -33,8 +33,16 @@ _LOOKS_LIKE_A_MEASURE = re.compile(
     r"pg[av]|(p?s[adv]|[fe]as)[tf]?\d|[tf]?\d+\.\d|t\d+s|\d+$|[tf]\d{3,}"
 )
 _COMPONENT = (
-    r"(?:gm)?rot[\W_]?[di][\W_]?(?:\d+|nn)|geom|gm|ver|vert|vertical|h[12]?|ns|ew|ud|[uvwxyzne]"
+    r"(?:gm)?rot[\W_]?[di][\W_]?(?:\d+|nn)|(?:geo(?:m|metric)?|arithmetic)[\W_]?mean|geom|gm|mean"
+    r"|larger|horizontal|ver|vert|vertical|h[12]?|ns|ew|ud|[uvwxyzne]"
 )
+# Significant durations, such as T5-95, and what is said of an amplitude rather than being one.
+_DURATION = re.compile(r"[td]s?(?:0?5\.(?:75|95)|20\.80)(?:s|sec)?")
+_STATISTIC = re.compile(r"[\W_](?:std(?:ev)?|sigma|unc(?:ert\w*)?|err(?:or)?)(?![a-z])")
+_LOGARITHM = re.compile(r"^\s*(?:ln|log(?:10)?)[\W_]*", re.IGNORECASE)
+# ShakeMap gives its periods in tenths of a second: psa03, psa10 and psa30.
+_SHAKEMAP_MARK, _IN_TENTHS = "psa03", re.compile(r"psa(\d)(\d)")
+_WITHOUT_POINT = re.compile(r"(p?sat?|t)(\d{2,})(?:s|sec)?")
 
 # Periods whose frequencies are not round, so that files carry them rounded.
 _AWKWARD_PERIODS = (
@@ -105,6 +113,11 @@ def _parse(
         stem, unit = title.lower(), None
     stem, component = _split_component(stem, wanted)
     text = _normal_form(stem, period_decimals)
+    # A negative period is some programs' code for PGV.
+    if _DURATION.fullmatch(text) or re.search(r"[(=_]\s*-\d", stem):
+        return None
+    if re.fullmatch(r"p?sat?0(?:\.0+)?s?|t0(?:\.0+)?s|t0\.0+", text):
+        return "PGA", unit, component
     for kind, pattern in _PATTERNS:
         if not (match := re.fullmatch(pattern, text)):
             continue
@@ -118,17 +131,50 @@ def _parse(
 
 def looks_like_a_measure(title: str) -> bool:
     stem = split_unit(title)[0]
+    if _DURATION.fullmatch(_normal_form(_split_component(stem, "")[0])) or _STATISTIC.search(stem):
+        return False
     # From each word on, so that a prefix such as "obs_" hides nothing.
     starts = [0, *(word.start() for word in re.finditer(r"(?<![a-z\d])[a-z]{2}", stem))]
     return any(_LOOKS_LIKE_A_MEASURE.match(_normal_form(stem[start:])) for start in starts)
 
 
-def _candidates(raw: RawTable, wanted: str, period_decimals: int | None) -> Iterator[_Candidate]:
-    for index, title in enumerate(raw.header):
+def guessed_measure(title: str) -> str | None:
+    """The measure that a name would hold without its first or its last word."""
+    for shorter in (
+        re.sub(r"[\W_]+[^\W_]+[\W_]*$", "", title),
+        re.sub(r"^[^\W_]+[\W_]+", "", title),
+    ):
+        if parsed := _parse(shorter, components.USUAL, None):
+            return parsed[0]
+    return None
+
+
+def _titles(raw: RawTable, period_decimals: int | None, are_logarithms: bool) -> list[str]:
+    """The header, with the points that its periods have lost, or without a name if they are unknown.
+
+    Beside SA010, SA100 is not 100 s.
+    """
+    titles = [_LOGARITHM.sub("", title) if are_logarithms else title for title in raw.header]
+    if _SHAKEMAP_MARK in (plain_key(split_unit(title)[0]) for title in titles):
+        return [_IN_TENTHS.sub(r"psa\1.\2", title.lower()) for title in titles]
+    stems = (_split_component(split_unit(title)[0], components.USUAL)[0] for title in titles)
+    matches = [_WITHOUT_POINT.fullmatch(_normal_form(stem, period_decimals)) for stem in stems]
+    scaled = {(match[1], len(match[2])) for match in matches if match and match[2][0] == "0"}
+    return [
+        "" if match and (match[1], len(match[2])) in scaled else title
+        for title, match in zip(titles, matches, strict=True)
+    ]
+
+
+def _candidates(
+    raw: RawTable, wanted: str, period_decimals: int | None, are_logarithms: bool
+) -> Iterator[_Candidate]:
+    for index, title in enumerate(_titles(raw, period_decimals, are_logarithms)):
         if parsed := _parse(title, wanted, period_decimals):
             measure, unit, component = parsed
             column = Column(index, unit_of(raw, index, unit, measure_units(measure)), component)
-            yield _Candidate(measure, column, bool(re.search("psa|fas", title.lower())))
+            preferred = "pga|peak" if measure == "PGA" else "psa|fas"
+            yield _Candidate(measure, column, bool(re.search(preferred, title.lower())))
 
 
 def _readable_labels(raw: RawTable, found: list[_Candidate], wanted: str) -> list[str]:
@@ -151,9 +197,11 @@ def _readable_labels(raw: RawTable, found: list[_Candidate], wanted: str) -> lis
     return readable
 
 
-def find_measures(raw: RawTable, wanted: str, period_decimals: int | None = None) -> Measures:
+def find_measures(
+    raw: RawTable, wanted: str, period_decimals: int | None, are_logarithms: bool
+) -> Measures:
     """The columns of the `wanted` component. PSA is preferred to SA, and FAS to EAS."""
-    found = list(_candidates(raw, wanted, period_decimals))
+    found = list(_candidates(raw, wanted, period_decimals, are_logarithms))
     readable = _readable_labels(raw, found, wanted)
 
     def preference(candidate: _Candidate) -> tuple[int, bool]:

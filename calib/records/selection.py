@@ -12,9 +12,10 @@ from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.stations import site_of
 from calib.core.values import spelled_out
-from calib.records import checks, scope
+from calib.records import checks, repeats, scope
 from calib.records.dataset import Dataset
 from calib.records.meanings import meaning_of
+from calib.records.plausible import are_not_stations
 from calib.records.settings import Box, Interval, Selection
 from calib.records.table import Records
 from calib.tables.raw import plain_key
@@ -23,9 +24,10 @@ from calib.tables.raw import plain_key
 TRIGGER_PGA = "trigger_pga_g"
 _MISSING_VS30, _BOREHOLE = "missing Vs30", "a sensor in a borehole"
 _KEEP_NON_CRUSTAL = (
-    "The model is not for slab or interface events, or any below {:g} km; "
+    "The model is not for slab or interface events, or any below {:g} km or above M8.5; "
     "selection.keep_non_crustal = true keeps them."
 )
+_NAME_CRUSTAL = "List any class that is crustal in selection.crustal_classes."
 _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 
@@ -33,13 +35,13 @@ _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 class Selected:
     """The selected records; a count for each rule; and every record with the rule that dropped it.
 
-    `caveat` is what a verdict on these records must open with, if anything.
+    `caveats` are what a verdict on these records must open with.
     """
 
     data: Dataset
     counts: pd.DataFrame
     records: pd.DataFrame
-    caveat: str | None = None
+    caveats: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class _Tally:
         self.dropped_by = np.full(length, None, dtype=object)
         self.counts = [("read", 0, length)]
         self.warnings: list[str] = []
+        self.first_horizontal = np.full(length, -1)
 
     def apply(self, rule: Rule) -> None:
         failing = self.kept & ~np.asarray(rule.passes, dtype=bool)
@@ -97,7 +100,7 @@ def select(
     Events that are not crustal are left out, unless that leaves fewer than `min_events`, or too few
     records for any fit.
     """
-    imts = _chosen_measures(records, rules, fourier)
+    imts = _fitted_measures(records, rules, fourier)
     frame = records.frame.drop(columns=list(records.imts))
     for name in ("mag", "depth_km"):
         frame[name] = frame[name].groupby(frame["event_id"]).transform("median").fillna(frame[name])
@@ -111,35 +114,48 @@ def select(
             )
         frame[TRIGGER_PGA] = records.frame["PGA"]
     usable_count = np.isfinite(ln_amplitude).sum(axis=1)
-    outside = scope.non_crustal(frame, rules.max_crustal_depth_km)
+    _forget_false_stations(frame)
+    outside = scope.non_crustal(frame, rules)
+    unclassed = scope.of_unknown_class(frame, rules) & ~outside
+    scope_rules = _scope_rules(frame, outside, unclassed, rules)
 
-    def tally_with(in_scope: Array) -> _Tally:
+    def tally_with(of_scope: Sequence[Rule]) -> _Tally:
         tally = _Tally(len(frame))
-        for rule in (*_record_rules(frame, rules, needs_vs30=not fourier), *further_rules):
+        for rule in (*_record_rules(frame, rules, not fourier), *further_rules, *of_scope):
             tally.apply(rule)
-        tally.apply(
-            Rule(
-                "a non-crustal event",
-                in_scope,
-                _KEEP_NON_CRUSTAL.format(rules.max_crustal_depth_km),
-                False,
-            )
-        )
         tally.apply(Rule("no usable amplitude", usable_count > 0))
         if not fourier:
             other = scope.other_components(frame, tally.kept, records.component)
             tally.apply(Rule("another component", ~other, "flatfile.component chooses.", False))
         second = scope.second_sensors(frame, tally.kept, usable_count)
         tally.apply(Rule("a second sensor at the site", ~second, "", False))
+        if not rules.keep_copies:
+            copies = repeats.copies(frame, tally.kept, ln_amplitude)
+            where = f"({records.locate(copies)}). selection.keep_copies = true keeps them."
+            tally.apply(
+                Rule(
+                    "being a copy of another", ~copies, f"They repeat its amplitudes {where}", False
+                )
+            )
+        if not fourier:
+            tally.first_horizontal = first = repeats.horizontal_pairs(frame, tally.kept)
+            is_second = (first >= 0) & (first != np.arange(len(frame)))
+            advice = "Each recording counts once, as the geometric mean of its horizontals."
+            tally.apply(Rule("being a second horizontal", ~is_second, advice, False))
         per_event = frame["event_id"].map(frame["event_id"][tally.kept].value_counts())
         least = rules.min_records_per_event
         tally.apply(Rule(f"event with fewer than {least} records", per_event >= least))
         return tally
 
-    tally = tally_with(~outside | rules.keep_non_crustal)
-    too_few_events = frame["event_id"][tally.kept].nunique() < min_events
-    if outside.any() and (too_few_events or tally.kept.sum() < rules.min_records_per_period):
-        tally = tally_with(np.ones(len(frame), dtype=bool))
+    # With too little left, the events of an unknown class come back first, and then all.
+    for count in (0,) if rules.keep_non_crustal else range(len(scope_rules), -1, -1):
+        tally = tally_with(scope_rules[:count])
+        has_events = frame["event_id"][tally.kept].nunique() >= min_events
+        if has_events and tally.kept.sum() >= rules.min_records_per_period:
+            break
+    if (tally.first_horizontal >= 0).any():
+        ln_amplitude = repeats.geometric_means(ln_amplitude, tally.first_horizontal)
+        frame.loc[tally.kept & (tally.first_horizontal >= 0), "component"] = repeats.MEAN_LABEL
     kept, counts = tally.kept, tally.counts
     if not kept.any():
         raise _nothing_left(records, tally)
@@ -158,26 +174,69 @@ def select(
         Dataset(chosen, imts, ln_amplitude[kept]),
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
         frame.assign(dropped_by=pd.Series(tally.dropped_by, dtype="str")),
-        _caveat(frame[kept & outside], rules),
+        (*_caveats(frame[kept & outside], rules), *_class_caveats(frame[kept & unclassed], rules)),
     )
 
 
-def _caveat(outside: pd.DataFrame, rules: Selection) -> str | None:
-    if outside.empty:
-        return None
-    reason = (
+def _forget_false_stations(frame: pd.DataFrame) -> None:
+    is_false = are_not_stations(frame["station_id"], frame["event_id"], frame["rrup_km"])
+    if is_false.any():
+        note(
+            f"These station ids stand at several distances from one event, so they are no stations: "
+            f"{listing(frame['station_id'][is_false].unique())}. Their "
+            f"{counted(int(is_false.sum()), 'record')} are fitted without one."
+        )
+        frame["station_id"] = frame["station_id"].mask(is_false)
+
+
+def _named_classes(records: pd.DataFrame) -> str:
+    return listing(map(repr, records["tectonic_class"].dropna().unique()))
+
+
+def _scope_rules(
+    frame: pd.DataFrame, outside: Array, unclassed: Array, rules: Selection
+) -> list[Rule]:
+    found = []
+    if outside.any():
+        advice = _KEEP_NON_CRUSTAL.format(rules.max_crustal_depth_km)
+        found.append(Rule("a non-crustal event", ~outside, advice, False))
+    if unclassed.any():
+        advice = f"calib does not know {_named_classes(frame[unclassed])}. {_NAME_CRUSTAL}"
+        found.append(Rule("an unknown tectonic class", ~unclassed, advice, False))
+    return found
+
+
+def _class_caveats(unclassed: pd.DataFrame, rules: Selection) -> list[str]:
+    if unclassed.empty:
+        return []
+    caveat = (
+        f"Perhaps outside the model's scope: it is for shallow crustal earthquakes, but "
+        f"{counted(len(unclassed), 'record')} have a tectonic class that calib does not know "
+        f"({_named_classes(unclassed)}). They are used because {_why_used(rules)}. {_NAME_CRUSTAL}"
+    )
+    note(caveat, Topic.RESULT_AT_RISK)
+    return [caveat]
+
+
+def _why_used(rules: Selection) -> str:
+    return (
         "selection.keep_non_crustal is set" if rules.keep_non_crustal else "too little else remains"
     )
+
+
+def _caveats(outside: pd.DataFrame, rules: Selection) -> list[str]:
+    if outside.empty:
+        return []
     depths = outside["depth_km"].dropna()
     deepest = f", down to {depths.max():.0f} km deep" if len(depths) else ""
     caveat = (
         f"Outside the model's scope: it is for shallow crustal earthquakes, but "
         f"{counted(len(outside), 'record')} of {counted(outside['event_id'].nunique(), 'event')} are "
-        f"of slab, interface or deep ones{deepest}. They are used because {reason}. Do not take "
+        f"of slab, interface or deep ones{deepest}. They are used because {_why_used(rules)}. Do not take "
         "the result for crustal earthquakes."
     )
     note(caveat, Topic.RESULT_AT_RISK)
-    return caveat
+    return [caveat]
 
 
 def _nothing_left(records: Records, tally: _Tally) -> InputError:
@@ -196,24 +255,28 @@ def _nothing_left(records: Records, tally: _Tally) -> InputError:
     )
 
 
-def _chosen_measures(records: Records, rules: Selection, fourier: bool) -> tuple[str, ...]:
+def chosen_measures(available: Sequence[str], rules: Selection) -> tuple[str, ...]:
+    """Those that the selection lists, or else all, within its range of periods."""
+    listed = {imt.find(name, available) for name in rules.imts or available}
+    shortest, longest = rules.min_period_s or 0, rules.max_period_s or np.inf
+    return imt.ordered(
+        name
+        for name in available
+        if name in listed and (not imt.is_sa(name) or shortest <= imt.abscissa(name) <= longest)
+    )
+
+
+def _fitted_measures(records: Records, rules: Selection, fourier: bool) -> tuple[str, ...]:
     available = [name for name in records.imts if imt.is_fas(name) == fourier]
     if not available:
         wanted = "FAS(f)" if fourier else "PGA, PGV or SA"
         raise InputError(f"{records.name} has no {wanted} columns, which this fit needs.")
-    matches = {name: imt.find(name, available) for name in rules.imts or available}
-    if absent := [name for name, match in matches.items() if match is None]:
+    if absent := [name for name in rules.imts if imt.find(name, available) is None]:
         raise InputError(
             f"{records.name} has no {listing(absent)}. Set selection.imts to some of "
             f"{listing(available, 40)}."
         )
-    shortest, longest = rules.min_period_s or 0, rules.max_period_s or np.inf
-    chosen = imt.ordered(
-        name
-        for name in available
-        if name in matches.values()
-        and (not imt.is_sa(name) or shortest <= imt.abscissa(name) <= longest)
-    )
+    chosen = chosen_measures(available, rules)
     if not chosen:
         raise InputError(
             f"No measure of {records.name} ({imt.describe(available)}) is within "
@@ -232,8 +295,6 @@ def _usable_amplitudes(
     lowest = np.fmax(frame["fmin_hz"].to_numpy(), floor)
     # Comparisons with the NaN frequency of PGA and PGV are false, so those are always kept.
     unusable = frequency < lowest[:, None] * (1 - 1e-9)
-    if rules.use_fmax and not np.isfinite(frame.get("fmax_hz", np.nan)).any():
-        note(f"selection.use_fmax does nothing: {records.name} has no highest usable frequency.")
     if "fmax_hz" in frame and (is_fourier or rules.use_fmax):
         unusable |= frequency > frame["fmax_hz"].to_numpy()[:, None] * (1 + 1e-9)
     short = frequency > (1 + 1e-9) / checks.SHORT_PERIOD_S

@@ -46,6 +46,9 @@ class FlatfileSettings(Value):
     velocity_unit: Literal["cm/s", "m/s", "mm/s"] | None = Field(
         None, description="Overrides the layout: cm/s, m/s or mm/s."
     )
+    logarithm: Literal["ln", "log10"] | None = Field(
+        None, description="The amplitudes are logarithms of those units: ln or log10."
+    )
     missing: Annotated[tuple[float, ...], BeforeValidator(as_list)] = Field(
         (), description="Numbers that mean 'missing', besides -999, -9999 and -99999."
     )
@@ -86,6 +89,13 @@ class Selection(Value):
     keep_non_crustal: bool = Field(
         False,
         description="Fit slab, interface and deep events too, though the model is not for them.",
+    )
+    crustal_classes: Texts = Field(
+        (),
+        description="Tectonic classes of the flatfile that are crustal, though calib does not know them.",
+    )
+    keep_copies: bool = Field(
+        False, description="Keep rows that repeat another record's amplitudes."
     )
     max_sensor_depth_m: NonNegativeFloat = Field(
         10.0, description="A deeper sensor is in a borehole, and is left out."

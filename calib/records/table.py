@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +14,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.scenarios import COLUMNS, Scenarios
 from calib.core.values import spelled_out
@@ -23,17 +22,20 @@ from calib.records import components
 from calib.records.accelerograms import with_spectra
 from calib.records.advice import report_unused, require_complete
 from calib.records.columns import without_unit_row
-from calib.records.layout import header_score
-from calib.records.mapping import Mapping, map_columns
+from calib.records.damping import damping_in_title
+from calib.records.layout import Layout, header_score
+from calib.records.mapping import Mapping, is_ours, map_columns
 from calib.records.settings import FlatfileSettings
 from calib.records.stations import join_stations
 from calib.records.tidy import tidy
+from calib.records.units import ACCELERATION_UNITS, VELOCITY_UNITS
 from calib.tables.raw import RawTable
 from calib.tables.read import TableSource, read_table
 
 Flatfiles: TypeAlias = TableSource | Sequence[TableSource]
 
 EXAMPLE = "example"
+USUAL_DAMPING_PERCENT = 5
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class Input:
     sha256: str
     rows: Array
     path: Path | None
+    layout: Layout
+    # For a record table: the settings that convert it again, with the factor of any unit.
+    second_conversions: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -67,13 +72,17 @@ class Records:
         return np.repeat(np.arange(len(self.inputs)), [len(i.rows) for i in self.inputs])
 
     def locate(self, found: Array) -> str:
-        """``flatfile.csv, rows 3, 17``, for the rows that are true."""
+        """``flatfile.csv, rows 3, 17; record_id 2, 16``, for the rows that are true.
+
+        Rows count the header, as a spreadsheet does. selection.exclude.record_id takes the ids.
+        """
         places = []
         for position, source in enumerate(self.inputs):
             rows = source.rows[np.asarray(found)[self.input_of_rows() == position]]
             if len(rows):
                 places.append(f"{source.name}, row{'s' * (len(rows) > 1)} {listing(rows)}")
-        return "; ".join(places)
+        ids = self.frame["record_id"][np.asarray(found)].fillna("none")
+        return "; ".join([*places, f"record_id {listing(ids)}"])
 
 
 def scenarios_of(frame: pd.DataFrame) -> Scenarios:
@@ -125,7 +134,8 @@ def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Rec
         if settings.stations:
             frame = join_stations(frame, settings.stations, raw.name)
         frames.append(frame)
-        inputs.append(Input(raw.name, _digest(path, frame), raw.rows, path))
+        twice = _second_conversions(raw, settings)
+        inputs.append(Input(raw.name, _digest(path, frame), raw.rows, path, mapping.layout, twice))
     frame = frames[0] if len(frames) == 1 else _combined(frames, inputs)
     return Records(frame, tuple(inputs), settings.component)
 
@@ -138,14 +148,30 @@ def _digest(path: Path | None, frame: pd.DataFrame) -> str:
 
 
 def _warn_of_damping(raw: RawTable) -> None:
-    """PEER gives the damping only in the name of the file or sheet."""
-    title = f"{Path(raw.name).name} {raw.sheet}".lower()
-    damping = re.search(r"(?<![a-z\d])d(\d{3})(?!\d)", title)
-    if damping and damping[1] != "050" and re.search("rotd|nga|flatfile", title):
+    """Some providers give the damping only in the name of the file or sheet."""
+    shown = damping_in_title(raw.sheet) or damping_in_title(Path(raw.name).name)
+    if shown and shown[0] != USUAL_DAMPING_PERCENT:
         note(
-            f"{raw.name} seems to hold spectra at {int(damping[1]) / 10:g} % damping "
-            f"('{damping[0]}'), but the models are for 5 %. Use the d050 file."
+            f"{raw.name} seems to hold spectra at {shown[0]:g} % damping ('{shown[1]}'), but the "
+            f"models are for {USUAL_DAMPING_PERCENT} %. Use the file that has that (PEER's d050).",
+            Topic.RESULT_AT_RISK,
         )
+
+
+def _second_conversions(raw: RawTable, settings: FlatfileSettings) -> dict[str, float]:
+    """A record table's amplitudes are in our units already, unless someone has changed them."""
+    factors = {
+        "acceleration_unit": 1 / ACCELERATION_UNITS[settings.acceleration_unit or "g"],
+        "velocity_unit": 1 / VELOCITY_UNITS[settings.velocity_unit or "cm/s"],
+        "logarithm": np.nan if settings.logarithm else 1,
+    }
+    again = {name: factor for name, factor in factors.items() if factor != 1 and is_ours(raw)}
+    if again:
+        note(
+            f"{raw.name} is a record table, which calib writes in g and cm/s, but is converted again by "
+            f"{listing(f'flatfile.{name}' for name in again)}. Unless you changed its values, remove that."
+        )
+    return again
 
 
 def _combined(frames: list[pd.DataFrame], inputs: list[Input]) -> pd.DataFrame:

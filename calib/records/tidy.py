@@ -22,6 +22,7 @@ from calib.tables.raw import RawTable
 # Beyond five rupture lengths, or three times the assumed depth, a fallback errs by under 10 %.
 _FAR_IN_RUPTURE_LENGTHS = 5.0
 _FAR_WITHOUT_DEPTH_KM = 3 * DEFAULT_DEPTH_KM
+_LARGEST_LOGARITHM = 40
 _POSSIBLE = POSSIBLE | dict.fromkeys(fields.DISTANCES, POSSIBLE["rrup_km"])
 
 
@@ -30,6 +31,8 @@ def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.Data
     markers = (*mapping.layout.missing, *settings.missing)
     table = _fields(raw, mapping, markers)
     _complete_ids(table)
+    if default := mapping.layout.default_class:
+        table["tectonic_class"] = table.get("tectonic_class", _no_text(len(raw))).fillna(default)
     _complete_component(table, mapping)
     about = pd.DataFrame({name: table[name] for name in ("event_id", "component") if name in table})
     table |= usable_band(raw, mapping.limits, about, markers)
@@ -37,10 +40,24 @@ def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.Data
     table = {name: table[name] for name in fields.ALL if name in table}
     table |= {name: raw.inferred(index) for name, index in mapping.others.items()}
     for name, column in mapping.measures.items():
-        values = raw.numbers(column.index, markers) / measure_units(name)[str(column.unit)]
+        values = _amplitudes(raw, column, markers, settings.logarithm)
+        values /= measure_units(name)[str(column.unit)]
         signed = mapping.layout.signed_peaks and len(column.label) == 1 and name in imt.PEAKS
         table[name] = np.abs(values) if signed else values
     return pd.DataFrame(table)
+
+
+def _amplitudes(
+    raw: RawTable, column: Column, markers: tuple[float, ...], logarithm: str | None
+) -> Array:
+    values = raw.numbers(column.index, markers)
+    if logarithm is None:
+        return values
+    if (is_wrong := np.abs(values) > _LARGEST_LOGARITHM).any():
+        raw.refuse(
+            is_wrong, column.index, "is no logarithm. Correct it, or remove flatfile.logarithm."
+        )
+    return np.asarray(np.exp(values) if logarithm == "ln" else 10**values)
 
 
 def _fields(raw: RawTable, mapping: Mapping, markers: tuple[float, ...]) -> dict[str, Any]:
@@ -133,7 +150,7 @@ def _complete_component(table: dict[str, Any], mapping: Mapping) -> None:
         return
     if mapping.component:
         table["component"] = pd.Series(mapping.component, range(len(table["mag"])), "str")
-    elif "channel" in table and table["channel"].str.fullmatch("[A-Z]{2}Z").any():
+    elif "channel" in table and table["channel"].str.fullmatch("[A-Z]{2}[ZNE12]").any():
         table["component"] = table["channel"]  # Its third letter is the direction.
 
 

@@ -211,7 +211,7 @@ def test_non_crustal_events_are_left_out_unless_kept(change, clean):
     assert len(selected(pd.concat([clean, deep])).data) == 40
     assert "non-crustal event: 10 records" in said_by(selected, pd.concat([clean, deep]))
     kept = selected(pd.concat([clean, deep]), keep_non_crustal=True)
-    assert len(kept.data) == 50 and "10 records of 1 event" in kept.caveat
+    assert len(kept.data) == 50 and "10 records of 1 event" in kept.caveats[0]
 
 
 @pytest.mark.parametrize("name", ["cases/great_deep_events.csv", "flatfiles/geonet/sample.csv"])

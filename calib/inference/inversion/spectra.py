@@ -9,8 +9,9 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
+from calib.inference.amplitude_checks import UNIT_ERROR_FACTOR
 from calib.inference.fourier.spectra import select_horizontal
-from calib.inference.intake import UNIT_ERROR_FACTOR, warn_of_trigger
+from calib.inference.intake import checked_selection
 from calib.inference.residuals import site_model_for, site_terms
 from calib.inference.settings import FitSettings
 from calib.inference.stress.regression import with_depths
@@ -73,8 +74,7 @@ def select_for_inversion(records: Records, settings: FitSettings) -> Selected:
     if is_fourier and settings.invert.spectra == "auto" and any(map(imt.is_sa, records.imts)):
         note('The Fourier spectra are fitted. invert.spectra = "response" fits the others instead.')
     selected = (select_horizontal if is_fourier else select)(records, settings.selection)
-    warn_of_trigger(records, selected, settings)
-    return selected
+    return checked_selection(records, selected, settings)
 
 
 def within_band(data: Dataset, settings: FitSettings) -> Dataset:

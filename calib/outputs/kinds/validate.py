@@ -17,7 +17,7 @@ def _pages(run: Run) -> Iterator[Page]:
     scores = run.tables["scores"]
     yield Page(
         "ranges",
-        "Scores on earthquakes that the fits did not see",
+        "Scores on held-out earthquakes",
         "Lower is better. Errors come from resampling events, so they are shared in large part: "
         "two models may differ by less than their bars, and still differ.",
         [

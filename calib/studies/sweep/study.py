@@ -160,6 +160,7 @@ def sweep(
             f"{table['score'].max():.3f} at worst. Members whose scores differ by less than about "
             "0.01 are not told apart by these data.",
             _hazard_sentence(table),
+            held_out.what_was_seen(members[0].settings, {one.settings.method for one in members}),
         ),
         tables={"members": table},
         documents=documents,

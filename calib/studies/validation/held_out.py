@@ -1,6 +1,6 @@
 """Predicting events that a fit has not seen, and scoring those predictions."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,15 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model, Range
 from calib.inference.methods import best_model
 from calib.inference.plan import Plan
+from calib.inference.settings import FitSettings
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
+
+_SEEN_BY_PRIOR = {
+    "active": "was fitted to Ridgecrest (the example), NGA-West2, Italy and the Balkans",
+    "stable": "is centred on a fit to NGA-East",
+}
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,20 @@ def misfit_of(model: Model, data: Dataset) -> Misfit:
                 sum(effect.aleatory.values()) + effect.epistemic_variance
             )
     return Misfit(residuals, sigmas)
+
+
+def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
+    """A sentence on who may have met the held-out events."""
+    name = settings.model.prior
+    if "joint" not in methods or name == "generic":
+        return "No fit saw the events that it is scored on; the published models may have."
+    priors = [n for n in _SEEN_BY_PRIOR if name in (n, "auto")]
+    seen = ", and ".join(f"'{n}' {_SEEN_BY_PRIOR[n]}" for n in priors)
+    return (
+        "The held-out events were kept from each fit, but not from its prior: "
+        f"{seen or 'yours may have been fitted to them'}. On such records the joint fit's score is "
+        "flattered, as are those of published models that saw them."
+    )
 
 
 def folds_of(data: Dataset, folds: int) -> Array:

@@ -10,13 +10,15 @@ from calib.stats.groups import indicator
 from calib.studies.validation.held_out import Misfit
 
 SMALL_MAG = 5.5
+# Resamples of fewer are nearly alike, and give an error that is far too small.
+EVENTS_FOR_AN_ERROR = 5
 _RESAMPLES = 1000
 
 
 def resampled_score(residuals: Array, events: Array, seed: int) -> tuple[float, float]:
     """The rms of each column, averaged over the columns, and its standard error.
 
-    `residuals` is (records, measures), with NaN where not usable. One event gives no error.
+    `residuals` is (records, measures), with NaN where not usable. Too few events give no error.
     """
     present = np.isfinite(residuals)
     rows = present.any(axis=1)
@@ -33,7 +35,7 @@ def resampled_score(residuals: Array, events: Array, seed: int) -> tuple[float, 
     has_data = times @ counts > 0
     by_measure = np.sqrt(times @ squares / np.maximum(times @ counts, 1))
     scores = by_measure.sum(axis=1) / has_data.sum(axis=1)
-    return float(scores[0]), float(scores[1:].std()) if count > 1 else np.nan
+    return float(scores[0]), float(scores[1:].std()) if count >= EVENTS_FOR_AN_ERROR else np.nan
 
 
 def _named(name: str, residuals: Array, rows: Array, data: Dataset, seed: int) -> dict[str, float]:

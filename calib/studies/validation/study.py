@@ -97,8 +97,9 @@ def validate(
         ),
         f"A score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
         f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
-        "standard error comes from resampling events, and is itself unsure if they are few.",
-        "The methods never saw the events that they are scored on; other models may have.",
+        f"standard error comes from resampling events. With fewer than {ranges.EVENTS_FOR_AN_ERROR} "
+        "there is none, and these data cannot rank the models.",
+        held_out.what_was_seen(plan.settings, settings.methods),
     )
     tables = {
         "scores": summary,
@@ -115,7 +116,10 @@ def _ranking(summary: pd.DataFrame, score: str) -> str:
         f"{name} {value:.3f}" + (f" ± {error:.3f}" if np.isfinite(error) else "")
         for name, value, error in ranked[["model", score, f"{score}_se"]].to_numpy()
     )
-    return listing(items, 20) if len(ranked) else "these data cannot tell"
+    if ranked.empty:
+        return "these data cannot tell"
+    has_errors = ranked[f"{score}_se"].notna().any()
+    return listing(items, 20) + ("" if has_errors else " (too few events to tell these apart)")
 
 
 def _has_small_and_large(data: Dataset) -> bool:
@@ -207,6 +211,8 @@ def _trends(data: Dataset, residuals: Array) -> Iterator[dict[str, Any]]:
             for groups in (data.event_index, data.station_index)
         )
         variance = max(events + stations - influence @ influence, events, stations)
+        if len(np.unique(data.event_index[rows])) < ranges.EVENTS_FOR_AN_ERROR:
+            variance = np.nan
         variable = f"ln {name}" if name in _LOGARITHMIC else name
         yield {"variable": variable, "slope": slope, "standard_error": np.sqrt(variance)}
 
