@@ -33,11 +33,19 @@ from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs import export as tables
 from calib.outputs.gsim.folder import export_gsim
 from calib.outputs.run_folder import open_run
+from calib.outputs.tectonic_region import region_type
 from calib.records.table import Flatfiles
 from calib.studies import comparison
 from calib.studies.host_to_target import tree_on_target
 
 _USUAL_MAGS = (4.5, 6.0, 7.5)
+
+
+class _NotGiven(str):
+    """A default that can be told from the same text, when a caller gives that."""
+
+
+_OWN_REGION = _NotGiven(tables.Export.tectonic_region)
 
 
 @reported
@@ -103,7 +111,7 @@ def export(
     depth_km: float = 10.0,
     sigma: float | ModelLike | None = None,
     imts: Imts = None,
-    tectonic_region: str = "Active Shallow Crust",
+    tectonic_region: str = _OWN_REGION,
     single_station: bool = False,
     target: PathLike | Mapping[str, Any] | None = None,
 ) -> Run:
@@ -123,11 +131,13 @@ def export(
     imts
         Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
     tectonic_region
-        As the source model names it.
+        As the source model names it. If it is not given, a model of stable crust gets
+        ``"Stable Shallow Crust"``.
     single_station
         Leave phi_s2s out of sigma.
     target
         Another reference rock, as for `predict`. ``kappa_ln_sd`` makes three branches of each.
+
     Returns
     -------
     Run
@@ -149,6 +159,8 @@ def export(
         kind, vs30_mps, depth_km, given, as_imts(imts), tectonic_region, single_station
     )
     tree = tables.checked_tree(as_model_or_tree(model, needs_draws=False), options)
+    if tectonic_region is _OWN_REGION and kind != "csv":
+        options = replace(options, tectonic_region=region_type(tree))
     if target is not None:
         if vs30_mps != tables.Export.vs30_mps:
             raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")

@@ -61,8 +61,9 @@ def export(
     ] = None,
     imts: o.Imts = None,
     tectonic_region: Annotated[
-        str, Option("--tectonic-region", help="The region type in the logic tree.")
-    ] = "Active Shallow Crust",
+        str | None,
+        Option("--tectonic-region", help="As the source model names it; else the model's own."),
+    ] = None,
     single_station: Annotated[
         bool, Option("--single-station", help="Leave phi_s2s out of sigma.")
     ] = False,
@@ -85,7 +86,7 @@ def export(
     """
     options = o.given(vs30_mps=vs30, depth_km=depth, sigma=_number_or_name(sigma), imts=imts)
     options |= o.given(target=o.target(rock, kappa, kappa_sd, host_kappa, host))
-    options |= {"to": to, "tectonic_region": tectonic_region, "single_station": single_station}
+    options |= o.given(to=to, tectonic_region=tectonic_region, single_station=single_station)
 
     def make() -> "calib.Run":
         return calib.export(

@@ -42,6 +42,11 @@ def citations() -> dict[str, str]:
     return {name: entry["citation"] for name, entry in _index().items() if name != "limits"}
 
 
+def crust_of_built_in(name: str) -> str | None:
+    """``active`` or ``stable``; None for any other name."""
+    return str(_index()[name]["crust"]) if name in citations() else None
+
+
 @cache
 def built_in(name: str, needs_draws: bool = True) -> Model:
     """A prior's draws take a second to make, so those who do not need them get its centre alone."""

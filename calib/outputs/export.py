@@ -231,6 +231,10 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
             stem = f"branch_{number}" if len(tree.models) > 1 else "model"
             files[f"{stem}.csv"] = _csv_table(scenarios, median, sigma, imts, metric)
         _warn_of_range(model, options)
+        if "rake_deg" in model.inputs:
+            note(
+                f"The tables of {model.name} take no account of the rake; --to openquake-gsim does."
+            )
         if {"rrup_km", "rjb_km"} <= set(model.inputs):
             note(
                 "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
@@ -244,7 +248,7 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         models = [f'[GMPETable]\n          gmpe_table = "{file}"' for file in files]
         files[LOGIC_TREE_XML] = logic_tree_xml(models, weights, options.tectonic_region)
     use = (
-        f"Set gsim_logic_tree_file = {LOGIC_TREE_XML} in the job. "
+        f"Set gsim_logic_tree_file = {LOGIC_TREE_XML} in the job; it is for '{options.tectonic_region}'. "
         if options.to == "openquake"
         else ""
     )

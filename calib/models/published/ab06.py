@@ -14,7 +14,7 @@ from calib.models.coefficients import Row, published
 from calib.models.published import forms
 from calib.models.published.form_model import ln_cgs_per_unit
 
-_HARD_ROCK_MPS = 2000.0
+HARD_ROCK_MPS = 2000.0
 STRESS_BAR = 140.0
 _SIGMA_LOG10 = 0.30
 
@@ -69,8 +69,17 @@ class AB06:
                 f"{counted(far, 'scenario')} with a stress more than a factor of 4 from the 140 bar "
                 f"of {self.name}: the result is an extrapolation."
             )
-        vs30 = scenarios.vs30_mps()[:, None]
-        shaking = self.nonlinearity(np.exp(self._ln_rock("ab06_bc", scenarios, ["PGA"])))
+        vs30_mps = scenarios.vs30_mps()
+        rock_pga_g = np.exp(self._ln_rock("ab06_bc", scenarios, ["PGA"]))[:, 0]
+        on_soil = self._ln_rock("ab06_bc", scenarios, imts)
+        on_soil += self.ln_site_term(imts, vs30_mps, rock_pga_g)
+        on_rock = self._ln_rock("ab06_hard_rock", scenarios, imts)
+        return np.where(vs30_mps[:, None] >= HARD_ROCK_MPS, on_rock, on_soil)
+
+    def ln_site_term(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array:
+        """Eq. 7, from 760 m/s. It is zero on hard rock, which has coefficients of its own."""
+        vs30 = vs30_mps[:, None]
+        shaking = self.nonlinearity(rock_pga_g[:, None])
 
         def soil(c: Row) -> Array:
             # Eq. 8: b_nl runs from b1 at 180 m/s through b2 at 300 m/s to zero at 760 m/s.
@@ -80,10 +89,8 @@ class AB06:
                 c["blin"] * np.log(vs30 / 760) + (b1 * c["b1"] + b2 * c["b2"]) * shaking
             )
 
-        on_soil = self._ln_rock("ab06_bc", scenarios, imts)
-        on_soil += published(self.soil_table, self.name).evaluate(imts, soil)
-        on_rock = self._ln_rock("ab06_hard_rock", scenarios, imts)
-        return np.where(vs30 >= _HARD_ROCK_MPS, on_rock, on_soil)
+        on_soil = published(self.soil_table, self.name).evaluate(imts, soil)
+        return np.where(vs30 >= HARD_ROCK_MPS, 0.0, on_soil)
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         return np.full((len(scenarios), len(imts)), _SIGMA_LOG10 * LN10)

@@ -40,5 +40,8 @@ class AB06Branch(Value):
         stress_bar = scenarios.stress_bar(self.stress_bar)
         return self._base.ln_median(scenarios.having(stress_bar=stress_bar), imts)
 
+    def ln_site_term(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array:
+        return self._base.ln_site_term(imts, vs30_mps, rock_pga_g)
+
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         return self._base.sigma(scenarios, imts)

@@ -54,8 +54,11 @@ class BSSA14:
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         rock = _ln_rock(imts, scenarios.mag, scenarios.rjb_km(), scenarios.given("rake_deg"))
         return np.asarray(
-            rock + sites.BSSA14.ln_amplification(imts, scenarios.vs30_mps(), rock_pga_g(scenarios))
+            rock + self.ln_site_term(imts, scenarios.vs30_mps(), rock_pga_g(scenarios))
         )
+
+    def ln_site_term(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array:
+        return sites.BSSA14.ln_amplification(imts, vs30_mps, rock_pga_g)
 
     def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
         """Between-event tau and within-event phi (their eqs 14-17)."""

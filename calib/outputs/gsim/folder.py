@@ -22,7 +22,7 @@ from calib.models.logic_tree import LogicTree
 from calib.models.prediction import HasSigmaParts, vs30_range
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs import export as tables
-from calib.outputs.gsim.tabulation import Quantity, Tabulation
+from calib.outputs.gsim.tabulation import HasSiteTerm, Quantity, Tabulation
 from calib.studies.host_to_target import OnTargetRock
 
 
@@ -50,7 +50,11 @@ def _sigmas(model: Model, imts: tuple[str, ...], options: tables.Export) -> dict
 def _tabulated(
     model: Model, imts: tuple[str, ...], options: tables.Export
 ) -> tuple[Tabulation, float]:
-    result = Tabulation(model.name, imts, vs30_range(model))
+    if not options.imts:
+        # Its own periods too, where another branch has fewer.
+        own = (m for m in model.imts if imt.covers(imts, m))
+        imts = imt.ordered({*imts, *own})
+    result = Tabulation(model, imts, options.tectonic_region)
     sigmas = _sigmas(model, imts, options)
     if isinstance(model, OnTargetRock):
         result.add_rock("mean", lambda s: model.base.ln_median(model.on_host_rock(s), imts))
@@ -59,6 +63,8 @@ def _tabulated(
         result.add_rock("mean", lambda s: model.ln_median(s, imts))
     if isinstance(model, ParameterSet):
         result.add_site(model)
+    elif isinstance(model, HasSiteTerm):
+        result.add_published_site(model)
     for name, quantity in sigmas.items():
         result.add_rock(
             name, quantity, is_smooth=isinstance(model, ParameterSet) and not options.sigma
@@ -117,7 +123,7 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
         digest = hashlib.sha256(content + bytes([number])).hexdigest()[:12]
         documents[f"{stem}-{digest}.npz"] = content
         errors.append(error)
-        has_parts &= "tau.distance/values" in tabulation.arrays
+        has_parts &= "tau.distance/axes" in tabulation.arrays
         if described := model.limits.describe():
             note(f"Beyond {described}, the GSIM is an extrapolation.")
     if not has_parts:
@@ -136,12 +142,13 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
     )
     documents["calib_gsim.py"] = _template("lookup.py") + _template("gsim_class.py.txt")
     documents |= _example(imts, tree.models[0], options.tectonic_region)
-    low, high = vs30_range(tree.models[0])
+    lows, highs = zip(*map(vs30_range, tree.models), strict=True)
+    low, high = max(lows), min(highs)
     phi = "single-station phi" if options.single_station else "phi"
     verdict = (
         f"{tree.name}: a GSIM with {counted(len(tree.models), 'model')} for "
         f"{imt.describe(imts)} and Vs30 of {low:g}-{high:g} m/s, with "
-        f"{f'tau and {phi}' if has_parts else 'a total sigma'}.",
+        f"{f'tau and {phi}' if has_parts else 'a total sigma'}, for '{options.tectonic_region}'.",
         f"At 400 random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
         "It needs OpenQuake 3.26, and not calib. In the folder, try: python run_oq.py run job.ini",
     )

@@ -1,6 +1,7 @@
 """A model's own predictions, split into the tables that `lookup.Tables` adds up."""
 
 from collections.abc import Callable, Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -8,11 +9,14 @@ from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.core.scenarios import Scenarios
+from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM, Scenarios
+from calib.models.prediction import vs30_range
+from calib.models.published.ab06 import HARD_ROCK_MPS
 from calib.models.regional.parameter_set import ParameterSet, driving_pga_g
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
-from calib.outputs.gsim.lookup import Tables
+from calib.outputs.gsim.compression import compressed
+from calib.outputs.gsim.lookup import NO_RAKE, Tables
 from calib.simulation.spectrum.source import SAG_HINGE_MAG
 
 Quantity = Callable[[Scenarios], Array]
@@ -23,6 +27,7 @@ _COLUMNS = {
     "rjb": "rjb_km",
     "depth": "depth_km",
     "vs30": "vs30_mps",
+    "rake": "rake_deg",
 }
 # Close where the spreading has its hinges.
 _DISTANCES_KM = np.concatenate(
@@ -33,8 +38,10 @@ _DISTANCES_KM = np.concatenate(
         np.geomspace(200, 2000, 32),
     ]
 )
+_DISTANCES_KM = np.union1d(_DISTANCES_KM, [1, 10, 70, 130, 140])  # Those of published models.
 _FINE = {
-    "mag": np.arange(40, 191) / 20,
+    # BSSA14 has its hinges at hundredths, from M5.5 to M6.2.
+    "mag": np.union1d(np.arange(200, 951, 5), np.arange(550, 620, 2)) / 100,
     "rrup": _DISTANCES_KM,
     "rjb": _DISTANCES_KM,
     "depth": np.concatenate([np.arange(-5, 20, 0.2), np.arange(20, 50.1, 1)]),
@@ -49,8 +56,21 @@ _COARSE |= {"rjb": _COARSE["rrup"], "vs30": _FINE["vs30"]}
 # For a site model that interpolates its coefficients, rather than its values, between periods.
 _CLOSE_PERIODS_S = np.geomspace(0.01, 10, 200).round(5)
 _LN_PGA = np.linspace(-10, 3, 66)
+# The published soil terms bend sharply between 0.03 and 0.09 g.
+_CLOSE_LN_PGA = np.union1d(_LN_PGA.round(9), np.linspace(-3.8, -2.2, 41).round(9))
+_JUST = 1e-6
+# A style of faulting changes at once, at one of these.
+_RAKE_EDGES = np.array([-150, -135, -45, -30, 30, 45, 135, 150])
+_RAKES = np.union1d([-180, 180], _RAKE_EDGES[:, None] + [-_JUST, 0, _JUST])
 _BASE = {"mag": 6.0, "rrup": 20.0, "depth": 10.0, "vs30": REFERENCE_VS30_MPS}
 _NOTHING = 2e-5
+
+
+@runtime_checkable
+class HasSiteTerm(Model, Protocol):
+    """A published model whose site term is driven by its own PGA at 760 m/s."""
+
+    def ln_site_term(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array: ...
 
 
 def _on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Array:
@@ -66,22 +86,34 @@ def _on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Arra
 class Tabulation:
     """The arrays of one model's file."""
 
-    def __init__(self, name: str, imts: Sequence[str], vs30_range: tuple[float, float]) -> None:
+    def __init__(self, model: Model, imts: Sequence[str], region: str) -> None:
         self._imts = list(imts)
+        self._has_rake = "rake_deg" in model.inputs
         self.arrays: dict[str, Array] = {
-            "name": np.array(name),
+            "name": np.array(model.name),
+            "region": np.array(region),
             "imts": np.array(imts),
-            "vs30_range": np.array(vs30_range),
+            "vs30_range": np.array(vs30_range(model)),
             "mag_range": _FINE["mag"][[0, -1]],
             "rrup_range": _FINE["rrup"][[0, -1]],
         }
+        # A calibration's site model and stress model hold beyond its records.
+        limits = model.limits.model_copy(
+            update={"vs30_mps": None, "depth_km": (-9, MAX_CRUSTAL_DEPTH_KM)}
+        )
+        for axis, column in _COLUMNS.items():
+            if span := getattr(limits, column, None):
+                self.arrays[f"{axis}_limits"] = np.array(span)
 
     def add(
         self, name: str, values: Array, grids: dict[str, Array], imts: Sequence[str] | None = None
     ) -> None:
         if np.abs(values).max() > _NOTHING:
-            own = {"values": values.astype(np.float32), "axes": np.array(list(grids)), **grids}
+            core, bases = compressed(values)
+            own = {"core": core.astype(np.float32), "axes": np.array(list(grids)), **grids}
             own["imts"] = np.array(imts or self._imts)
+            for axis, basis in zip([*grids, "imts"], bases, strict=True):
+                own[f"{axis}/basis"] = basis.astype(np.float32)
             self.arrays |= {f"{name}/{key}": array for key, array in own.items()}
 
     def add_rock(self, name: str, quantity: Quantity, is_smooth: bool = False) -> None:
@@ -103,6 +135,9 @@ class Tabulation:
         )
         self.add(f"{name}.rjb", by_rjb, grids("mag", "rjb"))
         self.add(f"{name}.depth", by_depth, grids("mag", "depth"))
+        if self._has_rake:
+            by_rake = _on_grid(quantity, {"rake": np.append(_RAKES, np.nan)})
+            self.add(f"{name}.rake", by_rake - by_rake[-1], {"rake": np.append(_RAKES, NO_RAKE)})
 
     def add_remainder(self, name: str, quantity: Quantity) -> None:
         """For a smooth quantity in which magnitude, distance and depth do not part."""
@@ -135,6 +170,30 @@ class Tabulation:
         else:
             self.add_rock("ln_pga", lambda s: np.log(driving_pga_g(site, s))[:, None])
 
+    def add_published_site(self, model: HasSiteTerm) -> None:
+        """Its term in Vs30 and its own PGA on rock, and what any coefficients for hard rock change."""
+        edge = {"vs30": np.array([HARD_ROCK_MPS - _JUST, HARD_ROCK_MPS])}
+        grids = {
+            "vs30": np.union1d(_FINE["vs30"], [180, 300, *edge["vs30"]]),
+            "ln_pga": _CLOSE_LN_PGA,
+        }
+        vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
+        term = model.ln_site_term(self._imts, vs30_mps, np.exp(ln_pga))
+        self.add("mean.site", term.reshape(*map(len, grids.values()), -1), grids)
+        self.add_rock("ln_pga", lambda s: model.ln_median(s, ["PGA"]))
+
+        def rest(scenarios: Scenarios) -> Array:
+            rock = scenarios.having(vs30_mps=REFERENCE_VS30_MPS)
+            pga_g = np.exp(model.ln_median(rock, ["PGA"])[:, 0])
+            site = model.ln_site_term(self._imts, scenarios.vs30_mps(), pga_g)
+            return np.asarray(
+                model.ln_median(scenarios, self._imts) - model.ln_median(rock, self._imts) - site
+            )
+
+        if np.abs(_on_grid(rest, edge)).max() > _NOTHING:
+            grids = {"mag": _FINE["mag"], "rrup": _FINE["rrup"], **edge}
+            self.add("mean.hard_rock", _on_grid(rest, grids), grids)
+
     def largest_error(self, model: Model, quantities: dict[str, Quantity]) -> float:
         """Against the model itself, at random scenarios. Tables that miss it are refused."""
         rng = np.random.default_rng(0)
@@ -147,12 +206,14 @@ class Tabulation:
             "depth": rng.uniform(0, 25, count),
             "vs30": np.exp(np.interp(rng.random(count), (0, 1), np.log(self.arrays["vs30_range"]))),
         }
+        if self._has_rake:
+            columns["rake"] = rng.integers(-12, 13, count) * 15.0
         scenarios = Scenarios.of(**{_COLUMNS[axis]: values for axis, values in columns.items()})
         found = Tables(self.arrays).evaluate(columns, tuple(self._imts))
         error = max(np.abs(found[n] - own(scenarios)).max() for n, own in quantities.items())
         if not error < _LARGEST_ERROR:
             raise InputError(
                 f"{model.name} cannot be written as a GSIM: its tables would miss it by {error:.2f} "
-                "(ln units). Use OpenQuake's own class for a published model, or --to openquake."
+                "(ln units). Export it for one site, with --to openquake."
             )
         return float(error)
