@@ -168,10 +168,21 @@ def fourier(_):
                 f"{e.r1_km:g}",
                 h,
                 f"{e.kappa_s:.3f}",
-                f"{e.stress_bar:.0f}",
+                f"{e.stress_bar:.0f} ({e.stress_lo_bar:.0f}-{e.stress_hi_bar:.0f})",
+                f"{e.other_b1:g}, {e.other_stress_bar:.0f}",
                 f"{e.spectral_mag:.2f}",
             )
     yield "AT2 spectra, worst", *(f"{100 * error:.1f} %" for error in support.at2_errors())
+
+
+def vertical(_):
+    for label, ratios in support.v_over_h().items():
+        yield label, *(f"{ratio:.2f}" for ratio in ratios)
+
+
+def subevents(_):
+    for mag in (5.5, 6.5, 7.5):
+        yield f"M{mag}", *(f"{error:+.2f}" for error in support.subevent_errors(mag))
 
 
 def exsim(_):
@@ -264,6 +275,8 @@ if __name__ == "__main__":
             generic,
             c_sim,
             fourier,
+            vertical,
+            subevents,
             exsim,
             silva,
             ab06,

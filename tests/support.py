@@ -230,7 +230,7 @@ def coverage_trial(seed, mcmc=False, events=30, prior="generic"):
     }
 
 
-def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2):
+def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2, eps=None):
     """Fourier spectra of one of Table 2.2's events at 160 stations, from eqs 2.1-2.5, 2.7 and 2.8."""
     mag, b1, transition, h, stress, kappa = TABLE_2_2[name]
     rng = np.random.default_rng([seed, list(TABLE_2_2).index(name)])
@@ -239,7 +239,7 @@ def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2)
     rrup = np.exp(rng.uniform(*np.log(rrup_km), 160))
     r, moment = np.hypot(rrup, h)[:, None], 10 ** (1.5 * mag + 16.05)
     corner = 4.9e6 * 3.5 * (stress / moment) ** (1 / 3)
-    lower, eps = 10 ** (2.181 - 0.496 * mag), SAGS.get(name, 1)
+    lower, eps = 10 ** (2.181 - 0.496 * mag), eps or SAGS.get(name, 1)
     upper = np.sqrt((corner**2 - (1 - eps) * lower**2) / eps)
     shape = (1 - eps) / (1 + (f / lower) ** 2) + eps / (1 + (f / upper) ** 2)
     source = 0.55 * 0.71 * 2e-20 / (4 * np.pi * 2.8 * 3.5**3) * moment * (2 * np.pi * f) ** 2
@@ -250,3 +250,40 @@ def synthetic_spectra(name, seed=0, rrup_km=(1, 350), lowest_hz=0.03, noise=0.2)
     about = {"event_id": f"synthetic {name}", "station_id": np.arange(160).astype(str), "mag": mag}
     table = pd.DataFrame(about | {"rrup_km": rrup, "fmin_hz": 0.01})
     return table.join(pd.DataFrame(spectra, columns=[f"FAS({value})" for value in f]))
+
+
+V_OVER_H = ["FAS(1.0)", "FAS(3.162)", "FAS(6.31)", "FAS(12.59)"]
+# Assumed: about the recordings' median Vs30, on a western crust.
+_WESTERN_SOIL = {
+    "site.kappa_s": 0.04,
+    "site.profile": {
+        "thickness_km": [0.03, 0.2, 1, 4],
+        "vs_km_s": [0.35, 0.8, 1.8, 2.9, 3.5],
+        "density_g_cm3": [1.9, 2.1, 2.3, 2.6, 2.7],
+    },
+}
+
+
+def v_over_h():
+    """Medians at `V_OVER_H`: of the recordings within 60 km, and simulated on soil and on hard rock."""
+    table = calib.read_flatfile(shared(SPECTRA)).query("rrup_km <= 60")
+    f = np.array([float(name[4:-1]) for name in V_OVER_H])
+    usable = (table[["fmin_hz"]].to_numpy() <= f) & ~(table[["fmax_hz"]].to_numpy() < f)
+    ln_spectra = np.log(table[V_OVER_H].where(usable))
+    means = ln_spectra.groupby([table["component"] == "V", table["record_id"]]).mean()
+    rows = {"recorded": np.exp((means.loc[True] - means.loc[False]).median()).to_numpy()}
+    for label, site in (("soil", _WESTERN_SOIL), ("hard rock", {})):
+        model = calib.load_simulation("silva02-single-corner-constant-stress", settings=site)
+        ours = calib.simulate(model, mag=6.7, rjb_km=[5, 20, 40], imts=V_OVER_H, vertical=True)
+        rows[label] = ours.filter(like="v_over_h").median().to_numpy()
+    return rows
+
+
+def subevent_errors(mag, realizations=20):
+    """ln(finite-rvt/BSSA14) for PGA, SA(0.2) and SA(1.0), as means over 10-100 km."""
+    cells = {"mag": mag, "rrup_km": [10, 30, 100], "imts": ["PGA", "SA(0.2)", "SA(1.0)"]}
+    ours = calib.simulate(
+        "campbell03-west", method="finite-rvt", realizations=realizations, **cells
+    )
+    theirs = calib.predict("bssa14", vs30_mps=620, **cells)
+    return np.log(ours[cells["imts"]] / theirs[cells["imts"]]).mean().to_numpy()

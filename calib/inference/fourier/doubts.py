@@ -15,6 +15,7 @@ class Doubt(Enum):
     TRANSITION_HELD = auto()
     NOTHING_BELOW_CORNER = auto()
     NO_PLATEAU = auto()
+    TWO_SOURCES = auto()
     WIDE_STRESS = auto()
     WRONG_MOMENT = auto()
     NEGATIVE_KAPPA = auto()
@@ -36,6 +37,7 @@ _WORDS = {
         "no frequencies below the corner: the moment, b1 and stress are not constrained"
     ),
     Doubt.NO_PLATEAU: "no frequencies well above the corner: stress and kappa are not given",
+    Doubt.TWO_SOURCES: "the spectrum does not choose between one corner and two: the intervals span both",
     Doubt.WIDE_STRESS: "stress is uncertain by more than a factor of 10",
     Doubt.WRONG_MOMENT: "the spectrum does not give the known moment",
     Doubt.NEGATIVE_KAPPA: "kappa comes out negative: stress and kappa are not given",

@@ -32,7 +32,7 @@ from calib.simulation.spectrum.source import Source
 _STRESS_PER_B1 = 1.9386
 _CORNER_MARGIN = 5.0
 _Q_FROM_HZ = 1.0
-_DEEP_SAG, _DEEP_SAG_MUST_LEAVE = 0.3, 0.9
+_DEEP_SAG = 0.3
 MIN_FREQUENCIES = 6
 _RESAMPLED = ("b1", "r1_km", "h_km", "kappa_s", "stress_bar")
 
@@ -59,27 +59,39 @@ def _values(best: Best, fit: SourceFit) -> tuple[float, ...]:
     return best.b1, transition, best.h_km, fit.kappa_s, fit.stress_bar
 
 
-def _one_corner_or_two(
-    spectra: Spectra, grid: Grid, source: Source
-) -> tuple[Search, Best, SourceFit, Shapes]:
-    """A sag that is fitted with one corner lowers the moment, and so steepens b1.
+@dataclass(frozen=True)
+class _Solution:
+    """Of a search with one corner or with two. `shapes` are those that its resamples try."""
 
-    But a shallow sag can also stand in for a wrong b1, so it must be much better than one corner.
-    A deep one cannot, and need only be better.
-    """
+    search: Search
+    best: Best
+    fit: SourceFit
+    shapes: Shapes
 
-    def solved(shapes: Shapes) -> tuple[Search, Best, SourceFit]:
+    @classmethod
+    def of(cls, spectra: Spectra, grid: Grid, source: Source, shapes: Shapes) -> "_Solution":
         search = Search(spectra, grid, source, shapes)
         best = search.best()
-        return search, best, _source_of(spectra, best, source)
+        return cls(search, best, _source_of(spectra, best, source), shapes)
 
-    one = solved(Shapes.brune())
-    two = solved(Shapes.sagging(spectra.mag))
-    sag, brune_misfit = two[2], one[2].brune_misfit
-    is_deep_and_better = sag.eps <= _DEEP_SAG and sag.misfit < _DEEP_SAG_MUST_LEAVE * brune_misfit
-    if np.isnan(sag.eps) or not (is_deep_and_better or is_clearly_better(sag.misfit, brune_misfit)):
-        return *one, Shapes.brune()
-    return *two, Shapes.sagging(spectra.mag, two[2].corner_hz)
+
+def _one_corner_or_two(
+    spectra: Spectra, grid: Grid, source: Source
+) -> tuple[_Solution, _Solution | None]:
+    """The likelier solution; and the other, if it has another b1 and the spectrum does not rule it out.
+
+    A sag that is fitted with one corner lowers the moment, and so steepens b1. But a shallow sag can
+    also stand in for a wrong b1, so it must be clearly better. A deep one need only be better.
+    """
+    one = _Solution.of(spectra, grid, source, Shapes.brune())
+    two = _Solution.of(spectra, grid, source, Shapes.sagging(spectra.mag))
+    two = replace(two, shapes=Shapes.sagging(spectra.mag, two.fit.corner_hz))
+    brune, sagging = one.fit.brune_misfit, two.fit.misfit
+    is_deep_and_better = two.fit.eps <= _DEEP_SAG and sagging < brune
+    has_sag = np.isfinite(two.fit.eps) and (is_deep_and_better or is_clearly_better(sagging, brune))
+    chosen, other = (two, one) if has_sag else (one, two)
+    is_decided = is_clearly_better(*((sagging, brune) if has_sag else (brune, sagging)))
+    return chosen, None if is_decided or other.best.b1 == chosen.best.b1 else other
 
 
 def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Generator) -> EventFit:
@@ -88,7 +100,8 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
     hold = len(Grid.of(settings).transition_km) > 1 and not _has_distant_records(spectra)
     if hold:
         settings = settings.model_copy(update={"transition_km": USUAL_TRANSITION_KM})
-    search, best, fit, shapes = _one_corner_or_two(spectra, Grid.of(settings), source)
+    chosen, other = _one_corner_or_two(spectra, Grid.of(settings), source)
+    search, best, fit = chosen.search, chosen.best, chosen.fit
     f = spectra.frequency_hz
     q = np.where(
         best.c2 < 0, -np.pi * f / (source.beta_km_s * np.minimum(best.c2, -1e-300)), np.nan
@@ -104,8 +117,13 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         "apparent_mag": spectra.mag + saturation / (1.5 * LN10),
         "spectral_mag": best.mag,
         "mean_abs_residual": best.misfit,
+        "other_b1": other.best.b1 if other else np.nan,
+        "other_stress_bar": other.fit.stress_bar if other else np.nan,
     }
-    limits = _resampled(spectra, settings, source, shapes, rng)
+    limits = _resampled(spectra, settings, source, chosen.shapes, rng)
+    if other:
+        low, high = _resampled(spectra, settings, source, other.shapes, rng)
+        limits = np.array([np.minimum(limits[0], low), np.maximum(limits[1], high)])
     for name, (low, high) in zip(_RESAMPLED, limits.T, strict=True):
         stem, _, unit = name.partition("_")
         row |= {f"{stem}_{end}_{unit}".rstrip("_"): v for end, v in (("lo", low), ("hi", high))}
@@ -114,7 +132,9 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
     row["flag"] = in_words(doubts)
     if doubts & NO_STRESS:
         row |= {
-            name: np.nan for name in row if name.startswith(("stress", "kappa", "corner", "eps"))
+            name: np.nan
+            for name in row
+            if name.startswith(("stress", "other_stress", "kappa", "corner", "eps"))
         }
     spectrum = {
         "frequency_hz": f,
@@ -210,6 +230,7 @@ def _doubts(
         Doubt.TRANSITION_HELD: held_transition,
         Doubt.NOTHING_BELOW_CORNER: spectra.frequency_hz[0] > row["corner_hz"],
         Doubt.NO_PLATEAU: spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"],
+        Doubt.TWO_SOURCES: np.isfinite(row["other_b1"]),
         Doubt.WIDE_STRESS: row["stress_hi_bar"] > 10 * row["stress_lo_bar"],
         Doubt.WRONG_MOMENT: abs(row["spectral_mag"] - spectra.mag) > mag_tolerance,
         Doubt.NEGATIVE_KAPPA: row["kappa_s"] < 0,

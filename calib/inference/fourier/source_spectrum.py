@@ -14,7 +14,8 @@ _SEARCHED_EPS = np.geomspace(0.008, 0.6, 14)
 _WEIGHTS_EPS = np.geomspace(0.005, 1, 120)
 # Kappa and the high-frequency level come from these frequencies, where enough are there.
 _HIGH_FROM_HZ, _HIGH_BINS = 3.0, 4
-_SAG_MUST_LEAVE = 0.7
+# The share of a misfit that a clearly better one has at most, and the least gain (ln units).
+_CLEARLY_LESS, _LEAST_GAIN = 0.7, 0.02
 
 
 def _ln_acceleration(f: Array, fa: Array | float, fb: Array | float, eps: Array | float) -> Array:
@@ -66,9 +67,9 @@ class WholeSpectrumFit:
         return (scaled @ self._to_level - self._levels[best]) / (1.5 * LN10), self._corners_hz[best]
 
 
-def is_clearly_better(sagging: float, brune: float) -> bool:
+def is_clearly_better(misfit: float, other: float) -> bool:
     """Of two rms misfits to a source spectrum, in ln units."""
-    return sagging < _SAG_MUST_LEAVE * brune and brune - sagging > 0.05
+    return misfit < _CLEARLY_LESS * other and other - misfit > _LEAST_GAIN
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import note
+from calib.core.notes import Topic, note
 from calib.core.scenarios import Scenarios
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.simulation import Simulation
@@ -35,6 +35,16 @@ class FaultScenario:
         return simulation.model_copy(update={"source": source})
 
 
+def warn_of_subevents() -> None:
+    """The figures are those of `make validate SECTIONS=subevents`."""
+    note(
+        "The method finite-rvt is not validated: it lacks the ray tracing of Silva et al., and adds the "
+        "path's duration in its place. With campbell03-west its PGA is about 1.1 (ln units) below "
+        "BSSA14 at M5.5, and 0.3 above at M7.5. Do not use it for hazard.",
+        Topic.RESULT_AT_RISK,
+    )
+
+
 def fault_scenarios(
     simulation: Simulation,
     scenarios: Scenarios,
@@ -54,6 +64,7 @@ def fault_scenarios(
     )
     stresses, distances = simulation.source.stress(scenarios), scenarios.given("rrup_km")
     if of_subevents:
+        warn_of_subevents()
         note(
             f"The method finite-rvt sums subevents of {simulation.fault.subevent_stress_bar:g} bar "
             "(fault.subevent_stress_bar), and takes no account of any other stress."
@@ -84,7 +95,10 @@ def fault_scenarios(
 
 
 def _divided_into_subevents(fault: Fault, mag: float) -> Fault:
-    """log10 area = M - 4 in km², for the fault and for each subfault (Silva et al. 2002, eq. A-7)."""
+    """log10 area = M - 4 in km², for the fault and for each subfault (Silva et al. 2002, eq. A-7).
+
+    The fault's own factors change only its shape.
+    """
     usual = fault.plane(mag)
     area_km2 = 10 ** (mag - 4)
     width = fault.width_km or (

@@ -7,7 +7,7 @@ import numpy as np
 from calib.core import imt
 from calib.core.columns import Columns
 from calib.core.errors import InputError
-from calib.core.notes import note
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.simulation.rvt.peaks import FREQUENCIES_HZ, rvt_peaks
@@ -101,7 +101,9 @@ def with_vertical(
     """The horizontal motions, then the vertical ones, then V/H."""
     note(
         "Vertical motion rests on assumed Poisson's ratios, ray angles and P-wave corners "
-        "([vertical]), and has not been compared with recordings."
+        "([vertical]). At 12.6 Hz its V/H on soil is about 0.7, where recordings of large earthquakes "
+        "have 1.4: it is about half of what it should be at short periods.",
+        Topic.RESULT_AT_RISK,
     )
     names = horizontal.names
     sources = point_sources(simulation, scenarios)

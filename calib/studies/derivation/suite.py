@@ -16,6 +16,7 @@ from calib.inference.run import Run
 from calib.models.published.form_model import FormModel
 from calib.models.published.forms import FORMS
 from calib.simulation.catalogue import SIMULATION_FILE, load_simulation, simulation_toml
+from calib.simulation.finite_fault.scenarios import warn_of_subevents
 from calib.simulation.model import ON_A_FAULT, simulated
 from calib.simulation.simulation import Simulation
 from calib.simulation.spectrum.by_magnitude import at_magnitude
@@ -102,6 +103,8 @@ def _check_suite(simulation: Simulation, form: str) -> None:
         note(
             "Where a site is nearer than the fault's top could be, the fault is raised to reach it."
         )
+    if suite.method == "finite-rvt":
+        warn_of_subevents()
     # One pass with the median parameters reports what the trials would, once.
     scenarios = Scenarios.of(mag=np.array(suite.mags)[:, None], rrup_km=suite.distances_km)
     simulation.limits.warn_outside(scenarios, simulation.name)
