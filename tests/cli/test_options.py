@@ -126,3 +126,8 @@ def test_a_librarys_warning_is_put_in_our_words():
 def test_a_full_disk_names_the_path(run):
     finished = run("predict bssa14 --mag 6 --rrup 9 -o /dev/full", ok=False)
     assert (finished.status, finished.err) == (1, "Error: /dev/full: No space left on device.\n")
+
+
+def test_synthesize_takes_measures_as_its_help_writes_them(run):
+    header = run("synthesize ya15-cena --events 2 --imt PGA,0.2s,1s --imt PGV").out.splitlines()[0]
+    assert {"PGA", "PGV", "SA(0.2)", "SA(1.0)"} <= set(header.split(","))

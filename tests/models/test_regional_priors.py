@@ -6,6 +6,7 @@ import pytest
 import calib
 from calib.core.scenarios import Scenarios
 from calib.models.regional.terms.burial import BURIAL
+from tests.support import rms
 
 MAGS, DISTANCES_KM = np.arange(3, 8.6, 0.25), np.geomspace(0.5, 600, 40)
 
@@ -77,3 +78,13 @@ def test_burial_and_depth_act_on_the_magnitudes_that_they_are_for():
     np.testing.assert_allclose(
         shallower, -6 * model.stress_model.depth_slope * np.array([1, 0.6, 0])
     )
+
+
+@pytest.mark.parametrize("name", ["active-crust", "stable-crust"])
+def test_a_priors_draws_are_physical_and_stay_about_its_centre(name):
+    model, imts = calib.load_model(name), ["PGA", "SA(1.0)"]
+    mags, distances = np.arange(3, 8.6, 0.5), [0, 5, 20, 50, 80, 150, 400]
+    cells = Scenarios.of(mag=mags[:, None], rrup_km=distances, vs30_mps=760, depth_km=12)
+    draws = model.ln_median_draws(cells, imts).reshape(-1, len(mags), len(distances), 2)
+    assert np.diff(draws, axis=1).min() / 0.5 > -0.15 and np.diff(draws, axis=2).max() < 0.02
+    assert rms(draws.mean(axis=0).reshape(-1, 2) - model.ln_median(cells, imts)) < 0.08

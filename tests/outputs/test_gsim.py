@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -95,9 +96,97 @@ def test_what_the_gsim_lacks_is_a_clear_error(joint, run):
         tables.evaluate(columns | {"mag": columns["mag"] + 3}, IMTS)
     line = "--to openquake-gsim --imt PGA -o out"
     run(f"export ya15-cena {line}", ok=False).refused("--sigma")
-    run(f"export bssa14 {line}", ok=False).refused("OpenQuake's own class")
     run(f"export ya15-cena --sigma 0.6 --single-station {line}", ok=False).refused("phi_s2s")
     assert "cannot use spatial correlation" in run(f"export ya15-cena --sigma 0.6 {line}").err
+
+
+def columns_of(table):
+    return {
+        axis: table[name].to_numpy()
+        for axis, name in (NAMES | {"rake": "rake_deg"}).items()
+        if name in table
+    }
+
+
+@pytest.mark.parametrize("name", ["bssa14", "ab06", "sadigh97"])
+def test_a_published_model_keeps_its_soil_its_hard_rock_and_its_rake(name):
+    table = scenarios(3000).assign(
+        rake_deg=np.resize([0, 30, 31, 45, 90, -90, 150, 180, 270, np.nan], 1500)
+    )
+    imts = ("PGA", "SA(0.2)", "SA(1.0)")
+    found = tables_of(calib.export(name, to="openquake-gsim", imts=imts)).evaluate(
+        columns_of(table), imts
+    )
+    theirs = calib.predict(name, table, imts=imts, sigma=True)
+    np.testing.assert_allclose(found["mean"], np.log(theirs[list(imts)]), atol=0.01)
+    sigma = found["sigma"] if "sigma" in found else np.hypot(found["tau"], found["phi"])
+    np.testing.assert_allclose(sigma, theirs.filter(like="_sigma"), atol=0.01)
+
+
+def mixed_tree(calibration, folder):
+    """The tree of docs/formats.md."""
+    calib.save(calibration, folder / "region", report=False)
+    (folder / "tree").mkdir()
+    branches = [
+        {"model": "../region/parameters.json", "weight": 0.6},
+        {"model": "bssa14", "weight": 0.4},
+    ]
+    (folder / "tree" / "logic_tree.json").write_text(
+        json.dumps({"format_version": 1, "branches": branches})
+    )
+    return folder / "tree"
+
+
+def test_a_branch_is_small_to_send_and_tells_where_it_extrapolates(joint):
+    tables = tables_of(calib.export(joint, to="openquake-gsim"))
+    columns = columns_of(scenarios())
+    before = tables.evaluate(columns, IMTS)["mean"]
+    assert len(sent := pickle.dumps(tables)) < 1e6
+    np.testing.assert_array_equal(pickle.loads(sent).evaluate(columns, IMTS)["mean"], before)
+
+    def said(**changes):
+        usual = {"mag": 5.5, "rrup": 30, "rjb": 30, "depth": 10, "vs30": 400}
+        return dict(tables.extrapolations({n: np.array([v]) for n, v in (usual | changes).items()}))
+
+    assert not said()
+    for axis, value in {"mag": 9, "rrup": 1000, "depth": 70, "vs30": 2500}.items():
+        (message,) = said(**{axis: value}).values()
+        assert f"for {axis} from" in message and f"has {value}" in message
+    assert said(mag=8).keys() != said(mag=9).keys() == said(mag=9.1).keys()
+
+
+def test_a_file_with_whole_tables_is_still_read():
+    arrays = {"name": "old", "imts": ["PGA"], "vs30_range": [150, 1500], "mag_range": [2, 9.5]}
+    arrays |= {"rrup_range": [0, 2000], "mean.a/axes": ["mag"], "mean.a/mag": [4.0, 8.0]}
+    arrays |= {"mean.a/values": [[-3.0], [-1.0]], "mean.a/imts": ["PGA"]}
+    tables = Tables({name: np.array(value) for name, value in arrays.items()})
+    columns = columns_of(scenarios())
+    np.testing.assert_allclose(
+        tables.evaluate(columns, ("PGA",))["mean"][:, 0], columns["mag"] / 2 - 5
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "region"),
+    [
+        ("stable-crust", {"to": "openquake-gsim"}, "Stable"),
+        ("ya15-cena", {"sigma": 0.6}, "Stable"),
+        ("tp05", {}, "Stable"),
+        (ROOT / "tests" / "frozen" / "v2" / "ab06", {}, "Stable"),
+        ("active-crust", {}, "Active"),
+        ("stable-crust", {"tectonic_region": "Active Shallow Crust"}, "Active"),
+    ],
+)
+def test_an_export_is_for_its_models_crust_unless_another_is_named(model, options, region):
+    run = calib.export(model, imts=[0.2, 0.3], **options)
+    assert f'RegionType="{region} Shallow Crust"' in run.documents["gmpe_logic_tree.xml"]
+    assert "--tectonic-region" not in " ".join(run.warnings)
+
+
+def test_a_crust_that_is_not_known_is_named():
+    assert "--tectonic-region" in " ".join(
+        calib.export(V1 / "calibration", imts=[0.2, 0.3]).warnings
+    )
 
 
 _COMPUTE = """
@@ -194,3 +283,41 @@ def test_two_exports_in_classical_disaggregation_and_correlated_event_based_jobs
     )
     by_mag = pd.read_csv(sorted(tmp_path.rglob("Mag-*.csv"))[0], skiprows=1)
     assert 1 - np.prod(1 - by_mag.iloc[:, -1]) == pytest.approx(0.1, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_mixed_tree_runs_inside_modifiable_gmpe_and_logs_its_extrapolation(joint, tmp_path):
+    export = calib.export(mixed_tree(joint, tmp_path), to="openquake-gsim")
+    job = tmp_path / "job"
+    calib.save(export, job / "models")
+    # As when it is copied into OpenQuake: far from the model files.
+    (tmp_path / "elsewhere").mkdir()
+    for name in ("calib_gsim.py", "run_oq.py"):
+        (job / "models" / name).rename(tmp_path / "elsewhere" / name)
+    ours, published = export.tables["branches"]["file"]
+    plain = (job / "models" / "gmpe_logic_tree.xml").read_text()
+    doubled = "\nset_scale_median_scalar.scaling_factor = 2.0"
+    wrapped = plain.replace("[CalibGSIM]", f"[ModifiableGMPE]{doubled}")
+    trees = {
+        "plain": plain,
+        "theirs": plain.replace(
+            f'[CalibGSIM]\n          model_file = "{published}"', "[BooreEtAl2014]"
+        ),
+        "doubled": wrapped.replace("model_file", "gmpe.CalibGSIM.model_file"),
+    }
+    assert len(set(trees.values())) == 3 and ours in plain
+    curves = {}
+    for name, text in trees.items():
+        (job / "models" / "gmpe_logic_tree.xml").write_text(text)
+        levels = np.array([0.1, 0.2, 0.4]) * (2 if name == "doubled" else 1)
+        openquake.write_job(
+            job,
+            gsim_logic_tree_file="models/gmpe_logic_tree.xml",
+            intensity_measure_types_and_levels=json.dumps({"SA(0.2)": levels.tolist()}),
+            reference_vs30_value=300,
+        )
+        done = openquake.run_job(job, launcher=tmp_path / "elsewhere" / "run_oq.py", processes=2)
+        curves[name] = openquake.hazard_curves(job).to_numpy()
+        assert "There it is an extrapolation" in done.stderr
+    np.testing.assert_allclose(curves["plain"], curves["theirs"], rtol=0.01)
+    np.testing.assert_allclose(curves["plain"], curves["doubled"], rtol=0.001)

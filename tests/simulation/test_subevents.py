@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import calib
+from calib.core.scenarios import Scenarios
+from calib.simulation.finite_fault.scenarios import fault_scenarios
 from calib.simulation.finite_fault.subevents import rise_time_s
+from tests.support import said_by, subevent_errors
 
 ROCK = {"site.kappa_s": 0.02, "path.spreading": {"slopes": [-1.0], "hinges_km": []}}
 SIMULATION = calib.load_simulation(
@@ -40,3 +43,18 @@ def test_the_rise_time_is_equation_a_8_and_motion_saturates_near_the_fault():
     assert rise_time_s(7) == pytest.approx(10 ** (0.33 * 26.55 - 8.54))
     growth = [summed(7.5, ["PGA"], rrup_km) / summed(6, ["PGA"], rrup_km) for rrup_km in (10, 300)]
     assert 1 < growth[0] < 0.6 * growth[1]
+
+
+def test_the_fault_and_its_subfaults_have_the_areas_of_equation_a_7():
+    (scenario,) = fault_scenarios(
+        SIMULATION, Scenarios.of(mag=7, rrup_km=30), None, of_subevents=True
+    )
+    plane = scenario.fault.plane(7)
+    assert plane.length_km * plane.width_km == pytest.approx(1000)
+    assert 1000 / (plane.nl * plane.nw) == pytest.approx(10, rel=0.15)
+
+
+def test_every_run_says_how_far_the_method_is_from_bssa14():
+    said = said_by(summed, 5, ["PGA"])
+    assert "not validated" in said and "1.1 (ln units) below" in said
+    assert subevent_errors(5.5)[0] == pytest.approx(-1.1, abs=0.1)

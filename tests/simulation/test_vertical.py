@@ -4,6 +4,7 @@ import pytest
 import calib
 from calib.simulation import Profile
 from calib.simulation.vertical.layers import Layers, vertical_response
+from tests.support import v_over_h
 
 F = np.array([0.3, 1.0, 7.0, 300.0])
 SILVA = "silva02-single-corner-constant-stress"
@@ -58,9 +59,15 @@ def test_above_the_source_v_over_h_is_that_of_the_p_and_s_levels():
     assert row["FAS(300.0)_v_over_h"] == pytest.approx(level * 1.5**2 * kept, rel=1e-2)
 
 
-def test_on_hard_rock_v_over_h_is_as_recorded_in_the_east(run):
-    """Siddiqqi & Atkinson's H/V, which is Table 3 of Atkinson & Boore (2006), is 1.1 to 1.4."""
-    table = calib.simulate(SILVA, mag=6, rjb_km=[20, 60], imts=[0.1, 0.2, 1.0], vertical=True)
-    ratios = table.filter(like="v_over_h").to_numpy()
-    assert ratios.min() > 0.5 and ratios.max() < 1.2
+def test_v_over_h_misses_the_recordings_at_short_periods_by_what_the_warning_says(run):
+    ratios = v_over_h()
+    assert ratios["recorded"][-1] == pytest.approx(1.5, abs=0.05)
+    assert [ratios[site][-1] for site in ("hard rock", "soil")] == pytest.approx(
+        [0.6, 0.8], abs=0.05
+    )
+    said = " ".join(run(f"simulate {SILVA} --mag 6 --rjb 20 --imt 0.1 --vertical").err.split())
+    assert "0.6 to 0.8" in said and "have 1.5" in said
+
+
+def test_vertical_motion_needs_layers(run):
     run("simulate ya15-generic --mag 6 --rrup 20 --vertical", ok=False).refused("site.profile")

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from calib.stats import kernels
 from calib.stats.curvature import hessian
 from calib.stats.grids import grid_quantiles, normalised
-from calib.stats.linear import masked_whitening, shortest_step, thin_root
+from calib.stats.linear import masked_whitening, shortest_step, shortest_step_among_many, thin_root
 
 ROOT = np.random.default_rng(0).normal(size=(4, 4))
 COVARIANCE = ROOT @ ROOT.T
@@ -48,3 +48,18 @@ def test_the_quantiles_of_a_tabulated_normal():
 def test_the_kernels_at_one_length():
     assert kernels.exponential(np.array(2.0), 2) == pytest.approx(0.36788, abs=1e-5)
     assert kernels.matern32(np.array(2.0), 2) == pytest.approx(0.48336, abs=1e-5)
+
+
+def test_a_working_set_gives_the_step_that_a_general_solver_does():
+    rng = np.random.default_rng(0)
+    normals = rng.normal(0.5, 1, (400, 30))
+    gaps = rng.normal(-3, 1.5, (3, 400))
+    gaps[0] = -1
+    for step, own in zip(shortest_step_among_many(normals, gaps, 1e-5), gaps, strict=True):
+        within = optimize.LinearConstraint(normals, own)
+        best = optimize.minimize(
+            lambda x: x @ x, np.ones(30), jac=lambda x: 2 * x, constraints=within, tol=1e-12
+        )
+        np.testing.assert_allclose(step, best.x, atol=1e-4)
+    impossible = shortest_step_among_many(np.array([[1.0], [-1.0]]), np.ones((1, 2)), 1e-5)
+    assert np.isnan(impossible).all()

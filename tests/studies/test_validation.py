@@ -37,3 +37,17 @@ def test_each_range_is_scored_on_its_own_records():
     assert scores["from_small_score"]["joint"] == pytest.approx(
         np.sqrt((misses**2).mean()).mean(), abs=1e-3
     )
+
+
+def test_few_events_give_no_standard_error_and_the_prior_is_said_to_have_seen_the_example(region):
+    large = region[region["mag"] >= 6]["event_id"].unique()
+    records = region[~region["event_id"].isin(large[2:])]
+    settings = {"validation.methods": "joint", "validation.folds": 2, "selection.imts": "PGA,0.2"}
+    run = calib.validate(records, settings=settings, jobs=1)
+    scores = run.tables["scores"]
+    assert (
+        scores[["hazard_score", "score_se"]].notna().all(axis=None)
+        and scores["hazard_score_se"].isna().all()
+    )
+    assert "too few events" in run.verdict[1] and "±" not in run.verdict[1]
+    assert "not from its prior" in run.verdict[-1] and "the example" in run.verdict[-1]

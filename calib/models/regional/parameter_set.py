@@ -203,7 +203,7 @@ class ParameterSet(Value):
     def draw(self, index: int) -> Self:
         """One posterior draw as a parameter set."""
         stored = {name: np.array(draws[index]) for name, draws in self.draws.items()}
-        values = shifted(stored, self._fitted_values(), self.best_values())
+        values = self.about_own_values(stored, self._fitted_values())
         return self.varied({name: row.tolist() for name, row in values.items()})
 
     def values_of(self, names: Iterable[str]) -> dict[str, Array]:
@@ -228,7 +228,13 @@ class ParameterSet(Value):
     def drawn_values(self) -> dict[str, Array]:
         """The draws, as departures from the fitted values: so they follow a value that was edited."""
         stored = {name: np.array(draws) for name, draws in self.draws.items()}
-        return shifted(stored, self._fitted_values(), self.best_values())
+        return self.about_own_values(stored, self._fitted_values())
+
+    def about_own_values(self, draws: Values, centre: Values) -> dict[str, Array]:
+        """The draws' departures from a centre, added to this set's values, within each term's bound."""
+        moved = shifted(draws, centre, self.best_values())
+        highest = {column: term.highest for term in TERMS for column in term.columns}
+        return {name: np.minimum(row, highest.get(name, np.inf)) for name, row in moved.items()}
 
     @property
     def records_fitted_values(self) -> bool:

@@ -30,7 +30,7 @@ def draws_of(run: Run) -> Mapping[str, Any]:
     if isinstance(run.model, SimulationModel):
         by_key = drawn_values(run.model.simulation)
         return {name: by_key[p.key] for name, p in PARAMETERS.items() if p.key in by_key}
-    return run.model.draws if isinstance(run.model, ParameterSet) else {}
+    return run.model.drawn_values() if isinstance(run.model, ParameterSet) else {}
 
 
 def trade_off(

@@ -101,8 +101,8 @@ def with_vertical(
     """The horizontal motions, then the vertical ones, then V/H."""
     note(
         "Vertical motion rests on assumed Poisson's ratios, ray angles and P-wave corners "
-        "([vertical]). At 12.6 Hz its V/H on soil is about 0.7, where recordings of large earthquakes "
-        "have 1.4: it is about half of what it should be at short periods.",
+        "([vertical]). At 12.6 Hz its V/H is 0.6 to 0.8, where recordings of large earthquakes "
+        "have 1.5: it is about half of what it should be at short periods.",
         Topic.RESULT_AT_RISK,
     )
     names = horizontal.names

@@ -17,7 +17,7 @@ from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel
 from calib.models.logic_tree import tree_documents, weighted_moments
-from calib.models.regional.draws import from_linear, shifted, to_linear
+from calib.models.regional.draws import from_linear, to_linear
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import BRANCH_AXES, Constraint
 from calib.studies.logic_tree.branch_fit import fit_branches, normal_nodes
@@ -70,9 +70,7 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
     if not model.records_fitted_values:
         # An edit may be too small to see, so the model's own values are the centre.
         centre = from_linear({name: row.mean(axis=0) for name, row in to_linear(draws).items()})
-        draws = shifted(draws, centre, model.best_values())
-        for term in model.declared_terms:
-            draws |= {n: np.minimum(draws[n], term.highest) for n in term.columns if n in draws}
+        draws = model.about_own_values(draws, centre)
     constraint = Constraint.of(model, model, axes=BRANCH_AXES)
     branches = fit_branches(constraint, draws, weights, fitted_cells(model))
     _warn_of_faults(constraint, branches)

@@ -165,6 +165,36 @@ def test_the_real_northridge_has_the_thesiss_sag_and_spreading():
     settings = {"selection.events": "Northridge-01", "fit_fourier.resamples": 10}
     event = calib.fit_fourier(shared(SPECTRA), settings=settings).tables["events"].iloc[0]
     assert -1.1 <= event["b1"] <= -1.0 and event["eps"] == pytest.approx(0.113, rel=0.5)
+    # One corner fits nearly as well, with four times the stress.
+    assert (
+        "does not choose" in event["flag"] and event["other_stress_bar"] > 3 * event["stress_bar"]
+    )
+    assert (
+        event["stress_lo_bar"]
+        < event["stress_bar"]
+        < event["other_stress_bar"]
+        < event["stress_hi_bar"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "eps"), [("Parkfield", 0.45), ("Northridge", 0.6), ("Darfield", 0.5)]
+)
+def test_a_shallow_sag_is_found(name, eps):
+    event = fit(synthetic_spectra(name, eps=eps)).tables["events"].iloc[0]
+    assert event[["stress_bar", "eps"]].tolist() == pytest.approx(
+        [TABLE_2_2[name][4], eps], rel=0.1
+    )
+
+
+def test_where_noise_hides_a_shallow_sag_the_interval_holds_the_truth():
+    event = (
+        fit(synthetic_spectra("Darfield", noise=0.5, eps=0.6), resamples=12)
+        .tables["events"]
+        .iloc[0]
+    )
+    assert "does not choose" in event["flag"]
+    assert event["stress_lo_bar"] < 220 < 1.3 * 220 < event["stress_hi_bar"]
 
 
 def test_a_fixed_q_gives_kappa_from_near_records_alone():

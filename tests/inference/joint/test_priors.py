@@ -156,15 +156,36 @@ def test_southern_california_near_a_fault_is_close_to_bssa14():
     assert np.abs(np.log(table["median"] / table["bssa14"])).max() < 0.4
 
 
-def test_motion_hardly_falls_with_magnitude_where_small_events_are_strong():
+def test_motion_hardly_falls_with_magnitude_in_any_draw_where_small_events_are_strong():
     records = calib.synthesize("active-crust", settings=SMALL | {"mag": [3.5, 5.4]}, seed=1)
     records[FEW_IMTS] *= 4
-    near = {"mag": np.arange(3, 8.6, 0.25)[:, None], "rrup_km": [0.5, 10], "imts": FEW_IMTS}
-    growth = np.diff(
-        ln_motion(fit(records, model={"prior": "active"}), **near, vs30_mps=760).reshape(-1, 14),
-        axis=0,
+    run = fit(records, model={"prior": "active"}, flatfile={"check_units": False})
+    cells = Scenarios.of(
+        mag=np.arange(3, 8.6, 0.25)[:, None], rrup_km=[0.5, 10], vs30_mps=760, depth_km=10
     )
-    assert growth.min() / 0.25 == pytest.approx(-0.1, abs=0.01)
+    best, draws = run.model.ln_median(cells, FEW_IMTS), run.model.ln_median_draws(cells, FEW_IMTS)
+    assert np.diff(best.reshape(-1, 14), axis=0).min() / 0.25 == pytest.approx(-0.1, abs=0.01)
+    assert np.diff(draws.reshape(len(draws), -1, 14), axis=1).min() / 0.25 > -0.125
+    ranks = np.mean(draws < best, axis=0)
+    assert 0.2 < ranks.min() < ranks.max() < 0.8
+    assert "A constraint holds the model and its draws" in " ".join(run.verdict)
+    table = run.tables["coefficients"]
+    assert table["mag_scaling"].between(table["mag_scaling_lo"], table["mag_scaling_hi"]).all()
     assert "falls with magnitude" in " ".join(
         fit(records, model={"prior": "active"}, priors={"mag_scaling": -1.5}).warnings
     )
+
+
+def test_a_term_that_the_prior_lacks_can_be_set(region):
+    model = fit(region, priors={"burial": 0.5}, model={"prior": "stable"}).model
+    above, beside = ln_motion(model, ["PGA"], rjb_km=[0, 15], vs30_mps=760)[:, 0]
+    assert above - beside == pytest.approx(0.5 * np.log(np.hypot(15, 7) / 7))
+
+
+def test_a_run_file_without_a_version_is_told_which_prior_it_gets(region, tmp_path):
+    def said(text):
+        (tmp_path / "run.toml").write_text(text + "\n[selection]\nimts = ['PGA,1s']\nmax_mag = 5")
+        return " ".join(calib.calibrate(region, config=tmp_path / "run.toml", mcmc=False).warnings)
+
+    assert "has no format_version" in said("")
+    assert "format_version" not in said("format_version = 2") + said("model.prior = 'active'")

@@ -1,0 +1,73 @@
+"""Sigma where the records are thin, and under the run file's bounds."""
+
+import numpy as np
+import pytest
+
+import calib
+from calib.core.scenarios import Scenarios
+from calib.inference.methods import best_model
+from calib.inference.plan import make_plan
+from calib.inference.settings import FitSettings
+from tests.support import dataset, said_by
+
+IMTS = ["PGA", "SA(1.0)"]
+CELLS = Scenarios.of(mag=np.array([4, 5.5, 7])[:, None], rrup_km=[3, 20, 100, 300], vs30_mps=760)
+
+
+@pytest.fixture(scope="module")
+def small_events():
+    design = {"events": 30, "stations": 150, "records_per_event": 25, "mag": [3.5, 5], "imts": IMTS}
+    return calib.synthesize("active-crust", settings=design)
+
+
+def fitted(records, prior="active", **priors):
+    settings = FitSettings(model={"prior": prior}, priors=priors)
+    return best_model(dataset(records), make_plan(settings), "joint")
+
+
+def first(table, column, count):
+    return table[table[column].isin(table[column].value_counts().index[:count])]
+
+
+THIN = {
+    "no station ids": lambda t: t.drop(columns="station_id"),
+    "no station repeats": lambda t: t.assign(station_id=t["record_id"]),
+    "none repeats at 1 s": lambda t: t.assign(
+        **{"SA(1.0)": t["SA(1.0)"].mask(t.duplicated("station_id"))}
+    ),
+    "one id for all": lambda t: t.assign(station_id="UNKNOWN"),
+    "one event": lambda t: first(t, "event_id", 1),
+    "three records each": lambda t: t.groupby("event_id").head(3),
+    "only far records": lambda t: t[t["rrup_km"] > 100],
+}
+
+
+@pytest.mark.parametrize("way", THIN)
+def test_thin_records_of_small_events_leave_large_ones_the_true_sigma(way, small_events):
+    large = Scenarios.of(mag=7, rrup_km=20)
+    truth = calib.load_model("active-crust").sigma(large, IMTS)
+    np.testing.assert_allclose(fitted(THIN[way](small_events)).sigma(large, IMTS), truth, rtol=0.08)
+
+
+@pytest.mark.parametrize("prior", ["active", "generic"])
+def test_without_station_ids_the_total_is_that_with_them(prior, small_events):
+    whole, without = (
+        fitted(records, prior).sigma(CELLS.take(slice(1, 3)), IMTS)
+        for records in (small_events, small_events.drop(columns="station_id"))
+    )
+    np.testing.assert_allclose(without, whole, rtol=0.05)
+
+
+def test_the_recipe_warns_of_a_sigma_from_few_events(region):
+    few = first(region, "event_id", 6)
+    assert "Sigma is likely too low" in said_by(calib.calibrate, few, method="recipe")
+
+
+def test_bounds_hold_at_every_magnitude_and_distance(small_events):
+    bounds = {"tau": {"max": 0.3}, "phi_s2s": {"min": 0.5}, "phi_ss": {"min": 0.42, "max": 0.45}}
+    with pytest.warns(calib.CalibWarning, match=r"tau is held at its bound of 0\.3"):
+        parts = fitted(small_events, **bounds).sigma_parts(CELLS, IMTS)
+    assert parts["tau"].max() == pytest.approx(0.3) and parts["phi_s2s"].min() == pytest.approx(0.5)
+    assert [parts["phi_ss"].min(), parts["phi_ss"].max()] == pytest.approx([0.42, 0.45])
+    # Large events, which lie within the bound, keep the prior's value.
+    assert parts["tau"][-1, 0] == pytest.approx(0.3317 * np.exp(-0.1827), abs=0.01)
