@@ -59,7 +59,8 @@ class FlatfileSettings(Value):
         5.5, description="Up to this magnitude, hypocentral distance stands in for a missing Rrup."
     )
     check_units: bool = Field(
-        True, description="Stop a fit whose amplitudes are off by a unit's factor."
+        True,
+        description="Stop a fit whose amplitudes seem to have a wrong unit or period, or be logarithms.",
     )
 
 

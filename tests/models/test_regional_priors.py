@@ -5,6 +5,7 @@ import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
+from calib.models.regional.draws import principal_directions
 from calib.models.regional.terms.burial import BURIAL
 from tests.support import rms
 
@@ -88,3 +89,12 @@ def test_a_priors_draws_are_physical_and_stay_about_its_centre(name):
     draws = model.ln_median_draws(cells, imts).reshape(-1, len(mags), len(distances), 2)
     assert np.diff(draws, axis=1).min() / 0.5 > -0.15 and np.diff(draws, axis=2).max() < 0.02
     assert rms(draws.mean(axis=0).reshape(-1, 2) - model.ln_median(cells, imts)) < 0.08
+
+
+def test_the_principal_directions_have_the_covariance_of_the_draws():
+    table = np.random.default_rng(0).multivariate_normal(
+        [5, 0, 0], [[1, 0.5, 0], [0.5, 2, 1], [0, 1, 3]], 50
+    )
+    found = principal_directions({"stress_bar": np.exp(table[:, 0]), "c_e": table[:, 1:]})
+    moves = np.column_stack(list(found.values()))
+    np.testing.assert_allclose(moves.T @ moves, np.cov(table.T, bias=True))

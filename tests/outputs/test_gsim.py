@@ -141,7 +141,8 @@ def test_a_branch_is_small_to_send_and_tells_where_it_extrapolates(joint):
     tables = tables_of(calib.export(joint, to="openquake-gsim"))
     columns = columns_of(scenarios())
     before = tables.evaluate(columns, IMTS)["mean"]
-    assert len(sent := pickle.dumps(tables)) < 1e6
+    sent = pickle.dumps(tables)
+    assert len(sent) < 1e6
     np.testing.assert_array_equal(pickle.loads(sent).evaluate(columns, IMTS)["mean"], before)
 
     def said(**changes):

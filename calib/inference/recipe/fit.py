@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.core.errors import InputError, counted, listing
+from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array, group_means
 from calib.inference.calibration import Calibration
@@ -106,10 +106,10 @@ def _warn_of_thin_sigma(data: Dataset) -> None:
         counts = np.array([len(np.unique(index[usable])) for usable in data.usable.T])
         if (is_thin := counts < _GROUPS_FOR_A_SIGMA).any():
             note(
-                f"Sigma is likely too low for {listing(np.array(data.imts)[is_thin])}: it rests on as "
-                f"few as {counted(counts.min(), noun)}, and the recipe has no prior for it. For hazard, "
-                "use the joint fit, or export with --sigma active-crust.",
-                Topic.RESULT_AT_RISK,
+                f"Sigma is likely too low for {listing(np.array(data.imts)[is_thin])}: it rests on "
+                f"fewer than {_GROUPS_FOR_A_SIGMA} {noun}s, and the recipe has no prior for it. For "
+                "hazard, use the joint fit, or export with --sigma active-crust.",
+                Topic.RESULT_AT_RISK if is_thin.all() else None,
             )
 
 

@@ -11,10 +11,10 @@ from calib.models.regional.draws import Values, from_linear, principal_direction
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
 
-# The errors that weigh the same: of the mean (ln units), and of ln of the standard deviation.
+# The errors that weigh the same: of the mean (ln units), and of the standard deviation (relative).
 _MEAN_SCALE, _SPREAD_SCALE = 0.02, 0.1
-# Beyond this error of ln sd the cost grows faster, so that no corner of the range is given up.
-_LARGE_ERROR = 0.2
+# Beyond this relative error the cost grows faster, so that no corner of the range is given up.
+_LARGE_ERROR = 0.3
 # A step of the constraint that falls short by this much (ln units) weighs as those errors do.
 _SHORTFALL_SCALE = 0.05
 _DIRECTIONS, _ROUNDS, _STEPS = 48, 3, 150
@@ -61,11 +61,11 @@ def moment_cost(offsets: Array, weights: Array, spread: Array) -> tuple[float, A
     """
     centre, width = weighted_moments(offsets, weights)
     width = np.maximum(width, 1e-3 * spread)
-    error = np.log(width / spread)
+    error = width / spread - 1
     tail = (error / _LARGE_ERROR) ** 2
     cost = (centre / _MEAN_SCALE) ** 2 + (error / _SPREAD_SCALE) ** 2 * (1 + tail)
     by_error = 2 * error / _SPREAD_SCALE**2 * (1 + 2 * tail)
-    gradient = 2 * centre / _MEAN_SCALE**2 + by_error * (offsets - centre) / width**2
+    gradient = 2 * centre / _MEAN_SCALE**2 + by_error * (offsets - centre) / (width * spread)
     return float(cost.mean()), weights[:, None] * gradient / len(spread)
 
 

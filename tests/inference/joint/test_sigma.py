@@ -1,13 +1,18 @@
 """Sigma where the records are thin, and under the run file's bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
+from calib.inference.joint.variance_prior import variance_prior
 from calib.inference.methods import best_model
+from calib.inference.partition import varying_partition
 from calib.inference.plan import make_plan
 from calib.inference.settings import FitSettings
+from calib.inference.trigger import Truncation
 from tests.support import dataset, said_by
 
 IMTS = ["PGA", "SA(1.0)"]
@@ -71,3 +76,14 @@ def test_bounds_hold_at_every_magnitude_and_distance(small_events):
     assert [parts["phi_ss"].min(), parts["phi_ss"].max()] == pytest.approx([0.42, 0.45])
     # Large events, which lie within the bound, keep the prior's value.
     assert parts["tau"][-1, 0] == pytest.approx(0.3317 * np.exp(-0.1827), abs=0.01)
+
+
+def test_records_that_say_nothing_leave_the_prior_of_sigma_as_it_is(small_events):
+    data = dataset(small_events)
+    prior = variance_prior(data.imts, make_plan(FitSettings(model={"prior": "active"})))
+    none = Truncation.none(data)
+    drowned = replace(none, variance=none.variance + 1e8)
+    fit = varying_partition(data, np.zeros(data.usable.shape), prior, drowned).variance
+    np.testing.assert_allclose(fit.covariance[0], prior.covariance, atol=1e-6)
+    for name, values in (calib.load_model("active-crust").at_measures(IMTS).sigma_slopes).items():
+        np.testing.assert_allclose(fit.values[name], values, atol=1e-5)
