@@ -6,6 +6,7 @@ from scipy import optimize
 
 import calib
 from calib.core.scenarios import Scenarios
+from calib.models.catalogue import load_prior
 from calib.models.logic_tree import tree_from
 from calib.studies.logic_tree.branch_fit import moment_cost
 from tests.support import ROOT, SOUTHERN_CALIFORNIA, rms, said_by, shared
@@ -43,8 +44,9 @@ def test_five_branches_hold_the_posterior_on_any_site_and_to_m8_5_on_the_fault(j
     assert np.abs(np.log(sd / full_sd)).max() < 0.25
 
 
-def test_every_branch_of_stable_crust_is_as_physical_as_it_is():
-    model = calib.load_model("stable-crust")
+def test_every_branch_is_as_physical_as_the_model_even_where_its_draws_are_not():
+    centre, draws = load_prior("stable").normal_draws(["PGA", "SA(0.1)", "SA(1.0)", "SA(10.0)"])
+    model = centre.with_draws(draws)
     mags, distances, sites = (
         np.arange(3, 8.6, 0.5),
         [0, 2, 7, 15, 30, 70, 100, 200, 500],
