@@ -70,7 +70,7 @@ def branches(_):
         ).tables["check"]
         mean = rms(check["ln_mean_branches"] - check["ln_mean_full"])
         spread = rms(check["sd_branches"] / check["sd_full"] - 1)
-        largest = check["sd_branches"][check["mag"] == 7.5]
+        largest = check.query("mag == 7.5 and rrup_km <= 150")["sd_branches"]
         yield (
             label,
             f"{mean:.3f}",

@@ -79,8 +79,6 @@ def _sigma_gram(variance, prior, imts):
     for covariance, departure, curve in zip(
         variance.covariance, departures.T, p.from_knots(imts), strict=True
     ):
-        if not np.diag(covariance).all():
-            continue  # No station has two records, so the parts are not told apart.
         precision = np.linalg.inv(covariance)
         gram[:-1, :-1] += np.kron(precision - prior_precision, np.outer(curve, curve))
         gram[:-1, -1] += np.kron(precision @ departure, curve)

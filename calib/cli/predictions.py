@@ -92,7 +92,7 @@ def predict(
         stress_bar=stress,
         station_id=station,
     )
-    chosen = calib.load_model(model, settings=o.changes(sets))
+    chosen = calib.load_model(model, settings=o.changes(sets)) if sets else model
     table = calib.predict(
         chosen,
         scenarios,

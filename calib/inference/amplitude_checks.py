@@ -19,7 +19,7 @@ from calib.records.table import Input, Records, scenarios_of
 UNIT_ERROR_FACTOR = 20.0
 _ODD_COLUMN_FACTOR = 6.0
 _ODD_RECORD_FACTOR = 50.0
-_RECORDS_TO_JUDGE_A_COLUMN, _RECORDS_TO_JUDGE_A_SHAPE = 3, 20
+_RECORDS_TO_JUDGE_A_COLUMN, _RECORDS_TO_JUDGE_A_SHAPE = (3, 10), 20
 _NEGATIVE_SHARE = 0.03
 # Amplitudes range as widely as their predictions do, or more. Their logarithms do not.
 _WIDE_RANGE, _NARROW_SHARE = 1.0, 0.4
@@ -82,16 +82,22 @@ def _tabulated() -> tuple[str, ...]:
     return built_in("ya15-cena").imts
 
 
-def check_amplitudes(records: Records, fitted: Collection[str]) -> None:
-    """Report what is odd. A gross fault in a measure that is to be `fitted` is an error."""
+def check_amplitudes(records: Records, fitted: Collection[str], is_wanted: Array | None) -> None:
+    """Report what is odd. A gross fault in a measure that is to be `fitted` is an error.
+
+    A column is judged by the rows that are wanted, if a file has any.
+    """
     source_of_row = records.input_of_rows()
     is_odd = np.zeros(len(records.frame), dtype=bool)
     for position, source in enumerate(records.inputs):
         rows = source_of_row == position
         frame = records.frame if rows.all() else records.frame[rows]
-        findings = list(_negative_columns(frame, records.imts))
+        judged = np.ones(len(frame), dtype=bool)
+        if is_wanted is not None and is_wanted[rows].any():
+            judged = is_wanted[rows]
+        findings = list(_negative_columns(frame[list(records.imts)][judged]))
         if not findings:
-            findings, is_odd[rows] = _against_published(frame, records.imts, source)
+            findings, is_odd[rows] = _against_published(frame, records.imts, judged, source)
         for finding in findings:
             message = f"{source.name}: {finding.message}"
             if finding.is_gross and not set(finding.measures).isdisjoint(fitted):
@@ -106,10 +112,10 @@ def check_amplitudes(records: Records, fitted: Collection[str]) -> None:
         )
 
 
-def _negative_columns(frame: pd.DataFrame, imts: Sequence[str]) -> Iterator[_Finding]:
+def _negative_columns(amplitudes: pd.DataFrame) -> Iterator[_Finding]:
     """One repeated negative value marks what is missing, and a peak beside sound spectra has its sign."""
-    negative = frame[list(imts)].where(frame[list(imts)] < 0)
-    is_negative = negative.count() > _NEGATIVE_SHARE * frame[list(imts)].count()
+    imts, negative = list(amplitudes.columns), amplitudes.where(amplitudes < 0)
+    is_negative = negative.count() > _NEGATIVE_SHARE * amplitudes.count()
     names = [name for name in imts if is_negative[name] and negative[name].nunique() > 2]
     if names and (len(names) == len(imts) or not set(names) <= set(imt.PEAKS)):
         message = f"many values of {listing(names)} are negative, so they look like logarithms or residuals."
@@ -119,7 +125,7 @@ def _negative_columns(frame: pd.DataFrame, imts: Sequence[str]) -> Iterator[_Fin
 
 
 def _against_published(
-    frame: pd.DataFrame, all_imts: Sequence[str], source: Input
+    frame: pd.DataFrame, all_imts: Sequence[str], judged: Array, source: Input
 ) -> tuple[list[_Finding], Array]:
     """What is wrong with whole columns, and which records are far off even allowing for that."""
     imts = [name for name in all_imts if not imt.is_fas(name)]
@@ -128,7 +134,7 @@ def _against_published(
     published = _Published.at(frame)
     amplitude = frame[imts].to_numpy(float)
     observed = np.log(np.where(amplitude > 0, amplitude, np.nan))
-    misread = list(_misread_periods(observed, imts, published))
+    misread = list(_misread_periods(np.where(judged[:, None], observed, np.nan), imts, published))
 
     lowest = np.fmax(
         frame["fmin_hz"].to_numpy(), lowest_frequency_hz(frame["mag"].to_numpy(), "cena")
@@ -137,10 +143,13 @@ def _against_published(
     observed[:, [not imt.covers(_tabulated(), name) for name in imts]] = np.nan
     low, high = published.between(imts)
     excess = pd.DataFrame(observed - np.clip(observed, low, high), columns=imts)
-    offsets = excess.median().where(excess.count() >= _RECORDS_TO_JUDGE_A_COLUMN)
+    counts = excess[judged].count()
+    # Beside fuller columns, one with a handful of values is left out of a fit anyway.
+    least = np.clip(counts.max(), *_RECORDS_TO_JUDGE_A_COLUMN)
+    offsets = excess[judged].median().where(counts >= least)
     offsets = offsets[offsets.abs() > np.log(_ODD_COLUMN_FACTOR)]
     excess[offsets.index] -= offsets
-    findings = list(_narrow_columns(observed, imts, low, source)) or misread
+    findings = list(_narrow_columns(observed[judged], imts, low[judged], source)) or misread
     is_odd = np.asarray((excess.abs() > np.log(_ODD_RECORD_FACTOR)).any(axis=1)) & (not findings)
     return findings or list(_wrong_levels(offsets, source)), is_odd
 

@@ -11,7 +11,7 @@ from calib.inference.settings import FitSettings
 from calib.inference.trigger import warn_of_floor
 from calib.models.catalogue import load_prior
 from calib.records import checks
-from calib.records.selection import Selected, chosen_measures, select
+from calib.records.selection import Selected, chosen_measures, passing_rows, select
 from calib.records.table import Flatfiles, Records, read_records
 
 
@@ -22,7 +22,9 @@ def checked_records(
     records = read_records(flatfiles, settings.flatfile)
     checks.report_findings(records)
     may_stop = for_fit and settings.flatfile.check_units
-    check_amplitudes(records, chosen_measures(records.imts, settings.selection) if may_stop else ())
+    fitted = chosen_measures(records.imts, settings.selection) if may_stop else ()
+    is_wanted = passing_rows(records, settings.selection) if for_fit else None
+    check_amplitudes(records, fitted, is_wanted)
     return records
 
 
@@ -45,6 +47,8 @@ def checked_selection(records: Records, selected: Selected, settings: FitSetting
     if settings.selection.trigger_g is None and "PGA" in records.imts:
         warn_of_floor(records.frame["PGA"].to_numpy(float)[is_selected])
     covered = [m for m in selected.data.imts if imt.covers(load_prior("active").centre.imts, m)]
+    if not covered:
+        return selected
     caveats = list(selected.caveats)
     source_of_row = records.input_of_rows()[is_selected]
     for position, source in enumerate(records.inputs):

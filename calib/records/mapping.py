@@ -1,6 +1,7 @@
 """Which column of a flatfile is which column of the record table, and in what unit."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from calib.core import imt
 from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import note
+from calib.core.scenarios import POSSIBLE
 from calib.core.values import spelled_out
 from calib.records import components, fields
 from calib.records.band import Limit, find_limits, named_limit
@@ -24,7 +26,12 @@ from calib.records.flags import is_flag
 from calib.records.layout import Layout, recognise
 from calib.records.meanings import Meaning, meaning_of
 from calib.records.measures import find_measures
-from calib.records.plausible import at_many_places, is_not_a_quantity
+from calib.records.plausible import (
+    at_many_places,
+    holds_classes,
+    is_all_impossible,
+    is_not_a_quantity,
+)
 from calib.records.settings import FlatfileSettings
 from calib.records.units import measure_units, split_unit
 from calib.tables.raw import RawTable, plain_key
@@ -79,6 +86,8 @@ def map_columns(raw: RawTable, settings: FlatfileSettings) -> Mapping:
     found |= _by_position(raw, layout, found)
     taken = chosen.used() | {column.index for columns in found.values() for column in columns}
     limits = _limits(raw, layout, chosen, taken)
+    if "tectonic_class" not in found:
+        found |= _classes_by_value(raw, taken)
 
     are_logarithms = settings.logarithm is not None
     measures = find_measures(raw, settings.component, layout.period_decimals, are_logarithms)
@@ -166,13 +175,38 @@ def find_fields(raw: RawTable, layout: Layout, chosen: Mapping) -> dict[str, lis
         if own and name not in found and (name != "file" or layout.keeps_other_columns):
             faults = [_fault_of_values(raw, index, name, found) for index, _ in own]
             if sound := [pair for pair, fault in zip(own, faults, strict=True) if not fault]:
-                found[name] = _by_meaning(raw, name, sound)
+                found[name] = _by_meaning(raw, name, _possible(raw, name, sound))
             else:
                 note(
                     f"{raw.name}: '{raw.header[own[0][0]]}' is not taken as {name}, since {faults[0]}. "
                     "flatfile.columns can name the right column."
                 )
     return {name: found[name] for name in fields.ALL if name in found}
+
+
+def _possible(
+    raw: RawTable, name: str, found: list[tuple[int, Meaning]]
+) -> list[tuple[int, Meaning]]:
+    """Of several columns, those that are not wholly impossible. A lone one is refused when it is read."""
+    if len(found) == 1 or name not in POSSIBLE:
+        return found
+
+    def is_possible(index: int) -> bool:
+        with suppress(InputError):  # A column that is not read need not be numbers.
+            return not is_all_impossible(
+                numbers_in_our_unit(raw, column_at(raw, index, name), name), name
+            )
+        return True
+
+    return [pair for pair in found if is_possible(pair[0])] or found
+
+
+def _classes_by_value(raw: RawTable, taken: set[int]) -> dict[str, list[Column]]:
+    for index, title in enumerate(raw.header):
+        if index not in taken and holds_classes(raw, index):
+            note(f"{raw.name}: '{title}' is taken as tectonic_class, by its values.")
+            return {"tectonic_class": [Column(index)]}
+    return {}
 
 
 def _fault_of_values(

@@ -1,16 +1,23 @@
 """Whether a column's values can be what its name says."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from calib.core.numerics import Array
+from calib.core.scenarios import POSSIBLE
 from calib.records import fields
-from calib.tables.raw import RawTable
+from calib.tables.raw import RawTable, plain_key
 
 # No region's records have only 0 and 1 for any of these.
 _NEVER_A_FLAG = ("mag", "depth_km", "vs30_mps", *fields.DISTANCES)
 # Two entries of one station may differ a little in their distance, as may two of its sensors.
 _SAME_PLACE_KM = 2.0
+_SUBDUCTION = re.compile("(?:subduction)?(?:interface|interplate|(?:in|intra)?slab|megathrust)")
+_MOST_CLASSES = 12
 
 
 def is_not_a_quantity(raw: RawTable, index: int, field: str) -> bool:
@@ -22,6 +29,22 @@ def is_not_a_quantity(raw: RawTable, index: int, field: str) -> bool:
         len(cells) > 1 or field == "vs30_mps"
     )
     return bool(len(cells) and (is_flag or not cells.str.contains(r"\d").any()))
+
+
+def is_all_impossible(values: Array, field: str) -> bool:
+    """As for a code or a topographic slope that is named like a Vs30."""
+    low, high = POSSIBLE.get(field, (-np.inf, np.inf))
+    return bool(np.isfinite(values).any() and not np.any((values >= low) & (values <= high)))
+
+
+def holds_classes(raw: RawTable, index: int) -> bool:
+    """Whether a column's values are tectonic classes, not all crustal, whatever its name."""
+    column = raw.columns[index]
+    # The first rows rule out most columns, and quickly.
+    if not pa.types.is_string(column.type) or len(pc.unique(column[:500])) >= _MOST_CLASSES:
+        return False
+    labels = [plain_key(cell) for cell in pc.unique(column)[:_MOST_CLASSES].to_pylist() if cell]
+    return len(labels) < _MOST_CLASSES and any(map(_SUBDUCTION.fullmatch, labels))
 
 
 def at_many_places(ids: pd.Series, events: pd.Series, distance_km: Array | pd.Series) -> Array:

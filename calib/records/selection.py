@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing, suggestion
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.stations import site_of
 from calib.core.values import spelled_out
@@ -175,6 +175,17 @@ def select(
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
         frame.assign(dropped_by=pd.Series(tally.dropped_by, dtype="str")),
         (*_caveats(frame[kept & outside], rules), *_class_caveats(frame[kept & unclassed], rules)),
+    )
+
+
+def passing_rows(records: Records, rules: Selection) -> Array:
+    """The crustal records that pass the rules on their own values, whatever their amplitudes."""
+    frame = records.frame
+    with withheld():
+        own = _record_rules(frame, rules.model_copy(update={"trigger_g": None}), needs_vs30=False)
+        passes = [np.asarray(rule.passes, dtype=bool) for rule in own]
+    return np.asarray(
+        np.all(passes, axis=0) & (rules.keep_non_crustal | ~scope.non_crustal(frame, rules))
     )
 
 

@@ -7,11 +7,11 @@ from scipy import stats
 
 import calib
 from calib.inference.evidence import Evidence
-from calib.inference.intake import selected_records
+from calib.inference.intake import checked_records, selected_records
+from calib.inference.inversion.spectra import select_for_inversion
 from calib.inference.settings import FitSettings
-from tests.support import BALKANS, FEW_IMTS, G, said_by, shared
+from tests.support import BALKANS, FEW_IMTS, G, said_by, shared, synthetic_spectra
 
-UNITS = {"acceleration_unit": "g", "velocity_unit": "cm/s"}
 SPECTRAL = ["SA(0.1)", "SA(0.3)", "SA(1.0)", "SA(3.0)"]
 
 
@@ -129,3 +129,26 @@ def test_only_a_measure_that_is_fitted_stops_a_fit():
         taken(case("unselected_period_off"))
     assert "SA(10.0)" in said_by(taken, case("unselected_period_off"), {"imts": "PGA,1.0"})
     assert len(taken(case("unselected_period_off"), {"max_period_s": 3}).data) == 224
+
+
+def test_records_that_are_not_wanted_and_a_nearly_empty_column_stop_no_fit(clean):
+    is_other = clean["event_id"] > "E0006"
+    table = clean.assign(
+        **clean[["PGA", *SPECTRAL]].mul(np.where(is_other, 981, 1), axis=0), other=is_other
+    )
+    with pytest.raises(calib.InputError, match="wrong unit"):
+        taken(table)
+    assert len(taken(table, {"exclude": {"other": "true"}}).data) == 84
+    assert (
+        len(taken(clean.assign(**{"SA(0.5)": np.where(clean.index < 5, 50, np.nan)})).data) == 224
+    )
+
+
+def test_fourier_spectra_with_a_row_for_each_horizontal_reach_an_inversion():
+    one = synthetic_spectra("Parkfield").assign(vs30_mps=760)
+    settings = FitSettings()
+    rows = pd.concat([one.assign(component="H1"), one.assign(component="H2")])
+    assert (
+        len(select_for_inversion(checked_records(rows, settings, for_fit=True), settings).data)
+        == 160
+    )

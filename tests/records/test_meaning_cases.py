@@ -214,3 +214,15 @@ def test_distances_from_two_origins_name_their_rows_and_ids_and_not_the_depth():
     assert "The depth of" not in said
     kept = selected(case("distances_from_two_origins"), exclude={"record_id": "2,3,4,8"}).data.frame
     assert len(kept) == 220 and (kept["rhypo_km"] >= kept["repi_km"]).all()
+
+
+def test_a_class_is_known_by_its_values_under_any_name():
+    table = pd.read_csv(case("class_interplate")).rename(columns={"eq.type": "Ftype"})
+    assert dropped(table) == {"a non-crustal event": 112}
+
+
+def test_a_code_that_is_named_like_a_vs30_gives_way_to_the_real_one(clean):
+    table = clean.rename(columns={"vs30_mps": "Vs30_proxy"}).assign(
+        Vs30_measured=np.resize([1, 2, 3], 224)
+    )
+    np.testing.assert_array_equal(calib.read_flatfile(table)["vs30_mps"], clean["vs30_mps"])

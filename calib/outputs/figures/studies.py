@@ -11,6 +11,7 @@ from calib.core.notes import withheld
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.outputs.figures import style
+from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM
 
 _RECORDS_PER_BIN = 10
 _SCORES = {
@@ -105,6 +106,7 @@ def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> 
     held = [name for name in ("mag", "rrup_km", "vs30_mps") if name in check]
     style.chosen(against, (*held, "period"), "variable")
     rows = style.by_period(check) if against == "period" else check
+    rows = rows[(rows["rrup_km"] <= AVERAGED_WITHIN_KM) | (against == "rrup_km")]
     rows = rows.assign(rrup_km=rows["rrup_km"].clip(lower=1))  # The axis is logarithmic.
     means = rows.groupby(against)[["sd_full", "sd_branches"]].mean()
     ax.plot(means.index, means["sd_full"], color=style.BLUE, label="Full distribution")

@@ -11,6 +11,7 @@ from calib.outputs.kinds.shared import (
 )
 from calib.outputs.pages import Page
 from calib.outputs.run_kind import RunKind, Table
+from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM
 
 
 def _pages(run: Run) -> Iterator[Page]:
@@ -20,7 +21,7 @@ def _pages(run: Run) -> Iterator[Page]:
     variables += (
         ["vs30_mps"] if run.tables["check"].get("vs30_mps", pd.Series()).nunique() > 1 else []
     )
-    caption = "Averaged over the other variables of check.csv."
+    caption = f"Averaged over check.csv's other variables, within {AVERAGED_WITHIN_KM} km."
     yield Page(
         "spread",
         "The spread of the branches",

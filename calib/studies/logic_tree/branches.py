@@ -21,7 +21,7 @@ from calib.models.regional.draws import from_linear, to_linear
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import BRANCH_AXES, Constraint
 from calib.studies.logic_tree.branch_fit import fit_branches, normal_nodes
-from calib.studies.logic_tree.span import checked_cells, fitted_cells
+from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM, checked_cells, fitted_cells
 from calib.studies.logic_tree.stress_scaling import stress_scaling
 
 Rule = Literal["normal", "silva", "equal"]
@@ -182,14 +182,14 @@ def _tree(
         {"branch": range(1, len(branches) + 1), "name": labels, "weight": weights}
     ).join(table)
     span = Limits(**{name: (row.min(), row.max()) for name, row in grid.columns.items()})
-    by_mag = check.groupby("mag")["sd_branches"].mean()
+    by_mag = check[check["rrup_km"] <= AVERAGED_WITHIN_KM].groupby("mag")["sd_branches"].mean()
     verdict = (
         f"{len(branches)} branches of {name}, from {origin}, with weights "
         f"{listing((f'{weight:.3g}' for weight in weights), 10)}.",
         f"Over {span.describe()} and all measures, they hold its mean within {mean_error:.3f} (ln "
         f"units) and its standard deviation within {100 * spread_error:.1f} %, both as an rms. In 98 % "
         f"of those cases they have {least:.2f} to {most:.2f} times that deviation.",
-        "Their spread is "
+        f"Within {AVERAGED_WITHIN_KM} km their spread is "
         + listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
         + ".",
     )

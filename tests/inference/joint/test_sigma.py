@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import calib
@@ -87,3 +88,21 @@ def test_records_that_say_nothing_leave_the_prior_of_sigma_as_it_is(small_events
     np.testing.assert_allclose(fit.covariance[0], prior.covariance, atol=1e-6)
     for name, values in (calib.load_model("active-crust").at_measures(IMTS).sigma_slopes).items():
         np.testing.assert_allclose(fit.values[name], values, atol=1e-5)
+
+
+def test_terms_by_location_without_station_ids_keep_the_total(small_events):
+    rng = np.random.default_rng(0)
+    events, stations = (pd.factorize(small_events[name])[0] for name in ("event_id", "station_id"))
+    places = {
+        f"{kind}_{axis}": rng.uniform(30, 33, 150)[index]
+        for kind, index in (("event", events), ("station", stations))
+        for axis in ("lat", "lon")
+    }
+    records = small_events.assign(**places).drop(columns="station_id")
+    plan = make_plan(FitSettings(model={"prior": "active", "spatial": True}))
+    model = best_model(dataset(records), plan, "joint")
+    cells = CELLS.take(np.array([1, 9]))
+    unseen = cells.having(event_lat=40.0, event_lon=40.0, station_lat=40.1, station_lon=40.1)
+    effect = model.local_effect(unseen, IMTS)
+    total = np.sqrt(model.sigma(unseen, IMTS) ** 2 + effect.epistemic_variance)
+    np.testing.assert_allclose(total, calib.load_model("active-crust").sigma(cells, IMTS), rtol=0.1)
