@@ -16,6 +16,7 @@ from calib.records import checks, repeats, scope
 from calib.records.dataset import Dataset
 from calib.records.meanings import meaning_of
 from calib.records.plausible import are_not_stations
+from calib.records.scope_caveats import NAME_CRUSTAL, named_classes, scope_caveats
 from calib.records.settings import Box, Interval, Selection
 from calib.records.table import Records
 from calib.tables.raw import plain_key
@@ -27,7 +28,6 @@ _KEEP_NON_CRUSTAL = (
     "The model is not for slab or interface events, or any below {:g} km or above M8.5; "
     "selection.keep_non_crustal = true keeps them."
 )
-_NAME_CRUSTAL = "List any class that is crustal in selection.crustal_classes."
 _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 
@@ -174,7 +174,7 @@ def select(
         Dataset(chosen, imts, ln_amplitude[kept]),
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
         frame.assign(dropped_by=pd.Series(tally.dropped_by, dtype="str")),
-        (*_caveats(frame[kept & outside], rules), *_class_caveats(frame[kept & unclassed], rules)),
+        scope_caveats(frame[kept & outside], frame[kept & unclassed], rules),
     )
 
 
@@ -200,10 +200,6 @@ def _forget_false_stations(frame: pd.DataFrame) -> None:
         frame["station_id"] = frame["station_id"].mask(is_false)
 
 
-def _named_classes(records: pd.DataFrame) -> str:
-    return listing(map(repr, records["tectonic_class"].dropna().unique()))
-
-
 def _scope_rules(
     frame: pd.DataFrame, outside: Array, unclassed: Array, rules: Selection
 ) -> list[Rule]:
@@ -212,42 +208,9 @@ def _scope_rules(
         advice = _KEEP_NON_CRUSTAL.format(rules.max_crustal_depth_km)
         found.append(Rule("a non-crustal event", ~outside, advice, False))
     if unclassed.any():
-        advice = f"calib does not know {_named_classes(frame[unclassed])}. {_NAME_CRUSTAL}"
+        advice = f"calib does not know {named_classes(frame[unclassed])}. {NAME_CRUSTAL}"
         found.append(Rule("an unknown tectonic class", ~unclassed, advice, False))
     return found
-
-
-def _class_caveats(unclassed: pd.DataFrame, rules: Selection) -> list[str]:
-    if unclassed.empty:
-        return []
-    caveat = (
-        f"Perhaps outside the model's scope: it is for shallow crustal earthquakes, but "
-        f"{counted(len(unclassed), 'record')} have a tectonic class that calib does not know "
-        f"({_named_classes(unclassed)}). They are used because {_why_used(rules)}. {_NAME_CRUSTAL}"
-    )
-    note(caveat, Topic.RESULT_AT_RISK)
-    return [caveat]
-
-
-def _why_used(rules: Selection) -> str:
-    return (
-        "selection.keep_non_crustal is set" if rules.keep_non_crustal else "too little else remains"
-    )
-
-
-def _caveats(outside: pd.DataFrame, rules: Selection) -> list[str]:
-    if outside.empty:
-        return []
-    depths = outside["depth_km"].dropna()
-    deepest = f", down to {depths.max():.0f} km deep" if len(depths) else ""
-    caveat = (
-        f"Outside the model's scope: it is for shallow crustal earthquakes, but "
-        f"{counted(len(outside), 'record')} of {counted(outside['event_id'].nunique(), 'event')} are "
-        f"of slab, interface or deep ones{deepest}. They are used because {_why_used(rules)}. Do not take "
-        "the result for crustal earthquakes."
-    )
-    note(caveat, Topic.RESULT_AT_RISK)
-    return [caveat]
 
 
 def _nothing_left(records: Records, tally: _Tally) -> InputError:

@@ -97,7 +97,7 @@ class RawTable:
         return len(self.rows)
 
     def cleaned(self) -> "RawTable":
-        """Without blank rows and repeats of the header."""
+        """Without blank rows, rows of dashes, and repeats of the header."""
         filler = np.arange(len(self))
         for name, column in zip(self.header, self.columns, strict=True):
             if not len(filler):
@@ -107,7 +107,7 @@ class RawTable:
                 continue
             cells = pc.utf8_trim_whitespace(column.take(filler))
             cells = pc.utf8_lower(pc.utf8_ltrim(cells, "\ufeff")).fill_null("")
-            filler = filler[_flags(pc.is_in(cells, pa.array(["", name.strip().lower()])))]
+            filler = filler[_flags(pc.is_in(cells, pa.array(["", "-", name.strip().lower()])))]
         table = self
         if len(filler):
             kept = np.setdiff1d(np.arange(len(self)), filler)

@@ -226,3 +226,9 @@ def test_a_code_that_is_named_like_a_vs30_gives_way_to_the_real_one(clean):
         Vs30_measured=np.resize([1, 2, 3], 224)
     )
     np.testing.assert_array_equal(calib.read_flatfile(table)["vs30_mps"], clean["vs30_mps"])
+
+
+def test_a_row_of_dashes_for_units_is_no_record(tmp_path):
+    header, *rows = case("clean").read_text().splitlines()
+    (tmp_path / "dashes.csv").write_text("\n".join([header, ",,-,-,-,-,-,,-,,,,", *rows]))
+    assert len(calib.read_flatfile(tmp_path / "dashes.csv")) == 224

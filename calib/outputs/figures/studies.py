@@ -57,7 +57,11 @@ def score_errors(run: Run, score: str = "hazard_score", *, ax: Axes | None = Non
         table[score], labels, xerr=table.get(f"{score}_se"), fmt="o", capsize=3, color=style.BLUE
     )
     ax.set_ylim(len(table) - 0.5, -0.5)
-    return style.finish(ax, "Score ± standard error (ln units)", "", title)
+    has_errors = f"{score}_se" in table and table[f"{score}_se"].notna().any()
+    label = (
+        "Score ± standard error (ln units)" if has_errors else "Score (too few events for an error)"
+    )
+    return style.finish(ax, label, "", title)
 
 
 def trend(run: Run, against: str = "rrup_km", *, ax: Axes | None = None) -> Axes:
