@@ -14,6 +14,9 @@ from calib.records import checks
 from calib.records.selection import Selected, chosen_measures, passing_rows, select
 from calib.records.table import Flatfiles, Records, read_records
 
+# More would only take longer: the events and the priors limit what is known of the level.
+_RECORDS_TO_JUDGE_A_UNIT = 5000
+
 
 def checked_records(
     flatfiles: Flatfiles | None, settings: FitSettings, *, for_fit: bool
@@ -52,7 +55,8 @@ def checked_selection(records: Records, selected: Selected, settings: FitSetting
     caveats = list(selected.caveats)
     source_of_row = records.input_of_rows()[is_selected]
     for position, source in enumerate(records.inputs):
-        data = selected.data.take(np.flatnonzero(source_of_row == position))
+        rows = np.flatnonzero(source_of_row == position)
+        data = selected.data.take(rows[:: 1 + len(rows) // _RECORDS_TO_JUDGE_A_UNIT])
         if measures := [m for m in covered if data.counts[data.imts.index(m)]]:
             with withheld():
                 data = data.only(measures)

@@ -286,18 +286,14 @@ class ParameterSet(Value):
         reference_km = effective_distance_km(1.0, at.mag, pseudo_depth)
         return self.generic.at(imts).geometric(at.mag, at.distance_km, reference_km, self.spreading)
 
-    def _ln_generic(self, at: Predictors, imts: Sequence[str], ln_stress: Array) -> Array:
-        generic = self.generic.at(imts)
-        result = generic.magnitude(at.mag)
-        result += generic.stress(at.mag, ln_stress)
-        result += self.ln_geometric(at, imts)
-        return result
-
     def ln_reference(self, scenarios: Scenarios, imts: Sequence[str], ln_stress: Array) -> Array:
         """ln Y without the site model's term and without station terms."""
         terms = self.declared_terms
         at = self.predictors(scenarios)
-        result = self._ln_generic(at, imts, ln_stress)
+        generic = self.generic.at(imts)
+        result = generic.magnitude(at.mag)
+        result += generic.stress(at.mag, ln_stress)
+        result += self.ln_geometric(at, imts)
         result += design_matrix(terms, at) @ self.term_values(columns_of(terms), imts)
         return result
 
@@ -450,17 +446,26 @@ class ParameterSet(Value):
         # One model whose scalars differ by record stands for all the draws.
         many = with_scalars(self, scalars)
 
+        moving = [term for term in self.declared_terms if "distance_km" in term.needs]
+        still = [term for term in self.declared_terms if term not in moving]
+
+        def coefficients(terms: list[Term], measures: Sequence[str]) -> Array:
+            """(models, columns, measures)."""
+            table = np.tile(self.term_values(columns_of(terms), self.imts), (n_models, 1, 1))
+            for position, column in enumerate(columns_of(terms)):
+                table[:, position] = draws.get(column, table[:, position])
+            return np.asarray(table @ imt.interpolation(self.imts, measures, self.name))
+
         def ln_reference(tiled: Scenarios, measures: Sequence[str]) -> Array:
             at = many.predictors(tiled)
-            result = many._ln_generic(at, measures, many.ln_stress(tiled))
+            once, generic = at.take(slice(count)), self.generic.at(measures)
+            result = generic.stress(at.mag, many.ln_stress(tiled))
+            result += many.ln_geometric(at, measures)
             by_draw = result.reshape(n_models, count, -1)
-            weights = imt.interpolation(self.imts, measures, self.name)
-            for term in self.declared_terms:
-                own = at if "distance_km" in term.needs else at.take(slice(count))
-                basis = term.basis(own).reshape(-1, count, term.n_columns)
-                best = self.term_values(term.columns, self.imts)
-                rows = [draws.get(c, row[None]) for c, row in zip(term.columns, best, strict=True)]
-                by_draw += basis @ (np.stack(np.broadcast_arrays(*rows), axis=1) @ weights)
+            by_draw += generic.magnitude(once.mag)
+            by_draw += design_matrix(still, once) @ coefficients(still, measures)
+            bases = design_matrix(moving, at).reshape(n_models, count, len(columns_of(moving)))
+            by_draw += bases @ coefficients(moving, measures)
             return np.asarray(by_draw.reshape(len(tiled), -1))
 
         tiled = self._completed(scenarios).take(np.tile(np.arange(count), n_models))
