@@ -112,6 +112,7 @@ def test_an_edit_of_an_earlier_releases_file_is_named_and_its_branches_follow(tm
     )
 
 
+@pytest.mark.slow
 def test_the_spread_grows_where_the_data_end(tmp_path):
     run = calib.calibrate(
         shared(SOUTHERN_CALIFORNIA),

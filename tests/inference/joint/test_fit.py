@@ -39,6 +39,7 @@ def test_held_out_scores(path, without, with_stations):
     assert scores["score"]["ya15-california"] == pytest.approx(published, abs=0.002)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_and_stress_beats_the_grid_search():
     trials = pd.DataFrame([coverage_trial(seed) for seed in range(16)])
     assert 0.85 <= trials["stress"].mean() <= 0.95
