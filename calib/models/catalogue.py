@@ -47,14 +47,19 @@ def crust_of_built_in(name: str) -> str | None:
     return str(_index()[name]["crust"]) if name in citations() else None
 
 
-@cache
 def built_in(name: str, needs_draws: bool = True) -> Model:
     """A prior's draws take a second to make, so those who do not need them get its centre alone."""
+    if name in PRIOR_MODELS.values() and not needs_draws:
+        return load_prior(name.removesuffix("-crust")).centre
+    return _whole_built_in(name)
+
+
+@cache
+def _whole_built_in(name: str) -> Model:
     if name in _CODED:
         return _CODED[name]
     if name in PRIOR_MODELS.values():
-        prior = load_prior(name.removesuffix("-crust"))
-        return prior.model() if needs_draws else prior.centre
+        return load_prior(name.removesuffix("-crust")).model()
     entry = _index()[name]
     if "form" not in entry:
         return from_json(_data(f"{name}.json"), name)
@@ -75,7 +80,7 @@ def built_in(name: str, needs_draws: bool = True) -> Model:
 def load_model(source: str | os.PathLike[str]) -> Model:
     """A built-in name, a run folder, or a parameter file. A name wins over a path."""
     if isinstance(source, str) and source in citations():
-        return built_in(source, True)
+        return built_in(source)
     path = Path(source)
     if not path.exists():
         raise InputError(

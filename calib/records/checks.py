@@ -10,7 +10,7 @@ from calib.core.numerics import Array
 from calib.records import components
 from calib.records.components import Kind
 from calib.records.flags import report_flags
-from calib.records.table import Records
+from calib.records.table import USUAL_DAMPING_PERCENT, Records
 
 SHORT_PERIOD_S = 0.1
 _RJB_TOLERANCE_KM = 0.5
@@ -107,7 +107,7 @@ def _report(records: Records, found: Array | pd.Series, finding: str) -> None:
 def _report_other_measure(records: Records) -> None:
     frame = records.frame
     for column, usual, meaning in (
-        ("damping_percent", 5, "% damping"),
+        ("damping_percent", USUAL_DAMPING_PERCENT, "% damping"),
         ("rotd_percentile", 50, "as the RotD percentile"),
     ):
         if column in frame:

@@ -59,15 +59,10 @@ def _draw_models(
     """Along the scenarios or the measures, whichever are many."""
     with withheld():
         for index, (name, label) in enumerate(_PUBLISHED[model.prior == "stable"].items(), start=1):
-            covered = np.array(
-                [measures.covers(built_in(name, needs_draws=False).imts, m) for m in imts]
-            )
+            published = built_in(name, needs_draws=False)
+            covered = np.array([measures.covers(published.imts, m) for m in imts])
             if covered.any():
-                motion = np.exp(
-                    built_in(name, needs_draws=False).ln_median(
-                        scenarios, list(np.array(imts)[covered])
-                    )
-                )
+                motion = np.exp(published.ln_median(scenarios, list(np.array(imts)[covered])))
                 own_x = x[covered] if len(imts) > 1 else x
                 look = {"color": style.COLOURS[index], "linestyle": style.DASHES[index]}
                 style.curve(ax, own_x, motion.ravel(), label, **look)
