@@ -19,7 +19,7 @@ from benchmarks.priors import active, stable
 from benchmarks.priors.storing import write_prior
 from calib.core import imt
 from calib.core.scenarios import Scenarios
-from calib.inference.hazard_check import in_hazard_range
+from calib.inference.calibration.hazard_check import in_hazard_range
 from calib.inference.joint.prior_choice import ln_odds_of_active
 from calib.models.catalogue import load_prior
 from calib.studies.execution.executor import Executor

@@ -7,12 +7,12 @@ import numpy as np
 from benchmarks.priors import parameters as p
 from benchmarks.priors.first_guess import first_guess
 from calib.core import imt
+from calib.inference.calibration.plan import make_plan
 from calib.inference.joint.design import Design
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.term_prior import TermPrior
-from calib.inference.plan import make_plan
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import SIGMAS, EventScatter

@@ -11,11 +11,11 @@ from calib.core.protocol import Limits
 from calib.core.scaling import StressModel
 from calib.core.scenarios import Scenarios
 from calib.models.correlation import PeriodKernel
-from calib.models.regional.region_prior import RegionPrior
+from calib.models.regional.priors.regional import RegionPrior
+from calib.models.regional.priors.widths import Widths
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
 from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
-from calib.models.regional.widths import Widths
 from calib.stats.kernels import matern32
 from calib.stats.linear import thin_root
 

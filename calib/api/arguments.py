@@ -16,16 +16,16 @@ from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.values import build, read_text, read_toml
 from calib.core.version import __version__
-from calib.inference.model_settings import ModelSettings
+from calib.inference.calibration.settings import ModelSettings
+from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.run import Run
-from calib.inference.thesis_form import THESIS_FILE
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
 from calib.models.regional.parameter_set import FITTED_VALUES, ParameterSet
 from calib.models.regional.sites import site_model
-from calib.outputs.run_file import changed, load_settings, settings_data
-from calib.outputs.run_kind import finished
-from calib.records.selection import Selected
+from calib.outputs.folders.run_file import changed, load_settings, settings_data
+from calib.outputs.folders.run_kind import finished
+from calib.records.choosing.selection import Selected
 from calib.records.table import Flatfiles, Records, as_sources
 from calib.simulation import catalogue as simulations
 from calib.simulation.model import SimulationModel

@@ -17,11 +17,11 @@ from calib.api.arguments import (
 from calib.core.errors import InputError
 from calib.core.notes import gathered
 from calib.core.protocol import Model
-from calib.inference.intake import checked_records
+from calib.inference.intake.checked import checked_records
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, to_json
-from calib.outputs import run_folder
-from calib.records.checks import report_fallbacks
+from calib.outputs.folders import run_folder
+from calib.records.choosing.checks import report_fallbacks
 from calib.records.table import Flatfiles
 from calib.simulation.catalogue import simulation_toml
 from calib.simulation.model import SimulationModel

@@ -21,13 +21,13 @@ from calib.api.arguments import (
 from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.values import with_values
-from calib.inference.intake import checked_records, selected_records
-from calib.inference.plan import make_plan
+from calib.inference.calibration.plan import make_plan
+from calib.inference.calibration.thesis_form import THESIS_FILE, with_location_terms
+from calib.inference.intake.checked import checked_records, selected_records
+from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
-from calib.inference.thesis_form import THESIS_FILE, with_location_terms
-from calib.inference.trigger import clear_of_trigger
 from calib.models.catalogue import from_json, parameter_set
-from calib.records.selection import Selected
+from calib.records.choosing.selection import Selected
 from calib.records.table import Flatfiles, Records
 from calib.simulation.model import SimulationModel
 from calib.studies.settings import Settings
@@ -82,8 +82,8 @@ def calibrate(
     >>> run.tables["coefficients"]["imt"].tolist()
     ['PGA', 'SA(0.1)', 'SA(0.3)', 'SA(1.0)']
     """
-    from calib.inference.calibration import calibration_run
-    from calib.inference.methods import calibrate_records
+    from calib.inference.calibration.methods import calibrate_records
+    from calib.inference.calibration.result import calibration_run
 
     at_least(jobs, 1, "jobs")
     options = {"method": method, "joint.mcmc": mcmc, "seed": seed}

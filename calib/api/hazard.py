@@ -25,15 +25,15 @@ from calib.api.arguments import (
 from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.protocol import Model
-from calib.inference.intake import selected_records
+from calib.inference.intake.checked import selected_records
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, citations, from_json, parameter_set
 from calib.models.logic_tree import TREE_FILE, LogicTree
 from calib.models.regional.parameter_set import ParameterSet
-from calib.outputs import export as tables
-from calib.outputs.gsim.folder import export_gsim
-from calib.outputs.run_folder import open_run
-from calib.outputs.tectonic_region import region_type
+from calib.outputs.export import tables
+from calib.outputs.export.gsim.folder import export_gsim
+from calib.outputs.export.tectonic_region import region_type
+from calib.outputs.folders.run_folder import open_run
 from calib.records.table import Flatfiles
 from calib.studies import comparison
 from calib.studies.host_to_target import tree_on_target

@@ -30,8 +30,8 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
 from calib.models.prediction import beside, ln_intervals, predictions, warn_of_use
-from calib.outputs.accelerograms import accelerogram_folder
-from calib.records.scenario_file import read_scenarios
+from calib.outputs.folders.accelerograms import accelerogram_folder
+from calib.records.reading.scenario_file import read_scenarios
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.finite_fault.scenarios import SITE_COLUMNS
 from calib.simulation.model import (

@@ -31,11 +31,11 @@ from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.values import build, spelled_out
-from calib.inference.intake import selected_records
-from calib.inference.plan import make_plan
+from calib.inference.calibration.plan import make_plan
+from calib.inference.intake.checked import selected_records
+from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
-from calib.inference.trigger import clear_of_trigger
-from calib.outputs import run_file
+from calib.outputs.folders import run_file
 from calib.records.table import Flatfiles
 from calib.simulation.model import Method
 from calib.studies.execution.executor import Executor

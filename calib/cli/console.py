@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NoReturn, ParamSpec
 import typer
 
 from calib.core.errors import InputError
-from calib.core.inputs import inputs_protected
+from calib.core.files_read import inputs_protected
 from calib.core.library_warnings import library_warnings_as_notes
 from calib.core.notes import most_important_first, withheld
 from calib.core.progress import Advance, shown_by
@@ -85,7 +85,7 @@ def _warn(notes: list[str], room: int | None) -> None:
     """A log gets every warning, each on one line. A terminal gets those that there is `room` for."""
     if not notes:
         return
-    from calib.outputs import terminal
+    from calib.outputs.report import terminal
 
     ordered = most_important_first(notes)
     lines = [f"Warning: {message}" for message in ordered]
@@ -124,7 +124,8 @@ def produce(
 ) -> None:
     """Check the folder first, then make the run, save it and sum it up."""
     from calib.core.progress import progress
-    from calib.outputs import manifest, run_folder, terminal
+    from calib.outputs.folders import manifest, run_folder
+    from calib.outputs.report import terminal
 
     run_folder.check_target(folder, force)
     run = make()
@@ -159,7 +160,7 @@ def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool =
     """A table into a file; else on standard output, as CSV, or for reading if that is a terminal."""
     import pandas as pd
 
-    from calib.outputs.summary import prediction_text
+    from calib.outputs.report.summary import prediction_text
     from calib.tables.write import write_csv, write_table
 
     if output is not None:
@@ -167,7 +168,7 @@ def emit(pieces: Iterable["pd.DataFrame"], output: Path | None, readable: bool =
     elif readable:
         print(prediction_text(pd.concat(pieces, ignore_index=True)))
     elif sys.stdout.isatty():
-        from calib.outputs.terminal import rounded_table
+        from calib.outputs.report.terminal import rounded_table
 
         print(rounded_table(pd.concat(pieces, ignore_index=True)))
     else:

@@ -199,8 +199,8 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")
     Example:
       calib report ridgecrest
     """
-    from calib.outputs.manifest import REPORT
-    from calib.outputs.run_folder import redraw_report
+    from calib.outputs.folders.manifest import REPORT
+    from calib.outputs.folders.run_folder import redraw_report
 
     redraw_report(folder)
     print(f"Wrote {folder / REPORT}")

@@ -38,7 +38,7 @@ def inspect(flatfiles: o.Flatfiles = None, config: o.Config = None, sets: o.Set 
       calib inspect example
     """
     from calib.api.arguments import as_settings
-    from calib.records.inspection import describe_flatfile
+    from calib.records.reading.inspection import describe_flatfile
     from calib.records.table import as_sources
 
     settings = as_settings(flatfiles or None, config, o.changes(sets), {})
@@ -62,7 +62,7 @@ def init(
     Example:
       calib init flatfile.csv -o my-region.toml
     """
-    from calib.outputs.run_file import template
+    from calib.outputs.folders.run_file import template
     from calib.tables.atomic import new_file
 
     if output.is_file() and not force:

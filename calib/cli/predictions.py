@@ -203,7 +203,7 @@ def models(
       calib models ya15-cena -o parameters.json
     """
     from calib.api.files import as_text
-    from calib.outputs.summary import catalogue_text
+    from calib.outputs.report.summary import catalogue_text
 
     if name is None:
         if output:

@@ -14,7 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from calib.core import imt
 from calib.core.errors import InputError, suggestion
-from calib.core.inputs import remember_input
+from calib.core.files_read import remember_input
 
 Imt = Annotated[str, BeforeValidator(imt.parse)]
 # As a user lists them: one or several, with or without commas.

@@ -9,10 +9,10 @@ from pydantic import (
 )
 
 from calib.core.values import Value, overlaid
+from calib.inference.calibration.settings import ModelSettings
 from calib.inference.fourier.settings import FourierSettings
 from calib.inference.inversion.settings import InvertSettings
 from calib.inference.joint.settings import PRIORS_HELP, JointSettings, Prior, Priors
-from calib.inference.model_settings import ModelSettings
 from calib.inference.recipe.settings import RecipeSettings
 from calib.inference.simulation.settings import SimulationFitSettings
 from calib.inference.stress.settings import StressSettings

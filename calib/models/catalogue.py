@@ -19,7 +19,7 @@ from calib.models.published.bssa14 import BSSA14
 from calib.models.published.form_model import FormModel
 from calib.models.regional.generic import GenericTable, published_table
 from calib.models.regional.parameter_set import FORMAT_VERSION, ParameterSet
-from calib.models.regional.region_prior import RegionPrior
+from calib.models.regional.priors.regional import RegionPrior
 
 PARAMETERS_FILE = "parameters.json"
 PRIOR_MODELS = {"active": "active-crust", "stable": "stable-crust"}

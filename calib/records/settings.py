@@ -137,7 +137,9 @@ class Selection(Value):
     def _apply_preset(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        presets = tomllib.loads(files("calib.records").joinpath("presets.toml").read_text("utf-8"))
+        presets = tomllib.loads(
+            files("calib.records.choosing").joinpath("presets.toml").read_text("utf-8")
+        )
         name = str(data.get("preset", "california"))
         if name not in presets:
             raise ValueError(f"there is no preset '{name}'. {suggestion(name, presets)}")

@@ -18,17 +18,17 @@ from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.scenarios import COLUMNS, Scenarios
 from calib.core.values import spelled_out
-from calib.records import components
-from calib.records.accelerograms import with_spectra
-from calib.records.advice import report_unused, require_complete
-from calib.records.columns import without_unit_row
-from calib.records.damping import damping_in_title
-from calib.records.layout import Layout, header_score
-from calib.records.mapping import Mapping, is_ours, map_columns
+from calib.records.reading import components
+from calib.records.reading.accelerograms import with_spectra
+from calib.records.reading.advice import report_unused, require_complete
+from calib.records.reading.columns import without_unit_row
+from calib.records.reading.damping import damping_in_title
+from calib.records.reading.layout import Layout, header_score
+from calib.records.reading.mapping import Mapping, is_ours, map_columns
+from calib.records.reading.stations import join_stations
+from calib.records.reading.tidy import tidy
+from calib.records.reading.units import ACCELERATION_UNITS, VELOCITY_UNITS
 from calib.records.settings import FlatfileSettings
-from calib.records.stations import join_stations
-from calib.records.tidy import tidy
-from calib.records.units import ACCELERATION_UNITS, VELOCITY_UNITS
 from calib.tables.raw import RawTable
 from calib.tables.read import TableSource, read_table
 
@@ -39,7 +39,7 @@ USUAL_DAMPING_PERCENT = 5
 
 
 @dataclass(frozen=True)
-class Input:
+class Flatfile:
     """One flatfile: its name in messages, a digest of its content, and its rows' numbers."""
 
     name: str
@@ -56,7 +56,7 @@ class Records:
     """The record table, with where each row came from."""
 
     frame: pd.DataFrame
-    inputs: tuple[Input, ...]
+    inputs: tuple[Flatfile, ...]
     # The one to fit, where a record has a row for each of several.
     component: str = components.USUAL
 
@@ -135,7 +135,9 @@ def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Rec
             frame = join_stations(frame, settings.stations, raw.name)
         frames.append(frame)
         twice = _second_conversions(raw, settings)
-        inputs.append(Input(raw.name, _digest(path, frame), raw.rows, path, mapping.layout, twice))
+        inputs.append(
+            Flatfile(raw.name, _digest(path, frame), raw.rows, path, mapping.layout, twice)
+        )
     frame = frames[0] if len(frames) == 1 else _combined(frames, inputs)
     return Records(frame, tuple(inputs), settings.component)
 
@@ -174,7 +176,7 @@ def _second_conversions(raw: RawTable, settings: FlatfileSettings) -> dict[str, 
     return again
 
 
-def _combined(frames: list[pd.DataFrame], inputs: list[Input]) -> pd.DataFrame:
+def _combined(frames: list[pd.DataFrame], inputs: list[Flatfile]) -> pd.DataFrame:
     """One table, in which each id carries its file's name so that no two files share one."""
     if len({source.sha256 for source in inputs}) < len(inputs):
         raise InputError("The same flatfile is given twice. Give each once.")

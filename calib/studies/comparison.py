@@ -12,7 +12,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Z95, Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
-from calib.inference.residuals import site_terms
+from calib.inference.residuals.total import site_terms
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.models.prediction import HasDraws, warn_of_depth

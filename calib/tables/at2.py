@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.core.errors import InputError
-from calib.core.inputs import remember_input
+from calib.core.files_read import remember_input
 from calib.core.numerics import Array
 from calib.tables import limits
 from calib.tables.delimited import unicode_encoding

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from calib.core.errors import InputError
-from calib.core.inputs import refuse_input
+from calib.core.files_read import refuse_input
 
 _DRAFT = re.compile(r"\.draft-[0-9a-f]{8}-(?P<target>.*)", re.DOTALL)
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)

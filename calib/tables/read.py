@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from calib.core.errors import InputError, listing
-from calib.core.inputs import remember_input
+from calib.core.files_read import remember_input
 from calib.core.notes import note
 from calib.tables import limits
 from calib.tables.delimited import read_delimited, unicode_encoding

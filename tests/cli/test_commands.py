@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.outputs import run_folder
+from calib.outputs.folders import run_folder
 from tests.support import ROOT
 
 RECIPE = "calibrate region.csv --method recipe --no-report"

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.outputs import terminal
+from calib.outputs.report import terminal
 
 
 def test_calibrate_fits_a_screen_and_verbose_gives_the_rest(run, region, monkeypatch):

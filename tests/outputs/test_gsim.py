@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.outputs.gsim.lookup import Tables
+from calib.outputs.export.gsim.lookup import Tables
 from tests import openquake
 from tests.support import ROOT
 

@@ -4,7 +4,7 @@ import typer
 
 import calib
 from calib.cli.main import app
-from calib.outputs.run_kind import declared_kind, finished
+from calib.outputs.folders.run_kind import declared_kind, finished
 
 
 def test_every_command_that_writes_a_run_folder_is_declared():

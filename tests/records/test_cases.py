@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.records.selection import select
+from calib.records.choosing.selection import select
 from calib.records.settings import FlatfileSettings, Selection
 from calib.records.table import read_records
 from tests.support import G, said_by, shared

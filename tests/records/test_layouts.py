@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.records.measures import proper_period
+from calib.records.reading.measures import proper_period
 from tests.support import G, shared
 
 NGA = {

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.records.damping import damping_in_title
-from calib.records.selection import select
+from calib.records.choosing.selection import select
+from calib.records.reading.damping import damping_in_title
 from calib.records.settings import FlatfileSettings, Selection
 from calib.records.table import read_records
 from tests.support import said_by, shared

@@ -1,7 +1,7 @@
 import pytest
 
-from calib.records.components import Kind, kind_of
-from calib.records.meanings import meaning_of
+from calib.records.reading.components import Kind, kind_of
+from calib.records.reading.meanings import meaning_of
 
 NAMES = {
     "record_id": "rsn, recid, record, record number, gmid, waveform_id",

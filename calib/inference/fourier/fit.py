@@ -12,12 +12,12 @@ from calib.core.notes import note
 from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
 from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
-from calib.inference.calibration import scalar_table
+from calib.inference.calibration.result import scalar_table
 from calib.inference.fourier.doubts import UNSOUND_SOURCE
 from calib.inference.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
 from calib.inference.fourier.search import Spectra
 from calib.inference.fourier.settings import FourierSettings
-from calib.inference.residuals import long_table
+from calib.inference.residuals.total import long_table
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.records.dataset import Dataset

@@ -11,9 +11,9 @@ from calib.core.numerics import Array, group_means
 from calib.core.values import build
 from calib.inference.fourier.settings import FourierSettings
 from calib.inference.settings import FitSettings
-from calib.records.components import Kind, kinds_of
+from calib.records.choosing.selection import Rule, Selected, select
 from calib.records.dataset import Dataset
-from calib.records.selection import Rule, Selected, select
+from calib.records.reading.components import Kind, kinds_of
 from calib.records.settings import Selection
 from calib.records.table import Records
 from calib.simulation.spectrum.site import Amplification

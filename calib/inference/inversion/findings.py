@@ -8,12 +8,12 @@ from calib.core.errors import listing
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array, rms
 from calib.core.scaling import BAR_PER_MPA, BRUNE_K
-from calib.inference.constraints import Owner, owner_sentences, trade_off_sentences
+from calib.inference.calibration.narrowing import Owner, owner_sentences, trade_off_sentences
+from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.inversion.posterior import Draws
 from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.stress.new_events import summary_sentence
-from calib.inference.thesis_form import THESIS_FILE
 from calib.records.dataset import Dataset
 from calib.simulation.simulation import Simulation
 

@@ -5,6 +5,7 @@ import numpy as np
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.protocol import Limits
+from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.inversion import findings, halves, tables
 from calib.inference.inversion.context import CONTEXT_FILE, Context, nested, with_stations
 from calib.inference.inversion.local import LocalFit
@@ -23,7 +24,6 @@ from calib.inference.inversion.spectra import (
 from calib.inference.inversion.thesis_form import thesis_form_of
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
-from calib.inference.thesis_form import THESIS_TERMS
 from calib.models.catalogue import compact_json
 from calib.models.regional.variance import SIGMAS
 from calib.records.dataset import Dataset

@@ -13,10 +13,10 @@ from calib.inference.inversion.context import Context
 from calib.inference.inversion.local import LocalFit
 from calib.inference.inversion.mixed_model import Records
 from calib.inference.inversion.spectra import Spectra, check_level, corrected, within_band
+from calib.inference.residuals.trigger import allowing_for_trigger
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.inference.stress.new_events import summary_sentence, warn_of_new_events
-from calib.inference.trigger import allowing_for_trigger
 from calib.models.correlation import positions
 from calib.records.dataset import Dataset
 from calib.simulation.model import SimulationModel

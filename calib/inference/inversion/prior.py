@@ -9,11 +9,11 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import StressModel
 from calib.core.values import build, with_values
+from calib.inference.calibration.plan import STRESS_SLOPES, line_covariance, published_stress_centre
 from calib.inference.inversion.effects import GROUPS, STRESS_SD, Group, effects_of
 from calib.inference.inversion.parameters import PARAMETERS, Action
 from calib.inference.joint.scalar_prior import ScalarPrior, bounds_of, on_sampled_scale
 from calib.inference.joint.settings import Prior
-from calib.inference.plan import STRESS_SLOPES, line_covariance, published_stress_centre
 from calib.inference.settings import FitSettings
 from calib.inference.stress.regression import undetermined_slopes
 from calib.records.dataset import Dataset

@@ -9,16 +9,16 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.amplitude_checks import UNIT_ERROR_FACTOR
 from calib.inference.fourier.spectra import select_horizontal
-from calib.inference.intake import checked_selection
-from calib.inference.residuals import site_model_for, site_terms
+from calib.inference.intake.amplitudes import UNIT_ERROR_FACTOR
+from calib.inference.intake.checked import checked_selection
+from calib.inference.residuals.total import site_model_for, site_terms
+from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
 from calib.inference.settings import FitSettings
 from calib.inference.stress.regression import with_depths
-from calib.inference.trigger import allowing_for_trigger, truncation_of
 from calib.models.correlation import positions
+from calib.records.choosing.selection import Selected, select
 from calib.records.dataset import Dataset
-from calib.records.selection import Selected, select
 from calib.records.table import Records
 from calib.simulation.simulation import Simulation
 

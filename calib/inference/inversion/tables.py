@@ -7,7 +7,7 @@ from calib.core.errors import counted
 from calib.core.notes import note
 from calib.core.numerics import INTERVAL, Z95, Array
 from calib.core.scaling import BAR_PER_MPA, BRUNE_K
-from calib.inference.constraints import (
+from calib.inference.calibration.narrowing import (
     Owner,
     narrowing_table,
     pseudo_depth_rows,
@@ -20,7 +20,7 @@ from calib.inference.inversion.mode import Mode
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.inversion.posterior import Draws
 from calib.inference.inversion.prior import InversionPrior
-from calib.inference.residuals import long_table
+from calib.inference.residuals.total import long_table
 from calib.inference.stress import event_stress
 from calib.records.dataset import Dataset
 from calib.simulation.simulation import Simulation

@@ -13,14 +13,14 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.scaling import StressModel
+from calib.inference.calibration.plan import Plan, make_plan
+from calib.inference.calibration.thesis_form import THESIS_TERMS, ThesisForm
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.joint.posterior import Draws, Posterior
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.term_prior import TermPrior
 from calib.inference.joint.thesis_fit import pass_on, thesis_plan, thesis_terms
-from calib.inference.plan import Plan, make_plan
 from calib.inference.settings import FitSettings
-from calib.inference.thesis_form import THESIS_TERMS, ThesisForm
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import Role, names_with

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from calib.inference.constraints import owner_sentences, trade_off_sentences
+from calib.inference.calibration.narrowing import owner_sentences, trade_off_sentences
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.terms import TERMS
 from calib.stats.sampling import Chains

@@ -6,16 +6,17 @@ from calib.core.errors import listing
 from calib.core.notes import Topic, note, withheld_but
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
-from calib.inference.calibration import Calibration
-from calib.inference.joint import constraints, findings
+from calib.inference.calibration.plan import Plan
+from calib.inference.calibration.result import Calibration
+from calib.inference.calibration.thesis_form import with_location_terms
+from calib.inference.joint import findings
+from calib.inference.joint import narrowing as constraints
 from calib.inference.joint.geometry import has_near_fault_records
 from calib.inference.joint.physical import constraint_sentences, physical_draws
 from calib.inference.joint.posterior import STORED_DRAWS, Draws
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.thesis_fit import fit_thesis_form
-from calib.inference.plan import Plan
 from calib.inference.stress.new_events import event_stresses
-from calib.inference.thesis_form import with_location_terms
 from calib.models.regional.draws import Values
 from calib.records.dataset import Dataset
 from calib.stats.sampling import Chains

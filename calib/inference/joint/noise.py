@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.numerics import Array
-from calib.inference.partition import Partition
+from calib.inference.residuals.partition import Partition
 from calib.models.correlation import PeriodKernel
 from calib.records.dataset import Dataset
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.notes import Topic, note, withheld
-from calib.inference.evidence import Evidence, ln_prior_odds_of_active
-from calib.inference.plan import Plan, under
-from calib.inference.trigger import clear_of_trigger
+from calib.inference.calibration.plan import Plan, under
+from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
+from calib.inference.residuals.trigger import clear_of_trigger
 from calib.models.catalogue import load_prior
-from calib.models.regional.region_prior import RegionPrior
+from calib.models.regional.priors.regional import RegionPrior
 from calib.records.dataset import Dataset
 
 _DECISIVE_ODDS = 3.0

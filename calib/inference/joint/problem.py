@@ -11,6 +11,7 @@ from calib.core.errors import listing
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.progress import progress
+from calib.inference.calibration.plan import Plan
 from calib.inference.joint.design import Design
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood
@@ -21,12 +22,16 @@ from calib.inference.joint.prior_choice import choose_prior
 from calib.inference.joint.scalar_prior import scalar_prior
 from calib.inference.joint.term_prior import TermPrior, fixed_terms, term_priors
 from calib.inference.joint.variance_prior import sigma_priors, variance_prior
-from calib.inference.partition import Partition, partition, varying_partition, with_partition
-from calib.inference.plan import Plan
-from calib.inference.residuals import residuals_of, without_stress
+from calib.inference.residuals.partition import (
+    Partition,
+    partition,
+    varying_partition,
+    with_partition,
+)
+from calib.inference.residuals.total import residuals_of, without_stress
+from calib.inference.residuals.trigger import Truncation, allowing_for_trigger, truncation_of
 from calib.inference.spatial.fit import require_coordinates, with_spatial_terms
 from calib.inference.stress.regression import with_depths
-from calib.inference.trigger import Truncation, allowing_for_trigger, truncation_of
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Bounds

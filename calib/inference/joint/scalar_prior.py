@@ -8,8 +8,8 @@ import numpy as np
 from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.numerics import Array
+from calib.inference.calibration.plan import Plan
 from calib.inference.joint.settings import Prior
-from calib.inference.plan import Plan
 from calib.inference.stress.regression import undetermined_slopes
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.records.dataset import Dataset

@@ -8,12 +8,12 @@ from scipy import linalg
 from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.numerics import Array
+from calib.inference.calibration.plan import Plan
 from calib.inference.joint.scalar_prior import bounds_of
-from calib.inference.plan import Plan
 from calib.models.catalogue import built_in, parameter_set
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.region_prior import PIVOTED, RegionPrior
+from calib.models.regional.priors.regional import PIVOTED, RegionPrior
 from calib.models.regional.term import SmoothPrior, Term, columns_of
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.thesis import C_E

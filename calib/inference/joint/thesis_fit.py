@@ -10,12 +10,12 @@ import numpy as np
 
 from calib.core.notes import note, withheld
 from calib.core.numerics import LN10
+from calib.inference.calibration.plan import GEOMETRY, Plan, published_stress_centre
+from calib.inference.calibration.settings import ModelSettings
+from calib.inference.calibration.thesis_form import THESIS_FILE, THESIS_TERMS, ThesisForm
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.settings import Prior
 from calib.inference.joint.term_prior import TermPrior, term_priors
-from calib.inference.model_settings import ModelSettings
-from calib.inference.plan import GEOMETRY, Plan, published_stress_centre
-from calib.inference.thesis_form import THESIS_FILE, THESIS_TERMS, ThesisForm
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.variance import SIGMAS

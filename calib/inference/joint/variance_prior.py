@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from calib.inference.calibration.plan import Plan
 from calib.inference.joint.scalar_prior import bounds_of, on_sampled_scale
-from calib.inference.partition import VariancePrior
-from calib.inference.plan import Plan
+from calib.inference.residuals.partition import VariancePrior
 from calib.inference.settings import FitSettings
 from calib.models.regional.variance import BY_MAGNITUDE, CONSTANT, PARTS, SIGMAS
 from calib.stats.crossed import SdPrior

@@ -5,16 +5,16 @@ import numpy as np
 from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array, group_means
-from calib.inference.calibration import Calibration
-from calib.inference.partition import partition, with_partition
-from calib.inference.plan import GEOMETRY, STRESS_SLOPES, Plan
+from calib.inference.calibration.plan import GEOMETRY, STRESS_SLOPES, Plan
+from calib.inference.calibration.result import Calibration
+from calib.inference.calibration.thesis_form import ThesisForm
 from calib.inference.recipe.smoothing import smooth_over_period
-from calib.inference.residuals import residuals_of, without_stress
+from calib.inference.residuals.partition import partition, with_partition
+from calib.inference.residuals.total import residuals_of, without_stress
+from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.spatial.fit import require_coordinates, with_spatial_terms
 from calib.inference.stress import event_stress
 from calib.inference.stress.regression import regress_stress, with_depths
-from calib.inference.thesis_form import ThesisForm
-from calib.inference.trigger import clear_of_trigger
 from calib.models.regional.generic import PATH_HINGE_KM, path_feature
 from calib.records.dataset import Dataset
 

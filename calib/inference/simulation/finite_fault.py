@@ -10,7 +10,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import Z95, Array, group_means
 from calib.core.protocol import Range
 from calib.core.scenarios import Scenarios
-from calib.inference.residuals import long_table
+from calib.inference.residuals.total import long_table
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.inference.simulation.stress_search import at_site_of

@@ -11,9 +11,9 @@ from calib.core.errors import InputError, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array, rms
 from calib.core.progress import progress
-from calib.inference.calibration import scalar_table
-from calib.inference.plan import STRESS_SLOPES
-from calib.inference.residuals import long_table
+from calib.inference.calibration.plan import STRESS_SLOPES
+from calib.inference.calibration.result import scalar_table
+from calib.inference.residuals.total import long_table
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.inference.simulation.stress_search import StressSearch, at_site_of, residuals_from

@@ -9,7 +9,7 @@ from pydantic import (
 )
 
 from calib.core.values import Floats, Value, as_list
-from calib.inference.model_settings import StressForm
+from calib.inference.calibration.settings import StressForm
 
 Numbers = Annotated[Floats, BeforeValidator(as_list)]
 

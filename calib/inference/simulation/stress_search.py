@@ -8,7 +8,7 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array, group_means
 from calib.core.protocol import Range
 from calib.core.scenarios import Scenarios
-from calib.inference.residuals import at_reference_site, site_model_for
+from calib.inference.residuals.total import at_reference_site, site_model_for
 from calib.records.dataset import Dataset
 from calib.simulation.rvt.peaks import rvt_peaks
 from calib.simulation.simulation import Simulation, point_sources

@@ -14,7 +14,7 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.scenarios import LOCATION, Scenarios
-from calib.inference.partition import Partition
+from calib.inference.residuals.partition import Partition
 from calib.inference.spatial.system import FieldSystem
 from calib.models.correlation import positions
 from calib.models.regional.parameter_set import ParameterSet

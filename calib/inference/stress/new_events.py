@@ -10,12 +10,12 @@ from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, group_means
 from calib.core.progress import progress
 from calib.core.protocol import Limits, Model
-from calib.inference.residuals import at_reference_site, long_table
+from calib.inference.calibration.thesis_form import THESIS_FILE
+from calib.inference.residuals.total import at_reference_site, long_table
+from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.inference.stress import default_scatter, event_stress
-from calib.inference.thesis_form import THESIS_FILE
-from calib.inference.trigger import allowing_for_trigger, truncation_of
 from calib.models.correlation import (
     PeriodKernel,
     c_e_shape_covariance,

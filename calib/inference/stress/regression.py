@@ -9,8 +9,8 @@ from calib.core.errors import InputError, counted
 from calib.core.notes import note
 from calib.core.numerics import Array, rms
 from calib.core.scaling import StressModel
-from calib.inference.model_settings import ModelSettings
-from calib.inference.plan import STRESS_SLOPES, published_stress_centre
+from calib.inference.calibration.plan import STRESS_SLOPES, published_stress_centre
+from calib.inference.calibration.settings import ModelSettings
 from calib.records.dataset import Dataset
 
 _EVENTS_PER_PARAMETER = 3

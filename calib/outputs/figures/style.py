@@ -14,9 +14,9 @@ from matplotlib.transforms import ScaledTranslation
 from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
 from calib.core.numerics import Array
+from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
-from calib.inference.thesis_form import THESIS_FILE
 from calib.models.catalogue import from_json, parameter_set
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS

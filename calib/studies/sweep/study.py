@@ -12,14 +12,14 @@ import pandas as pd
 from calib.core.errors import InputError, counted
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
-from calib.inference.hazard_check import HAZARD_RANGE
-from calib.inference.methods import best_model
-from calib.inference.plan import Plan, make_plan
+from calib.inference.calibration.hazard_check import HAZARD_RANGE
+from calib.inference.calibration.methods import best_model
+from calib.inference.calibration.plan import Plan, make_plan
 from calib.inference.run import Run
 from calib.models.catalogue import to_json
 from calib.models.regional.parameter_set import ParameterSet
+from calib.records.choosing.selection import select
 from calib.records.dataset import Dataset
-from calib.records.selection import select
 from calib.records.table import Records
 from calib.studies.execution.executor import Executor, Outcome
 from calib.studies.settings import Settings

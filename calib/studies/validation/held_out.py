@@ -11,8 +11,8 @@ from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model, Range
-from calib.inference.methods import best_model
-from calib.inference.plan import Plan
+from calib.inference.calibration.methods import best_model
+from calib.inference.calibration.plan import Plan
 from calib.inference.settings import FitSettings
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset

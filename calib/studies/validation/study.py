@@ -11,8 +11,8 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_of
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.inference import hazard_check
-from calib.inference.plan import Plan
+from calib.inference.calibration import hazard_check
+from calib.inference.calibration.plan import Plan
 from calib.inference.run import Run
 from calib.models.prediction import warn_of_range
 from calib.records.dataset import Dataset

@@ -17,7 +17,7 @@ from calib.inference.inversion.posterior import Posterior
 from calib.inference.inversion.prior import inversion_prior, parameters_of
 from calib.inference.inversion.spectra import corrected, fitted_records
 from calib.inference.settings import FitSettings
-from calib.records.selection import select
+from calib.records.choosing.selection import select
 from calib.records.settings import FlatfileSettings, Selection
 from calib.records.table import read_records
 from calib.stats.components import covariance_of

@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import calib
+from calib.inference.calibration.plan import make_plan
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.stress_moments import stress_moments
-from calib.inference.plan import make_plan
-from calib.inference.residuals import without_stress
+from calib.inference.residuals.total import without_stress
 from calib.models.regional.term import design_matrix
 from calib.studies.settings import Settings
 from tests.support import dataset, rms

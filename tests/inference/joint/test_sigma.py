@@ -8,12 +8,12 @@ import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
+from calib.inference.calibration.methods import best_model
+from calib.inference.calibration.plan import make_plan
 from calib.inference.joint.variance_prior import variance_prior
-from calib.inference.methods import best_model
-from calib.inference.partition import varying_partition
-from calib.inference.plan import make_plan
+from calib.inference.residuals.partition import varying_partition
+from calib.inference.residuals.trigger import Truncation
 from calib.inference.settings import FitSettings
-from calib.inference.trigger import Truncation
 from tests.support import dataset, said_by
 
 IMTS = ["PGA", "SA(1.0)"]

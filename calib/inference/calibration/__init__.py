@@ -1,0 +1,1 @@
+"""What the methods of calibration share: their plan, their result, and how it is told."""

@@ -1,0 +1,24 @@
+"""Calibration by whichever method the settings name."""
+
+from calib.inference.calibration.plan import Plan
+from calib.inference.calibration.result import Calibration
+from calib.inference.joint.fit import fit_joint
+from calib.inference.joint.problem import JointProblem
+from calib.inference.recipe.fit import fit_recipe
+from calib.models.regional.parameter_set import ParameterSet
+from calib.records.dataset import Dataset
+
+
+def calibrate_records(data: Dataset, plan: Plan, jobs: int | None) -> Calibration:
+    return (
+        fit_recipe(data, plan) if plan.settings.method == "recipe" else fit_joint(data, plan, jobs)
+    )
+
+
+def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> ParameterSet:
+    """Only the parameter set, for studies that fit many."""
+    if method == "recipe":
+        return fit_recipe(data, plan).model
+    if mcmc:
+        return fit_joint(data, plan, jobs=1).model
+    return JointProblem(data, plan).model_at_mode()

@@ -1,0 +1,1 @@
+"""Records on their way into a fit, with the checks that need a model to compare with."""

@@ -1,0 +1,106 @@
+"""How probable a set of records is under a regional prior, before any fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from calib.core import imt
+from calib.core.notes import withheld
+from calib.core.numerics import Array
+from calib.inference.calibration.hazard_check import LARGE_MAG
+from calib.models.correlation import PeriodKernel
+from calib.models.regional.priors.regional import RegionPrior
+from calib.records.dataset import Dataset
+from calib.records.table import scenarios_of
+from calib.stats.groups import indicator
+
+_MAG_EDGES = (4.0, 5.0, 6.0)
+_DISTANCE_EDGES_KM = (20.0, 50.0, 100.0, 170.0, 260.0, 400.0)
+_PERIODS_S = (0.1, 0.3, 1.0)
+_EVENT_SD, _STATION_SD, _RECORD_SD = 0.45, 0.45, 0.5
+# What a cell's mean may miss by for the roughness of this comparison.
+_CELL_SD = 0.1
+# Heavy tails, so that a region unlike both priors does not go to the wider one for that alone.
+_DEGREES_OF_FREEDOM = 8
+# Stable continents seldom have a recorded earthquake of M6.
+_ODDS_PER_LARGE_EVENT, _MOST_LARGE_EVENTS = 10.0, 3
+
+
+def _compared_measures(data: Dataset) -> list[str]:
+    spectral = list(filter(imt.is_sa, data.imts))
+    gaps = [np.abs(np.log(imt.abscissas(spectral) / period)) for period in _PERIODS_S if spectral]
+    chosen = {*(spectral[gap.argmin()] for gap in gaps), *(m for m in imt.PEAKS if m in data.imts)}
+    return list(imt.ordered(chosen))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The mean residuals in cells of M and Rrup, and their covariance.
+
+    That is the covariance of the prior's own predictions at each cell's typical record, plus what
+    the cell's events, stations and records leave in a mean.
+
+    Attributes
+    ----------
+    measure, means : (cells,)
+        Each cell's position in `imts`, and its mean in ln units.
+    """
+
+    imts: list[str]
+    measure: Array
+    means: Array
+    precision: Array
+
+    @classmethod
+    def of(cls, data: Dataset, region: RegionPrior) -> "Evidence":
+        imts = _compared_measures(data)
+        observed = data.ln_amplitude[:, [data.imts.index(name) for name in imts]]
+        bins = np.digitize(data.column("mag"), _MAG_EDGES) * (len(_DISTANCE_EDGES_KM) + 1)
+        cell = pd.factorize(bins + np.digitize(data.column("rrup_km"), _DISTANCE_EDGES_KM))[0]
+        typical = data.frame[["mag", "rrup_km", "vs30_mps", "depth_km"]].groupby(cell).median()
+        model, values = region.normal_draws(imts)
+        with withheld():
+            residuals = observed - model.ln_median(data.scenarios, imts)
+            draws = model.ln_median_under(values, scenarios_of(typical), imts)
+
+        weights = np.isfinite(residuals) / np.sqrt(
+            data.events["n_records"].to_numpy()[data.event_index, None]
+        )
+        sums = sparse.vstack(
+            [indicator(cell, len(typical), column) for column in weights.T]
+        ).tocsr()
+        totals = sums.sum(axis=1)
+        averages = sparse.csr_array(sums / np.maximum(totals, 1e-300)[:, None])
+        measure = np.repeat(np.arange(len(imts)), len(typical))
+        means = (averages @ np.nan_to_num(residuals))[np.arange(len(measure)), measure]
+
+        noise = _CELL_SD**2 * np.eye(len(means))
+        correlation = PeriodKernel(imts).rough(3.0)[np.ix_(measure, measure)]
+        groupings = (data.event_index, data.station_index, np.arange(len(data)))
+        for sd, groups in zip((_EVENT_SD, _STATION_SD, _RECORD_SD), groupings, strict=True):
+            shares = averages @ indicator(groups, groups.max() + 1).T
+            noise += sd**2 * (shares @ shares.T).toarray() * correlation
+        covariance = noise + np.cov(draws.transpose(2, 1, 0).reshape(len(means), -1))
+        has_data = totals > 0
+        precision = np.linalg.inv(covariance[np.ix_(has_data, has_data)])
+        return cls(imts, measure[has_data], means[has_data], precision)
+
+    @cached_property
+    def _ln_determinant(self) -> float:
+        return -float(np.linalg.slogdet(self.precision)[1])
+
+    def ln_density(self, shift: Array | None = None) -> float:
+        """ln of the means' Student t density, less a constant, after a `shift` is taken off each measure."""
+        means = self.means if shift is None else self.means - shift[self.measure]
+        misfit = means @ self.precision @ means
+        tail = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(misfit / _DEGREES_OF_FREEDOM)
+        return float(-(tail + self._ln_determinant) / 2)
+
+
+def ln_prior_odds_of_active(data: Dataset) -> float:
+    """Against stable crust, from how many large earthquakes the records hold."""
+    large = min(int(np.sum(data.events["mag"] >= LARGE_MAG)), _MOST_LARGE_EVENTS)
+    return float(large * np.log(_ODDS_PER_LARGE_EVENT))

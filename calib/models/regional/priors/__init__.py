@@ -1,0 +1,1 @@
+"""What is assumed of a region before its records are seen."""

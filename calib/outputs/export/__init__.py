@@ -1,0 +1,1 @@
+"""Models and logic trees as files for hazard codes."""

@@ -1,0 +1,1 @@
+"""Run files and run folders, and what each command's folder holds."""

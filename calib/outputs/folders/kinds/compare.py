@@ -1,0 +1,47 @@
+"""The run of `calib compare`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from calib.inference.run import Run
+from calib.outputs.folders.run_kind import RunKind, Table
+from calib.outputs.report.pages import Page
+
+
+def _pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    table = run.tables["curves"]
+    for against, across, down in (
+        ("distance", "mag", "imt"),
+        ("magnitude", "rrup_km", "imt"),
+        ("period", "mag", "rrup_km"),
+    ):
+        rows = table[table["against"] == against]
+        panels = [
+            partial(figures.curves, run, **{across: column, down: row})
+            for row in rows[down].unique()
+            for column in rows[across].unique()
+        ]
+        caption = (
+            "Shaded bands are epistemic. A curve is faint and dotted beyond its model's range."
+        )
+        yield Page(
+            against,
+            f"Against {against}",
+            caption,
+            panels,
+            rows[across].nunique(),
+            3.1,
+            one_legend=True,
+        )
+
+
+KIND = RunKind(
+    tables=(
+        Table("curves", "model against imt mag rrup_km median lo hi"),
+        Table("recordings", "record_id mag rrup_km imt amplitude panel_mag"),
+    ),
+    pages=_pages,
+    keeps_figures=True,
+)

@@ -1,0 +1,81 @@
+"""The run of `calib invert`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from calib.inference.run import Run
+from calib.outputs.folders.kinds.shared import (
+    CONSTRAINTS,
+    DIAGNOSTICS,
+    EVENT_COLUMNS,
+    ON_RECORDS,
+    RESIDUALS,
+    THESIS_FORM,
+    event_pages,
+    posterior_pages,
+    spread_of,
+    thesis_pages,
+)
+from calib.outputs.folders.run_kind import RunKind, Table
+from calib.outputs.report.pages import Page
+
+
+def _pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    has_stations = bool(len(run.tables["stations"]))
+    panels = [figures.regional_quality, figures.regional_pseudo_depth]
+    panels += [figures.station_kappa] * has_stations
+    yield Page(
+        "region",
+        "Path and sites",
+        "Bands and bars are 90 % intervals, and curves are dotted beyond the records. A station's "
+        "kappa is what is left once the site model has moved its records to the simulation's rock.",
+        [partial(panel, run) for panel in panels],
+        is_headline=True,
+    )
+    yield from event_pages(run)
+    shown = spread_of(list(run.tables["residuals"]["imt"].unique()))[-2:]
+    parts = [("total", "rrup_km"), ("total", "mag"), ("remaining", "rrup_km")]
+    yield Page(
+        "residuals",
+        "Residuals",
+        "From the region's simulation; and what remains once the shared misfit and the terms of "
+        "events and stations are taken off.",
+        [partial(figures.residuals, run, *part, name) for name in shown for part in parts],
+        one_legend=True,
+    )
+    if "halves" in run.tables and len(run.tables["halves"]):
+        caption = "Halves that agree lie within about two standard errors of each other."
+        yield Page(
+            "halves",
+            "Two halves",
+            caption,
+            [partial(figures.halves, run)],
+            label_in=2.0,
+            row_in=4.0,
+        )
+    yield from thesis_pages(run)
+    yield from posterior_pages(run)
+
+
+KIND = RunKind(
+    tables=(
+        *ON_RECORDS,
+        Table("scalars", "name value lo hi unit thesis verdict", summary="*"),
+        Table("halves", "split name first first_se second second_se score", is_in_report=True),
+        Table("events", f"{EVENT_COLUMNS} stress_mpa", is_in_report=True),
+        Table(
+            "stations",
+            "station_id vs30_mps n_records kappa_s kappa_lo_s kappa_hi_s flag",
+            is_in_report=True,
+        ),
+        Table("scatter", "name group meaning sd lo hi", is_in_report=True),
+        *THESIS_FORM,
+        RESIDUALS,
+        CONSTRAINTS,
+        Table("trade_offs", "first second correlation", is_in_report=True),
+        DIAGNOSTICS,
+    ),
+    pages=_pages,
+)

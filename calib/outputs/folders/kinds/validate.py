@@ -1,0 +1,69 @@
+"""The run of `calib validate`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from calib.inference.run import Run
+from calib.outputs.folders.kinds.shared import (
+    ON_RECORDS,
+)
+from calib.outputs.folders.run_kind import RunKind, Table
+from calib.outputs.report.pages import Page
+
+
+def _pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    scores = run.tables["scores"]
+    yield Page(
+        "ranges",
+        "Scores on held-out earthquakes",
+        "Lower is better. Errors come from resampling events, so they are shared in large part: "
+        "two models may differ by less than their bars, and still differ.",
+        [
+            partial(figures.score_errors, run, name)
+            for name in ("hazard_score", "from_small_hazard_score", "score")
+            if name in scores and scores[name].notna().any()
+        ],
+        columns=1,
+        row_in=1.0 + 0.25 * len(scores),
+        label_in=1.8,
+        legend_in=0,
+    )
+    table = run.tables["scores_by_period"]
+    kinds = [name for name in ("score", "bias", "log_likelihood") if table[name].notna().any()]
+    yield Page(
+        "scores",
+        "By period",
+        "On all records, without station terms. Bars are standard errors.",
+        [partial(figures.scores, run, k) for k in kinds],
+    )
+    variables = (
+        run.tables["trend_bins"]["variable"].unique() if len(run.tables["trend_bins"]) else []
+    )
+    caption = "Held-out residuals, averaged over the scored periods. trends.csv has slopes and their errors."
+    yield Page(
+        "trends",
+        "Residual trends",
+        caption,
+        [partial(figures.trend, run, v) for v in variables],
+        2,
+        one_legend=True,
+    )
+
+
+KIND = RunKind(
+    tables=(
+        *ON_RECORDS,
+        Table(
+            "scores",
+            "model score bias log_likelihood",
+            summary="model hazard_score hazard_score_se from_small_hazard_score score score_se "
+            "score_with_stations score_with_locations new_sites_score",
+        ),
+        Table("scores_by_period", "model imt n_records score bias log_likelihood"),
+        Table("trends", "", is_in_report=True),
+        Table("trend_bins", "model"),
+    ),
+    pages=_pages,
+)

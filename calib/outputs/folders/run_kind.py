@@ -1,0 +1,85 @@
+"""What a command's run holds and shows, declared once for each command in ``kinds/``."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from importlib import import_module
+from importlib.util import find_spec
+
+from calib.inference.run import Run
+from calib.outputs.report.pages import Page
+
+
+@dataclass(frozen=True)
+class Table:
+    """One of a run's tables.
+
+    Attributes
+    ----------
+    columns
+        Those that it always has, parted by spaces.
+    summary
+        The columns that the terminal shows; "*" is all, and "" none.
+    is_in_report
+        Whether the report shows it, whole. It also shows every table that has a summary.
+    is_large
+        Whether it is stored as Parquet rather than CSV.
+    """
+
+    name: str
+    columns: str
+    summary: str = ""
+    is_in_report: bool = False
+    is_large: bool = False
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}.{'parquet' if self.is_large else 'csv'}"
+
+
+@dataclass(frozen=True)
+class RunKind:
+    """`pages` is None for a run without a report. With `keeps_figures`, they are files of the run."""
+
+    tables: tuple[Table, ...]
+    pages: Callable[[Run], Iterable[Page]] | None
+    keeps_figures: bool = False
+
+    def table(self, name: str) -> Table:
+        return next((table for table in self.tables if table.name == name), Table(name, ""))
+
+    def drawn_pages(self, run: Run) -> Iterator[Page]:
+        return (page for page in (self.pages(run) if self.pages else ()) if page.panels)
+
+
+def declared_kind(command: str) -> RunKind | None:
+    """The `KIND` of the module of ``kinds/`` that is named after the command."""
+    name = command.replace("-", "_")
+    if (
+        not name.isidentifier()
+        or find_spec(module := f"calib.outputs.folders.kinds.{name}") is None
+    ):
+        return None
+    kind: RunKind | None = getattr(import_module(module), "KIND", None)
+    return kind
+
+
+def kind_of(run: Run) -> RunKind:
+    """A run that a user has made up has its tables, and no figures."""
+    return declared_kind(run.command) or RunKind((), lambda _: ())
+
+
+def finished(run: Run) -> Run:
+    """One of calib's own runs, held to its declaration, and with the figures that it keeps."""
+    kind = declared_kind(run.command)
+    if kind is None:
+        raise NotImplementedError(
+            f"calib/outputs/folders/kinds/ declares no command '{run.command}'."
+        )
+    for name, table in run.tables.items():
+        declared = kind.table(name)
+        if declared not in kind.tables or not set(declared.columns.split()) <= set(table.columns):
+            raise NotImplementedError(f"The table {name} of {run.command} is not as declared.")
+    if not kind.keeps_figures:
+        return run
+    figures = {f"{page.name}.png": page.png() for page in kind.drawn_pages(run)}
+    return replace(run, documents={**run.documents, **figures})

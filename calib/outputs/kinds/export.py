@@ -1,5 +1,0 @@
-"""The run of `calib export`."""
-
-from calib.outputs.run_kind import RunKind, Table
-
-KIND = RunKind(tables=(Table("branches", "file model weight", summary="*"),), pages=None)

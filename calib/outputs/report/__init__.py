@@ -1,0 +1,1 @@
+"""A run for its reader: the HTML report, and the summary for a terminal."""

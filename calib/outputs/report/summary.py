@@ -1,0 +1,94 @@
+"""The tables that sum a run up, for the terminal and the report."""
+
+import pandas as pd
+
+from calib.core import imt
+from calib.inference.run import Run
+from calib.models.catalogue import built_in, citations
+from calib.outputs.folders.run_kind import kind_of
+from calib.simulation.catalogue import simulation_names
+
+
+def key_tables(run: Run) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if "selection" in run.tables:
+        counts = run.tables["selection"]
+        tables["selection"] = counts[(counts["dropped"] > 0) | (counts.index == 0)]
+    for declared in kind_of(run).tables:
+        if declared.summary and declared.name in run.tables:
+            table = run.tables[declared.name]
+            columns = table.columns if declared.summary == "*" else declared.summary.split()
+            tables[declared.name] = table[[c for c in columns if c in table]].dropna(
+                axis=1, how="all"
+            )
+    return tables
+
+
+def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """A column that has ``_lo`` and ``_hi`` beside it, as the text ``value (lo to hi)``."""
+    result = table.copy()
+    for name in (c for c in table.columns if f"{c}_lo" in table and f"{c}_hi" in table):
+        ends = [f"{name}_lo", f"{name}_hi"]
+        result[name] = [
+            cell(value) + (f" ({cell(low)} to {cell(high)})" if high > low else "")
+            for value, low, high in table[[name, *ends]].to_numpy(float)
+        ]
+        result = result.drop(columns=ends)
+    return result
+
+
+def cell(value: object, digits: int = 3) -> str:
+    """A few significant digits, without an exponent for large numbers."""
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def table_text(table: pd.DataFrame, digits: int = 3) -> str:
+    return str(table.astype(object).map(cell, digits=digits).to_string(index=False))
+
+
+def prediction_text(table: pd.DataFrame) -> str:
+    """A few scenarios laid out for reading: a row for each measure, a column for each quantity."""
+    measures = [name for name in table.columns if imt.is_measure(name)]
+    if not measures:
+        return table_text(table)
+    suffixes = [
+        name.removeprefix(measures[0])
+        for name in table.columns
+        if name.startswith(f"{measures[0]}_")
+    ]
+    inputs = table.columns[: table.columns.get_loc(measures[0])]
+    blocks = []
+    for _, row in table.iterrows():
+        columns = {
+            "imt": measures,
+            "median": row[measures].to_numpy(),
+            "unit": list(map(imt.unit, measures)),
+        }
+        columns |= {
+            suffix[1:]: [row.get(name + suffix) for name in measures] for suffix in suffixes
+        }
+        title = ", ".join(f"{name} = {cell(row[name])}" for name in inputs)
+        blocks.append(f"{title}\n{table_text(pd.DataFrame(columns), digits=4)}")
+    return "\n\n".join(blocks)
+
+
+def catalogue_text() -> str:
+    lines = ["Models (MODEL)"]
+    for name, citation in citations().items():
+        model = built_in(name, needs_draws=False)
+        lines += [
+            f"  {name}",
+            f"      {citation}",
+            f"      {model.limits.describe()}; {imt.describe(model.imts)}",
+        ]
+    lines += [
+        "",
+        "Simulations (SIMULATION; also a MODEL, by RVT, unless a model has the same name)",
+    ]
+    for name, description in simulation_names().items():
+        lines += [f"  {name}", f"      {description}"]
+    return "\n".join(lines)

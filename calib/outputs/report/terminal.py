@@ -1,0 +1,146 @@
+"""Text that fits a terminal."""
+
+import re
+import shutil
+import textwrap
+from itertools import chain
+
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import counted
+from calib.inference.calibration.hazard_check import SCENARIOS
+from calib.inference.run import Run
+from calib.outputs.report.summary import cell, key_tables, table_text
+
+MOST_LINES = 30
+_WIDEST = 100
+_MOST_ROWS = 14
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+# A number stays on one line with its unit, and with the other end of its range.
+_BOUND = re.compile(
+    r"(?<=\d) (?=(?:g|s|km|m/s|cm/s|bar|Hz|%|±|to \d)(?:\W|\d|$))|(?<=\d to) (?=\d)|(?<=±) "
+)
+
+
+def width() -> int:
+    return max(40, min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST))
+
+
+def wrapped(text: str, indent: str = "  ") -> list[str]:
+    lines = textwrap.wrap(
+        _BOUND.sub(_NO_BREAK, text),
+        width(),
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    return [line.replace(_NO_BREAK, " ") for line in lines]
+
+
+def _fitted(table: pd.DataFrame, digits: int = 3) -> str:
+    """The table, continued below in further blocks of columns if it is too wide."""
+    blocks: list[str] = []
+    first, rest = table.columns[:1].tolist(), table.columns[1:].tolist()
+    while rest or not blocks:
+        count = len(rest)
+        while (
+            count > 1
+            and len(table_text(table[first + rest[:count]], digits).partition("\n")[0]) > width()
+        ):
+            count -= 1
+        blocks.append(table_text(table[first + rest[:count]], digits))
+        rest = rest[count:]
+    return "\n\n".join(blocks)
+
+
+def rounded_table(table: pd.DataFrame) -> str:
+    """Predictions, to three digits. Rows are numbered if the columns need several blocks."""
+    text = _fitted(table)
+    if "\n\n" not in text:
+        return text
+    return _fitted(pd.concat([pd.Series(range(1, len(table) + 1), name="row"), table], axis=1))
+
+
+def full_summary(run: Run) -> str:
+    blocks = []
+    for name, table in key_tables(run).items():
+        if name == "coefficients":
+            table = table.loc[:, ~table.columns.str.endswith(("_lo", "_hi"))]
+        shown = table if len(table) <= 2 * _MOST_ROWS else table.head(_MOST_ROWS)
+        more = f"\n... and {len(table) - len(shown)} more rows" if len(shown) < len(table) else ""
+        blocks.append(f"From {name}.csv:\n{_fitted(shown)}{more}")
+    blocks.append("\n".join(line for sentence in run.verdict for line in wrapped(sentence)))
+    return "\n\n".join(blocks)
+
+
+def short_summary(run: Run) -> list[str]:
+    return _of_inversion(run) if run.command == "invert" else _of_calibration(run)
+
+
+def _of_inversion(run: Run) -> list[str]:
+    """What was fitted, the region's parameters, and what the records could not tell."""
+    scalars = run.tables["scalars"].dropna(subset="lo")
+    scalars = scalars[scalars["name"] != "stress_mpa"]
+    table = pd.DataFrame(
+        {
+            "": scalars["name"],
+            "value": scalars["value"],
+            "90 % interval": [
+                f"{cell(lo)} to {cell(hi)}" for lo, hi in scalars[["lo", "hi"]].to_numpy()
+            ],
+            "thesis": scalars["thesis"],
+            "whose": scalars["verdict"],
+        }
+    )
+    # The table stands for the second sentence.
+    sentences = [wrapped(sentence, "") for sentence in run.verdict[: run._headline]]
+    first = list(chain(*sentences[: run._caveats + 1]))
+    others = sentences[run._caveats + 2 :]
+    return [*first, "", *(_fitted(table).splitlines() if len(table) else ()), "", *chain(*others)]
+
+
+def _of_calibration(run: Run) -> list[str]:
+    """What was fitted, what it predicts near a large fault, and how far to trust it."""
+    mag, rrup_km = SCENARIOS[0]
+    rows = run.tables["hazard"].query("mag == @mag and rrup_km == @rrup_km")
+    table = pd.DataFrame(
+        {
+            "": [f"{name} ({imt.unit(name)})" for name in rows["imt"]],
+            "median": rows["median"],
+            "90 % interval": [
+                f"{lo:#.2g} to {hi:#.2g}" if lo > 0 else None
+                for lo, hi in rows[["lo", "hi"]].to_numpy()
+            ],
+            "sigma": rows["sigma"],
+            rows["prior"].iloc[0]: rows["prior_median"],
+            "BSSA14": rows["bssa14"],
+        }
+    ).dropna(axis=1)
+    numbers = table.select_dtypes("number").map("{:#.2g}".format)
+    *fitted, _, trust = run.verdict[: run._headline]
+    return [
+        *(line for sentence in fitted for line in wrapped(sentence, "")),
+        "",
+        *wrapped(f"For M{mag:g} at {rrup_km:g} km, on rock of 760 m/s:"),
+        *_fitted(table.assign(**numbers)).splitlines(),
+        "",
+        *wrapped(trust, ""),
+        *wrapped(run.verdict[run._headline], ""),
+    ]
+
+
+def warning_lines(warnings: list[str], room: int) -> list[str]:
+    """As many of the warnings as fit, in their order, and then how many more there are."""
+    blocks = [wrapped(f"Warning: {message}") for message in warnings]
+    if sum(map(len, blocks)) <= room:
+        return [line for block in blocks for line in block]
+    lines: list[str] = []
+    shown = 0
+    while len(lines) + len(blocks[shown]) < room:
+        lines += blocks[shown]
+        shown += 1
+    return [
+        *lines,
+        f"And {counted(len(blocks) - shown, 'other warning')}: see the report, or --verbose.",
+    ]

@@ -1,0 +1,168 @@
+"""Plausibility checks that need no model. They name rows and change nothing."""
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import counted, listing
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.records.reading import components
+from calib.records.reading.components import Kind
+from calib.records.reading.flags import report_flags
+from calib.records.table import USUAL_DAMPING_PERCENT, Records
+
+SHORT_PERIOD_S = 0.1
+_RJB_TOLERANCE_KM = 0.5
+_ROUNDING_KM = 1.0
+# In sound data SA(0.01)/PGA is within a few percent of 1, except near the source on hard rock.
+_SA_PGA_FACTOR = 1.25
+_SUSPECT_SHARE = 0.25
+# Further away, the rounding of two distances hides the depth between them.
+_DEPTH_SHOWS_WITHIN_KM = 60.0
+# A station's elevation adds a little to the depth.
+_DEPTH_TOLERANCE_KM, _DEPTH_TOLERANCE_SHARE = 4.0, 0.3
+_SAME_PLACE_DEG = 0.05
+
+
+def report_findings(records: Records) -> None:
+    frame = records.frame
+    for column, meaning, tolerance in (("mag", "magnitude", 0.005), ("depth_km", "depth", 0.05)):
+        values = frame[column].groupby(frame["event_id"])
+        varies = (values.transform("max") - values.transform("min") > tolerance).to_numpy()
+        if varies.any():
+            odd = varies & (frame[column] != values.transform("median")).to_numpy()
+            note(
+                f"More than one {meaning} for event {listing(frame['event_id'][varies].unique())} "
+                f"({records.locate(odd)}). A fit takes the median."
+            )
+    identity = [
+        name
+        for name in ("event_id", "station_id", "component", "location", "channel")
+        if name in frame
+    ]
+    repeated = frame.duplicated(identity, keep=False) & frame["station_id"].notna()
+    same_id = ["record_id", *identity[2:]]
+    repeated |= frame.duplicated(same_id, keep=False) & frame["record_id"].notna()
+    _report(records, repeated, "may be duplicates, with the same id or the same event and station")
+    too_far = frame["rjb_km"] > frame["rrup_km"] + _RJB_TOLERANCE_KM
+    _report(records, too_far, f"have Rjb more than {_RJB_TOLERANCE_KM} km above Rrup")
+    _report(records, sa_far_from_pga(frame), "have SA(0.01) far from PGA")
+    not_positive = (frame[list(records.imts)] <= 0).any(axis=1)
+    _report(records, not_positive, "have a zero or negative amplitude, which a fit passes over")
+    _report_other_measure(records)
+    _report_implied_depths(records)
+    _report_moved_stations(records)
+
+
+def _report_implied_depths(records: Records) -> None:
+    """Events whose depth is not the one that their hypocentral and epicentral distances imply."""
+    frame = records.frame
+    if not {"rhypo_km", "repi_km"} <= set(frame):
+        return
+    too_short = frame["rhypo_km"] < frame["repi_km"] - _ROUNDING_KM
+    _report(records, too_short, "have Rhyp below Repi, so the two are not from one hypocentre")
+    near = frame[(frame["repi_km"] <= _DEPTH_SHOWS_WITHIN_KM) & (frame["repi_km"] % 1 != 0)]
+    near = near[~near["event_id"].isin(frame["event_id"][too_short])]
+    implied = (near["rhypo_km"] ** 2 - near["repi_km"] ** 2).clip(lower=0) ** 0.5
+    groups = near[["depth_km"]].assign(implied=implied).groupby(near["event_id"])
+    events = groups.median()
+    tolerance = _DEPTH_TOLERANCE_KM + _DEPTH_TOLERANCE_SHARE * events["implied"]
+    is_odd = (events["depth_km"] - events["implied"]).abs() > tolerance
+    # The depth is to blame only if the event's records agree on another.
+    is_split = groups["implied"].max() - groups["implied"].min() > tolerance
+    split = frame["event_id"].isin(events.index[is_odd & is_split])
+    _report(records, split, "have an Rhyp and an Repi that imply no one depth for their event")
+    odd = events[is_odd & ~is_split]
+    if len(odd):
+        depths = (f"{e.Index} has {e.depth_km:g} km for {e.implied:.0f}" for e in odd.itertuples())
+        note(
+            f"The depth of {counted(len(odd), 'event')} is not what the hypocentral and epicentral "
+            f"distances imply: {listing(depths, 4)}. Stress depends on depth, so correct it."
+        )
+
+
+def _report_moved_stations(records: Records) -> None:
+    frame = records.frame
+    coordinates = [name for name in ("station_lat", "station_lon") if name in frame]
+    if not coordinates:
+        return
+    places = frame[coordinates].groupby(frame["station_id"])
+    spans = (places.max() - places.min() + _SAME_PLACE_DEG) % 360 - _SAME_PLACE_DEG
+    if len(moved := spans.index[(spans > _SAME_PLACE_DEG).any(axis=1)]):
+        note(
+            f"{counted(len(moved), 'station id')} at places kilometres apart, and so perhaps of "
+            f"different sites: {listing(moved)}. A fit gives each id one station term."
+        )
+
+
+def _report(records: Records, found: Array | pd.Series, finding: str) -> None:
+    rows = np.asarray(found, dtype=bool)
+    if rows.any():
+        if rows.sum() == 1:
+            finding = finding.replace("have", "has", 1)
+        note(f"{counted(int(rows.sum()), 'record')} {finding} ({records.locate(rows)}).")
+
+
+def _report_other_measure(records: Records) -> None:
+    frame = records.frame
+    for column, usual, meaning in (
+        ("damping_percent", USUAL_DAMPING_PERCENT, "% damping"),
+        ("rotd_percentile", 50, "as the RotD percentile"),
+    ):
+        if column in frame:
+            other = frame[column].notna() & ~frame[column].isin([usual, usual / 100])
+            values = listing(f"{value:g}" for value in frame[column][other].unique())
+            _report(records, other, f"have {values} {meaning}, but the models are for {usual}")
+    if "component" in frame and not all(map(imt.is_fas, records.imts)):
+        kinds = components.kinds_of(frame)
+        vertical = kinds == Kind.VERTICAL
+        _report(
+            records, vertical, "have vertical motions, but the models are for horizontal RotD50"
+        )
+        other = ~vertical & (kinds != Kind.ROTD50)
+        labels = listing(frame["component"][other].unique())
+        _report(records, other, f"have the component {labels}, but the models are for RotD50")
+
+
+def report_fallbacks(frame: pd.DataFrame) -> None:
+    """Count the rows that their provider doubts, and the values that only stand in for others."""
+    report_flags(frame)
+    if "rrup_source" in frame:
+        for source, count in frame["rrup_source"].value_counts().items():
+            note(f"Rrup is missing in {counted(count, 'record')}; {source} distance gives it.")
+    if "vs30_source" in frame:
+        proxies = frame["vs30_source"][
+            frame["vs30_source"].isin(["map", "slope", "proxy"])
+        ].value_counts()
+        if len(proxies):
+            sources = listing(f"{count:,} from {name}" for name, count in proxies.items())
+            note(f"Vs30 is a proxy in {counted(int(proxies.sum()), 'record')}: {sources}.")
+    if "mag_type" in frame:
+        other = ~frame["mag_type"].str.contains(r"(?i)^(?:mw|moment|m$|w$)", na=True)
+        if other.any():
+            note(
+                f"{counted(frame['event_id'][other].nunique(), 'event')} with a local or other "
+                f"magnitude ({listing(sorted(frame['mag_type'][other].unique()))}), which is taken "
+                "as moment magnitude. Filter on mag_type to leave them out."
+            )
+
+
+def sa_far_from_pga(frame: pd.DataFrame) -> Array:
+    shortest = imt.find(imt.sa(0.01), list(filter(imt.is_measure, frame.columns)))
+    if shortest is None or "PGA" not in frame:
+        return np.zeros(len(frame), dtype=bool)
+    sa, pga = frame[shortest].to_numpy(), frame["PGA"].to_numpy()
+    far = (sa > _SA_PGA_FACTOR * pga) | (pga > _SA_PGA_FACTOR * sa)
+    return np.asarray(far & (sa > 0) & (pga > 0))
+
+
+def suspect_short_periods(records: Records) -> Array:
+    """Rows whose SA below 0.1 s cannot be trusted.
+
+    Where many rows of a file fail the check, its processing is at fault, and the rows that pass
+    do so by chance.
+    """
+    failed, source = sa_far_from_pga(records.frame), records.input_of_rows()
+    shares = np.bincount(source, failed) / np.bincount(source)
+    return np.asarray(failed | (shares[source] > _SUSPECT_SHARE))

@@ -1,0 +1,1 @@
+"""From a file's cells to the record table: layouts, names, units and components."""

@@ -1,0 +1,184 @@
+"""From a flatfile's cells to the record table: units, ids, usable bands and fallbacks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.scaling import rupture_size_km
+from calib.core.scenarios import DEFAULT_DEPTH_KM, POSSIBLE
+from calib.core.stations import SENSOR_ID, site_of, with_network
+from calib.records import fields
+from calib.records.reading.band import usable_band
+from calib.records.reading.columns import Column, numbers_in_our_unit
+from calib.records.reading.mapping import Mapping
+from calib.records.reading.units import measure_units
+from calib.records.settings import FlatfileSettings
+from calib.tables.raw import RawTable
+
+# Beyond five rupture lengths, or three times the assumed depth, a fallback errs by under 10 %.
+_FAR_IN_RUPTURE_LENGTHS = 5.0
+_FAR_WITHOUT_DEPTH_KM = 3 * DEFAULT_DEPTH_KM
+_LARGEST_LOGARITHM = 40
+_POSSIBLE = POSSIBLE | dict.fromkeys(fields.DISTANCES, POSSIBLE["rrup_km"])
+
+
+def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.DataFrame:
+    """Every row of the file, in our names and units."""
+    markers = (*mapping.layout.missing, *settings.missing)
+    table = _fields(raw, mapping, markers)
+    _complete_ids(table)
+    if default := mapping.layout.default_class:
+        table["tectonic_class"] = table.get("tectonic_class", _no_text(len(raw))).fillna(default)
+    _complete_component(table, mapping)
+    about = pd.DataFrame({name: table[name] for name in ("event_id", "component") if name in table})
+    table |= usable_band(raw, mapping.limits, about, markers)
+    _complete_rrup(table, settings.small_event_mag)
+    table = {name: table[name] for name in fields.ALL if name in table}
+    table |= {name: raw.inferred(index) for name, index in mapping.others.items()}
+    for name, column in mapping.measures.items():
+        values = _amplitudes(raw, column, markers, settings.logarithm)
+        values /= measure_units(name)[str(column.unit)]
+        signed = mapping.layout.signed_peaks and len(column.label) == 1 and name in imt.PEAKS
+        table[name] = np.abs(values) if signed else values
+    return pd.DataFrame(table)
+
+
+def _amplitudes(
+    raw: RawTable, column: Column, markers: tuple[float, ...], logarithm: str | None
+) -> Array:
+    values = raw.numbers(column.index, markers)
+    if logarithm is None:
+        return values
+    if (is_wrong := np.abs(values) > _LARGEST_LOGARITHM).any():
+        raw.refuse(
+            is_wrong, column.index, "is no logarithm. Correct it, or remove flatfile.logarithm."
+        )
+    return np.asarray(np.exp(values) if logarithm == "ln" else 10**values)
+
+
+def _fields(raw: RawTable, mapping: Mapping, markers: tuple[float, ...]) -> dict[str, Any]:
+    table: dict[str, Any] = {
+        name: _no_text(len(raw)) if name in fields.TEXT else np.full(len(raw), np.nan)
+        for name in fields.STANDARD
+    }
+    for name, columns in mapping.fields.items():
+        if name in fields.TEXT:
+            table[name] = _text(raw, columns[0].index, name, mapping)
+    for name, columns in mapping.fields.items():
+        if name in fields.TEXT:
+            continue
+        choices = np.array([_numbers(raw, column, name, markers) for column in columns])
+        chosen = np.isfinite(choices).argmax(axis=0)
+        table[name] = choices[chosen, np.arange(len(raw))]
+        if columns[0].label:
+            labels = pd.Series(np.array([column.label for column in columns])[chosen], dtype="str")
+            source = fields.SOURCE_COLUMNS[name]
+            if source in table:  # The file's own says more of a column whose name says nothing.
+                labels = labels.mask(labels.isin(("unspecified", "given")), table[source]).fillna(
+                    labels
+                )
+            table[source] = labels.where(np.isfinite(table[name]))
+    return table
+
+
+def _no_text(length: int) -> pd.Series:
+    return pd.Series(np.nan, index=range(length), dtype="str")
+
+
+def _text(raw: RawTable, index: int, name: str, mapping: Mapping) -> pd.Series:
+    numeric_id = mapping.layout.numeric_ids and name.endswith("_id")
+    literal = mapping.layout.name == "calib" or (name in fields.CODES and not numeric_id)
+    text = raw.text(index, words_are_missing=not literal)
+    # A column of whole numbers with a gap comes back from many programs as 12.0.
+    if numeric_id or name in mapping.layout.codes:
+        text = text.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
+    return text.replace(mapping.layout.codes[name]) if name in mapping.layout.codes else text
+
+
+def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...]) -> Array:
+    values = numbers_in_our_unit(raw, column, name, markers)
+    if name == "vs30_mps":
+        values[values == 0] = np.nan  # Zero is how files say "none".
+    low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
+    wrong = (values < low) | (values > high)
+    if wrong.any():
+        raw.refuse(
+            wrong,
+            column.index,
+            f"is impossible for {name} ({low:g} to {high:g}). Correct it, or list it in "
+            "flatfile.missing if it marks a missing value.",
+        )
+    return values
+
+
+def _complete_ids(table: dict[str, Any]) -> None:
+    if table["record_id"].isna().all():
+        table["record_id"] = pd.Series(np.arange(1, len(table["mag"]) + 1), dtype="str")
+    if table["station_id"].isna().all() and "station_code" in table:
+        code = table["station_code"]
+        network = table.get("network", _no_text(len(code)))
+        table["station_id"] = (network + "." + code).fillna(code)
+
+    ids = table["station_id"]
+    if "network" in table and table["network"].groupby(ids).nunique().gt(1).any():
+        note("Some station codes stand in two networks, so station_id is network.code.")
+        table["station_id"] = with_network(ids, table["network"])
+    _merge_sensors(table)
+
+
+def _merge_sensors(table: dict[str, Any]) -> None:
+    """If any site has two sensors, ids name the site, and the sensor moves to its own columns."""
+    ids = table["station_id"]
+    names = pd.Series(ids.dropna().unique())
+    if names.map(site_of).nunique() == len(names):
+        return
+    parts = ids.str.extract(SENSOR_ID)
+    table["station_id"] = parts["site"].fillna(ids)
+    for name in ("location", "channel"):
+        values = parts[name].replace("", np.nan)
+        if values.notna().any():
+            table[name] = values.fillna(table[name]) if name in table else values
+    note("Some sites have two sensors, so station_id names the site, without the channel.")
+
+
+def _complete_component(table: dict[str, Any], mapping: Mapping) -> None:
+    if "component" in table:
+        return
+    if mapping.component:
+        table["component"] = pd.Series(mapping.component, range(len(table["mag"])), "str")
+    elif "channel" in table and table["channel"].str.fullmatch("[A-Z]{2}[ZNE12]").any():
+        table["component"] = table["channel"]  # Its third letter is the direction.
+
+
+def _complete_rrup(table: dict[str, Any], small_event_mag: float) -> None:
+    """Fill in a missing Rrup where another distance is a sound stand-in, and say which."""
+    mag, depth, rjb, rrup = (table[name] for name in ("mag", "depth_km", "rjb_km", "rrup_km"))
+    if not np.isnan(rrup).any():
+        return
+    nothing = np.full(len(mag), np.nan)
+    repi, rhypo, ztor = (table.get(name, nothing) for name in ("repi_km", "rhypo_km", "ztor_km"))
+    length, width = rupture_size_km(mag)
+
+    def slant(horizontal: Array, vertical: Array) -> Array:
+        assumed = np.where(horizontal >= _FAR_WITHOUT_DEPTH_KM, DEFAULT_DEPTH_KM, np.nan)
+        return np.asarray(np.hypot(horizontal, np.where(np.isnan(vertical), assumed, vertical)))
+
+    hypocentral = np.where(np.isnan(rhypo), slant(repi, depth), rhypo)
+    point_like = (mag <= small_event_mag) | (hypocentral >= _FAR_IN_RUPTURE_LENGTHS * length)
+    top = np.where(np.isnan(ztor), np.maximum(depth - width / 2, 0), ztor)
+    candidates = (
+        ("hypocentral", np.where(mag <= small_event_mag, hypocentral, np.nan)),
+        ("joyner-boore", slant(rjb, top)),
+        ("hypocentral", np.where(point_like, hypocentral, np.nan)),
+    )
+    source = table.get("rrup_source", _no_text(len(mag)))
+    for label, distance in candidates:
+        use = np.isnan(rrup) & np.isfinite(distance)
+        rrup, source = np.where(use, distance, rrup), source.mask(use, label)
+    table["rrup_km"] = rrup
+    if source.notna().any():
+        table["rrup_source"] = source
