@@ -34,8 +34,8 @@ hazard: .venv/installed-test
 	$(BIN)/python -m benchmarks.hazard $(SECTIONS)
 
 # Refits the built-in priors, and writes them into the package.
-priors: .venv/installed-test
-	$(BIN)/python -m benchmarks.priors
+priors: .venv/installed
+	$(BIN)/python -m calib.studies.priors ../shared/flatfiles calib/models/data
 
 # Measures RVT against the time domain, and writes the correction into the package.
 rvt-correction: .venv/installed-test

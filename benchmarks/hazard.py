@@ -13,18 +13,19 @@ import numpy as np
 import pandas as pd
 
 import calib
-from benchmarks import regions
 from benchmarks.harness import main
-from benchmarks.priors import active, stable
-from benchmarks.priors.storing import write_prior
 from calib.core import imt
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import in_hazard_range
 from calib.inference.joint.prior_choice import ln_odds_of_active
 from calib.models.catalogue import load_prior
 from calib.studies.execution.executor import Executor
+from calib.studies.priors import active, stable
+from calib.studies.priors.information import information_of_all
+from calib.studies.priors.regions import Regions
+from calib.studies.priors.storing import write_prior
 from calib.studies.validation import held_out
-from tests.support import dataset
+from tests.support import dataset, shared
 
 _TRIGGER_G = 0.005
 
@@ -34,16 +35,29 @@ def _in_parallel(function, items):
 
 
 @cache
+def regions():
+    return Regions(shared("flatfiles"))
+
+
+def scored_records(name):
+    """Cut to PGA, PGV and the periods from 0.1 to 3 s."""
+    records = regions().records_of(name)
+    periods = {c: imt.abscissa(c) for c in records if imt.is_sa(c)}
+    return records.drop(columns=[c for c, period in periods.items() if not 0.1 <= period <= 3])
+
+
+@cache
 def priors_without():
     """For each scored region, the file of its prior."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
-    evidence = active.all_evidence()
+    information = information_of_all(regions().disjoint_sets())
+    scored = [name for name, region in regions().declared.items() if region.is_scored]
     others = [
-        [one for name, one in evidence.items() if name not in regions.sets_holding(scored)]
-        for scored in regions.SCORED
+        [one for name, one in information.items() if name not in regions().sets_holding(own)]
+        for own in scored
     ]
-    paths = {name: str(folder / f"{name}.json") for name in regions.SCORED}
+    paths = {name: str(folder / f"{name}.json") for name in scored}
     for path, (prior, _) in zip(
         paths.values(), _in_parallel(active.fit_active, others), strict=True
     ):
@@ -70,7 +84,7 @@ def scores(_):
             "validation.methods": "joint",
             "validation.models": "bssa14",
         }
-        run = calib.validate(regions.scored_records(name), models=[path], settings=settings)
+        run = calib.validate(scored_records(name), models=[path], settings=settings)
         table = run.tables["scores"].set_index("model").loc[["joint", "bssa14", "active-crust"]]
         further = table.loc["joint", ["hazard_rms_over_sigma", "score_with_stations"]]
         rows.append([*table[columns].to_numpy().T.ravel(), *further])
@@ -83,15 +97,15 @@ def choice(_):
     for name, path in priors_without().items():
         cells = []
         for largest in (10, 5.499):
-            if (regions.scored_records(name)["mag"] <= largest).any():
-                data = dataset(regions.scored_records(name), max_mag=largest)
+            if (scored_records(name)["mag"] <= largest).any():
+                data = dataset(scored_records(name), max_mag=largest)
                 cells.append(ln_odds_of_active(data, load_prior(path)))
         yield name, *(f"{value:.1f}" for value in cells)
 
 
 def _small_event_interval(item):
     name, path = item
-    records = regions.scored_records(name)
+    records = scored_records(name)
     settings = {"model.prior": path, "selection.max_mag": 5.499}
     model = calib.calibrate(records, mcmc=False, settings=settings).model
     data = dataset(records)
@@ -131,7 +145,7 @@ def intervals(_):
 
 def _triggered_score(item):
     name, path, cut, allowed = item
-    records = regions.scored_records(name)
+    records = scored_records(name)
     data = dataset(records)
     folds = held_out.folds_of(data, 5)
     misfits = []
@@ -159,9 +173,7 @@ def trigger(_):
 
 def _physical(item):
     name, path = item
-    model = calib.calibrate(
-        regions.scored_records(name), mcmc=False, settings={"model.prior": path}
-    ).model
+    model = calib.calibrate(scored_records(name), mcmc=False, settings={"model.prior": path}).model
     mags, distances_km = np.arange(3, 8.6, 0.25), np.geomspace(0.5, 600, 40)
     cells = Scenarios.of(mag=mags[:, None], rrup_km=distances_km, vs30_mps=760, depth_km=10)
     ours, *published = (
@@ -188,7 +200,7 @@ def spatial(_):
     for name in ("Southern California", "Italy", "Ridgecrest"):
         settings = {"model.prior": priors_without()[name], "model.spatial": True}
         settings["validation.methods"] = "joint"
-        run = calib.validate(regions.scored_records(name), models=[], settings=settings)
+        run = calib.validate(scored_records(name), models=[], settings=settings)
         yield _row(name, run.tables["scores"].loc[0, columns])
 
 

@@ -14,6 +14,7 @@ from typer.core import TyperCommand
 
 from calib.cli import fits, flatfiles, hazard, predictions, studies
 from calib.cli.console import guarded, tell
+from calib.core.inputs import INPUTS
 from calib.core.version import __version__
 
 app = typer.Typer(
@@ -32,7 +33,7 @@ _COMMANDS = [
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
 ]
-_NUMBER_OPTIONS = {"--mag", "--rrup", "--rjb", "--vs30", "--depth", "--rake", "--stress"}
+_NUMBER_OPTIONS = {declared.option for declared in INPUTS.values()}
 
 
 class _Command(TyperCommand):

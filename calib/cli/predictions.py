@@ -1,64 +1,31 @@
 """Commands that predict and simulate."""
 
-from collections.abc import Sequence
-from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import calib
 from calib.cli import options as o
 from calib.cli.console import emit
+from calib.cli.input_options import InputOptions, scenario_columns, with_input_options
 from calib.core.errors import InputError
+from calib.core.inputs import DEPTH, INPUTS, MAG, RJB, RRUP, STRESS
 
 ScenarioFile = Annotated[
     Path | None,
     Argument(metavar="SCENARIOS", help="A table with mag and rrup_km; or use --mag and --rrup."),
 ]
-Rjbs = Annotated[
-    list[float] | None, Option("--rjb", help="Joyner-Boore distance in km; one for each --rrup.")
-]
-Vs30s = Annotated[
-    list[float] | None, Option("--vs30", help="Vs30 in m/s; 760 by default. Repeatable.")
-]
-Depths = Annotated[
-    list[float] | None, Option("--depth", help="Focal depth in km; 10 by default. Repeatable.")
-]
-Stresses = Annotated[
-    list[float] | None, Option("--stress", help="Stress in bar; else the model's. Repeatable.")
-]
 Intervals = Annotated[bool, Option("--intervals", help="Add the median's epistemic 90 % interval.")]
 
 
-def _columns(**options: Sequence[Any] | None) -> dict[str, Any]:
-    """Every combination of the options' values, but each Rjb goes with its own Rrup."""
-    given = o.given(**options)
-    paired = "rrup_km" in given and len(given.get("rjb_km", ())) > 1
-    if paired and len(given["rjb_km"]) != len(given["rrup_km"]):
-        raise InputError("Give one --rjb for each --rrup, in the same order.")
-    axes = [name for name in given if not (paired and name == "rjb_km")]
-    positions = product(*(range(len(given[name])) for name in axes))
-    chosen = dict(zip(axes, zip(*positions, strict=True), strict=True))
-    if paired:
-        chosen["rjb_km"] = chosen["rrup_km"]
-    return {name: [values[at] for at in chosen[name]] for name, values in given.items()}
-
-
+@with_input_options(*INPUTS.values())
 def predict(
     model: o.ModelName,
     scenarios: ScenarioFile = None,
     output: o.File = None,
     imts: o.Imts = None,
-    mags: o.Mags = None,
-    rrups: o.Rrups = None,
-    rjb: Rjbs = None,
-    vs30: Vs30s = None,
-    depth: Depths = None,
-    rake: Annotated[
-        list[float] | None, Option("--rake", help="Rake in degrees; else unspecified. Repeatable.")
-    ] = None,
-    stress: Stresses = None,
+    inputs: InputOptions = None,
     station: Annotated[
         list[str] | None,
         Option("--station", metavar="ID", help="Add this station's term. Repeatable."),
@@ -82,16 +49,7 @@ def predict(
       calib predict ya15-cena --mag 6 --rrup 20
       calib predict ridgecrest scenarios.csv --imt PGA --imt 'SA(0.2)' --sigma -o out.csv
     """
-    columns = _columns(
-        mag=mags,
-        rrup_km=rrups,
-        rjb_km=rjb,
-        vs30_mps=vs30,
-        depth_km=depth,
-        rake_deg=rake,
-        stress_bar=stress,
-        station_id=station,
-    )
+    columns = scenario_columns(inputs, station_id=station)
     chosen = calib.load_model(model, settings=o.changes(sets)) if sets else model
     table = calib.predict(
         chosen,
@@ -106,6 +64,7 @@ def predict(
     emit([table], output, readable=scenarios is None)
 
 
+@with_input_options(MAG, RRUP, RJB, DEPTH, STRESS)
 def simulate(
     simulation: o.SimulationName,
     scenarios: ScenarioFile = None,
@@ -132,11 +91,7 @@ def simulate(
     ] = None,
     vertical: Annotated[bool, Option("--vertical", help="Add vertical motion and V/H.")] = False,
     intervals: Intervals = False,
-    mags: o.Mags = None,
-    rrups: o.Rrups = None,
-    rjb: Rjbs = None,
-    depth: Depths = None,
-    stress: Stresses = None,
+    inputs: InputOptions = None,
     sets: o.Set = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
@@ -154,7 +109,7 @@ def simulate(
 
     chosen = calib.load_simulation(simulation, settings=o.changes(sets))
     sampling = checked_sampling(imts, realizations, seed or 0, jobs, damping)
-    columns = _columns(mag=mags, rrup_km=rrups, rjb_km=rjb, depth_km=depth, stress_bar=stress)
+    columns = scenario_columns(inputs)
     pieces = simulate_in_pieces(
         chosen, scenarios, columns, method, sampling, accelerograms, vertical, intervals
     )

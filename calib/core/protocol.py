@@ -1,21 +1,24 @@
 """What everything that predicts ground motion answers to."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol, runtime_checkable
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
+from pydantic import ConfigDict, model_validator
 
-from calib.core.errors import counted
+from calib.core.errors import counted, suggestion
+from calib.core.inputs import INPUTS, Range
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 
-Range = tuple[float, float]
-
 
 class Limits(Value):
-    """The range within which a model was built or checked."""
+    """The range within which a model was built or checked, of any of the declared inputs."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Range]
 
     mag: Range | None = None
     rrup_km: Range | None = None
@@ -23,13 +26,23 @@ class Limits(Value):
     vs30_mps: Range | None = None
     depth_km: Range | None = None
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name in self.__pydantic_extra__.keys() - INPUTS.keys():
+            raise ValueError(f"unknown key '{name}'. {suggestion(name, INPUTS)}")
+        return self
+
+    def ranges(self) -> dict[str, Range]:
+        return {name: span for name, span in self if span is not None}
+
     def _outside(self, scenarios: Scenarios) -> Iterator[tuple[str, Range, Array]]:
-        for name, limits in vars(self).items():
-            if limits is not None:
-                values = scenarios.given(name)
-                if name == "rjb_km":
-                    values = np.where(np.isnan(values), scenarios.given("rrup_km"), values)
-                yield name, limits, (values < limits[0]) | (values > limits[1])
+        for name, limits in self.ranges().items():
+            values = scenarios.given(name)
+            if isinstance(other := INPUTS[name].stand_in, str):
+                values = np.where(np.isnan(values), scenarios.given(other), values)
+            if period := INPUTS[name].period:
+                values = limits[0] + (values - limits[0]) % period
+            yield name, limits, (values < limits[0]) | (values > limits[1])
 
     def is_outside(self, scenarios: Scenarios) -> Array:
         """Whether each scenario's magnitude or distance is beyond the range."""
@@ -47,10 +60,13 @@ class Limits(Value):
                 )
 
     def describe(self) -> str:
-        labels = {"mag": "M {}", "rrup_km": "Rrup {} km", "rjb_km": "Rjb {} km"}
-        labels |= {"vs30_mps": "Vs30 {} m/s", "depth_km": "depth {} km"}
-        spans = {name: "-".join(f"{end:.4g}" for end in dict.fromkeys(r)) for name, r in self if r}
-        return ", ".join(labels[name].format(text) for name, text in spans.items())
+        parts = []
+        for name, span in self.ranges().items():
+            ends = (" to " if span[0] < 0 else "-").join(
+                f"{end:.4g}" for end in dict.fromkeys(span)
+            )
+            parts.append(f"{INPUTS[name].symbol} {INPUTS[name].quantity(ends)}")
+        return ", ".join(parts)
 
 
 @runtime_checkable

@@ -1,37 +1,25 @@
 """The earthquakes and sites that a model is asked about."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from calib.core.errors import InputError, counted, suggestion
+from calib.core.inputs import INPUTS, LOCATION
 from calib.core.notes import note
 from calib.core.numerics import Array
 
-DEFAULT_VS30_MPS = 760.0
-DEFAULT_DEPTH_KM = 10.0
 # Continental crust is seldom thicker, and its earthquakes are seldom below 35 km.
 MAX_CRUSTAL_DEPTH_KM = 40.0
-# What is physically possible, not what a model covers.
-POSSIBLE = {
-    "mag": (-3.0, 10.0),
-    "rrup_km": (0.0, 20_100.0),
-    "rjb_km": (0.0, 20_100.0),
-    "vs30_mps": (10.0, 6000.0),
-    "depth_km": (-9.0, 800.0),
-    "rake_deg": (-360.0, 360.0),
-    "stress_bar": (1e-3, 1e6),
-}
-# Longitudes may run from -180 or from 0.
-LOCATION = {
-    "event_lat": (-90.0, 90.0),
-    "event_lon": (-360.0, 360.0),
-    "station_lat": (-90.0, 90.0),
-    "station_lon": (-360.0, 360.0),
-}
-COLUMNS = (*POSSIBLE, "station_id", *LOCATION)
+COLUMNS = (*INPUTS, "station_id", *LOCATION)
+# All that tells one site from another, or needs its place.
+SITE_SPECIFIC = (
+    *(n for n, one in INPUTS.items() if one.belongs_to == "site"),
+    "station_id",
+    *LOCATION,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +32,8 @@ class Scenarios:
     columns: Mapping[str, Array]
     source: str = "The scenarios"
     rows: Array | None = field(default=None, repr=False)
+    # What a message calls one of them.
+    noun: str = "scenario"
 
     @classmethod
     def of(cls, **columns: Any) -> "Scenarios":
@@ -71,9 +61,10 @@ class Scenarios:
         self.refuse(np.isnan(self.mag), "mag is missing. Fill it in.")
         no_distance = np.isnan(self.given("rrup_km")) & np.isnan(self.given("rjb_km"))
         self.refuse(no_distance & needs_distance, "the distance is missing. Fill it in.")
-        for name, (low, high) in (POSSIBLE | LOCATION).items():
+        for name, declared in (INPUTS | LOCATION).items():
             if (values := self.columns.get(name)) is None:
                 continue
+            low, high = declared.possible
             wrong = (values < low) | (values > high)
             if wrong.any():
                 value = values[wrong][0]
@@ -92,7 +83,9 @@ class Scenarios:
 
     def take(self, index: Array | slice) -> "Scenarios":
         columns = {name: values[index] for name, values in self.columns.items()}
-        return Scenarios(columns, self.source, None if self.rows is None else self.rows[index])
+        return Scenarios(
+            columns, self.source, None if self.rows is None else self.rows[index], self.noun
+        )
 
     def having(self, **columns: Array | float) -> "Scenarios":
         """The same scenarios with some columns replaced."""
@@ -101,46 +94,55 @@ class Scenarios:
             for name, value in columns.items()
         }
         return Scenarios(
-            {**self.columns, **{n: np.asarray(v) for n, v in new.items()}}, self.source, self.rows
+            {**self.columns, **{n: np.asarray(v) for n, v in new.items()}},
+            self.source,
+            self.rows,
+            self.noun,
         )
 
     def without(self, *names: str) -> "Scenarios":
         kept = {name: values for name, values in self.columns.items() if name not in names}
-        return Scenarios(kept, self.source, self.rows)
+        return Scenarios(kept, self.source, self.rows, self.noun)
 
     def given(self, name: str) -> Array:
         """A column as it was given, all NaN if it was not."""
         return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
 
-    def _filled(self, name: str, default: Array | float, meaning: str) -> Array:
+    def at_reference_site(self, vs30_mps: float) -> "Scenarios":
+        """The same earthquakes and distances, at a site of which only this Vs30 is known."""
+        return self.without(*SITE_SPECIFIC).having(vs30_mps=vs30_mps)
+
+    def filled(self, name: str, stand_in: float | None = None) -> Array:
+        """An input, with its stand-in or this one wherever it is absent. That is reported."""
         values = self.given(name)
         missing = np.isnan(values)
         if not missing.any():
             return values
-        which = "" if missing.all() else f" for {counted(int(missing.sum()), 'scenario')}"
-        note(f"No {name} was given{which}: {meaning}.")
-        return np.where(missing, default, values)
+        declared = INPUTS[name] if stand_in is None else replace(INPUTS[name], stand_in=stand_in)
+        which = "" if missing.all() else f" for {counted(int(missing.sum()), self.noun)}"
+        note(f"No {name} was given{which}: {declared.describe_absence()}.")
+        other = declared.stand_in
+        if other is None:
+            return values
+        return np.where(missing, self.given(other) if isinstance(other, str) else other, values)
 
     @property
     def mag(self) -> Array:
         return self.columns["mag"]
 
     def rrup_km(self) -> Array:
-        """Rupture distance. Rjb is no stand-in: it would overpredict above a buried rupture."""
         values = self.given("rrup_km")
         self.refuse(np.isnan(values), "this model needs rrup_km. Add it.")
         return values
 
     def rjb_km(self) -> Array:
-        return self._filled(
-            "rjb_km", self.given("rrup_km"), "rrup_km stands in, as for a vertical surface rupture"
-        )
+        return self.filled("rjb_km")
 
-    def vs30_mps(self, default: float = DEFAULT_VS30_MPS) -> Array:
-        return self._filled("vs30_mps", default, f"{default:g} m/s is assumed")
+    def vs30_mps(self) -> Array:
+        return self.filled("vs30_mps")
 
     def depth_km(self) -> Array:
-        return self._filled("depth_km", DEFAULT_DEPTH_KM, f"{DEFAULT_DEPTH_KM:g} km is assumed")
+        return self.filled("depth_km")
 
     def stress_bar(self, default: Array | float) -> Array:
         """The given stress where there is one, else the model's own."""

@@ -12,7 +12,7 @@ from calib.core.values import Value, overlaid
 from calib.inference.calibration.settings import ModelSettings
 from calib.inference.fourier.settings import FourierSettings
 from calib.inference.inversion.settings import InvertSettings
-from calib.inference.joint.settings import PRIORS_HELP, JointSettings, Prior, Priors
+from calib.inference.joint.settings import PRIORS_HELP, JointSettings, Priors, PriorSetting
 from calib.inference.recipe.settings import RecipeSettings
 from calib.inference.simulation.settings import SimulationFitSettings
 from calib.inference.stress.settings import StressSettings
@@ -45,6 +45,6 @@ class FitSettings(Value):
             return data
         return overlaid({"model": {"prior": "generic"}}, data) | {"format_version": 2}
 
-    def prior_for(self, name: str) -> Prior:
+    def prior_for(self, name: str) -> PriorSetting:
         """What the run file says of a term's prior, which may be nothing."""
-        return self.priors.get(name, Prior())
+        return self.priors.get(name, PriorSetting())

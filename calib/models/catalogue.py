@@ -18,8 +18,9 @@ from calib.models.published.ab06_branch import AB06Branch
 from calib.models.published.bssa14 import BSSA14
 from calib.models.published.form_model import FormModel
 from calib.models.regional.generic import GenericTable, published_table
-from calib.models.regional.parameter_set import FORMAT_VERSION, ParameterSet
+from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
+from calib.models.regional.rock_model import FORMAT_VERSION
 
 PARAMETERS_FILE = "parameters.json"
 PRIOR_MODELS = {"active": "active-crust", "stable": "stable-crust"}

@@ -8,23 +8,17 @@ import pandas as pd
 
 from calib.core.columns import Columns
 from calib.core.errors import InputError, counted, listing
+from calib.core.inputs import INPUTS, VS30
 from calib.core.notes import Topic, note, withheld_but
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.core.protocol import Model
-from calib.core.scenarios import (
-    COLUMNS,
-    DEFAULT_DEPTH_KM,
-    DEFAULT_VS30_MPS,
-    MAX_CRUSTAL_DEPTH_KM,
-    Scenarios,
-)
+from calib.core.scenarios import COLUMNS, MAX_CRUSTAL_DEPTH_KM, Scenarios
 from calib.models.catalogue import parameter_set
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.sites import site_model
 
 _VALUES_PER_BLOCK = 2_000_000
-_ANY_SITE_MPS = (150.0, 3000.0)
 
 
 @runtime_checkable
@@ -66,15 +60,18 @@ def vs30_range(model: Model) -> tuple[float, float]:
     """The sites that a model takes, in m/s: its site model's, which may reach beyond its records'."""
     if isinstance(model, ParameterSet):
         return site_model(model.site).vs30_range_mps
-    return model.limits.vs30_mps or _ANY_SITE_MPS
+    return model.limits.vs30_mps or VS30.usual
+
+
+def further_inputs(model: Model) -> tuple[str, ...]:
+    """Those beyond the basic ones that a parameter set's terms need."""
+    return model.further_inputs if isinstance(model, ParameterSet) else ()
 
 
 def warn_of_range(model: Model, scenarios: Scenarios) -> None:
     """Report scenarios outside the model's range, or below the crust."""
-    defaults = {"vs30_mps": DEFAULT_VS30_MPS, "depth_km": DEFAULT_DEPTH_KM}
-    assumed = {
-        n: v for n, v in defaults.items() if n in model.inputs and n not in scenarios.columns
-    }
+    absent = (one for n, one in INPUTS.items() if n in model.inputs and n not in scenarios.columns)
+    assumed = {one.name: one.stand_in for one in absent if isinstance(one.stand_in, int | float)}
     model.limits.warn_outside(scenarios.having(**assumed), model.name)
     warn_of_depth(scenarios.given("depth_km"))
 

@@ -10,10 +10,11 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
+from calib.core.inputs import LOCATION
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
-from calib.core.scenarios import LOCATION, Scenarios
+from calib.core.scenarios import Scenarios
 from calib.records.table import scenarios_of
 
 if TYPE_CHECKING:
@@ -136,11 +137,11 @@ class Dataset:
             note(f"Left out, as outside the range of {owner}: {listing(others, 12)}.")
         return self.only(kept)
 
-    def limits(self) -> Limits:
+    def limits(self, further_inputs: Sequence[str] = ()) -> Limits:
         ranges = {
             name: (float(values.min()), float(values.max()))
-            for name in ("mag", "rrup_km", "vs30_mps", "depth_km")
-            if len(values := self.frame[name].dropna())
+            for name in ("mag", "rrup_km", "vs30_mps", "depth_km", *further_inputs)
+            if name in self.frame and len(values := self.frame[name].dropna())
         }
         return Limits(**ranges)
 

@@ -1,5 +1,9 @@
 """The columns of the record table."""
 
+import math
+
+from calib.core.inputs import INPUTS, LOCATION, RRUP, Range
+
 STANDARD = (
     "record_id", "event_id", "station_id", "mag", "depth_km", "rrup_km", "rjb_km", "vs30_mps",
     "fmin_hz",
@@ -17,12 +21,18 @@ TEXT = (
     "mechanism", "region", "event_region", "station_region", "path_region", "tectonic_class",
     "induced", "rrup_source", "vs30_source", "file",
 )  # fmt: skip
+RECORDED_INPUTS = tuple(name for name, declared in INPUTS.items() if declared.is_recorded)
 NUMBERS = (
-    "mag", "depth_km", *DISTANCES, "vs30_mps", "fmin_hz", "fmax_hz", "ztor_km",
-    "rake_deg", "event_lat", "event_lon", "station_lat", "station_lon", "sensor_depth_m",
+    *DISTANCES, "fmax_hz", "ztor_km", *RECORDED_INPUTS, *LOCATION, "sensor_depth_m",
     "damping_percent", "rotd_percentile",
 )  # fmt: skip
 ALL = tuple(dict.fromkeys([*STANDARD, *NUMBERS, *TEXT]))
 
 # The column that says which of a layout's preferences a value came from.
 SOURCE_COLUMNS = {"mag": "mag_type", "vs30_mps": "vs30_source"}
+
+
+def possible_range(field: str) -> Range:
+    """What a field can physically be. Only the terms by location judge coordinates."""
+    name = RRUP.name if field in DISTANCES else field
+    return INPUTS[name].possible if name in INPUTS else (-math.inf, math.inf)

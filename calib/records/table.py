@@ -14,10 +14,12 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
+from calib.core.inputs import LOCATION
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array
-from calib.core.scenarios import COLUMNS, Scenarios
+from calib.core.scenarios import Scenarios
 from calib.core.values import spelled_out
+from calib.records import fields
 from calib.records.reading import components
 from calib.records.reading.accelerograms import with_spectra
 from calib.records.reading.advice import report_unused, require_complete
@@ -80,15 +82,18 @@ class Records:
         for position, source in enumerate(self.inputs):
             rows = source.rows[np.asarray(found)[self.input_of_rows() == position]]
             if len(rows):
-                places.append(f"{source.name}, row{'s' * (len(rows) > 1)} {listing(rows)}")
+                places.append(
+                    f"{source.name}, {'rows' if len(rows) > 1 else 'row'} {listing(rows)}"
+                )
         ids = self.frame["record_id"][np.asarray(found)].fillna("none")
         return "; ".join([*places, f"record_id {listing(ids)}"])
 
 
 def scenarios_of(frame: pd.DataFrame) -> Scenarios:
     """What a model may know about each record: never an event's own stress."""
-    names = [name for name in (*COLUMNS, "network") if name in frame and name != "stress_bar"]
-    return Scenarios({name: frame[name].to_numpy() for name in names}, "The records")
+    names = (*fields.RECORDED_INPUTS, "station_id", *LOCATION, "network")
+    columns = {name: frame[name].to_numpy() for name in names if name in frame}
+    return Scenarios(columns, "The records", noun="record")
 
 
 def locate_example(source: TableSource) -> TableSource:

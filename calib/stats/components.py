@@ -27,11 +27,11 @@ class Evidence:
     Attributes
     ----------
     precision : (groups, n, n)
-    pull : (groups, n)
+    score_vector : (groups, n)
     """
 
     precision: Array
-    pull: Array
+    score_vector: Array
     weight: float = 1.0
 
     @classmethod
@@ -68,13 +68,15 @@ def fit_components(
     start = covariance_of(kernels, ln_sds)
     is_free = prior.sd > 0
     prior_precision = np.where(is_free, prior.sd, 1) ** -2.0
-    both = np.concatenate([evidence.precision, evidence.pull[..., None]], axis=-1)
+    both = np.concatenate([evidence.precision, evidence.score_vector[..., None]], axis=-1)
     for _ in range(_SCORING_STEPS):
         change = covariance_of(kernels, ln_sds) - start
         solved = np.linalg.solve(np.eye(len(start)) + evidence.precision @ change, both)
-        precision, pull = solved[..., :-1], solved[..., -1]
+        precision, score_vector = solved[..., :-1], solved[..., -1]
         scaled = np.exp(2 * ln_sds)[:, None, None] * kernels
-        score = evidence.weight * np.tensordot(scaled, pull.T @ pull - precision.sum(axis=0))
+        score = evidence.weight * np.tensordot(
+            scaled, score_vector.T @ score_vector - precision.sum(axis=0)
+        )
         score -= prior_precision * (ln_sds - prior.mean)
         products = precision.reshape(-1, len(start)) @ scaled
         products = products.reshape(len(scaled), *precision.shape)

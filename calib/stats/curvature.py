@@ -1,17 +1,17 @@
-"""The curvature of a cost at its minimum."""
+"""The minimum of a cost, and its curvature there."""
 
 from collections.abc import Callable
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from calib.core.notes import note
 from calib.core.numerics import Array
 
-_MOST_STEPS = 25
-_NUDGE = 1e-5
-_LONGEST_MOVE = 2.0
-# Which is a move of a seventh of a standard deviation.
-_LEAST_GAIN = 0.01
+_MOST_STEPS = 200
+# In posterior standard deviations, roughly; and the change of cost that goes with a miss of 0.003 of one.
+_NUDGE, _LEAST_GAIN = 1e-4, 5e-6
 
 
 def hessian(cost: Callable[[Array], float], at: Array, step: float, floor: float) -> Array:
@@ -19,39 +19,50 @@ def hessian(cost: Callable[[Array], float], at: Array, step: float, floor: float
     moves = step * np.eye(len(at))
     centre = cost(at)
 
-    def bend(move: Array) -> float:
+    def second_difference(move: Array) -> float:
         return (cost(at + move) + cost(at - move) - 2 * centre) / step**2
 
-    result = np.diag([bend(move) for move in moves])
+    result = np.diag([second_difference(move) for move in moves])
     for i, j in combinations(range(len(at)), 2):
-        result[i, j] = result[j, i] = (bend(moves[i] + moves[j]) - result[i, i] - result[j, j]) / 2
+        result[i, j] = result[j, i] = (
+            second_difference(moves[i] + moves[j]) - result[i, i] - result[j, j]
+        ) / 2
     values, vectors = np.linalg.eigh(result)
     return np.asarray((vectors * np.maximum(values, floor)) @ vectors.T)
 
 
-def newton_minimum(
-    cost: Callable[[Array], float], size: int, step: float, floor: float
-) -> Array | None:
-    """The minimum near zero of minus a ln density, or None if it is not found.
+def bounded_minimum(
+    cost: Callable[[Array], float], start: Array, root: Array, bounds: tuple[Array, Array]
+) -> Array:
+    """The minimum of minus a ln posterior, by SLSQP along axes that are scaled by its curvature.
 
-    `step` and `floor` are for `hessian`, whose result is kept for as long as it foretells the gain.
+    Parameters
+    ----------
+    cost
+        Of a point, (n,). It must have a value a little beyond the bounds too.
+    start : (n,)
+    root : (n, n)
+        Of the prior's covariance, whose columns are the axes.
+    bounds : two of (n,)
+        The lowest and the highest point.
     """
-    point, value = np.zeros(size), cost(np.zeros(size))
-    curvature = None
-    for _ in range(_MOST_STEPS):
-        gradient = np.array([cost(point + move) - value for move in _NUDGE * np.eye(size)]) / _NUDGE
-        if curvature is None:
-            curvature = hessian(cost, point, step, floor)
-        move = -np.linalg.solve(curvature, gradient)
-        foretold = -gradient @ move / 2
-        if foretold < _LEAST_GAIN:
-            return np.asarray(point + move)
-        for share in min(1, _LONGEST_MOVE / np.abs(move).max()) * 0.5 ** np.arange(8):
-            if (lower := cost(point + share * move)) < value:
-                break
-        else:
-            return None
-        if not 0.5 < (value - lower) / foretold < 1.5:
-            curvature = None
-        point, value = point + share * move, lower
-    return None
+    from scipy import optimize
+
+    at_start = cost(start)
+    second_differences = [
+        cost(start + half) + cost(start - half) - 2 * at_start for half in root.T / 2
+    ]
+    axes = root / np.sqrt(np.maximum(4 * np.array(second_differences), 1))
+    method: Any = {
+        "method": "SLSQP",
+        "constraints": optimize.LinearConstraint(axes, bounds[0] - start, bounds[1] - start),
+        "options": {"eps": _NUDGE, "ftol": _LEAST_GAIN, "maxiter": _MOST_STEPS},
+    }
+
+    def in_steps(steps: Array) -> float:
+        return cost(start + axes @ steps) - at_start
+
+    best = optimize.minimize(in_steps, np.zeros(len(start)), **method)
+    if not best.success:
+        note(f"The search for the posterior mode stopped short: {best.message}.")
+    return np.asarray(np.clip(start + axes @ best.x, *bounds))

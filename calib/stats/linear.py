@@ -90,7 +90,7 @@ def shortest_step_among_many(normals: Array, gaps: Array, tolerance: float) -> A
     rows = np.arange(len(gaps))
     for _ in range(_MOST_WORKING_SETS):
         broken = gaps[rows].astype(np.float32) - steps[rows].astype(np.float32) @ single
-        is_open = broken.max(axis=1) > tolerance
+        is_open = (broken > tolerance).any(axis=1)
         rows = rows[is_open]
         if not len(rows):
             break
@@ -104,7 +104,7 @@ def shortest_step_among_many(normals: Array, gaps: Array, tolerance: float) -> A
                 steps[row] = shortest_step(normals[working[row]], gaps[row, working[row]])
         rows = rows[np.abs(steps[rows]).max(axis=1) < _BEYOND_REACH]
     steps[rows] = np.nan
-    return np.where(np.abs(steps).max(axis=1, keepdims=True) < _BEYOND_REACH, steps, np.nan)
+    return np.where((np.abs(steps) < _BEYOND_REACH).all(axis=1, keepdims=True), steps, np.nan)
 
 
 def conjugate_gradients(

@@ -15,10 +15,9 @@ from calib.core.progress import progress
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 _DRAWS_PER_ENSEMBLE = 1000
-_WARM_UP_STEPS = (15, 15)
-_FIRST_STEPS = 50
-# The two for a posterior that is nearly normal.
-_SETTLING_STEPS, _FEWER_FIRST_STEPS = 10, 36
+_ADAPTING_STEPS, _FIRST_STEPS = (15, 15), 50
+# The same where the proposal needs no adapting, as this share of accepted steps shows.
+_SETTLING_STEPS, _FEWER_FIRST_STEPS, _GOOD_ACCEPTANCE = 10, 36, 0.35
 _T_DEGREES = 7
 
 # From a point and a generator: the ln posterior, and further values to keep with the point.
@@ -68,15 +67,12 @@ def normal_within(
     bounds: tuple[Array, Array],
     count: int,
     rng: np.random.Generator,
-) -> tuple[Array, float]:
-    """Normal draws within bounds, and the share of the distribution that lies outside them.
-
-    Where too few fall within, the rest are clipped.
-    """
+) -> Array:
+    """Normal draws within bounds: (count, n). Where too few fall within, the rest are clipped."""
     pool = mean + rng.standard_normal((40 * count, len(mean))) @ np.linalg.cholesky(covariance).T
     is_outside = np.any((pool < bounds[0]) | (pool > bounds[1]), axis=1)
     chosen = pool[np.argsort(is_outside, kind="stable")[:count]]
-    return np.clip(chosen, *bounds), float(is_outside.mean())
+    return np.asarray(np.clip(chosen, *bounds))
 
 
 class _Ensemble:
@@ -128,6 +124,10 @@ class _Ensemble:
         self._covariance = (self._covariance + offsets.T @ offsets / len(recent)) / 2
         self.forget()
 
+    @property
+    def acceptance(self) -> float:
+        return float(self._sampler.acceptance_fraction.mean())
+
     def forget(self) -> None:
         self._sampler.reset()
 
@@ -163,12 +163,12 @@ def sample(
     max_steps: int,
     jobs: int | None,
     watched: Array | None = None,
-    is_nearly_normal: bool = False,
+    is_laplace: bool = False,
 ) -> Chains:
     """Sample about `start`, an allowed point near the mode, with a rough posterior `covariance`.
 
-    Convergence is judged by the values that are `watched`; by default all. A posterior that
-    `is_nearly_normal` keeps that covariance for its proposals, and needs a shorter warm-up.
+    Convergence is judged by the values that are `watched`; by default all. A covariance that
+    `is_laplace`, the curvature's at the mode, is first tried as it is, and adapted only if it fails.
     """
     seeds = np.random.SeedSequence(seed).spawn(ensembles)
     group = [_Ensemble(ln_posterior, start, covariance, child) for child in seeds]
@@ -179,14 +179,17 @@ def sample(
                 list(thread_map(lambda e, n=stretch: e.advance(n), group, jobs))  # type: ignore[misc]
                 advance(stretch)
 
-    for steps in (_SETTLING_STEPS,) if is_nearly_normal else _WARM_UP_STEPS:
+    must_adapt = True
+    if is_laplace:
+        advance_all(_SETTLING_STEPS, "MCMC warm-up")
+        must_adapt = bool(np.mean([ensemble.acceptance for ensemble in group]) < _GOOD_ACCEPTANCE)
+        for ensemble in group:
+            ensemble.forget()
+    for steps in _ADAPTING_STEPS if must_adapt else ():
         advance_all(steps, "MCMC warm-up")
         for ensemble in group:
-            if is_nearly_normal:
-                ensemble.forget()
-            else:
-                ensemble.adapt()
-    first = _FEWER_FIRST_STEPS if is_nearly_normal else _FIRST_STEPS
+            ensemble.adapt()
+    first = _FIRST_STEPS if must_adapt else _FEWER_FIRST_STEPS
     done, more, label = 0, min(first, max_steps), "MCMC"
     while True:
         advance_all(more, label)

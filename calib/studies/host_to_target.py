@@ -13,7 +13,7 @@ from calib.core.errors import InputError
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, THREE_SCORES, THREE_WEIGHTS, Z95, Array
 from calib.core.protocol import Limits, Model
-from calib.core.scenarios import LOCATION, Scenarios
+from calib.core.scenarios import SITE_SPECIFIC, Scenarios
 from calib.core.values import Value, with_values
 from calib.models.catalogue import parameter_set
 from calib.models.logic_tree import LogicTree
@@ -76,7 +76,7 @@ def _host(model: ParameterSet, target: TargetRock) -> Simulation:
     return host.model_copy(update={"path": host.path.model_copy(update=path_update), "site": site})
 
 
-def _host_kappa_doubt(host: Simulation, target: TargetRock) -> float:
+def _host_kappa_ln_sd(host: Simulation, target: TargetRock) -> float:
     """The sd of ln of a measured kappa, and otherwise zero. Says where the host's kappa is from."""
     if target.host_kappa_s is not None:
         return 0.0
@@ -125,10 +125,10 @@ class OnTargetRock:
             site = site.model_copy(update=crust)
             if rock.kappa_s is None:
                 note(f"The target rock has no kappa of its own, so it keeps {site.kappa_s:g} s.")
-        doubt = _host_kappa_doubt(host, rock)
+        host_ln_sd = _host_kappa_ln_sd(host, rock)
         # A target that keeps the host's kappa moves with it, so the doubt cancels.
-        doubt *= rock.kappa_s is not None
-        return cls(base, host, host.model_copy(update={"site": site}), rock.kappa_ln_sd, doubt)
+        host_ln_sd = 0.0 if rock.kappa_s is None else host_ln_sd
+        return cls(base, host, host.model_copy(update={"site": site}), rock.kappa_ln_sd, host_ln_sd)
 
     @property
     def name(self) -> str:
@@ -146,16 +146,14 @@ class OnTargetRock:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        of_site = ("vs30_mps", "station_id", *LOCATION)
-        return tuple(name for name in self.base.inputs if name not in of_site)
+        return tuple(name for name in self.base.inputs if name not in SITE_SPECIFIC)
 
     @property
     def n_draws(self) -> int:
         return self.base.n_draws
 
     def on_host_rock(self, scenarios: Scenarios) -> Scenarios:
-        vs30_mps = self.base.generic.reference_vs30_mps
-        return scenarios.without("station_id", *LOCATION).having(vs30_mps=vs30_mps)
+        return scenarios.at_reference_site(self.base.generic.reference_vs30_mps)
 
     def with_kappa(self, score: float) -> "OnTargetRock":
         """At so many standard deviations of ln kappa."""

@@ -7,6 +7,8 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
 from calib.core import imt
+from calib.core.input_grids import at_quantiles
+from calib.core.inputs import INPUTS
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -14,7 +16,7 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import ImtList, Value, as_list
 from calib.inference.stress import default_scatter
 from calib.models.correlation import PeriodKernel
-from calib.models.prediction import warn_of_use
+from calib.models.prediction import further_inputs, warn_of_use
 from calib.models.regional.parameter_set import ParameterSet
 
 _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
@@ -111,8 +113,11 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
     usual = (*imt.PEAKS, *map(imt.sa, _PERIODS_S))
     imts = imt.ordered(design.imts or [m for m in usual if imt.covers(model.imts, m)] or model.imts)
     frame, event, station = _layout(design, rng)
-    columns = ("mag", "depth_km", "rrup_km", "rjb_km", "vs30_mps")
-    scenarios = Scenarios.of(**{name: frame[name].to_numpy() for name in columns})
+    owners = {"rupture": event, "site": station, "distance": np.arange(len(frame))}
+    for declared in (INPUTS[name] for name in further_inputs(model)):
+        own = owners[declared.belongs_to]
+        frame[declared.name] = at_quantiles(declared, rng.random(own.max() + 1))[own].round(2)
+    scenarios = Scenarios.of(**{name: frame[name].to_numpy() for name in INPUTS if name in frame})
     sds = _scatter(model, design, scenarios, imts)
     if isinstance(model, ParameterSet):
         scatter = sds["stress_sd"] * rng.standard_normal(design.events)[event]

@@ -72,7 +72,7 @@ def test_all_draws_at_once_are_the_draws_one_by_one_and_stress_raises_motion(nam
 def test_burial_and_depth_act_on_the_magnitudes_that_they_are_for():
     model = calib.load_model("active-crust")
     cells = Scenarios.of(mag=[4, 5.5, 7], rrup_km=24, rjb_km=0, depth_km=4)
-    basis = BURIAL.basis(model.predictors(cells))
+    basis = BURIAL.design(model.predictors(cells))[:, 0]
     np.testing.assert_allclose(basis, np.log(25 / 7) * np.array([0, 0.5, 1]))
     assert min(model.terms["burial"]) > 0
     shallower = model.ln_stress(cells) - model.ln_stress(cells.having(depth_km=10))

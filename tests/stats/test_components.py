@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from calib.stats.components import ComponentPrior, Evidence, covariance_of, fit_components
-from calib.stats.curvature import hessian, newton_minimum
+from calib.stats.curvature import hessian
 
 KERNELS = np.array([np.ones((3, 3)), np.eye(3), np.diag([1.0, 0, 0])])
 NOISE = 0.3**2 * np.eye(3)
@@ -45,11 +45,3 @@ def test_a_fixed_sd_stays_and_a_bounded_one_stops():
     )
     ln_sds, covariance = fitted(prior, prior.mean)
     assert ln_sds[0] == -1 and ln_sds[2] == -0.9 and not covariance[0].any()
-
-
-def test_newtons_steps_find_the_minimum_of_a_bent_valley():
-    def cost(point):
-        return 50 * (point[1] - np.sin(point[0])) ** 2 + 4 * (point[0] - 1.5) ** 2
-
-    # The least cost is zero, and a tenth of a standard error adds 0.005.
-    assert cost(newton_minimum(cost, 2, 0.05, 0.25)) < 0.005

@@ -80,9 +80,9 @@ def test_a_groups_own_likelihood_is_the_dense_one(factor):
     own = np.repeat(np.arange(4), [1, 3, 7, 8])
     model = Dense(*((own, np.arange(len(own))) if factor == 0 else (np.arange(len(own)), own)))
     left = model.precision @ model.x[:, 0]
-    gram, pull = model.effects.by_group(factor, model.columns, left.reshape(-1, 3))
+    gram, score = model.effects.by_group(factor, model.columns, left.reshape(-1, 3))
     by_group = linalg.block_diag(*np.split(model.x, 3 * np.array([1, 4, 11])))
     np.testing.assert_allclose(
         gram, diagonal_blocks(by_group.T @ model.precision @ by_group, 5), atol=1e-9
     )
-    np.testing.assert_allclose(pull.ravel(), by_group.T @ left, atol=1e-9)
+    np.testing.assert_allclose(score.ravel(), by_group.T @ left, atol=1e-9)

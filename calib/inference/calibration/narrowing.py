@@ -9,12 +9,12 @@ import pandas as pd
 
 from calib.core.errors import listing
 from calib.core.numerics import Array
+from calib.inference.calibration.plan import H_LINE
 from calib.inference.joint.scalar_prior import ScalarPrior
 
 STRONG_CORRELATION = 0.5
 _LITTLE_NARROWING = 0.2
 _MUCH_NARROWING = 0.6
-_H_LINE = ("h_intercept", "h_slope")
 
 # A term, and its prior and posterior standard deviations.
 Row = tuple[str, float, float]
@@ -67,7 +67,7 @@ def pseudo_depth_rows(prior: ScalarPrior, points: Array) -> list[Row]:
 def scalar_series(prior: ScalarPrior, points: Array) -> dict[str, Array]:
     """The draws by name, and as h those of log10 h at M5.5."""
     series: dict[str, Array] = dict(zip(prior.names, points.T, strict=True))
-    if series.keys() & set(_H_LINE):
+    if series.keys() & set(H_LINE):
         series["h"] = np.add(series.get("h_intercept", 0), 5.5 * series.get("h_slope", 0))
     return series
 
@@ -78,8 +78,9 @@ def trade_offs(series: Mapping[str, Array], always: Collection[set[str]]) -> pd.
     Beside other terms, h stands for its intercept and slope.
     """
     names = [name for name, values in series.items() if np.ptp(values)]
-    pairs = list(combinations((name for name in names if name not in _H_LINE), 2))
-    pairs += [_H_LINE] * (set(_H_LINE) <= set(names))
+    pairs = list(combinations((name for name in names if name not in H_LINE), 2))
+    if set(H_LINE) <= set(names):
+        pairs.append(H_LINE)
     rows = [(*pair, np.corrcoef(series[pair[0]], series[pair[1]])[0, 1]) for pair in pairs]
     shown = [row for row in rows if abs(row[2]) >= STRONG_CORRELATION or set(row[:2]) in always]
     return pd.DataFrame(shown, columns=["first", "second", "correlation"])
@@ -112,4 +113,4 @@ def trade_off_sentences(table: pd.DataFrame) -> list[str]:
         f"Strong trade-offs (posterior correlation): {listing(pairs, 10)}. The data fix each "
         "pair's combination better than either term, so never take one without the other."
     )
-    return [sentence] * bool(len(strong))
+    return [sentence] if len(strong) else []

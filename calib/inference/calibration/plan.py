@@ -16,7 +16,9 @@ from calib.inference.joint.settings import ONLY_INVERTED
 from calib.inference.settings import FitSettings
 from calib.models.catalogue import load_generic_table, load_model, load_prior, parameter_set
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.priors.regional import RegionPrior
+from calib.models.regional.priors.generic import GenericPrior
+from calib.models.regional.priors.normal import line_covariance
+from calib.models.regional.priors.prior import Prior
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import EventScatter
@@ -27,6 +29,9 @@ STRESS_SLOPES = {
     "constant": (),
 }
 GEOMETRY = names_with(Role.GEOMETRY)
+H_LINE = ("h_intercept", "h_slope")
+_DEPTH_LINE = ("stress_depth_slope", "stress_depth_slope_per_mag")
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -38,24 +43,39 @@ class Plan:
     # The prior covariances of the pairs of scalars that are a line's intercept and slope.
     line_covariances: dict[tuple[str, str], Array]
     named_models: dict[str, ParameterSet]
-    # None for the generic prior, and for "auto" until the records are seen.
-    region: RegionPrior | None = None
-    is_thesis_form: bool = False
+    # Under "auto", the generic one until the records are seen.
+    prior: Prior
 
     @property
     def stress_slopes(self) -> tuple[str, ...]:
         return STRESS_SLOPES[self.settings.model.stress_form]
 
     def scalar_sd(self, name: str) -> float:
-        widths = self.region.widths.scalars if self.region else {}
-        is_regions = self.settings.model.stress_form != "depth" or name != "stress_depth_slope"
-        return widths[name] if name in widths and is_regions else SCALARS[name].prior_sd
+        """The prior's, but the form "depth" has a depth slope of another meaning."""
+        is_other_slope = self.settings.model.stress_form == "depth" and name == "stress_depth_slope"
+        declared = SCALARS[name].prior_sd
+        return declared if is_other_slope else self.prior.scalar_sds.get(name, declared)
 
+    def naming(self, prior: Prior) -> "Plan":
+        """As if the run file had named this prior."""
+        model = self.settings.model.model_copy(update={"prior": prior.name})
+        return replace(
+            self, settings=self.settings.model_copy(update={"model": model}), prior=prior
+        )
 
-def line_covariance(level_sd: float, slope_sd: float, pivot: float) -> Array:
-    """Of the intercept and slope of a line whose level at `pivot` is independent of its slope."""
-    shift = np.array([[1, -pivot], [0, 1]])
-    return np.asarray(shift @ np.diag([level_sd**2, slope_sd**2]) @ shift.T)
+    def with_prior(self, prior: Prior) -> "Plan":
+        """The plan of a joint fit, which starts from the prior's centre where the run file is silent."""
+        model, priors = self.settings.model, self.settings.priors
+        start = prior.starting_model(self.start, model.stress_form)
+        assert start.scatter is not None
+        # A scatter that the run file sets holds at all magnitudes, unless it sets that of large events.
+        tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)
+        scatter = start.scatter.model_copy(update={f"{name}_large": None for name in tied})
+        update = {"prior": prior.name, "site": model.site or start.site, "scatter": scatter}
+        lines = {H_LINE: prior.h_covariance} | self.line_covariances
+        return replace(
+            self, start=start.model_copy(update=update), line_covariances=lines, prior=prior
+        )
 
 
 def make_plan(settings: FitSettings) -> Plan:
@@ -64,10 +84,11 @@ def make_plan(settings: FitSettings) -> Plan:
     kept = {name: prior for name, prior in settings.priors.items() if name not in ONLY_INVERTED}
     settings = settings.model_copy(update={"priors": kept})
     table = load_generic_table(model.generic)
-    pseudo_depth, covariance = table.pseudo_depth, line_covariance(0.15, 0.05, pivot=5.5)
+    pseudo_depth = table.pseudo_depth
+    lines = {_DEPTH_LINE: line_covariance(0.15, 0.05, centre=4.5)}
     if names_a_file(model.pseudo_depth):
         fitted = load_pseudo_depth(Path(str(model.pseudo_depth)))
-        pseudo_depth, covariance = fitted.model, np.array(fitted.covariance)
+        pseudo_depth, lines[H_LINE] = fitted.model, np.array(fitted.covariance)
     elif model.pseudo_depth is not None:
         pseudo_depth = build(PseudoDepth, model.pseudo_depth, "model.pseudo_depth")
     start = ParameterSet(
@@ -93,44 +114,8 @@ def make_plan(settings: FitSettings) -> Plan:
         raise InputError("priors.transition_km: model.spreading has no hinge. Give it one.")
     start = start.varied({name: means[name] for name in GEOMETRY if name in means})
     checked = build(ParameterSet, start.model_dump(), "priors")
-    lines = {
-        ("h_intercept", "h_slope"): covariance,
-        ("stress_depth_slope", "stress_depth_slope_per_mag"): line_covariance(
-            0.15, 0.05, pivot=4.5
-        ),
-    }
-    plan = Plan(settings, checked, lines, named)
-    if model.prior in ("auto", "generic"):
-        return plan
-    return replace(plan, region=load_prior(model.prior))
-
-
-def under(plan: Plan, region: RegionPrior) -> Plan:
-    """The plan of a joint fit that starts from a regional prior's centre."""
-    model = plan.settings.model
-    centre = region.centre
-    assert centre.scatter is not None
-    stress_model = plan.start.stress_model.model_copy(
-        update={"reference_bar": centre.stress_model.reference_bar}
-    )
-    if model.stress_form == "depth-magnitude":
-        hinges = {"hinge_depth_km": stress_model.hinge_depth_km, "hinge_mag": model.hinge_mag}
-        stress_model = centre.stress_model.model_copy(update=hinges)
-    # A scatter that the run file sets holds at all magnitudes, unless it sets that of large events.
-    priors = plan.settings.priors
-    tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)
-    start = plan.start.model_copy(
-        update={
-            "prior": region.name,
-            "site": model.site or centre.site,
-            "stress_model": stress_model,
-            "scatter": centre.scatter.model_copy(update={f"{name}_large": None for name in tied}),
-        }
-    )
-    lines = dict(plan.line_covariances)
-    if not names_a_file(model.pseudo_depth):
-        lines["h_intercept", "h_slope"] = region.widths.h_covariance()
-    return replace(plan, start=start, line_covariances=lines, region=region)
+    prior = GenericPrior() if model.prior in (AUTO, "generic") else load_prior(model.prior)
+    return Plan(settings, checked, lines, named, prior)
 
 
 def _warn_of_idle_settings(settings: FitSettings) -> None:

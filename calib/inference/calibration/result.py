@@ -16,6 +16,7 @@ from calib.inference.run import Run
 from calib.inference.spatial.fit import spatial_table
 from calib.inference.stress.event_stress import outside_range_sentence
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.priors.prior import Prior
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.variance import SIGMAS
 from calib.records.dataset import Dataset
@@ -47,8 +48,13 @@ class Calibration:
     findings: tuple[str, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     posterior: Mapping[str, Array] = field(default_factory=dict)
-    region: RegionPrior | None = None
+    prior: Prior | None = None
     why_this_prior: str = ""
+
+    @property
+    def region(self) -> RegionPrior | None:
+        """The prior, if other regions have taught it."""
+        return self.prior if isinstance(self.prior, RegionPrior) else None
 
 
 def scalar_table(scalars: Mapping[str, float], intervals: Mapping[str, Array]) -> pd.DataFrame:
@@ -159,7 +165,7 @@ def _outlier_sentence(fit: Calibration) -> str:
 def calibration_run(fit: Calibration) -> Run:
     coefficients = _coefficient_table(fit)
     hazard = hazard_check.hazard_table(fit.model, fit.region)
-    size = " at M5.5" * bool(fit.model.sigma_slopes)
+    at_mag = " at M5.5" if fit.model.sigma_slopes else ""
     verdict: tuple[str, ...] = (
         f"A ground-motion model was calibrated by {fit.method} to {fit.data.describe()}.",
         hazard_check.prediction_sentence(hazard),
@@ -168,7 +174,7 @@ def calibration_run(fit: Calibration) -> Run:
         _stress_sentence(fit),
         *_form_sentences(fit),
         f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
-        f"{rms(fit.parts.total):.2f} (ln units); sigma{size} is {coefficients['sigma'].min():.2f} to "
+        f"{rms(fit.parts.total):.2f} (ln units); sigma{at_mag} is {coefficients['sigma'].min():.2f} to "
         f"{coefficients['sigma'].max():.2f}.",
         *_worst_misses(fit),
         _outlier_sentence(fit),

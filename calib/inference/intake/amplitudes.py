@@ -8,9 +8,9 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
+from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, rms
-from calib.core.scenarios import DEFAULT_DEPTH_KM
 from calib.models.catalogue import built_in
 from calib.records.choosing.selection import lowest_frequency_hz
 from calib.records.table import Flatfile, Records, scenarios_of

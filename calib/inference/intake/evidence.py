@@ -64,7 +64,7 @@ class Evidence:
         model, values = region.normal_draws(imts)
         with withheld():
             residuals = observed - model.ln_median(data.scenarios, imts)
-            draws = model.ln_median_under(values, scenarios_of(typical), imts)
+            draws = model.ln_medians_for(values, scenarios_of(typical), imts)
 
         weights = np.isfinite(residuals) / np.sqrt(
             data.events["n_records"].to_numpy()[data.event_index, None]

@@ -29,7 +29,7 @@ class Effect:
     correlation: Callable[[PeriodKernel], Array] | None = None
     prior_ln_sd: float = 1.0
     # Taken off the derivative by the parameter: the spreading turns about 50 km, and not 1 km.
-    pivot: float = 0.0
+    centre: float = 0.0
 
 
 _SPECTRA: tuple[tuple[str, str, Callable[[PeriodKernel], Array]], ...] = (
@@ -60,7 +60,7 @@ EFFECTS = (
     Effect("event_kappa", "ln kappa, near the source", "event", 0.1, "kappa_s"),
     Effect("event_q", "ln Q", "event", 0.1, "q0"),
     Effect("event_eta", "The exponent of Q", "event", 0.04, "q_eta"),
-    Effect("event_b1", "The spreading rate", "event", 0.06, "b1", pivot=np.log(50)),
+    Effect("event_b1", "The spreading rate", "event", 0.06, "b1", centre=np.log(50)),
     *_spectra("event", (0.25, 0.1, 0.1, 0.04, 0.04)),
     STATION_KAPPA,
     Effect("station_q", "ln Q", "station", 0.1, "q0"),

@@ -68,7 +68,7 @@ class LocalFit:
         self._sds = np.sqrt([covariances["event"][0, 0], covariances["station"][0, 0]])
         names = {*context.parameters, *(name for g in OF_RECORDS for name in changed_by(g))}
         linear = regional.averaged(names & set(parameters_of(simulation)), *self._sds)
-        # A simulation that was edited may have lost a parameter, and with it that one's doubt.
+        # A simulation that was edited may have lost a parameter, and with it that one's region_error.
         derivatives = dict.fromkeys(names, np.zeros(linear.ln_motion.shape)) | linear.derivatives
         self._mean_motion, self._derivatives = linear.ln_motion, derivatives
         self.ln_regional = regional.ln_motion()
@@ -85,9 +85,11 @@ class LocalFit:
         self._model = model = MixedModel(records, derivatives, covariances, shares)
         residuals = records.spectra.ln_rock - linear.ln_motion - self._misfit - self._known_terms
         columns = model.columns(context.parameters, shapes[..., 1:], residuals)[0]
-        # The residuals, and then what each doubt about the region would add to them.
-        doubts = columns[..., :count] @ slopes[:, 1:].astype(np.float32) + columns[..., count:-1]
-        columns = np.concatenate([columns[..., -1:], -doubts], axis=-1)
+        # The residuals, and then what each region_error about the region would add to them.
+        error_roots = (
+            columns[..., :count] @ slopes[:, 1:].astype(np.float32) + columns[..., count:-1]
+        )
+        columns = np.concatenate([columns[..., -1:], -error_roots], axis=-1)
         solution = model.effects.solve(columns)
         self._effects = solution.first, solution.second
         fitted = model.effects.fitted(
@@ -125,7 +127,7 @@ class LocalFit:
         self,
         factor: int,
         ln_region: Array,
-        region_doubts: Array,
+        region_roots: Array,
         reach: float,
         moved: Callable[[float], Forward],
         scale: Callable[[Array], Array],
@@ -149,11 +151,13 @@ class LocalFit:
         )
         slope = self._derivatives[("stress_bar", "kappa_s")[factor]]
         columns = np.concatenate([slope[..., None], changes - mean_change[..., None]], axis=-1)
-        gram, pull = self._model.effects.by_group(factor, self._model.whitened(columns), self._left)
+        gram, score = self._model.effects.by_group(
+            factor, self._model.whitened(columns), self._left
+        )
 
         linear_variance = sd**2 * (1 - sd**2 * gram[:, 0, 0])
         returned = gram[:, 1:, 0] * (sd**4 / linear_variance)[:, None]
-        pull = pull[:, 1:] + returned * pull[:, :1]
+        score = score[:, 1:] + returned * score[:, :1]
         gram = gram[:, 1:, 1:] + returned[:, :, None] * gram[:, None, 0, 1:]
         grid = np.linspace(-reach, reach, _GRID_POINTS)
         weights = spline(scale(grid))
@@ -161,17 +165,17 @@ class LocalFit:
             gram.reshape(len(gram), -1)
             @ (weights[:, :, None] * weights[:, None]).reshape(len(grid), -1).T
         )
-        probabilities = normalised(pull @ weights.T - (squares + (grid / sd) ** 2) / 2)
+        probabilities = normalised(score @ weights.T - (squares + (grid / sd) ** 2) / 2)
         median, low, high = grid_quantiles(grid, probabilities)
 
         own_sd = (high - low) / (2 * Z95)
-        doubt = np.linalg.norm(self._effects[factor][:, 0, 1:] + region_doubts, axis=1)
-        # The doubt was found in the linear model, so it takes the same stretch as the group's own sd.
-        doubt *= Z95 * own_sd / np.sqrt(linear_variance)
+        region_error = np.linalg.norm(self._effects[factor][:, 0, 1:] + region_roots, axis=1)
+        # The region_error was found in the linear model, so it takes the same stretch as the group's own sd.
+        region_error *= Z95 * own_sd / np.sqrt(linear_variance)
         quantiles = [
             median,
-            median - np.hypot(median - low, doubt),
-            median + np.hypot(high - median, doubt),
+            median - np.hypot(median - low, region_error),
+            median + np.hypot(high - median, region_error),
         ]
         index = (self._records.events, self._records.stations)[factor].index
         return Estimate(

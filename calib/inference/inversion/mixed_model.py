@@ -36,7 +36,7 @@ class Records:
 
 def design_of(group: Group, derivatives: Mapping[str, Array]) -> Array:
     """What a group's vector multiplies: (records, measures, effects)."""
-    own = [derivatives[e.parameter] - e.pivot for e in effects_of(group) if e.parameter]
+    own = [derivatives[e.parameter] - e.centre for e in effects_of(group) if e.parameter]
     changes = np.stack(own, axis=-1)
     spectrum = np.broadcast_to(np.eye(changes.shape[1]), (*changes.shape[:2], changes.shape[1]))
     return np.concatenate([changes, spectrum], axis=-1)
@@ -133,19 +133,19 @@ class MixedModel:
         )
         for group, effects, covariance in crossed:
             taken, weight = _sample(len(effects))
-            doubt = effects[taken] @ root
-            total = covariance[taken] + doubt @ transposed(doubt)
+            error_root = effects[taken] @ root
+            total = covariance[taken] + error_root @ transposed(error_root)
             prior = self.covariances[group]
             result[group] = Evidence.of_posterior(prior, effects[taken] @ weights, total, weight)
 
         rows, weight = _sample(len(columns))
         left = columns[rows] - self.effects.fitted(solution.first, solution.second, rows)
-        doubt = left @ root
+        error_root = left @ root
         unexplained = np.eye(left.shape[1]) - self.effects.fitted_covariance(rows)
-        unexplained -= doubt @ transposed(doubt)
+        unexplained -= error_root @ transposed(error_root)
         design = self._whitening[rows] @ self._path_design[rows]
-        pull = np.einsum("rme,rm->re", design, left @ weights)
-        result["path"] = Evidence(transposed(design) @ unexplained @ design, pull, weight)
+        score = np.einsum("rme,rm->re", design, left @ weights)
+        result["path"] = Evidence(transposed(design) @ unexplained @ design, score, weight)
         return result
 
 

@@ -203,12 +203,12 @@ def _best_change(
 ) -> tuple[Array, Array]:
     """The change of the parameters within their bounds, then the misfit; and a root of their covariance."""
     prior_precision = np.linalg.inv(linalg.block_diag(prior.covariance, misfit_covariance))
-    pull = gram[:-1, -1] + prior_precision[:, : len(point)] @ (prior.mean - point)
+    score = gram[:-1, -1] + prior_precision[:, : len(point)] @ (prior.mean - point)
     factor = linalg.cholesky(gram[:-1, :-1] + prior_precision)
     root = linalg.solve_triangular(factor, np.eye(len(factor)))
     free = np.full(len(misfit_covariance), np.inf)
     bounds = (np.append(prior.low - point, -free), np.append(prior.high - point, free))
-    return optimize.lsq_linear(factor, root.T @ pull, bounds=bounds, method="bvls").x, root
+    return optimize.lsq_linear(factor, root.T @ score, bounds=bounds, method="bvls").x, root
 
 
 def _distance(mode: Mode, target: State) -> float:

@@ -24,7 +24,7 @@ _CHECKED_DRAWS = 3
 _NEGLIGIBLE = 1e-6
 # Events whose stress is told about equally well are taken together, in so many classes.
 _EVENT_CLASSES = 6
-_LN_PIVOT_HZ = float(np.log(3))
+_LN_CENTRE_HZ = float(np.log(3))
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,12 @@ class Posterior:
         """P and Q'Q of `stats.components`, for the events' stress, with a Q for every column."""
         variance = np.exp(2 * self._ln_sds[0])
         precision = (1 - self._mode.stress_variance / variance) / variance
-        pulls = self._mode.solution.first[:, 0] @ self._unknowns / variance
+        scores = self._mode.solution.first[:, 0] @ self._unknowns / variance
         classes = np.array_split(np.argsort(precision), min(_EVENT_CLASSES, len(precision)))
         self._class_sizes = np.array([len(events) for events in classes])
         self._class_precision = np.array([precision[events].mean() for events in classes])
         self._class_products = np.array(
-            [(pulls[events].T @ pulls[events]).ravel() for events in classes]
+            [(scores[events].T @ scores[events]).ravel() for events in classes]
         )
 
     def _stand_in_for_bounds(self) -> None:
@@ -126,8 +126,8 @@ class Posterior:
             change["kappa_s"] = np.expm1(change["kappa_s"])
         if "q0" in change:
             of_eta = change.get("q_eta", 0.0)
-            attenuation = np.exp(-change["q0"] - of_eta * _LN_PIVOT_HZ)
-            change["q0"] = 1 - attenuation * (1 + of_eta * _LN_PIVOT_HZ)
+            attenuation = np.exp(-change["q0"] - of_eta * _LN_CENTRE_HZ)
+            change["q0"] = 1 - attenuation * (1 + of_eta * _LN_CENTRE_HZ)
             if "q_eta" in change:
                 change["q_eta"] = attenuation * of_eta
         return np.array(list(change.values()))
@@ -139,10 +139,10 @@ class Posterior:
         if "kappa_s" in change:
             change["kappa_s"] = np.log1p(change["kappa_s"])
         if "q0" in change:
-            attenuation = 1 - change["q0"] - change.get("q_eta", 0.0) * _LN_PIVOT_HZ
+            attenuation = 1 - change["q0"] - change.get("q_eta", 0.0) * _LN_CENTRE_HZ
             if "q_eta" in change:
                 change["q_eta"] /= attenuation
-            change["q0"] = -np.log(attenuation) - change.get("q_eta", 0.0) * _LN_PIVOT_HZ
+            change["q0"] = -np.log(attenuation) - change.get("q_eta", 0.0) * _LN_CENTRE_HZ
         point = self._mode.state.point + list(change.values())
         return np.asarray(np.clip(point, self._parameters.low, self._parameters.high))
 
@@ -208,7 +208,7 @@ class Posterior:
         """Normal draws about the mode, within the bounds."""
         rng = np.random.default_rng(seed)
         bounds = (self._low, self._high)
-        points = normal_within(self._start, self._covariance, bounds, _NORMAL_DRAWS, rng)[0]
+        points = normal_within(self._start, self._covariance, bounds, _NORMAL_DRAWS, rng)
         return Draws(self._mode.state.point, points[:, : self._count], self._all_sds(points))
 
     def mcmc(self, settings: JointSettings, seed: int) -> Draws:

@@ -9,13 +9,14 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import StressModel
 from calib.core.values import build, with_values
-from calib.inference.calibration.plan import STRESS_SLOPES, line_covariance, published_stress_centre
+from calib.inference.calibration.plan import STRESS_SLOPES, published_stress_centre
 from calib.inference.inversion.effects import GROUPS, STRESS_SD, Group, effects_of
 from calib.inference.inversion.parameters import PARAMETERS, Action
 from calib.inference.joint.scalar_prior import ScalarPrior, bounds_of, on_sampled_scale
-from calib.inference.joint.settings import Prior
+from calib.inference.joint.settings import PriorSetting
 from calib.inference.settings import FitSettings
 from calib.inference.stress.regression import undetermined_slopes
+from calib.models.regional.priors.normal import line_covariance
 from calib.records.dataset import Dataset
 from calib.simulation.distributions import Suite
 from calib.simulation.model import ON_A_FAULT
@@ -30,8 +31,8 @@ _QUALITY = Quality(q0=300, eta=0.45)
 _KAPPA_S = 0.025
 _STRESS_SLOPES = {"depth_slope": 0.1, "mag_slope": 0.0}
 _LINES = {
-    ("h_intercept", "h_slope"): line_covariance(0.25, 0.1, pivot=5.5),
-    ("stress_depth_slope", "stress_depth_slope_per_mag"): line_covariance(0.2, 0.05, pivot=4.5),
+    ("h_intercept", "h_slope"): line_covariance(0.25, 0.1, centre=5.5),
+    ("stress_depth_slope", "stress_depth_slope_per_mag"): line_covariance(0.2, 0.05, centre=4.5),
 }
 # Records without noise would take a standard deviation to zero, and the equations with it.
 _LEAST_SD = 0.01
@@ -151,7 +152,7 @@ def scatter_priors(settings: FitSettings) -> dict[Group, ComponentPrior]:
     for group in GROUPS:
         rows = []
         for effect in effects_of(group):
-            asked = settings.invert.scatter.get(effect.name, Prior())
+            asked = settings.invert.scatter.get(effect.name, PriorSetting())
             if effect is STRESS_SD:
                 asked = settings.prior_for(effect.name)
             median = effect.prior_median if asked.mean is None else asked.mean

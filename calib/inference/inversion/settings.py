@@ -7,10 +7,10 @@ from pydantic import AfterValidator, Field, PositiveFloat
 from calib.core.errors import suggestion
 from calib.core.values import Value
 from calib.inference.inversion.effects import EFFECTS, STRESS_SD
-from calib.inference.joint.settings import Prior
+from calib.inference.joint.settings import PriorSetting
 
 
-def _known_effects(priors: dict[str, Prior]) -> dict[str, Prior]:
+def _known_effects(priors: dict[str, PriorSetting]) -> dict[str, PriorSetting]:
     known = [effect.name for effect in EFFECTS if effect is not STRESS_SD]
     for name in priors.keys() - known:
         advice = "Set priors.stress_sd." if name == STRESS_SD.name else suggestion(name, known)
@@ -35,6 +35,6 @@ class InvertSettings(Value):
     max_frequency_hz: PositiveFloat = Field(
         30.0, description="Fourier amplitudes at higher frequencies are not used."
     )
-    scatter: Annotated[dict[str, Prior], AfterValidator(_known_effects)] = Field(
+    scatter: Annotated[dict[str, PriorSetting], AfterValidator(_known_effects)] = Field(
         {}, description="Priors on the standard deviations of scatter.csv: {event_level = 0.2}."
     )

@@ -16,12 +16,11 @@ from calib.core.scaling import StressModel
 from calib.inference.calibration.plan import Plan, make_plan
 from calib.inference.calibration.thesis_form import THESIS_TERMS, ThesisForm
 from calib.inference.inversion.parameters import PARAMETERS
+from calib.inference.joint.pilot import two_stage_fit
 from calib.inference.joint.posterior import Draws, Posterior
 from calib.inference.joint.problem import JointProblem
-from calib.inference.joint.term_prior import TermPrior
-from calib.inference.joint.thesis_fit import pass_on, thesis_plan, thesis_terms
+from calib.inference.joint.thesis_fit import pass_on, thesis_plan
 from calib.inference.settings import FitSettings
-from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import Role, names_with
 from calib.models.regional.term import design_matrix
@@ -60,7 +59,8 @@ def thesis_form_of(
             "pseudo_depth": simulation.path.pseudo_depth,
         }
         start = plan.start.model_copy(update=physics).varied({"stress_sd": stress_sd})
-        plan = thesis_plan(replace(plan, start=start), site)
+        shape_sd = 0.0 if C_E.name in kept else _C_E_SHAPE_SD
+        plan = thesis_plan(replace(plan, start=start), site, shape_sd)
         drawn = drawn_simulations(simulation)
         drawn = drawn[:: max(len(drawn) // _DRAWS, 1)] or [simulation] * _DRAWS
         if imt.is_fas(data.imts[0]):
@@ -77,16 +77,6 @@ def _varying(drawn: list[Simulation]) -> dict[str, Array]:
     values = [_physical_values(simulation) for simulation in drawn]
     series = {name: np.array([row[name] for row in values]) for name in _FROM_PHYSICS}
     return {name: draws for name, draws in series.items() if np.ptp(draws)}
-
-
-def _with_free_shape(start: ParameterSet, plan: Plan) -> list[TermPrior]:
-    shape = _C_E_SHAPE_SD**2 * PeriodKernel(start.imts).smooth(1.5)
-    return [
-        replace(prior, covariance=prior.covariance + shape)
-        if prior.term is C_E and C_E.name not in plan.settings.priors
-        else prior
-        for prior in thesis_terms(start, plan)
-    ]
 
 
 def _without_own_stress(values: dict[str, float]) -> dict[str, float]:
@@ -107,27 +97,23 @@ def _from_records(
     priors = {n: p for n, p in plan.settings.priors.items() if n not in _FROM_PHYSICS}
     plan = replace(plan, settings=plan.settings.model_copy(update={"priors": priors}))
     with withheld():
-        problem = JointProblem(data, plan, _with_free_shape)
+        problem = JointProblem(data, plan, pilot=two_stage_fit)
     assert plan.start.scatter is not None
     held = _physical_values(simulation) | {"stress_sd": plan.start.scatter.stress_sd}
     problem.scalars = problem.scalars.holding(held)
-    posterior = Posterior(problem.likelihood, problem.scalars, is_nearly_linear=True)
+    posterior = Posterior(problem.likelihood, problem.scalars)
     with withheld() as notes:
         point = posterior.mode()
     pass_on(notes)
     best = _without_own_stress(problem.scalars.values(point))
     rng = np.random.default_rng([plan.settings.seed, 2])
     likelihood = problem.likelihood
-    coefficients = [
-        likelihood.linear_terms(likelihood.condition(best | _physical_values(one)), rng)
-        for one in drawn
-    ]
+    given = likelihood.condition(best)
+    unbounded = [likelihood.condition(best | _physical_values(one)).draw(rng) for one in drawn]
     with withheld():
-        mean = likelihood.linear_terms(likelihood.condition(best), None)
-        model = problem.with_scatter(problem.median_at(point, mean))[0]
-    series = problem.named_draws(
-        Draws(np.tile(point, (len(drawn), 1)), np.array(coefficients)), rng
-    )
+        model = problem.with_scatter(problem.median_at(point, given.best_coefficients()))[0]
+    draws = Draws(np.tile(point, (len(drawn), 1)), given.within_bounds(np.array(unbounded)))
+    series = problem.named_draws(draws, rng)
     return ThesisForm.of(
         model, held, {name: series[name] for name in THESIS_TERMS} | _varying(drawn)
     )

@@ -52,12 +52,16 @@ def contrasts_of(
 
     Parameters
     ----------
+    data
+        The records.
     residuals : (records, measures)
         In ln units; NaN where not usable.
     columns : (records, columns)
         All that the model needs summed.
     regressors : (records, regressors)
         What the contrasts are to span.
+    noise
+        The records' scatter within events.
     """
     stations = indicator(data.station_index, data.station_index.max() + 1)
     regressors = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
@@ -83,9 +87,8 @@ def contrasts_of(
 
     measure_of_contrast = np.concatenate(measures)
     pairs = np.ix_(measure_of_contrast, measure_of_contrast)
-    covariance = (_gram(by_record) + _gram(by_decay) + _gram(by_patch)) * noise.record_correlation[
-        pairs
-    ]
+    covariance = _gram(by_record) + _gram(by_decay) + _gram(by_patch)
+    covariance *= noise.record_correlation[pairs]
     covariance += _gram(by_station) * noise.station_correlation[pairs]
     factor = np.linalg.cholesky(covariance)
     return Contrasts(

@@ -29,7 +29,8 @@ class Design:
 
     @classmethod
     def of(cls, terms: Sequence[Term], data: Dataset, start: ParameterSet) -> "Design":
-        predictors = start.predictors(data.scenarios)
+        """Of these terms at these records. An input that a record lacks is reported."""
+        predictors = start.predictors(start.completed(data.scenarios, terms), terms)
         matrix = design_matrix(terms, predictors)
         first_of_event = np.unique(data.event_index, return_index=True)[1]
         varies = (matrix != matrix[first_of_event[data.event_index]]).any(axis=0)
@@ -50,4 +51,5 @@ class Design:
         return np.asarray(self.matrix[:, self.varies_within_events & self.is_plain])
 
     def positions_of(self, terms: Sequence[Term]) -> list[int]:
+        """Of these terms' columns, among all."""
         return [self.columns.index(column) for column in columns_of(terms)]

@@ -40,10 +40,14 @@ def event_means(data: Dataset, residuals: Array, columns: Array, noise: Noise) -
 
     Parameters
     ----------
+    data
+        The records.
     residuals : (records, measures)
         In ln units; NaN where not usable.
     columns : (records, columns)
         All that the model needs averaged.
+    noise
+        The records' scatter within events.
     """
     shape = (len(data.events), len(data.imts))
     means = np.zeros((*shape, 1 + columns.shape[1]))

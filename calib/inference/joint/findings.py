@@ -12,6 +12,17 @@ from calib.stats.sampling import Chains
 def sentences(
     constraints: pd.DataFrame, trade_offs: pd.DataFrame, has_near_fault: bool, chains: Chains | None
 ) -> list[str]:
+    """The findings of a verdict.
+
+    Parameters
+    ----------
+    constraints, trade_offs
+        The tables of `narrowing.py`.
+    has_near_fault
+        Whether any records can tell the pseudo-depth.
+    chains
+        Those of MCMC, if it ran.
+    """
     narrowing = constraints.set_index("term")["narrowing"]
     labels = {term.name: term.label for term in TERMS} | {n: s.label for n, s in SCALARS.items()}
     result = owner_sentences(constraints, labels)

@@ -1,6 +1,7 @@
 """The joint fit, from selected records to a calibration with its uncertainty."""
 
 import numpy as np
+import pandas as pd
 
 from calib.core.errors import listing
 from calib.core.notes import Topic, note, withheld_but
@@ -9,8 +10,7 @@ from calib.core.progress import progress
 from calib.inference.calibration.plan import Plan
 from calib.inference.calibration.result import Calibration
 from calib.inference.calibration.thesis_form import with_location_terms
-from calib.inference.joint import findings
-from calib.inference.joint import narrowing as constraints
+from calib.inference.joint import findings, narrowing
 from calib.inference.joint.geometry import has_near_fault_records
 from calib.inference.joint.physical import constraint_sentences, physical_draws
 from calib.inference.joint.posterior import STORED_DRAWS, Draws
@@ -26,19 +26,19 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     """The posterior mean by MCMC, or else the mode, with intervals and draws.
 
     Each event's stress is what `calib stress` finds with the region in the thesis's form.
+
+    Parameters
+    ----------
+    data
+        The selected records.
+    plan
+        The settings, with all that they name.
+    jobs
+        The threads to sample on; by default one for each core.
     """
     problem = JointProblem(data, plan)
-    settings = problem.plan.settings
-    point = problem.mode()
-    if settings.joint.mcmc and len(point):
-        draws = problem.posterior.mcmc(
-            point, settings.joint, settings.seed, jobs, problem.design.is_plain
-        )
-        point = draws.points.mean(axis=0)
-        coefficients = _mean(draws.coefficients)
-    else:
-        draws = problem.posterior.approximate(point, settings.seed)
-        coefficients = problem.posterior.coefficients_at(point)
+    prior, settings = problem.plan.prior, problem.plan.settings
+    point, coefficients, draws = _estimate(problem, jobs)
     free = problem.median_at(point, coefficients)
     model, partitioned = problem.with_scatter(problem.physical(free, point))
     _report_bounds(draws, problem)
@@ -47,29 +47,22 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     series = problem.named_draws(draws, rng)
     series |= partitioned.variance.draws(len(draws.points), rng)
     stored = np.linspace(0, len(draws.points) - 1, min(STORED_DRAWS, len(draws.points))).astype(int)
-    median_names = (*problem.design.columns, *model.scalars())
-    sampled = kept = {name: series[name][stored] for name in median_names if name in series}
-    if (region := problem.plan.region) is not None:
-        kept = physical_draws(sampled, free, model, region.centre, problem.bounds)
+    of_median = (*problem.design.columns, *model.scalars())
+    sampled = {name: series[name][stored] for name in of_median if name in series}
+    kept = physical_draws(sampled, free, prior.constraint(model, model), problem.bounds)
     model = model.with_draws(kept)
+
     tables = {
-        "constraints": constraints.constraint_table(draws, problem),
-        "trade_offs": constraints.trade_off_table(draws, problem),
+        "constraints": narrowing.constraint_table(draws, problem),
+        "trade_offs": narrowing.trade_off_table(draws, problem),
     }
     has_near_fault = has_near_fault_records(problem.design.predictors, problem.start)
     sentences = findings.sentences(
         tables["constraints"], tables["trade_offs"], has_near_fault, draws.chains
     )
-    if problem.plan.region is not None:
-        sentences.insert(
-            0, "What follows is about the terms of parameters.json, which the prior holds."
-        )
     posterior = {}
     if draws.chains is not None:
-        if not draws.chains.converged:
-            note(draws.chains.describe(), Topic.RESULT_AT_RISK)
-        linear = [f"{column} {name}" for column in problem.design.columns for name in model.imts]
-        tables["diagnostics"] = draws.chains.table([*problem.scalars.names, *linear])
+        tables["diagnostics"] = _diagnostics(draws.chains, problem)
         surfaces = np.array(problem.design.columns)[~problem.design.is_plain]
         posterior = _by_chain({n: v for n, v in series.items() if n not in surfaces}, draws.chains)
     with progress("The region in the thesis's equations", None):
@@ -86,12 +79,29 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         thesis=thesis,
         scalars=problem.scalars.values(point),
         intervals=_intervals(series, sampled, kept),
-        findings=(*constraint_sentences(free, model), *sentences),
+        findings=(*constraint_sentences(free, model), *prior.caveats, *sentences),
         tables=tables,
         posterior=posterior,
-        region=problem.plan.region,
+        prior=prior,
         why_this_prior=problem.why_this_prior,
     )
+
+
+def _estimate(problem: JointProblem, jobs: int | None) -> tuple[Array, Array, Draws]:
+    """The best scalars, (scalars,); the best coefficients, (columns, measures); and draws."""
+    settings, posterior = problem.plan.settings, problem.posterior
+    mode = problem.mode()
+    if not (settings.joint.mcmc and len(mode)):
+        return mode, posterior.coefficients_at(mode), posterior.approximate(mode, settings.seed)
+    draws = posterior.mcmc(mode, settings.joint, settings.seed, jobs, problem.design.is_plain)
+    return draws.points.mean(axis=0), _mean(draws.coefficients), draws
+
+
+def _diagnostics(chains: Chains, problem: JointProblem) -> pd.DataFrame:
+    if not chains.converged:
+        note(chains.describe(), Topic.RESULT_AT_RISK)
+    linear = [f"{column} {name}" for column in problem.design.columns for name in problem.data.imts]
+    return chains.table([*problem.scalars.names, *linear])
 
 
 def _intervals(series: Values, sampled: Values, kept: Values) -> dict[str, Array]:

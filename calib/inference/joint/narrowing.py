@@ -22,13 +22,9 @@ def constraint_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
     scalars = problem.scalars
     rows = []
     for prior in problem.terms:
-        values = draws.coefficients[:, problem.design.positions_of([prior.term])]
-        prior_sd = prior.sd
-        if problem.plan.region is not None:
-            # c_e also makes up for the terms that turn about the anchor.
-            factor = problem.likelihood.prior.factor[problem.design.positions_of([prior.term])]
-            prior_sd = np.linalg.norm(factor, axis=-1)
-        posterior_sd = values.std(axis=0)
+        positions = problem.design.positions_of([prior.term])
+        prior_sd = np.linalg.norm(problem.likelihood.prior.factor[positions], axis=-1)
+        posterior_sd = draws.coefficients[:, positions].std(axis=0)
         rows.append((prior.term.name, float(np.median(prior_sd)), float(np.median(posterior_sd))))
     rows += zip(scalars.names, scalars.sd, draws.points.std(axis=0), strict=True)
     rows += pseudo_depth_rows(scalars, draws.points)

@@ -40,7 +40,19 @@ class Noise:
     def of(
         cls, data: Dataset, pilot: Partition, added_variance: Array, shared_paths: Array
     ) -> "Noise":
-        """From a first, rough fit. `added_variance`, (records, measures), is a trigger level's."""
+        """From a first, rough fit.
+
+        Parameters
+        ----------
+        data
+            The records.
+        pilot
+            That fit's partition of their residuals.
+        added_variance : (records, measures)
+            What a trigger level adds to phi_ss squared.
+        shared_paths : (records, patches)
+            As the attribute.
+        """
         kernel = PeriodKernel(data.imts)
         sds = pilot.variance.at(data.column("mag"), data.column("rrup_km"))
         record_sd = np.maximum(np.sqrt(sds["phi_ss"] ** 2 + added_variance), _LEAST_RECORD_SD)
@@ -60,15 +72,37 @@ class Noise:
 
 
 def relative_weights(sd: Array, usable: Array) -> Array:
-    """1/sd^2, scaled to a mean of one over each measure's usable records; zero at the others."""
+    """1/sd^2, scaled to a mean of one over each measure's usable records.
+
+    Parameters
+    ----------
+    sd : (records, measures)
+        In ln units.
+    usable : (records, measures), bool
+
+    Returns
+    -------
+    weights : (records, measures)
+        Zero where a record is not usable.
+    """
     weights = usable / sd**2
     return np.asarray(weights * usable.sum(axis=0) / weights.sum(axis=0))
 
 
 def within_events(values: Array, weights: Array, data: Dataset) -> Array:
-    """Deviations from each event's weighted mean; zero where the weight is.
+    """Deviations from each event's weighted mean.
 
-    `values` has the shape (records, columns), and `weights` (records,).
+    Parameters
+    ----------
+    values : (records, columns)
+    weights : (records,)
+    data
+        The records, for their events.
+
+    Returns
+    -------
+    deviations : (records, columns)
+        Zero where the weight is.
     """
     totals = np.maximum(data.event_sums @ weights, 1e-300)
     means = data.event_sums @ (weights[:, None] * values) / totals[:, None]
@@ -76,7 +110,19 @@ def within_events(values: Array, weights: Array, data: Dataset) -> Array:
 
 
 def decay_regressor(data: Dataset, weights: Array) -> Array:
-    """What an event's own rate of decay multiplies: ln distance about the event's mean, (records,)."""
+    """What an event's own rate of decay multiplies: ln sqrt(Rrup^2 + (5 km)^2), about its mean.
+
+    Parameters
+    ----------
+    data
+        The records.
+    weights : (records,)
+        Of the records in their event's mean.
+
+    Returns
+    -------
+    regressor : (records,)
+    """
     ln_distance = np.log(np.hypot(data.column("rrup_km"), 5))
     return within_events(ln_distance[:, None], weights, data)[:, 0]
 

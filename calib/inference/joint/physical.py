@@ -1,19 +1,15 @@
 """Keeping a calibration and its draws physical beyond the data."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy import linalg
 
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
-from calib.inference.joint.likelihood import Conditional
-from calib.inference.joint.scalar_prior import ScalarPrior
-from calib.inference.joint.term_prior import LinearPrior
+from calib.inference.joint.conditional import Conditional
 from calib.models.regional.draws import Values, shifted
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.physical import OVERSATURATION, Bounds, Constraint
+from calib.models.regional.physical import OVERSATURATION, Constraint
+from calib.models.regional.projection import Bounds
 
 # In standard deviations of the posterior: further than this, the data or the run file insist.
 _LONGEST_STEP = 4.0
@@ -23,28 +19,19 @@ _COMPARED = Scenarios.of(
 )
 
 
-def bounds_of(columns: Sequence[str], terms: LinearPrior, scalars: ScalarPrior) -> Bounds:
-    names = (*columns, *scalars.names)
-    limits = zip([*terms.low, *scalars.low], [*terms.high, *scalars.high], strict=True)
-    return dict(zip(names, limits, strict=True))
+def physical_model(constraint: Constraint, given: Conditional) -> ParameterSet:
+    """The nearest to the constraint's model that meets it, with the same scalars.
 
-
-def physical_model(
-    model: ParameterSet,
-    centre: ParameterSet,
-    columns: Sequence[str],
-    prior: LinearPrior,
-    given: Conditional,
-    bounds: Bounds,
-) -> ParameterSet:
-    """The nearest model, in the posterior's own metric and with the same scalars, that is physical."""
-    factor = prior.factor.reshape(-1, prior.factor.shape[-1])
-    moves = linalg.solve_triangular(given.precision_factor, factor.T, lower=True)
-    by_column = moves.reshape(len(moves), *prior.mean.shape).swapaxes(0, 1)
-    constraint = Constraint.of(model, centre)
-    values = {name: np.array([model.terms[name]]) for name in columns}
-    directions = dict(zip(columns, by_column, strict=True))
-    found = constraint.nearest(values, directions, bounds, _LONGEST_STEP)
+    Parameters
+    ----------
+    constraint
+        About the model that was fitted without it.
+    given
+        The posterior of the terms at that model's scalars, by which nearness is measured.
+    """
+    model = constraint.model
+    values = {name: np.array([model.terms[name]]) for name in given.prior.columns}
+    found = given.projection(constraint).nearest(values, _LONGEST_STEP)
     physical = model.varied({name: rows[0] for name, rows in found.items()})
     if fault := constraint.worst_fault(physical):
         note(
@@ -72,8 +59,20 @@ def constraint_sentences(free: ParameterSet, physical: ParameterSet) -> list[str
 
 
 def physical_draws(
-    draws: Values, free: ParameterSet, physical: ParameterSet, centre: ParameterSet, bounds: Bounds
+    draws: Values, free: ParameterSet, constraint: Constraint, bounds: Bounds
 ) -> dict[str, Array]:
-    """The draws about the `free` model, under the constraint that made the `physical` one."""
-    old, new = (model.values_of(draws) for model in (free, physical))
-    return Constraint.of(physical, centre, physical).on_draws(shifted(draws, old, new), bounds)
+    """Draws that follow the best model to its physical place, and are physical themselves.
+
+    Parameters
+    ----------
+    draws : each (draws,) or (draws, measures)
+        By the name of a scalar or of a term's column.
+    free
+        The model that they lie about.
+    constraint
+        About the physical model.
+    bounds
+        By the same names.
+    """
+    old, new = (model.values_of(draws) for model in (free, constraint.model))
+    return constraint.on_draws(shifted(draws, old, new), bounds)

@@ -1,16 +1,16 @@
 """The joint posterior: its mode, and draws from it by MCMC or from a normal approximation."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.joint.likelihood import Conditional, Likelihood
+from calib.inference.joint.conditional import Conditional
+from calib.inference.joint.likelihood import Likelihood
 from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.joint.settings import JointSettings
-from calib.stats.curvature import hessian, newton_minimum
+from calib.stats.curvature import bounded_minimum, hessian
 from calib.stats.sampling import Chains, normal_within, sample
 
 STORED_DRAWS = 500
@@ -24,7 +24,7 @@ class Draws:
 
     Attributes
     ----------
-    points : (draws, sampled scalars)
+    points : (draws, scalars)
         On the scale on which they are sampled.
     coefficients : (draws, columns, measures)
     """
@@ -37,12 +37,10 @@ class Draws:
 class Posterior:
     """The likelihood times the scalars' prior.
 
-    `is_nearly_linear` says that the prior keeps the scalars so close that the terms follow them
-    smoothly, as a regional prior does.
+    A point has the shape (scalars,), and holds the sampled scalars on their sampled scale.
     """
 
-    def __init__(self, likelihood: Likelihood, prior: ScalarPrior, is_nearly_linear: bool) -> None:
-        self._is_nearly_linear = is_nearly_linear
+    def __init__(self, likelihood: Likelihood, prior: ScalarPrior) -> None:
         self.likelihood = likelihood
         self.prior = prior
         self._prior_root = np.linalg.cholesky(prior.covariance)
@@ -50,97 +48,69 @@ class Posterior:
         self._low = np.maximum(prior.low, inside - _SEARCH_SDS * prior.sd)
         self._high = np.minimum(prior.high, inside + _SEARCH_SDS * prior.sd)
 
+    def _given(self, point: Array) -> Conditional:
+        return self.likelihood.condition(self.prior.values(point))
+
     def _ln_prior(self, point: Array) -> float:
         standardised = np.linalg.solve(self._prior_root, point - self.prior.mean)
         return -0.5 * float(standardised @ standardised)
 
     def cost(self, point: Array) -> float:
-        """Minus the ln posterior density of the scalars, less a constant."""
-        ln_likelihood = self.likelihood.condition(self.prior.values(point)).ln_likelihood
-        return -ln_likelihood - self._ln_prior(point)
+        """Minus the ln posterior density of the scalars, less a constant.
 
-    def coefficients_at(self, point: Array, rng: np.random.Generator | None = None) -> Array:
-        """A draw of the linear terms given the scalars, or without `rng` their mean."""
-        given = self.likelihood.condition(self.prior.values(point))
-        return self.likelihood.linear_terms(given, rng)
+        Parameters
+        ----------
+        point : (scalars,)
+        """
+        return -self._given(point).ln_likelihood - self._ln_prior(point)
 
-    def mode(self) -> Array:
-        """The most probable scalars. One that ends on a bound is reported."""
+    def coefficients_at(self, point: Array) -> Array:
+        """The most probable terms within their bounds, given the scalars.
+
+        Parameters
+        ----------
+        point : (scalars,)
+
+        Returns
+        -------
+        coefficients : (columns, measures)
+        """
+        return self._given(point).best_coefficients()
+
+    def mode(self, start: Array | None = None) -> Array:
+        """The most probable scalars. One that ends on a bound is reported.
+
+        Parameters
+        ----------
+        start : (scalars,), optional
+            Where the search begins; by default the prior's mean.
+
+        Returns
+        -------
+        mode : (scalars,)
+        """
         if not self.prior.names:
             return np.empty(0)
-        is_bounded = np.isfinite([self.prior.low, self.prior.high]).any()
-        return (
-            self._free_mode() if self._is_nearly_linear and not is_bounded else self._bounded_mode()
-        )
-
-    def mode_from(self, start: Array) -> Array:
-        """The same by Newton's steps, which under wide priors need far fewer calls than `mode`."""
-        if not self.prior.names or np.isfinite([self.prior.low, self.prior.high]).any():
-            return self.mode()
-        root = self._prior_root
-        steps = newton_minimum(
-            lambda step: self.cost(start + root @ step), len(start), 0.1, floor=0.25
-        )
-        return self.mode() if steps is None else np.asarray(start + root @ steps)
-
-    def _free_mode(self) -> Array:
-        """By L-BFGS, along axes that are scaled by the curvature, which takes a few steps."""
-        from scipy import optimize
-
-        start = self.prior.mean
-        centre = self.cost(start)
-        bends = [
-            self.cost(start + a) + self.cost(start - a) - 2 * centre for a in self._prior_root.T / 2
-        ]
-        scale = 1 / np.sqrt(np.maximum(4 * np.array(bends), 1))
-        axes = self._prior_root * scale
-
-        def cost(steps: Array) -> float:
-            return self.cost(start + axes @ steps) - centre
-
-        options: Any = {"eps": 1e-4, "gtol": 0.02, "ftol": 0}
-        steps = optimize.minimize(
-            cost,
-            np.zeros(len(start)),
-            method="L-BFGS-B",
-            bounds=[(-reach, reach) for reach in _SEARCH_SDS / scale],
-            options=options,
-        ).x
-        for name in np.array(self.prior.names)[np.abs(steps * scale) > _SEARCH_SDS - 0.01]:
-            note(f"The best value of {name} lies on a bound: the data would take it further.")
-        return np.asarray(np.clip(start + axes @ steps, self._low, self._high))
-
-    def _bounded_mode(self) -> Array:
-        import lmfit
-
-        names = self.prior.names
-        margin = np.minimum(self.prior.sd, self._high - self._low) / 10
-        start = np.clip(self.prior.mean, self._low + margin, self._high - margin)
-        parameters = lmfit.Parameters()
-        for position, name in enumerate(names):
-            parameters.add(
-                name, value=start[position], min=self._low[position], max=self._high[position]
-            )
-
-        def point_of(values: Any) -> Array:
-            return np.array([values[name].value for name in names])
-
-        result = lmfit.minimize(
-            lambda values: self.cost(point_of(values)),
-            parameters,
-            method="lbfgsb",
-            calc_covar=False,
-            options={"eps": 1e-6, "ftol": 1e-9},
-        )
-        point = point_of(result.params)
-        # lmfit reports success for a fit that ends on a bound.
-        is_on_bound = np.minimum(point - self._low, self._high - point) < 0.02 * margin
-        for name in np.array(names)[is_on_bound]:
+        low, high = self._low, self._high
+        margin = np.minimum(self.prior.sd, high - low) / 10
+        start = np.clip(self.prior.mean if start is None else start, low + margin, high - margin)
+        point = bounded_minimum(self.cost, start, self._prior_root, (low, high))
+        is_on_bound = np.minimum(point - low, high - point) < 0.02 * margin
+        for name in np.array(self.prior.names)[is_on_bound]:
             note(f"The best value of {name} lies on a bound: the data would take it further.")
         return point
 
     def covariance(self, mode: Array) -> Array:
-        """Laplace's approximation, no wider than the prior by more than a factor of two."""
+        """Laplace's approximation, no wider than the prior by more than a factor of two.
+
+        Parameters
+        ----------
+        mode : (scalars,)
+
+        Returns
+        -------
+        covariance : (scalars, scalars)
+        """
         root = self._prior_root
         curvature = hessian(
             lambda step: self.cost(mode + root @ step), np.zeros(len(mode)), 0.1, floor=0.25
@@ -148,50 +118,50 @@ class Posterior:
         return np.asarray(root @ np.linalg.inv(curvature) @ root.T)
 
     def approximate(self, mode: Array, seed: int) -> Draws:
-        """Normal draws of the scalars about their mode, each with a draw of the terms given them."""
+        """Normal draws of the scalars about their mode, each with a draw of the terms given them.
+
+        The terms' mean is taken to follow a parabola along each axis of the scalars' posterior.
+
+        Parameters
+        ----------
+        mode : (scalars,)
+        seed
+            Of the random draws.
+        """
         rng = np.random.default_rng(seed)
         covariance = self.covariance(mode)
         root = np.linalg.cholesky(covariance)
-        points, outside = normal_within(
-            mode, covariance, (self._low, self._high), STORED_DRAWS, rng
-        )
-        if not self._is_nearly_linear or outside > 0.01:
-            return Draws(points, np.array([self.coefficients_at(point, rng) for point in points]))
-
-        # The terms' mean follows a parabola along each axis of the scalars' posterior.
-        def given(point: Array) -> Conditional:
-            return self.likelihood.condition(self.prior.values(point))
-
-        centre = given(mode)
-        above, below = (
-            np.array([given(mode + sign * axis).mean for axis in root.T]).reshape(
-                -1, len(centre.mean)
-            )
-            for sign in (1, -1)
-        )
+        points = normal_within(mode, covariance, (self._low, self._high), STORED_DRAWS, rng)
+        centre = self._given(mode)
+        shape = (len(mode), len(centre.mean))
+        above = np.reshape([self._given(mode + axis).mean for axis in root.T], shape)
+        below = np.reshape([self._given(mode - axis).mean for axis in root.T], shape)
         steps = np.linalg.solve(root, (points - mode).T).T
         means = centre.mean + steps @ (above - below) / 2
         means += steps**2 @ ((above + below) / 2 - centre.mean)
-        draws = [self.likelihood.linear_terms(replace(centre, mean=mean), rng) for mean in means]
-        return Draws(points, np.array(draws))
+        coefficients = centre.draw(rng, means)
+        return Draws(points, centre.within_bounds(coefficients))
 
     def mcmc(
         self, mode: Array, settings: JointSettings, seed: int, jobs: int | None, watched: Array
     ) -> Draws:
         """Sample the scalars, and draw the terms exactly at every step.
 
-        Convergence is judged by the scalars and the columns that are `watched`, (columns,).
+        Parameters
+        ----------
+        mode : (scalars,)
+        settings, seed, jobs
+            How to sample, and on how many threads.
+        watched : (columns,), bool
+            The columns by which convergence is judged, beside the scalars.
         """
         shape = self.likelihood.prior.mean.shape
-        # Wide priors make the system too ill-conditioned for single precision.
-        precision = np.float32 if self._is_nearly_linear else np.float64
 
         def ln_posterior(point: Array, rng: np.random.Generator) -> tuple[float, Array]:
             if np.any((point < self._low) | (point > self._high)):
                 return -np.inf, np.zeros(shape).ravel()
-            given = self.likelihood.condition(self.prior.values(point), precision)
-            coefficients = self.likelihood.linear_terms(given, rng)
-            return given.ln_likelihood + self._ln_prior(point), coefficients.ravel()
+            given = self._given(point)
+            return given.ln_likelihood + self._ln_prior(point), given.draw(rng).ravel()
 
         # A bound may be much narrower than the curvature suggests.
         covariance = self.covariance(mode)
@@ -205,7 +175,8 @@ class Posterior:
             max_steps=settings.max_steps,
             jobs=jobs,
             watched=np.append(np.ones(len(mode), bool), np.repeat(watched, shape[1])),
-            is_nearly_normal=self._is_nearly_linear,
+            is_laplace=True,
         )
         pooled = chains.draws.reshape(-1, chains.draws.shape[-1])
-        return Draws(pooled[:, : len(mode)], pooled[:, len(mode) :].reshape(-1, *shape), chains)
+        coefficients = pooled[:, len(mode) :].reshape(-1, *shape)
+        return Draws(pooled[:, : len(mode)], self._given(mode).within_bounds(coefficients), chains)

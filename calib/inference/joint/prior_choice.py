@@ -1,14 +1,14 @@
 """Which prior a fit uses: the run file's, or the one that the records support."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from calib.core.notes import Topic, note, withheld
-from calib.inference.calibration.plan import Plan, under
+from calib.inference.calibration.plan import AUTO, Plan
 from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.models.catalogue import load_prior
+from calib.models.regional.priors.generic import GenericPrior
+from calib.models.regional.priors.prior import Prior
 from calib.models.regional.priors.regional import RegionPrior
 from calib.records.dataset import Dataset
 
@@ -19,12 +19,6 @@ _GENERIC = (
 )
 
 
-@dataclass(frozen=True)
-class Choice:
-    plan: Plan
-    reason: str
-
-
 def ln_odds_of_active(data: Dataset, active: RegionPrior) -> float:
     """Against stable crust, from the records' motion and from how many large earthquakes they hold."""
     in_active, in_stable = (
@@ -33,29 +27,27 @@ def ln_odds_of_active(data: Dataset, active: RegionPrior) -> float:
     return in_active - in_stable + ln_prior_odds_of_active(data)
 
 
-def choose_prior(data: Dataset, plan: Plan) -> Choice:
-    """The plan under the prior that is to be used, and a sentence that says which and why."""
+def choose_prior(data: Dataset, plan: Plan) -> tuple[Prior, str]:
+    """The prior that is to be used, and a sentence that says which and why."""
     settings = plan.settings
-    if plan.region is not None:
-        reason = f"The prior is '{plan.region.name}', as model.prior says."
-        return Choice(under(plan, plan.region), reason)
     if settings.model.prior == "generic":
-        return Choice(
-            plan, f"The prior is 'generic', as model.prior or a version 1 run file says. {_GENERIC}"
-        )
+        reason = "The prior is 'generic', as model.prior or a version 1 run file says."
+        return plan.prior, f"{reason} {_GENERIC}"
+    if settings.model.prior != AUTO:
+        return plan.prior, f"The prior is '{plan.prior.name}', as model.prior says."
     if settings.model.generic != "ya15":
-        reason = (
+        return GenericPrior(), (
             "The prior is 'generic', because the regional priors were made for the published "
             f"table, and this run has its own. {_GENERIC}"
         )
-        return Choice(plan, reason)
     if settings.selection.preset == "cena":
-        reason = "The prior is 'stable', because the run's preset is cena."
-        return Choice(under(plan, load_prior("stable")), reason)
-
+        return load_prior("stable"), "The prior is 'stable', because the run's preset is cena."
     with withheld():
         clear = clear_of_trigger(data, settings.selection.trigger_g)
-    ln_odds = ln_odds_of_active(clear, load_prior("active"))
+    return _by_the_odds(ln_odds_of_active(clear, load_prior("active")))
+
+
+def _by_the_odds(ln_odds: float) -> tuple[Prior, str]:
     better, worse = ("active", "stable") if ln_odds > 0 else ("stable", "active")
     odds = float(np.exp(min(abs(ln_odds), 20)))
     if odds < _DECISIVE_ODDS:
@@ -64,10 +56,9 @@ def choose_prior(data: Dataset, plan: Plan) -> Choice:
             f"{_GENERIC}"
         )
         note(reason, Topic.RESULT_AT_RISK)
-        return Choice(plan, reason)
+        return GenericPrior(), reason
     times = "over 1,000" if odds > 1000 else f"{odds:.0f}"
-    reason = (
+    return load_prior(better), (
         f"The prior is '{better}', because records like these are {times} times as "
         f"probable in {better} crust as in {worse} crust. model.prior overrides that."
     )
-    return Choice(under(plan, load_prior(better)), reason)

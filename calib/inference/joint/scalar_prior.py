@@ -9,7 +9,7 @@ from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.inference.calibration.plan import Plan
-from calib.inference.joint.settings import Prior
+from calib.inference.joint.settings import PriorSetting
 from calib.inference.stress.regression import undetermined_slopes
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.records.dataset import Dataset
@@ -40,7 +40,19 @@ class ScalarPrior:
         lines: Mapping[tuple[str, str], Array],
         positive: frozenset[str],
     ) -> "ScalarPrior":
-        """From each one's mean, sd and bounds. `lines` are the covariances of intercepts and slopes."""
+        """From independent priors, and a few correlated pairs.
+
+        Parameters
+        ----------
+        sampled
+            By name: the mean, the sd, and the lowest and highest value, on the sampled scale.
+        fixed
+            By name, the values of the others in their own units.
+        lines : each (2, 2)
+            The covariances of the pairs that are a line's intercept and slope.
+        positive
+            The names of those that are sampled as logarithms.
+        """
         names = tuple(sampled)
         means, sds, lows, highs = np.array(list(sampled.values())).reshape(-1, 4).T
         covariance = np.diag(sds**2)
@@ -79,7 +91,13 @@ class ScalarPrior:
         )
 
     def values(self, point: Array) -> dict[str, float]:
-        """All scalars in their own units, at a point of the sampled space."""
+        """All scalars by name, in their own units.
+
+        Parameters
+        ----------
+        point : (names,)
+            The sampled ones, on their sampled scale.
+        """
         sampled = {
             name: float(np.exp(value) if name in self.positive else value)
             for name, value in zip(self.names, point, strict=True)
@@ -88,6 +106,7 @@ class ScalarPrior:
 
 
 def on_sampled_scale(name: str, value: float | str, is_positive: bool) -> float:
+    """The logarithm of a positive scalar's value, and any other as it is."""
     if not is_positive:
         return float(value)
     if float(value) <= 0:
@@ -95,7 +114,7 @@ def on_sampled_scale(name: str, value: float | str, is_positive: bool) -> float:
     return float(np.log(float(value)))
 
 
-def bounds_of(name: str, prior: Prior, is_positive: bool = False) -> tuple[float, float]:
+def bounds_of(name: str, prior: PriorSetting, is_positive: bool = False) -> tuple[float, float]:
     """The run file's bounds, on the scale on which the parameter is sampled."""
     low = -np.inf
     if prior.min is not None and not (is_positive and prior.min == 0):

@@ -30,7 +30,7 @@ class JointSettings(Value):
     )
 
 
-class Prior(Value):
+class PriorSetting(Value):
     """A term's prior. Shorthands: a number or a model's name fixes it there; "free"; "fixed"."""
 
     free: bool | None = None
@@ -65,7 +65,7 @@ class Prior(Value):
 
     def is_free(self, default: bool) -> bool:
         """Giving a term a prior or bounds frees it."""
-        return self.free if self.free is not None else default or self != Prior()
+        return self.free if self.free is not None else default or self != PriorSetting()
 
 
 def prior_descriptions() -> dict[str, str]:
@@ -74,26 +74,29 @@ def prior_descriptions() -> dict[str, str]:
     scalars: dict[str, Scalar | Parameter] = {**SCALARS}
     scalars |= {name: PARAMETERS[name] for name in ONLY_INVERTED}
     for name, scalar in scalars.items():
-        unit = f" ({scalar.unit})" * bool(scalar.unit)
-        descriptions[name] = (
-            f"{scalar.label}{unit}."
-            + " Fixed by default." * (not scalar.is_free)
-            + " Its sd is that of ln." * scalar.is_positive
-            + " For invert." * (name in ONLY_INVERTED)
-        )
+        sentences = [f"{scalar.label} ({scalar.unit})." if scalar.unit else f"{scalar.label}."]
+        if not scalar.is_free:
+            sentences.append("Fixed by default.")
+        if scalar.is_positive:
+            sentences.append("Its sd is that of ln.")
+        if name in ONLY_INVERTED:
+            sentences.append("For invert.")
+        descriptions[name] = " ".join(sentences)
     return descriptions | {part.name: f"{part.label}. Its sd is that of ln." for part in PARTS}
 
 
-def _known_priors(priors: dict[str, Prior]) -> dict[str, Prior]:
+def _known_priors(priors: dict[str, PriorSetting]) -> dict[str, PriorSetting]:
     known = prior_descriptions()
     for name in priors:
         if name not in known:
             advice = suggestion(f"priors.{name}", (f"priors.{other}" for other in known))
             raise ValueError(f"unknown key 'priors.{name}'. {advice}")
-    return {name: priors[name] for name in known if priors.get(name, Prior()) != Prior()}
+    return {
+        name: priors[name] for name in known if priors.get(name, PriorSetting()) != PriorSetting()
+    }
 
 
-Priors = Annotated[dict[str, Prior], AfterValidator(_known_priors)]
+Priors = Annotated[dict[str, PriorSetting], AfterValidator(_known_priors)]
 PRIORS_HELP = (
     'The terms of the joint fit and of invert. Each takes a number (fixed), "free", "fixed" or '
     "{mean, sd, min, max}. "

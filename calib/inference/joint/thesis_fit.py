@@ -14,9 +14,8 @@ from calib.inference.calibration.plan import GEOMETRY, Plan, published_stress_ce
 from calib.inference.calibration.settings import ModelSettings
 from calib.inference.calibration.thesis_form import THESIS_FILE, THESIS_TERMS, ThesisForm
 from calib.inference.joint.problem import JointProblem
-from calib.inference.joint.settings import Prior
-from calib.inference.joint.term_prior import TermPrior, term_priors
-from calib.models.regional.parameter_set import ParameterSet
+from calib.inference.joint.settings import PriorSetting
+from calib.models.regional.priors.generic import GenericPrior
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.variance import SIGMAS
 
@@ -26,28 +25,34 @@ _STRESS_LN_SD = 1.5
 _LEAST_DEPTH_SLOPE = 0.06 * LN10
 
 
-def thesis_terms(start: ParameterSet, plan: Plan) -> list[TermPrior]:
-    return [prior for prior in term_priors(start, plan) if prior.term.is_from_thesis]
+def thesis_plan(plan: Plan, site: str, c_e_shape_sd: float = 0.0) -> Plan:
+    """The thesis's terms under the generic prior.
 
+    h and the spreading stay as they start, unless the run file frees them.
 
-def thesis_plan(plan: Plan, site: str) -> Plan:
-    """Without a regional prior. h and the spreading stay as they start, unless the run file frees them."""
+    Parameters
+    ----------
+    plan
+        As it was asked for.
+    site
+        The name of the site model.
+    c_e_shape_sd
+        As for `GenericPrior`.
+    """
     settings = plan.settings
     known = {
         *THESIS_TERMS,
         *SIGMAS,
         *(n for n, s in SCALARS.items() if s.value_in(plan.start) is not None),
     }
-    priors = {name: Prior(free=False) for name in GEOMETRY if name in known}
+    priors = {name: PriorSetting(free=False) for name in GEOMETRY if name in known}
     priors |= {name: prior for name, prior in settings.priors.items() if name in known}
-    model = settings.model.model_copy(update={"prior": "generic", "spatial": False})
+    model = settings.model.model_copy(update={"spatial": False})
     return replace(
         plan,
         settings=settings.model_copy(update={"model": model, "priors": priors}),
         start=plan.start.model_copy(update={"site": site}),
-        region=None,
-        is_thesis_form=True,
-    )
+    ).naming(GenericPrior(only_thesis_terms=True, c_e_shape_sd=c_e_shape_sd))
 
 
 def _stress_forms(plan: Plan) -> list[Plan]:
@@ -68,18 +73,18 @@ def _stress_forms(plan: Plan) -> list[Plan]:
 def fit_thesis_form(first: JointProblem, plan: Plan) -> ThesisForm:
     """At its mode, on the records and the scatter of the `first` fit. `plan` is as it was asked for."""
     plan = thesis_plan(plan, first.start.site)
-    wide = {"stress_bar": Prior(sd=_STRESS_LN_SD)} | plan.settings.priors
+    wide = {"stress_bar": PriorSetting(sd=_STRESS_LN_SD)} | plan.settings.priors
     plan = replace(plan, settings=plan.settings.model_copy(update={"priors": wide}))
     has_depths = first.data.events["depth_km"].notna().any()
     with withheld():
-        problem = JointProblem(first.data, plan, thesis_terms, first)
+        problem = JointProblem(first.data, plan, first)
     trials = []
     found: dict[str, float] = {}
     for form in _stress_forms(plan) if has_depths else [plan]:
         with withheld():
-            trial = problem.with_stress_form(form)
+            trial = problem.with_stress_form(form.with_prior(form.prior))
         with withheld() as notes:
-            point = trial.posterior.mode_from(trial.scalars.point_near(found))
+            point = trial.posterior.mode(trial.scalars.point_near(found))
         # The next form starts from this one's level and scatter.
         found = {
             n: v for n, v in trial.scalars.values(point).items() if n not in form.stress_slopes

@@ -119,9 +119,9 @@ def _warn_of_unused_priors(plan: Plan) -> None:
         for name, prior in plan.settings.priors.items()
         if name not in GEOMETRY or prior.is_free(False)
     ]
-    if plan.region is not None:
+    if plan.prior.name != "generic":
         note(
-            f"The recipe has no prior, so model.prior = {plan.region.name} sets only its site model."
+            f"The recipe has no prior, so model.prior = {plan.prior.name} sets only its site model."
         )
     if unused:
         note(f"The recipe takes no account of the priors for {listing(unused)}.")

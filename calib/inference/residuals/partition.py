@@ -14,38 +14,13 @@ from calib.core.numerics import Array
 from calib.inference.residuals.total import long_table
 from calib.inference.residuals.trigger import Truncation
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.priors.normal import SigmaPrior
 from calib.models.regional.variance import CONSTANT, SIGMAS, TURNING_POINTS, VarianceModel
 from calib.records.dataset import Dataset
 from calib.stats.crossed import SdPrior, fit_crossed
 from calib.stats.groups import has_repeats
 from calib.stats.linear import orthonormal
 from calib.stats.varying_scatter import ScatterPrior, fit_varying
-
-_LN_WIDE_TAU = 1.0
-
-
-@dataclass(frozen=True)
-class VariancePrior:
-    """On ln of the parts and on the slopes, in the order of `model.coefficients`.
-
-    `mean` has the shape (coefficients, measures); the rest is the same at every measure. `low` and
-    `high` bound ln of each part at each of its `model.extremes`, and so at every scenario.
-    """
-
-    model: VarianceModel
-    mean: Array
-    covariance: Array
-    low: Array
-    high: Array
-
-    def with_free_events(self) -> "VariancePrior":
-        """With tau fixed so wide that each event's term is its own mean."""
-        own = np.isin(self.model.coefficients, self.model.coefficients_of("tau"))
-        mean = np.where(own[:, None], 0, self.mean)
-        mean[0] = _LN_WIDE_TAU
-        low = np.where(own, -np.inf, self.low)
-        high = np.where(own, np.inf, self.high)
-        return VariancePrior(self.model, mean, self.covariance * np.outer(~own, ~own), low, high)
 
 
 @dataclass(frozen=True)
@@ -130,7 +105,7 @@ def partition(
 
 
 def varying_partition(
-    data: Dataset, residuals: Array, prior: VariancePrior, truncation: Truncation
+    data: Dataset, residuals: Array, prior: SigmaPrior, truncation: Truncation
 ) -> Partition:
     """Fit crossed effects at each measure, with scatter that depends on the scenario."""
     model = prior.model

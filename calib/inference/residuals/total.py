@@ -10,7 +10,7 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.regional.generic import LN_REFERENCE_STRESS
-from calib.models.regional.parameter_set import ParameterSet, driving_pga_g
+from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.sites import site_model
 from calib.records.dataset import Dataset
 
@@ -18,7 +18,7 @@ from calib.records.dataset import Dataset
 def site_terms(scenarios: Scenarios, imts: Sequence[str], site: str, reference_mps: float) -> Array:
     """F_S for correcting records, driven by the site model's published PGA (thesis section 4.5)."""
     model = site_model(site)
-    rock_pga_g = driving_pga_g(model, scenarios)
+    rock_pga_g = model.driver.pga_g(scenarios)
     return model.ln_amplification(imts, scenarios.given("vs30_mps"), rock_pga_g, reference_mps)
 
 

@@ -19,8 +19,6 @@ from calib.core.errors import InputError, counted
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, group_means
 from calib.models.catalogue import load_prior
-from calib.models.regional.term import design_matrix
-from calib.models.regional.terms import TERMS
 from calib.records.choosing.selection import TRIGGER_PGA
 from calib.records.dataset import Dataset
 
@@ -33,7 +31,7 @@ _NEAREST_RECORDS = 3
 _SAFE_MARGIN = 1.0
 _TAU = 0.5
 # Truncated records tell their scatter poorly, so ln of its ratio to the usual has this prior sd.
-_SD_DOUBT = 0.07
+_LN_SD_PRIOR_SD = 0.07
 _ROUNDS = 25
 _FLOOR_FACTOR = 1.5
 _FLOOR_SHARE = 0.08
@@ -58,9 +56,9 @@ class Truncation:
 def working_values(y: Array, median: Array, sd: Array, floor: float) -> tuple[Array, Array]:
     """z and k of the module's equations, each (records,)."""
     a = np.minimum((floor - median) / sd, 6)
-    hazard = np.exp(-(a**2) / 2 - special.log_ndtr(-a)) / np.sqrt(2 * np.pi)
-    kept = 1 - hazard * (hazard - a)
-    return median + (y - median - sd * hazard) / kept, kept
+    inverse_mills = np.exp(-(a**2) / 2 - special.log_ndtr(-a)) / np.sqrt(2 * np.pi)
+    variance_ratio = 1 - inverse_mills * (inverse_mills - a)
+    return median + (y - median - sd * inverse_mills) / variance_ratio, variance_ratio
 
 
 def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:
@@ -72,9 +70,9 @@ def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:
     region = load_prior("active")
     with withheld():
         centre = region.centre.ln_median(data.scenarios, ["PGA"])[:, 0]
-        at = region.centre.predictors(data.scenarios)
-    roots = region.term_roots(["PGA"])
-    columns = [design_matrix([t], at) @ roots[t.name] for t in TERMS if t.name in roots]
+    priors = region.learnt_priors(["PGA"])
+    at = region.centre.predictors(data.scenarios, [prior.term for prior in priors])
+    columns = [prior.term.design(at) @ prior.root for prior in priors]
     design = np.hstack([np.ones((len(data), 1)), *columns])
     y = np.log(data.column(TRIGGER_PGA))
 
@@ -88,12 +86,12 @@ def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:
         truncation = special.log_ndtr((median - floor) / (factor * usual_sd)).sum()
         # Records share stations and paths, so they count as no more than their events.
         evidence = (free * np.log(factor) + misfit + truncation) * len(data.events) / len(y)
-        return float(evidence + (np.log(factor) / _SD_DOUBT) ** 2 / 2)
+        return float(evidence + (np.log(factor) / _LN_SD_PRIOR_SD) ** 2 / 2)
 
     median, sd = y, usual_sd
     for _ in range(_ROUNDS):
-        z, kept = working_values(y, median, sd, floor)
-        weights = kept / sd**2
+        z, variance_ratio = working_values(y, median, sd, floor)
+        weights = variance_ratio / sd**2
         system = np.column_stack([design, z - centre])
         sums = data.event_sums @ (weights[:, None] * system)
         shrunk = sums / (data.event_sums @ weights + _TAU**-2)[:, None]
@@ -127,8 +125,12 @@ def allowing_for_trigger(data: Dataset, trigger_g: float) -> Dataset:
     of_event = by_event.transform(lambda values: values.nlargest(_NEAREST_RECORDS).min())
     margin[of_event.to_numpy() < _LEAST_MARGIN_OF_EVENT] = -np.inf
     y = np.log(data.column(TRIGGER_PGA))
-    z, kept = working_values(y, median, sd, floor)
-    columns = {"_residual": y - median, "_shift": z - y, "_variance": sd**2 * (1 / kept - 1)}
+    z, variance_ratio = working_values(y, median, sd, floor)
+    columns = {
+        "_residual": y - median,
+        "_shift": z - y,
+        "_variance": sd**2 * (1 / variance_ratio - 1),
+    }
     marked = replace(data, frame=data.frame.assign(**columns))
     why = "whose median PGA is below it, or whose event barely reached it. It is allowed for in the rest"
     return marked.take(_rows_above(data, margin, _LEAST_MARGIN, why))

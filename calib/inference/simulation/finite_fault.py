@@ -6,9 +6,9 @@ from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
 from calib.core import imt
 from calib.core.errors import InputError
+from calib.core.inputs import Range
 from calib.core.notes import note, withheld
 from calib.core.numerics import Z95, Array, group_means
-from calib.core.protocol import Range
 from calib.core.scenarios import Scenarios
 from calib.inference.residuals.total import long_table
 from calib.inference.run import Run

@@ -69,8 +69,8 @@ def _best_for_each_event(usual: Array, changes: list[Array], data: Dataset) -> A
             )
             # Between trials, by least squares along their slope.
             slope = np.nan_to_num(after - before) / 2
-            pull = data.event_sums @ np.nansum((others + nearest) * slope, axis=1)
-            shift = -pull / np.maximum(data.event_sums @ np.sum(slope**2, axis=1), 1e-300)
+            score = data.event_sums @ np.nansum((others + nearest) * slope, axis=1)
+            shift = -score / np.maximum(data.event_sums @ np.sum(slope**2, axis=1), 1e-300)
             chosen[position] = nearest + np.clip(shift, -0.5, 0.5)[data.event_index, None] * slope
     return np.asarray(usual + sum(chosen))
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.core.inputs import Range
 from calib.core.notes import withheld
 from calib.core.numerics import Array, group_means
-from calib.core.protocol import Range
 from calib.core.scenarios import Scenarios
 from calib.inference.residuals.total import at_reference_site, site_model_for
 from calib.records.dataset import Dataset

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from calib.core.errors import InputError
+from calib.core.inputs import Range
 from calib.core.notes import note
 from calib.core.numerics import Array, group_means, rms
-from calib.core.protocol import Range
 from calib.inference.simulation.settings import SimulationFitSettings
 from calib.inference.simulation.stress_search import StressSearch, residuals_from
 from calib.records.dataset import Dataset
@@ -49,7 +49,9 @@ def fit_q_and_kappa(
     """Least squares, with every event keeping its own level and stress."""
     import lmfit
 
-    keys = ["path.q.q0", "path.q.eta"] * settings.free_q + ["site.kappa_s"] * settings.free_kappa
+    keys = ["path.q.q0", "path.q.eta"] if settings.free_q else []
+    if settings.free_kappa:
+        keys.append("site.kappa_s")
     if settings.free_q and simulation.path.q is None:
         raise InputError(f"{simulation.name} has no Q to start from. Give it path.q.")
     events, n_events = data.event_index, len(data.events)

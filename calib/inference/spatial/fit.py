@@ -5,15 +5,18 @@ simulated with those variances: the likelihood's equations, with the traces by M
 (Garcia-Cortes et al. 1992). The same simulations show how much of each node stays unknown.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.geography import centre_of
+from calib.core.inputs import LOCATION
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.progress import progress
-from calib.core.scenarios import LOCATION, Scenarios
+from calib.core.scenarios import Scenarios
 from calib.inference.residuals.partition import Partition
 from calib.inference.spatial.system import FieldSystem
 from calib.models.correlation import positions
@@ -54,7 +57,8 @@ def require_coordinates(data: Dataset) -> None:
             f"{listing(lacking) if lacking else 'all four'}. Add them, name them in "
             "flatfile.columns, or set model.spatial = false."
         )
-    for name, (low, high) in LOCATION.items():
+    for name, declared in LOCATION.items():
+        low, high = declared.possible
         wrong = (scenarios.given(name) < low) | (scenarios.given(name) > high)
         if wrong.any():
             raise InputError(
@@ -68,17 +72,25 @@ def require_coordinates(data: Dataset) -> None:
         )
 
 
+@dataclass(frozen=True)
 class _Fit:
-    """The system at some of the measures, with simulated residuals beside the real ones."""
+    """The system at some of the measures, with simulated residuals beside the real ones.
 
-    def __init__(
-        self, system: FieldSystem, residuals: Array, sds: dict[str, Array], added: Array
-    ) -> None:
-        self._system = system
-        self._usable = np.isfinite(residuals)
-        self._residuals = np.nan_to_num(residuals)
-        self._sds = sds
-        self._added = added
+    The arrays are (records, measures): the `residuals`, NaN where not usable; the parts of sigma, as
+    `sds`; and the variance that a trigger level has `added`.
+    """
+
+    system: FieldSystem
+    residuals: Array
+    sds: dict[str, Array]
+    added: Array
+
+    def at_measures(self, columns: Array) -> "_Fit":
+        sds = {part: sd[:, columns] for part, sd in self.sds.items()}
+        return _Fit(self.system, self.residuals[:, columns], sds, self.added[:, columns])
+
+    def without(self, rows: Array) -> "_Fit":
+        return replace(self, residuals=np.where(rows[:, None], np.nan, self.residuals))
 
     def solved(
         self, shares: Array, record_share: float, simulations: int, seed: int, tolerance: float
@@ -87,19 +99,19 @@ class _Fit:
 
         Their last two axes are (1 + simulations, measures); the real records come first.
         """
-        system = self._system
+        system = self.system
         copies = 1 + simulations
-        count = self._residuals.shape[1]
-        sds = {part: np.tile(sd, copies) for part, sd in self._sds.items()}
-        noise_sd = np.sqrt(record_share * sds["phi_ss"] ** 2 + np.tile(self._added, copies) + 1e-4)
-        usable = np.tile(self._usable, copies)
+        count = self.residuals.shape[1]
+        sds = {part: np.tile(sd, copies) for part, sd in self.sds.items()}
+        noise_sd = np.sqrt(record_share * sds["phi_ss"] ** 2 + np.tile(self.added, copies) + 1e-4)
+        usable = np.tile(np.isfinite(self.residuals), copies)
         rng = np.random.default_rng(seed)
         truth = rng.standard_normal((len(system.owner), copies * count))
         root = np.sqrt(shares[system.owner, None])
         residuals = system.predict(root * truth, sds) + noise_sd * rng.standard_normal(
             noise_sd.shape
         )
-        residuals[:, :count] = self._residuals
+        residuals[:, :count] = np.nan_to_num(self.residuals)
         fitted = system.solve(residuals, sds, shares, usable / noise_sd**2, tolerance)
         misfits = usable * (residuals - system.predict(root * fitted, sds)) / noise_sd
         fitted, truth, misfits = (
@@ -108,7 +120,8 @@ class _Fit:
         return fitted, truth, misfits
 
 
-def _variances(fit: _Fit, system: FieldSystem, seed: int) -> tuple[Array, float]:
+def _variances(fit: _Fit, seed: int) -> tuple[Array, float]:
+    system = fit.system
     shares = np.array([_START.get(field.name, _START_OF_OTHERS) for field in system.fields])
     record_share = _START_OF_RECORDS
     with progress("Terms by location", _ROUNDS) as advance:
@@ -153,10 +166,8 @@ def _overlap(
     return float(min(powers, key=lambda power: abs(np.mean(whole * remaining**power) - actual)))
 
 
-def with_spatial_terms(
-    model: ParameterSet, data: Dataset, parts: Partition, seed: int
-) -> ParameterSet:
-    """The calibration with terms by location. Its ergodic median and sigma stay as they are."""
+def _field_system(model: ParameterSet, data: Dataset) -> tuple[FieldSystem, tuple[float, float]]:
+    """The fields that these records can tell, and the centre of their map."""
     scenarios = scenarios_of(data.frame)
     both = (
         np.append(scenarios.given(f"event_{axis}"), scenarios.given(f"station_{axis}"))
@@ -164,36 +175,19 @@ def with_spatial_terms(
     )
     centre = centre_of(*both)
     places = Places.of(scenarios, centre, event=data.event_index, station=data.station_index)
-    sds = model.sigma_parts(data.scenarios, data.imts)
     if not model.stations:
-        # phi_ss then holds the sites' scatter too.
         note(
             "Without station terms there are no site terms by location, only source and path terms."
         )
     fields = [f for f in FIELDS if model.stations or (f.kind != "site" and f.group != "station")]
-    system = FieldSystem(fields, places)
-    residuals = (
-        parts.remaining
-        + parts.event_terms[data.event_index]
-        + parts.station_terms[data.station_index]
-    )
-    added = np.broadcast_to(parts.added_variance, residuals.shape)
+    return FieldSystem(fields, places), centre
 
-    gaps = np.abs(positions(data.imts)[:, None] - positions(_TYPICAL))
-    typical = np.unique(gaps.argmin(axis=0))
-    typical_sds = {part: sd[:, typical] for part, sd in sds.items()}
-    few = _Fit(system, residuals[:, typical], typical_sds, added[:, typical])
-    shares, record_share = _variances(few, system, 100 * seed)
-    last_seed = 100 * seed + _ROUNDS
-    unknown = np.round(THOUSANDTHS * _errors(few, shares, record_share, last_seed)[1]).astype(int)
-    unseen = data.event_index % _ONE_UNSEEN_IN == 0
-    others = np.where(unseen[:, None], np.nan, residuals[:, typical])
-    without = _Fit(system, others, typical_sds, added[:, typical])
-    errors = _errors(without, shares, record_share, last_seed)
-    overlap = _overlap(system, shares, *errors, typical_sds, unseen)
-    means = _Fit(system, residuals, sds, added).solved(shares, record_share, 0, 0, 1e-4)[0][:, 0]
-    means = np.round(THOUSANDTHS * means).astype(int)
 
+def _fitted_fields(
+    system: FieldSystem, shares: Array, means: Array, unknown: Array
+) -> dict[str, FittedField]:
+    """As they are stored, from the nodes' `means`, (nodes, measures), and shares `unknown`, (nodes,)."""
+    means, unknown = (np.round(THOUSANDTHS * values).astype(int) for values in (means, unknown))
     result = {}
     for position, (field, keys) in enumerate(zip(system.fields, system.keys, strict=True)):
         own = system.owner == position
@@ -204,8 +198,34 @@ def with_spatial_terms(
             values=tuple(map(tuple, means[own][is_kept].tolist())),
             unknown=tuple(unknown[own][is_kept].tolist()),
         )
+    return result
+
+
+def with_spatial_terms(
+    model: ParameterSet, data: Dataset, parts: Partition, seed: int
+) -> ParameterSet:
+    """The calibration with terms by location. Its ergodic median and sigma stay as they are."""
+    system, centre = _field_system(model, data)
+    residuals = parts.remaining + parts.event_terms[data.event_index]
+    residuals += parts.station_terms[data.station_index]
+    added = np.broadcast_to(parts.added_variance, residuals.shape)
+    whole = _Fit(system, residuals, model.sigma_parts(data.scenarios, data.imts), added)
+
+    gaps = np.abs(positions(data.imts)[:, None] - positions(_TYPICAL))
+    typical = whole.at_measures(np.unique(gaps.argmin(axis=0)))
+    shares, record_share = _variances(typical, 100 * seed)
+    last_seed = 100 * seed + _ROUNDS
+    unknown = _errors(typical, shares, record_share, last_seed)[1]
+    unseen = data.event_index % _ONE_UNSEEN_IN == 0
+    errors = _errors(typical.without(unseen), shares, record_share, last_seed)
+    overlap = _overlap(system, shares, *errors, typical.sds, unseen)
+    means = whole.solved(shares, record_share, 0, 0, 1e-4)[0][:, 0]
+
     terms = SpatialTerms.model_construct(
-        centre=centre, fields=result, record_share=round(record_share, 5), overlap=round(overlap, 2)
+        centre=centre,
+        fields=_fitted_fields(system, shares, means, unknown),
+        record_share=round(record_share, 5),
+        overlap=round(overlap, 2),
     )
     return model.model_copy(update={"spatial": terms})
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted
+from calib.core.inputs import Range
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array
-from calib.core.protocol import Range
 from calib.core.scaling import corner_hz
 from calib.models.regional.generic import LN_REFERENCE_STRESS
 from calib.records.dataset import Dataset
@@ -84,11 +84,13 @@ def period_span(data: Dataset) -> tuple[Array, Array, Array]:
 def outside_range_sentence(stress_bar: Array, valid_bar: Range) -> str:
     """Empty if every stress is within the range."""
     count = int(np.sum((stress_bar < valid_bar[0]) | (stress_bar > valid_bar[1])))
+    if not count:
+        return ""
     return (
         f"{count} of {counted(len(stress_bar), 'event')} have a stress outside {valid_bar[0]:g}-"
         f"{valid_bar[1]:g} bar, the range that the model was built for. Those values rank the "
         "events, but are extrapolations: do not quote them as stresses."
-    ) * bool(count)
+    )
 
 
 def event_table(

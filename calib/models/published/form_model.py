@@ -50,7 +50,7 @@ class FormModel(Value):
     @property
     def inputs(self) -> tuple[str, ...]:
         form = FORMS[self.form]
-        return ("mag", form.distance, *["rake_deg"] * (form.reverse_factor != 1))
+        return ("mag", form.distance, *(() if form.reverse_factor == 1 else ("rake_deg",)))
 
     def _table(self) -> Coefficients:
         return Coefficients(self.name, self.imts, self.coefficients)

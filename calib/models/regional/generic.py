@@ -7,16 +7,24 @@ from typing import Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
+from calib.core.inputs import Range
 from calib.core.numerics import Array
-from calib.core.protocol import Range
 from calib.core.scaling import PseudoDepth, Spreading
 from calib.core.values import Floats, Imt, Value
 from calib.models.coefficients import Coefficients, Row, read_coefficients
 
-LN_REFERENCE_STRESS = float(np.log(100))
+_REFERENCE_BAR = 100
+LN_REFERENCE_STRESS = float(np.log(_REFERENCE_BAR))
 PATH_HINGE_KM = 150.0
 STRESS_COEFFICIENTS = tuple(f"s{index}" for index in range(10))
 COEFFICIENTS = ("Mh", "e0", "e1", "e2", "e3", "b3", "b4", *STRESS_COEFFICIENTS)
+# Those of `GenericTerms`, for readers.
+EQUATIONS = (
+    "F_M = e0 + e1 (M - Mh) + e2 (M - Mh)² up to Mh, and e0 + e3 (M - Mh) above",
+    f"F_stress = e ln(stress/{_REFERENCE_BAR} bar)",
+    f"    e = s0 + s1 M + s2 M² + s3 M³ + s4 M⁴ up to {_REFERENCE_BAR} bar; s5 to s9 take their place above",
+    "F_Z = ln Z(R) + (b3 + b4 M) ln(R/R_ref),   R = sqrt(Rrup² + h²),   R_ref = sqrt(1 + h_ref²)",
+)
 
 
 class GenericTable(Value):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.core.inputs import Range
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.core.protocol import Range
 from calib.models.coefficients import published
+from calib.models.regional.site_drivers import BY_BSSA14, Driver
 
 REFERENCE_VS30_MPS = 760.0
 
@@ -33,7 +34,7 @@ class SiteModel:
     vs30_range_mps: Range
     linear: Callable[[Sequence[str], Array], Array]
     nonlinear: Callable[[Sequence[str], Array, Array], Array]
-    driver: str = "bssa14"
+    driver: Driver = BY_BSSA14
     # The name of its table of coefficients, whose periods an export keeps.
     table: str | None = None
 
@@ -58,9 +59,9 @@ class SiteModel:
     def warn_outside(self, vs30_mps: Array) -> None:
         low, high = self.vs30_range_mps
         if np.any(vs30_mps > high):
+            advice = " The site model nga-east reaches 3000 m/s." if high < 3000 else ""
             note(
-                f"The site model {self.name} ends at {high:g} m/s: harder sites get its value there."
-                + " The site model nga-east reaches 3000 m/s." * (high < 3000)
+                f"The site model {self.name} ends at {high:g} m/s: harder sites get its value there.{advice}"
             )
         if np.any(vs30_mps < low):
             note(f"The site model {self.name} begins at {low:g} m/s, and is not for softer sites.")

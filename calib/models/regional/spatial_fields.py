@@ -26,7 +26,7 @@ class Places:
     site: Array
     rrup_km: Array
     # (rows, 1): 0 up to M3, and 2 from M7.
-    size: Array
+    magnitude: Array
     groups: dict[str, Array]
 
     @classmethod
@@ -55,7 +55,7 @@ class SpatialField:
     Attributes
     ----------
     over
-        The places that it varies with: "event", "site" or both; or "size".
+        The places that it varies with: "event", "site" or both; or "magnitude".
     group
         "station" or "event", if each of those has a field of its own.
     spacing_km
@@ -100,7 +100,7 @@ FIELDS = (
     SpatialField("event", "source", (), group="event"),
     *(SpatialField(f"source_{km}", "source", ("event",), km) for km in (5, 15, 45, 135)),
     SpatialField("station", "site", (), group="station"),
-    SpatialField("station_by_size", "site", ("size",), group="station"),
+    SpatialField("station_by_size", "site", ("magnitude",), group="station"),
     *(SpatialField(f"site_{km}", "site", ("site",), km) for km in (10, 30, 90)),
     *(SpatialField(f"station_path_{km}", "path", ("event",), km, "station") for km in (6, 24)),
     *(SpatialField(f"path_{km}", "path", ("event", "site"), km) for km in (10, 22, 70)),

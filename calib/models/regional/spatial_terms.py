@@ -10,10 +10,11 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from calib.core.errors import counted
 from calib.core.geography import distance_km
+from calib.core.inputs import LOCATION
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
-from calib.core.scenarios import LOCATION, Scenarios
+from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.models.regional.spatial_fields import (
     FIELDS_BY_NAME,

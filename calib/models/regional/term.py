@@ -1,33 +1,46 @@
 """What a regional term declares. Priors, fits, storage, prediction, tables and figures all read it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from calib.core.errors import suggestion
+from calib.core.inputs import BASIC_INPUTS, INPUTS
 from calib.core.numerics import Array
+
+# R = sqrt(Rrup^2 + h^2). It is no input, as it moves with a fitted h.
+EFFECTIVE_DISTANCE = "distance_km"
 
 
 @dataclass(frozen=True)
 class Predictors:
-    """What a term's basis may depend on; each has the shape (records,).
+    """Inputs and the effective distance, as attributes of the shape (records,).
 
-    `distance_km` is the effective distance R = sqrt(Rrup^2 + h^2), which moves with a fitted h.
+    An absent input has its stand-in already, and is NaN only where it is unspecified.
     """
 
-    mag: Array
-    rrup_km: Array
-    distance_km: Array
-    vs30_mps: Array
-    depth_km: Array
-    rjb_km: Array
+    columns: Mapping[str, Array]
+    count: int
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in vars(self).get("columns", ()):
+            raise AttributeError(f"'{name}' is not among the needs of the term that reads it")
+        return self.columns[name]
 
     def __len__(self) -> int:
-        return len(self.mag)
+        return self.count
+
+    def only(self, names: Iterable[str]) -> "Predictors":
+        return Predictors({name: self.columns[name] for name in names}, self.count)
+
+    def having(self, **columns: Array) -> "Predictors":
+        return Predictors({**self.columns, **columns}, self.count)
 
     def take(self, rows: Array | slice) -> "Predictors":
-        return Predictors(*(getattr(self, field.name)[rows] for field in fields(self)))
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Predictors(columns, len(columns["mag"]))
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ class SmoothPrior:
     length
         The correlation length in ln T. Infinity makes all measures move together.
     mean
-        A number, or the names of built-in models whose mean value it is.
+        A number, or the names of published regions whose mean value it is.
     sd_per_mean
         What the sd grows by for each unit of the mean's size.
     mean_shape, shape_covariance
@@ -64,12 +77,13 @@ class Term:
     ----------
     name
         Its key in run files, parameter sets and tables.
-    label, unit, equation
-        For readers: what it is, its coefficient's unit, and what that multiplies.
+    label, unit, equation, definitions
+        For readers: what it is, its coefficient's unit, what that multiplies, and any further lines.
     needs
-        The fields of `Predictors` that `basis` reads.
+        The inputs that `basis` reads, and `EFFECTIVE_DISTANCE` if it reads that. It gets no others.
     basis
-        From `Predictors` to an array of the shape (records,), or (records, n_columns).
+        From `Predictors` to an array of the shape (records,), or (records, n_columns). Where an
+        unspecified input makes it NaN, the term is zero.
     prior
         The default, for each column. Without one, the term is fitted only if a region's prior has it.
     is_from_thesis
@@ -88,10 +102,19 @@ class Term:
     basis: Callable[[Predictors], Array]
     prior: SmoothPrior | None
     n_columns: int = 1
+    definitions: tuple[str, ...] = ()
     is_from_thesis: bool = False
     highest: float = np.inf
     why_bounded: str = ""
     nodes: tuple[tuple[float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        known = [EFFECTIVE_DISTANCE, *(name for name, one in INPUTS.items() if one.is_recorded)]
+        for name in set(self.needs) - set(known):
+            raise ValueError(
+                f"The term {self.name} needs '{name}', which is no input that records have. "
+                f"{suggestion(name, known)} New ones are declared in calib/core/inputs.py."
+            )
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -100,12 +123,33 @@ class Term:
             return (self.name,)
         return tuple(f"{self.name}_{number}" for number in range(1, self.n_columns + 1))
 
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """What it depends on, in the order of `INPUTS`."""
+        of_distance = ("mag", "rrup_km") if EFFECTIVE_DISTANCE in self.needs else ()
+        return tuple(name for name in INPUTS if name in (*self.needs, *of_distance))
+
+    @cached_property
+    def further_inputs(self) -> tuple[str, ...]:
+        return tuple(name for name in self.inputs if name not in BASIC_INPUTS)
+
+    def design(self, predictors: Predictors) -> Array:
+        """The basis, as (records, n_columns)."""
+        values = self.basis(predictors.only(self.needs)).reshape(len(predictors), self.n_columns)
+        for name in self.further_inputs:
+            is_unspecified = np.isnan(predictors.columns[name])[:, None]
+            values = np.where(is_unspecified & np.isnan(values), 0.0, values)
+        return values
+
 
 def columns_of(terms: Sequence[Term]) -> tuple[str, ...]:
     return tuple(column for term in terms for column in term.columns)
 
 
+def further_inputs_of(terms: Sequence[Term]) -> tuple[str, ...]:
+    return tuple(name for name in INPUTS if any(name in term.further_inputs for term in terms))
+
+
 def design_matrix(terms: Sequence[Term], predictors: Predictors) -> Array:
     """The terms' bases side by side: (records, columns)."""
-    bases = (term.basis(predictors).reshape(len(predictors), term.n_columns) for term in terms)
-    return np.hstack([np.empty((len(predictors), 0)), *bases])
+    return np.hstack([np.empty((len(predictors), 0)), *(term.design(predictors) for term in terms)])

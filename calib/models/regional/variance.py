@@ -26,8 +26,11 @@ PARTS = (
     Part("phi_ss", "Within an event at one station", 0.5),
 )
 SIGMAS = tuple(part.name for part in PARTS)
+# Where the ramps below begin and end.
+_SMALL_MAG, _LARGE_MAG = 5.0, 6.0
+_NEAR_KM, _FAR_KM = (8.0, 32.0), (50.0, 200.0)
 # The magnitudes and distances (km) at which the slopes' bases level off.
-TURNING_POINTS = (np.repeat([5.0, 6.0], 3), np.tile([8.0, 50.0, 200.0], 2))
+TURNING_POINTS = (np.repeat([_SMALL_MAG, _LARGE_MAG], 3), np.tile([_NEAR_KM[0], *_FAR_KM], 2))
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Slope:
     """A coefficient of ln `part`. `basis` takes magnitude and Rrup (km), each (records,)."""
 
     name: str
-    label: str
+    equation: str
     part: str
     basis: Callable[[Array, Array], Array]
 
@@ -46,6 +49,8 @@ class VarianceModel:
 
     name: str
     slopes: tuple[Slope, ...] = ()
+    # For readers: what the symbols in the slopes' equations are.
+    definitions: tuple[str, ...] = ()
 
     def coefficients_of(self, part: str) -> tuple[str, ...]:
         """The part itself, then its slopes."""
@@ -73,47 +78,48 @@ class VarianceModel:
         return result
 
 
-def size(mag: Array) -> Array:
-    """-1 up to M5, rising evenly to +1 at M6 and above."""
-    return np.asarray(2 * (np.clip(mag, 5, 6) - 5.5))
+def large_share(mag: Array) -> Array:
+    """How far each event counts as a large one, from 0 to 1."""
+    return np.asarray(np.interp(mag, (_SMALL_MAG, _LARGE_MAG), (0, 1)))
 
 
-def _farness(rrup_km: Array) -> Array:
-    """0 up to 50 km, rising with ln Rrup to 1 at 200 km and beyond."""
-    return np.asarray(np.log(np.clip(rrup_km, 50, 200) / 50) / np.log(4))
+def _distance_ramp(rrup_km: Array, ends_km: tuple[float, float]) -> Array:
+    """From 0 to 1 between the ends, evenly in ln Rrup."""
+    return np.asarray(np.interp(np.log(np.maximum(rrup_km, 1)), np.log(ends_km), (0, 1)))
 
 
-def _nearness(mag: Array, rrup_km: Array) -> Array:
-    """1 for small events within 8 km, where an error of location tells; 0 from 32 km or M6."""
-    return np.asarray(np.log(32 / np.clip(rrup_km, 8, 32)) / np.log(4) * (1 - size(mag)) / 2)
+def _by_magnitude(mag: Array, rrup_km: Array) -> Array:
+    return np.asarray(2 * large_share(mag) - 1)
+
+
+def _far_from_small(mag: Array, rrup_km: Array) -> Array:
+    return np.asarray(_distance_ramp(rrup_km, _FAR_KM) * (1 - large_share(mag)))
+
+
+def _far_from_large(mag: Array, rrup_km: Array) -> Array:
+    return np.asarray(_distance_ramp(rrup_km, _FAR_KM) * large_share(mag))
+
+
+def _near_small(mag: Array, rrup_km: Array) -> Array:
+    """There an error of location tells."""
+    return np.asarray((1 - _distance_ramp(rrup_km, _NEAR_KM)) * (1 - large_share(mag)))
 
 
 CONSTANT = VarianceModel("constant")
 BY_MAGNITUDE = VarianceModel(
     "magnitude",
     (
-        *(
-            Slope(
-                f"{part}_by_size",
-                "From M5.5 to M6, and minus that to M5",
-                part,
-                lambda mag, _: size(mag),
-            )
-            for part in SIGMAS
-        ),
-        *(
-            Slope(f"{part}_{name}", f"From 50 to 200 km, for {events} events", part, basis)
-            for part in ("phi_s2s", "phi_ss")
-            for name, events, basis in (
-                ("far", "small", lambda mag, rrup_km: _farness(rrup_km) * (1 - size(mag)) / 2),
-                (
-                    "far_large",
-                    "large",
-                    lambda mag, rrup_km: _farness(rrup_km) * (1 + size(mag)) / 2,
-                ),
-            )
-        ),
-        Slope("phi_ss_near", "From 32 to 8 km, for small events", "phi_ss", _nearness),
+        *(Slope(f"{part}_by_size", "(2 L - 1)", part, _by_magnitude) for part in SIGMAS),
+        Slope("phi_s2s_far", "F (1 - L)", "phi_s2s", _far_from_small),
+        Slope("phi_s2s_far_large", "F L", "phi_s2s", _far_from_large),
+        Slope("phi_ss_far", "F (1 - L)", "phi_ss", _far_from_small),
+        Slope("phi_ss_far_large", "F L", "phi_ss", _far_from_large),
+        Slope("phi_ss_near", "N (1 - L)", "phi_ss", _near_small),
+    ),
+    (
+        f"L = 0 up to M{_SMALL_MAG:g}, rising evenly to 1 at M{_LARGE_MAG:g}",
+        f"F = 0 up to {_FAR_KM[0]:g} km, rising in ln Rrup to 1 at {_FAR_KM[1]:g} km",
+        f"N = 1 within {_NEAR_KM[0]:g} km, falling in ln Rrup to 0 at {_NEAR_KM[1]:g} km",
     ),
 )
 VARIANCE_MODELS = {model.name: model for model in (CONSTANT, BY_MAGNITUDE)}
@@ -142,4 +148,6 @@ class EventScatter(Value):
 
 
 def _between(small: float, large: float | None, mag: Array) -> Array:
-    return np.asarray(np.interp(size(mag), (-1, 1), (small, small if large is None else large)))
+    return np.asarray(
+        np.interp(large_share(mag), (0, 1), (small, small if large is None else large))
+    )

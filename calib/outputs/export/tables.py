@@ -202,7 +202,23 @@ def rounded_weights(tree: LogicTree) -> Array:
     return np.asarray(weights)
 
 
+def _refuse_lost_terms(model: Model) -> None:
+    """A table is for one Vs30 and depth, which the user chooses. It has no place for any other input."""
+    base = model.base if isinstance(model, OnTargetRock) else model
+    if not isinstance(base, ParameterSet):
+        return
+    for term in base.declared_terms:
+        lost = [name for name in term.further_inputs if name in model.inputs]
+        if lost and base.term_values(term.columns, base.imts).any():
+            raise InputError(
+                f"Tables in magnitude and distance would lose the term {term.name} of {model.name}, "
+                f"which depends on {listing(lost)}. Use --to openquake-gsim."
+            )
+
+
 def export_tables(tree: LogicTree, options: Export) -> Run:
+    for model in tree.models:
+        _refuse_lost_terms(model)
     imts = measures(tree, options)
     if options.to == "openquake":
         imts = _with_two_periods(imts, tree, options)

@@ -13,7 +13,6 @@ from calib.inference.calibration.hazard_check import DEPTH_KM, LARGE_MAG
 from calib.inference.run import Run
 from calib.models.catalogue import built_in
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.term import design_matrix
 from calib.outputs.figures import style
 from calib.records.table import scenarios_of
 
@@ -68,7 +67,7 @@ def _draw_models(
                 style.curve(ax, own_x, motion.ravel(), label, **look)
         motion = np.exp(model.ln_median(scenarios, imts)).ravel()
         beyond = np.broadcast_to(model.limits.is_outside(scenarios), x.shape)
-        label = "This calibration" + " (extrapolated)" * bool(beyond.all())
+        label = "This calibration (extrapolated)" if beyond.all() else "This calibration"
         style.curve(ax, x, motion, label, beyond, color=style.BLUE, lw=2.2)
         if model.draws:
             band = np.exp(np.quantile(model.ln_median_draws(scenarios, imts), INTERVAL, axis=0))
@@ -121,7 +120,7 @@ def added_surface(
     ax.axhline(0, color="black", lw=0.7)
     for index, mag in enumerate((4.0, 5.5, 7.0)):
         scenarios = Scenarios.of(mag=mag, rrup_km=distances, vs30_mps=760)
-        basis = design_matrix([term], model.predictors(scenarios))
+        basis = term.design(model.predictors(scenarios))
         added = basis @ model.term_values(term.columns, [imt])[:, 0]
         beyond = model.limits.is_outside(scenarios)
         style.curve(ax, distances, added, f"M{mag:g}", beyond, color=style.COLOURS[index])

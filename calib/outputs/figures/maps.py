@@ -13,8 +13,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from calib.core.errors import InputError
 from calib.core.geography import centre_of, distance_km
+from calib.core.inputs import LOCATION
 from calib.core.numerics import Z95, Array
-from calib.core.scenarios import LOCATION, Scenarios
+from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.figures import style

@@ -13,6 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
+from calib.core.inputs import INPUTS
 from calib.core.numerics import Array
 from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.inversion.parameters import PARAMETERS
@@ -28,17 +29,16 @@ BLUE, RED, GREEN, PINK = COLOURS[:4]
 GREY = "#999999"
 DASHES = ("-", "--", "-.", ":")
 LABELS = {
-    "mag": "Magnitude",
-    "rrup_km": "Rupture distance (km)",
-    "rjb_km": "Joyner-Boore distance (km)",
-    "depth_km": "Focal depth (km)",
-    "vs30_mps": "Vs30 (m/s)",
+    **{name: declared.label_with_unit for name, declared in INPUTS.items()},
     "period": "Period (s)",
     "frequency": "Frequency (Hz)",
-    "stress_bar": "Stress (bar)",
     "transition_km": "Transition distance (km)",
 }
-_LOGARITHMIC = ("rrup_km", "rjb_km", "vs30_mps", "period", "frequency", "stress_bar")
+_LOGARITHMIC = (
+    "period",
+    "frequency",
+    *(n for n, one in INPUTS.items() if one.log_offset is not None),
+)
 _MOST_POINTS = 25_000
 _LEGEND_DROP_IN = 0.38
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.scaling import StressModel
-from calib.core.scenarios import DEFAULT_DEPTH_KM
 from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
 from calib.models.catalogue import built_in, parameter_set

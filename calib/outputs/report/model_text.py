@@ -2,21 +2,11 @@
 
 import pandas as pd
 
+from calib.core.inputs import INPUTS
+from calib.models.regional.generic import EQUATIONS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.sites import site_model
-from calib.models.regional.variance import VARIANCE_MODELS
-
-_GENERIC = """F_M = e0 + e1 (M - Mh) + e2 (M - Mh)² up to Mh, and e0 + e3 (M - Mh) above
-F_stress = e ln(stress/100 bar)
-    e = s0 + s1 M + s2 M² + s3 M³ + s4 M⁴ up to 100 bar; s5 to s9 take their place above
-F_Z = ln Z(R) + (b3 + b4 M) ln(R/R_ref),   R = sqrt(Rrup² + h²),   R_ref = sqrt(1 + h_ref²)"""
-_SURFACE = """A surface sums value × B(M) × B(ln D) over its nodes, where the B are quadratic B-splines
-about the nodes, level beyond the outer ones. D = sqrt(Rrup² + (k h)²), with log10 h = -0.405 + 0.235 M;
-k is 1 for regional_surface, and 0.5 for common_surface."""
-_BY_SIZE = """Each part is its tabulated value times exp(the sum of its slopes times these):
-    _by_size: s = -1 up to M5, rising evenly to +1 at M6
-    _far: f (1 - s)/2 and _far_large: f (1 + s)/2, with f = 0 up to 50 km, rising in ln Rrup to 1 at 200 km
-    _near: n (1 - s)/2, with n = 1 within 8 km, falling in ln Rrup to 0 at 32 km"""
+from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS
 
 
 def _geometry(model: ParameterSet) -> list[str]:
@@ -42,9 +32,9 @@ def _geometry(model: ParameterSet) -> list[str]:
 
 def _stress(model: ParameterSet) -> list[str]:
     own = model.stress_model
-    slope = f"{own.depth_slope:.4g}" + f" {own.depth_slope_per_mag:+.4g} M" * bool(
-        own.depth_slope_per_mag
-    )
+    slope = f"{own.depth_slope:.4g}"
+    if own.depth_slope_per_mag:
+        slope += f" {own.depth_slope_per_mag:+.4g} M"
     if own.min_depth_slope is not None:
         slope += f", and at least {own.min_depth_slope:.4g}"
     if own.depth_fade_mags:
@@ -58,23 +48,41 @@ def _stress(model: ParameterSet) -> list[str]:
     ]
 
 
-def equation(model: ParameterSet) -> str:
-    terms = model.declared_terms
+def _terms(model: ParameterSet) -> list[str]:
     lines = ["ln Y = F_M + F_stress + F_Z + F_S"]
-    lines += [f"     + {term.equation}    [{term.label}]" for term in terms]
-    lines += ["     + the station's term, if one is named"] * bool(model.stations)
-    lines += ["     + the terms by location, in place of that, if coordinates are given"] * bool(
-        model.spatial
-    )
-    lines += ["", _GENERIC, *_geometry(model), *_stress(model)]
-    lines.append(
+    for term in model.declared_terms:
+        lines.append(f"     + {term.equation}    [{term.label}]")
+        lines += [f"           {line}" for line in term.definitions]
+    if model.stations:
+        lines.append("     + the station's term, if one is named")
+    if model.spatial:
+        lines.append("     + the terms by location, in place of that, if coordinates are given")
+    for declared in (INPUTS[name] for name in model.further_inputs):
+        lines.append(
+            f"{declared.symbol} is {declared.name}: {declared.label_with_unit}. "
+            f"If absent, {declared.describe_absence()}."
+        )
+    return lines
+
+
+def _sigma(model: ParameterSet) -> list[str]:
+    variance = VARIANCE_MODELS[model.variance_model]
+    lines = ["sigma² = tau² + phi_s2s² + phi_ss²"]
+    for part in SIGMAS:
+        slopes = [f"{s.name} {s.equation}" for s in variance.slopes if s.part == part]
+        if slopes:
+            lines.append(f"ln {part} = ln of its tabulated value")
+            lines += [f"     + {slope}" for slope in slopes]
+    return lines + list(variance.definitions)
+
+
+def equation(model: ParameterSet) -> str:
+    site = (
         f"F_S = the site term of {site_model(model.site).citation},\n    measured from "
         f"{model.generic.reference_vs30_mps:g} m/s and driven by the PGA on rock"
     )
-    lines += ["", _SURFACE] * any(term.nodes for term in terms)
-    lines += ["", "sigma² = tau² + phi_s2s² + phi_ss²"]
-    lines += [_BY_SIZE] * bool(VARIANCE_MODELS[model.variance_model].slopes)
-    return "\n".join(lines)
+    generic = [*EQUATIONS, *_geometry(model), *_stress(model), site]
+    return "\n".join([*_terms(model), "", *generic, "", *_sigma(model)])
 
 
 def generic_table(model: ParameterSet) -> pd.DataFrame:

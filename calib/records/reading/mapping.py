@@ -8,8 +8,8 @@ from pathlib import Path
 
 from calib.core import imt
 from calib.core.errors import InputError, listing, suggestion
+from calib.core.inputs import INPUTS
 from calib.core.notes import note
-from calib.core.scenarios import POSSIBLE
 from calib.core.values import spelled_out
 from calib.records import fields
 from calib.records.reading import components
@@ -189,7 +189,7 @@ def _possible(
     raw: RawTable, name: str, found: list[tuple[int, Meaning]]
 ) -> list[tuple[int, Meaning]]:
     """Of several columns, those that are not wholly impossible. A lone one is refused when it is read."""
-    if len(found) == 1 or name not in POSSIBLE:
+    if len(found) == 1 or name not in INPUTS:
         return found
 
     def is_possible(index: int) -> bool:

@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
+from calib.core.inputs import INPUTS, LOCATION
 from calib.records import fields
 from calib.records.reading.units import field_units, split_unit
 from calib.tables.raw import plain_key
@@ -55,13 +56,17 @@ def _vocabulary() -> dict[str, list[Concepts]]:
                 words.setdefault(stem + ending[:length], []).append(frozenset(concept.split()))
     for word, concepts in _tables()["abbreviations"].items():
         words.setdefault(word, []).append(frozenset(concepts.split()))
+    known = {concept for readings in words.values() for reading in readings for concept in reading}
+    for word in {concept for phrase in _phrases() for concept in phrase.allowed} - known:
+        words.setdefault(plain_key(word), []).append(frozenset([word]))
     return words
 
 
 @cache
 def _phrases() -> list[_Phrase]:
     phrases = []
-    for field, entries in _tables()["fields"].items():
+    declared = {name: one.spellings for name, one in (INPUTS | LOCATION).items() if one.spellings}
+    for field, entries in (_tables()["fields"] | declared).items():
         for rank, entry in enumerate(entries):
             words, _, source = entry.partition(": ")
             needed, _, optional = words.removesuffix(")").partition("(")
@@ -111,6 +116,8 @@ def meaning_of(name: str) -> Meaning | None:
     ('depth_km', None)
     """
     found = list(_meanings(name))
+    if not found and name in INPUTS:
+        return Meaning(name, 0)
     return found[0] if len({meaning.field for meaning in found}) == 1 else None
 
 

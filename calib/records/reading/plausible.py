@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from calib.core.numerics import Array
-from calib.core.scenarios import POSSIBLE
 from calib.records import fields
 from calib.tables.raw import RawTable, plain_key
 
@@ -33,7 +32,7 @@ def is_not_a_quantity(raw: RawTable, index: int, field: str) -> bool:
 
 def is_all_impossible(values: Array, field: str) -> bool:
     """As for a code or a topographic slope that is named like a Vs30."""
-    low, high = POSSIBLE.get(field, (-np.inf, np.inf))
+    low, high = fields.possible_range(field)
     return bool(np.isfinite(values).any() and not np.any((values >= low) & (values <= high)))
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
-from calib.core.scenarios import DEFAULT_DEPTH_KM, POSSIBLE
 from calib.core.stations import SENSOR_ID, site_of, with_network
 from calib.records import fields
 from calib.records.reading.band import usable_band
@@ -23,7 +23,6 @@ from calib.tables.raw import RawTable
 _FAR_IN_RUPTURE_LENGTHS = 5.0
 _FAR_WITHOUT_DEPTH_KM = 3 * DEFAULT_DEPTH_KM
 _LARGEST_LOGARITHM = 40
-_POSSIBLE = POSSIBLE | dict.fromkeys(fields.DISTANCES, POSSIBLE["rrup_km"])
 
 
 def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.DataFrame:
@@ -103,7 +102,7 @@ def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...
     values = numbers_in_our_unit(raw, column, name, markers)
     if name == "vs30_mps":
         values[values == 0] = np.nan  # Zero is how files say "none".
-    low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
+    low, high = fields.possible_range(name)
     wrong = (values < low) | (values > high)
     if wrong.any():
         raw.refuse(

@@ -5,25 +5,24 @@ import unicodedata
 from functools import lru_cache
 
 from calib.core import imt
+from calib.core.inputs import INPUTS, LOCATION
 from calib.core.numerics import G_CM_S2
 from calib.tables.raw import plain_key
 
 # How many of each unit make one of ours.
 ACCELERATION_UNITS = {"g": 1.0, "%g": 100.0, "mg": 1000.0, "cm/s2": G_CM_S2, "m/s2": G_CM_S2 / 100}
 VELOCITY_UNITS = {"cm/s": 1.0, "m/s": 0.01, "mm/s": 10.0}
-# By the ending of the field's name.
-_FIELD_UNITS = {
+_CONVERSIONS = {
     "km": {"km": 1.0, "m": 1000.0},
     "m": {"m": 1.0, "km": 0.001, "cm": 100.0},
-    "mps": {"m/s": 1.0, "km/s": 0.001, "cm/s": 100.0},
+    "m/s": {"m/s": 1.0, "km/s": 0.001, "cm/s": 100.0},
     "hz": {"hz": 1.0},
     "s": {"s": 1.0},
     "deg": {"deg": 1.0},
-    "lat": {"deg": 1.0},
-    "lon": {"deg": 1.0},
-    "percent": {"%": 1.0},
+    "%": {"%": 1.0},
     "bar": {"bar": 1.0, "mpa": 0.1, "kpa": 100.0, "pa": 1e5},
 }
+_DECLARED_UNITS = {name: declared.unit for name, declared in (INPUTS | LOCATION).items()}
 
 _SECOND = r"s(?:ec(?:onds?)?)?"
 _PER_SECOND = rf"(?:[\W_]*(?:p|per[\W_]*)?{_SECOND}(?:\^?-1)?)"
@@ -87,8 +86,9 @@ def loose_key(name: str) -> str:
 
 
 def field_units(field: str) -> dict[str, float]:
-    """The units that a field may be given in."""
-    return _FIELD_UNITS.get(field.rpartition("_")[2], {})
+    """The units that a field may be given in. One that is no input has its own as its ending."""
+    ending = field.rpartition("_")[2].replace("percent", "%")
+    return _CONVERSIONS.get(_DECLARED_UNITS.get(field, ending).lower(), {})
 
 
 def measure_units(measure: str) -> dict[str, float]:

@@ -10,6 +10,7 @@ from calib.models.logic_tree import weighted_moments
 from calib.models.regional.draws import Values, from_linear, principal_directions, to_linear
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
+from calib.models.regional.projection import Projection
 
 # The errors that weigh the same: of the mean (ln units), and of the standard deviation (relative).
 _MEAN_SCALE, _SPREAD_SCALE = 0.02, 0.1
@@ -81,7 +82,7 @@ def fit_branches(
 
     def predict(values: Values) -> Array:
         with withheld():
-            motion = model.ln_median_under(values, cells, model.imts)
+            motion = model.ln_medians_for(values, cells, model.imts)
         return motion.reshape(len(motion), -1)
 
     predictions = predict(draws)
@@ -99,9 +100,9 @@ def fit_branches(
 
     start = _starting_scores(weights, len(mixing))
 
-    def cost(flat: Array, bends: Array, shortfalls: Array) -> tuple[float, Array]:
+    def cost(flat: Array, nonlinear: Array, shortfalls: Array) -> tuple[float, Array]:
         scores = flat.reshape(start.shape)
-        total, by_offset = moment_cost(scores @ effects + bends, weights, spread)
+        total, by_offset = moment_cost(scores @ effects + nonlinear, weights, spread)
         lacking = np.maximum(shortfalls - scores @ growth, 0) / _SHORTFALL_SCALE
         total += np.sum(lacking**2) + _RESTRAINT**2 * np.sum((scores - start) ** 2)
         gradient = by_offset @ effects.T - 2 * lacking @ growth.T / _SHORTFALL_SCALE
@@ -111,13 +112,18 @@ def fit_branches(
     for _ in range(_ROUNDS):
         # What the stress term's kink, h, the soil and the bounds add to the linear effects.
         values = values_at(scores)
-        bends = predict(values) - mean - scores @ effects
+        nonlinear = predict(values) - mean - scores @ effects
         shortfalls = constraint.shortfalls(values) + scores @ growth
         best = optimize.minimize(
-            cost, scores.ravel(), (bends, shortfalls), "L-BFGS-B", True, options={"maxiter": _STEPS}
+            cost,
+            scores.ravel(),
+            (nonlinear, shortfalls),
+            "L-BFGS-B",
+            True,
+            options={"maxiter": _STEPS},
         )
         scores = best.x.reshape(start.shape)
-    values = constraint.nearest(values_at(scores), principal_directions(draws), bounds)
+    values = Projection(principal_directions(draws), bounds, constraint).nearest(values_at(scores))
     return [
         model.varied({n: row[i].tolist() for n, row in values.items()}) for i in range(len(weights))
     ]

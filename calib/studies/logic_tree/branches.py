@@ -75,7 +75,7 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
     branches = fit_branches(constraint, draws, weights, fitted_cells(model))
     _warn_of_faults(constraint, branches)
     with withheld():
-        by_draw = model.ln_median_under(draws, checked_cells(model), model.imts)
+        by_draw = model.ln_medians_for(draws, checked_cells(model), model.imts)
     full = by_draw.mean(axis=0).ravel(), by_draw.std(axis=0).ravel()
     return _tree(model.name, "the posterior", _numbered(branches), weights, model.imts, full)
 

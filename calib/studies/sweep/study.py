@@ -12,6 +12,7 @@ import pandas as pd
 from calib.core.errors import InputError, counted
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
+from calib.core.values import Value
 from calib.inference.calibration.hazard_check import HAZARD_RANGE
 from calib.inference.calibration.methods import best_model
 from calib.inference.calibration.plan import Plan, make_plan
@@ -42,9 +43,12 @@ def fingerprint(records: Records, *plans: Plan) -> str:
     parts = [hashlib.sha256(rows).hexdigest(), *records.frame.columns]
     for plan in plans:
         settings = plan.settings.model_dump(exclude={"flatfile", "model", "name"})
+        prior = plan.prior
         models = (plan.start, *plan.named_models.values())
         parts += [str(settings), plan.settings.model.stress_form, str(plan.line_covariances)]
-        parts += [plan.region.model_dump_json() if plan.region else plan.settings.model.prior]
+        parts += [
+            prior.model_dump_json() if isinstance(prior, Value) else plan.settings.model.prior
+        ]
         parts += [str(plan.settings.model.site)]
         parts += [
             str(plan.settings.model.pseudo_depth is None),

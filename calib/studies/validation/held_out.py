@@ -8,9 +8,10 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError
+from calib.core.inputs import Range
 from calib.core.notes import withheld
 from calib.core.numerics import Array
-from calib.core.protocol import Model, Range
+from calib.core.protocol import Model
 from calib.inference.calibration.methods import best_model
 from calib.inference.calibration.plan import Plan
 from calib.inference.settings import FitSettings

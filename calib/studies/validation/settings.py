@@ -7,7 +7,7 @@ from pydantic import (
     Field,
 )
 
-from calib.core.protocol import Range
+from calib.core.inputs import Range
 from calib.core.values import Value, as_list
 from calib.records.settings import Texts
 

@@ -229,7 +229,7 @@ def test_the_moments_of_the_stress_term_across_its_kink():
     assert [mean.item(), variance.item()] == pytest.approx([moment(1), moment(2) - moment(1) ** 2])
 
 
-def test_pivot_records_stand_for_all_when_the_geometry_changes(region):
+def test_a_few_records_stand_for_all_when_the_geometry_changes(region):
     problem = problem_of(region, priors={"b1": "free", "transition_km": "free"})
     values = {"h_intercept": -0.2, "b1": -1.1, "transition_km": 65}
     exact = without_stress(problem.data, problem.start) - without_stress(

@@ -10,7 +10,7 @@ import calib
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.methods import best_model
 from calib.inference.calibration.plan import make_plan
-from calib.inference.joint.variance_prior import variance_prior
+from calib.inference.joint.sigma_prior import sigma_prior
 from calib.inference.residuals.partition import varying_partition
 from calib.inference.residuals.trigger import Truncation
 from calib.inference.settings import FitSettings
@@ -81,7 +81,7 @@ def test_bounds_hold_at_every_magnitude_and_distance(small_events):
 
 def test_records_that_say_nothing_leave_the_prior_of_sigma_as_it_is(small_events):
     data = dataset(small_events)
-    prior = variance_prior(data.imts, make_plan(FitSettings(model={"prior": "active"})))
+    prior = sigma_prior(data.imts, make_plan(FitSettings(model={"prior": "active"})))
     none = Truncation.none(data)
     drowned = replace(none, variance=none.variance + 1e8)
     fit = varying_partition(data, np.zeros(data.usable.shape), prior, drowned).variance

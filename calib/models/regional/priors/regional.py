@@ -1,6 +1,6 @@
 """What is known of a region before its records are seen: a centre, and how much regions differ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -8,30 +8,26 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core import imt
 from calib.core.numerics import Array
-from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
+from calib.models.regional.priors.anchor import Anchor
+from calib.models.regional.priors.normal import SigmaPrior, TermPrior, declared_prior
 from calib.models.regional.priors.widths import Widths
 from calib.models.regional.scalars import SCALARS, Role, names_with
-from calib.models.regional.term import Term
+from calib.models.regional.term import Term, columns_of
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
-from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS
 from calib.stats.linear import thin_root
 
-# The terms that turn about the anchor: c_e makes up for what they would change there.
-PIVOTED = ("gamma", "delta_b3", "vs30_slope")
-_ANCHOR_MAG = 6.5
-_ANCHOR_DEPTH_KM = 8.0
 # A direction of a surface whose rms over the measures is below this (ln units) is left out.
 _NEGLIGIBLE = 0.02
 _DRAWS = 500
 
 
 class RegionPrior(Value):
-    """A normal prior on all regional terms. The anchor is a large earthquake nearby."""
+    """A `Prior` that other regions have taught, which is a model of its own too."""
 
     format_version: Literal[2] = 2
     kind: Literal["prior"] = "prior"
@@ -51,42 +47,76 @@ class RegionPrior(Value):
         return self
 
     @property
-    def anchor(self) -> Scenarios:
-        return Scenarios.of(
-            mag=_ANCHOR_MAG,
-            rrup_km=self.anchor_km,
-            rjb_km=self.anchor_km,
-            vs30_mps=self.anchor_vs30_mps,
-            depth_km=_ANCHOR_DEPTH_KM,
-        )
+    def imts(self) -> tuple[str, ...]:
+        return self.centre.imts
 
     @property
-    def unfitted_terms(self) -> list[Term]:
-        """Those that all regions share, or that this prior lacks: no fit changes them."""
-        fitted = {*self.widths.terms, REGIONAL_SURFACE.name}
-        return [term for term in TERMS if term.name not in fitted and not term.prior]
+    def caveats(self) -> tuple[str, ...]:
+        return ("What follows is about the terms of parameters.json, which the prior holds.",)
 
-    def at_anchor(self, term: Term) -> float:
-        """What c_e loses for each unit that this term gains."""
-        if term.name not in PIVOTED:
-            return 0.0
-        return float(term.basis(self.centre.predictors(self.anchor))[0])
+    @property
+    def anchor(self) -> Anchor:
+        return Anchor(self.centre, self.anchor_km, self.anchor_vs30_mps)
 
-    def term_roots(self, imts: Sequence[str]) -> dict[str, Array]:
-        """By term, S such that S S' is its covariance: (columns x measures, rank)."""
+    @property
+    def scalar_sds(self) -> Mapping[str, float]:
+        return self.widths.scalars
+
+    @property
+    def h_covariance(self) -> Array:
+        return self.widths.h_covariance()
+
+    def starting_model(self, asked: ParameterSet, stress_form: str) -> ParameterSet:
+        """Under another form of stress than its own, only its level is known."""
+        centre, own = self.centre, asked.stress_model
+        if stress_form == "depth-magnitude":
+            hinges = {"hinge_depth_km": own.hinge_depth_km, "hinge_mag": own.hinge_mag}
+            stress_model = centre.stress_model.model_copy(update=hinges)
+        else:
+            stress_model = own.model_copy(
+                update={"reference_bar": centre.stress_model.reference_bar}
+            )
+        return asked.model_copy(
+            update={"site": centre.site, "stress_model": stress_model, "scatter": centre.scatter}
+        )
+
+    def learnt_priors(self, imts: Sequence[str]) -> list[TermPrior]:
+        """Of the terms that it has widths for, with their bases centred on the anchor."""
         gamma = self.centre.term_values(["gamma"], imts)[0]
-        roots = {}
-        for name, covariance in self.widths.term_covariances(imts, gamma).items():
-            root = thin_root(covariance, 1e-3 if len(covariance) == len(imts) else 1e-10)
-            is_felt = np.sum(root**2, axis=0) > _NEGLIGIBLE**2 * len(imts)
-            roots[name] = root if len(covariance) == len(imts) else root[:, is_felt]
-        return roots
+        covariances = self.widths.term_covariances(imts, gamma)
+        priors = []
+        for term in (term for term in TERMS if term.name in covariances):
+            root = thin_root(covariances[term.name], 1e-10 if term.nodes else 1e-3)
+            if term.nodes:
+                root = root[:, np.sum(root**2, axis=0) > _NEGLIGIBLE**2 * len(imts)]
+            priors.append(TermPrior(term, self.centre.term_values(term.columns, imts), root))
+        return priors
 
-    def sigma_centre(self, imts: Sequence[str]) -> Array:
-        """ln of the parts, and the slopes, in the order of the model's coefficients: (n, measures)."""
+    def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
+        """A term of which it knows nothing keeps its declared prior."""
+        priors = {prior.term: prior for prior in self.learnt_priors(imts)}
+        priors |= {
+            t: declared_prior(t, t.prior, imts) for t in TERMS if t.prior and t not in priors
+        }
+        return [priors[term] for term in TERMS if term in priors]
+
+    def unfitted_terms(self, imts: Sequence[str]) -> dict[Term, Array | None]:
+        """Those that all regions share, or that this prior lacks."""
+        fitted, centre = {*self.widths.terms, REGIONAL_SURFACE.name}, self.centre
+        return {
+            term: centre.term_values(term.columns, imts) if term in centre.declared_terms else None
+            for term in TERMS
+            if term.name not in fitted and not term.prior
+        }
+
+    def sigma_prior(self, imts: Sequence[str]) -> SigmaPrior:
         values = {name: np.log(self.centre.sigmas[name]) for name in SIGMAS}
         table = [values.get(n, self.centre.sigma_slopes.get(n)) for n in BY_MAGNITUDE.coefficients]
-        return np.asarray(np.array(table) @ imt.interpolation(self.centre.imts, imts, self.name))
+        mean = np.array(table) @ imt.interpolation(self.imts, imts, self.name)
+        return SigmaPrior.unbounded(BY_MAGNITUDE, mean, self.widths.sigma_covariance())
+
+    def constraint(self, model: ParameterSet, *references: ParameterSet) -> Constraint:
+        return Constraint.of(model, self.centre, *references)
 
     def model(self, imts: Sequence[str] | None = None) -> ParameterSet:
         """The prior alone, as a parameter set whose physical draws give its intervals."""
@@ -99,28 +129,27 @@ class RegionPrior(Value):
         centre = self.centre if imts is None else self.centre.at_measures(imts)
         rng = np.random.default_rng(0)
 
-        def normal(size: int) -> Array:
+        def antithetic(size: int) -> Array:
             half = rng.standard_normal((_DRAWS // 2, size))
             return np.vstack([half, -half])
 
-        roots = self.term_roots(centre.imts)
-        draws: dict[str, Array] = {}
-        shift = np.zeros((_DRAWS, len(centre.imts)))
-        for term in (term for term in TERMS if term.name in roots):
-            mean = centre.term_values(term.columns, centre.imts)
-            offsets = normal(roots[term.name].shape[1]) @ roots[term.name].T
-            values = np.minimum(mean + offsets.reshape(_DRAWS, *mean.shape), term.highest)
-            shift -= self.at_anchor(term) * (values - mean)[:, 0]
-            draws |= dict(zip(term.columns, values.transpose(1, 0, 2), strict=True))
-        draws[C_E.name] = draws[C_E.name] + shift
+        priors = self.learnt_priors(centre.imts)
+        departures = []
+        for prior in priors:
+            offsets = antithetic(prior.root.shape[1]) @ prior.root.T
+            highest = prior.term.highest - prior.mean
+            departures.append(np.minimum(offsets.reshape(_DRAWS, *prior.mean.shape), highest))
+        columns = columns_of([prior.term for prior in priors])
+        means = np.vstack([prior.mean for prior in priors])
+        values = means + self.anchor.to_plain_bases(columns) @ np.hstack(departures)
+        draws = dict(zip(columns, values.swapaxes(0, 1), strict=True))
 
         best = centre.scalars()
-        h_offsets = normal(2) @ np.linalg.cholesky(self.widths.h_covariance()).T
+        h_offsets = antithetic(2) @ np.linalg.cholesky(self.h_covariance).T
         draws["h_intercept"] = best["h_intercept"] + h_offsets[:, 0]
         draws["h_slope"] = best["h_slope"] + h_offsets[:, 1]
-        for name in (n for n in names_with(Role.STRESS) if n in self.widths.scalars):
-            offsets = self.widths.scalars[name] * normal(1)[:, 0]
+        for name in (n for n in names_with(Role.STRESS) if n in self.scalar_sds):
+            offsets = self.scalar_sds[name] * antithetic(1)[:, 0]
             is_factor = SCALARS[name].is_positive
             draws[name] = best[name] * np.exp(offsets) if is_factor else best[name] + offsets
-        means = {n: centre.term_values([n], centre.imts)[0] for n in draws if n not in SCALARS}
-        return centre.varied(means), draws
+        return centre.varied(dict(zip(columns, means, strict=True))), draws

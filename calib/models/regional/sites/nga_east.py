@@ -11,6 +11,7 @@ import numpy as np
 from calib.core import imt
 from calib.core.numerics import Array
 from calib.models.coefficients import Row, published
+from calib.models.regional.site_drivers import BY_CENA
 from calib.models.regional.site_model import REFERENCE_VS30_MPS, SiteModel
 
 _HARD_ROCK_MPS = 3000.0
@@ -67,6 +68,6 @@ NGA_EAST = SiteModel(
     vs30_range_mps=(200.0, _HARD_ROCK_MPS),
     linear=_linear,
     nonlinear=_nonlinear,
-    driver="ya15-cena",
+    driver=BY_CENA,
     table="nga-east-site",
 )

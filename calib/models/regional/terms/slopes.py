@@ -5,30 +5,31 @@ import numpy as np
 from calib.models.regional.term import SmoothPrior, Term
 
 _HINGE_MAG = 5.5
+_REFERENCE_MPS, _HARDEST_MPS = 760.0, 1500.0
 
 VS30_SLOPE = Term(
     name="vs30_slope",
     label="Added to the site model's slope",
     unit="per ln Vs30",
-    equation="vs30_slope ln(min(Vs30, 1500)/760)",
+    equation=f"vs30_slope ln(min(Vs30, {_HARDEST_MPS:g})/{_REFERENCE_MPS:g})",
     needs=("vs30_mps",),
-    basis=lambda at: np.log(np.minimum(at.vs30_mps, 1500.0) / 760.0),
+    basis=lambda at: np.log(np.minimum(at.vs30_mps, _HARDEST_MPS) / _REFERENCE_MPS),
     prior=SmoothPrior(sd=0.2),
 )
 MAG_SCALING = Term(
     name="mag_scaling",
-    label="Added magnitude scaling above M5.5",
+    label=f"Added magnitude scaling above M{_HINGE_MAG:g}",
     unit="per unit of M",
-    equation="mag_scaling max(0, M - 5.5)",
+    equation=f"mag_scaling max(0, M - {_HINGE_MAG:g})",
     needs=("mag",),
     basis=lambda at: np.maximum(at.mag - _HINGE_MAG, 0),
     prior=SmoothPrior(sd=0.2, length=4.0),
 )
 SMALL_MAG_SCALING = Term(
     name="small_mag_scaling",
-    label="Added magnitude scaling below M5.5",
+    label=f"Added magnitude scaling below M{_HINGE_MAG:g}",
     unit="per unit of M",
-    equation="small_mag_scaling min(0, M - 5.5)",
+    equation=f"small_mag_scaling min(0, M - {_HINGE_MAG:g})",
     needs=("mag",),
     basis=lambda at: np.minimum(at.mag - _HINGE_MAG, 0),
     prior=SmoothPrior(sd=0.15, length=8.0),

@@ -29,6 +29,11 @@ def _surface(name: str, label: str, mags: Array, distances_km: Array, share_of_h
         label=label,
         unit="ln units",
         equation=f"{name}(M, Rrup)",
+        definitions=(
+            "The sum over its nodes of value × B(M) × B(ln D). The B are quadratic B-splines,",
+            f"level beyond the outer nodes. D = sqrt(Rrup² + ({share_of_h:g} h0)²), with "
+            f"log10 h0 = {_PUBLISHED_H.intercept:g} + {_PUBLISHED_H.slope:g} M",
+        ),
         needs=("mag", "rrup_km"),
         basis=basis,
         prior=None,

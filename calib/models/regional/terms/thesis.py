@@ -3,8 +3,8 @@
 import numpy as np
 
 from calib.models.correlation import beyond_c_e_hinge, c_e_shape_covariance
-from calib.models.regional.generic import path_feature
-from calib.models.regional.term import SmoothPrior, Term
+from calib.models.regional.generic import PATH_HINGE_KM, path_feature
+from calib.models.regional.term import EFFECTIVE_DISTANCE, SmoothPrior, Term
 
 PUBLISHED_REGIONS = ("ya15-cena", "ya15-california")
 
@@ -22,10 +22,10 @@ GAMMA = Term(
 )
 DELTA_B3 = Term(
     name="delta_b3",
-    label="Change of the spreading rate within 150 km",
+    label=f"Change of the spreading rate within {PATH_HINGE_KM:g} km",
     unit="per ln distance",
-    equation="delta_b3 min(0, ln(R/150))",
-    needs=("distance_km",),
+    equation=f"delta_b3 min(0, ln(R/{PATH_HINGE_KM:g}))",
+    needs=(EFFECTIVE_DISTANCE,),
     basis=lambda at: path_feature(at.distance_km),
     prior=SmoothPrior(mean=PUBLISHED_REGIONS, sd=0.15),
     is_from_thesis=True,

@@ -13,6 +13,8 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted
+from calib.core.input_grids import at_quantiles
+from calib.core.inputs import BASIC_INPUTS, INPUTS, Input
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -21,8 +23,10 @@ from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
 from calib.models.prediction import HasSigmaParts, vs30_range
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.outputs.export import tables
-from calib.outputs.export.gsim.tabulation import HasSiteTerm, Quantity, Tabulation
+from calib.outputs.export.gsim.lookup import Tables
+from calib.outputs.export.gsim.tabulation import TRIALS, HasSiteTerm, Quantity, Tabulation
 from calib.studies.host_to_target import OnTargetRock
 
 
@@ -47,6 +51,30 @@ def _sigmas(model: Model, imts: tuple[str, ...], options: tables.Export) -> dict
     return {"tau": lambda s: owner.sigma_parts(s, imts)["tau"], "phi": phi}
 
 
+def _add_median(result: Tabulation, model: Model, imts: tuple[str, ...]) -> None:
+    """A term on further inputs has a table of its own, as it need not part in them as the rest does."""
+    base = model.base if isinstance(model, OnTargetRock) else model
+    if not isinstance(base, ParameterSet):
+        result.add_rock("mean", lambda s: model.ln_median(s, imts))
+        if isinstance(model, HasSiteTerm):
+            result.add_published_site(model)
+        return
+    apart = [term for term in base.declared_terms if term.further_inputs]
+    rest = base.without_terms(apart)
+    if isinstance(model, OnTargetRock):
+        result.add_rock("mean", lambda s: rest.ln_median(model.on_host_rock(s), imts))
+        result.add_remainder("mean", lambda s: model.ln_adjustment(s, imts))
+        for term in apart:
+            result.add_term("mean", base, term, base.generic.reference_vs30_mps)
+        return
+    result.add_rock("mean", lambda s: rest.ln_median(s, imts))
+    result.add_site(rest)
+    for term in apart:
+        result.add_term("mean", base, term, None)
+        if "PGA" in base.imts:
+            result.add_term("ln_pga", base, term, REFERENCE_VS30_MPS)
+
+
 def _tabulated(
     model: Model, imts: tuple[str, ...], options: tables.Export
 ) -> tuple[Tabulation, float]:
@@ -56,15 +84,7 @@ def _tabulated(
         imts = imt.ordered({*imts, *own})
     result = Tabulation(model, imts, options.tectonic_region)
     sigmas = _sigmas(model, imts, options)
-    if isinstance(model, OnTargetRock):
-        result.add_rock("mean", lambda s: model.base.ln_median(model.on_host_rock(s), imts))
-        result.add_remainder("mean", lambda s: model.ln_adjustment(s, imts))
-    else:
-        result.add_rock("mean", lambda s: model.ln_median(s, imts))
-    if isinstance(model, ParameterSet):
-        result.add_site(model)
-    elif isinstance(model, HasSiteTerm):
-        result.add_published_site(model)
+    _add_median(result, model, imts)
     for name, quantity in sigmas.items():
         result.add_rock(
             name, quantity, is_smooth=isinstance(model, ParameterSet) and not options.sigma
@@ -87,13 +107,18 @@ def _npz(arrays: dict[str, Array]) -> bytes:
     return content.getvalue()
 
 
-def _example(imts: tuple[str, ...], model: Model, region: str) -> dict[str, str]:
+def _example(
+    imts: tuple[str, ...], model: Model, region: str, further: list[Input]
+) -> dict[str, str]:
     shown = [m for m in ("PGA", "SA(0.2)", "SA(1.0)") if imt.covers(imts, m)] or imts[:1]
     levels = ", ".join(
         f'"{m}": logscale({"1, 300" if m == "PGV" else "0.01, 3"}, 20)' for m in shown
     )
     low, high = vs30_range(model)
+    of_site = [one for one in further if one.belongs_to == "site"]
     values = {
+        "SITE_NAMES": "".join(f",{one.in_openquake}" for one in of_site),
+        "SITE_VALUES": "".join(f",{at_quantiles(one, np.array(0.25)):.3g}" for one in of_site),
         "LEVELS": f"{{{levels}}}",
         "REGION": quoteattr(region),
         "SOFT": f"{np.clip(260, low, high):g}",
@@ -113,6 +138,7 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
         )
     documents: dict[str, str | bytes] = {}
     errors = []
+    required: set[str] = set()
     has_parts = True
     for number, model in enumerate(tree.models, start=1):
         with withheld():
@@ -123,6 +149,7 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
         digest = hashlib.sha256(content + bytes([number])).hexdigest()[:12]
         documents[f"{stem}-{digest}.npz"] = content
         errors.append(error)
+        required.update(Tables(tabulation.arrays).axes)
         has_parts &= "tau.distance/axes" in tabulation.arrays
         if described := model.limits.describe():
             note(f"Beyond {described}, the GSIM is an extrapolation.")
@@ -141,7 +168,8 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
         models, weights, options.tectonic_region
     )
     documents["calib_gsim.py"] = _template("lookup.py") + _template("gsim_class.py.txt")
-    documents |= _example(imts, tree.models[0], options.tectonic_region)
+    further = [one for n, one in INPUTS.items() if one.stem in required and n not in BASIC_INPUTS]
+    documents |= _example(imts, tree.models[0], options.tectonic_region, further)
     lows, highs = zip(*map(vs30_range, tree.models), strict=True)
     low, high = max(lows), min(highs)
     phi = "single-station phi" if options.single_station else "phi"
@@ -149,7 +177,8 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
         f"{tree.name}: a GSIM with {counted(len(tree.models), 'model')} for "
         f"{imt.describe(imts)} and Vs30 of {low:g}-{high:g} m/s, with "
         f"{f'tau and {phi}' if has_parts else 'a total sigma'}, for '{options.tectonic_region}'.",
-        f"At 400 random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
+        f"At {TRIALS} random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
+        *(f"It takes {one.name} from the job's {one.in_openquake}." for one in further),
         "It needs OpenQuake 3.26, and not calib. In the folder, try: python run_oq.py run job.ini",
     )
     return Run(

@@ -5,6 +5,10 @@ its nodes NAME/AXIS. The table is the core times NAME/AXIS/basis along each axis
 along the last; or the file has it whole, as NAME/values. The part of a name before its dot is the
 quantity that the table adds to: mean (ln g, or ln cm/s for PGV), tau, phi, sigma, or ln_pga, the PGA
 on rock that drives the site.
+
+The array "inputs" has a row for each axis that OpenQuake must supply: the axis, whether it is a
+"rupture", "site" or "distance" parameter, its name there, and its unit. An axis that may be
+unspecified has AXIS_possible, outside which it is so, and AXIS_unspecified, the node for that.
 """
 
 import itertools
@@ -14,9 +18,24 @@ from typing import Any
 import numpy as np
 
 QUANTITIES = ("ln_pga", "mean", "tau", "phi", "sigma")
-# The node that stands for a rake that is not given.
-NO_RAKE = 999.0
-_UNITS = {"mag": "", "rrup": " km", "rjb": " km", "depth": " km", "vs30": " m/s"}
+# What the files from before "inputs" took for granted.
+_EARLIER = {
+    "inputs": np.array(
+        [
+            ("mag", "rupture", "mag", ""),
+            ("rrup", "distance", "rrup", "km"),
+            ("rjb", "distance", "rjb", "km"),
+            ("depth", "rupture", "hypo_depth", "km"),
+            ("vs30", "site", "vs30", "m/s"),
+            ("rake", "rupture", "rake", "deg"),
+        ]
+    ),
+    "rake_possible": np.array([-360, 360]),
+    "rake_period": np.array(360),
+    "rake_unspecified": np.array(999),
+}
+# These are checked against the model's range, whether or not a table has them.
+_ALWAYS_NEEDED = ("mag", "rrup", "depth", "vs30")
 
 
 def _period(name: str) -> float:
@@ -51,6 +70,8 @@ class Tables:
 
     def __init__(self, arrays: Any) -> None:
         self._arrays = {name: arrays[name] for name in arrays}
+        if "inputs" not in self._arrays:
+            self._arrays |= _EARLIER
         self.name = str(self._arrays["name"])
         self.region = str(self._arrays.get("region", ""))
         self._names = [
@@ -58,6 +79,8 @@ class Tables:
         ]
         self.axes = {axis for name in self._names for axis in self._arrays[f"{name}/axes"].tolist()}
         self.quantities = {name.split(".")[0] for name in self._names}
+        rows = self._arrays["inputs"].tolist()
+        self.inputs = [row for row in rows if row[0] in (*_ALWAYS_NEEDED, *self.axes)]
         self._chosen: dict[tuple[str, ...], list[Any]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,16 +89,46 @@ class Tables:
 
     def extrapolations(self, columns: dict[str, Any]) -> Iterator[tuple[Any, str]]:
         """A key and a message for each column beyond the model's range. Far larger values get a new key."""
-        for axis, unit in _UNITS.items():
+        for axis, _, _, unit in self.inputs:
             limits = self._arrays.get(f"{axis}_limits", self._arrays.get(f"{axis}_range", ()))
-            for value in (columns[axis].min(), columns[axis].max()) if len(limits) else ():
+            values = self._specified(axis, columns) if len(limits) else np.empty(0)
+            values = values[~np.isnan(values)]
+            for value in (values.min(), values.max()) if len(values) else ():
                 if not limits[0] <= value <= limits[1]:
                     step = value // 0.5 if axis == "mag" else np.log2(max(value, 1)) // 1
+                    span, given = f"{limits[1]:g} {unit}".strip(), f"{value:g} {unit}".strip()
                     yield (
                         (self.name, axis, step if value > limits[1] else None),
-                        f"{self.name} is for {axis} from {limits[0]:g} to {limits[1]:g}{unit}, but the "
-                        f"job has {value:g}{unit}. There it is an extrapolation.",
+                        f"{self.name} is for {axis} from {limits[0]:g} to {span}, but the job has "
+                        f"{given}. There it is an extrapolation.",
                     )
+
+    def omissions(self, columns: dict[str, Any]) -> Iterator[tuple[Any, str]]:
+        """A key and a message for each input that the job leaves unspecified anywhere."""
+        for axis, kind, name, _ in self.inputs:
+            if (
+                f"{axis}_possible" in self._arrays
+                and np.isnan(self._specified(axis, columns)).any()
+            ):
+                yield (
+                    (self.name, axis),
+                    f"{self.name} depends on the {kind} parameter {name}, which the job leaves "
+                    "unspecified in places. There it is as in calib predict without it.",
+                )
+
+    def _specified(self, axis: str, columns: dict[str, Any]) -> Any:
+        """A column, with NaN for OpenQuake's marks of an unknown value, and an angle within one turn."""
+        if f"{axis}_possible" not in self._arrays:
+            return columns[axis]
+        values, (low, high) = (
+            columns.get(axis, np.full(1, np.nan)),
+            self._arrays[f"{axis}_possible"],
+        )
+        values = np.where((low <= values) & (values <= high), values, np.nan)
+        if period := self._arrays.get(f"{axis}_period"):
+            start = self._arrays.get(f"{axis}_start", -period / 2)
+            values = start + (values - start) % period
+        return values
 
     def _expanded(self, name: str, imts: tuple[str, ...]) -> Any:
         """A table at these measures, as (*axes, measures)."""
@@ -106,7 +159,7 @@ class Tables:
         return self._chosen[imts]
 
     def evaluate(self, columns: dict[str, Any], imts: tuple[str, ...]) -> dict[str, Any]:
-        """Each quantity as (rows, measures), from the columns mag, rrup, rjb, depth, vs30 and any rake."""
+        """Each quantity as (rows, measures), from a column for each of the `inputs`."""
         for axis in ("mag", "rrup"):
             low, high = self._arrays[f"{axis}_range"]
             if columns[axis].min() < low or columns[axis].max() > high:
@@ -114,16 +167,19 @@ class Tables:
                     f"{self.name} is tabulated for {axis} from {low:g} to {high:g}, but the job has "
                     f"{columns[axis].min():g} to {columns[axis].max():g}. Narrow the job."
                 )
-        known = columns | {"rjb": np.minimum(columns["rjb"], columns["rrup"])}
-        if "rake" in self.axes:
-            rake = columns.get("rake", np.full(1, np.nan))
-            known["rake"] = np.nan_to_num((rake + 180) % 360 - 180, nan=NO_RAKE)
-        brackets: dict[tuple[str, int], Any] = {}
+        known = dict(columns)
+        if "rjb" in self.axes:
+            known["rjb"] = np.minimum(columns["rjb"], columns["rrup"])
+        for axis in self.axes:
+            if (node := self._arrays.get(f"{axis}_unspecified")) is not None:
+                known[axis] = np.nan_to_num(self._specified(axis, columns), nan=float(node))
+        brackets: dict[tuple[str, bytes], Any] = {}
         for quantity, axes, nodes, values in self._at_measures(imts):
-            for axis, grid in zip(axes, nodes, strict=True):
-                if (axis, len(grid)) not in brackets:
-                    brackets[axis, len(grid)] = _bracket(known[axis].ravel(), grid)
-            own = [brackets[axis, len(grid)] for axis, grid in zip(axes, nodes, strict=True)]
+            keys = [(axis, grid.tobytes()) for axis, grid in zip(axes, nodes, strict=True)]
+            for key, grid in zip(keys, nodes, strict=True):
+                if key not in brackets:
+                    brackets[key] = _bracket(known[key[0]].ravel(), grid)
+            own = [brackets[key] for key in keys]
             known[quantity] = known.get(quantity, 0) + _interpolated(values, nodes, own)
         return {quantity: known[quantity] for quantity in self.quantities}
 

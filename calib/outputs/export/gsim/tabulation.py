@@ -1,34 +1,32 @@
 """A model's own predictions, split into the tables that `lookup.Tables` adds up."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from calib.core import imt
-from calib.core.errors import InputError
+from calib.core.errors import InputError, listing
+from calib.core.input_grids import at_quantiles, table_nodes, trial_values
+from calib.core.inputs import BASIC_INPUTS, INPUTS, MAG, VS30, Input
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM, Scenarios
-from calib.models.prediction import vs30_range
+from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM, SITE_SPECIFIC, Scenarios
+from calib.models.prediction import further_inputs, vs30_range
 from calib.models.published.ab06 import HARD_ROCK_MPS
-from calib.models.regional.parameter_set import ParameterSet, driving_pga_g
+from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
+from calib.models.regional.term import Term
 from calib.outputs.export.gsim.compression import compressed
-from calib.outputs.export.gsim.lookup import NO_RAKE, Tables
+from calib.outputs.export.gsim.lookup import Tables
 from calib.simulation.spectrum.source import SAG_HINGE_MAG
 
 Quantity = Callable[[Scenarios], Array]
 _LARGEST_ERROR = 0.02
-_COLUMNS = {
-    "mag": "mag",
-    "rrup": "rrup_km",
-    "rjb": "rjb_km",
-    "depth": "depth_km",
-    "vs30": "vs30_mps",
-    "rake": "rake_deg",
-}
+# A table's axes are named as the inputs are, without their units.
+_INPUTS = {one.stem: one for one in INPUTS.values() if one.in_openquake}
 # Close where the spreading has its hinges.
 _DISTANCES_KM = np.concatenate(
     [
@@ -59,11 +57,10 @@ _LN_PGA = np.linspace(-10, 3, 66)
 # The published soil terms bend sharply between 0.03 and 0.09 g.
 _CLOSE_LN_PGA = np.union1d(_LN_PGA.round(9), np.linspace(-3.8, -2.2, 41).round(9))
 _JUST = 1e-6
-# A style of faulting changes at once, at one of these.
-_RAKE_EDGES = np.array([-150, -135, -45, -30, 30, 45, 135, 150])
-_RAKES = np.union1d([-180, 180], _RAKE_EDGES[:, None] + [-_JUST, 0, _JUST])
+_CELLS_OF_A_TERM, _MOST_NODES, _MOST_CELLS = 200_000, 361, 2_000_000
 _BASE = {"mag": 6.0, "rrup": 20.0, "depth": 10.0, "vs30": REFERENCE_VS30_MPS}
 _NOTHING = 2e-5
+TRIALS = 400
 
 
 @runtime_checkable
@@ -73,14 +70,39 @@ class HasSiteTerm(Model, Protocol):
     def ln_site_term(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array: ...
 
 
+def _unspecified_node(declared: Input) -> float:
+    """One beyond all possible values."""
+    return 2 * abs(declared.possible[1]) + 1
+
+
+def _nodes(declared: Input, count: int) -> Array:
+    """Those of a table's axis. The last of any but a basic input stands for its absence."""
+    nodes = table_nodes(declared, count)
+    return nodes if declared.name in BASIC_INPUTS else np.append(nodes, _unspecified_node(declared))
+
+
+def _scenarios(columns: dict[str, Any]) -> Scenarios:
+    named = {}
+    for axis, values in columns.items():
+        declared = _INPUTS[axis]
+        named[declared.name] = np.where(values == _unspecified_node(declared), np.nan, values)
+    return Scenarios.of(**named)
+
+
 def _on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Array:
     """(*grids, measures). Rjb is Rrup unless it is given."""
     values = (
         _BASE | held | dict(zip(grids, np.meshgrid(*grids.values(), indexing="ij"), strict=True))
     )
     values.setdefault("rjb", values["rrup"])
-    result = quantity(Scenarios.of(**{_COLUMNS[axis]: v for axis, v in values.items()}))
-    return result.reshape(*map(len, grids.values()), -1)
+    return quantity(_scenarios(values)).reshape(*map(len, grids.values()), -1)
+
+
+def _refusal(model: Model, term: Term, reason: str) -> InputError:
+    return InputError(
+        f"{model.name} cannot be written as a GSIM, which would lose its term {term.name}: {reason}. "
+        f"Calibrate with priors.{term.name} = 0, or predict with calib."
+    )
 
 
 class Tabulation:
@@ -88,11 +110,13 @@ class Tabulation:
 
     def __init__(self, model: Model, imts: Sequence[str], region: str) -> None:
         self._imts = list(imts)
-        self._has_rake = "rake_deg" in model.inputs
         self.arrays: dict[str, Array] = {
             "name": np.array(model.name),
             "region": np.array(region),
             "imts": np.array(imts),
+            "inputs": np.array(
+                [(n, one.belongs_to, one.in_openquake, one.unit) for n, one in _INPUTS.items()]
+            ),
             "vs30_range": np.array(vs30_range(model)),
             "mag_range": _FINE["mag"][[0, -1]],
             "rrup_range": _FINE["rrup"][[0, -1]],
@@ -101,9 +125,16 @@ class Tabulation:
         limits = model.limits.model_copy(
             update={"vs30_mps": None, "depth_km": (-9, MAX_CRUSTAL_DEPTH_KM)}
         )
-        for axis, column in _COLUMNS.items():
-            if span := getattr(limits, column, None):
+        for axis, declared in _INPUTS.items():
+            span = limits.ranges().get(declared.name)
+            if span and not declared.period:
                 self.arrays[f"{axis}_limits"] = np.array(span)
+            if declared.name not in BASIC_INPUTS:
+                self.arrays[f"{axis}_possible"] = np.array(declared.possible)
+                self.arrays[f"{axis}_unspecified"] = np.array(_unspecified_node(declared))
+            if declared.period:
+                self.arrays[f"{axis}_period"] = np.array(declared.period)
+                self.arrays[f"{axis}_start"] = np.array(declared.usual[0])
 
     def add(
         self, name: str, values: Array, grids: dict[str, Array], imts: Sequence[str] | None = None
@@ -135,9 +166,36 @@ class Tabulation:
         )
         self.add(f"{name}.rjb", by_rjb, grids("mag", "rjb"))
         self.add(f"{name}.depth", by_depth, grids("mag", "depth"))
-        if self._has_rake:
-            by_rake = _on_grid(quantity, {"rake": np.append(_RAKES, np.nan)})
-            self.add(f"{name}.rake", by_rake - by_rake[-1], {"rake": np.append(_RAKES, NO_RAKE)})
+        for axis, declared in _INPUTS.items():
+            if declared.name not in BASIC_INPUTS:
+                own = {axis: _nodes(declared, _MOST_NODES)}
+                by_input = _on_grid(quantity, own)
+                self.add(f"{name}.{axis}", by_input - by_input[-1], own)
+
+    def add_term(
+        self, name: str, model: ParameterSet, term: Term, on_rock_mps: float | None
+    ) -> None:
+        """One term on a grid of its own inputs; `on_rock_mps` puts it on a reference site."""
+        imts = ["PGA"] if name == "ln_pga" else self._imts
+        inputs = [INPUTS[n] for n in term.inputs if not (on_rock_mps and n in SITE_SPECIFIC)] or [
+            MAG
+        ]
+        if unknown := [one.name for one in inputs if not one.in_openquake]:
+            raise _refusal(model, term, f"OpenQuake has no {listing(unknown)}")
+        count = min(int(_CELLS_OF_A_TERM ** (1 / len(inputs))), _MOST_NODES)
+        grids = {one.stem: _nodes(one, count) for one in inputs}
+        if math.prod(map(len, grids.values())) > _MOST_CELLS:
+            raise _refusal(model, term, f"no table can hold its {len(inputs)} inputs at once")
+
+        def basis(scenarios: Scenarios) -> Array:
+            at = scenarios.at_reference_site(on_rock_mps) if on_rock_mps else scenarios
+            return term.design(model.predictors(at, [term]))
+
+        with np.errstate(all="ignore"):
+            values = _on_grid(basis, grids) @ model.term_values(term.columns, imts)
+        if not np.isfinite(values).all():
+            raise _refusal(model, term, "it has no value at some inputs that are possible")
+        self.add(f"{name}.term_{term.name}", values, grids, imts)
 
     def add_remainder(self, name: str, quantity: Quantity) -> None:
         """For a smooth quantity in which magnitude, distance and depth do not part."""
@@ -168,7 +226,7 @@ class Tabulation:
         if "PGA" in model.imts:
             self.add_rock("ln_pga", lambda s: model.ln_median(s, ["PGA"]))
         else:
-            self.add_rock("ln_pga", lambda s: np.log(driving_pga_g(site, s))[:, None])
+            self.add_rock("ln_pga", lambda s: np.log(site.driver.pga_g(s))[:, None])
 
     def add_published_site(self, model: HasSiteTerm) -> None:
         """Its term in Vs30 and its own PGA on rock, and what any coefficients for hard rock change."""
@@ -195,25 +253,29 @@ class Tabulation:
             self.add("mean.hard_rock", _on_grid(rest, grids), grids)
 
     def largest_error(self, model: Model, quantities: dict[str, Quantity]) -> float:
-        """Against the model itself, at random scenarios. Tables that miss it are refused."""
+        """Against the model itself, at random values of every input. Tables that miss it are refused."""
         rng = np.random.default_rng(0)
-        count = 400
-        rrup = np.exp(rng.uniform(0, np.log(500), count))
+        rrup = np.exp(rng.uniform(0, np.log(500), TRIALS))
         columns = {
-            "mag": rng.uniform(3, 8.5, count),
+            "mag": rng.uniform(*MAG.usual, TRIALS),
             "rrup": rrup,
-            "rjb": np.sqrt(np.maximum(rrup**2 - rng.uniform(0, 10, count) ** 2, 0)),
-            "depth": rng.uniform(0, 25, count),
-            "vs30": np.exp(np.interp(rng.random(count), (0, 1), np.log(self.arrays["vs30_range"]))),
+            "rjb": np.sqrt(np.maximum(rrup**2 - rng.uniform(0, 10, TRIALS) ** 2, 0)),
+            "depth": rng.uniform(0, 25, TRIALS),
+            "vs30": at_quantiles(VS30, rng.random(TRIALS), vs30_range(model)),
         }
-        if self._has_rake:
-            columns["rake"] = rng.integers(-12, 13, count) * 15.0
-        scenarios = Scenarios.of(**{_COLUMNS[axis]: values for axis, values in columns.items()})
+        # Those too that OpenQuake lacks, or that the model is not known to read.
+        further = [one for n, one in INPUTS.items() if one.is_recorded and n not in BASIC_INPUTS]
+        columns |= {one.stem: trial_values(one, TRIALS, rng) for one in further}
+        named = {one.name: columns[one.stem] for one in INPUTS.values() if one.stem in columns}
+        scenarios = Scenarios.of(**named)
         found = Tables(self.arrays).evaluate(columns, tuple(self._imts))
         error = max(np.abs(found[n] - own(scenarios)).max() for n, own in quantities.items())
         if not error < _LARGEST_ERROR:
+            advice = "Export it for one site, with --to openquake."
+            if names := further_inputs(model):
+                advice = f"A term on {listing(names)} may be too abrupt for a table."
             raise InputError(
                 f"{model.name} cannot be written as a GSIM: its tables would miss it by {error:.2f} "
-                "(ln units). Export it for one site, with --to openquake."
+                f"(ln units). {advice}"
             )
         return float(error)

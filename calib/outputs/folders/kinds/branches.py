@@ -17,7 +17,9 @@ from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM
 def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
-    variables = ["mag", "rrup_km", *["period"] * has_periods(run, "check")]
+    variables = ["mag", "rrup_km"]
+    if has_periods(run, "check"):
+        variables.append("period")
     variables += (
         ["vs30_mps"] if run.tables["check"].get("vs30_mps", pd.Series()).nunique() > 1 else []
     )

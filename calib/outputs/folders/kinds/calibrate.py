@@ -6,6 +6,8 @@ from functools import partial
 from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
 from calib.models.catalogue import parameter_set
+from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.term import columns_of
 from calib.models.regional.terms import TERMS
 from calib.outputs.folders.kinds.shared import (
     BESIDE_PUBLISHED,
@@ -33,7 +35,7 @@ def _own_terms(run: Run) -> Page:
     """Of the recipe, or of a joint fit from before the thesis's form was written."""
     from calib.outputs import figures
 
-    names = dict.fromkeys(("gamma", "c_e", *(term.name for term in TERMS)))
+    names = dict.fromkeys(("gamma", "c_e", *columns_of(TERMS)))
     order = [name for name in names if name in run.tables["coefficients"]]
     caption = BESIDE_PUBLISHED
     if not set(order) <= set(THESIS_TERMS):
@@ -44,13 +46,22 @@ def _own_terms(run: Run) -> Page:
     return Page("terms", "Regional terms", caption, [partial(figures.term, run, n) for n in order])
 
 
+def _further_terms(run: Run, model: ParameterSet) -> Page:
+    from calib.outputs import figures
+
+    terms = [term for term in model.declared_terms if term.further_inputs]
+    caption = " ".join(f"{term.label}: {term.equation}." for term in terms)
+    panels = [partial(figures.term, run, column) for column in columns_of(terms)]
+    return Page("further_terms", "Terms on further inputs", caption, panels)
+
+
 def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
     coefficients = run.tables["coefficients"]
     imts = spread_of(list(coefficients["imt"]))
     model = parameter_set(run.model, "A calibration's report") if run.model else None
-    spectrum = [partial(figures.large_spectrum, run)] * has_periods(run, "coefficients")
+    spectrum = [partial(figures.large_spectrum, run)] if has_periods(run, "coefficients") else []
     yield Page(
         "large",
         "Large earthquakes",
@@ -70,6 +81,8 @@ def _pages(run: Run) -> Iterator[Page]:
     )
     if "ya15" in run.tables and "gamma_raw" not in coefficients:
         yield from thesis_pages(run)
+        if model and has_periods(run, "coefficients"):
+            yield _further_terms(run, model)
     elif has_periods(run, "coefficients"):
         yield _own_terms(run)
     yield from event_pages(run)

@@ -23,8 +23,9 @@ def _pages(run: Run) -> Iterator[Page]:
 
     panels = [
         partial(figures.c_sim, run),
-        *[partial(figures.trend_tests, run)] * bool(len(run.tables["trend_tests"])),
     ]
+    if len(run.tables["trend_tests"]):
+        panels.append(partial(figures.trend_tests, run))
     caption = "The better spreading rate has the fewer trends with distance within 50 km."
     yield Page("c_sim", "C_sim and the spreading rate", caption, panels)
     yield from event_pages(run)

@@ -23,9 +23,9 @@ from calib.outputs.report.pages import Page
 def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
-    has_stations = bool(len(run.tables["stations"]))
     panels = [figures.regional_quality, figures.regional_pseudo_depth]
-    panels += [figures.station_kappa] * has_stations
+    if len(run.tables["stations"]):
+        panels.append(figures.station_kappa)
     yield Page(
         "region",
         "Path and sites",

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from calib.core import imt
-from calib.core.scenarios import LOCATION
+from calib.core.inputs import LOCATION
 from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
 from calib.outputs.folders.run_kind import Table
@@ -48,7 +48,9 @@ def data_pages(run: Run) -> Iterator[Page]:
         records = run.tables["records"]
         selected = records[records["dropped_by"].isna()].reindex(columns=list(LOCATION)).notna()
         located = any(selected.filter(like=kind).all(axis=1).any() for kind in ("event", "station"))
-        panels = [figures.coverage, figures.dropped, *[figures.locations] * bool(located)]
+        panels = [figures.coverage, figures.dropped]
+        if located:
+            panels.append(figures.locations)
         caption = "The records that were read, and the selection rules in the order that they act."
         yield Page("data", "The data", caption, [partial(panel, run) for panel in panels])
 

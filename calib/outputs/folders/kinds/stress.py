@@ -23,7 +23,7 @@ def _pages(run: Run) -> Iterator[Page]:
         yield from event_pages(run)
         yield total_residuals(run)
         return
-    spectrum = [partial(figures.event_spectrum, run)] * has_periods(run, "residuals")
+    spectrum = [partial(figures.event_spectrum, run)] if has_periods(run, "residuals") else []
     caption = (
         "The spectrum is averaged over the records. Stress follows its shape; "
         "the level is the event's offset from the model at that stress, in ln units."

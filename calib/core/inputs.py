@@ -1,0 +1,249 @@
+"""What a model may be told of an earthquake and a site, each declared once.
+
+Record tables, scenarios, terms, the command line, trees and exports read these declarations, and so
+do their self-checks. To add an input, declare it here and list it in `INPUTS`.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input:
+    """One column of numbers, in record tables and in scenarios.
+
+    Attributes
+    ----------
+    name
+        The column's name, which ends in its unit.
+    label, symbol, unit
+        For readers. A file's column in another unit is converted to this one.
+    belongs_to
+        What it describes: the earthquake, the site, or the one as seen from the other.
+    possible
+        What can physically be. Any other value is refused.
+    usual
+        Where hazard studies need it. Trees, exports and synthetic records are made over this span.
+    log_offset
+        With one, values are spread evenly in ln(value + log_offset), and else in the value.
+    edges
+        Values at which a model may jump.
+    period
+        For an angle, the turn after which it repeats.
+    spellings
+        What a file may call it, the surest first, as phrases of ``records/reading/meanings.toml``.
+        A word that is not in that vocabulary stands for itself.
+    option
+        Its option in `calib predict`.
+    in_openquake
+        Its name in OpenQuake's contexts, where it must have the same unit.
+    stand_in
+        Where it is absent: a value, or another input's name. Without one it is unspecified.
+    when_absent
+        The same in words, where the value alone does not say it.
+    is_recorded
+        Whether a flatfile's column of it may be given to a model.
+    """
+
+    name: str
+    label: str
+    symbol: str
+    unit: str
+    belongs_to: Literal["rupture", "site", "distance"]
+    possible: Range
+    usual: Range
+    log_offset: float | None = None
+    edges: tuple[float, ...] = ()
+    period: float | None = None
+    spellings: tuple[str, ...] = ()
+    option: str | None = None
+    in_openquake: str | None = None
+    stand_in: float | str | None = None
+    when_absent: str = ""
+    is_recorded: bool = True
+
+    @property
+    def stem(self) -> str:
+        """The name without its unit."""
+        return self.name.rpartition("_")[0] or self.name
+
+    @property
+    def label_with_unit(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def quantity(self, text: str) -> str:
+        """``760 m/s``, from ``760``."""
+        return f"{text} {self.unit}".strip()
+
+    def describe_absence(self) -> str:
+        if self.when_absent or self.stand_in is None:
+            return self.when_absent or "it is unspecified"
+        if isinstance(self.stand_in, str):
+            return f"{self.stand_in} stands in"
+        return f"{self.quantity(f'{self.stand_in:g}')} is assumed"
+
+
+DEFAULT_VS30_MPS = 760.0
+DEFAULT_DEPTH_KM = 10.0
+
+MAG = Input(
+    name="mag",
+    label="Magnitude",
+    symbol="M",
+    unit="",
+    belongs_to="rupture",
+    possible=(-3.0, 10.0),
+    usual=(3.0, 8.5),
+    spellings=(
+        "moment magnitude (event): Mw",
+        "magnitude (event): unspecified",
+        "local magnitude (event): ML",
+        "jma magnitude (event): Mj",
+        "surface magnitude (event): Ms",
+        "body magnitude (event): mb",
+        "duration magnitude (event): Md",
+    ),
+    option="--mag",
+    in_openquake="mag",
+    when_absent="it is needed, as Mw",
+)
+RRUP = Input(
+    name="rrup_km",
+    label="Rupture distance",
+    symbol="Rrup",
+    unit="km",
+    belongs_to="distance",
+    possible=(0.0, 20_100.0),
+    usual=(0.0, 1000.0),
+    log_offset=4.0,
+    spellings=("rupture distance",),
+    option="--rrup",
+    in_openquake="rrup",
+    # Rjb would overpredict above a buried rupture.
+    when_absent="only a model of Rjb can answer",
+)
+RJB = Input(
+    name="rjb_km",
+    label="Joyner-Boore distance",
+    symbol="Rjb",
+    unit="km",
+    belongs_to="distance",
+    possible=RRUP.possible,
+    usual=RRUP.usual,
+    log_offset=RRUP.log_offset,
+    spellings=("jb distance",),
+    option="--rjb",
+    in_openquake="rjb",
+    stand_in=RRUP.name,
+    when_absent="rrup_km stands in, as for a vertical surface rupture",
+)
+VS30 = Input(
+    name="vs30_mps",
+    label="Vs30",
+    symbol="Vs30",
+    unit="m/s",
+    belongs_to="site",
+    possible=(10.0, 6000.0),
+    usual=(150.0, 3000.0),
+    log_offset=0.0,
+    spellings=(
+        "vs30 (station site): given",
+        "vs30 measured (station site): measured",
+        "vs30 proxy (station site): proxy",
+    ),
+    option="--vs30",
+    in_openquake="vs30",
+    stand_in=DEFAULT_VS30_MPS,
+)
+DEPTH = Input(
+    name="depth_km",
+    label="Focal depth",
+    symbol="depth",
+    unit="km",
+    belongs_to="rupture",
+    possible=(-9.0, 800.0),
+    usual=(1.0, 20.0),
+    spellings=("hypocentre depth (event)", "event depth", "depth"),
+    option="--depth",
+    in_openquake="hypo_depth",
+    stand_in=DEFAULT_DEPTH_KM,
+)
+RAKE = Input(
+    name="rake_deg",
+    label="Rake",
+    symbol="rake",
+    unit="deg",
+    belongs_to="rupture",
+    possible=(-360.0, 360.0),
+    usual=(-180.0, 180.0),
+    # Every scheme of styles of faulting changes at some of these.
+    edges=tuple(range(-165, 180, 15)),
+    period=360.0,
+    spellings=("rake (angle event)",),
+    option="--rake",
+    in_openquake="rake",
+)
+STRESS = Input(
+    name="stress_bar",
+    label="Stress",
+    symbol="stress",
+    unit="bar",
+    belongs_to="rupture",
+    possible=(1e-3, 1e6),
+    usual=(10.0, 1000.0),
+    log_offset=0.0,
+    spellings=("stress (drop event)",),
+    option="--stress",
+    when_absent="the model's own holds",
+    is_recorded=False,
+)
+
+# In the order of a record table's columns.
+INPUTS = {one.name: one for one in (MAG, RRUP, RJB, VS30, DEPTH, RAKE, STRESS)}
+
+# Every table, tree and export is laid out in these. It takes on any other that a term needs.
+BASIC_INPUTS = (MAG.name, RRUP.name, RJB.name, VS30.name, DEPTH.name)
+
+_EVENT_LAT = Input(
+    name="event_lat",
+    label="Latitude",
+    symbol="latitude",
+    unit="deg",
+    belongs_to="rupture",
+    possible=(-90.0, 90.0),
+    usual=(-90.0, 90.0),
+    spellings=("event latitude", "hypocentre latitude (event)", "epicentre latitude (event)"),
+)
+_EVENT_LON = Input(
+    name="event_lon",
+    label="Longitude",
+    symbol="longitude",
+    unit="deg",
+    belongs_to="rupture",
+    # Longitudes may run from -180 or from 0.
+    possible=(-360.0, 360.0),
+    usual=(-180.0, 180.0),
+    spellings=("event longitude", "hypocentre longitude (event)", "epicentre longitude (event)"),
+)
+# Only the terms by location read these.
+LOCATION = {
+    one.name: one
+    for one in (
+        _EVENT_LAT,
+        _EVENT_LON,
+        replace(
+            _EVENT_LAT,
+            name="station_lat",
+            belongs_to="site",
+            spellings=("station latitude", "site latitude"),
+        ),
+        replace(
+            _EVENT_LON,
+            name="station_lon",
+            belongs_to="site",
+            spellings=("station longitude", "site longitude"),
+        ),
+    )
+}

@@ -1,0 +1,181 @@
+"""One model of a region: its median at any site and place, and its sigma."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from calib.core import imt
+from calib.core.errors import counted, suggestion
+from calib.core.inputs import INPUTS, LOCATION
+from calib.core.notes import note
+from calib.core.numerics import Array
+from calib.core.protocol import Limits
+from calib.core.scenarios import Scenarios
+from calib.core.stations import find_stations, with_network
+from calib.core.values import Floats
+from calib.models.regional.rock_model import RockModel
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
+from calib.models.regional.sites import site_model
+from calib.models.regional.spatial_fields import PART_OF, Places, is_located
+from calib.models.regional.spatial_terms import LocalEffect, SpatialTerms, warn_of_places
+from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, EventScatter
+
+# Few enough that the intermediate arrays stay in the cache.
+_BLOCK_ROWS = 2048
+
+_LnReference = Callable[[Scenarios, Sequence[str]], Array]
+
+
+class RegionalModel(RockModel):
+    """ln Y = the rock model + F_S + the station's term, or the terms by location."""
+
+    site: str = "bssa14"
+    limits: Limits = Limits()
+    variance_model: str = "constant"
+    sigmas: dict[str, tuple[NonNegativeFloat, ...]] = Field({}, repr=False)
+    sigma_slopes: dict[str, Floats] = Field({}, repr=False)
+    scatter: EventScatter | None = None
+    stations: dict[str, Floats] = Field({}, repr=False)
+    spatial: SpatialTerms | None = Field(None, repr=False)
+
+    @model_validator(mode="after")
+    def _check_site_and_sigma(self) -> Self:
+        site_model(self.site)
+        if self.sigmas and set(self.sigmas) != set(SIGMAS):
+            raise ValueError(f"sigmas must hold {', '.join(SIGMAS)}")
+        if self.variance_model not in VARIANCE_MODELS:
+            advice = suggestion(self.variance_model, VARIANCE_MODELS)
+            raise ValueError(f"there is no variance model '{self.variance_model}'. {advice}")
+        slopes = [slope.name for slope in VARIANCE_MODELS[self.variance_model].slopes]
+        if self.sigmas and set(self.sigma_slopes) != set(slopes):
+            raise ValueError(
+                f"the sigma_slopes of the variance model '{self.variance_model}' are {slopes}"
+            )
+        for name, field in self.spatial.fields.items() if self.spatial else ():
+            if not self.sigmas or any(len(row) != len(self.imts) for row in field.values):
+                raise ValueError(f"the field {name} needs sigmas, and a value for each of imts")
+        for table in (self.sigmas, self.sigma_slopes, self.stations):
+            self._check_lengths(table)
+        return self
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        used = {"mag", "rrup_km", "vs30_mps", "stress_bar"}
+        used.update(*(term.inputs for term in self.declared_terms))
+        if self.stress_model.uses_depth:
+            used.add("depth_km")
+        if "PGA" not in self.imts:
+            used.update(site_model(self.site).driver.inputs)
+        located = LOCATION if self.spatial else ()
+        return (*(name for name in INPUTS if name in used), "station_id", *located)
+
+    def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        ln_stress = self.ln_stress(scenarios)
+        self._warn_of_stress(ln_stress)
+        if "gamma" not in self.terms:
+            note(
+                f"{self.name} has no anelastic attenuation (gamma), so distant motion is too high."
+            )
+        complete = self.completed(scenarios)
+        result = np.empty((len(scenarios), len(imts)))
+        for start in range(0, len(scenarios), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            reference = partial(self.ln_reference, ln_stress=ln_stress[rows])
+            result[rows] = self._with_site(reference, complete.take(rows), imts)
+        result += self._local_terms(scenarios, imts)
+        return result
+
+    def _warn_of_stress(self, ln_stress: Array) -> None:
+        low, high = self.generic.stress_range_bar
+        outside = np.sum((ln_stress < np.log(low) - 1e-9) | (ln_stress > np.log(high) + 1e-9))
+        if outside:
+            note(
+                f"{counted(int(outside), 'scenario')} with a stress outside {low:g}-{high:g} bar, "
+                "the range of the generic GMPE's stress term: the result is an extrapolation."
+            )
+
+    def _with_site(
+        self, ln_reference: _LnReference, scenarios: Scenarios, imts: Sequence[str]
+    ) -> Array:
+        """`ln_reference` plus F_S, which this model's own PGA at 760 m/s drives."""
+        result = ln_reference(scenarios, imts)
+        vs30_mps = scenarios.given("vs30_mps")
+        reference_mps = self.generic.reference_vs30_mps
+        if np.all(vs30_mps == reference_mps) and reference_mps >= REFERENCE_VS30_MPS:
+            return result
+        site = site_model(self.site)
+        if "PGA" in self.imts:
+            ln_pga = ln_reference(scenarios.at_reference_site(REFERENCE_VS30_MPS), ["PGA"])[:, 0]
+            rock_pga_g = np.exp(ln_pga - site.linear(["PGA"], np.array([reference_mps]))[0])
+        else:
+            note(
+                f"{self.name} has no PGA, so that of {site.driver.name} drives the nonlinear site term."
+            )
+            rock_pga_g = site.driver.pga_g(scenarios)
+        return np.asarray(result + site.ln_amplification(imts, vs30_mps, rock_pga_g, reference_mps))
+
+    def _local_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | float:
+        """The terms by location where a scenario has coordinates, and else its station's."""
+        terms: Array | float = 0.0
+        if "station_id" in scenarios.columns:
+            terms, known = self.station_terms(scenarios, imts)
+            if unknown := int(np.sum(~known)):
+                note(
+                    f"{counted(unknown, 'scenario')} at stations unknown to {self.name}: they get "
+                    "no station term."
+                )
+        if (effect := self.local_effect(scenarios, imts)) is None:
+            return terms
+        warn_of_places(scenarios, effect, self.name)
+        return np.where(is_located(scenarios)[:, None], effect.term, terms)
+
+    def local_effect(
+        self, scenarios: Scenarios, imts: Sequence[str], kinds: Collection[str] = tuple(PART_OF)
+    ) -> LocalEffect | None:
+        """None unless the model has terms by location, and the scenarios have coordinates."""
+        if self.spatial is None or LOCATION.keys().isdisjoint(scenarios.columns):
+            return None
+        places = Places.of(scenarios, self.spatial.centre, station=self._station_rows(scenarios))
+        weights = imt.interpolation(self.imts, imts, self.name)
+        return self.spatial.effect(places, self._ergodic_parts(scenarios, imts), weights, kinds)
+
+    def _station_rows(self, scenarios: Scenarios) -> Array:
+        """Each scenario's position among the stations, or -1."""
+        if "station_id" not in scenarios.columns:
+            return np.full(len(scenarios), -1)
+        ids = pd.Series(scenarios.given("station_id"), dtype="str")
+        index = find_stations(ids, list(self.stations))
+        if "network" in scenarios.columns:
+            networks = pd.Series(scenarios.columns["network"], dtype="str")
+            in_network = find_stations(with_network(ids, networks), list(self.stations))
+            index = np.where(in_network >= 0, in_network, index)
+        return index
+
+    def station_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array]:
+        """Each scenario's station term (zero at an unknown station), and whether it is known."""
+        index = self._station_rows(scenarios)
+        table = np.array([*self.stations.values(), (0.0,) * len(self.imts)])
+        return (table @ imt.interpolation(self.imts, imts, self.name))[index], index >= 0
+
+    def _ergodic_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        weights = imt.interpolation(self.imts, imts, self.name)
+        values = {name: row @ weights for name, row in (self.sigmas | self.sigma_slopes).items()}
+        model = VARIANCE_MODELS[self.variance_model]
+        return model.parts(values, scenarios.mag, scenarios.given("rrup_km"))
+
+    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """tau, phi_s2s and phi_ss, or nothing if the set has no sigma."""
+        if not self.sigmas:
+            return {}
+        if (effect := self.local_effect(scenarios, imts)) is None:
+            return self._ergodic_parts(scenarios, imts)
+        return {part: np.sqrt(variance) for part, variance in effect.aleatory.items()}
+
+    def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
+        """sqrt(tau^2 + phi_s2s^2 + phi_ss^2). A station does not lower it; terms by location do."""
+        parts = self.sigma_parts(scenarios, imts)
+        return np.sqrt(sum(part**2 for part in parts.values())) if parts else None

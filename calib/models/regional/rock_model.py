@@ -1,0 +1,142 @@
+"""The generic GMPE with a region's terms, before the site model: all that a fit's likelihood sees."""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from calib.core import imt
+from calib.core.notes import withheld
+from calib.core.numerics import Array
+from calib.core.scaling import PseudoDepth, Spreading, StressModel
+from calib.core.scenarios import Scenarios
+from calib.core.values import Floats, Imt, Value, build
+from calib.models.regional.generic import GenericTable, effective_distance_km, published_table
+from calib.models.regional.scalars import SCALARS, Role, names_with
+from calib.models.regional.term import (
+    EFFECTIVE_DISTANCE,
+    Predictors,
+    Term,
+    columns_of,
+    design_matrix,
+    further_inputs_of,
+)
+from calib.models.regional.terms import TERMS
+
+FORMAT_VERSION = 2
+
+
+def _table_by_name(value: Any) -> Any:
+    return published_table() if value == "ya15" else value
+
+
+class RockModel(Value):
+    """ln Y = F_M + F_stress + F_Z + the regional terms (thesis eq. 4.26, less F_S)."""
+
+    # Version 2 only adds fields, whose defaults are what version 1 meant.
+    format_version: Annotated[Literal[2], BeforeValidator(lambda v: 2 if v == 1 else v)] = 2
+    kind: Literal["generic"] = "generic"
+    name: str
+    description: str = ""
+    imts: tuple[Imt, ...] = Field(min_length=1)
+    # By the names of the terms' columns. One that is absent is zero.
+    terms: dict[str, Floats] = Field(repr=False)
+    stress_model: StressModel = StressModel()
+    spreading: Spreading = Spreading()
+    pseudo_depth: PseudoDepth = PseudoDepth()
+    # The h in R_ref, where it is not `pseudo_depth`.
+    reference_pseudo_depth: PseudoDepth | None = None
+    generic: Annotated[GenericTable, BeforeValidator(_table_by_name)] = Field(repr=False)
+
+    @model_validator(mode="after")
+    def _check_terms(self) -> Self:
+        if unknown := set(self.terms) - set(columns_of(TERMS)):
+            names = ", ".join(term.name for term in TERMS)
+            raise ValueError(f"unknown terms {sorted(unknown)}; the terms are {names}")
+        self._check_lengths(self.terms)
+        for term in self.declared_terms:
+            if any(max(self.terms.get(c, (-np.inf,))) > term.highest for c in term.columns):
+                raise ValueError(f"{term.name} is above {term.highest:g}: {term.why_bounded}")
+        return self
+
+    def _check_lengths(self, table: dict[str, Floats]) -> None:
+        for name, values in table.items():
+            if len(values) != len(self.imts):
+                raise ValueError(f"{name} has {len(values)} values for {len(self.imts)} imts")
+
+    @property
+    def declared_terms(self) -> list[Term]:
+        """The terms of which this set has any column."""
+        return [term for term in TERMS if not self.terms.keys().isdisjoint(term.columns)]
+
+    @property
+    def further_inputs(self) -> tuple[str, ...]:
+        return further_inputs_of(self.declared_terms)
+
+    def without_terms(self, terms: Sequence[Term]) -> Self:
+        kept = {name: row for name, row in self.terms.items() if name not in columns_of(terms)}
+        return self.model_copy(update={"terms": kept})
+
+    def scalars(self) -> dict[str, float]:
+        """The scalars that the median depends on."""
+        # The transition comes last, as not every spreading has one.
+        names = sorted(names_with(Role.GEOMETRY, Role.STRESS), key="transition_km".__eq__)
+        values = {name: SCALARS[name].value_in(self) for name in names}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def ln_stress(self, scenarios: Scenarios) -> Array:
+        """ln of each scenario's own stress, else of the regional model's."""
+        return self.stress_model.ln_bar_of(scenarios)
+
+    def completed(self, scenarios: Scenarios, terms: Sequence[Term] | None = None) -> Scenarios:
+        """With a column for each input of the terms, by default its own. Each stand-in is reported."""
+        names = {"rrup_km": scenarios.rrup_km()}
+        for term in self.declared_terms if terms is None else terms:
+            names |= {n: scenarios.filled(n) for n in term.inputs if n not in (*names, "vs30_mps")}
+        vs30_mps = scenarios.filled("vs30_mps", self.generic.reference_vs30_mps)
+        return scenarios.having(**names, vs30_mps=vs30_mps)
+
+    def predictors(self, scenarios: Scenarios, terms: Sequence[Term] | None = None) -> Predictors:
+        """For these terms, by default its own. `completed` says what is assumed here."""
+        with withheld():
+            columns = self.completed(scenarios, terms).columns
+        distance_km = effective_distance_km(columns["rrup_km"], scenarios.mag, self.pseudo_depth)
+        return Predictors({**columns, EFFECTIVE_DISTANCE: distance_km}, len(scenarios))
+
+    def term_values(self, columns: Sequence[str], imts: Sequence[str]) -> Array:
+        """The coefficients of the terms' columns: (columns, measures)."""
+        zero = (0.0,) * len(self.imts)
+        table = np.array([self.terms.get(name, zero) for name in columns]).reshape(-1, len(zero))
+        return np.asarray(table @ imt.interpolation(self.imts, imts, self.name))
+
+    def ln_terms(self, terms: Sequence[Term], at: Predictors, imts: Sequence[str]) -> Array:
+        """What these terms add, as (records, measures)."""
+        return np.asarray(design_matrix(terms, at) @ self.term_values(columns_of(terms), imts))
+
+    def ln_geometric(self, at: Predictors, imts: Sequence[str]) -> Array:
+        """F_Z, as (records, measures)."""
+        pseudo_depth = self.reference_pseudo_depth or self.pseudo_depth
+        reference_km = effective_distance_km(1.0, at.mag, pseudo_depth)
+        return self.generic.at(imts).geometric(at.mag, at.distance_km, reference_km, self.spreading)
+
+    def ln_reference(self, scenarios: Scenarios, imts: Sequence[str], ln_stress: Array) -> Array:
+        """ln Y without the site model's term and without station terms: (records, measures)."""
+        terms = self.declared_terms
+        at = self.predictors(scenarios, terms)
+        generic = self.generic.at(imts)
+        result = generic.magnitude(at.mag)
+        result += generic.stress(at.mag, ln_stress)
+        result += self.ln_geometric(at, imts)
+        result += self.ln_terms(terms, at, imts)
+        return result
+
+
+@cache
+def published_region(name: str) -> RockModel:
+    """``ya15-cena`` or ``ya15-california``, for the priors and site models that rest on them."""
+    stored = json.loads(files("calib.models").joinpath("data", f"{name}.json").read_text("utf-8"))
+    return build(RockModel, {n: stored[n] for n in RockModel.model_fields if n in stored}, name)

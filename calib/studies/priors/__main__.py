@@ -1,0 +1,38 @@
+"""python -m calib.studies.priors FLATFILES OUTPUT: refit both priors, and write them into a folder."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from calib.core.errors import InputError
+from calib.core.notes import withheld
+from calib.core.numerics import one_blas_thread
+from calib.studies.priors.active import fit_active
+from calib.studies.priors.information import information_of_all
+from calib.studies.priors.regions import Regions
+from calib.studies.priors.stable import fit_stable, published_models
+from calib.studies.priors.storing import with_provenance, write_prior
+
+
+def refit(regions: Regions, output: Path) -> None:
+    with withheld(), one_blas_thread():
+        sets = regions.disjoint_sets()
+        active, widths = fit_active(list(information_of_all(sets).values()))
+        stable = fit_stable(active, widths)
+    data = regions.provenance(sets)
+    for prior, origin in (
+        (active, {"data": data}),
+        (stable, {"published_models": published_models(), "data": data}),
+    ):
+        write_prior(with_provenance(prior, origin), output / f"{prior.centre.name}.json")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("flatfiles", type=Path, help="The folder of the files in regions.toml.")
+    parser.add_argument("output", type=Path)
+    arguments = parser.parse_args()
+    try:
+        refit(Regions(arguments.flatfiles), arguments.output)
+    except InputError as error:
+        sys.exit(f"Error: {error}")
