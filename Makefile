@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard priors rvt-correction inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard devices priors rvt-correction inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -33,6 +33,9 @@ validate: .venv/installed-test
 hazard: .venv/installed-test
 	$(BIN)/python -m benchmarks.hazard $(SECTIONS)
 
+devices: .venv/installed-test
+	$(BIN)/python -m benchmarks.devices
+
 # Refits the built-in priors, and writes them into the package.
 priors: .venv/installed
 	$(BIN)/python -m calib.studies.priors ../shared/flatfiles calib/models/data
@@ -47,7 +50,8 @@ inversion: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)
 
-mutations: .venv/installed-test
+# FILES="inference models" makes every mistake of arithmetic there, in place of the listed ones.
+mutations: .venv/installed-dev
 	$(BIN)/python -m benchmarks.mutations $(FILES)
 
 docs: .venv/installed-dev

@@ -30,7 +30,7 @@ from tests.support import dataset, shared
 _TRIGGER_G = 0.005
 
 
-def _in_parallel(function, items):
+def in_parallel(function, items):
     return [done.result() for done in Executor().run("", [partial(function, i) for i in items])]
 
 
@@ -59,7 +59,7 @@ def priors_without():
     ]
     paths = {name: str(folder / f"{name}.json") for name in scored}
     for path, (prior, _) in zip(
-        paths.values(), _in_parallel(active.fit_active, others), strict=True
+        paths.values(), in_parallel(active.fit_active, others), strict=True
     ):
         write_prior(prior, Path(path))
     return paths
@@ -140,7 +140,7 @@ def intervals(_):
     First the median's interval alone, and then with the scatter of a mean of so few events.
     """
     chosen = [item for item in priors_without().items() if item[0] not in ("Taiwan", "Japan")]
-    yield from _in_parallel(_small_event_interval, chosen)
+    yield from in_parallel(_small_event_interval, chosen)
 
 
 def _triggered_score(item):
@@ -168,7 +168,7 @@ def trigger(_):
     for name in ("Southern California", "Italy"):
         cases = ((False, False), (True, False), (True, True))
         items = [(name, priors_without()[name], *case) for case in cases]
-        yield _row(name, _in_parallel(_triggered_score, items))
+        yield _row(name, in_parallel(_triggered_score, items))
 
 
 def _physical(item):
@@ -186,7 +186,7 @@ def _physical(item):
 
 def physical(_):
     """On M3-8.5 and 0.5-600 km: the greatest step with distance; the least with M, and the published."""
-    yield from _in_parallel(_physical, priors_without().items())
+    yield from in_parallel(_physical, priors_without().items())
 
 
 def spatial(_):

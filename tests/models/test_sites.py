@@ -19,6 +19,27 @@ def test_nga_east_by_hand_from_the_papers_equations():
     np.testing.assert_allclose(found[:, 0], expected, atol=1e-9)
 
 
+def test_nga_easts_linear_term_is_level_below_v1_and_above_v2_until_it_tapers():
+    """At 1 s, V1 is 255 m/s and V2 790 m/s."""
+    f760 = {"soil": 0.1 * 0.095 + 0.9 * 0.344, "rock": 0.767 * 0.095 + 0.233 * 0.344}
+    soft = -0.557 * np.log(255 / 760) + f760["soil"]
+    hard = -0.557 * np.log(790 / 760) + f760["rock"]
+    found = EAST.linear(["SA(1.0)"], np.array([200, 255, 790, 2000, np.sqrt(2000 * 3000)]))[:, 0]
+    np.testing.assert_allclose(found + f760["rock"], [soft, soft, hard, hard, hard / 2])
+
+
+def test_nga_easts_nonlinear_term_at_a_long_period_is_from_hard_rock_and_ends_at_vc():
+    """For PGV, which Vc = 2,257 m/s ends, and 0.2 g on hard rock."""
+
+    def slope(vs30):
+        return -0.08344 * (np.exp(-0.00667 * (vs30 - 360)) - np.exp(-0.00667 * 2640))
+
+    pga_at_760 = np.full(3, 0.2 * np.exp(0.767 * 0.185 + 0.233 * 0.121))
+    found = EAST.nonlinear(["PGV"], np.array([250, 1000, 2500.0]), pga_at_760)[:, 0]
+    expected = (np.array([slope(250), slope(1000), 0]) - slope(760)) * np.log(1 + 0.2 / 0.06089)
+    np.testing.assert_allclose(found, expected)
+
+
 def test_ya15_cena_keeps_its_own_site_model_unless_told(run):
     line = "predict ya15-cena --mag 6 --rrup 20 --depth 10 --imt 1 --vs30 3000"
     held = run(line)

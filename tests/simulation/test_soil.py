@@ -82,6 +82,19 @@ def test_random_columns_have_toros_and_the_reports_statistics():
     assert np.abs(factors).max() < 0.7 and factors.std() == pytest.approx(0.35 * 0.88, rel=0.1)
 
 
+def test_a_drawn_layer_is_of_the_soil_that_lies_at_its_middle():
+    given = [{"thickness_m": 8, "vs_mps": 200}, {"thickness_m": 22, "vs_mps": 400}]
+    given.append({"thickness_m": 30, "vs_mps": 700})
+    variation = {"velocities": "none", "rock_depth_m": [20, 90]}
+    soil, rng = Soil(layers=given, rock_vs_mps=2000, variation=variation), np.random.default_rng(0)
+    for _ in range(30):
+        top_m = 0
+        for layer in random_column(soil, rng).layers:
+            middle_m = top_m + layer.thickness_m / 2
+            assert layer.vs_mps == (200 if middle_m < 8 else 400 if middle_m < 30 else 700)
+            top_m += layer.thickness_m
+
+
 def test_random_columns_scatter_about_the_one_that_does_not_vary():
     soil = {"layers": [{"thickness_m": 10, "vs_mps": 300}]}
     still = {"velocities": "none", "layering": False, "curves_ln_sd": 0}

@@ -68,7 +68,7 @@ class LocalFit:
         self._sds = np.sqrt([covariances["event"][0, 0], covariances["station"][0, 0]])
         names = {*context.parameters, *(name for g in OF_RECORDS for name in changed_by(g))}
         linear = regional.averaged(names & set(parameters_of(simulation)), *self._sds)
-        # A simulation that was edited may have lost a parameter, and with it that one's region_error.
+        # A simulation that was edited may have lost a parameter, and with it that one's uncertainty.
         derivatives = dict.fromkeys(names, np.zeros(linear.ln_motion.shape)) | linear.derivatives
         self._mean_motion, self._derivatives = linear.ln_motion, derivatives
         self.ln_regional = regional.ln_motion()
@@ -85,7 +85,7 @@ class LocalFit:
         self._model = model = MixedModel(records, derivatives, covariances, shares)
         residuals = records.spectra.ln_rock - linear.ln_motion - self._misfit - self._known_terms
         columns = model.columns(context.parameters, shapes[..., 1:], residuals)[0]
-        # The residuals, and then what each region_error about the region would add to them.
+        # The residuals, and then what each independent error of the region would add to them.
         error_roots = (
             columns[..., :count] @ slopes[:, 1:].astype(np.float32) + columns[..., count:-1]
         )
@@ -170,7 +170,7 @@ class LocalFit:
 
         own_sd = (high - low) / (2 * Z95)
         region_error = np.linalg.norm(self._effects[factor][:, 0, 1:] + region_roots, axis=1)
-        # The region_error was found in the linear model, so it takes the same stretch as the group's own sd.
+        # That was found in the linear model, so it takes the same stretch as the group's own sd.
         region_error *= Z95 * own_sd / np.sqrt(linear_variance)
         quantiles = [
             median,

@@ -1,10 +1,5 @@
-"""Do the tests notice a mistake? python -m benchmarks.mutations [FILE[=TESTS]]...
+"""The mistakes of breaks.toml, each made in a copy of the project."""
 
-Without arguments, this makes each mistake of breaks.toml. Given files of calib/, it flips each of
-their + and - in turn, and runs the tests of the same folder, or TESTS. It works on copies.
-"""
-
-import ast
 import os
 import shlex
 import shutil
@@ -17,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from queue import Queue
 
-ROOT = Path(__file__).parents[1]
-_FLIPPED = {ast.Add: ast.Sub, ast.Sub: ast.Add}
+from benchmarks.mutations.mutants import ROOT
+
 _TESTS_FAILED = 1
 
 
@@ -31,24 +26,11 @@ class Mutant:
 
 
 def listed_breaks():
-    for row in tomllib.loads((ROOT / "benchmarks" / "breaks.toml").read_text())["break"]:
+    for row in tomllib.loads(Path(__file__).with_name("breaks.toml").read_text())["break"]:
         text = (ROOT / "calib" / row["file"]).read_text()
         if text.count(row["old"]) != 1:
             sys.exit(f"breaks.toml: '{row['old']}' must stand once in {row['file']}.")
         yield Mutant(row["name"], row["file"], text.replace(row["old"], row["new"]), row["tests"])
-
-
-def flipped_signs(argument):
-    file, _, tests = argument.removeprefix("calib/").partition("=")
-    tree = ast.parse((ROOT / "calib" / file).read_text())
-    tests = tests or next(str(p) for p in Path(file).parents if (ROOT / "tests" / p).is_dir())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in _FLIPPED:
-            original, node.op = node.op, _FLIPPED[type(node.op)]()
-            yield Mutant(
-                f"{file}:{node.lineno} {ast.unparse(node)}", file, ast.unparse(tree), tests
-            )
-            node.op = original
 
 
 def _copy_into(folder):
@@ -72,8 +54,8 @@ def is_noticed(mutant, copies):
     return done.returncode == _TESTS_FAILED
 
 
-def main(arguments):
-    mutants = [m for one in arguments for m in flipped_signs(one)] or list(listed_breaks())
+def main():
+    mutants = list(listed_breaks())
     copies = Queue()
     with tempfile.TemporaryDirectory() as work, ThreadPoolExecutor(os.cpu_count()) as pool:
         (Path(work) / "shared").symlink_to(ROOT.parent / "shared")
@@ -82,7 +64,3 @@ def main(arguments):
         noticed = sum(pool.map(lambda mutant: is_noticed(mutant, copies), mutants))
     print(f"{noticed} of {len(mutants)} noticed")
     return int(noticed < len(mutants))
-
-
-if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Do the tests notice a mistake? CONTRIBUTING.md says how to run this."""

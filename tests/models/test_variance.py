@@ -1,0 +1,129 @@
+"""Sigma and the scatter of events, by hand from the equations of docs/priors.md."""
+
+import numpy as np
+import pytest
+
+from calib.core.scenarios import Scenarios
+from calib.models.correlation import PeriodKernel, mean_covariance
+from calib.models.regional.spatial_fields import FIELDS_BY_NAME, Places
+from calib.models.regional.spatial_terms import FittedField, SpatialTerms
+from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
+
+
+def test_small_events_have_the_first_scatter_and_large_ones_the_second():
+    lengths = {"misfit_length": 1, "record_length": 1}
+    scatter = EventScatter(
+        stress_sd=0.9, stress_sd_large=0.5, misfit_sd=0.4, misfit_sd_large=0.2, **lengths
+    )
+    mags = np.array([3, 5, 5.25, 6, 8])
+    np.testing.assert_allclose(scatter.stress_sd_at(mags), [0.9, 0.9, 0.8, 0.5, 0.5])
+    np.testing.assert_allclose(scatter.misfit_sd_at(mags), [0.4, 0.4, 0.35, 0.2, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("mag", "rrup_km", "by_size", "far", "far_large", "near"),
+    [
+        (4, 0, -1, 0, 0, 1),
+        (5, 16, -1, 0, 0, 0.5),
+        (5.25, 100, -0.5, 0.375, 0.125, 0),
+        (5.75, 4, 0.5, 0, 0, 0.25),
+        (7, 900, 1, 0, 1, 0),
+    ],
+)
+def test_each_slope_of_sigma_acts_where_it_is_said_to(mag, rrup_km, by_size, far, far_large, near):
+    values = {name: np.array([0.1 * n]) for n, name in enumerate(BY_MAGNITUDE.coefficients, 1)}
+    parts = BY_MAGNITUDE.parts(values, np.array([mag]), np.array([rrup_km]))
+    bases = {"by_size": by_size, "far": far, "far_large": far_large, "near": near}
+    for part, found in parts.items():
+        exponent = sum(values.get(f"{part}_{name}", 0) * basis for name, basis in bases.items())
+        assert found.item() == pytest.approx((values[part] * np.exp(exponent)).item())
+
+
+ERGODIC = {"tau": 0.4, "phi_s2s": 0.5, "phi_ss": 0.6}
+PLACES = {
+    "both": {"event_lat": 0.3, "event_lon": 0.2, "station_lat": 0.1, "station_lon": 0.4},
+    "event": {"event_lat": 0.3, "event_lon": 0.2},
+    "neither": {},
+}
+
+
+def local_effect(known, station):
+    """Of a station's own term, which is 0.5 sd with a fifth unknown, and a site field that records missed."""
+    places = Places.of(
+        Scenarios.of(mag=5, rrup_km=30, **PLACES[known]), (0, 0), station=np.array([station])
+    )
+    key = FIELDS_BY_NAME["station"].nodes(
+        Places.of(Scenarios.of(mag=5, rrup_km=30), (0, 0), station=np.array([3]))
+    )[0]
+    terms = SpatialTerms(
+        centre=(0, 0),
+        record_share=0.7,
+        overlap=2,
+        fields={
+            "event": FittedField(share=0.9),
+            "station": FittedField(share=0.6, keys=(key.item(),), values=((500,),), unknown=(200,)),
+            "site_30": FittedField(share=0.3, keys=(-7,), values=((900,),), unknown=(0,)),
+        },
+    )
+    effect = terms.effect(places, {n: np.full((1, 1), sd) for n, sd in ERGODIC.items()}, np.eye(1))
+    aleatory = [effect.aleatory[part].item() for part in ERGODIC]
+    return effect.term.item(), effect.epistemic_variance.item(), aleatory
+
+
+@pytest.mark.parametrize(
+    ("known", "station", "term", "epistemic_share", "share_in_sigma"),
+    [
+        ("both", 3, 0.5 * np.sqrt(0.6) * 0.5, 0.9 * ((0.6 * 0.2 + 0.3) / 0.9) ** 2, 0),
+        ("both", -1, 0, 0.3, 0.6),
+        ("event", 3, 0.5 * np.sqrt(0.6) * 0.5, 0.6 * 0.2**2, 0.3),
+        ("event", -1, 0, 0, 0.9),
+    ],
+)
+def test_the_variance_of_a_site_is_in_the_interval_if_it_is_known_and_else_in_sigma(
+    known, station, term, epistemic_share, share_in_sigma
+):
+    found = local_effect(known, station)
+    assert found[:2] == pytest.approx((term, epistemic_share * 0.5**2))
+    assert found[2] == pytest.approx([0.9 * 0.4**2, share_in_sigma * 0.5**2, 0.7 * 0.6**2])
+
+
+def test_without_coordinates_sigma_is_ergodic():
+    assert local_effect("neither", 3) == (0, 0, [sd**2 for sd in ERGODIC.values()])
+
+
+def test_the_covariance_of_a_weighted_mean_is_that_of_the_dense_sum():
+    weights, sd = (
+        np.array([[1.0, 2], [3, 0], [2, 5]]),
+        np.array([[0.3, 0.4], [0.5, 0.6], [0.7, 0.2]]),
+    )
+    correlation = np.array([[1, 0.6], [0.6, 1]])
+    dense = np.outer(sd, sd) * np.kron(np.eye(3), correlation)
+    averaging = np.hstack([np.diag(row) for row in weights / weights.sum(axis=0)])
+    np.testing.assert_allclose(
+        mean_covariance(weights, sd, correlation), averaging @ dense @ averaging.T
+    )
+
+
+def test_correlations_between_measures():
+    kernel = PeriodKernel(["PGA", "PGV", "SA(0.04)", "SA(0.4)"])
+    np.testing.assert_allclose(kernel.rough(2)[0], [1, 0.95 / np.sqrt(11), 2**-0.5, 11**-0.5])
+    np.testing.assert_allclose(kernel.stiffness, [1, 1 / 11, 1 / 2, 1 / 11])
+    assert kernel.smooth(1)[1, 3] == 0.95
+    assert kernel.length_of(kernel.rough(3.0)) == pytest.approx(3, rel=0.02)
+    np.testing.assert_allclose(PeriodKernel(["FAS(1.0)", "FAS(400.0)"]).stiffness, [0.04, 1])
+
+
+@pytest.mark.parametrize("count", [10, 4000])
+def test_an_estimated_correlation_is_the_samples_as_far_as_there_are_rows(count):
+    values = np.random.default_rng(0).multivariate_normal([0, 0], [[4, -0.8], [-0.8, 1]], count)
+    sample = values[:, 0] @ values[:, 1] / np.prod(np.linalg.norm(values, axis=0))
+    weight = 0.95 * count / (count + 10)
+    found = PeriodKernel(["PGA", "SA(0.12)"]).estimated(values)
+    np.testing.assert_allclose(found[0], [1, weight * sample + (1 - weight) * 0.5])
+
+
+def test_correlations_from_different_rows_are_made_consistent():
+    signs = np.array([[1, 1, np.nan], [np.nan, 1, 1], [1, np.nan, -1]])
+    found = PeriodKernel(["PGA", "SA(0.2)", "SA(1.0)"]).estimated(np.tile(signs, (300, 1)))
+    assert np.linalg.eigvalsh(found).min() > 0.01
+    np.testing.assert_allclose(np.diag(found), 1)

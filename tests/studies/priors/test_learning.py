@@ -1,0 +1,86 @@
+"""From records to a prior: synthetic regions with a known centre and widths, and the built-in priors."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+from calib.core.scenarios import Scenarios
+from calib.models.catalogue import load_prior
+from calib.studies.priors.__main__ import refit
+from calib.studies.priors.active import fit_active
+from calib.studies.priors.first_guess import WIDTHS, first_guess
+from calib.studies.priors.information import information_of
+from calib.studies.priors.regions import Region, Regions
+from calib.studies.priors.stable import published_models
+from calib.studies.priors.storing import write_prior
+from tests.support import shared
+
+IMTS = ["PGA", "SA(0.2)", "SA(1.0)"]
+CELLS = Scenarios.of(
+    mag=np.array([4, 5.5, 7])[:, None], rrup_km=[5, 30, 150], vs30_mps=400, depth_km=8
+)
+
+
+def test_known_widths_and_a_known_centre_come_back_from_synthetic_regions(tmp_path):
+    """The regions differ in their Vs30 slope twice as much as first guessed, and in nothing else."""
+    guess, rng = first_guess().centre.at_measures(IMTS), np.random.default_rng(0)
+    x = np.log([0.04, 0.24, 1.04])
+    gaps = np.sqrt(3) * np.abs(x[:, None] - x) / WIDTHS["path_period"]
+    slopes = rng.multivariate_normal(np.zeros(3), 0.3**2 * (1 + gaps) * np.exp(-gaps), 14)
+    design = {"events": 20, "stations": 120, "records_per_event": 20, "imts": IMTS}
+    design |= {"vs30_mps": [180, 1400], "mag": [4, 7.5], "phi_s2s": 0.2, "phi_ss": 0.55}
+    information = []
+    for seed, slope in enumerate(slopes):
+        records = calib.synthesize(guess, settings=design, seed=seed)
+        added = 0.2 + np.outer(np.log(records["vs30_mps"] / WIDTHS["anchor_vs30_mps"]), slope)
+        information.append(information_of(records.assign(**records[IMTS] * np.exp(added))))
+    write_prior(fit_active(information)[0], tmp_path / "prior.json")
+
+    prior = load_prior(str(tmp_path / "prior.json"))
+    assert prior.widths.terms["vs30_slope"] == pytest.approx(np.sqrt(np.mean(slopes**2)), rel=0.2)
+    assert max(prior.widths.level_sd) < 0.6 * WIDTHS["level"]
+    change = prior.centre.ln_median(CELLS, IMTS) - guess.ln_median(CELLS, IMTS)
+    assert change.mean() == pytest.approx(0.2, abs=0.06)
+    parts = prior.centre.sigma_parts(CELLS, IMTS)
+    assert parts["phi_ss"].mean() == pytest.approx(0.55, abs=0.03)
+
+
+def test_an_earthquake_that_two_sets_may_share_is_in_at_most_one(tmp_path):
+    def write(name, ids, latitudes):
+        table = {"event_id": ids, "event_lat": latitudes, "event_lon": 10.0, "mag": 5.0}
+        pd.DataFrame(table | {"rrup_km": 20.0, "PGA": 0.1}).to_csv(tmp_path / name, index=False)
+
+    write("a.csv", ["a1", "a2"], [40.0, 45.0])
+    write("b.csv", ["b1", "b2"], [40.1, 50.0])
+    write("c.csv", ["a2", "c2"], [45.0, 40.0])
+    declared = {name: Region(file=f"{name}.csv", is_neighbour=True) for name in "ab"}
+    regions = Regions(tmp_path, declared | {"c": Region(file="c.csv", without="a")})
+    sets = regions.disjoint_sets()
+    assert [list(one["event_id"]) for one in sets.values()] == [["a2"], ["b2"], ["c2"]]
+    assert regions.sets_holding("c") == {"a", "c"}
+    digest = hashlib.sha256((tmp_path / "b.csv").read_bytes()).hexdigest()
+    assert regions.provenance(sets)[1]["sha256"] == digest
+
+
+@pytest.mark.parametrize("name", ["active", "stable"])
+def test_a_built_in_prior_records_its_data_and_their_hashes(name):
+    provenance = load_prior(name).centre.provenance
+    assert provenance.get("published_models") == (published_models() if name == "stable" else None)
+    assert len(provenance["data"]) == 9
+    for entry in provenance["data"]:
+        (path,) = shared("flatfiles").rglob(entry["file"])
+        assert hashlib.sha256(path.read_bytes()).hexdigest() == entry["sha256"]
+
+
+@pytest.mark.slow
+def test_the_built_in_priors_come_back_from_their_data(tmp_path):
+    refit(Regions(shared("flatfiles")), tmp_path)
+    for name in ("active", "stable"):
+        shipped, fresh = load_prior(name), load_prior(str(tmp_path / f"{name}-crust.json"))
+        assert fresh.centre.provenance["data"] == shipped.centre.provenance["data"]
+        medians = [one.centre.ln_median(CELLS, IMTS) for one in (shipped, fresh)]
+        np.testing.assert_allclose(*medians, atol=0.01)
+        assert fresh.widths.terms == pytest.approx(shipped.widths.terms, rel=0.05)
