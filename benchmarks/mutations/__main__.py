@@ -5,6 +5,7 @@ makes every mistake of arithmetic in them, one at a time. It changes no file.
 """
 
 import argparse
+import hashlib
 import importlib
 import multiprocessing
 import os
@@ -37,17 +38,24 @@ def _in_processes(function, shares):
 
 
 def _trace(files, path):
-    sys.exit(pytest.main([*_PYTEST, *files], plugins=[Tracer(path)]))
+    status = pytest.main([*_PYTEST, *files], plugins=[Tracer(path)])
+    sys.exit(status not in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED))
 
 
 def _reach(folder, cores):
-    """From one traced run of the default tests, unless the folder has that already."""
-    paths = [folder / f"reach_{number}.pickle" for number in range(cores)]
-    if not all(path.exists() for path in paths):
-        files = sorted(map(str, (ROOT / "tests").rglob("test_*.py")))
-        _in_processes(_trace, [(files[n::cores], path) for n, path in enumerate(paths)])
+    """From traced runs of the default tests: only of the files that the folder has not seen."""
+    (log := folder / "traced.txt").touch()
+    files = {
+        f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.name}": str(path)
+        for path in sorted((ROOT / "tests").rglob("test_*.py"))
+    }
+    new = [path for key, path in files.items() if key not in log.read_text()]
+    done = len(list(folder.glob("reach_*")))
+    shares = [(new[n::cores], folder / f"reach_{done + n:03}") for n in range(min(cores, len(new)))]
+    _in_processes(_trace, shares)
+    log.write_text("\n".join(files))
     whole = Reach()
-    for part in (pickle.loads(path.read_bytes()) for path in paths):
+    for part in (pickle.loads(path.read_bytes()) for path in sorted(folder.glob("reach_*"))):
         whole.seconds |= part.seconds
         for file, lines in part.lines.items():
             for line, contexts in lines.items():

@@ -89,7 +89,7 @@ def _all_code(code):
 def _live_functions():
     functions = defaultdict(list)
     for item in gc.get_objects():
-        if isinstance(item, FunctionType):
+        if type(item) is FunctionType:  # `isinstance` fails on a dead weak proxy.
             functions[item.__code__.co_filename].append(item)
     return functions
 
@@ -119,12 +119,11 @@ class Trials:
         def cost(item, paid=frozenset()):
             return sum(seconds.get(context, 0) for context in contexts_of[item] - paid)
 
-        # Compiled kernels are not traced, and new tests not yet.
+        # No test is seen to reach a compiled kernel.
         tests = [
             item
             for item, contexts in contexts_of.items()
-            if contexts & reaching
-            or (item.nodeid.startswith(own) and not (reaching and item.nodeid in seconds))
+            if contexts & reaching or (not reaching and item.nodeid.startswith(own))
         ]
         tests.sort(
             key=lambda item: (

@@ -85,6 +85,7 @@ def test_known_fields_are_recovered(with_fields):
     assert run.tables["spatial"]["sd"].between(0.15, 0.45).all()
 
 
+@pytest.mark.slow
 def test_sigma_and_the_interval_together_have_the_scatter_of_new_events(with_fields):
     # One region's 25 new events give this ratio only to about 0.12.
     scores = []

@@ -38,6 +38,7 @@ def test_members_are_ordinary_calibrations_scored_as_validate_does(serial, regio
     assert members["score"][3] == scores["score"][0]
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_numbers(serial, region):
     assert (
         calib.sweep(region, settings=GRID, jobs=2)
@@ -82,6 +83,7 @@ def _die_once(marker, value):
     return value
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dies_costs_no_result(tmp_path):
     tasks = [partial(_die_once, tmp_path / "died", value) for value in (1, 2, 3)]
     assert [outcome.value for outcome in Executor(jobs=2).run("Tasks", tasks)] == [1, 2, 3]

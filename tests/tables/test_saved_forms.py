@@ -144,6 +144,7 @@ ROWS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=120, database=None)
 @given(
     rows=st.lists(ROWS, min_size=1, max_size=4),

@@ -35,6 +35,7 @@ def test_the_derived_columns_of_table_2_2(all_events):
     assert event["stress_b1_1_bar"] == pytest.approx(90.1, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_line_is_eq_2_6_and_feeds_the_other_commands(region, tmp_path):
     run = fit(
         pd.concat([synthetic_spectra(name) for name in TABLE_2_2 if name != "Christchurch-II"])

@@ -119,6 +119,7 @@ def test_amplitudes_outside_the_usable_band_count_for_nothing(records):
     pd.testing.assert_frame_equal(scalars(quick(spoilt)), scalars(quick(table)))
 
 
+@pytest.mark.slow
 def test_a_trigger_level_is_allowed_for():
     records = records_of(Region(), 3, RESPONSE[:7], events=70, per_event=30, mags=(4.5, 7))
     whole, triggered = quick(records), records[records["PGA"] >= 0.02]
@@ -211,13 +212,18 @@ def test_what_distant_records_cannot_tell_is_said(records):
     assert any("c_sim with b1" in sentence for sentence in run.verdict)
 
 
-def test_halves_agree_unless_they_differ(records):
+def test_halves_of_one_region_agree(records):
     table = records[:600]
     run = calib.invert(table, mcmc=False, halves=True, jobs=1)
     assert rms(run.tables["halves"]["score"]) < 1.5 and "they agree" in " ".join(run.verdict)
     b1 = run.tables["halves"].query("name == 'b1'").iloc[0]
     variance = b1["first_se"] ** 2 + b1["second_se"] ** 2
     assert b1["score"] ** 2 == pytest.approx((b1["first"] - b1["second"]) ** 2 / variance)
+
+
+@pytest.mark.slow
+def test_halves_that_differ_disagree(records):
+    table = records[:600]
     is_odd = table["event_id"].str[-1].astype(int) % 2
     steeper = table[RESPONSE].mul(
         (np.hypot(table["rrup_km"], 5).clip(upper=50) / 50) ** (-0.7 * is_odd), axis=0
@@ -228,6 +234,7 @@ def test_halves_agree_unless_they_differ(records):
     assert any("They disagree" in warning for warning in run.warnings)
 
 
+@pytest.mark.slow
 def test_mcmc_converges_by_arviz_near_the_normal_approximation(records, inversion, tmp_path):
     run = calib.invert(records, seed=2)
     calib.save(run, tmp_path / "run", report=False)

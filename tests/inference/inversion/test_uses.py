@@ -14,6 +14,7 @@ from tests.support import said_by
 SCENARIO = {"mag": 6, "rrup_km": [20, 150], "depth_km": 12, "imts": ["PGA", "SA(1.0)"]}
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_designs_files_and_its_run_file_repeats_it(records, run, tmp_path):
     calib.save(records[:200], tmp_path / "records.csv")
     done = run("invert records.csv --no-mcmc --halves -o out")

@@ -23,11 +23,12 @@ def said(run):
     return " ".join((*run.verdict, *run.warnings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "without", "with_stations"),
     [
         (SOUTHERN_CALIFORNIA, 0.770, 0.680),
-        pytest.param(RIDGECREST, 0.785, 0.545, marks=pytest.mark.slow),
+        (RIDGECREST, 0.785, 0.545),
     ],
 )
 def test_held_out_scores(path, without, with_stations):
@@ -48,7 +49,7 @@ def test_intervals_hold_the_truth_and_stress_beats_the_grid_search():
     assert rms(trials["joint error"]) < 0.75 * rms(trials["grid error"])
 
 
-def test_mcmc_converges_by_arviz_and_repeats_on_any_number_of_cores(region, joint, tmp_path):
+def test_mcmc_converges_by_arviz_near_the_normal_approximation(region, joint, tmp_path):
     run = calib.calibrate(region, seed=3, jobs=1)
     calib.save(run, tmp_path / "run", report=False)
     arviz = import_arviz()
@@ -56,11 +57,16 @@ def test_mcmc_converges_by_arviz_and_repeats_on_any_number_of_cores(region, join
     for name in ("gamma", "c_e", "delta_b3", "h_intercept", "stress_bar", "tau"):
         assert np.max(arviz.rhat(posterior, var_names=[name])[name].values) <= 1.01
         assert np.min(arviz.ess(posterior, var_names=[name])[name].values) >= 400
-    assert calib.calibrate(region, seed=3, jobs=2).model.draws == run.model.draws
     sampled, approximate = scalars(run).dropna(), scalars(joint).dropna()
     assert (
         (sampled["value"] - approximate["value"]).abs() < 0.3 * (sampled["hi"] - sampled["lo"])
     ).all()
+
+
+@pytest.mark.slow
+def test_mcmc_repeats_on_any_number_of_cores(region):
+    one, two = (calib.calibrate(region, seed=3, jobs=jobs).model for jobs in (1, 2))
+    assert one.draws == two.draws
 
 
 def test_an_unconverged_run_says_so(region):
@@ -141,11 +147,12 @@ def test_five_small_events_give_a_sensible_model_with_wide_intervals():
         (lambda t: t.drop(columns=FEW_IMTS[1:]), "narrow band"),
     ],
 )
-def test_poor_data_give_a_result_that_says_what_was_held(change, words, region, tmp_path):
+@pytest.mark.parametrize("report", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_poor_data_give_a_result_that_says_what_was_held(change, words, report, region, tmp_path):
     run = mode(change(region))
     assert re.search(words, said(run))
     assert run.tables["coefficients"].notna().all(axis=None)
-    calib.save(run, tmp_path / "run")
+    calib.save(run, tmp_path / "run", report=report)
 
 
 def test_the_verdict_says_where_the_form_misses(region):

@@ -11,11 +11,13 @@ from tests.physical_regions import calibrated_factors, california_trial, thesis_
 from tests.support import FEW_IMTS, rms
 
 
+@pytest.mark.slow
 def test_a_tenfold_difference_of_stress_comes_back():
     low, high = calibrated_factors(0, events=40, per_event=15)
     assert 7 <= 10 * high / low <= 14
 
 
+@pytest.mark.slow
 def test_california_comes_back():
     trials = pd.DataFrame([california_trial(seed, imts=FEW_IMTS) for seed in range(4)])
     assert rms(trials.pop("rms")) <= 0.15
@@ -23,6 +25,7 @@ def test_california_comes_back():
     assert trials.mean().min() >= 0.7
 
 
+@pytest.mark.slow
 def test_the_stress_form_is_the_one_that_fits_unless_the_run_file_shapes_it():
     design = {
         "events": 80,

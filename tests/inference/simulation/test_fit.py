@@ -55,6 +55,7 @@ def test_freed_q_and_kappa_come_back():
     np.testing.assert_allclose(found, list(changes.values()), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_southern_california():
     run = calib.fit_simulation(shared(SOUTHERN_CALIFORNIA))
     c_sim = run.tables["spreading"].set_index("b1")["c_sim"]

@@ -21,6 +21,7 @@ def ln_ratio(first, second, imts, **scenarios):
     return np.log(ours / theirs)
 
 
+@pytest.mark.slow
 def test_the_generic_table_derived_afresh_predicts_like_the_published_one():
     derived = calib.derive("ya15-generic", realizations=12, imts=FEW_IMTS)
     published = calib.load_model("ya15-cena", settings={"terms": {}})
@@ -137,6 +138,7 @@ def test_a_hybrid_whose_target_is_its_host_returns_the_host():
     assert rms(ln_ratio(run, "as97", imts, **GRID)) < 0.05
 
 
+@pytest.mark.slow
 def test_west_to_east_is_near_the_published_hybrids_and_has_a_spread(tmp_path):
     imts = ["PGA", "SA(0.2)"]
     run = calib.hybrid(imts=imts)
@@ -159,6 +161,7 @@ def test_without_distributions_a_suites_sigma_is_the_misfit_of_its_form():
     assert run.tables["coefficients"]["sigma"][0] == pytest.approx(misfit) and misfit > 0.05
 
 
+@pytest.mark.slow
 def test_silvas_two_corner_model_has_their_level_and_borrows_the_single_corners_sigma():
     name, imts = (
         "silva02-double-corner",

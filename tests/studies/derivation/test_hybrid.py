@@ -53,6 +53,7 @@ def test_a_source_near_the_fault_gives_way_without_a_step(side, shape):
     assert np.abs(np.diff(blended - far)).max() < 0.04 * np.abs(near - far).max()
 
 
+@pytest.mark.slow
 def test_the_default_is_near_the_published_models_over_their_whole_range():
     run = calib.hybrid()
     imts = list(run.model.imts)

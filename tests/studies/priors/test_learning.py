@@ -24,6 +24,7 @@ CELLS = Scenarios.of(
 )
 
 
+@pytest.mark.slow
 def test_known_widths_and_a_known_centre_come_back_from_synthetic_regions(tmp_path):
     """The regions differ in their Vs30 slope twice as much as first guessed, and in nothing else."""
     guess, rng = first_guess().centre.at_measures(IMTS), np.random.default_rng(0)
