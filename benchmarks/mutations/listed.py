@@ -44,7 +44,8 @@ def is_noticed(mutant, copies):
     folder = copies.get()
     path = folder / "calib" / mutant.file
     path.write_text(mutant.text)
-    line = [sys.executable, "-B", "-m", "pytest", "-x", *shlex.split(f"tests/{mutant.tests}")]
+    line = [sys.executable, "-B", "-m", "pytest", "-x", "-m", ""]
+    line += shlex.split(f"tests/{mutant.tests}")
     done = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
     shutil.copy2(ROOT / "calib" / mutant.file, path)
     copies.put(folder)
