@@ -32,7 +32,12 @@ class Mutant:
 
         class Replace(ast.NodeTransformer):
             def visit(self, node):
-                return _mutated(node) if node is target else self.generic_visit(node)
+                if node is not target:
+                    return self.generic_visit(node)
+                # The original stays, never run, as a closure must keep all its variables.
+                if isinstance(node, ast.Call):
+                    return ast.IfExp(ast.Constant(True), _mutated(node), node)
+                return _mutated(node)
 
         return compile(ast.fix_missing_locations(Replace().visit(tree)), str(path), "exec")
 

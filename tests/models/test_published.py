@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import calib
-from tests.support import PUBLISHED_CHECKS, published_errors, shared
+from calib.models.published import ab06
+from tests.support import PUBLISHED_CHECKS, published_errors, said_by, shared
 
 # What a direct evaluation of the equations reaches against each table, rounded up.
 TOLERANCES = {
@@ -105,3 +106,36 @@ def test_a_model_without_sigma_says_so():
 def test_the_sigma_of_as97_falls_with_magnitude_as_its_table_4_has_it():
     table = calib.predict("as97", mag=[5, 6, 7, 8], rrup_km=10, imts="PGA", sigma=True)
     np.testing.assert_allclose(table["PGA_sigma"], [0.70, 0.565, 0.43, 0.43])
+
+
+@pytest.mark.parametrize(
+    ("name", "intercept", "slope", "large"),
+    [("campbell03", 1.030, -0.0860, 0.414), ("tp05", 1.205, -0.1109, 0.4091)],
+)
+def test_the_sigma_of_pga_falls_with_magnitude_as_the_papers_table_has_it(
+    name, intercept, slope, large
+):
+    found = calib.predict(name, mag=[5, 7.5], rrup_km=20, imts=["PGA"], sigma=True)["PGA_sigma"]
+    np.testing.assert_allclose(found, [intercept + 5 * slope, large])
+
+
+def test_a_rake_is_the_same_after_a_whole_turn():
+    rakes = [90, -270, -90, 270, 0]
+    found = calib.predict("bssa14", mag=5, rjb_km=20, rake_deg=rakes, imts=["PGA"])["PGA"]
+    # Boore et al. (2014): e3 and e2, less e1.
+    expected = np.array([0.4539, 0.4539, 0.2459, 0.2459, 0.4856]) - 0.4856
+    np.testing.assert_allclose(np.log(found / found[4]), expected, atol=1e-4)
+
+
+def test_ab06s_soil_models_are_level_for_weak_motion_and_the_later_one_is_smooth():
+    assert ab06._nonlinear_2006(np.array([0.01])) == pytest.approx(np.log(0.6))
+    pga_g = np.array([0.01, 0.03, 0.09 - 1e-6, 0.09])
+    values = ab06._nonlinear_2008(pga_g)
+    np.testing.assert_allclose(values[[0, 1, 3]], np.log([0.6, 0.6, 0.9]))
+    assert np.diff(values)[-1] / np.diff(np.log(pga_g))[-1] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(("stress_bar", "is_far"), [(40, False), (500, False), (600, True)])
+def test_ab06_says_when_the_stress_is_beyond_a_factor_of_four(stress_bar, is_far):
+    said = said_by(lambda: calib.predict("ab06", mag=6, rrup_km=20, stress_bar=stress_bar))
+    assert ("factor of 4" in said) == is_far

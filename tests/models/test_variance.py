@@ -4,10 +4,22 @@ import numpy as np
 import pytest
 
 from calib.core.scenarios import Scenarios
-from calib.models.correlation import PeriodKernel, mean_covariance
+from calib.models.correlation import (
+    PeriodKernel,
+    c_e_shape_covariance,
+    mean_covariance,
+    nearest_to_tenth_second,
+)
+from calib.models.regional.priors.normal import line_covariance
 from calib.models.regional.spatial_fields import FIELDS_BY_NAME, Places
-from calib.models.regional.spatial_terms import FittedField, SpatialTerms
+from calib.models.regional.spatial_terms import (
+    FittedField,
+    LocalEffect,
+    SpatialTerms,
+    warn_of_places,
+)
 from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
+from tests.support import said_by
 
 
 def test_small_events_have_the_first_scatter_and_large_ones_the_second():
@@ -127,3 +139,35 @@ def test_correlations_from_different_rows_are_made_consistent():
     found = PeriodKernel(["PGA", "SA(0.2)", "SA(1.0)"]).estimated(np.tile(signs, (300, 1)))
     assert np.linalg.eigvalsh(found).min() > 0.01
     np.testing.assert_allclose(np.diag(found), 1)
+
+
+def test_an_events_misfit_has_its_variance_and_a_small_floor():
+    found = PeriodKernel(["PGA", "SA(0.12)"]).event_misfit(0.3, 2)
+    np.testing.assert_allclose(found, 0.09 * np.array([[1, 0.5], [0.5, 1]]) + 0.015**2 * np.eye(2))
+
+
+def test_pgv_has_its_own_freedom_in_the_shape_of_c_e():
+    variances = np.diag(c_e_shape_covariance(["PGA", "PGV", "SA(3.0)"]))
+    np.testing.assert_allclose(variances, [0.01, 0.02, 0.01 + (0.4 * np.log(2)) ** 2])
+
+
+def test_terms_are_compared_at_the_measure_nearest_a_tenth_of_a_second():
+    assert nearest_to_tenth_second(["PGA", "SA(0.12)", "SA(1.0)", "SA(10.0)"]) == 1
+
+
+def test_a_line_has_its_sd_at_its_centre_and_grows_from_there():
+    covariance = line_covariance(0.2, 0.05, centre=6)
+    sds = [np.sqrt([1, x] @ covariance @ [1, x]) for x in (3, 6, 9)]
+    np.testing.assert_allclose(sds, [0.25, 0.2, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("rrup_km", "is_far"), [(140, False), (525, False), (115, True), (550, True)]
+)
+def test_coordinates_must_agree_with_the_distance_to_40_km_a_fifth_and_two_rupture_lengths(
+    rrup_km, is_far
+):
+    place = {"event_lat": 0, "event_lon": 0, "station_lat": 0, "station_lon": 3}
+    nothing = LocalEffect(np.zeros((1, 1)), np.zeros((1, 1)), {}, np.zeros(1))
+    said = said_by(warn_of_places, Scenarios.of(mag=7, rrup_km=rrup_km, **place), nothing, "it")
+    assert ("far from rrup_km apart" in said) == is_far

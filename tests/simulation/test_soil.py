@@ -3,7 +3,7 @@ import pytest
 
 import calib
 from calib.simulation import Profile, Source
-from calib.simulation.soil.column import Soil, varied_curves
+from calib.simulation.soil.column import Soil, import_pystrata, varied_curves
 from calib.simulation.soil.variation import random_column
 from tests.simulation.test_point_source import fourier
 from tests.support import rms
@@ -134,3 +134,26 @@ def test_the_layered_crust_is_pystratas_and_averages_to_the_quarter_wavelength_r
     high, source = np.linspace(12, 60, 2000), Source(beta_km_s=3.7, density_g_cm3=2.8)
     layered = crust.replace({"response": "layered"}).amplification(high, source)
     assert rms(layered) == pytest.approx(rms(crust.amplification(high, source)), rel=0.02)
+
+
+@pytest.mark.parametrize(("second_m", "seconds"), [(12, 0.05 + 0.03 + 0.008), (90, 0.05 + 0.05)])
+def test_vs30_is_30_m_over_the_travel_time(second_m, seconds):
+    layers = [{"thickness_m": 10, "vs_mps": 200}, {"thickness_m": second_m, "vs_mps": 400}]
+    assert Soil(layers=layers, rock_vs_mps=1000).vs30_mps == pytest.approx(30 / seconds)
+
+
+def test_each_part_of_a_layer_has_darendelis_curves_at_its_own_confining_stress():
+    site = import_pystrata().site
+    layer = {"thickness_m": 6, "vs_mps": 500, "unit_weight_kn_m3": 20, "plasticity_index": 0}
+    parts = Soil(layers=[layer], rock_vs_mps=1000).profile(site)[:-1]
+    assert [part.thickness for part in parts] == [2, 2, 2]
+    for part, depth_m in zip(parts, (1, 3, 5), strict=True):
+        expected = site.DarendeliSoilType(20, 0, 1, stress_mean=2 / 3 * 20 * depth_m)
+        np.testing.assert_allclose(part.soil_type.mod_reduc.values, expected.mod_reduc.values)
+
+
+def test_a_users_strains_are_in_percent():
+    curves = {"strain_percent": [1e-4, 1], "modulus_ratio": [1, 0.2], "damping_percent": [1, 15]}
+    soil = Soil(layers=[{"thickness_m": 1, "vs_mps": 300, "curves": curves}], rock_vs_mps=1000)
+    kind = soil.profile(import_pystrata().site)[0].soil_type
+    assert [kind.mod_reduc(0.01), kind.damping(0.01)] == pytest.approx([0.2, 0.15])

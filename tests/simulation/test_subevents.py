@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 
 import calib
+from calib.core.scaling import corner_hz
 from calib.core.scenarios import Scenarios
-from calib.simulation.finite_fault.scenarios import fault_scenarios
-from calib.simulation.finite_fault.subevents import rise_time_s
+from calib.simulation.finite_fault.fault import Fault
+from calib.simulation.finite_fault.scenarios import FaultScenario, fault_scenarios
+from calib.simulation.finite_fault.subevents import SummedSubevents, _band_means, rise_time_s
+from calib.simulation.simulation import fourier_spectra
 from tests.support import said_by, subevent_errors
 
 ROCK = {"site.kappa_s": 0.02, "path.spreading": {"slopes": [-1.0], "hinges_km": []}}
@@ -58,3 +61,49 @@ def test_every_run_says_how_far_the_method_is_from_bssa14():
     said = said_by(summed, 5, ["PGA"])
     assert "not validated" in said and "1.1 (ln units) below" in said
     assert subevent_errors(5.5)[0] == pytest.approx(-1.1, abs=0.1)
+
+
+def subevents_of(mag, site_km, **fault):
+    return SummedSubevents(SIMULATION, FaultScenario(Fault(**fault), mag, 100, 0, site_km))
+
+
+def test_a_given_length_leaves_the_area_of_equation_a_7():
+    long = SIMULATION.replace({"fault.length_km": 200})
+    (scenario,) = fault_scenarios(long, Scenarios.of(mag=7, rrup_km=30), None, of_subevents=True)
+    assert scenario.fault.plane(7).width_km == pytest.approx(5)
+
+
+def test_subevents_arrive_over_the_rise_time_after_the_rupture_has_reached_them():
+    beta, rng = SIMULATION.source.beta_km_s, np.random.default_rng(0)
+    line = {"length_km": 100, "width_km": 0.01, "top_depth_km": 0, "nl": 50, "nw": 1, "i0": 10}
+    distance, arrival, _ = subevents_of(7, (-200, 0), **line)._subevents(rng)
+    delays = arrival - distance / beta - np.abs(distance - 200 - 19) / (0.8 * beta)
+    delays -= delays.min()
+    assert arrival.min() == 0 and delays.max() < rise_time_s(7)
+    # Each subfault's 20 subevents start its 20 intervals, the first at once.
+    assert np.sum(delays < 1e-4) == 50
+    assert delays.mean() == pytest.approx(rise_time_s(7) * 19 / 40, rel=0.05)
+
+
+def test_near_the_fault_the_nearest_subevents_set_the_level_and_the_duration():
+    line = {"length_km": 60, "width_km": 2, "top_depth_km": 0, "nl": 30, "nw": 1, "i0": 1}
+    source, high_hz = subevents_of(6.5, (-3, 0), **line), np.array([70.0])
+    distance, arrival, moment = source._subevents(np.random.default_rng(0))
+    power, duration_s, typical_km = source._power(np.random.default_rng(0), high_hz)
+    each = fourier_spectra(SIMULATION, source._green(distance), high_hz)[:, 0] * moment
+    assert power == pytest.approx(np.sum(each**2), rel=0.01)
+    peaks = fourier_spectra(SIMULATION, source._green(distance), np.geomspace(0.1, 50, 99)).max(1)
+    assert typical_km == pytest.approx(np.average(distance, weights=peaks**2), rel=0.02)
+    own_s = 1 / corner_hz(5, 30, SIMULATION.source.beta_km_s)
+    own_s += SIMULATION.path.duration.seconds(np.array([typical_km]), 0.0)[0]
+    # Pulses this long overlap, so only roughly is the span that of the subevents' energies.
+    order = np.argsort(arrival)
+    ends = np.interp([0.05, 0.75], np.cumsum(peaks[order] ** 2) / np.sum(peaks**2), arrival[order])
+    assert duration_s - own_s == pytest.approx(np.ptp(ends), rel=0.4)
+
+
+def test_the_mean_of_a_line_over_a_band_is_its_value_at_the_centre():
+    f = np.linspace(0, 50, 501)
+    np.testing.assert_allclose(_band_means(f, 2 + f, np.array([0.33, 20, 60])), [2.33, 22, 1])
+    spike = np.where(np.arange(501) == 202, 8.0, 0)
+    assert _band_means(f, spike, np.array([20.0])) == pytest.approx(8 * 0.1 / 0.8)

@@ -1,9 +1,14 @@
+from dataclasses import astuple, replace
+
 import numpy as np
 import pytest
 
 import calib
+from calib.core.scenarios import Scenarios
 from calib.simulation import Profile
+from calib.simulation.simulation import point_sources
 from calib.simulation.vertical.layers import Layers, vertical_response
+from calib.simulation.vertical.motions import _incident_spectra, _layers
 from tests.support import v_over_h
 
 F = np.array([0.3, 1.0, 7.0, 300.0])
@@ -71,3 +76,32 @@ def test_v_over_h_misses_the_recordings_at_short_periods_by_what_the_warning_say
 
 def test_vertical_motion_needs_layers(run):
     run("simulate ya15-generic --mag 6 --rrup 20 --vertical", ok=False).refused("site.profile")
+
+
+def test_a_damped_layer_has_kramers_transfer_function():
+    stack = replace(layers([0.05], [0.4, 2.0], [1.9, 2.5]), damping=np.array([0.04, 0]))
+    speed = stack.vp[0] * np.sqrt(1 + 0.08j)
+    phase, contrast = 2 * np.pi * F * 0.05 / speed, 1.9 * speed / (2.5 * stack.vp[1])
+    expected = 2 / np.abs(np.cos(phase) + 1j * contrast * np.sin(phase))
+    np.testing.assert_allclose(vertical_response(stack, 0, F)[:, 0], expected)
+
+
+def test_a_soil_column_enters_in_the_crusts_units():
+    layer = {"thickness_m": 25, "vs_mps": 200, "unit_weight_kn_m3": 19.62, "damping": 0.02}
+    soil = {"site.soil": {"layers": [layer], "rock_vs_mps": 2830}}
+    stack = _layers(calib.load_simulation(SILVA, settings=soil))
+    # A Poisson's ratio of 0.35 gives (vp/vs)^2 = 1.3/0.3.
+    top = [values[0] for values in astuple(stack)]
+    assert top == pytest.approx([0.025, 0.2 * np.sqrt(1.3 / 0.3), 0.2, 2.0, 0.02])
+
+
+def test_a_p_wave_has_the_s_waves_shape_with_corners_half_as_high_again():
+    blended = {"model": "two-corner", "near": {"model": "ab95"}}
+    bare = {"site.profile": None, "site.kappa_s": 0, "path.q": None, "distributions": {}}
+    simulation = calib.load_simulation(
+        SILVA, settings=bare | {f"source.{key}": value for key, value in blended.items()}
+    )
+    sources = point_sources(simulation, Scenarios.of(mag=6.5, rrup_km=25, rjb_km=25))
+    p_wave = _incident_spectra(simulation, sources, 1.5 * F[:3])[0, :, 0]
+    s_wave = _incident_spectra(simulation, sources, F[:3])[0, :, 1]
+    np.testing.assert_allclose(p_wave / s_wave, p_wave[0] / s_wave[0], rtol=1e-4)
