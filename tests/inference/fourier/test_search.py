@@ -1,6 +1,13 @@
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from calib.inference.fourier.fit import _line_table, _pseudo_depth_line
 from calib.inference.fourier.search import Grid, Search, Spectra
+from calib.inference.fourier.source_spectrum import Shapes, WholeSpectrumFit, fit_source
 from calib.simulation import Source
 
 FREQUENCIES_HZ = np.geomspace(0.1, 20, 12)
@@ -19,3 +26,41 @@ def test_attenuation_is_recovered_where_it_is_a_loss_and_held_at_zero_where_it_w
     best = best_for(c2)
     np.testing.assert_allclose(best.c2, np.minimum(c2, 0), atol=1e-12)
     np.testing.assert_allclose(best.c1, 2 + np.maximum(c2, 0) * RRUP_KM.mean())
+
+
+def test_beyond_the_transition_the_far_rate_holds_and_the_misfit_is_the_weighted_mean():
+    ln_z = -np.log(np.minimum(RRUP_KM, 50)) - 0.5 * np.log(np.maximum(RRUP_KM / 50, 1))
+    ln_amplitude = np.tile(2 + ln_z - 0.004 * RRUP_KM, (12, 1)).T
+    grid, weights = replace(GRID, transition_km=np.array([50.0])), np.full(ln_amplitude.shape, 3.0)
+    best = Search(
+        Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, ln_amplitude, weights), grid, Source()
+    ).best()
+    assert best.misfit < 1e-5
+    np.testing.assert_allclose([best.c1, best.c2], np.tile([[2], [-0.004]], 12))
+
+    noisy = ln_amplitude + np.random.default_rng(0).normal(0, 0.1, weights.shape)
+    best = Search(Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, noisy, weights), grid, Source()).best()
+    left = noisy - ln_z[:, None] - best.c1 - np.outer(RRUP_KM, best.c2)
+    assert best.misfit == pytest.approx(np.abs(left).mean(), rel=1e-3)
+
+
+def test_the_line_of_h_and_its_intervals_are_scipys():
+    known = pd.DataFrame({"mag": [6, 6.4, 6.9, 7.2, 7.6], "h_km": [5, 12, 14, 30, 33]})
+    line = stats.linregress(known["mag"], np.log10(known["h_km"]))
+    table = _line_table(_pseudo_depth_line(known))[["lo", "value", "hi"]][:2]
+    errors = np.outer([line.intercept_stderr, line.stderr], [-1.6449, 0, 1.6449])
+    np.testing.assert_allclose(table, errors + np.c_[[line.intercept, line.slope]], atol=1e-4)
+
+
+def test_a_source_fit_counts_a_frequency_by_its_weight():
+    f = np.geomspace(0.05, 20, 30)
+    brune = np.log(Source().level(6.0) * (2 * np.pi * f) ** 2 / (1 + (f / 0.3) ** 2))
+    spectrum = brune - np.pi * 0.03 * f + np.random.default_rng(0).normal(0, 0.1, 30)
+    times = 1 + np.arange(30) % 3
+    found = fit_source(spectrum, f, times * 1.0, 6.0, Source())
+    assert found.misfit**2 == pytest.approx(
+        np.average((spectrum - found.ln_model) ** 2, None, times)
+    )
+    weighted = WholeSpectrumFit(Shapes.brune(), 6.0, f, times * 1.0, Source())(spectrum)
+    repeated = WholeSpectrumFit(Shapes.brune(), 6.0, f.repeat(times), np.ones(60), Source())
+    np.testing.assert_allclose(weighted, repeated(spectrum.repeat(times)))

@@ -11,11 +11,13 @@ from calib.inference.inversion.context import Context, nested
 from calib.inference.inversion.effects import OF_RECORDS, kernels_of
 from calib.inference.inversion.local import LocalFit
 from calib.inference.inversion.misfit import NODES
-from calib.inference.inversion.mixed_model import Records, design_of
+from calib.inference.inversion.mixed_model import MixedModel, Records, design_of
 from calib.inference.inversion.mode import averaged_motion, find_mode
-from calib.inference.inversion.posterior import Posterior
+from calib.inference.inversion.posterior import Draws, Posterior, surrogate_error
 from calib.inference.inversion.prior import inversion_prior, parameters_of
 from calib.inference.inversion.spectra import corrected, fitted_records
+from calib.inference.inversion.tables import _narrowing_alone, residual_table, scatter_table
+from calib.inference.inversion.thesis_form import _without_own_stress
 from calib.inference.settings import FitSettings
 from calib.records.choosing.selection import select
 from calib.records.settings import FlatfileSettings, Selection
@@ -246,3 +248,192 @@ def test_triggered_records_become_unbiased_values():
     working = corrected(data, simulation, "bssa14", settings).ln_rock
     assert np.abs((working - true)[near].mean(axis=0)).max() < 0.15
     assert (data.ln_amplitude - true)[near, 0].mean() > 0.3
+
+
+def test_a_bias_in_the_stored_misfit_or_a_known_station_is_taken_off_the_records(small):
+    """Against the same fit, of records from which it was taken by hand."""
+    rows = np.arange(7)
+    records, simulation, _, plain = one_group(small, rows, rows.astype(str))
+    shapes = np.random.default_rng(0).normal(0, 0.1, (NODES, 4))
+    vector = np.array([0.2, *np.full(len(plain._covariances["station"]) - 5, 0), 0.3, 0, -0.3, 0.1])
+    known = {"departure": [[0.0, 0.4, *shapes.ravel()]], "stations": {"0": [1.0, *vector]}}
+    biased = LocalFit(records, simulation, plain._context.model_copy(update=known))
+
+    misfit = records.misfit_basis @ shapes + 0.4 * plain._derivatives["stress_bar"]
+    station = (rows == 0)[:, None] * (design_of("station", plain._derivatives) @ vector)
+    spectra = replace(records.spectra, site_terms=misfit + station + records.spectra.site_terms)
+    by_hand = LocalFit(Records(spectra, simulation), simulation, plain._context)
+    np.testing.assert_allclose(
+        biased.ln_stress().quantiles, by_hand.ln_stress().quantiles, atol=1e-4
+    )
+    ours, theirs = biased.residual_parts(), by_hand.residual_parts()
+    added = {"total": misfit + station, "misfit": misfit, "station_term": station}
+    for name, part in ours.items():
+        np.testing.assert_allclose(part, theirs[name] + added.get(name, 0), atol=1e-4)
+
+
+def two_events(small):
+    """They share no station, so that the diagonal blocks of their covariance are all of it."""
+    return one_group(small, np.arange(14), list("ABCDEFGHIJKLMN"))
+
+
+def test_the_parts_of_the_residuals_and_a_stations_unknown_share_are_the_dense_ones(small):
+    records, _, covariances, local = two_events(small)
+    derivatives, parts = local._derivatives, local.residual_parts()
+    residuals = (records.spectra.ln_rock - local._mean_motion).ravel()
+    inverse = np.linalg.inv(dense_covariance(records, derivatives, covariances))
+    np.testing.assert_allclose(parts["misfit"], local._mean_motion - local.ln_regional)
+    for name, group in zip(("event_term", "station_term", "remaining"), OF_RECORDS, strict=True):
+        alone = {other: matrix * (other == group) for other, matrix in covariances.items()}
+        expected = dense_covariance(records, derivatives, alone) @ inverse @ residuals
+        np.testing.assert_allclose(parts[name].ravel(), expected, atol=1e-4)
+
+    is_first = (records.stations.index == 0)[:, None, None]
+    cross = (design_of("station", derivatives) * is_first).reshape(56, -1) @ covariances["station"]
+    left = covariances["station"] - cross.T @ inverse @ cross
+    share = np.sqrt(np.trace(left[-4:, -4:]) / np.trace(covariances["station"][-4:, -4:]))
+    assert local.stations()[0, 0] == pytest.approx(share, rel=1e-3)
+
+
+def test_an_estimate_has_its_narrowing_and_the_motion_of_its_median(small):
+    records, simulation, covariances, local = one_group(small, np.arange(7), list("ABCDEFG"))
+    stress = local.ln_stress()
+    median, low, high = stress.quantiles[:, 0]
+    sd = np.sqrt(covariances["event"][0, 0])
+    assert stress.narrowing == pytest.approx(1 - (high - low) / 3.2897 / sd, abs=1e-4)
+    forward = records.forward(simulation)
+    own = forward.moved(median - forward.ln_stress()[0], 0).ln_motion()
+    np.testing.assert_allclose(stress.ln_motion, own, atol=0.01)
+    assert not stress.is_at_edge.any()
+    table = residual_table(records.data, local, stress)
+    assert table["stress_term"].mean() == pytest.approx((own - local.ln_regional).mean(), abs=0.01)
+
+
+def test_the_evidence_on_the_scatter_is_that_of_the_restricted_likelihood(small):
+    """With a trigger's variance too: q = Z'Pr and Z'PZ, for the dense REML matrix P."""
+    records, simulation, covariances, local = two_events(small)
+    trigger_sd = np.random.default_rng(0).uniform(0, 0.5, (14, 4))
+    records = Records(replace(records.spectra, trigger_sd=trigger_sd), simulation)
+    derivatives = local._derivatives
+    residuals, slope = (
+        records.spectra.ln_rock - local._mean_motion,
+        derivatives["stress_bar"].ravel(),
+    )
+    covariance = dense_covariance(records, derivatives, covariances)
+    covariance += linalg.block_diag(*(np.outer(sd, sd) for sd in trigger_sd))
+    inverse = np.linalg.inv(covariance)
+    precision = slope @ inverse @ slope
+    restricted = inverse - np.outer(inverse @ slope, inverse @ slope) / precision
+
+    model = MixedModel(records, derivatives, covariances)
+    columns, products = model.columns(["stress_bar"], np.empty((NODES, 4, 0)), residuals)
+    assert products[0, 0] == pytest.approx(np.mean(slope**2))
+    weights = np.array([-slope @ inverse @ residuals.ravel() / precision, 1])
+    root = np.array([[precision**-0.5], [0]])
+    evidence = model.evidence(columns, model.effects.solve(columns), weights, root)
+    indices = (records.events.index, records.stations.index, np.arange(14))
+    for group, index in zip(OF_RECORDS, indices, strict=True):
+        design = (design_of(group, derivatives) * (index == 0)[:, None, None]).reshape(56, -1)
+        found = evidence[group]
+        np.testing.assert_allclose(found.precision[0], design.T @ restricted @ design, atol=2e-3)
+        score = design.T @ restricted @ residuals.ravel()
+        np.testing.assert_allclose(found.score_vector[0], score, atol=2e-3)
+        assert found.weight == 1
+
+
+def test_a_partly_known_station_scatters_by_its_unknown_share(small):
+    records, _, covariances, local = two_events(small)
+    derivatives = local._derivatives
+    residuals = records.spectra.ln_rock - local._mean_motion
+
+    def station_terms(covariances, share):
+        model = MixedModel(records, derivatives, covariances, np.full(14, share))
+        solution = model.effects.solve(model.whitened(residuals[..., None]))
+        return model.terms(solution.first[..., 0], solution.second[..., 0])[1]
+
+    smaller = covariances | {"station": covariances["station"] / 4}
+    np.testing.assert_allclose(
+        station_terms(covariances, 0.5), station_terms(smaller, 1), atol=1e-4
+    )
+
+
+def test_the_best_parameters_give_the_mean_motion_of_the_draws(small):
+    _, prior, mode = small
+    posterior = Posterior(mode, prior)
+    draws = posterior.approximate(0).parameters[:50]
+    mean = np.mean([posterior.straightened(point) for point in draws], axis=0)
+    np.testing.assert_allclose(posterior.straightened(posterior._of_mean_motion(draws)), mean)
+
+
+def test_attenuation_is_exact_at_3_hz_for_any_q0_and_exponent(small):
+    _, prior, mode = small
+    names = prior.parameters.names
+    point = mode.state.point + [{"q0": -0.6, "q_eta": 0.3}.get(name, 0) for name in names]
+    change = dict(zip(names, Posterior(mode, prior).straightened(point), strict=True))
+    assert 1 - change["q0"] - change["q_eta"] * np.log(3) == pytest.approx(np.exp(0.6) / 3**0.3)
+    assert change["q_eta"] == pytest.approx(0.3 * np.exp(0.6) / 3**0.3)
+
+
+def test_the_departure_has_the_dense_mean_and_covariance_of_the_misfit(small):
+    records, prior, mode = small
+    posterior, usable = Posterior(mode, prior), records.data.usable
+    count = len(prior.parameters.names)
+    ln_sds = np.append(mode.state.ln_sds["event"][0], mode.state.ln_sds["misfit"])
+    steps = np.outer([1, 3], np.eye(count)[prior.parameters.names.index("b1")]) / 10
+    best = mode.state.point + steps[0] / 2
+    departure = posterior.departure(Draws(best, mode.state.point + steps, np.tile(ln_sds, (2, 1))))
+
+    slopes = np.column_stack([mode.linear.derivatives[n][usable] for n in prior.parameters.names])
+    columns = np.hstack([slopes, np.tensordot(records.misfit_basis, mode.shapes.values, 1)[usable]])
+    root = columns @ mode.misfit.combinations * np.exp(ln_sds[1:])[mode.misfit.effect]
+    of_misfit = root @ root.T
+    noise = dense_covariance(records, mode.linear.derivatives, mode.covariances)
+    gain = of_misfit @ np.linalg.inv(of_misfit + noise)
+    residuals = (records.spectra.ln_rock - mode.linear.ln_motion)[usable]
+    means = np.array(
+        [slopes @ (step - steps[0] / 2) + gain @ (residuals - slopes @ step) for step in steps]
+    )
+    found = columns @ departure[count:]
+    np.testing.assert_allclose(departure[:count, 0], steps.mean(axis=0) - steps[0] / 2, atol=1e-12)
+    np.testing.assert_allclose(found[:, 0], means.mean(axis=0), atol=1e-3)
+    expected = np.cov(means.T) + of_misfit - gain @ of_misfit
+    np.testing.assert_allclose(found[:, 1:] @ found[:, 1:].T, expected, atol=0.02 * expected.max())
+
+
+def test_the_surrogates_error_is_nothing_at_the_mode_and_small_near_it(small):
+    records, prior, mode = small
+    step = 0.1 * np.eye(len(mode.state.point))[prior.parameters.names.index("b1")]
+    draws = Draws(mode.state.point, np.tile(mode.state.point + step, (10, 1)), np.empty(0))
+    assert surrogate_error(records, prior, mode, draws) < 0.005
+
+
+def test_between_close_bounds_the_normal_draws_are_nearly_uniform(small):
+    records = small[0]
+    settings = Settings(priors={"b1": {"min": -1.21, "max": -1.19}})
+    prior = inversion_prior(calib.load_simulation("ya15-generic"), records.data, settings)
+    posterior = Posterior(find_mode(records, prior), prior)
+    position = prior.parameters.names.index("b1")
+    assert posterior._covariance[position, position] == pytest.approx(0.02**2 / 12, rel=0.02)
+
+
+def test_a_parameter_that_only_a_sum_tells_is_narrowed_little_on_its_own():
+    prior = np.diag([4.0, 9.0, 1.0])
+    of_records = linalg.block_diag(1e6 * np.ones((2, 2)), 3)
+    found = _narrowing_alone(np.linalg.inv(np.linalg.inv(prior) + of_records), prior)
+    # Each is then known to within the other's prior, made five times as wide.
+    expected = 1 - (1 + np.array([4 / (25 * 9), 9 / (25 * 4), 3])) ** -0.5
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+def test_a_scatters_interval_is_log_normal_by_its_curvature(small):
+    _, prior, mode = small
+    table = scatter_table(mode, Posterior(mode, prior).approximate(0))
+    row = table.iloc[len(mode.state.ln_sds["event"])]
+    ln_sd, variance = mode.state.ln_sds["station"][0], mode.ln_sd_covariance["station"][0, 0]
+    expected = stats.lognorm(np.sqrt(variance), scale=np.exp(ln_sd)).ppf([0.05, 0.5, 0.95])
+    np.testing.assert_allclose(row[["lo", "sd", "hi"]].to_numpy(float), expected, rtol=1e-4)
+
+
+def test_the_thesis_form_takes_two_thirds_of_the_scatter_of_stress_as_misfit():
+    found = _without_own_stress({"stress_sd": 0.6, "misfit_sd": 0.3})
+    assert found["misfit_sd"] == pytest.approx(0.5)
