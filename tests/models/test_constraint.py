@@ -97,3 +97,8 @@ def test_draws_that_follow_an_edit_keep_gamma_below_zero():
         with_gamma(-0.001).with_draws(draws).about_own_values(draws, {"gamma": np.array([-0.007])})
     )
     np.testing.assert_allclose(moved["gamma"], [[-0.006], [0]])
+
+
+def test_draws_are_stored_to_six_digits():
+    stored = CENA.with_draws({"gamma": np.array([[-0.001234567], [-123.4567]])}).draws["gamma"]
+    assert stored == ((-0.00123457,), (-123.457,))

@@ -139,3 +139,12 @@ def test_ab06s_soil_models_are_level_for_weak_motion_and_the_later_one_is_smooth
 def test_ab06_says_when_the_stress_is_beyond_a_factor_of_four(stress_bar, is_far):
     said = said_by(lambda: calib.predict("ab06", mag=6, rrup_km=20, stress_bar=stress_bar))
     assert ("factor of 4" in said) == is_far
+
+
+@pytest.mark.parametrize(("rjb_km", "is_impossible"), [(19.8, False), (20.3, False), (21, True)])
+def test_an_rjb_above_rrup_is_named_and_buries_nothing(rjb_km, is_impossible):
+    scenario = {"mag": 7, "rrup_km": 20, "imts": ["PGA"]}
+    said = said_by(calib.predict, "active-crust", rjb_km=rjb_km, **scenario)
+    assert ("no rupture can have" in said) == is_impossible
+    pga = calib.predict("active-crust", rjb_km=[rjb_km, 20], **scenario)["PGA"]
+    assert (pga[0] == pga[1]) == (rjb_km > 20)

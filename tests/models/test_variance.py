@@ -171,3 +171,11 @@ def test_coordinates_must_agree_with_the_distance_to_40_km_a_fifth_and_two_ruptu
     nothing = LocalEffect(np.zeros((1, 1)), np.zeros((1, 1)), {}, np.zeros(1))
     said = said_by(warn_of_places, Scenarios.of(mag=7, rrup_km=rrup_km, **place), nothing, "it")
     assert ("far from rrup_km apart" in said) == is_far
+
+
+def test_a_stations_term_by_magnitude_is_level_beyond_m3_and_m7():
+    places = Places.of(Scenarios.of(mag=[2, 3, 5, 7, 8], rrup_km=30), (0, 0), station=np.zeros(5))
+    keys, weights = FIELDS_BY_NAME["station_by_size"].nodes(places)
+    nodes = np.hstack([keys, weights])
+    np.testing.assert_array_equal(nodes[[0, 4]], nodes[[1, 3]])
+    assert len(set(keys[1:4, 0])) == 3

@@ -46,8 +46,9 @@ def test_an_oscillator_is_scipys_linear_system(period, substeps):
     omega, seconds = 2 * np.pi / period, np.arange(150 * substeps + 1) * dt / substeps
     ground = np.interp(seconds, np.arange(151) * dt, np.append(0, record))
     response = signal.lsim(([omega**2], [1, 0.2 * omega, omega**2]), ground, seconds)[1]
-    found = peak_motions(record[None], dt, [f"SA({period})"], 0.1)
-    assert found.item() == pytest.approx(np.abs(response).max() / 980.665, rel=1e-4)
+    # The first of a bank sets its step.
+    found = peak_motions(record[None], dt, [f"SA({0.99 * period})", f"SA({period})"], 0.1)
+    assert found[0, 1] == pytest.approx(np.abs(response).max() / 980.665, rel=1e-4)
 
 
 def test_the_window_peaks_at_eps_and_ends_at_eta():
@@ -110,3 +111,18 @@ def test_rvt_says_where_its_tables_or_its_frequencies_end(settings, scenario, wo
         return said_by(lambda: calib.simulate(simulation, **scenario))
 
     assert words in said(settings, scenario) and words not in said({}, {})
+
+
+@pytest.mark.parametrize(("kappa_s", "is_cut_off"), [(0.004, True), (0.02, False)])
+def test_the_time_domain_says_when_the_spectrum_is_alive_at_its_nyquist_frequency(
+    kappa_s, is_cut_off
+):
+    simulation = calib.load_simulation("ab06", settings={"site.kappa_s": kappa_s, "dt_s": 0.01})
+    scenario = {"mag": 4, "rrup_km": 50, "imts": ["PGA"], "method": "time", "realizations": 1}
+    assert ("died away by 50 Hz" in said_by(calib.simulate, simulation, **scenario)) == is_cut_off
+
+
+def test_on_the_fault_the_near_source_holds_alone():
+    blended = Source(model="brune", near={"model": "ab95"})
+    on_fault = Scenarios.of(mag=6, rrup_km=0)
+    assert blended.corners(on_fault).fa == pytest.approx(10 ** (2.41 - 0.533 * 6))

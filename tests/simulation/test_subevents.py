@@ -107,3 +107,16 @@ def test_the_mean_of_a_line_over_a_band_is_its_value_at_the_centre():
     np.testing.assert_allclose(_band_means(f, 2 + f, np.array([0.33, 20, 60])), [2.33, 22, 1])
     spike = np.where(np.arange(501) == 202, 8.0, 0)
     assert _band_means(f, spike, np.array([20.0])) == pytest.approx(8 * 0.1 / 0.8)
+
+
+def test_a_subevent_carries_the_moment_that_rounding_leaves_and_lasts_its_own_period():
+    high = ["FAS(70)"]
+    assert summed(5.1, high) == pytest.approx(10**0.15 * point(5, high), rel=0.02)
+    green = subevents_of(7, (0, 50))._green(np.array([80.0]))
+    own_s = 1 / (4.906e6 * SIMULATION.source.beta_km_s * np.cbrt(30 / 10**23.55))
+    assert green.duration_s == pytest.approx(own_s + SIMULATION.path.duration.seconds(80.0, 0.0))
+
+
+def test_one_realisation_has_no_scatter():
+    scenario = {"mag": 5, "rrup_km": 30, "imts": ["PGA"], "realizations": 1}
+    assert calib.simulate(SIMULATION, method="finite-rvt", **scenario)["PGA_sigma"][0] == 0

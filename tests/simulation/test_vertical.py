@@ -105,3 +105,10 @@ def test_a_p_wave_has_the_s_waves_shape_with_corners_half_as_high_again():
     p_wave = _incident_spectra(simulation, sources, 1.5 * F[:3])[0, :, 0]
     s_wave = _incident_spectra(simulation, sources, F[:3])[0, :, 1]
     np.testing.assert_allclose(p_wave / s_wave, p_wave[0] / s_wave[0], rtol=1e-4)
+
+
+def test_one_damped_rock_has_the_free_surface_of_its_complex_speeds():
+    stack = replace(layers([], [3.5], [2.7]), damping=np.array([0.1]))
+    beta = 3.5 * np.sqrt(1 - 0.2j)
+    found = vertical_response(stack, 0.12, F[:1])[0]
+    np.testing.assert_allclose(found, free_surface(3**0.5 * beta, beta, 0.12))
