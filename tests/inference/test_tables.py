@@ -3,15 +3,17 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import calib
 from calib.inference.calibration import narrowing
+from calib.inference.calibration.hazard_check import trust_sentence
 from calib.inference.calibration.plan import published_stress_centre
 from calib.inference.joint.physical import constraint_sentences
 from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.settings import FitSettings
-from tests.support import FEW_IMTS
+from tests.support import FEW_IMTS, dataset, said_by
 
 
 def test_narrowing_is_the_share_of_the_priors_sd_that_the_data_removed():
@@ -54,3 +56,8 @@ def test_the_first_guess_of_stress_by_depth_has_a_slope_of_0_3_log10_units_at_m0
     assert np.exp([centre.depth_slope, centre.depth_slope_per_mag]) == pytest.approx(
         10 ** np.array([0.3, -0.04])
     )
+
+
+def test_without_a_regional_prior_the_warning_gives_the_largest_factor_to_bssa14(region):
+    table = pd.DataFrame({"median": [0.1, 0.3], "bssa14": [0.4, 0.2]})
+    assert "up to 4.0 times off" in said_by(trust_sentence, dataset(region), table, None)

@@ -7,7 +7,12 @@ from scipy import stats
 
 from calib.inference.fourier.fit import _line_table, _pseudo_depth_line
 from calib.inference.fourier.search import Grid, Search, Spectra
-from calib.inference.fourier.source_spectrum import Shapes, WholeSpectrumFit, fit_source
+from calib.inference.fourier.source_spectrum import (
+    Shapes,
+    WholeSpectrumFit,
+    fit_source,
+    is_clearly_better,
+)
 from calib.simulation import Source
 
 FREQUENCIES_HZ = np.geomspace(0.1, 20, 12)
@@ -64,3 +69,14 @@ def test_a_source_fit_counts_a_frequency_by_its_weight():
     weighted = WholeSpectrumFit(Shapes.brune(), 6.0, f, times * 1.0, Source())(spectrum)
     repeated = WholeSpectrumFit(Shapes.brune(), 6.0, f.repeat(times), np.ones(60), Source())
     np.testing.assert_allclose(weighted, repeated(spectrum.repeat(times)))
+
+
+def test_a_sag_must_gain_both_a_share_of_the_misfit_and_a_least_amount():
+    assert is_clearly_better(0.06, 0.1) and not is_clearly_better(0.08, 0.1)
+    assert not is_clearly_better(0.015, 0.03)
+
+
+def test_two_corners_are_searched_within_a_factor_of_two_of_a_first_guess():
+    corners = Shapes.sagging(7, about_hz=0.3).corner_hz
+    assert [corners.min(), corners.max()] == pytest.approx([0.15, 0.6], rel=0.05)
+    assert np.ptp(np.log(Shapes.sagging(7).corner_hz)) == pytest.approx(np.log(20), abs=0.1)

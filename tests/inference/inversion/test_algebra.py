@@ -8,14 +8,16 @@ from scipy import linalg, stats
 
 import calib
 from calib.inference.inversion.context import Context, nested
-from calib.inference.inversion.effects import OF_RECORDS, kernels_of
+from calib.inference.inversion.effects import OF_RECORDS, changed_by, kernels_of
+from calib.inference.inversion.findings import warn_of_extremes
 from calib.inference.inversion.local import LocalFit
-from calib.inference.inversion.misfit import NODES
+from calib.inference.inversion.misfit import NODES, Misfit, Shapes, _details, misfit_basis
 from calib.inference.inversion.mixed_model import MixedModel, Records, design_of
 from calib.inference.inversion.mode import averaged_motion, find_mode
+from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.inversion.posterior import Draws, Posterior, surrogate_error
 from calib.inference.inversion.prior import inversion_prior, parameters_of
-from calib.inference.inversion.spectra import corrected, fitted_records
+from calib.inference.inversion.spectra import corrected, fitted_records, thinned
 from calib.inference.inversion.tables import _narrowing_alone, residual_table, scatter_table
 from calib.inference.inversion.thesis_form import _without_own_stress
 from calib.inference.settings import FitSettings
@@ -25,7 +27,7 @@ from calib.records.table import read_records
 from calib.stats.components import covariance_of
 from calib.studies.settings import Settings
 from tests.physical_regions import Region, records_of
-from tests.support import rms
+from tests.support import rms, said_by
 
 FOURIER = ["FAS(0.5)", "FAS(2.0)", "FAS(8.0)", "FAS(20.0)"]
 
@@ -437,3 +439,91 @@ def test_a_scatters_interval_is_log_normal_by_its_curvature(small):
 def test_the_thesis_form_takes_two_thirds_of_the_scatter_of_stress_as_misfit():
     found = _without_own_stress({"stress_sd": 0.6, "misfit_sd": 0.3})
     assert found["misfit_sd"] == pytest.approx(0.5)
+
+
+def test_against_a_bound_the_normal_draws_fall_off_as_the_posterior_does(small):
+    records, prior, free = small
+    position = prior.parameters.names.index("b1")
+    sd = np.sqrt(free.covariance[position, position])
+    settings = Settings(priors={"b1": {"min": free.state.point[position] + 3 * sd}})
+    prior = inversion_prior(calib.load_simulation("ya15-generic"), records.data, settings)
+    mode = find_mode(records, prior)
+    posterior = Posterior(mode, prior)
+
+    def deviance(step):
+        factor = posterior._reduced(posterior._ln_sds)[0]
+        return posterior._deviance(mode.state.point + step, factor)
+
+    variance, nudge = mode.covariance[position, position], 1e-4 * np.eye(len(free.covariance))
+    rate = (deviance(nudge[position]) - deviance(-nudge[position])) / 4e-4
+    assert rate > 1 / sd
+    assert posterior._covariance[position, position] == pytest.approx(1 / (1 / variance + rate**2))
+    # The stand-in for the bound must not reach the density itself.
+    step = 0.01 * mode.covariance[position] / variance
+    curvature = (deviance(step) + deviance(-step) - 2 * deviance(0)) / 2e-4
+    assert curvature == pytest.approx(1 / variance, rel=0.1)
+
+
+def test_a_doubt_about_the_region_that_cancels_in_the_motion_widens_nothing(small):
+    """A change along the derivative by stress, and a misfit that takes it back."""
+    rows = np.arange(1)
+    records, simulation, _, plain = one_group(small, rows, ["A"])
+    basis = records.misfit_basis[0]
+    shapes = -np.outer(basis / (basis @ basis), plain._derivatives["stress_bar"][0])
+    departure = [plain._context.departure[0], [0.0, 1.0, *shapes.ravel()]]
+    doubted = LocalFit(
+        records, simulation, plain._context.model_copy(update={"departure": departure})
+    )
+    np.testing.assert_allclose(
+        doubted.ln_stress().quantiles, plain.ln_stress().quantiles, atol=1e-4
+    )
+
+
+def test_an_events_own_spreading_turns_about_50_km(small):
+    table = records_of(Region(), 0, FOURIER, events=1, per_event=3).assign(mag=3, rrup_km=50)
+    records, prior = set_up(table)
+    derivatives = (
+        records.forward(prior.start).averaged(parameters_of(prior.start), 0.1, 0.1).derivatives
+    )
+    column = changed_by("event").index("b1")
+    np.testing.assert_allclose(design_of("event", derivatives)[..., column], 0, atol=0.01)
+
+
+def test_a_misfits_detail_is_what_the_shapes_leave_of_a_parameter_at_one_sd(small):
+    prior = small[1].parameters.holding(dict.fromkeys(set(small[1].parameters.names) - {"b1"}, 0))
+    columns = np.random.default_rng(0).normal(size=(400, 3)) @ [[1, 0, 0], [2, 1, 0], [-1, 0, 1]]
+    found = columns @ _details(columns.T @ columns / 400, prior)[:, 0]
+    left = columns[:, 0] - columns[:, 1:] @ np.linalg.lstsq(columns[:, 1:], columns[:, 0])[0]
+    np.testing.assert_allclose(found, PARAMETERS["b1"].prior_sd * left, atol=1e-3)
+
+
+@pytest.mark.parametrize(("seen", "share"), [(0.1, 0.3), (0.6, 0.6), (2, 1)])
+def test_what_parameters_mimic_of_a_misfit_counts_as_far_as_the_rest_is_seen(small, seen, share):
+    prior = small[1].parameters.holding(dict.fromkeys(set(small[1].parameters.names) - {"b1"}, 0))
+    # One shape: a unit of b1, which has a large effect, plus something else.
+    products = 100 * np.array([[1, 1], [1, 1 + seen**2]])
+    misfit = Misfit.of(products, Shapes(np.empty(0), np.array([0])), prior)
+    of_shape = misfit.combinations[:, misfit.effect == 0]
+    np.testing.assert_allclose(np.abs(of_shape), [[1, share], [1, 0]], atol=1e-3)
+
+
+def test_the_misfits_basis_is_ln_vs30_over_the_reference(small):
+    data = small[0].data
+    data = replace(data, frame=data.frame.assign(vs30_mps=380.0))
+    change = misfit_basis(data, 380) - misfit_basis(data, 760)
+    assert np.unique(change.round(9)).tolist() == pytest.approx([0, np.log(2)])
+    assert not misfit_basis(data, 380)[:, change.any(axis=0)].any()
+
+
+def test_measures_are_thinned_evenly_from_the_longest_period_to_pga(small):
+    periods = (0.04 * 2.0 ** np.arange(1, 10) - 0.04).round(2)
+    imts = ("PGA", "PGV", *(f"SA({period})" for period in periods))
+    data = replace(small[0].data, imts=imts, ln_amplitude=np.zeros((len(small[0].data), 11)))
+    assert set(thinned(data, 5).imts) == {"PGA", "PGV", "SA(0.28)", "SA(2.52)", "SA(20.44)"}
+
+
+@pytest.mark.parametrize(("sds", "is_far"), [(2.9, False), (-3.1, True)])
+def test_a_parameter_beyond_three_sds_of_its_prior_is_named(small, sds, is_far):
+    prior = small[1].parameters
+    point = prior.mean + sds * prior.sd * (np.array(prior.names) == "b1")
+    assert ("b1 came out over 3" in said_by(warn_of_extremes, prior, point)) == is_far

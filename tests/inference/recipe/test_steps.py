@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from calib.inference.recipe.fit import _anelastic, _calibration_terms
+from calib.inference.recipe.smoothing import _best_ramps
 from calib.records.dataset import Dataset
 
 EVENTS, STATIONS = np.indices((12, 12)).reshape(2, -1)
@@ -40,3 +41,11 @@ def test_station_terms_do_not_pass_for_delta_b3():
         records(distance_km), near_stations_are_soft[:, None], distance_km
     )
     assert delta_b3 == pytest.approx(0, abs=1e-12)
+
+
+def test_the_best_ramp_has_the_least_weighted_misfit():
+    x, scale = np.arange(7.0), np.array([3, 3, 3, 3, 0.2, 0.2, 0.2])
+    y = np.array([0, 0, 1, 1, 1, 4, 4.0])
+    # Unweighted, the ramp would be the later and higher one.
+    found = _best_ramps(x, y, scale, 1)
+    np.testing.assert_allclose(found[:4], y[:4], atol=0.03)

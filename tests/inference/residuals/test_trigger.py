@@ -7,14 +7,20 @@ import pytest
 from scipy import optimize, stats
 
 import calib
+from calib.inference.calibration.plan import make_plan
+from calib.inference.inversion import spectra
+from calib.inference.joint import problem
 from calib.inference.residuals import trigger
 from calib.inference.residuals.trigger import (
+    Truncation,
     allowing_for_trigger,
     clear_of_trigger,
     truncation_of,
     warn_of_floor,
     working_values,
 )
+from calib.inference.settings import FitSettings
+from calib.inference.stress import new_events
 from tests.support import dataset, said_by
 
 TRIGGER_G = 0.01
@@ -55,6 +61,7 @@ def test_each_record_gains_the_variance_that_truncation_takes_from_its_informati
     np.testing.assert_allclose(sd**2 + found.variance[:, 0], sd**4 / records.var(), rtol=1e-5)
     working = median + (y - records.mean()) * sd**2 / records.var()
     np.testing.assert_allclose(y + found.shift[:, 0], working, atol=1e-4)
+    np.testing.assert_allclose(marked.column("_residual"), y - median)
     assert found.variance[:, 0].max() > 0.5 and 0 < rows.sum() < len(data)
 
 
@@ -113,3 +120,39 @@ def test_the_regression_finds_the_true_median_and_records_are_kept_by_their_marg
 def test_a_floor_is_seen_by_the_share_of_records_just_above_it(crowded, top, is_said):
     pga_g = np.append(np.linspace(0.01, 0.012, crowded), np.geomspace(0.02, top, 300))
     assert ("stops short" in said_by(warn_of_floor, pga_g)) == is_said
+
+
+def test_every_fit_takes_the_working_values_and_their_variance(triggered, monkeypatch):
+    marked = allowing_for_trigger(triggered[0].take(np.arange(300)), TRIGGER_G)
+    shape = marked.usable.shape
+    given, seen = Truncation(np.full(shape, 0.3), np.full(shape, 0.25)), []
+
+    def truncation(data, values, *_):
+        seen.append(values.copy())
+        return given
+
+    for module in (problem, spectra, new_events):
+        monkeypatch.setattr(module, "truncation_of", truncation)
+    monkeypatch.setattr(problem, "fitted_records", lambda data, _: data)
+    monkeypatch.setattr(new_events, "allowing_for_trigger", lambda data, _: data)
+    settings = FitSettings(selection={"trigger_g": TRIGGER_G}, model={"prior": "generic"})
+
+    joint = problem.JointProblem(marked, make_plan(settings))
+    np.testing.assert_allclose(joint.residuals, seen.pop() + 0.3)
+
+    physical = spectra.corrected(marked, calib.load_simulation("ya15-generic"), "bssa14", settings)
+    np.testing.assert_allclose(physical.ln_rock, seen.pop() + 0.3)
+    np.testing.assert_allclose(physical.trigger_sd, 0.5)
+
+    def stresses(phi_ss, shift, settings):
+        model = calib.load_model("ya15-cena")
+        sigmas = {"tau": 0.3, "phi_s2s": 0.0, "phi_ss": phi_ss}
+        sigmas = {name: (sd,) * len(model.imts) for name, sd in sigmas.items()}
+        data = replace(marked, ln_amplitude=marked.ln_amplitude + shift)
+        found = new_events.event_stresses(
+            data, model.model_copy(update={"sigmas": sigmas}), settings
+        )
+        return found.events[["stress_lo_bar", "stress_hi_bar"]]
+
+    by_hand = stresses(np.hypot(1.2, 0.5), 0.3, FitSettings())
+    np.testing.assert_allclose(stresses(1.2, 0, settings), by_hand, rtol=0.002)

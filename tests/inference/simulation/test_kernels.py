@@ -7,7 +7,7 @@ from scipy import stats
 
 import calib
 from calib.inference.settings import FitSettings
-from calib.inference.simulation import finite_fault, fit, model_bias, stress_search
+from calib.inference.simulation import finite_fault, fit, model_bias, stress_search, terms
 from tests.support import dataset
 
 
@@ -71,3 +71,27 @@ def test_the_search_interpolates_simulations_to_a_hundredth_and_knows_its_upper_
         exact = stress_search.residuals_from(simulation, data, stress).mean()
         assert search.residuals[step].item() == pytest.approx(exact, abs=0.01)
     assert stress_search.StressSearch.over(simulation, data, (8.5, 9)).best(by_shape=False)[2]
+
+
+def test_a_best_trial_on_the_edge_is_passed_by_at_most_a_quarter_of_a_step():
+    data = dataset(records([5], [20, 40, 80]))
+    trials = -np.arange(-3.0, 4)[:, None, None] * np.ones((3, 1))
+    found = model_bias._best_for_each_event(np.full((3, 1), 9.0), [trials], data)
+    np.testing.assert_allclose(found, 9 - 3.25)
+
+
+def test_the_share_without_a_trend_is_by_records():
+    tests = pd.DataFrame({"b1": -1.0, "n_records": [10, 30], "p_value": [0.5, 1e-6]})
+    one = fit._Fit(None, pd.DataFrame({"stress_bar": [50]}), None, {"c_sim": 1})
+    assert (
+        fit._spreading_table({-1.0: one}, {-1.0: np.ones(1)}, tests)["share_without_trend"][0]
+        == 0.25
+    )
+
+
+def test_an_error_of_level_does_not_pass_for_a_sag():
+    simulation = calib.load_simulation("ya15-california-dcf")
+    table = records([6.5, 7.2], [20, 40, 80])[["event_id", "mag", "rrup_km"]].assign(vs30_mps=760)
+    imts = ["SA(0.1)", "SA(0.5)", "SA(2.0)", "SA(5.0)"]
+    table[imts] = 3 * calib.simulate(simulation, table[["mag", "rrup_km"]], imts=imts)[imts]
+    assert terms.fit_sag(simulation, dataset(table)) == (0.3, True)

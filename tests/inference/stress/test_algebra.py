@@ -10,6 +10,7 @@ from calib.inference.settings import FitSettings
 from calib.inference.stress import event_stress, new_events
 from calib.inference.stress.regression import regress_stress, undetermined_slopes
 from calib.models.correlation import c_e_shape_covariance
+from calib.models.regional.spatial_terms import LocalEffect
 from calib.models.regional.variance import EventScatter
 from tests.support import dataset
 
@@ -125,3 +126,22 @@ def test_a_constant_stress_is_the_geometric_mean_and_large_events_tell_no_slope(
     model, scatter = regress_stress(events, FitSettings(model={"stress_form": "constant"}).model)
     assert [model.reference_bar, scatter] == pytest.approx([100, np.log(10) * np.sqrt(2 / 3)])
     assert "stress_mag_slope" in undetermined_slopes(events, CENA.stress_model)
+
+
+def test_at_a_known_place_a_record_scatters_by_what_is_aleatory_and_what_is_unknown(monkeypatch):
+    ones = np.ones((3, 4))
+    aleatory = {"phi_s2s": 0.04 * ones, "phi_ss": 0.16 * ones}
+    effect = LocalEffect(0.2 * ones, 0.05 * ones, aleatory, np.zeros(3))
+    monkeypatch.setattr(type(MODEL), "local_effect", lambda *_: effect)
+    data = dataset(RECORDS.assign(station_lat=[10, 10, np.nan], station_lon=20))
+    region = new_events._Region(MODEL, [], SCATTER, 0, SDS)
+    terms, sd, _ = new_events._local_terms(data, region)
+    np.testing.assert_allclose([terms[:, 0], sd[:, 0] ** 2], [[0.2, 0.2, 0], [0.25, 0.25, 0.41]])
+
+
+@pytest.mark.parametrize(("count", "is_held"), [(5, True), (6, False)])
+def test_a_slope_of_stress_needs_three_events_for_each_parameter(count, is_held):
+    events = pd.DataFrame({"depth_km": np.arange(2.0, 2 + count), "mag": 5.0})
+    events["stress_bar"] = 20 * np.exp(0.2 * events["depth_km"])
+    settings = FitSettings(model={"stress_form": "depth"}).model
+    assert regress_stress(events, settings)[0].depth_slope == pytest.approx(0 if is_held else 0.2)
