@@ -107,7 +107,7 @@ MAG = Input(
     ),
     option="--mag",
     in_openquake="mag",
-    when_absent="it is needed, as Mw",
+    when_absent="no model can answer. Give Mw",
 )
 RRUP = Input(
     name="rrup_km",
