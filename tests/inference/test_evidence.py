@@ -56,3 +56,12 @@ def test_a_shift_is_taken_off_each_measure(data):
     change = evidence.ln_density(np.array([2.0, -1.0])) - evidence.ln_density()
     expected = distribution.logpdf(means - [2, 2, -1, -1]) - distribution.logpdf(means)
     assert change == pytest.approx(expected)
+
+
+def test_the_cells_are_all_pairs_of_bins_at_the_periods_nearest_to_three():
+    mags, distances_km = [3.5, 4.5, 5.5, 6.5], [10, 30, 70, 120, 200, 300, 450]
+    imts = ["SA(0.02)", "SA(0.12)", "SA(0.25)", "SA(0.9)", "SA(3.0)", "SA(10.0)"]
+    table = calib.predict("ya15-cena", mag=np.c_[mags], rrup_km=distances_km, imts=imts)
+    table = table.assign(event_id=table["mag"].astype(str), vs30_mps=760, depth_km=10)
+    found = Evidence.of(dataset(table, max_rrup_km=500), load_prior("stable"))
+    assert found.imts == imts[1:4] and len(found.means) == 4 * 7 * 3

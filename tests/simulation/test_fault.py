@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import calib
+from calib.core.scenarios import Scenarios
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.finite_fault.motions import FiniteFaultMotions
-from calib.simulation.finite_fault.scenarios import FaultScenario
+from calib.simulation.finite_fault.scenarios import FaultScenario, fault_scenarios
+from tests.support import said_by
 
 AB06 = calib.load_simulation("ab06")
 
@@ -113,3 +115,8 @@ def test_a_site_without_a_direction_lies_on_any_side():
     x, y = np.transpose([motions._draw(rng)[2] for _ in range(400)])
     counts = np.histogram(np.arctan2(y, x - 4.5), 4, (-np.pi, np.pi))[0]
     assert counts.min() > 75
+
+
+def test_the_faults_that_are_raised_to_reach_their_distance_are_counted():
+    scenarios = Scenarios.of(mag=5, rrup_km=[2, 3, 50])
+    assert "In 2 scenarios the fault is raised" in said_by(fault_scenarios, AB06, scenarios, None)

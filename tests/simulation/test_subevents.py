@@ -91,7 +91,7 @@ def test_near_the_fault_the_nearest_subevents_set_the_level_and_the_duration():
     distance, arrival, moment = source._subevents(np.random.default_rng(0))
     power, duration_s, typical_km = source._power(np.random.default_rng(0), high_hz)
     each = fourier_spectra(SIMULATION, source._green(distance), high_hz)[:, 0] * moment
-    assert power == pytest.approx(np.sum(each**2), rel=0.01)
+    assert power == pytest.approx(np.sum(each**2), rel=0.002)
     peaks = fourier_spectra(SIMULATION, source._green(distance), np.geomspace(0.1, 50, 99)).max(1)
     assert typical_km == pytest.approx(np.average(distance, weights=peaks**2), rel=0.02)
     own_s = 1 / corner_hz(5, 30, SIMULATION.source.beta_km_s)

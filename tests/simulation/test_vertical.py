@@ -112,3 +112,8 @@ def test_one_damped_rock_has_the_free_surface_of_its_complex_speeds():
     beta = 3.5 * np.sqrt(1 - 0.2j)
     found = vertical_response(stack, 0.12, F[:1])[0]
     np.testing.assert_allclose(found, free_surface(3**0.5 * beta, beta, 0.12))
+
+
+def test_beyond_its_critical_angle_a_wave_fades_in_a_thick_damped_layer():
+    stack = replace(layers([50], [3.5, 3.0], [2.7, 2.7]), damping=np.array([0.01, 0]))
+    assert vertical_response(stack, 0.31, F[2:]).max() < 1e-9

@@ -70,6 +70,7 @@ def test_intervals_hold_the_truth():
     event = fit(synthetic_spectra("Parkfield"), resamples=30).tables["events"].iloc[0]
     assert event["h_lo_km"] <= 14.2 <= event["h_hi_km"] < 2 * event["h_lo_km"]
     assert event["stress_lo_bar"] <= 470 <= event["stress_hi_bar"]
+    assert pd.isna(event["flag"])
 
 
 @pytest.mark.parametrize(

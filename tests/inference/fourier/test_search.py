@@ -1,12 +1,15 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+from calib.inference.fourier import event
 from calib.inference.fourier.fit import _line_table, _pseudo_depth_line
 from calib.inference.fourier.search import Grid, Search, Spectra
+from calib.inference.fourier.settings import FourierSettings
 from calib.inference.fourier.source_spectrum import (
     Shapes,
     WholeSpectrumFit,
@@ -80,3 +83,22 @@ def test_two_corners_are_searched_within_a_factor_of_two_of_a_first_guess():
     corners = Shapes.sagging(7, about_hz=0.3).corner_hz
     assert [corners.min(), corners.max()] == pytest.approx([0.15, 0.6], rel=0.05)
     assert np.ptp(np.log(Shapes.sagging(7).corner_hz)) == pytest.approx(np.log(20), abs=0.1)
+
+
+@pytest.mark.parametrize(("farthest_km", "bound"), [(19, "lower"), (21, None)])
+def test_h_is_only_a_lower_bound_unless_records_reach_twice_as_far(farthest_km, bound):
+    row = {"h_km": 10, "h_lo_km": 8, "h_hi_km": 12}
+    assert event._h_as_known(row, np.array([2, farthest_km]), np.arange(50))["h_bound"] == bound
+
+
+def test_an_interval_on_the_grid_reaches_half_a_step_further_but_not_beyond_the_grid(monkeypatch):
+    settings = FourierSettings(resamples=2)
+    grid = Grid.of(settings)
+    best = [grid.b1[3], grid.transition_km[0], grid.h_km[5], 0.03, 100]
+    monkeypatch.setattr(event, "_values", lambda *_: best)
+    monkeypatch.setattr(event, "_source_of", lambda *_: None)
+    monkeypatch.setattr(event, "Search", mock.MagicMock())
+    spectra = Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, np.zeros((30, 12)), np.ones((30, 12)))
+    limits = event._resampled(spectra, settings, Source(), None, np.random.default_rng(0))
+    np.testing.assert_allclose(limits[:, 0], [grid.b1[2:4].mean(), grid.b1[3:5].mean()])
+    np.testing.assert_allclose(limits[:, 1], [best[1], grid.transition_km[:2].mean()])

@@ -1,5 +1,6 @@
 """The parts of an inversion, each against a calculation by brute force."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,11 @@ from calib.inference.inversion.findings import warn_of_extremes
 from calib.inference.inversion.local import LocalFit
 from calib.inference.inversion.misfit import NODES, Misfit, Shapes, _details, misfit_basis
 from calib.inference.inversion.mixed_model import MixedModel, Records, design_of
-from calib.inference.inversion.mode import averaged_motion, find_mode
+from calib.inference.inversion.mode import _distance, _linear_fit, averaged_motion, find_mode
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.inversion.posterior import Draws, Posterior, surrogate_error
 from calib.inference.inversion.prior import inversion_prior, parameters_of
-from calib.inference.inversion.spectra import corrected, fitted_records, thinned
+from calib.inference.inversion.spectra import check_level, corrected, fitted_records, thinned
 from calib.inference.inversion.tables import _narrowing_alone, residual_table, scatter_table
 from calib.inference.inversion.thesis_form import _without_own_stress
 from calib.inference.settings import FitSettings
@@ -527,3 +528,50 @@ def test_a_parameter_beyond_three_sds_of_its_prior_is_named(small, sds, is_far):
     prior = small[1].parameters
     point = prior.mean + sds * prior.sd * (np.array(prior.names) == "b1")
     assert ("b1 came out over 3" in said_by(warn_of_extremes, prior, point)) == is_far
+
+
+def test_the_search_settles_and_measures_its_last_step_in_standard_errors(small):
+    records, prior, mode = small
+    assert "did not settle" not in said_by(find_mode, records, prior)
+    state = mode.state
+    point = state.point + 0.7 * np.sqrt(np.diag(mode.covariance))
+    assert _distance(mode, replace(state, point=point)) == pytest.approx(0.7)
+    errors = np.hypot(np.sqrt(np.diag(mode.ln_sd_covariance["path"])), 0.1)
+    ln_sds = state.ln_sds | {"path": state.ln_sds["path"] - 2 * errors}
+    assert _distance(mode, replace(state, ln_sds=ln_sds)) == pytest.approx(2)
+
+
+def test_the_scatter_is_fitted_to_what_the_best_parameters_leave(small):
+    """So it is the same from a state whose level is far off, which one step mends exactly."""
+    records, prior, mode = small
+    position = prior.parameters.names.index("b2")
+    off = replace(mode.state, point=mode.state.point + 0.8 * np.eye(len(mode.covariance))[position])
+    near, far = (_linear_fit(records, prior, state, None)[1] for state in (mode.state, off))
+    for group in OF_RECORDS:
+        np.testing.assert_allclose(far.ln_sds[group], near.ln_sds[group], atol=0.02)
+
+
+def test_a_slope_of_the_stress_model_acts_through_the_derivative_by_stress(small):
+    records, _, mode = small
+    shallow = np.minimum(records.data.column("depth_km") - 10, 0)[:, None]
+    derivatives = mode.linear.derivatives
+    expected = shallow * derivatives["stress_bar"]
+    np.testing.assert_allclose(derivatives["stress_depth_slope"], expected, atol=1e-6)
+    assert expected.any()
+
+
+def test_a_free_transition_stays_short_of_the_next_hinge(small):
+    three = {"slopes": [-1.3, 0.2, -0.5], "hinges_km": [70, 140]}
+    start = calib.load_simulation("ya15-generic", settings={"path.spreading": three})
+    prior = inversion_prior(start, small[0].data, Settings(priors={"transition_km": "free"}))
+    highest = prior.parameters.high[prior.parameters.names.index("transition_km")]
+    assert 130 < np.exp(highest) < 140
+
+
+@pytest.mark.parametrize(("wrong", "is_refused"), [([1, 1, 0, 0], True), ([0, 0, 1, 1], False)])
+def test_the_unit_of_fourier_spectra_is_judged_by_the_lower_half_of_the_band(
+    small, wrong, is_refused
+):
+    spectra = small[0].spectra
+    with pytest.raises(calib.InputError, match="981 times") if is_refused else nullcontext():
+        check_level(spectra, spectra.ln_rock + np.log(981) * np.array(wrong), Settings())

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from calib.inference.joint import noise
+from calib.inference.joint.fit import _report_bounds
 from calib.inference.joint.noise import Noise
 from calib.inference.joint.pilot import two_stage_fit
 from calib.inference.joint.posterior import Draws
 from calib.inference.joint.records import _thinned
 from calib.inference.residuals.trigger import Truncation
 from tests.inference.joint.test_likelihood import problem_of, small_region
-from tests.support import dataset
+from tests.support import dataset, said_by
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +40,9 @@ def test_the_first_fit_is_weighted_least_squares_of_the_working_values(problem):
 
 def test_a_trigger_adds_its_variance_to_a_records_own(problem):
     parts, *_, truncation = pilot_with_a_trigger(problem)
-    noise = Noise.of(problem.data, parts, truncation.variance, np.empty(0))
-    np.testing.assert_allclose(noise.record_sd**2, 0.25 + truncation.variance)
-    np.testing.assert_allclose(noise.station_sd, 0.3)
+    found = Noise.of(problem.data, parts, truncation.variance, np.empty(0))
+    np.testing.assert_allclose(found.record_sd**2, 0.25 + truncation.variance)
+    np.testing.assert_allclose(found.station_sd, 0.3)
 
 
 def test_the_level_is_as_uncertain_as_the_mean_term_of_its_stations(problem):
@@ -70,3 +72,17 @@ def test_the_most_crowded_period_is_dropped_first(periods, dropped):
     imts = tuple(f"SA({float(period)})" for period in periods)
     data = replace(data, imts=imts, ln_amplitude=np.zeros((len(data), 6)))
     assert set(imts) - set(_thinned(data, 5).imts) == {f"SA({float(dropped)})"}
+
+
+def test_a_records_weight_in_its_events_decay_is_by_its_whole_scatter(problem, monkeypatch):
+    parts, *_, truncation = pilot_with_a_trigger(problem)
+    monkeypatch.setattr(noise, "_decay_sd", lambda _, weights, *__: weights[0] / weights[1])
+    found = Noise.of(problem.data, parts, truncation.variance, np.empty(0)).decay_sd
+    variance = 0.5**2 + 0.3**2 + truncation.variance
+    np.testing.assert_allclose(found, variance[1] / variance[0])
+
+
+def test_an_interval_that_reaches_a_bound_other_than_zero_is_reported():
+    bounded = problem_of(small_region(), priors={"c_e": {"max": 0.4}})
+    draws = Draws(np.empty(0), np.full((20, *bounded.likelihood.prior.mean.shape), 0.4))
+    assert "c_e reaches its bound of 0.4" in said_by(_report_bounds, draws, bounded)

@@ -161,3 +161,12 @@ def test_a_priors_draws_have_the_covariance_that_a_fit_gives_it():
             draws["h_intercept"] + mag * draws["h_slope"] - np.log10(centre.pseudo_depth.km(mag))
         )
         assert [change.mean(), change.std()] == pytest.approx([0, sd], 0.15, 1e-9)
+
+
+def test_the_thinned_surface_keeps_just_the_directions_with_an_rms_sd_above_0_02():
+    gamma = ACTIVE.centre.term_values(["gamma"], IMTS)[0]
+    whole = np.linalg.eigvalsh(ACTIVE.widths.term_covariances(IMTS, gamma)["regional_surface"])
+    kept = covariance(terms_of(plan_of("active"))[1]["regional_surface"])
+    expected = whole[whole / len(IMTS) > 0.02**2]
+    assert np.linalg.matrix_rank(kept) == len(expected) < len(whole)
+    assert np.trace(kept) == pytest.approx(expected.sum())

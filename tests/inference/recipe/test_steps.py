@@ -49,3 +49,9 @@ def test_the_best_ramp_has_the_least_weighted_misfit():
     # Unweighted, the ramp would be the later and higher one.
     found = _best_ramps(x, y, scale, 1)
     np.testing.assert_allclose(found[:4], y[:4], atol=0.03)
+
+
+def test_where_no_event_has_enough_records_c_e_is_the_mean_of_the_fullest():
+    rows = np.array([0, 1, 12, 13, 24])
+    c_e = _calibration_terms(records().take(rows), np.c_[[1, 1, 2, 2, 9.0]], DISTANCE_KM[rows])[0]
+    assert c_e == pytest.approx(1.5)

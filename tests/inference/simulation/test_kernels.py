@@ -63,14 +63,13 @@ def test_an_events_best_trial_is_refined_between_its_neighbours(best):
     np.testing.assert_allclose(found, rest, atol=1e-12)
 
 
-def test_the_search_interpolates_simulations_to_a_hundredth_and_knows_its_upper_bound():
+def test_the_search_interpolates_simulations_to_a_hundredth():
     simulation, data = calib.load_simulation("ya15-generic"), dataset(records([5], [20, 40, 80]))
     search = stress_search.StressSearch.over(simulation, data, (20, 500))
     for step in (7, 50, 101):
         stress = np.full(3, np.exp(search.ln_stress[step]))
         exact = stress_search.residuals_from(simulation, data, stress).mean()
         assert search.residuals[step].item() == pytest.approx(exact, abs=0.01)
-    assert stress_search.StressSearch.over(simulation, data, (8.5, 9)).best(by_shape=False)[2]
 
 
 def test_a_best_trial_on_the_edge_is_passed_by_at_most_a_quarter_of_a_step():
@@ -95,3 +94,19 @@ def test_an_error_of_level_does_not_pass_for_a_sag():
     imts = ["SA(0.1)", "SA(0.5)", "SA(2.0)", "SA(5.0)"]
     table[imts] = 3 * calib.simulate(simulation, table[["mag", "rrup_km"]], imts=imts)[imts]
     assert terms.fit_sag(simulation, dataset(table)) == (0.3, True)
+
+
+def test_a_finite_fault_without_a_varied_stress_is_measured_at_its_own(monkeypatch):
+    data = dataset(records([5], np.arange(20, 70, 10)))
+    monkeypatch.setattr(model_bias, "ln_motion_by_stress", lambda *_: [data.ln_amplitude - 0.3])
+    simulation = calib.load_simulation("ab06", settings={"distributions": {}})
+    settings = FitSettings(selection={"min_records_per_period": 3})
+    monkeypatch.setattr(model_bias, "at_site_of", lambda _, data: data)
+    table = model_bias.modelling_variability(simulation, data, settings)
+    assert table["bias"].tolist() == pytest.approx([0.3])
+
+
+@pytest.mark.parametrize(("best", "is_on_bound"), [(0, True), (1, False), (2, True)])
+def test_the_search_knows_both_its_bounds(best, is_on_bound):
+    search = stress_search.StressSearch(np.arange(3.0), np.arange(3.0)[:, None, None] - best)
+    assert search.best(by_shape=False)[2] == is_on_bound
