@@ -18,6 +18,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_run_folder_has_the_documented_files_and_repeats_from_its_run_file(
     run, flatfile, tmp_path
 ):

@@ -100,6 +100,7 @@ def test_what_does_not_count_is_named(line, words, run, flatfile):
     assert words in run(line).err
 
 
+@pytest.mark.slow
 def test_a_name_beyond_the_terminals_code_page_hides_no_warning(region, tmp_path):
     table = region[:15].assign(event_id="熊本", mag_type="ML")
     table.to_csv(tmp_path / "region.csv", index=False, encoding="utf-8")

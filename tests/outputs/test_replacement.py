@@ -142,6 +142,7 @@ def test_the_drafts_of_killed_runs_are_cleared(tmp_path):
     assert names(tmp_path) == [".draft-0123abcd-other.csv", "out.csv", "run"]
 
 
+@pytest.mark.slow
 def test_the_flatfile_may_stand_in_the_run_folder(run, flatfile, tmp_path):
     run("calibrate region.csv --method recipe --no-report -o a")
     content = flatfile.read_bytes()

@@ -42,6 +42,7 @@ def test_the_report_opens_with_the_verdict_and_escapes_the_flatfiles_text(report
     assert len(page) < 10e6
 
 
+@pytest.mark.slow
 def test_the_report_is_redrawn_the_same_from_the_folder(reported, run):
     before = (reported / "report.html").read_bytes()
     (reported / "report.html").unlink()

@@ -214,6 +214,7 @@ def test_non_crustal_events_are_left_out_unless_kept(change, clean):
     assert len(kept.data) == 50 and "10 records of 1 event" in kept.caveats[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cases/great_deep_events.csv", "flatfiles/geonet/sample.csv"])
 def test_if_little_else_remains_they_are_fitted_and_the_verdict_opens_so(name):
     verdict = calib.calibrate(shared(name), mcmc=False).verdict

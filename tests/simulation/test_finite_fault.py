@@ -20,8 +20,8 @@ M7 = {
     "scenario",
     [
         "m5",
-        "m6",
         "m7_coarse",
+        pytest.param("m6", marks=pytest.mark.slow),
         pytest.param("m7", marks=pytest.mark.slow),
         pytest.param("m7_rt2", marks=pytest.mark.slow),
     ],

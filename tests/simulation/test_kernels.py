@@ -113,7 +113,7 @@ def test_rvt_says_where_its_tables_or_its_frequencies_end(settings, scenario, wo
     assert words in said(settings, scenario) and words not in said({}, {})
 
 
-@pytest.mark.parametrize(("kappa_s", "is_cut_off"), [(0.004, True), (0.02, False)])
+@pytest.mark.parametrize(("kappa_s", "is_cut_off"), [(0.009, True), (0.013, False)])
 def test_the_time_domain_says_when_the_spectrum_is_alive_at_its_nyquist_frequency(
     kappa_s, is_cut_off
 ):

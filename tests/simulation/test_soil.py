@@ -157,3 +157,8 @@ def test_a_users_strains_are_in_percent():
     soil = Soil(layers=[{"thickness_m": 1, "vs_mps": 300, "curves": curves}], rock_vs_mps=1000)
     kind = soil.profile(import_pystrata().site)[0].soil_type
     assert [kind.mod_reduc(0.01), kind.damping(0.01)] == pytest.approx([0.2, 0.15])
+
+
+def test_one_random_column_has_no_scatter():
+    soil = {"layers": [{"thickness_m": 10, "vs_mps": 400, "damping": 0.02}], "variation": {}}
+    assert on_soil(soil, imts=["PGA"], realizations=1)[1] == 0

@@ -8,7 +8,7 @@ from calib.core.scenarios import Scenarios
 from calib.simulation import Profile
 from calib.simulation.simulation import point_sources
 from calib.simulation.vertical.layers import Layers, vertical_response
-from calib.simulation.vertical.motions import _incident_spectra, _layers
+from calib.simulation.vertical.motions import _incident_spectra, _layers, vertical_power
 from tests.support import v_over_h
 
 F = np.array([0.3, 1.0, 7.0, 300.0])
@@ -117,3 +117,11 @@ def test_one_damped_rock_has_the_free_surface_of_its_complex_speeds():
 def test_beyond_its_critical_angle_a_wave_fades_in_a_thick_damped_layer():
     stack = replace(layers([50], [3.5, 3.0], [2.7, 2.7]), damping=np.array([0.01, 0]))
     assert vertical_response(stack, 0.31, F[2:]).max() < 1e-9
+
+
+def test_a_source_that_is_deeper_than_its_distance_is_straight_below():
+    simulation = calib.load_simulation(SILVA)
+    sources = point_sources(simulation, Scenarios.of(mag=5, rjb_km=0))
+    deeper = replace(sources, depth_km=2 * sources.distance_km)
+    found, expected = (vertical_power(simulation, one, F[:2]) for one in (deeper, sources))
+    np.testing.assert_allclose(found, expected)

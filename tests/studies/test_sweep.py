@@ -29,6 +29,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_members_are_ordinary_calibrations_scored_as_validate_does(serial, region):
     members = serial.tables["members"]
     assert members["b1"].tolist() == [-1.0, -1.0, -1.3, -1.3]
@@ -47,6 +48,7 @@ def test_two_processes_give_the_same_numbers(serial, region):
     )
 
 
+@pytest.mark.slow
 def test_branches_from_a_sweep(serial):
     assert calib.branches(serial).tables["branches"]["weight"].tolist() == [0.25] * 4
     fewer = calib.branches(serial, n=3).tables["branches"]

@@ -189,6 +189,7 @@ def test_a_shallow_sag_is_found(name, eps):
     )
 
 
+@pytest.mark.slow
 def test_where_noise_hides_a_shallow_sag_the_interval_holds_the_truth():
     event = (
         fit(synthetic_spectra("Darfield", noise=0.5, eps=0.6), resamples=12)

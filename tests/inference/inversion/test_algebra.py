@@ -21,6 +21,7 @@ from calib.inference.inversion.prior import inversion_prior, parameters_of
 from calib.inference.inversion.spectra import check_level, corrected, fitted_records, thinned
 from calib.inference.inversion.tables import _narrowing_alone, residual_table, scatter_table
 from calib.inference.inversion.thesis_form import _without_own_stress
+from calib.inference.joint.settings import JointSettings
 from calib.inference.settings import FitSettings
 from calib.records.choosing.selection import select
 from calib.records.settings import FlatfileSettings, Selection
@@ -575,3 +576,12 @@ def test_the_unit_of_fourier_spectra_is_judged_by_the_lower_half_of_the_band(
     spectra = small[0].spectra
     with pytest.raises(calib.InputError, match="981 times") if is_refused else nullcontext():
         check_level(spectra, spectra.ln_rock + np.log(981) * np.array(wrong), Settings())
+
+
+def test_a_short_chain_holds_the_parameters_and_then_the_ln_sds(small):
+    _, prior, mode = small
+    draws = Posterior(mode, prior).mcmc(JointSettings(ensembles=2, max_steps=10), seed=0)
+    values = draws.chains.draws.reshape(len(draws.parameters), -1)
+    np.testing.assert_array_equal(values, np.hstack([draws.parameters, draws.ln_sds]))
+    errors = np.sqrt(np.diag(mode.covariance))
+    assert (np.abs(draws.parameters.mean(axis=0) - mode.state.point) < errors).all()

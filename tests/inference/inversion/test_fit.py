@@ -65,6 +65,7 @@ def test_few_records_of_each_event_and_station_do_not_shrink_the_paths_scatter(r
     assert total == pytest.approx(0.5, abs=0.07)
 
 
+@pytest.mark.slow
 def test_a_misfit_is_seen_and_widens_the_intervals(records, inversion):
     bump = (
         0.4 * np.sin(2.5 * np.log(records["rrup_km"].to_numpy()))[:, None] * np.linspace(-1, 1, 9)
@@ -79,6 +80,7 @@ def test_a_misfit_is_seen_and_widens_the_intervals(records, inversion):
     assert recovery(TRUTH, records, run)["regional"].mean() >= 0.8
 
 
+@pytest.mark.slow
 def test_events_that_differ_in_decay_are_told_from_the_regions(records):
     rates = np.random.default_rng(0).normal(0, 0.3, 50).repeat(20)
     decay = np.minimum(np.hypot(records["rrup_km"], 5) / 50, 1) ** rates
@@ -86,6 +88,7 @@ def test_events_that_differ_in_decay_are_told_from_the_regions(records):
     assert sd["event_b1"] == pytest.approx(0.3, abs=0.08) and sd["event_level"] < 0.2
 
 
+@pytest.mark.slow
 def test_eas_of_small_events_needs_no_setting_and_no_vs30(tmp_path):
     truth = Region(stress_bar=30, kappa_s=0.015, q0=400)
     records = records_of(truth, 2, FOURIER, events=40, per_event=12, stations=25, mags=(2.2, 4.5))
@@ -109,6 +112,7 @@ def test_eas_of_small_events_needs_no_setting_and_no_vs30(tmp_path):
         calib.invert(records.assign(component="Z"))
 
 
+@pytest.mark.slow
 def test_amplitudes_outside_the_usable_band_count_for_nothing(records):
     table = records[:300].assign(
         fmin_hz=np.tile([0.1, 0.7], 150), fmax_hz=np.tile([15, 50, 50], 100)
@@ -255,6 +259,7 @@ def test_stress_is_brunes_in_bar_and_mpa(inversion):
     stress_pa = 7 / 16 * 10 ** (1.5 * events["mag"] + 9.05) / radius_m**3
     np.testing.assert_allclose(events["stress_mpa"], stress_pa / 1e6, rtol=1e-6)
     np.testing.assert_allclose(events["stress_hi_bar"], 10 * events["stress_hi_mpa"])
+    assert scalars(inversion)["thesis"][["stress_bar", "stress_mpa"]].tolist() == [100, 10]
     assert constants["brune_k"] == pytest.approx(2.34 / (2 * np.pi), abs=1e-3)
 
 

@@ -49,6 +49,7 @@ def test_intervals_hold_the_truth_and_stress_beats_the_grid_search():
     assert rms(trials["joint error"]) < 0.75 * rms(trials["grid error"])
 
 
+@pytest.mark.slow
 def test_mcmc_converges_by_arviz_near_the_normal_approximation(region, joint, tmp_path):
     run = calib.calibrate(region, seed=3, jobs=1)
     calib.save(run, tmp_path / "run", report=False)
@@ -131,6 +132,7 @@ def test_five_small_events_give_a_sensible_model_with_wide_intervals():
     assert "cannot tell" in said(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -147,12 +149,11 @@ def test_five_small_events_give_a_sensible_model_with_wide_intervals():
         (lambda t: t.drop(columns=FEW_IMTS[1:]), "narrow band"),
     ],
 )
-@pytest.mark.parametrize("report", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_poor_data_give_a_result_that_says_what_was_held(change, words, report, region, tmp_path):
+def test_poor_data_give_a_result_that_says_what_was_held(change, words, region, tmp_path):
     run = mode(change(region))
     assert re.search(words, said(run))
     assert run.tables["coefficients"].notna().all(axis=None)
-    calib.save(run, tmp_path / "run", report=report)
+    calib.save(run, tmp_path / "run")
 
 
 def test_the_verdict_says_where_the_form_misses(region):

@@ -65,9 +65,14 @@ def test_a_fixed_or_bounded_level_takes_none_of_that_beyond_its_bounds():
 
 
 @pytest.mark.parametrize(
-    ("periods", "dropped"), [((0.1, 0.4, 2, 3, 4, 9), 3), ((0.1, 0.2, 0.21, 0.25, 1, 9), 0.21)]
+    ("periods", "dropped"),
+    [
+        ((0.1, 0.4, 2, 3, 4, 9), 3),
+        ((0.1, 1.8, 2, 2.55, 4, 20), 2.55),
+        ((0.1, 0.2, 0.21, 0.25, 1, 9), 0.21),
+    ],
 )
-def test_the_most_crowded_period_is_dropped_first(periods, dropped):
+def test_the_most_crowded_period_is_dropped_first_and_a_round_one_last(periods, dropped):
     data = dataset(small_region())
     imts = tuple(f"SA({float(period)})" for period in periods)
     data = replace(data, imts=imts, ln_amplitude=np.zeros((len(data), 6)))

@@ -27,6 +27,7 @@ def weak_small_events():
     return records
 
 
+@pytest.mark.slow
 def test_the_offset_of_small_events_is_fitted_and_not_carried_to_large_ones(weak_small_events):
     run = fit(weak_small_events)
     assert run.model.prior == "active"
@@ -43,6 +44,7 @@ def test_the_offset_of_small_events_is_fitted_and_not_carried_to_large_ones(weak
     assert not generic.model.sigma_slopes and "added_surfaces" not in generic.tables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("rrup_km", [[2, 300], [5, 100]])
 def test_small_events_of_a_stable_continent_keep_its_level(seed, rrup_km):
@@ -98,6 +100,7 @@ def test_the_users_priors_hold_under_a_regional_one(region):
     np.testing.assert_allclose(taus, 0.3)
 
 
+@pytest.mark.slow
 def test_sigma_by_magnitude_is_recovered_and_large_events_keep_the_priors():
     truth = calib.load_model("active-crust").at_measures(["PGA", "SA(1.0)"])
     slopes = truth.sigma_slopes | {"phi_ss_by_size": (-0.3, -0.3), "phi_ss_far": (0.2, 0.2)}
@@ -125,6 +128,7 @@ def test_the_hazard_table_is_what_predict_gives(joint):
     assert row["hazard_records"] == len(records) > 0
 
 
+@pytest.mark.slow
 def test_a_trigger_level_is_seen_and_allowed_for():
     design = {
         "events": 80,
@@ -156,6 +160,7 @@ def test_southern_california_near_a_fault_is_close_to_bssa14():
     assert np.abs(np.log(table["median"] / table["bssa14"])).max() < 0.4
 
 
+@pytest.mark.slow
 def test_motion_hardly_falls_with_magnitude_in_any_draw_where_small_events_are_strong():
     records = calib.synthesize("active-crust", settings=SMALL | {"mag": [3.5, 5.4]}, seed=1)
     records[FEW_IMTS] *= 4
@@ -182,6 +187,7 @@ def test_a_term_that_the_prior_lacks_can_be_set(region):
     assert above - beside == pytest.approx(0.5 * np.log(np.hypot(15, 7) / 7))
 
 
+@pytest.mark.slow
 def test_a_run_file_without_a_version_is_told_which_prior_it_gets(region, tmp_path):
     def said(text):
         (tmp_path / "run.toml").write_text(text + "\n[selection]\nimts = ['PGA,1s']\nmax_mag = 5")

@@ -19,6 +19,7 @@ def records():
     return motions[["event_id", "mag", "rrup_km", *IMTS]].assign(vs30_mps=2000)
 
 
+@pytest.mark.slow
 def test_event_stress_by_finite_fault(records, tmp_path):
     run = calib.estimate_stress(records, "ab06")
     events = run.tables["events"]
@@ -30,6 +31,7 @@ def test_event_stress_by_finite_fault(records, tmp_path):
     calib.save(run, tmp_path / "stress")
 
 
+@pytest.mark.slow
 def test_a_finite_fault_is_measured_against_records_by_its_own_method(records):
     table = modelling_variability(
         calib.load_simulation("ab06"),

@@ -30,9 +30,9 @@ def test_c_sim_has_the_posterior_of_a_normal_sample_under_its_prior_on_the_sd():
 
 
 def test_trends_are_slopes_in_ln_distance_by_magnitude_bin():
-    data = dataset(records([4.2, 5.7], np.geomspace(2, 90, 30)))
+    data = dataset(records([4.2, 5.7], np.geomspace(0.1, 90, 30)))
     slopes = np.where(data.column("mag") > 5, 0.3, -0.1)
-    table = fit._trend_tests(data, (slopes * np.log(data.column("rrup_km")))[:, None])
+    table = fit._trend_tests(data, (slopes * np.log(data.column("rrup_km").clip(1)))[:, None])
     np.testing.assert_allclose(
         table[["mag_from", "mag_to", "slope"]], [[4, 4.5, -0.1], [5.5, 6, 0.3]]
     )

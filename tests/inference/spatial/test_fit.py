@@ -98,6 +98,7 @@ def test_sigma_and_the_interval_together_have_the_scatter_of_new_events(with_fie
     assert rms(scores) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_region_without_fields_gains_and_loses_nothing():
     run, unseen = split(region(0))
     observed = np.log(unseen[IMTS].to_numpy())
@@ -125,6 +126,7 @@ def test_far_from_the_records_the_terms_fade_and_their_variance_returns(with_fie
     assert "far from the records" in said_by(calib.predict, run, far)
 
 
+@pytest.mark.slow
 def test_longitudes_run_either_way_and_the_terms_are_stored(with_fields, tmp_path):
     run, unseen = with_fields
     calib.save(run, tmp_path / "fit")

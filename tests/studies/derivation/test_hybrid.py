@@ -67,6 +67,7 @@ def test_the_default_is_near_the_published_models_over_their_whole_range():
     assert rms(errors["tp05"][(ours["mag"] >= 6) & (ours["rrup_km"] <= 50)]) < 0.45
 
 
+@pytest.mark.slow
 def test_distributions_enter_the_epistemic_table_and_the_tree(tmp_path):
     def uncertain(name, sd):
         return calib.load_simulation(name).replace(
