@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/calib predict runs/demo --mag 6 --rrup 20 --vs30 760 --depth 8 --sigma --intervals
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Long checks, the notebooks, the README, the browser, a Dask cluster and OpenQuake.
 test-slow: .venv/installed-test
@@ -18,7 +18,7 @@ test-slow: .venv/installed-test
 test-lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e '.[test]'
-	.venv-lowest/bin/pytest -n auto --maxprocesses 4
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import calib
 from calib.outputs.report import terminal
 
 
+@pytest.mark.slow
 def test_calibrate_fits_a_screen_and_verbose_gives_the_rest(run, region, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     region.assign(mag_type="ML").drop(columns=["depth_km", "station_id"]).to_csv("poor.csv")

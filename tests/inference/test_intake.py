@@ -28,6 +28,7 @@ def clean():
     return pd.read_csv(case("clean"))
 
 
+@pytest.mark.slow
 def test_the_example_in_metres_is_refused_for_its_unit_and_fits_with_it():
     records = calib.read_flatfile("example")
     measures = ["PGA", "SA(0.2)", "SA(0.3)"]
