@@ -113,7 +113,7 @@ def mutate(paths, budget_s, folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("paths", nargs="*")
-    parser.add_argument("--budget", type=float, default=15, help="Seconds of tests for a mutant.")
+    parser.add_argument("--budget", type=float, default=10, help="Seconds of tests for a mutant.")
     parser.add_argument("--keep", type=Path, help="A folder in which a later run finds this one's.")
     arguments = parser.parse_args()
     if not arguments.paths:
