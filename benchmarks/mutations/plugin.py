@@ -22,6 +22,8 @@ from benchmarks.mutations.mutants import ROOT
 
 # Tests of another folder seldom check what they reach, so they count as this much slower.
 _ELSEWHERE = 6
+# The same for those not seen to reach a line, as none is if it is compiled, and only one if cached.
+_UNSEEN = 50
 _HANG_FACTOR, _HANG_S = 5, 20
 
 
@@ -119,18 +121,17 @@ class Trials:
         def cost(item, paid=frozenset()):
             return sum(seconds.get(context, 0) for context in contexts_of[item] - paid)
 
-        # No test is seen to reach a compiled kernel.
+        def handicap(item):
+            if not contexts_of[item] & reaching:
+                return _UNSEEN
+            return 0.2 if item.nodeid in keen else 1 if item.nodeid.startswith(own) else _ELSEWHERE
+
         tests = [
             item
             for item, contexts in contexts_of.items()
-            if contexts & reaching or (not reaching and item.nodeid.startswith(own))
+            if contexts & reaching or item.nodeid.startswith(own)
         ]
-        tests.sort(
-            key=lambda item: (
-                cost(item)
-                * (0.2 if item.nodeid in keen else 1 if item.nodeid.startswith(own) else _ELSEWHERE)
-            )
-        )
+        tests.sort(key=lambda item: cost(item) * handicap(item))
         chosen, paid, total = [], set(), 0.0
         for item in tests:
             if not chosen or total + cost(item, paid) <= self._budget_s:

@@ -6,6 +6,7 @@ import pytest
 
 import calib
 from calib.models.published import ab06
+from calib.models.published.form_model import FormModel
 from tests.support import PUBLISHED_CHECKS, published_errors, said_by, shared
 
 # What a direct evaluation of the equations reaches against each table, rounded up.
@@ -148,3 +149,10 @@ def test_an_rjb_above_rrup_is_named_and_buries_nothing(rjb_km, is_impossible):
     assert ("no rupture can have" in said) == is_impossible
     pga = calib.predict("active-crust", rjb_km=[rjb_km, 20], **scenario)["PGA"]
     assert (pga[0] == pga[1]) == (rjb_km > 20)
+
+
+def test_a_form_in_cgs_units_predicts_in_g_and_cm_s():
+    coefficients = {f"c{number}": (2.0 * (number == 1),) * 2 for number in range(1, 11)}
+    model = FormModel(name="level", form="ab06", imts=("PGA", "PGV"), coefficients=coefficients)
+    found = calib.predict(model, mag=6, rrup_km=20)[["PGA", "PGV"]].iloc[0]
+    np.testing.assert_allclose(found, [100 / 980.665, 100])

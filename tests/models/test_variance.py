@@ -179,3 +179,14 @@ def test_a_stations_term_by_magnitude_is_level_beyond_m3_and_m7():
     nodes = np.hstack([keys, weights])
     np.testing.assert_array_equal(nodes[[0, 4]], nodes[[1, 3]])
     assert len(set(keys[1:4, 0])) == 3
+
+
+def test_the_unknown_share_of_a_place_is_that_of_its_smooth_fields():
+    places = Places.of(Scenarios.of(mag=5, rrup_km=30, **PLACES["both"]), (0, 0))
+    keys = tuple(np.unique(FIELDS_BY_NAME["site_30"].nodes(places)[0]).tolist())
+    field = FittedField(
+        share=0.3, keys=keys, values=((0,),) * len(keys), unknown=(400,) * len(keys)
+    )
+    terms = SpatialTerms(centre=(0, 0), record_share=0.7, overlap=2, fields={"site_30": field})
+    effect = terms.effect(places, {n: np.full((1, 1), sd) for n, sd in ERGODIC.items()}, np.eye(1))
+    assert effect.unknown_share == pytest.approx(0.4)

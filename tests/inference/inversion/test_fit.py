@@ -216,7 +216,6 @@ def test_what_distant_records_cannot_tell_is_said(records):
     assert any("c_sim with b1" in sentence for sentence in run.verdict)
 
 
-@pytest.mark.slow
 def test_halves_of_one_region_agree(records):
     table = records[:600]
     run = calib.invert(table, mcmc=False, halves=True, jobs=1)

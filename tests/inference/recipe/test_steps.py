@@ -55,3 +55,15 @@ def test_where_no_event_has_enough_records_c_e_is_the_mean_of_the_fullest():
     rows = np.array([0, 1, 12, 13, 24])
     c_e = _calibration_terms(records().take(rows), np.c_[[1, 1, 2, 2, 9.0]], DISTANCE_KM[rows])[0]
     assert c_e == pytest.approx(1.5)
+
+
+def test_event_terms_do_not_pass_for_station_terms():
+    rows = np.flatnonzero((EVENTS + 2 * STATIONS) % 5 > 1)
+    residuals = 0.2 * NEAR[rows, None]
+    plain, shifted = (
+        _calibration_terms(
+            records().take(rows), residuals + size * EVENTS[rows, None], DISTANCE_KM[rows]
+        )[1]
+        for size in (0, 1)
+    )
+    assert shifted == pytest.approx(plain)

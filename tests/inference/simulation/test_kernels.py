@@ -110,3 +110,9 @@ def test_a_finite_fault_without_a_varied_stress_is_measured_at_its_own(monkeypat
 def test_the_search_knows_both_its_bounds(best, is_on_bound):
     search = stress_search.StressSearch(np.arange(3.0), np.arange(3.0)[:, None, None] - best)
     assert search.best(by_shape=False)[2] == is_on_bound
+
+
+def test_the_stress_curve_is_of_residuals(monkeypatch):
+    data = dataset(records([5], [20, 40, 80]))
+    monkeypatch.setattr(finite_fault, "ln_motion_by_stress", lambda *_: data.ln_amplitude - 0.3)
+    np.testing.assert_allclose(finite_fault.stress_curve(None, data, (10, 1000), 0)[1], 0.3)

@@ -1,5 +1,7 @@
 """The sparse system of the fields, against the dense one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -90,3 +92,11 @@ def test_the_table_has_each_kinds_sd_and_length():
     table = fit.spatial_table(model.model_copy(update={"spatial": terms, "sigmas": sigmas}))
     site = table.set_index("term").loc["site"]
     assert site.tolist() == pytest.approx([0.5 * np.sqrt(0.4), 30])
+
+
+def test_the_records_own_share_comes_back():
+    rng = np.random.default_rng(1)
+    residuals = DESIGN @ rng.standard_normal((DESIGN.shape[1], MEASURES))
+    residuals += np.sqrt(NOISE)[:, None] * rng.standard_normal(residuals.shape)
+    found = fit._variances(replace(FIT, residuals=residuals), seed=0)[1]
+    assert found == pytest.approx(RECORD_SHARE, abs=0.05)
