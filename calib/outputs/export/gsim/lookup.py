@@ -87,6 +87,15 @@ class Tables:
         """Without the expanded tables, which are quicker to make again than to send."""
         return self.__dict__ | {"_chosen": {}}
 
+    def columns_of(self, context: Any) -> dict[str, Any]:
+        """The `inputs` of an OpenQuake context. One that may be unspecified may also be missing."""
+        return {
+            axis: np.full(len(context), np.nan)
+            if f"{axis}_unspecified" in self._arrays and not hasattr(context, name)
+            else getattr(context, name)
+            for axis, _, name, _ in self.inputs
+        }
+
     def extrapolations(self, columns: dict[str, Any]) -> Iterator[tuple[Any, str]]:
         """A key and a message for each column beyond the model's range. Far larger values get a new key."""
         for axis, _, _, unit in self.inputs:
