@@ -1,5 +1,7 @@
 """A term or a site model is declared once, and everything else follows from the declaration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -103,3 +105,8 @@ def test_one_site_model_serves_the_fit_and_the_prediction(declare):
     assert rms(run.tables["residuals"]["station_term"]) < 0.1
     on, off = calib.predict(run, mag=5, rrup_km=30, vs30_mps=[500, 560])["PGA"]
     assert np.log(on / off) == pytest.approx(1, abs=0.02)
+
+
+def test_a_term_on_an_undeclared_input_is_refused_with_the_nearest_name():
+    with pytest.raises(ValueError, match=r"needs 'rrup_kn'.*rrup_km.*inputs\.py"):
+        replace(GAMMA_PER_MAG, needs=("mag", "rrup_kn"))

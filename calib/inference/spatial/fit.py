@@ -201,6 +201,12 @@ def _fitted_fields(
     return result
 
 
+def _typical_measures(imts: tuple[str, ...]) -> Array:
+    """The positions in `imts` of the measures from which the variances are found."""
+    gaps = np.abs(positions(imts)[:, None] - positions(_TYPICAL))
+    return np.unique(gaps.argmin(axis=0))
+
+
 def with_spatial_terms(
     model: ParameterSet, data: Dataset, parts: Partition, seed: int
 ) -> ParameterSet:
@@ -211,8 +217,7 @@ def with_spatial_terms(
     added = np.broadcast_to(parts.added_variance, residuals.shape)
     whole = _Fit(system, residuals, model.sigma_parts(data.scenarios, data.imts), added)
 
-    gaps = np.abs(positions(data.imts)[:, None] - positions(_TYPICAL))
-    typical = whole.at_measures(np.unique(gaps.argmin(axis=0)))
+    typical = whole.at_measures(_typical_measures(data.imts))
     shares, record_share = _variances(typical, 100 * seed)
     last_seed = 100 * seed + _ROUNDS
     unknown = _errors(typical, shares, record_share, last_seed)[1]

@@ -100,3 +100,9 @@ def test_the_records_own_share_comes_back():
     residuals += np.sqrt(NOISE)[:, None] * rng.standard_normal(residuals.shape)
     found = fit._variances(replace(FIT, residuals=residuals), seed=0)[1]
     assert found == pytest.approx(RECORD_SHARE, abs=0.05)
+
+
+def test_the_variances_come_from_the_measures_nearest_to_four_periods_each_once():
+    imts = ("PGA", "SA(0.12)", "SA(0.25)", "SA(0.5)", "SA(0.9)", "SA(2.5)", "SA(10.0)")
+    assert fit._typical_measures(imts).tolist() == [1, 2, 4, 5]
+    assert fit._typical_measures(("PGA", "SA(1.0)")).tolist() == [0, 1]
