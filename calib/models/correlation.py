@@ -26,9 +26,15 @@ def positions(imts: Sequence[str]) -> Array:
     return np.asarray(np.log(np.add(periods, _RIGID_PERIOD_S)))
 
 
+def nearest_measures(imts: Sequence[str], wanted: Sequence[str]) -> Array:
+    """The indices in `imts` of the measures nearest to the `wanted`, ascending and each once."""
+    gaps = np.abs(positions(imts)[:, None] - positions(wanted))
+    return np.unique(gaps.argmin(axis=0))
+
+
 def nearest_to_tenth_second(imts: Sequence[str]) -> int:
     """The measure at which terms are compared: there stress acts most, and data are densest."""
-    return int(np.abs(positions(imts) - positions(["SA(0.1)"])).argmin())
+    return int(nearest_measures(imts, ["SA(0.1)"])[0])
 
 
 class PeriodKernel:

@@ -19,7 +19,7 @@ from calib.core.progress import progress
 from calib.core.scenarios import Scenarios
 from calib.inference.residuals.partition import Partition
 from calib.inference.spatial.system import FieldSystem
-from calib.models.correlation import positions
+from calib.models.correlation import nearest_measures
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_fields import (
     FIELDS,
@@ -201,12 +201,6 @@ def _fitted_fields(
     return result
 
 
-def _typical_measures(imts: tuple[str, ...]) -> Array:
-    """The positions in `imts` of the measures from which the variances are found."""
-    gaps = np.abs(positions(imts)[:, None] - positions(_TYPICAL))
-    return np.unique(gaps.argmin(axis=0))
-
-
 def with_spatial_terms(
     model: ParameterSet, data: Dataset, parts: Partition, seed: int
 ) -> ParameterSet:
@@ -217,7 +211,7 @@ def with_spatial_terms(
     added = np.broadcast_to(parts.added_variance, residuals.shape)
     whole = _Fit(system, residuals, model.sigma_parts(data.scenarios, data.imts), added)
 
-    typical = whole.at_measures(_typical_measures(data.imts))
+    typical = whole.at_measures(nearest_measures(data.imts, _TYPICAL))
     shares, record_share = _variances(typical, 100 * seed)
     last_seed = 100 * seed + _ROUNDS
     unknown = _errors(typical, shares, record_share, last_seed)[1]

@@ -9,6 +9,7 @@ import calib
 from calib.core.scenarios import Scenarios
 from calib.inference.spatial import fit
 from calib.inference.spatial.system import FieldSystem
+from calib.models.correlation import nearest_measures
 from calib.models.regional.spatial_fields import FIELDS_BY_NAME, PART_OF, Places
 from calib.models.regional.spatial_terms import FittedField, SpatialTerms
 
@@ -104,5 +105,5 @@ def test_the_records_own_share_comes_back():
 
 def test_the_variances_come_from_the_measures_nearest_to_four_periods_each_once():
     imts = ("PGA", "SA(0.12)", "SA(0.25)", "SA(0.5)", "SA(0.9)", "SA(2.5)", "SA(10.0)")
-    assert fit._typical_measures(imts).tolist() == [1, 2, 4, 5]
-    assert fit._typical_measures(("PGA", "SA(1.0)")).tolist() == [0, 1]
+    assert nearest_measures(imts, fit._TYPICAL).tolist() == [1, 2, 4, 5]
+    assert nearest_measures(("PGA", "SA(1.0)"), fit._TYPICAL).tolist() == [0, 1]
