@@ -37,8 +37,8 @@ devices: .venv/installed-test
 	$(BIN)/python -m benchmarks.devices
 
 # Refits the built-in priors, and writes them into the package.
-priors: .venv/installed
-	$(BIN)/python -m calib.studies.priors ../shared/flatfiles calib/models/data
+priors: .venv/installed openquake
+	OPENQUAKE_PYTHON=$(OPENQUAKE)/python $(BIN)/python -m calib.studies.priors ../shared/flatfiles calib/models/data
 
 # Measures RVT against the time domain, and writes the correction into the package.
 rvt-correction: .venv/installed-test

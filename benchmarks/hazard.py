@@ -7,6 +7,7 @@ import atexit
 import shutil
 import tempfile
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,12 @@ from benchmarks.harness import main
 from calib.core import imt
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import in_hazard_range
+from calib.inference.intake.evidence import Evidence
 from calib.inference.joint.prior_choice import ln_odds_of_active
 from calib.models.catalogue import load_prior
+from calib.records.table import scenarios_of
 from calib.studies.execution.executor import Executor
-from calib.studies.priors import active, stable
+from calib.studies.priors import active
 from calib.studies.priors.information import information_of_all
 from calib.studies.priors.regions import Regions
 from calib.studies.priors.storing import write_prior
@@ -46,18 +49,23 @@ def scored_records(name):
     return records.drop(columns=[c for c, period in periods.items() if not 0.1 <= period <= 3])
 
 
-@cache
 def priors_without():
-    """For each scored region, the file of its prior."""
+    """For each scored region of active crust, the file of its prior."""
+    return {
+        n: path for n, path in _priors_without_each().items() if regions().declared[n].is_scored
+    }
+
+
+@cache
+def _priors_without_each():
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
     information = information_of_all(regions().disjoint_sets())
-    scored = [name for name, region in regions().declared.items() if region.is_scored]
     others = [
         [one for name, one in information.items() if name not in regions().sets_holding(own)]
-        for own in scored
+        for own in information
     ]
-    paths = {name: str(folder / f"{name}.json") for name in scored}
+    paths = {name: str(folder / f"{name}.json") for name in information}
     for path, (prior, _) in zip(
         paths.values(), in_parallel(active.fit_active, others), strict=True
     ):
@@ -92,6 +100,48 @@ def scores(_):
     yield _row("Mean", pd.DataFrame(rows).mean())
 
 
+def eastern_records(_):
+    """The eighth region, under the stable prior. It has no record in the hazard range."""
+    models = ["stable-crust", "stable-crust-1", "ya15-cena"]
+    yield "", "score", "bias", "log_likelihood", "score_with_stations"
+    for prior in ("stable", "stable-1"):
+        settings = {"model.prior": prior, "validation.methods": "joint", "selection.preset": "cena"}
+        run = calib.validate(scored_records("NGA-East sample"), models=models, settings=settings)
+        table = run.tables["scores"].set_index("model").rename({"joint": f"joint, {prior}"})
+        table = table if prior == "stable" else table.loc[[f"joint, {prior}"]]
+        for name, row in table.iterrows():
+            yield _row(name, row[["score", "bias", "log_likelihood", "score_with_stations"]])
+
+
+def over_thrusts(_):
+    """Mean residuals within 1 km of a reverse rupture's surface projection, from M6.
+
+    Each record is predicted by the prior that lacks its set.
+    """
+    region = regions().declared["California within 80 km"].model_copy(update={"values": ()})
+    records = Regions(shared("flatfiles"), {"all": region}).records_of("all")
+    records = records.query("mag >= 6 and rjb_km < 1 and 30 <= rake_deg <= 150")
+    imts = [m for m in records if 0.1 <= (imt.abscissa(m) if imt.is_sa(m) else 0) <= 3]
+    sets = records["region"].replace(
+        {"California": "California within 80 km", "other": "Elsewhere"}
+    )
+    is_southern = records["event_id"].isin(regions().records_of("Southern California")["event_id"])
+    sets = sets.mask(is_southern, "Southern California")
+    observed, scenarios = (
+        np.log(records[imts].to_numpy()),
+        scenarios_of(records).without("station_id"),
+    )
+    predicted = {"Without the set": np.empty(observed.shape)}
+    for name in sets.unique():
+        centre, rows = load_prior(_priors_without_each()[name]).centre, np.flatnonzero(sets == name)
+        predicted["Without the set"][rows] = centre.ln_median(scenarios.take(rows), imts)
+    for name in ("active-crust", "active-crust-1"):
+        predicted[name] = calib.load_model(name).ln_median(scenarios, imts)
+    yield f"{len(records)} records of {records['event_id'].nunique()} events", *imts
+    for name, ln_median in predicted.items():
+        yield name, *(f"{value:+.2f}" for value in np.nanmean(observed - ln_median, axis=0))
+
+
 def choice(_):
     """ln of the odds of active against stable crust, which `auto` goes by."""
     for name, path in priors_without().items():
@@ -99,7 +149,11 @@ def choice(_):
         for largest in (10, 5.499):
             if (scored_records(name)["mag"] <= largest).any():
                 data = dataset(scored_records(name), max_mag=largest)
-                cells.append(ln_odds_of_active(data, load_prior(path)))
+                cells.append(
+                    ln_odds_of_active(
+                        data, *(Evidence.of(data, load_prior(one)) for one in (path, "stable"))
+                    )
+                )
         yield name, *(f"{value:.1f}" for value in cells)
 
 
@@ -205,18 +259,32 @@ def spatial(_):
 
 
 def eastern(_):
-    """By magnitude: the rms of the published eastern models about stable-crust, and its own sd."""
-    model, cells = calib.load_model("stable-crust"), stable.hard_rock()
-    on_rock = cells.having(vs30_mps=760)
-    table = pd.DataFrame(
-        {
-            "published": np.mean(stable.disagreement(model) ** 2, axis=1),
-            "prior": model.ln_median_draws(on_rock, stable.IMTS).var(axis=0).mean(axis=1),
-        }
-    )
-    for mag, row in np.sqrt(table.groupby(cells.mag).mean()).iterrows():
-        yield _row(f"M{mag:g}", row)
+    """Beside NGA-East's 17 models at 10-200 km: the rms from their mean by depth, and both spreads."""
+    table = pd.read_csv(shared("verification/nga_east_17_models.csv")).query("10 <= rrup_km <= 200")
+    yield "", "10 km deep", "5 km deep", "sd", "sd of the 17"
+    for name, (mag, rows) in product(("stable-crust", "stable-crust-1"), table.groupby("mag")):
+        model, misses, sds = calib.load_model(name), [], []
+        for measure, own in rows.groupby("imt"):
+            cells = Scenarios.of(**own[["mag", "rrup_km", "vs30_mps"]], depth_km=[[10], [5]])
+            misses.append(
+                model.ln_median(cells, [measure]).reshape(2, -1) - np.log(own["mean_g"].to_numpy())
+            )
+            sds.append(model.ln_median_draws(cells.take(slice(len(own))), [measure]).std(axis=0))
+        by_depth = np.sqrt(np.mean(np.hstack(misses) ** 2, axis=1))
+        yield _row(f"{name}, M{mag:g}", [*by_depth, np.mean(sds), rows["ln_sd"].mean()])
 
 
 if __name__ == "__main__":
-    main([scores, choice, intervals, trigger, physical, spatial, eastern])
+    main(
+        [
+            scores,
+            eastern_records,
+            over_thrusts,
+            choice,
+            intervals,
+            trigger,
+            physical,
+            spatial,
+            eastern,
+        ]
+    )

@@ -21,7 +21,7 @@ from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.run import Run
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
-from calib.models.regional.parameter_set import FITTED_VALUES, ParameterSet
+from calib.models.regional.parameter_set import FITTED_VALUES, WITHOUT_DRAWS, ParameterSet
 from calib.models.regional.sites import site_model
 from calib.outputs.folders.run_file import changed, load_settings, settings_data
 from calib.outputs.folders.run_kind import finished
@@ -117,15 +117,15 @@ def warn_of_sampling(changes: Changes) -> None:
 
 
 def warn_of_unversioned(config: PathLike | None, settings: Settings) -> None:
-    """The default prior is the one thing in which the versions of a run file differ."""
+    """The priors are the one thing in which the versions of a run file differ."""
     is_said = (
         "format_version" in settings.model_fields_set or "prior" in settings.model.model_fields_set
     )
     if config is not None and not is_said:
         note(
             f"{config} has no format_version, so it is read as version {settings.format_version}, "
-            "where model.prior is auto. A file from release 0.1 had the generic prior, and gave other "
-            "results. Add format_version = 1 to repeat those, or format_version = 2."
+            "where model.prior is auto. Earlier releases had other priors, and gave other results. Add "
+            f"format_version = 1 (release 0.1) or 2 to repeat those, or {settings.format_version}."
         )
 
 
@@ -163,7 +163,7 @@ def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = 
             return model
     if isinstance(model, ParameterSet) and (model.draws or model.stations or model.spatial):
         note(f"The draws and local terms of {model.name} belong to it unchanged, and are left out.")
-        return model.model_copy(update={"draws": {}, "stations": {}, "spatial": None}).replace(
+        return model.model_copy(update={"stations": {}, "spatial": None, **WITHOUT_DRAWS}).replace(
             changes
         )
     return model.replace(changes)

@@ -45,6 +45,8 @@ class Input:
         The same in words, where the value alone does not say it.
     is_recorded
         Whether a flatfile's column of it may be given to a model.
+    is_dispensable
+        Whether a flatfile's unusable value of it is reported and left unspecified, not refused.
     """
 
     name: str
@@ -63,6 +65,7 @@ class Input:
     stand_in: float | str | None = None
     when_absent: str = ""
     is_recorded: bool = True
+    is_dispensable: bool = False
 
     @property
     def stem(self) -> str:
@@ -185,6 +188,73 @@ RAKE = Input(
     option="--rake",
     in_openquake="rake",
 )
+DIP = Input(
+    name="dip_deg",
+    label="Dip",
+    symbol="dip",
+    unit="deg",
+    belongs_to="rupture",
+    possible=(0.0, 90.0),
+    usual=(20.0, 90.0),
+    spellings=("dip (angle event rupture)",),
+    option="--dip",
+    in_openquake="dip",
+    is_dispensable=True,
+)
+ZTOR = Input(
+    name="ztor_km",
+    label="Depth to the top of the rupture",
+    symbol="Ztor",
+    unit="km",
+    belongs_to="rupture",
+    possible=DEPTH.possible,
+    usual=(0.0, 15.0),
+    spellings=("depth top (rupture)",),
+    option="--ztor",
+    in_openquake="ztor",
+    is_dispensable=True,
+)
+WIDTH = Input(
+    name="width_km",
+    label="Down-dip width of the rupture",
+    symbol="W",
+    unit="km",
+    belongs_to="rupture",
+    possible=(0.0, 500.0),
+    usual=(0.0, 60.0),
+    log_offset=4.0,
+    spellings=("width (rupture event down dip)",),
+    option="--width",
+    in_openquake="width",
+    is_dispensable=True,
+)
+RX = Input(
+    name="rx_km",
+    label="Distance across strike from the rupture's top, positive on the hanging wall",
+    symbol="Rx",
+    unit="km",
+    belongs_to="distance",
+    possible=(-20_100.0, 20_100.0),
+    usual=(-10.0, 60.0),
+    edges=(0.0,),
+    spellings=("rx (distance)",),
+    option="--rx",
+    in_openquake="rx",
+    is_dispensable=True,
+)
+Z1 = Input(
+    name="z1_m",
+    label="Depth to a shear-wave velocity of 1 km/s",
+    symbol="Z1",
+    unit="m",
+    belongs_to="site",
+    possible=(0.0, 10_000.0),
+    usual=(0.0, 2000.0),
+    spellings=("z1 (station site)",),
+    option="--z1",
+    in_openquake="z1pt0",
+    is_dispensable=True,
+)
 STRESS = Input(
     name="stress_bar",
     label="Stress",
@@ -201,7 +271,9 @@ STRESS = Input(
 )
 
 # In the order of a record table's columns.
-INPUTS = {one.name: one for one in (MAG, RRUP, RJB, VS30, DEPTH, RAKE, STRESS)}
+INPUTS = {
+    one.name: one for one in (MAG, RRUP, RJB, VS30, DEPTH, RAKE, DIP, ZTOR, WIDTH, RX, Z1, STRESS)
+}
 
 # Every table, tree and export is laid out in these. It takes on any other that a term needs.
 BASIC_INPUTS = (MAG.name, RRUP.name, RJB.name, VS30.name, DEPTH.name)

@@ -1,12 +1,12 @@
 """The earthquakes and sites that a model is asked about."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from calib.core.errors import InputError, counted, suggestion
+from calib.core.errors import InputError, counted, listing, suggestion
 from calib.core.inputs import INPUTS, LOCATION
 from calib.core.notes import note
 from calib.core.numerics import Array
@@ -125,6 +125,22 @@ class Scenarios:
         if other is None:
             return values
         return np.where(missing, self.given(other) if isinstance(other, str) else other, values)
+
+    def averaged_over(self, names: Sequence[str]) -> dict[str, Array]:
+        """These inputs, of which a model takes the average effect where they are NaN. That is reported."""
+        columns = {name: self.given(name) for name in names}
+        counts = {name: int(np.isnan(values).sum()) for name, values in columns.items()}
+        absent = [
+            name if count == len(self) else f"{name} for {counted(count, self.noun)}"
+            for name, count in counts.items()
+            if count
+        ]
+        if absent:
+            note(
+                f"Unspecified: {listing(absent, len(absent))}. Each has its average effect, with its "
+                "scatter in sigma."
+            )
+        return columns
 
     @property
     def mag(self) -> Array:

@@ -8,11 +8,12 @@ from pydantic import (
     model_validator,
 )
 
-from calib.core.values import Value, overlaid
+from calib.core.values import Value
 from calib.inference.calibration.settings import ModelSettings
 from calib.inference.fourier.settings import FourierSettings
 from calib.inference.inversion.settings import InvertSettings
 from calib.inference.joint.settings import PRIORS_HELP, JointSettings, Priors, PriorSetting
+from calib.inference.migration import migrated
 from calib.inference.recipe.settings import RecipeSettings
 from calib.inference.simulation.settings import SimulationFitSettings
 from calib.inference.stress.settings import StressSettings
@@ -22,7 +23,7 @@ from calib.records.settings import FlatfileSettings, Selection
 class FitSettings(Value):
     """The sections of a run file that one fit may read."""
 
-    format_version: Literal[2] = Field(2, description="The version of this file's format.")
+    format_version: Literal[3] = Field(3, description="The version of this file's format.")
     name: str | None = Field(None, description="The model's name; by default the flatfile's.")
     method: Literal["joint", "recipe"] = Field("joint", description="joint or recipe.")
     seed: NonNegativeInt = Field(0, description="The same seed gives the same numbers.")
@@ -39,11 +40,8 @@ class FitSettings(Value):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_version_1(cls, data: Any) -> Any:
-        """Version 1 had only the generic prior, and its files must repeat their runs."""
-        if not isinstance(data, dict) or data.get("format_version") != 1:
-            return data
-        return overlaid({"model": {"prior": "generic"}}, data) | {"format_version": 2}
+    def _from_earlier_version(cls, data: Any) -> Any:
+        return migrated(data)
 
     def prior_for(self, name: str) -> PriorSetting:
         """What the run file says of a term's prior, which may be nothing."""

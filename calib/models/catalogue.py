@@ -23,7 +23,15 @@ from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.rock_model import FORMAT_VERSION
 
 PARAMETERS_FILE = "parameters.json"
-PRIOR_MODELS = {"active": "active-crust", "stable": "stable-crust"}
+# Each prior, and its name as a model. Those of an earlier release have its number.
+PRIOR_MODELS = {
+    f"{crust}{number}": f"{crust}-crust{number}"
+    for number in ("", "-1")
+    for crust in ("active", "stable")
+}
+# The values of model.prior that choose between two: the active prior, and the stable.
+PRIOR_PAIRS = {"auto": ("active", "stable"), "auto-1": ("active-1", "stable-1")}
+PRIOR_NAMES = (*PRIOR_PAIRS, "generic", *PRIOR_MODELS)
 StoredModel = ParameterSet | FormModel | AB06Branch
 _CODED: dict[str, Model] = {m.name: m for m in (BSSA14(), AB06(), AB06.with_soil_of_2006())}
 
@@ -51,7 +59,7 @@ def crust_of_built_in(name: str) -> str | None:
 def built_in(name: str, needs_draws: bool = True) -> Model:
     """A prior's draws take a second to make, so those who do not need them get its centre alone."""
     if name in PRIOR_MODELS.values() and not needs_draws:
-        return load_prior(name.removesuffix("-crust")).centre
+        return load_prior(name.replace("-crust", "")).centre
     return _whole_built_in(name)
 
 
@@ -60,7 +68,7 @@ def _whole_built_in(name: str) -> Model:
     if name in _CODED:
         return _CODED[name]
     if name in PRIOR_MODELS.values():
-        return load_prior(name.removesuffix("-crust")).model()
+        return load_prior(name.replace("-crust", "")).model()
     entry = _index()[name]
     if "form" not in entry:
         return from_json(_data(f"{name}.json"), name)
@@ -107,7 +115,7 @@ def load_prior(source: str) -> RegionPrior:
     if source in PRIOR_MODELS:
         return _built_in_prior(source)
     if not Path(source).is_file():
-        advice = suggestion(Path(source).name, ("auto", "generic", *PRIOR_MODELS))
+        advice = suggestion(Path(source).name, PRIOR_NAMES)
         raise InputError(f"model.prior: '{source}' is not a prior or a prior's file. {advice}")
     data = parse_versioned_json(read_text(Path(source)), source, FORMAT_VERSION)
     if data.get("kind") != "prior":

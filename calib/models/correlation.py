@@ -10,19 +10,26 @@ from calib.stats import kernels
 
 # Stiffer oscillators than this all follow the ground, as PGA does.
 _RIGID_PERIOD_S = 0.04
+_LEVEL_PERIOD_S = 0.03
 # PGV goes most closely with this period, and has at most this correlation with any measure.
 _PGV_PERIOD_S = 0.4
 _PGV_CORRELATION = 0.95
 _MISFIT_FLOOR = 0.015
-_RECORD_LENGTH = 2.0
+_RECORD_LENGTH, _PGA_LENGTH = 2.0, 5.0
 _C_E_HINGE_S = 1.5
 
 
-def positions(imts: Sequence[str]) -> Array:
-    """x = ln(T + 0.04 s), with PGA at T = 0. A Fourier spectrum never turns rigid: x = -ln f."""
+def positions(imts: Sequence[str], is_level_at_pga: bool = False) -> Array:
+    """x = ln(T + 0.04 s), with PGA at T = 0. A Fourier spectrum never turns rigid: x = -ln f.
+
+    With `is_level_at_pga`, x = ln sqrt(T^2 + (0.03 s)^2). A curve that is smooth in that leaves PGA
+    as T^2, as a stiff oscillator's response does, and so keeps SA(0.01) at PGA.
+    """
     if all(map(imt.is_fas, imts)):
         return np.asarray(-np.log(imt.abscissas(imts)))
     periods = [{"PGA": 0.0, "PGV": _PGV_PERIOD_S}.get(name, imt.abscissa(name)) for name in imts]
+    if is_level_at_pga:
+        return np.asarray(np.log(np.hypot(periods, _LEVEL_PERIOD_S)))
     return np.asarray(np.log(np.add(periods, _RIGID_PERIOD_S)))
 
 
@@ -40,8 +47,8 @@ def nearest_to_tenth_second(imts: Sequence[str]) -> int:
 class PeriodKernel:
     """Correlations that fall with the distance d between the `positions` of two measures."""
 
-    def __init__(self, imts: Sequence[str]) -> None:
-        x = positions(imts)
+    def __init__(self, imts: Sequence[str], is_level_at_pga: bool = False) -> None:
+        x = positions(imts, is_level_at_pga)
         self.distance = np.abs(x[:, None] - x)
         # 1 for PGA, a half at 0.04 s, and towards 0 at long periods.
         self.stiffness = np.minimum(_RIGID_PERIOD_S * np.exp(-x), 1)
@@ -65,6 +72,10 @@ class PeriodKernel:
         """Matern 3/2, for regional terms."""
         return np.asarray(self._ceiling * kernels.matern32(self.distance, length))
 
+    def smoothest(self, length: float) -> Array:
+        """Gaussian, for curves that must not follow the data from one period to the next."""
+        return np.asarray(self._ceiling * kernels.gaussian(self.distance, length))
+
     def estimated(self, values: Array) -> Array:
         """The correlation of rows of zero-mean values, drawn towards `rough` where they are few."""
         present, filled = np.isfinite(values).astype(float), np.nan_to_num(values)
@@ -86,6 +97,12 @@ class PeriodKernel:
         return float(
             min(lengths, key=lambda length: np.sum((self.rough(length) - correlation) ** 2))
         )
+
+
+def correlation_with_pga(imts: Sequence[str]) -> Array:
+    """Of the residuals at each measure: 0.87 at 0.2 s, 0.69 at 1 s and 0.56 at 3 s."""
+    x = positions(["PGA", *imts])
+    return kernels.matern32(x[1:] - x[0], _PGA_LENGTH)
 
 
 def mean_covariance(weights: Array, sd: Array, correlation: Array) -> Array:

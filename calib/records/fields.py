@@ -19,9 +19,10 @@ CODES = ("station_id", "network", "station_code", "location", "channel")
 TEXT = (
     "record_id", "event_id", *CODES, "component", "event_name", "station_name", "mag_type",
     "mechanism", "region", "event_region", "station_region", "path_region", "tectonic_class",
-    "induced", "rrup_source", "vs30_source", "file",
+    "induced", "rrup_source", "vs30_source", "z1_source", "file",
 )  # fmt: skip
 RECORDED_INPUTS = tuple(name for name, declared in INPUTS.items() if declared.is_recorded)
+DISPENSABLE = tuple(name for name, declared in INPUTS.items() if declared.is_dispensable)
 NUMBERS = (
     *DISTANCES, "fmax_hz", "ztor_km", *RECORDED_INPUTS, *LOCATION, "sensor_depth_m",
     "damping_percent", "rotd_percentile",
@@ -29,7 +30,7 @@ NUMBERS = (
 ALL = tuple(dict.fromkeys([*STANDARD, *NUMBERS, *TEXT]))
 
 # The column that says which of a layout's preferences a value came from.
-SOURCE_COLUMNS = {"mag": "mag_type", "vs30_mps": "vs30_source"}
+SOURCE_COLUMNS = {"mag": "mag_type", "vs30_mps": "vs30_source", "z1_m": "z1_source"}
 
 
 def possible_range(field: str) -> Range:

@@ -17,3 +17,8 @@ def matern32(distance: Array, length: float) -> Array:
     """
     scaled = np.sqrt(3) * distance / length
     return np.asarray((1 + scaled) * np.exp(-scaled))
+
+
+def gaussian(distance: Array, length: float) -> Array:
+    """exp(-(d/length)^2/2): the correlation of a process without any kink, in the shape of `distance`."""
+    return np.asarray(np.exp(-((distance / length) ** 2) / 2))

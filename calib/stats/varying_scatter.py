@@ -2,9 +2,10 @@
 
     y = tau u(event) + phi_s2s v(station) + sqrt(phi_ss^2 + known variance) e
 
-u, v and e are standard normal, and the ln of each sd is linear in coefficients with a normal prior.
-Their mode is found by average-information scoring (Gilmour, Thompson & Cullis 1995, Biometrics 51).
-The score's traces come from Gaussian belief propagation, so the cost grows only with the records.
+u, v and e are standard normal. Each sd is scale sqrt(s^2 + floor), with a known scale and floor, and
+ln s is linear in coefficients with a normal prior. Their mode is found by average-information
+scoring (Gilmour, Thompson & Cullis 1995, Biometrics 51). The score's traces come from Gaussian belief
+propagation, so the cost grows only with the records.
 """
 
 from collections.abc import Sequence
@@ -117,6 +118,8 @@ def fit_varying(
     prior: ScatterPrior,
     known_variance: Array | float = 0.0,
     start: Array | None = None,
+    scale: Array | float = 1.0,
+    floors: Sequence[Array | float] = (0.0, 0.0, 0.0),
 ) -> ScatterFit:
     """The posterior mode. If no station has two records, the prior alone parts phi_s2s from phi_ss.
 
@@ -127,6 +130,7 @@ def fit_varying(
         Each record's event and station, numbered from zero without gaps.
     designs : three of (records, coefficients)
         What the coefficients of ln tau, ln phi_s2s and ln phi_ss multiply.
+    scale, floors : (records,), and three of those
     """
     owner = np.repeat(np.arange(3), [design.shape[1] for design in designs])
     is_free = np.diag(prior.covariance) > 0
@@ -138,10 +142,17 @@ def fit_varying(
     step = np.zeros(len(best))
     reach = _LONGEST_STEP
     for _ in range(_MOST_STEPS):
-        sds = [np.exp(x @ best[owner == n]) for n, x in enumerate(designs)]
+        fitted = [np.exp(2 * x @ best[owner == n]) for n, x in enumerate(designs)]
+        totals = [own + floor for own, floor in zip(fitted, floors, strict=True)]
+        sds = [scale * np.sqrt(total) for total in totals]
+        # How ln of each sd follows the coefficients.
+        slopes = [
+            x * (own / total)[:, None]
+            for x, own, total in zip(designs, fitted, totals, strict=True)
+        ]
         noise = sds[2] ** 2 + known_variance
         covariance = _Covariance(groups, sds[:2], noise)
-        gradient, information, effects = _score(y, designs, covariance, sds[2], noise)
+        gradient, information, effects = _score(y, slopes, covariance, sds[2], noise)
         gradient -= precision @ (best - prior.mean)
         curvature = information + precision
 

@@ -14,7 +14,13 @@ from calib.core.values import build
 from calib.inference.calibration.settings import ModelSettings
 from calib.inference.joint.settings import ONLY_INVERTED
 from calib.inference.settings import FitSettings
-from calib.models.catalogue import load_generic_table, load_model, load_prior, parameter_set
+from calib.models.catalogue import (
+    PRIOR_PAIRS,
+    load_generic_table,
+    load_model,
+    load_prior,
+    parameter_set,
+)
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.generic import GenericPrior
 from calib.models.regional.priors.normal import line_covariance
@@ -31,7 +37,6 @@ STRESS_SLOPES = {
 GEOMETRY = names_with(Role.GEOMETRY)
 H_LINE = ("h_intercept", "h_slope")
 _DEPTH_LINE = ("stress_depth_slope", "stress_depth_slope_per_mag")
-AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def make_plan(settings: FitSettings) -> Plan:
         generic=table,
         imts=table.imts,
         terms={},
-        site=model.site or ("nga-east" if model.prior == "stable" else "bssa14"),
+        site=model.site or ("nga-east" if model.prior in ("stable", "stable-1") else "bssa14"),
         spreading=model.spreading or table.spreading,
         pseudo_depth=pseudo_depth,
         stress_model=published_stress_centre(model),
@@ -114,7 +119,7 @@ def make_plan(settings: FitSettings) -> Plan:
         raise InputError("priors.transition_km: model.spreading has no hinge. Give it one.")
     start = start.varied({name: means[name] for name in GEOMETRY if name in means})
     checked = build(ParameterSet, start.model_dump(), "priors")
-    prior = GenericPrior() if model.prior in (AUTO, "generic") else load_prior(model.prior)
+    prior = GenericPrior() if model.prior in (*PRIOR_PAIRS, "generic") else load_prior(model.prior)
     return Plan(settings, checked, lines, named, prior)
 
 

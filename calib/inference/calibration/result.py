@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,11 @@ class Calibration:
     prior: Prior | None = None
     why_this_prior: str = ""
 
+    @cached_property
+    def fitted(self) -> ParameterSet:
+        """The model at the records' measures alone."""
+        return self.model.at_measures(self.data.imts)
+
     @property
     def region(self) -> RegionPrior | None:
         """The prior, if other regions have taught it."""
@@ -63,7 +69,7 @@ def scalar_table(scalars: Mapping[str, float], intervals: Mapping[str, Array]) -
 
 
 def _coefficient_table(fit: Calibration) -> pd.DataFrame:
-    model = fit.model
+    model = fit.fitted
     sigmas = {name: np.array(model.sigmas[name]) for name in SIGMAS}
     columns = {
         "imt": model.imts,
@@ -88,8 +94,8 @@ def _surface_table(fit: Calibration) -> pd.DataFrame:
             low, high = fit.intervals.get(column, (np.nan, np.nan))
             about = {"term": term.name, "column": column, "mag": mag, "distance_km": distance_km}
             values = {
-                "imt": fit.model.imts,
-                "value": fit.model.terms[column],
+                "imt": fit.fitted.imts,
+                "value": fit.fitted.terms[column],
                 "lo": low,
                 "hi": high,
             }
@@ -141,6 +147,15 @@ def _form_sentences(fit: Calibration) -> list[str]:
     ]
 
 
+def _measure_sentences(model: ParameterSet) -> list[str]:
+    if all(imt.covers(model.fitted_imts, name) for name in model.imts):
+        return []
+    return [
+        f"It predicts {imt.describe(model.imts)}. Beyond the records' {imt.describe(model.fitted_imts)} "
+        "that rests on the prior and on the correlation between periods, and has wider intervals."
+    ]
+
+
 def _scalar_table(fit: Calibration) -> pd.DataFrame:
     table = scalar_table(fit.scalars, fit.intervals)
     if fit.region is None:
@@ -165,12 +180,13 @@ def _outlier_sentence(fit: Calibration) -> str:
 def calibration_run(fit: Calibration) -> Run:
     coefficients = _coefficient_table(fit)
     hazard = hazard_check.hazard_table(fit.model, fit.region)
-    at_mag = " at M5.5" if fit.model.sigma_slopes else ""
+    at_mag = " at M5.5, on rock" if fit.model.sigma_slopes else ""
     verdict: tuple[str, ...] = (
         f"A ground-motion model was calibrated by {fit.method} to {fit.data.describe()}.",
         hazard_check.prediction_sentence(hazard),
         hazard_check.trust_sentence(fit.data, hazard, fit.region),
         fit.why_this_prior or "The recipe has no prior. For hazard, use the joint fit.",
+        *_measure_sentences(fit.model),
         _stress_sentence(fit),
         *_form_sentences(fit),
         f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "

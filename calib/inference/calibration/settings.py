@@ -19,7 +19,8 @@ class ModelSettings(Value):
 
     prior: str = Field(
         "auto",
-        description="auto, active, stable or generic; or a prior's file. auto chooses from the data.",
+        description="auto, active, stable or generic; or a prior's file. auto chooses from the data. "
+        "auto-1, active-1 and stable-1 are those of format version 2.",
     )
     generic: str = Field("ya15", description="The published table, or the folder of calib derive.")
     site: Annotated[str, AfterValidator(lambda name: site_model(name).name)] | None = Field(

@@ -44,12 +44,12 @@ def selected_records(
 
 def checked_selection(records: Records, selected: Selected, settings: FitSettings) -> Selected:
     """With a warning of any trigger level, and a caveat for any file whose unit is in doubt."""
-    from calib.inference.intake.unit_slip import check_for_slips
+    from calib.inference.intake.unit_slip import JUDGING_PRIORS, check_for_slips
 
     is_selected = selected.records["dropped_by"].isna().to_numpy()
     if settings.selection.trigger_g is None and "PGA" in records.imts:
         warn_of_floor(records.frame["PGA"].to_numpy(float)[is_selected])
-    covered = [m for m in selected.data.imts if imt.covers(load_prior("active").centre.imts, m)]
+    covered = [m for m in selected.data.imts if imt.covers(load_prior(JUDGING_PRIORS[0]).imts, m)]
     if not covered:
         return selected
     caveats = list(selected.caveats)

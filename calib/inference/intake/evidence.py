@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from calib.core import imt
 from calib.core.notes import withheld
@@ -98,6 +98,19 @@ class Evidence:
         misfit = means @ self.precision @ means
         tail = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(misfit / _DEGREES_OF_FREEDOM)
         return float(-(tail + self._ln_determinant) / 2)
+
+    @property
+    def _misfit(self) -> float:
+        return float(self.means @ self.precision @ self.means)
+
+    def chance_of_worse(self) -> float:
+        """That a region of this prior has means as far from its centre: the tail of chi-squared."""
+        return float(special.chdtrc(len(self.means), self._misfit))
+
+    def widening(self) -> float:
+        """How much wider than the prior the means are, as the t distribution estimates it; at least 1."""
+        ratio = (_DEGREES_OF_FREEDOM + self._misfit) / (_DEGREES_OF_FREEDOM + len(self.means))
+        return float(np.sqrt(max(ratio, 1)))
 
 
 def ln_prior_odds_of_active(data: Dataset) -> float:

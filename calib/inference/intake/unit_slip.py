@@ -15,10 +15,12 @@ from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, note
 from calib.core.numerics import G_CM_S2, Array
 from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
-from calib.models.catalogue import PRIOR_MODELS, load_prior
+from calib.models.catalogue import PRIOR_PAIRS, load_prior
 from calib.records.dataset import Dataset
 from calib.records.table import Flatfile
 
+# Numbered ones, so that a file that has passed will always pass.
+JUDGING_PRIORS = PRIOR_PAIRS["auto-1"]
 _G = G_CM_S2 / 100
 # By how much the values are too high, and how that comes about.
 _OF_ACCELERATION = {
@@ -79,8 +81,8 @@ def _slips(measures: tuple[str, ...], source: Flatfile) -> Iterator[list[_Slip]]
 
 def likeliest_slips(data: Dataset, source: Flatfile) -> tuple[list[_Slip], float]:
     """The slips that best explain the records, and ln of their odds against no slip."""
-    evidence = [Evidence.of(data, load_prior(name)) for name in PRIOR_MODELS]
-    ln_crusts = np.array([ln_prior_odds_of_active(data) * (n == "active") for n in PRIOR_MODELS])
+    evidence = [Evidence.of(data, load_prior(name)) for name in JUDGING_PRIORS]
+    ln_crusts = np.array([ln_prior_odds_of_active(data), 0])
 
     def ln_probability(slips: list[_Slip]) -> float:
         shift: Array = np.zeros(len(evidence[0].imts))

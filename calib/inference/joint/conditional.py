@@ -7,7 +7,7 @@ from scipy import linalg
 
 from calib.core.numerics import Array
 from calib.inference.joint.term_prior import LinearPrior
-from calib.models.regional.projection import Inequalities, Projection
+from calib.models.regional.projection import Projection
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,13 @@ class Conditional:
         offsets = linalg.solve_triangular(self.precision_factor.T, normal.T, check_finite=False)
         return self._coefficients(means + offsets.T)
 
-    def projection(self, constraint: Inequalities | None = None) -> Projection:
-        """Onto the terms' bounds and any constraint, in this posterior's own metric."""
+    def directions(self) -> dict[str, Array]:
+        """A root of this posterior's covariance: for each column, (rank, measures)."""
         prior = self.prior
         factor = prior.factor.reshape(prior.mean.size, -1)
         root = linalg.solve_triangular(self.precision_factor, factor.T, lower=True)
         by_column = root.reshape(len(root), *prior.mean.shape).swapaxes(0, 1)
-        return Projection(
-            dict(zip(prior.columns, by_column, strict=True)), prior.bounds, constraint
-        )
+        return dict(zip(prior.columns, by_column, strict=True))
 
     def within_bounds(self, coefficients: Array) -> Array:
         """Each draw, or the nearest to it that keeps the bounds.
@@ -70,7 +68,8 @@ class Conditional:
         coefficients : (draws, columns, measures)
         """
         by_column = dict(zip(self.prior.columns, coefficients.swapaxes(0, 1), strict=True))
-        return np.stack(list(self.projection().nearest(by_column).values()), axis=1)
+        nearest = Projection(self.directions(), self.prior.bounds).nearest(by_column)
+        return np.stack(list(nearest.values()), axis=1)
 
     def best_coefficients(self) -> Array:
         """The most probable that keep the bounds: (columns, measures)."""

@@ -20,7 +20,7 @@ class EventMeans:
     present, residuals : (events, measures)
     columns : (events, measures, columns)
     covariance : (events, measures, measures)
-        Of the error that records and stations leave in an event's means.
+        Of the error that records, stations and unspecified inputs leave in an event's means.
     network_covariance : (measures, measures)
         Of the mean station term, which shifts all events alike.
     """
@@ -84,6 +84,9 @@ def event_means(data: Dataset, residuals: Array, columns: Array, noise: Noise) -
         + mean_covariance(all_weights[rows], unknown_station_sd[rows], noise.station_correlation)
         for rows in by_event
     ]
+    if noise.unspecified_sd is not None:
+        sds = (noise.unspecified_sd[rows].mean(axis=0) for rows in by_event)
+        covariance = [own + np.outer(sd, sd) for own, sd in zip(covariance, sds, strict=True)]
     return EventMeans(
         present=present,
         residuals=means[..., 0],

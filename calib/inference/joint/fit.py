@@ -1,10 +1,12 @@
 """The joint fit, from selected records to a calibration with its uncertainty."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import listing
-from calib.core.notes import Topic, note, withheld_but
+from calib.core.notes import Topic, note, withheld, withheld_but
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.inference.calibration.plan import Plan
@@ -14,12 +16,28 @@ from calib.inference.joint import findings, narrowing
 from calib.inference.joint.geometry import has_near_fault_records
 from calib.inference.joint.physical import constraint_sentences, physical_draws
 from calib.inference.joint.posterior import STORED_DRAWS, Draws
+from calib.inference.joint.prior_choice import Choice
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.thesis_fit import fit_thesis_form
+from calib.inference.residuals.partition import Partition
 from calib.inference.stress.new_events import event_stresses
 from calib.models.regional.draws import Values
+from calib.models.regional.parameter_set import Alternative, ParameterSet
 from calib.records.dataset import Dataset
 from calib.stats.sampling import Chains
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """One prior's answer. `free` is `model` before the constraint; `series` are all draws, by name."""
+
+    model: ParameterSet
+    free: ParameterSet
+    parts: Partition
+    point: Array
+    draws: Draws
+    series: dict[str, Array]
+    intervals: dict[str, Array]
 
 
 def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration:
@@ -38,19 +56,9 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     """
     problem = JointProblem(data, plan)
     prior, settings = problem.plan.prior, problem.plan.settings
-    point, coefficients, draws = _estimate(problem, jobs)
-    free = problem.median_at(point, coefficients)
-    model, partitioned = problem.with_scatter(problem.physical(free, point))
-    _report_bounds(draws, problem)
-
-    rng = np.random.default_rng([settings.seed, 1])
-    series = problem.named_draws(draws, rng)
-    series |= partitioned.variance.draws(len(draws.points), rng)
-    stored = np.linspace(0, len(draws.points) - 1, min(STORED_DRAWS, len(draws.points))).astype(int)
-    of_median = (*problem.design.columns, *model.scalars())
-    sampled = {name: series[name][stored] for name in of_median if name in series}
-    kept = physical_draws(sampled, free, prior.constraint(model, model), problem.bounds)
-    model = model.with_draws(kept)
+    found = _solved(problem, settings.joint.mcmc, jobs)
+    model = _with_alternative(found.model, problem.choice, data, plan)
+    draws, series = found.draws, found.series
 
     tables = {
         "constraints": narrowing.constraint_table(draws, problem),
@@ -74,24 +82,56 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         method="the joint fit",
         model=model,
         data=problem.data,
-        parts=partitioned,
+        parts=found.parts,
         events=events,
         thesis=thesis,
-        scalars=problem.scalars.values(point),
-        intervals=_intervals(series, sampled, kept),
-        findings=(*constraint_sentences(free, model), *prior.caveats, *sentences),
+        scalars=problem.scalars.values(found.point),
+        intervals=found.intervals,
+        findings=(*constraint_sentences(found.free, model), *prior.caveats, *sentences),
         tables=tables,
         posterior=posterior,
         prior=prior,
-        why_this_prior=problem.why_this_prior,
+        why_this_prior=problem.choice.reason,
     )
 
 
-def _estimate(problem: JointProblem, jobs: int | None) -> tuple[Array, Array, Draws]:
+def _solved(problem: JointProblem, mcmc: bool, jobs: int | None) -> _Solution:
+    extension = problem.extension
+    point, coefficients, draws = _estimate(problem, mcmc, jobs)
+    free = extension.model(problem.median_at(point, coefficients))
+    model, parts = problem.with_scatter(problem.physical(free, point))
+    _report_bounds(draws, problem)
+
+    rng = np.random.default_rng([problem.plan.settings.seed, 1])
+    series = problem.named_draws(draws, rng)
+    series |= parts.variance.draws(len(draws.points), rng)
+    stored = np.linspace(0, len(draws.points) - 1, min(STORED_DRAWS, len(draws.points))).astype(int)
+    of_median = (*problem.design.columns, *model.scalars())
+    sampled = {name: series[name][stored] for name in of_median if name in series}
+    constraint = problem.plan.prior.constraint(model, model)
+    kept = physical_draws(extension.draws(sampled, rng), free, constraint, problem.bounds)
+    intervals = _intervals(series, sampled, extension.at_fitted(kept))
+    return _Solution(model.with_draws(kept), free, parts, point, draws, series, intervals)
+
+
+def _with_alternative(
+    model: ParameterSet, choice: Choice, data: Dataset, plan: Plan
+) -> ParameterSet:
+    """With the same records under the other prior, at its mode, if the choice is in doubt."""
+    if choice.other is None:
+        return model
+    with progress(f"Under the prior '{choice.other.name}'", None), withheld():
+        other = _solved(JointProblem(data, plan.naming(choice.other)), False, 1).model
+    other = other.model_copy(update={"name": f"{other.name} in {other.crust} crust"})
+    alternative = Alternative.model_construct(weight=choice.other_weight, model=other)
+    return model.model_copy(update={"alternative": alternative})
+
+
+def _estimate(problem: JointProblem, mcmc: bool, jobs: int | None) -> tuple[Array, Array, Draws]:
     """The best scalars, (scalars,); the best coefficients, (columns, measures); and draws."""
     settings, posterior = problem.plan.settings, problem.posterior
     mode = problem.mode()
-    if not (settings.joint.mcmc and len(mode)):
+    if not (mcmc and len(mode)):
         return mode, posterior.coefficients_at(mode), posterior.approximate(mode, settings.seed)
     draws = posterior.mcmc(mode, settings.joint, settings.seed, jobs, problem.design.is_plain)
     return draws.points.mean(axis=0), _mean(draws.coefficients), draws

@@ -27,6 +27,8 @@ class Noise:
     shared_paths : (records, patches)
         What unit effects add to the records of a patch of magnitude and distance. Such records
         share paths, so thousands of them tell no more of the region than a few would.
+    unspecified_sd : (records, measures), optional
+        Of the terms whose inputs the record's event leaves unspecified.
     """
 
     station_sd: Array
@@ -35,6 +37,7 @@ class Noise:
     station_correlation: Array
     record_correlation: Array
     shared_paths: Array
+    unspecified_sd: Array | None = None
 
     @classmethod
     def of(
@@ -54,7 +57,7 @@ class Noise:
             As the attribute.
         """
         kernel = PeriodKernel(data.imts)
-        sds = pilot.variance.at(data.column("mag"), data.column("rrup_km"))
+        sds = pilot.sds_at(data)
         record_sd = np.maximum(np.sqrt(sds["phi_ss"] ** 2 + added_variance), _LEAST_RECORD_SD)
         weights = relative_weights(np.hypot(record_sd, sds["phi_s2s"]), data.usable)
         decay_sd = [
@@ -68,6 +71,9 @@ class Noise:
             station_correlation=kernel.estimated(pilot.station_terms),
             record_correlation=kernel.estimated(pilot.remaining),
             shared_paths=shared_paths,
+            unspecified_sd=np.sqrt(pilot.adjustment.unspecified["tau"])
+            if pilot.adjustment
+            else None,
         )
 
 

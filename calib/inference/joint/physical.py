@@ -5,11 +5,11 @@ import numpy as np
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
-from calib.inference.joint.conditional import Conditional
-from calib.models.regional.draws import Values, shifted
+from calib.models.regional.draws import Directions, Values, shifted
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.physical import OVERSATURATION, Constraint
-from calib.models.regional.projection import Bounds
+from calib.models.regional.physical import Constraint
+from calib.models.regional.physical_steps import OVERSATURATION
+from calib.models.regional.projection import Bounds, Projection
 
 # In standard deviations of the posterior: further than this, the data or the run file insist.
 _LONGEST_STEP = 4.0
@@ -19,19 +19,19 @@ _COMPARED = Scenarios.of(
 )
 
 
-def physical_model(constraint: Constraint, given: Conditional) -> ParameterSet:
+def physical_model(constraint: Constraint, directions: Directions, bounds: Bounds) -> ParameterSet:
     """The nearest to the constraint's model that meets it, with the same scalars.
 
     Parameters
     ----------
     constraint
         About the model that was fitted without it.
-    given
-        The posterior of the terms at that model's scalars, by which nearness is measured.
+    directions, bounds
+        Of the terms' posterior at that model's scalars, by which nearness is measured.
     """
     model = constraint.model
-    values = {name: np.array([model.terms[name]]) for name in given.prior.columns}
-    found = given.projection(constraint).nearest(values, _LONGEST_STEP)
+    values = {name: np.array([model.terms[name]]) for name in directions}
+    found = Projection(directions, bounds, constraint).nearest(values, _LONGEST_STEP)
     physical = model.varied({name: rows[0] for name, rows in found.items()})
     if fault := constraint.worst_fault(physical):
         note(

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.inference.calibration.plan import Plan
 from calib.inference.joint.design import Design
+from calib.inference.joint.extension import Extension
 from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood, Summaries
 from calib.inference.joint.noise import Noise
@@ -21,12 +23,13 @@ from calib.inference.joint.scalar_prior import scalar_prior
 from calib.inference.joint.sigma_prior import sigma_prior
 from calib.inference.joint.term_prior import (
     LinearPrior,
-    fixed_terms,
     level_prior,
+    starting_model,
     term_priors,
     with_level_prior,
 )
 from calib.inference.residuals.partition import Partition, varying_partition, with_partition
+from calib.inference.residuals.smooth_sigma import smoothed
 from calib.inference.residuals.total import residuals_of, without_stress
 from calib.inference.residuals.trigger import Truncation, truncation_of
 from calib.inference.spatial.fit import with_spatial_terms
@@ -36,6 +39,7 @@ from calib.models.regional.projection import Bounds
 from calib.models.regional.term import further_inputs_of
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
 from calib.models.regional.terms.thesis import C_E
+from calib.models.regional.variance import EventScatter
 from calib.records.dataset import Dataset
 
 
@@ -62,9 +66,9 @@ class JointProblem:
         pilot: PilotFit = pilot_fit,
     ) -> None:
         self.data: Dataset = fitted_records(data, plan) if first is None else first.data
-        prior, self.why_this_prior = choose_prior(self.data, plan)
-        self.plan = plan.with_prior(prior)
-        self.start = _starting_model(self.data, self.plan)
+        self.choice = choose_prior(self.data, plan)
+        self.plan = plan.with_prior(self.choice.prior)
+        self.start = starting_model(self.data.imts, self.plan)
         self.scalars = scalar_prior(self.data, self.plan)
         self.terms = term_priors(self.start, self.plan)
         with progress("Reducing the records", None):
@@ -121,8 +125,13 @@ class JointProblem:
         """
         terms = dict(zip(self.design.columns, coefficients, strict=True))
         model = self.start.varied(self.scalars.values(point) | terms)
-        limits = self.data.limits(further_inputs_of(model.declared_terms))
+        # A term that a regional prior has learnt holds beyond these records.
+        limits = self.data.limits(further_inputs_of([t for t in model.declared_terms if t.prior]))
         return model.model_copy(update={"limits": limits})
+
+    @cached_property
+    def extension(self) -> Extension:
+        return Extension.of(self.data.imts, self.plan)
 
     @property
     def bounds(self) -> Bounds:
@@ -136,26 +145,47 @@ class JointProblem:
         Parameters
         ----------
         model
-            From `median_at`.
+            From `median_at`, and then the `extension`.
         point : (scalars,)
             Its scalars, which stay as they are.
         """
         given = self.likelihood.condition(self.scalars.values(point))
-        return physical_model(self.plan.prior.constraint(model), given)
+        directions = self.extension.directions(given.directions())
+        return physical_model(self.plan.prior.constraint(model), directions, given.prior.bounds)
+
+    def partition(self, model: ParameterSet) -> Partition:
+        """Of the model's residuals, at each fitted measure by itself."""
+        data = self.data
+        prior = sigma_prior(data.imts, self.plan)
+        with_form = model.model_copy(update={"variance_model": prior.model.name})
+        adjustment = with_form.sigma_adjustment(data.scenarios, data.imts)
+        residuals = residuals_of(model, data)
+        return varying_partition(data, residuals, prior, self._truncation, adjustment)
+
+    def scatter_of(self, model: ParameterSet) -> EventScatter:
+        """The model's, with the records' own correlation between periods."""
+        assert model.scatter is not None
+        record_length = PeriodKernel(self.data.imts).length_of(self.noise.record_correlation)
+        return model.scatter.model_copy(update={"record_length": record_length})
 
     def with_scatter(self, model: ParameterSet) -> tuple[ParameterSet, Partition]:
         """The parameter set with sigmas and station terms from its residuals, and their partition."""
         data = self.data
-        assert model.scatter is not None
-        record_length = PeriodKernel(data.imts).length_of(self.noise.record_correlation)
-        scatter = model.scatter.model_copy(update={"record_length": record_length})
-        model = model.model_copy(update={"scatter": scatter})
-        prior = sigma_prior(data.imts, self.plan)
-        partitioned = varying_partition(data, residuals_of(model, data), prior, self._truncation)
-        model = with_partition(model, data, partitioned)
+        model = model.model_copy(update={"scatter": self.scatter_of(model)})
+        parts = self.partition(model)
+        variance = parts.variance
+        if variance.model.is_smooth:
+            positions = np.array([model.imts.index(name) for name in data.imts])
+            variance = smoothed(variance, sigma_prior(model.imts, self.plan), model.imts, positions)
+            parts = replace(parts, variance=variance.only(positions))
+        fitted = with_partition(model.at_measures(data.imts), data, parts)
         if self.plan.settings.model.spatial:
-            model = with_spatial_terms(model, data, partitioned, self.plan.settings.seed)
-        return model, partitioned
+            fitted = with_spatial_terms(fitted, data, parts, self.plan.settings.seed)
+        if model.imts == data.imts:
+            return fitted, parts
+        return model.model_copy(
+            update=variance.fields() | self.extension.local_terms(fitted)
+        ), parts
 
     def named_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, Array]:
         """The draws of the scalars and terms in their own units, (draws,) or (draws, measures).
@@ -177,10 +207,4 @@ class JointProblem:
         """The best model, with its scatter but without draws."""
         mode = self.mode()
         free = self.median_at(mode, self.posterior.coefficients_at(mode))
-        return self.with_scatter(self.physical(free, mode))[0]
-
-
-def _starting_model(data: Dataset, plan: Plan) -> ParameterSet:
-    # Far from the fault, motion must not depend on h, so R_ref keeps the starting h.
-    update = {"imts": data.imts, "reference_pseudo_depth": plan.start.pseudo_depth}
-    return plan.start.model_copy(update=update).varied(fixed_terms(data.imts, plan))
+        return self.with_scatter(self.physical(self.extension.model(free), mode))[0]

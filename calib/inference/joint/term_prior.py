@@ -135,3 +135,10 @@ def fixed_terms(imts: Sequence[str], plan: Plan) -> dict[str, Array]:
         if (values := of_prior if asked is None else asked) is not None:
             result |= dict(zip(term.columns, values, strict=True))
     return result
+
+
+def starting_model(imts: tuple[str, ...], plan: Plan) -> ParameterSet:
+    """The plan's, at these measures and with its `fixed_terms`."""
+    # Far from the fault, motion must not depend on h, so R_ref keeps the starting h.
+    update = {"imts": imts, "reference_pseudo_depth": plan.start.pseudo_depth}
+    return plan.start.model_copy(update=update).varied(fixed_terms(imts, plan))

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,13 @@ from calib.inference.residuals.total import long_table
 from calib.inference.residuals.trigger import Truncation
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.normal import SigmaPrior
-from calib.models.regional.variance import CONSTANT, SIGMAS, TURNING_POINTS, VarianceModel
+from calib.models.regional.variance import (
+    CONSTANT,
+    SIGMAS,
+    TURNING_POINTS,
+    Adjustment,
+    VarianceModel,
+)
 from calib.records.dataset import Dataset
 from calib.stats.crossed import SdPrior, fit_crossed
 from calib.stats.groups import has_repeats
@@ -45,6 +52,19 @@ class Variances:
     def at(self, mag: Array, rrup_km: Array) -> dict[str, Array]:
         return self.model.parts(self.values, mag, rrup_km)
 
+    def only(self, measures: Array) -> "Variances":
+        values = {name: row[measures] for name, row in self.values.items()}
+        return replace(self, values=values, covariance=self.covariance[measures])
+
+    def fields(self) -> dict[str, Any]:
+        """As a parameter set holds them."""
+        values = {name: tuple(row.tolist()) for name, row in self.values.items()}
+        return {
+            "variance_model": self.model.name,
+            "sigmas": {name: row for name, row in values.items() if name in SIGMAS},
+            "sigma_slopes": {name: row for name, row in values.items() if name not in SIGMAS},
+        }
+
     def draws(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
         """Log-normal draws of the parts and of their total, and normal ones of the slopes."""
         normal = rng.standard_normal((count, len(self.values)))
@@ -73,6 +93,13 @@ class Partition:
     variance: Variances
     # What a trigger level adds to the variance of `remaining`.
     added_variance: Array | float = 0.0
+    # What the records' own scenarios do to `variance`.
+    adjustment: Adjustment | None = None
+
+    def sds_at(self, data: Dataset) -> dict[str, Array]:
+        """Each part of sigma, as (records, measures)."""
+        fitted = self.variance.at(data.column("mag"), data.column("rrup_km"))
+        return self.adjustment.applied(fitted) if self.adjustment else fitted
 
 
 def partition(
@@ -105,10 +132,14 @@ def partition(
 
 
 def varying_partition(
-    data: Dataset, residuals: Array, prior: SigmaPrior, truncation: Truncation
+    data: Dataset,
+    residuals: Array,
+    prior: SigmaPrior,
+    truncation: Truncation,
+    adjustment: Adjustment | None = None,
 ) -> Partition:
     """Fit crossed effects at each measure, with scatter that depends on the scenario."""
-    model = prior.model
+    model, adjustment = prior.model, adjustment or Adjustment.none(residuals.shape)
     # The fit is of each part at its extremes, where a bound is one on a single coefficient.
     to_extremes = linalg.block_diag(*map(model.extremes, SIGMAS))
     from_extremes = np.linalg.inv(to_extremes)
@@ -134,6 +165,8 @@ def varying_partition(
             ScatterPrior(mean, covariance, prior.low, prior.high),
             truncation.variance[usable, column],
             start=mean + offset,
+            scale=adjustment.scale[usable, column],
+            floors=[adjustment.unspecified[part][usable, column] for part in SIGMAS],
         )
         offset = fit.coefficients - mean
         event_terms[events, column] = fit.event_terms
@@ -149,7 +182,7 @@ def varying_partition(
     variance = Variances(model, values, covariances, bounds)
     remaining = working - event_terms[data.event_index] - station_terms[data.station_index]
     return Partition(
-        residuals, remaining, event_terms, station_terms, variance, truncation.variance
+        residuals, remaining, event_terms, station_terms, variance, truncation.variance, adjustment
     )
 
 
@@ -178,15 +211,7 @@ def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> Para
             "zero, and phi_ss is the whole within-event sigma."
         )
     _report_bounds(parts.variance, data.imts)
-    values = {name: tuple(row.tolist()) for name, row in parts.variance.values.items()}
-    return model.model_copy(
-        update={
-            "variance_model": parts.variance.model.name,
-            "sigmas": {name: row for name, row in values.items() if name in SIGMAS},
-            "sigma_slopes": {name: row for name, row in values.items() if name not in SIGMAS},
-            "stations": stations,
-        }
-    )
+    return model.model_copy(update=parts.variance.fields() | {"stations": stations})
 
 
 def residual_table(data: Dataset, parts: Partition) -> pd.DataFrame:

@@ -67,7 +67,8 @@ def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:
     The prior is that of active crust with a free level. Where few records are left, it rather than
     their flattened decay must set the median.
     """
-    region = load_prior("active")
+    # A numbered prior, so that a stored run keeps the same records.
+    region = load_prior("active-1")
     with withheld():
         centre = region.centre.ln_median(data.scenarios, ["PGA"])[:, 0]
     priors = region.learnt_priors(["PGA"])

@@ -1,17 +1,17 @@
 """A regional parameter set: a model of the region, the draws of its posterior, and its origin."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
-from calib.core.values import Floats
+from calib.core.values import Floats, Value
 from calib.models.regional.draws import Values, off_centre, shifted
 from calib.models.regional.generic import GenericTable
 from calib.models.regional.regional_model import RegionalModel
@@ -22,6 +22,7 @@ from calib.stats.grids import normal_scores
 
 # The key in `provenance`.
 FITTED_VALUES = "fitted_values"
+WITHOUT_DRAWS: Mapping[str, Any] = {"draws": {}, "alternative": None}
 
 
 def _rounded(draws: Array) -> tuple[Any, ...]:
@@ -31,14 +32,25 @@ def _rounded(draws: Array) -> tuple[Any, ...]:
     return tuple(map(tuple, nested)) if draws.ndim > 1 else tuple(nested)
 
 
+class Alternative(Value):
+    """The same records under the other prior, and the weight of that prior."""
+
+    weight: float = Field(gt=0, lt=1)
+    model: "ParameterSet"
+
+
 class ParameterSet(RegionalModel):
     """All that is needed to predict ground motion in a region, with its uncertainty."""
 
     # The name of the prior that a joint fit used.
     prior: str | None = None
+    # Which list of steps of `physical.py` it, its draws and its branches keep to.
+    constraint_version: Literal[1, 2] = 1
     provenance: dict[str, Any] = Field({}, repr=False)
     # Joint posterior draws of any of the terms' columns and the scalars.
     draws: dict[str, tuple[Floats, ...] | Floats] = Field({}, repr=False)
+    # Where the kind of crust is in doubt. It counts in intervals and trees, not in the median.
+    alternative: Alternative | None = Field(None, repr=False)
 
     @model_validator(mode="after")
     def _check_draws(self) -> Self:
@@ -48,7 +60,15 @@ class ParameterSet(RegionalModel):
             shape = (self.n_draws,) if name in SCALARS else (self.n_draws, len(self.imts))
             if np.shape(draws) != shape:
                 raise ValueError(f"the draws of {name} do not match the others and the imts")
+        if self.alternative and not (self.draws and self.alternative.model.draws):
+            raise ValueError("an alternative needs draws, and so does the set that has it")
         return self
+
+    @property
+    def crust(self) -> str | None:
+        """``active`` or ``stable``, if its prior is a built-in one of any release."""
+        kind = (self.prior or "").partition("-")[0]
+        return kind if kind in ("active", "stable") else None
 
     @property
     def n_draws(self) -> int:
@@ -59,7 +79,7 @@ class ParameterSet(RegionalModel):
         terms = {n: tuple(map(float, values[n])) for n in columns_of(TERMS) if n in values}
         provenance = {key: item for key, item in self.provenance.items() if key != FITTED_VALUES}
         return with_scalars(self, values).model_copy(
-            update={"terms": self.terms | terms, "draws": {}, "provenance": provenance}
+            update={"terms": self.terms | terms, "provenance": provenance, **WITHOUT_DRAWS}
         )
 
     def with_draws(self, draws: Mapping[str, Array]) -> Self:
@@ -81,7 +101,8 @@ class ParameterSet(RegionalModel):
             }
             for field in ("terms", "sigmas", "sigma_slopes", "stations")
         }
-        return self.model_copy(update={**tables, "imts": tuple(imts), "draws": {}, "spatial": None})
+        measures = {"imts": tuple(imts), "recorded_imts": (), "spatial": None}
+        return self.model_copy(update={**tables, **measures, **WITHOUT_DRAWS})
 
     def with_table(self, table: GenericTable) -> Self:
         """The same regional terms on another generic table, with its geometry."""
@@ -90,7 +111,7 @@ class ParameterSet(RegionalModel):
             f"not {table.name}. Calibrate again to fit them to it."
         )
         geometry = {"spreading": table.spreading, "pseudo_depth": table.pseudo_depth}
-        reset: dict[str, Any] = {"reference_pseudo_depth": None, "draws": {}, "spatial": None}
+        reset: dict[str, Any] = {"reference_pseudo_depth": None, "spatial": None, **WITHOUT_DRAWS}
         return self.model_copy(update={"generic": table, **geometry, **reset})
 
     def draw(self, index: int) -> Self:
@@ -151,7 +172,10 @@ class ParameterSet(RegionalModel):
             )
 
     def ln_median_draws(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-        """The median under each posterior draw: draws by scenarios by measures."""
+        """The median under each posterior draw: draws by scenarios by measures.
+
+        An alternative's draws take their share of the places, evenly spread.
+        """
         if not self.draws:
             raise InputError(
                 f"{self.name} has no posterior draws, so it has no epistemic interval. Use a model "
@@ -163,7 +187,13 @@ class ParameterSet(RegionalModel):
             result += np.multiply.outer(
                 normal_scores(self.n_draws), np.sqrt(effect.epistemic_variance)
             )
-        return np.asarray(result + self._local_terms(scenarios, imts))
+        result += self._local_terms(scenarios, imts)
+        if other := self.alternative:
+            with withheld():
+                theirs = other.model.ln_median_draws(scenarios, imts)
+            places = np.linspace(0, 1, round(other.weight * self.n_draws), endpoint=False)
+            result[(places * len(result)).astype(int)] = theirs[(places * len(theirs)).astype(int)]
+        return result
 
     def ln_medians_for(self, draws: Values, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         """With other terms and scalars, and without local terms: (models, scenarios, measures)."""

@@ -4,16 +4,15 @@ Motion grows with magnitude, and falls with distance and Vs30. That is a list of
 scenario to a stronger one, each with the least growth of ln Y that it may have.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from calib.core.inputs import BASIC_INPUTS
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
-from calib.core.scenarios import Scenarios
 from calib.models.regional.draws import (
     Directions,
     Values,
@@ -22,82 +21,12 @@ from calib.models.regional.draws import (
     to_linear,
 )
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.physical_steps import AXES, Axis
 from calib.models.regional.projection import TOLERANCE, Bounds, Projection
 from calib.models.regional.term import columns_of, design_matrix
 
-# In ln units for each unit of magnitude. Allowing none spoils the fit at distance.
-OVERSATURATION = 0.1
-_MAG_STEP = 0.25
 _PILOT_DRAWS, _CENTRING_ROUNDS = 100, 4
 _NUDGE = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """A table of scenarios, down which motion should grow as `column` changes.
-
-    A step may fall by `slack` (ln units), or as the reference model does and by `margin` more.
-    """
-
-    column: str
-    fault: str
-    table: Mapping[str, Array | float]
-    slack: float = 0.0
-    margin: float = 0.0
-
-    @cached_property
-    def cells(self) -> Scenarios:
-        columns = dict(self.table)
-        columns[self.column] = np.reshape(columns[self.column], (-1, 1))
-        return Scenarios.of(**columns)
-
-    @property
-    def width(self) -> int:
-        return len(self.cells) // np.size(self.table[self.column])
-
-    def growth(self, values: Array) -> Array:
-        """From (..., cells, n) to (..., steps, n)."""
-        return np.asarray(values[..., self.width :, :] - values[..., : -self.width, :])
-
-
-_WEAK_MOTION = {"mag": 4.0, "rrup_km": 160.0, "depth_km": 10.0}
-AXES = (
-    Axis(
-        "mag",
-        "falls with magnitude",
-        {
-            "mag": np.arange(3, 8.6, _MAG_STEP),
-            "rrup_km": np.array([0, 3, 6, 10, 20, 40, 80, 160, 320, 0, 10, 40]),
-            "depth_km": np.repeat([12, 3], [9, 3]),
-            "vs30_mps": 760,
-        },
-        slack=OVERSATURATION * _MAG_STEP,
-    ),
-    Axis(
-        "rrup_km",
-        "grows with distance",
-        {
-            "rrup_km": np.array([600, 400, 220, 150, 110, 80, 60, 50, 35, 20, 10, 5, 2, 0]),
-            "mag": np.array([3, 4, 5, 6, 7, 8, 8.5]),
-            "depth_km": 10,
-            "vs30_mps": 760,
-        },
-    ),
-    Axis(
-        "vs30_mps", "grows with Vs30", _WEAK_MOTION | {"vs30_mps": np.array([1500, 760, 400, 200])}
-    ),
-)
-# Where a site model is level, any doubt about vs30_slope is a rise. A draw may have that, but a
-# branch carries too much weight.
-BRANCH_AXES = (
-    *AXES,
-    Axis(
-        "vs30_mps",
-        "grows with Vs30",
-        _WEAK_MOTION | {"vs30_mps": np.array([1500, 1100, 760, 560, 400, 280, 200, 150])},
-        margin=0.025,
-    ),
-)
 
 
 def _growth(axes: Sequence[Axis], model: Model, imts: Sequence[str]) -> Array:
@@ -122,11 +51,12 @@ class Constraint:
 
     @classmethod
     def of(
-        cls, model: ParameterSet, *references: ParameterSet, axes: tuple[Axis, ...] = AXES
+        cls, model: ParameterSet, *references: ParameterSet, axes: tuple[Axis, ...] | None = None
     ) -> "Constraint":
         """Where a reference goes the wrong way, as the generic GMPE can on the fault, so may others."""
+        axes = AXES[model.constraint_version] if axes is None else axes
         counts = [len(axis.cells) - axis.width for axis in axes]
-        slack = np.repeat([axis.slack for axis in axes], counts)[:, None]
+        slack = np.vstack([np.empty((0, len(model.imts))), *(a.slacks(model.imts) for a in axes)])
         margin = np.repeat([axis.margin for axis in axes], counts)[:, None]
         lowest = np.min([_growth(axes, one, model.imts) for one in references], axis=0)
         return cls(model, axes, np.minimum(lowest, -slack) - margin)
@@ -152,11 +82,14 @@ class Constraint:
         axis, cell = steps[step]
         weaker, stronger = (
             f"M{at.mag[row]:g} at {at.rrup_km()[row]:g} km and {at.vs30_mps()[row]:g} m/s"
+            + f" with {axis.column} {at.given(axis.column)[row]:g}"
+            * (axis.column not in BASIC_INPUTS)
             for at, row in ((axis.cells, cell), (axis.cells, cell + axis.width))
         )
         fall = shortfall[step, measure] - self.least[step, measure]
+        side = "higher" if fall > 0 else "lower"
         return (
-            f"{self.model.imts[measure]} {axis.fault}: it is {fall:.2f} (ln units) higher for "
+            f"{self.model.imts[measure]} {axis.fault}: it is {abs(fall):.2f} (ln units) {side} for "
             f"{weaker} than for {stronger}"
         )
 

@@ -9,20 +9,28 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from calib.core import imt
-from calib.core.errors import counted, suggestion
+from calib.core.errors import counted, listing, suggestion
 from calib.core.inputs import INPUTS, LOCATION
-from calib.core.notes import note
+from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
 from calib.core.stations import find_stations, with_network
-from calib.core.values import Floats
+from calib.core.values import Floats, Imt
+from calib.models.correlation import correlation_with_pga
 from calib.models.regional.rock_model import RockModel
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
 from calib.models.regional.spatial_fields import PART_OF, Places, is_located
 from calib.models.regional.spatial_terms import LocalEffect, SpatialTerms, warn_of_places
-from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, EventScatter
+from calib.models.regional.term import product_moments
+from calib.models.regional.variance import (
+    SIGMAS,
+    VARIANCE_MODELS,
+    Adjustment,
+    EventScatter,
+    yielding_scale,
+)
 
 # Few enough that the intermediate arrays stay in the cache.
 _BLOCK_ROWS = 2048
@@ -41,10 +49,14 @@ class RegionalModel(RockModel):
     scatter: EventScatter | None = None
     stations: dict[str, Floats] = Field({}, repr=False)
     spatial: SpatialTerms | None = Field(None, repr=False)
+    # The measures that its records had, if the prior has given it others.
+    recorded_imts: tuple[Imt, ...] = ()
 
     @model_validator(mode="after")
     def _check_site_and_sigma(self) -> Self:
         site_model(self.site)
+        if not set(self.recorded_imts) <= set(self.imts):
+            raise ValueError("recorded_imts must be among imts")
         if self.sigmas and set(self.sigmas) != set(SIGMAS):
             raise ValueError(f"sigmas must hold {', '.join(SIGMAS)}")
         if self.variance_model not in VARIANCE_MODELS:
@@ -80,6 +92,7 @@ class RegionalModel(RockModel):
             note(
                 f"{self.name} has no anelastic attenuation (gamma), so distant motion is too high."
             )
+        self.warn_of_unrecorded(imts)
         complete = self.completed(scenarios)
         result = np.empty((len(scenarios), len(imts)))
         for start in range(0, len(scenarios), _BLOCK_ROWS):
@@ -88,6 +101,19 @@ class RegionalModel(RockModel):
             result[rows] = self._with_site(reference, complete.take(rows), imts)
         result += self._local_terms(scenarios, imts)
         return result
+
+    @property
+    def fitted_imts(self) -> tuple[str, ...]:
+        return self.recorded_imts or self.imts
+
+    def warn_of_unrecorded(self, imts: Sequence[str]) -> None:
+        held = (name for name in imts if imt.covers(self.imts, name))
+        if beyond := [name for name in held if not imt.covers(self.fitted_imts, name)]:
+            note(
+                f"{self.name} was fitted to {imt.describe(self.fitted_imts)}. For "
+                f"{listing(beyond, 4)} it rests on the prior and on the correlation between periods, "
+                "and has wider intervals."
+            )
 
     def _warn_of_stress(self, ln_stress: Array) -> None:
         low, high = self.generic.stress_range_bar
@@ -107,16 +133,20 @@ class RegionalModel(RockModel):
         reference_mps = self.generic.reference_vs30_mps
         if np.all(vs30_mps == reference_mps) and reference_mps >= REFERENCE_VS30_MPS:
             return result
+        rock_pga_g = self._rock_pga_g(ln_reference, scenarios)
         site = site_model(self.site)
-        if "PGA" in self.imts:
-            ln_pga = ln_reference(scenarios.at_reference_site(REFERENCE_VS30_MPS), ["PGA"])[:, 0]
-            rock_pga_g = np.exp(ln_pga - site.linear(["PGA"], np.array([reference_mps]))[0])
-        else:
+        return np.asarray(result + site.ln_amplification(imts, vs30_mps, rock_pga_g, reference_mps))
+
+    def _rock_pga_g(self, ln_reference: _LnReference, scenarios: Scenarios) -> Array:
+        site = site_model(self.site)
+        if "PGA" not in self.imts:
             note(
                 f"{self.name} has no PGA, so that of {site.driver.name} drives the nonlinear site term."
             )
-            rock_pga_g = site.driver.pga_g(scenarios)
-        return np.asarray(result + site.ln_amplification(imts, vs30_mps, rock_pga_g, reference_mps))
+            return site.driver.pga_g(scenarios)
+        ln_pga = ln_reference(scenarios.at_reference_site(REFERENCE_VS30_MPS), ["PGA"])[:, 0]
+        reference_mps = np.array([self.generic.reference_vs30_mps])
+        return np.asarray(np.exp(ln_pga - site.linear(["PGA"], reference_mps)[0]))
 
     def _local_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | float:
         """The terms by location where a scenario has coordinates, and else its station's."""
@@ -161,7 +191,35 @@ class RegionalModel(RockModel):
         table = np.array([*self.stations.values(), (0.0,) * len(self.imts)])
         return (table @ imt.interpolation(self.imts, imts, self.name))[index], index >= 0
 
+    def soil_scale(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array:
+        """What soil that yields multiplies sigma by: (records, measures)."""
+        slope = site_model(self.site).nonlinear_slope(imts, vs30_mps, rock_pga_g)
+        return yielding_scale(slope, correlation_with_pga(imts))
+
+    def sigma_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Adjustment:
+        """What unspecified inputs add to the fitted sigma, and what soil that yields takes off."""
+        none = Adjustment.none((len(scenarios), len(imts)))
+        scale, unspecified = none.scale, dict(none.unspecified)
+        terms = [term for term in self.declared_terms if term.factors]
+        follows_soil = VARIANCE_MODELS[self.variance_model].follows_soil
+        if not (terms or follows_soil):
+            return none
+        at = self.predictors(scenarios, terms)
+        for term in terms:
+            squares = self.term_values(term.columns, imts) ** 2
+            variance = product_moments(term.factors, at)[1][:, None] * squares
+            unspecified[term.scatters_in] = unspecified[term.scatters_in] + variance
+        if follows_soil:
+            with withheld():
+                reference = partial(self.ln_reference, ln_stress=self.ln_stress(scenarios))
+                scale = self.soil_scale(imts, at.vs30_mps, self._rock_pga_g(reference, scenarios))
+        return Adjustment(scale, unspecified)
+
     def _ergodic_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        return self.sigma_adjustment(scenarios, imts).applied(self.fitted_parts(scenarios, imts))
+
+    def fitted_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """The parts of sigma on rock, where every input is specified."""
         weights = imt.interpolation(self.imts, imts, self.name)
         values = {name: row @ weights for name, row in (self.sigmas | self.sigma_slopes).items()}
         model = VARIANCE_MODELS[self.variance_model]

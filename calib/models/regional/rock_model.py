@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from calib.core import imt
 from calib.core.notes import withheld
@@ -18,6 +18,7 @@ from calib.core.values import Floats, Imt, Value, build
 from calib.models.regional.generic import GenericTable, effective_distance_km, published_table
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.models.regional.term import (
+    CAPPED_VS30,
     EFFECTIVE_DISTANCE,
     Predictors,
     Term,
@@ -27,7 +28,15 @@ from calib.models.regional.term import (
 )
 from calib.models.regional.terms import TERMS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+
+def _as_latest(version: Any) -> Any:
+    """Later versions only add fields, whose defaults are what the earlier ones meant."""
+    return FORMAT_VERSION if version in (1, 2) else version
+
+
+FormatVersion = Annotated[Literal[3], BeforeValidator(_as_latest)]
 
 
 def _table_by_name(value: Any) -> Any:
@@ -37,8 +46,7 @@ def _table_by_name(value: Any) -> Any:
 class RockModel(Value):
     """ln Y = F_M + F_stress + F_Z + the regional terms (thesis eq. 4.26, less F_S)."""
 
-    # Version 2 only adds fields, whose defaults are what version 1 meant.
-    format_version: Annotated[Literal[2], BeforeValidator(lambda v: 2 if v == 1 else v)] = 2
+    format_version: FormatVersion = 3
     kind: Literal["generic"] = "generic"
     name: str
     description: str = ""
@@ -50,6 +58,8 @@ class RockModel(Value):
     pseudo_depth: PseudoDepth = PseudoDepth()
     # The h in R_ref, where it is not `pseudo_depth`.
     reference_pseudo_depth: PseudoDepth | None = None
+    # Above this Vs30, vs30_slope adds nothing more.
+    vs30_slope_to_mps: PositiveFloat = 1500.0
     generic: Annotated[GenericTable, BeforeValidator(_table_by_name)] = Field(repr=False)
 
     @model_validator(mode="after")
@@ -94,8 +104,10 @@ class RockModel(Value):
 
     def completed(self, scenarios: Scenarios, terms: Sequence[Term] | None = None) -> Scenarios:
         """With a column for each input of the terms, by default its own. Each stand-in is reported."""
-        names = {"rrup_km": scenarios.rrup_km()}
-        for term in self.declared_terms if terms is None else terms:
+        terms = self.declared_terms if terms is None else terms
+        averaged = further_inputs_of([term for term in terms if term.factors])
+        names = {"rrup_km": scenarios.rrup_km()} | scenarios.averaged_over(averaged)
+        for term in terms:
             names |= {n: scenarios.filled(n) for n in term.inputs if n not in (*names, "vs30_mps")}
         vs30_mps = scenarios.filled("vs30_mps", self.generic.reference_vs30_mps)
         return scenarios.having(**names, vs30_mps=vs30_mps)
@@ -103,9 +115,14 @@ class RockModel(Value):
     def predictors(self, scenarios: Scenarios, terms: Sequence[Term] | None = None) -> Predictors:
         """For these terms, by default its own. `completed` says what is assumed here."""
         with withheld():
-            columns = self.completed(scenarios, terms).columns
-        distance_km = effective_distance_km(columns["rrup_km"], scenarios.mag, self.pseudo_depth)
-        return Predictors({**columns, EFFECTIVE_DISTANCE: distance_km}, len(scenarios))
+            columns = dict(self.completed(scenarios, terms).columns)
+        rrup_km = columns["rrup_km"]
+        columns["rjb_km"] = np.fmin(scenarios.given("rjb_km"), rrup_km)
+        columns[EFFECTIVE_DISTANCE] = effective_distance_km(
+            rrup_km, scenarios.mag, self.pseudo_depth
+        )
+        columns[CAPPED_VS30] = np.minimum(columns["vs30_mps"], self.vs30_slope_to_mps)
+        return Predictors(columns, len(scenarios))
 
     def term_values(self, columns: Sequence[str], imts: Sequence[str]) -> Array:
         """The coefficients of the terms' columns: (columns, measures)."""

@@ -12,6 +12,7 @@ from calib.models.coefficients import published
 from calib.models.regional.site_drivers import BY_BSSA14, Driver
 
 REFERENCE_VS30_MPS = 760.0
+_NUDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,13 @@ class SiteModel:
         if reference_mps != REFERENCE_VS30_MPS:
             result -= self.linear(imts, np.array([reference_mps]))
         return np.asarray(result)
+
+    def nonlinear_slope(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array:
+        """dF_S/dln PGA, as (records, measures)."""
+        below, above = (
+            self.nonlinear(imts, vs30_mps, rock_pga_g * np.exp(step)) for step in (-_NUDGE, _NUDGE)
+        )
+        return np.asarray((above - below) / (2 * _NUDGE))
 
     def warn_outside(self, vs30_mps: Array) -> None:
         low, high = self.vs30_range_mps

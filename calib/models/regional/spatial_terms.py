@@ -105,6 +105,19 @@ class SpatialTerms(Value):
             raise ValueError(f"unknown fields {unknown}; the fields are {list(FIELDS_BY_NAME)}")
         return self
 
+    def at_measures(self, weights: Array) -> Self:
+        """With each field's values times the `weights`, (own measures, others)."""
+        fields = {}
+        for name, field in self.fields.items():
+            values = np.round(np.reshape(field.values, (-1, len(weights))) @ weights).astype(int)
+            fields[name] = FittedField.model_construct(
+                **{
+                    **field.model_dump(exclude={"values"}),
+                    "values": tuple(map(tuple, values.tolist())),
+                }
+            )
+        return self.model_copy(update={"fields": fields})
+
     def effect(
         self,
         places: Places,

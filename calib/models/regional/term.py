@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,17 @@ from calib.core.numerics import Array
 
 # R = sqrt(Rrup^2 + h^2). It is no input, as it moves with a fitted h.
 EFFECTIVE_DISTANCE = "distance_km"
+# Vs30, but no more than the model's `vs30_slope_to_mps`.
+CAPPED_VS30 = "capped_vs30_mps"
+# The inputs that each of those is made from.
+_DERIVED = {EFFECTIVE_DISTANCE: ("mag", "rrup_km"), CAPPED_VS30: ("vs30_mps",)}
+# A mean and a variance, each (records,).
+Moments = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
 class Predictors:
-    """Inputs and the effective distance, as attributes of the shape (records,).
+    """Inputs and what is derived from them, as attributes of the shape (records,).
 
     An absent input has its stand-in already, and is NaN only where it is unspecified.
     """
@@ -41,6 +48,41 @@ class Predictors:
     def take(self, rows: Array | slice) -> "Predictors":
         columns = {name: values[rows] for name, values in self.columns.items()}
         return Predictors(columns, len(columns["mag"]))
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One factor of a term's basis, which depends on one or two inputs.
+
+    `moments` gives its value and a variance of zero; or, where an input is unspecified, its mean and
+    variance over the values that the input may have.
+    """
+
+    needs: tuple[str, ...]
+    moments: Callable[[Predictors], Moments]
+
+    @classmethod
+    def known(cls, needs: tuple[str, ...], value: Callable[[Predictors], Array]) -> "Factor":
+        """Of inputs that are never unspecified."""
+        return cls(needs, lambda at: (value(at), np.zeros(len(at))))
+
+    def at(self, predictors: Predictors) -> Moments:
+        return self.moments(predictors.only(self.needs))
+
+
+def unless_unspecified(value: Array, mean: Array | float, variance: Array | float) -> Moments:
+    """A value without doubt, or wherever it is NaN this mean and variance."""
+    is_unspecified = np.isnan(value)
+    return np.where(is_unspecified, mean, value), np.where(is_unspecified, variance, 0.0)
+
+
+def product_moments(factors: Sequence[Factor], predictors: Predictors) -> Moments:
+    """Of independent factors: mean = prod(m), and variance = prod(m^2 + v) - prod(m^2)."""
+    mean, variance = factors[0].at(predictors)
+    for own_mean, own_variance in (factor.at(predictors) for factor in factors[1:]):
+        variance = variance * (own_mean**2 + own_variance) + mean**2 * own_variance
+        mean = mean * own_mean
+    return mean, variance
 
 
 @dataclass(frozen=True)
@@ -80,7 +122,7 @@ class Term:
     label, unit, equation, definitions
         For readers: what it is, its coefficient's unit, what that multiplies, and any further lines.
     needs
-        The inputs that `basis` reads, and `EFFECTIVE_DISTANCE` if it reads that. It gets no others.
+        The inputs that `basis` reads, and any `EFFECTIVE_DISTANCE` or `CAPPED_VS30`. It gets no others.
     basis
         From `Predictors` to an array of the shape (records,), or (records, n_columns). Where an
         unspecified input makes it NaN, the term is zero.
@@ -92,6 +134,8 @@ class Term:
         A physical upper bound on the coefficients, and the reason for it.
     nodes
         For a surface, the magnitude and distance (km) about which each column acts.
+    factors, scatters_in
+        For a term from `of_factors`: those, and the part of sigma that holds their variance.
     """
 
     name: str
@@ -107,9 +151,22 @@ class Term:
     highest: float = np.inf
     why_bounded: str = ""
     nodes: tuple[tuple[float, float], ...] = ()
+    factors: tuple[Factor, ...] = ()
+    scatters_in: str = ""
+
+    @classmethod
+    def of_factors(cls, *factors: Factor, scatters_in: str, **declaration: Any) -> "Term":
+        """A term that has its average effect, and adds to sigma, where an input is unspecified."""
+        return cls(
+            needs=tuple(dict.fromkeys(name for factor in factors for name in factor.needs)),
+            basis=lambda at: product_moments(factors, at)[0],
+            factors=factors,
+            scatters_in=scatters_in,
+            **declaration,
+        )
 
     def __post_init__(self) -> None:
-        known = [EFFECTIVE_DISTANCE, *(name for name, one in INPUTS.items() if one.is_recorded)]
+        known = [*_DERIVED, *(name for name, one in INPUTS.items() if one.is_recorded)]
         for name in set(self.needs) - set(known):
             raise ValueError(
                 f"The term {self.name} needs '{name}', which is no input that records have. "
@@ -126,8 +183,8 @@ class Term:
     @cached_property
     def inputs(self) -> tuple[str, ...]:
         """What it depends on, in the order of `INPUTS`."""
-        of_distance = ("mag", "rrup_km") if EFFECTIVE_DISTANCE in self.needs else ()
-        return tuple(name for name in INPUTS if name in (*self.needs, *of_distance))
+        used = {name for need in self.needs for name in _DERIVED.get(need, (need,))}
+        return tuple(name for name in INPUTS if name in used)
 
     @cached_property
     def further_inputs(self) -> tuple[str, ...]:

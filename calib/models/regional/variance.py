@@ -1,7 +1,7 @@
 """Variance models: how tau, phi_s2s and phi_ss depend on the scenario."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -31,16 +31,57 @@ _SMALL_MAG, _LARGE_MAG = 5.0, 6.0
 _NEAR_KM, _FAR_KM = (8.0, 32.0), (50.0, 200.0)
 # The magnitudes and distances (km) at which the slopes' bases level off.
 TURNING_POINTS = (np.repeat([_SMALL_MAG, _LARGE_MAG], 3), np.tile([_NEAR_KM[0], *_FAR_KM], 2))
+_SOIL_SHARE = 0.2
+# The distant records of a few large events share their paths. BSSA14's phi grows by about this (ln).
+_FAR_LIMIT = 0.2
 
 
 @dataclass(frozen=True)
 class Slope:
-    """A coefficient of ln `part`. `basis` takes magnitude and Rrup (km), each (records,)."""
+    """A coefficient of ln `part`. `basis` takes magnitude and Rrup (km), each (records,).
+
+    A smooth fit keeps it within plus or minus a `limit` that is not zero.
+    """
 
     name: str
     equation: str
     part: str
     basis: Callable[[Array, Array], Array]
+    limit: float = 0.0
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """What the scenario does to the fitted parts: part^2 = scale^2 (fitted^2 + unspecified).
+
+    Attributes
+    ----------
+    scale : (records, measures)
+        From soil that yields.
+    unspecified : each (records, measures)
+        By part, the variance of the terms whose inputs are unspecified.
+    """
+
+    scale: Array
+    unspecified: Mapping[str, Array]
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Adjustment":
+        return cls(np.broadcast_to(1.0, shape), dict.fromkeys(SIGMAS, np.broadcast_to(0.0, shape)))
+
+    def applied(self, parts: Mapping[str, Array]) -> dict[str, Array]:
+        return {n: self.scale * np.sqrt(sd**2 + self.unspecified[n]) for n, sd in parts.items()}
+
+
+def yielding_scale(slope: Array, correlation: Array) -> Array:
+    """sigma on soil over that on rock: sqrt(k + (1 - k)(1 + 2 a rho + a^2)), (records, measures).
+
+    A stronger motion on rock is amplified less, by the `slope` a = dF_S/dln PGA. rho, (measures,), is
+    each measure's `correlation` with PGA, and k the share of the variance that arises in the soil
+    itself (after Campbell & Bozorgnia 2014).
+    """
+    of_rock = 1 + 2 * slope * correlation + slope**2
+    return np.asarray(np.sqrt(_SOIL_SHARE + (1 - _SOIL_SHARE) * of_rock))
 
 
 @dataclass(frozen=True)
@@ -51,6 +92,9 @@ class VarianceModel:
     slopes: tuple[Slope, ...] = ()
     # For readers: what the symbols in the slopes' equations are.
     definitions: tuple[str, ...] = ()
+    # Whether it falls where the soil yields, and whether a fit makes it smooth over period.
+    follows_soil: bool = False
+    is_smooth: bool = False
 
     def coefficients_of(self, part: str) -> tuple[str, ...]:
         """The part itself, then its slopes."""
@@ -111,9 +155,9 @@ BY_MAGNITUDE = VarianceModel(
     (
         *(Slope(f"{part}_by_size", "(2 L - 1)", part, _by_magnitude) for part in SIGMAS),
         Slope("phi_s2s_far", "F (1 - L)", "phi_s2s", _far_from_small),
-        Slope("phi_s2s_far_large", "F L", "phi_s2s", _far_from_large),
+        Slope("phi_s2s_far_large", "F L", "phi_s2s", _far_from_large, _FAR_LIMIT),
         Slope("phi_ss_far", "F (1 - L)", "phi_ss", _far_from_small),
-        Slope("phi_ss_far_large", "F L", "phi_ss", _far_from_large),
+        Slope("phi_ss_far_large", "F L", "phi_ss", _far_from_large, _FAR_LIMIT),
         Slope("phi_ss_near", "N (1 - L)", "phi_ss", _near_small),
     ),
     (
@@ -122,7 +166,19 @@ BY_MAGNITUDE = VarianceModel(
         f"N = 1 within {_NEAR_KM[0]:g} km, falling in ln Rrup to 0 at {_NEAR_KM[1]:g} km",
     ),
 )
-VARIANCE_MODELS = {model.name: model for model in (CONSTANT, BY_MAGNITUDE)}
+WITH_SOIL = replace(
+    BY_MAGNITUDE,
+    name="magnitude-soil",
+    definitions=(
+        *BY_MAGNITUDE.definitions,
+        f"Each part is then times sqrt({_SOIL_SHARE:g} + {1 - _SOIL_SHARE:g} (1 + 2 a rho + a²)), with "
+        "a = dF_S/dln PGA",
+        "and rho the measure's correlation with PGA",
+    ),
+    follows_soil=True,
+    is_smooth=True,
+)
+VARIANCE_MODELS = {model.name: model for model in (CONSTANT, BY_MAGNITUDE, WITH_SOIL)}
 
 
 class EventScatter(Value):

@@ -57,7 +57,7 @@ def _draw_models(
 ) -> None:
     """Along the scenarios or the measures, whichever are many."""
     with withheld():
-        for index, (name, label) in enumerate(_PUBLISHED[model.prior == "stable"].items(), start=1):
+        for index, (name, label) in enumerate(_PUBLISHED[model.crust == "stable"].items(), start=1):
             published = built_in(name, needs_draws=False)
             covered = np.array([measures.covers(published.imts, m) for m in imts])
             if covered.any():

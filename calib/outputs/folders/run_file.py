@@ -13,13 +13,13 @@ from calib.core.errors import InputError
 from calib.core.scaling import PseudoDepth
 from calib.core.values import build, check_format_version, merged, overlaid, read_toml
 from calib.inference.joint.settings import prior_descriptions
+from calib.inference.migration import FORMAT_VERSION, migrated
 from calib.inference.settings import FitSettings
-from calib.models.catalogue import PRIOR_MODELS, citations
+from calib.models.catalogue import PRIOR_NAMES, citations
 from calib.records.table import EXAMPLE
 from calib.simulation.catalogue import simulation_names
 from calib.studies.settings import Settings
 
-_FORMAT_VERSION = 2
 # The settings that may name a file.
 _PATH_KEYS = (
     "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
@@ -30,7 +30,7 @@ _PATH_KEYS = (
 def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """Nested settings with every path changed. Built-in names are not paths."""
     names = {EXAMPLE, "free", "fixed", *PseudoDepth.names(), *citations(), *simulation_names()}
-    names |= {"auto", "generic", *PRIOR_MODELS}
+    names |= set(PRIOR_NAMES)
 
     def changed(value: Any) -> Any:
         if isinstance(value, list | tuple):
@@ -57,8 +57,8 @@ def relative_to(folder: Path) -> Callable[[str], str]:
 
 def read_run_file(path: Path) -> dict[str, Any]:
     data = read_toml(path)
-    check_format_version(data.get("format_version", 1), _FORMAT_VERSION, path)
-    return map_paths(data, relative_to(path.parent))
+    check_format_version(data.get("format_version", 1), FORMAT_VERSION, path)
+    return map_paths(migrated(data), relative_to(path.parent))
 
 
 def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,7 +108,7 @@ def template(flatfiles: list[str], folder: Path) -> str:
         "",
     ]
     active = {
-        "format_version": _FORMAT_VERSION,
+        "format_version": FORMAT_VERSION,
         "path": flatfiles[0] if len(flatfiles) == 1 else flatfiles,
     }
     return "\n".join([*lines, *_section_lines(Settings(), active)]) + "\n"

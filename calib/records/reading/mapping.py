@@ -287,7 +287,12 @@ def _others(
     )
     others = {name: _requested(raw, name) for name in names} | renamed
     # A column stays unless the record table holds just its values.
-    absorbed = {columns[0].index for columns in mapping.fields.values()}
+    absorbed = {
+        columns[0].index
+        for name, columns in mapping.fields.items()
+        # Values of these may be left out, and a selection may name them as the file does.
+        if name not in fields.DISPENSABLE or raw.header[columns[0].index] == name
+    }
     absorbed |= {column.index for column in mapping.measures.values()}
     absorbed |= {
         x.column.index for x in mapping.limits if (x.field, x.component) == (x.end, "horizontal")

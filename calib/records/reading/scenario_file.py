@@ -26,7 +26,7 @@ _INPUTS = (*COLUMNS, "network")
 # These come back under our own names, and any other spelling under its own.
 _RENAMED = {*map(loose_key, COLUMNS), "magnitude", "mw", "m", "hypodepth"}
 # What a user may well expect to count.
-_NEAR_INPUTS = {*COLUMNS, "rhypo_km", "repi_km", "ztor_km", "mechanism", "station_code"}
+_NEAR_INPUTS = {*COLUMNS, "rhypo_km", "repi_km", "mechanism", "station_code"}
 
 
 def _input_columns(raw: RawTable) -> dict[str, Column]:

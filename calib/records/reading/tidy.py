@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.inputs import DEFAULT_DEPTH_KM
+from calib.core.inputs import DEFAULT_DEPTH_KM, INPUTS
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
@@ -14,6 +14,7 @@ from calib.core.stations import SENSOR_ID, site_of, with_network
 from calib.records import fields
 from calib.records.reading.band import usable_band
 from calib.records.reading.columns import Column, numbers_in_our_unit
+from calib.records.reading.dispensable import dispensable_numbers
 from calib.records.reading.mapping import Mapping
 from calib.records.reading.units import measure_units
 from calib.records.settings import FlatfileSettings
@@ -99,6 +100,8 @@ def _text(raw: RawTable, index: int, name: str, mapping: Mapping) -> pd.Series:
 
 
 def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...]) -> Array:
+    if name in fields.DISPENSABLE:
+        return dispensable_numbers(raw, column, INPUTS[name], markers)
     values = numbers_in_our_unit(raw, column, name, markers)
     if name == "vs30_mps":
         values[values == 0] = np.nan  # Zero is how files say "none".

@@ -19,7 +19,8 @@ from calib.models.catalogue import StoredModel
 from calib.models.logic_tree import tree_documents, weighted_moments
 from calib.models.regional.draws import from_linear, to_linear
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.physical import BRANCH_AXES, Constraint
+from calib.models.regional.physical import Constraint
+from calib.models.regional.physical_steps import AXES, FOR_BRANCHES
 from calib.studies.logic_tree.branch_fit import fit_branches, normal_nodes
 from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM, checked_cells, fitted_cells
 from calib.studies.logic_tree.stress_scaling import stress_scaling
@@ -71,7 +72,7 @@ def from_posterior(model: ParameterSet, weights: Array) -> Run:
         # An edit may be too small to see, so the model's own values are the centre.
         centre = from_linear({name: row.mean(axis=0) for name, row in to_linear(draws).items()})
         draws = model.about_own_values(draws, centre)
-    constraint = Constraint.of(model, model, axes=BRANCH_AXES)
+    constraint = Constraint.of(model, model, axes=(*AXES[model.constraint_version], FOR_BRANCHES))
     branches = fit_branches(constraint, draws, weights, fitted_cells(model))
     _warn_of_faults(constraint, branches)
     with withheld():

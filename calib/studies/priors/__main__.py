@@ -1,4 +1,7 @@
-"""python -m calib.studies.priors FLATFILES OUTPUT: refit both priors, and write them into a folder."""
+"""python -m calib.studies.priors FLATFILES OUTPUT: refit both priors, and write them into a folder.
+
+It needs OpenQuake, whose interpreter OPENQUAKE_PYTHON names.
+"""
 
 import argparse
 import sys
@@ -7,11 +10,21 @@ from pathlib import Path
 from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.numerics import one_blas_thread
+from calib.studies.priors import published_geometry
 from calib.studies.priors.active import fit_active
 from calib.studies.priors.information import information_of_all
+from calib.studies.priors.peers import NGA_EAST, NGA_WEST2
 from calib.studies.priors.regions import Regions
-from calib.studies.priors.stable import fit_stable, published_models
+from calib.studies.priors.stable import fit_stable
 from calib.studies.priors.storing import with_provenance, write_prior
+from calib.tables.atomic import new_file
+
+
+def refit_geometry(output: Path) -> None:
+    """The first guess reads the package's own copy of this table."""
+    text = published_geometry.fit_geometry().to_csv(index=False, lineterminator="\n")
+    with new_file(output / f"{published_geometry.TABLE}.csv") as draft:
+        draft.write_text(published_geometry.HEADING + text, "utf-8")
 
 
 def refit(regions: Regions, output: Path) -> None:
@@ -21,8 +34,8 @@ def refit(regions: Regions, output: Path) -> None:
         stable = fit_stable(active, widths)
     data = regions.provenance(sets)
     for prior, origin in (
-        (active, {"data": data}),
-        (stable, {"published_models": published_models(), "data": data}),
+        (active, {"published_models": NGA_WEST2, "data": data}),
+        (stable, {"published_models": NGA_EAST, "data": data}),
     ):
         write_prior(with_provenance(prior, origin), output / f"{prior.centre.name}.json")
 
@@ -33,6 +46,7 @@ if __name__ == "__main__":
     parser.add_argument("output", type=Path)
     arguments = parser.parse_args()
     try:
+        refit_geometry(arguments.output)
         refit(Regions(arguments.flatfiles), arguments.output)
     except InputError as error:
         sys.exit(f"Error: {error}")

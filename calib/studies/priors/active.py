@@ -9,7 +9,6 @@ import numpy as np
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import built_in
-from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.terms.surfaces import COMMON_SURFACE, REGIONAL_SURFACE
@@ -28,16 +27,18 @@ from calib.studies.priors.first_guess import (
     with_widths,
 )
 from calib.studies.priors.information import Information
-from calib.studies.priors.parameters import KNOTS, N_PARAMETERS
+from calib.studies.priors.parameters import COLUMNS, KNOTS, N_PARAMETERS
 from calib.studies.priors.pooling import Pool
 
 # The prior sd of ln of the factor by which a width differs from its first guess.
 _WIDTH_LN_SD = 0.25
 _HIGHEST_GAMMA = -3e-4
+_NEVER_NEGATIVE = ("burial", "hanging_wall")
 _CREDIT = (
     "The prior for active crust. Fitted to records of PEER's NGA-West2 (Ancheta et al. 2014), the "
     "USGS's Ridgecrest table (Rekoske et al. 2020), ITA18 (Lanzano et al. 2019) and ESM (INGV and "
-    "ORFEUS), from a first guess halfway between Yenier & Atkinson (2015) and Boore et al. (2014)"
+    "ORFEUS), from a first guess halfway between Yenier & Atkinson (2015) and Boore et al. (2014), "
+    "with the fault geometry and basins of four NGA-West2 models"
 )
 
 
@@ -45,8 +46,9 @@ _CREDIT = (
 def _physical_inequalities() -> tuple[Array, Array]:
     """A, b such that A change >= b keeps the centre physical, for a change of the first guess.
 
-    Motion must fall with distance, gamma must be negative, and motion must not fall with magnitude
-    faster than it does in the published models. A calibration's constraint then refers to this centre.
+    Motion must fall with distance, gamma must be negative, nothing is taken off above a rupture, and
+    motion must not fall with magnitude faster than it does in the published models. A
+    calibration's constraint then refers to this centre.
     """
     centre = first_guess().centre
     mags, distances_km = np.arange(3, 8.6, 0.25), np.geomspace(1, 600, 15)
@@ -56,11 +58,15 @@ def _physical_inequalities() -> tuple[Array, Array]:
     slopes = parameters.jacobian(centre, cells).reshape(*shape, -1)
     published = [built_in(name).ln_median(cells, KNOTS).reshape(shape) for name in PUBLISHED]
     least_growth = np.minimum(np.diff(published, axis=1).min(axis=0), 0.01)
-    rows = [-np.diff(slopes, axis=1), np.diff(slopes, axis=0), -np.eye(N_PARAMETERS)[: len(KNOTS)]]
+    units = np.eye(len(COLUMNS) * len(KNOTS), N_PARAMETERS)
+    own = dict(zip(COLUMNS, np.split(units, len(COLUMNS)), strict=True))
+    rows = [-np.diff(slopes, axis=1), np.diff(slopes, axis=0), -own["gamma"]]
+    rows += [own[name] for name in _NEVER_NEGATIVE]
     gaps = [
         np.diff(motion, axis=1),
         least_growth - np.diff(motion, axis=0),
         centre.term_values(["gamma"], KNOTS) - _HIGHEST_GAMMA,
+        -centre.term_values(_NEVER_NEGATIVE, KNOTS),
     ]
     normals = np.vstack([block.reshape(-1, N_PARAMETERS) for block in rows])
     return normals, np.concatenate([block.ravel() for block in gaps])
@@ -113,7 +119,7 @@ def _sigma(
     """The centre's fields of sigma, and its widths."""
     first = first_guess()
     names = BY_MAGNITUDE.coefficients
-    by_period = PeriodKernel(KNOTS).smooth(4.0)
+    by_period = parameters.between_knots(4.0)
     centre_sd = [0.3 if name in SIGMAS else 0.15 for name in names]
     root = np.kron(np.diag(centre_sd), thin_root(by_period))
     pool = Pool([one.sigma for one in regions], root, np.arange(len(root)))

@@ -4,24 +4,27 @@ from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import linalg
 
+from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
+from calib.core.ruptures import usual_ztor_km
 from calib.core.scaling import StressModel
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import built_in, parameter_set
-from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.priors.widths import Widths
+from calib.models.regional.site_model import REFERENCE_VS30_MPS
+from calib.models.regional.term import columns_of
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
-from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
+from calib.models.regional.variance import WITH_SOIL, EventScatter
 from calib.stats.kernels import matern32
 from calib.stats.linear import thin_root
 from calib.studies.priors import parameters
 from calib.studies.priors.parameters import KNOTS
+from calib.studies.priors.published_geometry import stored_geometry
 
 NamedWidths = Mapping[str, float]
 SigmaWidths = Mapping[str, tuple[float, ...]]
@@ -34,6 +37,8 @@ WIDTHS: NamedWidths = {
     "small_near": 0.2, "small_far": 0.2, "large_near": 0.06, "large_far": 0.15, "level": 0.45,
     "path_period": 2.5, "source_period": 3.0, "surface_period": 3.0, "level_period": 3.0,
     "stress_bar": 0.1, "stress_depth_slope": 0.08, "stress_mag_slope": 0.3,
+    "hanging_wall": 0.12, "reverse_faulting": 0.08, "normal_faulting": 0.08, "ztor_slope": 0.012,
+    "basin": 0.12, "geometry_period": 4.0,
     "h_small": 0.15, "h_large": 0.05, "anchor_km": 15.0, "anchor_vs30_mps": 500.0,
 }  # fmt: skip
 SIGMA_WIDTHS: SigmaWidths = {
@@ -49,10 +54,15 @@ _LEVEL_SHARES, _LARGE_SHARES = (1.0, 0.8, 0.0, 0.0), (0, 0.4, 0.9, 1)
 # These keep the surfaces smooth, and are not fitted.
 _MAG_LENGTH, _LN_DISTANCE_LENGTH = 2.0, 1.5
 # The prior sds of the centre that all regions share.
-_CENTRE_SDS = {"delta_b3": 0.05, "vs30_slope": 0.1, "c_e": 0.1, "burial": 0.2}
+_CENTRE_SDS = {"delta_b3": 0.05, "vs30_slope": 0.1, "c_e": 0.1}
+# Those of the terms that start from the NGA-West2 models: about as much as the four differ.
+_GEOMETRY_SDS = {
+    "burial": 0.2, "hanging_wall": 0.2, "reverse_faulting": 0.1, "normal_faulting": 0.1,
+    "ztor_slope": 0.02, "basin": 0.1,
+}  # fmt: skip
 _CENTRE_STRESS_SDS = (0.2, 0.1, 0.25)
 # In following the published models: how much wider those may be, and the sd of the misfit (ln units).
-_HALFWAY_WIDENING, _HALFWAY_SD = 3.0, 0.1
+_FOLLOWING_WIDENING, _FOLLOWING_SD = 3.0, 0.1
 
 
 def with_widths(
@@ -66,9 +76,11 @@ def with_widths(
     source = ("c_e", "mag_scaling", "small_mag_scaling")
     lengths = dict.fromkeys(path, named["path_period"])
     lengths |= dict.fromkeys(source, named["source_period"])
+    geometry = columns_of(parameters.GEOMETRY_TERMS)
+    lengths |= dict.fromkeys(geometry, named["geometry_period"])
     lengths |= {"surface": named["surface_period"], "level": named["level_period"]}
     widths = Widths(
-        terms={term: named[term] for term in (*path, *source)},
+        terms={term: named[term] for term in (*path, *source, *geometry)},
         period_lengths=lengths,
         gamma_per_mean=named["gamma_per_mean"],
         surface_sd=tuple((small ** (1 - large_share) * large**large_share).ravel()),
@@ -78,6 +90,7 @@ def with_widths(
         scalars={scalar: named[scalar] for scalar in parameters.STRESS},
         log10_h=(named["h_small"], named["h_large"]),
         sigmas=dict(of_sigma),
+        is_level_at_pga=True,
     )
     return RegionPrior.model_construct(
         name=name,
@@ -85,35 +98,34 @@ def with_widths(
         widths=widths,
         anchor_km=named["anchor_km"],
         anchor_vs30_mps=named["anchor_vs30_mps"],
+        gives_every_period=True,
     )
 
 
 def grid(
-    mags: Array,
-    distances_km: Array,
-    depth_km: float = 8.0,
-    vs30_mps: float = 760.0,
-    deeper_km: ArrayLike = 0.0,
+    mags: Array, distances_km: Array, depth_km: float = 8.0, vs30_mps: float = 760.0
 ) -> Scenarios:
-    """Rjb is that of a vertical rupture whose top is `deeper_km` below Chiou & Youngs's (2014) mean."""
+    """Beside a vertical rupture whose top is at the usual depth, or at Rrup if that is less."""
     mag = mags[:, None]
-    top_km = np.maximum(2.673 - 1.136 * np.maximum(mag - 4.97, 0), 0) ** 2 + deeper_km
-    rjb_km = np.sqrt(np.maximum(np.square(distances_km) - top_km**2, 0))
-    return Scenarios.of(
-        mag=mag, rrup_km=distances_km, rjb_km=rjb_km, depth_km=depth_km, vs30_mps=vs30_mps
-    )
+    rjb_km = np.sqrt(np.maximum(np.square(distances_km) - usual_ztor_km(mag) ** 2, 0))
+    distances = {"rrup_km": distances_km, "rjb_km": rjb_km}
+    return Scenarios.of(mag=mag, **distances, dip_deg=90, depth_km=depth_km, vs30_mps=vs30_mps)
 
 
-def centre_root(prior: RegionPrior, with_stress: bool = True) -> Array:
-    """A root of the prior covariance of the centre that all regions share: (parameters, rank)."""
-    by_period = PeriodKernel(KNOTS).smooth(3.0)
+def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
+    """A root of the prior covariance of the centre that all regions share: (parameters, rank).
+
+    Only records may move its stress, and its terms of fault geometry.
+    """
+    by_period = parameters.between_knots(3.0)
     mag, distance_km = np.array(COMMON_SURFACE.nodes).T
     by_mag = matern32(np.abs(mag[:, None] - mag), _MAG_LENGTH)
     by_distance = matern32(np.abs(np.log(distance_km[:, None] / distance_km)), _LN_DISTANCE_LENGTH)
     small_level = 0.25 * np.interp(mag, (4, 6.25), (1, 0))
     surface = 0.12**2 * by_mag * by_distance + np.outer(small_level, small_level) * by_mag
     gamma_sd = 0.0005 - 0.25 * prior.centre.term_values(["gamma"], KNOTS)[0]
-    blocks: dict[str, Array] = {name: sd**2 * by_period for name, sd in _CENTRE_SDS.items()}
+    sds = _CENTRE_SDS | (_GEOMETRY_SDS if is_for_records else {})
+    blocks: dict[str, Array] = {name: sd**2 * by_period for name, sd in sds.items()}
     blocks["gamma"] = np.outer(gamma_sd, gamma_sd) * by_period
     blocks[COMMON_SURFACE.name] = np.kron(surface, by_period)
     roots = [
@@ -122,27 +134,30 @@ def centre_root(prior: RegionPrior, with_stress: bool = True) -> Array:
         else np.zeros((term.n_columns * len(KNOTS), 0))
         for term in parameters.LEARNT_TERMS
     ]
-    stress_sds = _CENTRE_STRESS_SDS if with_stress else ()
+    stress_sds = _CENTRE_STRESS_SDS if is_for_records else ()
     of_scalars = np.eye(len(parameters.SCALAR_NAMES), len(stress_sds)) * stress_sds
     return np.asarray(parameters.to_plain_bases(prior) @ linalg.block_diag(*roots, of_scalars))
 
 
 def _bare_model() -> ParameterSet:
-    """The generic GMPE with California's gamma, and round values of stress and scatter."""
+    """The generic GMPE with California's gamma, NGA-West2's geometry, and round stress and scatter."""
     california = parameter_set(built_in("ya15-california"), "The first guess")
     count = len(california.imts)
-    gamma = parameters.from_knots(california.imts) @ california.term_values(["gamma"], KNOTS)[0]
+    at_knots = {"gamma": california.term_values(["gamma"], KNOTS)[0], **stored_geometry()}
+    curves = parameters.from_knots(california.imts)
     return california.model_copy(
         update={
-            "terms": {"gamma": tuple(gamma)},
+            "terms": {name: tuple(curves @ row) for name, row in at_knots.items()},
+            "vs30_slope_to_mps": REFERENCE_VS30_MPS,
+            "constraint_version": 2,
             "stress_model": StressModel(
                 reference_bar=100, depth_slope=0.15, mag_slope=0.3, depth_fade_mags=(4.5, 7.0)
             ),
             "reference_pseudo_depth": california.pseudo_depth,
             "limits": Limits(mag=(3, 8), rrup_km=(0, 400), vs30_mps=(150, 1500)),
-            "variance_model": BY_MAGNITUDE.name,
+            "variance_model": WITH_SOIL.name,
             "sigmas": {name: (value,) * count for name, value in _SIGMAS.items()},
-            "sigma_slopes": {slope.name: (0.0,) * count for slope in BY_MAGNITUDE.slopes},
+            "sigma_slopes": {slope.name: (0.0,) * count for slope in WITH_SOIL.slopes},
             "scatter": EventScatter(
                 stress_sd=0.55, misfit_sd=0.33, misfit_length=6, record_length=3,
                 stress_sd_large=0.4, misfit_sd_large=0.25,
@@ -151,19 +166,27 @@ def _bare_model() -> ParameterSet:
     )  # fmt: skip
 
 
+def following(bare: ParameterSet, cells: Scenarios, target: Array) -> ParameterSet:
+    """The model, moved towards a `target`, (cells, its measures), as smoothly as the terms allow."""
+    root = _FOLLOWING_WIDENING * centre_root(with_widths(bare, "", WIDTHS), is_for_records=False)
+    effects = parameters.jacobian(bare, cells) @ root / _FOLLOWING_SD
+    # Each knot stands for the measures about it.
+    to_knots = np.linalg.pinv(parameters.from_knots(bare.imts))
+    misses = (target - bare.ln_median(cells, bare.imts)) @ to_knots.T / _FOLLOWING_SD
+    design = effects.reshape(misses.size, -1)
+    best = np.linalg.solve(design.T @ design + np.eye(root.shape[1]), design.T @ misses.ravel())
+    centre = parameters.moved(bare, root @ best)
+    return centre.varied({"gamma": np.minimum(centre.terms["gamma"], -1e-4)})
+
+
 @cache
 def first_guess() -> RegionPrior:
-    """Centred halfway between the `PUBLISHED` models, as smoothly as the terms allow."""
+    """Centred halfway between the `PUBLISHED` models."""
     bare = _bare_model()
-    mags = np.arange(3, 8.3, 0.25)
-    deeper_km = np.array([0, 5])[:, None, None] * (mags[:, None] >= 6)
-    cells = grid(mags, np.geomspace(1, 400, 20), deeper_km=deeper_km)
+    cells = grid(np.arange(3, 8.3, 0.25), np.geomspace(1, 400, 20))
     cells = cells.take(np.flatnonzero((cells.rjb_km() > 0) | (cells.mag >= 6)))
-    halfway = np.mean([built_in(name).ln_median(cells, KNOTS) for name in PUBLISHED], axis=0)
-    root = _HALFWAY_WIDENING * centre_root(with_widths(bare, "", WIDTHS), with_stress=False)
-    design = parameters.jacobian(bare, cells).reshape(halfway.size, -1) @ root / _HALFWAY_SD
-    misses = (halfway - bare.ln_median(cells, KNOTS)).ravel() / _HALFWAY_SD
-    best = np.linalg.solve(design.T @ design + np.eye(root.shape[1]), design.T @ misses)
-    centre = parameters.moved(bare, root @ best)
-    centre = centre.varied({"gamma": np.minimum(centre.terms["gamma"], -1e-4)})
-    return with_widths(centre, "first guess", WIDTHS)
+    with withheld():
+        halfway = np.mean(
+            [built_in(name).ln_median(cells, bare.imts) for name in PUBLISHED], axis=0
+        )
+        return with_widths(following(bare, cells, halfway), "first guess", WIDTHS)

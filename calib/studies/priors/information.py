@@ -15,12 +15,13 @@ from calib.inference.joint.geometry import Geometry
 from calib.inference.joint.likelihood import Likelihood, Summaries
 from calib.inference.joint.problem import JointProblem
 from calib.inference.joint.term_prior import LinearPrior
+from calib.inference.residuals import smooth_sigma
 from calib.inference.residuals.partition import Variances
 from calib.inference.settings import FitSettings
 from calib.models.regional.priors.anchor import NoAnchor
 from calib.models.regional.priors.normal import SigmaPrior, TermPrior
 from calib.models.regional.terms.thesis import C_E
-from calib.models.regional.variance import SIGMAS, EventScatter
+from calib.models.regional.variance import EventScatter
 from calib.records.choosing.selection import select
 from calib.records.dataset import Dataset
 from calib.records.table import read_records
@@ -98,16 +99,14 @@ def _median_gram(problem: JointProblem, values: dict[str, float]) -> Array:
 
 
 def _sigma_gram(variance: Variances, prior: SigmaPrior, imts: Sequence[str]) -> Array:
-    """The fits at each measure, with their prior taken out again."""
-    best = np.array([np.log(v) if n in SIGMAS else v for n, v in variance.values.items()])
-    prior_precision = np.linalg.inv(prior.covariance)
-    gram = np.zeros((len(best) * len(KNOTS) + 1,) * 2)
-    for covariance, departure, curve in zip(
-        variance.covariance, (best - prior.mean).T, parameters.from_knots(imts), strict=True
+    """Of the fits at each measure, without their prior."""
+    gram = np.zeros((len(prior.mean) * len(KNOTS) + 1,) * 2)
+    precisions, scores = smooth_sigma.information_of(variance, prior.mean, prior.covariance)
+    for precision, score, curve in zip(
+        precisions, scores, parameters.from_knots(imts), strict=True
     ):
-        precision = np.linalg.inv(covariance)
-        gram[:-1, :-1] += np.kron(precision - prior_precision, np.outer(curve, curve))
-        gram[:-1, -1] += np.kron(precision @ departure, curve)
+        gram[:-1, :-1] += np.kron(precision, np.outer(curve, curve))
+        gram[:-1, -1] += np.kron(score, curve)
     return gram * _INDEPENDENT_MEASURES / len(imts)
 
 
@@ -128,14 +127,11 @@ def information_of(records: pd.DataFrame) -> Information:
     guess = guess.model_copy(update={"widths": guess.widths.model_copy(update={"sigmas": wide})})
     problem = JointProblem(data, make_plan(settings).naming(guess))
     mode, imts = problem.mode(), problem.data.imts
-    model, parts = problem.with_scatter(
-        problem.median_at(mode, problem.posterior.coefficients_at(mode))
-    )
-    assert model.scatter is not None
+    model = problem.median_at(mode, problem.posterior.coefficients_at(mode))
     return Information(
         _median_gram(problem, problem.scalars.values(mode)),
-        _sigma_gram(parts.variance, guess.sigma_prior(imts), imts),
-        model.scatter,
+        _sigma_gram(problem.partition(model).variance, guess.sigma_prior(imts), imts),
+        problem.scatter_of(model),
     )
 
 

@@ -11,15 +11,21 @@ from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.term import columns_of, design_matrix
+from calib.models.regional.terms.basin import BASIN
 from calib.models.regional.terms.burial import BURIAL
+from calib.models.regional.terms.faulting import NORMAL, REVERSE
+from calib.models.regional.terms.hanging_wall import HANGING_WALL
 from calib.models.regional.terms.slopes import MAG_SCALING, SMALL_MAG_SCALING, VS30_SLOPE
 from calib.models.regional.terms.surfaces import COMMON_SURFACE, REGIONAL_SURFACE
 from calib.models.regional.terms.thesis import C_E, DELTA_B3, GAMMA
+from calib.models.regional.terms.ztor import ZTOR
 
-KNOTS = ("PGA", "PGV", *(f"SA({t})" for t in (0.04, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0, 10.0)))
+KNOTS = ("PGA", "PGV", *(f"SA({t})" for t in (0.025, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0, 10.0)))
+GEOMETRY_TERMS = (HANGING_WALL, REVERSE, NORMAL, ZTOR, BASIN)
 # Those that differ between regions, and those that all share.
 REGIONAL_TERMS = (
     GAMMA, DELTA_B3, VS30_SLOPE, C_E, MAG_SCALING, SMALL_MAG_SCALING, REGIONAL_SURFACE,
+    *GEOMETRY_TERMS,
 )  # fmt: skip
 COMMON_TERMS = (COMMON_SURFACE, BURIAL)
 LEARNT_TERMS = (*REGIONAL_TERMS, *COMMON_TERMS)
@@ -37,9 +43,14 @@ _NUDGE = 0.01
 def from_knots(imts: Sequence[str]) -> Array:
     """The smooth curve through values at the knots, by kriging: (measures, knots)."""
     names = list(dict.fromkeys((*KNOTS, *imts)))
-    correlation = PeriodKernel(names).smooth(_CURVE_LENGTH)[:, : len(KNOTS)]
+    correlation = PeriodKernel(names, is_level_at_pga=True).smooth(_CURVE_LENGTH)[:, : len(KNOTS)]
     rows = correlation[[names.index(name) for name in imts]]
     return np.asarray(rows @ np.linalg.inv(correlation[: len(KNOTS)]))
+
+
+def between_knots(length: float) -> Array:
+    """The correlation of a smooth curve: (knots, knots)."""
+    return PeriodKernel(KNOTS, is_level_at_pga=True).smooth(length)
 
 
 def scalars_of(values: Mapping[str, float]) -> Array:

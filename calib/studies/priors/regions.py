@@ -1,14 +1,16 @@
 """The real regions of ``regions.toml``, as sets of records that share no earthquake."""
 
+import hashlib
 import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from calib.core.inputs import INPUTS
 from calib.core.values import Value, build
 from calib.records.settings import FlatfileSettings
 from calib.records.table import Records, read_records
@@ -21,10 +23,12 @@ class Region(Value):
     """An entry of ``regions.toml``, which explains the keys."""
 
     file: str
+    geometry: str | None = None
     values: tuple[str, ...] = ()
     without: str | None = None
     is_scored: bool = True
     is_neighbour: bool = False
+    crust: Literal["active", "stable"] = "active"
 
 
 def declared_regions() -> dict[str, Region]:
@@ -47,8 +51,12 @@ class Regions:
         return self._read[file]
 
     def records_of(self, name: str) -> pd.DataFrame:
-        frame, values = self._file(name).frame, self.declared[name].values
-        return frame[frame["region"].isin(values)] if values else frame
+        frame, region = self._file(name).frame, self.declared[name]
+        if region.geometry:
+            further = pd.read_csv(self._folder / region.geometry, dtype={"record_id": "str"})
+            lacking = [column for column in further if column in INPUTS and column not in frame]
+            frame = frame.merge(further[["record_id", *lacking]], "left", "record_id")
+        return frame[frame["region"].isin(region.values)] if region.values else frame
 
     def _events(self, name: str) -> pd.DataFrame:
         return self.records_of(name).groupby("event_id")[list(_SAME_EVENT)].first()
@@ -64,8 +72,8 @@ class Regions:
         return ids
 
     def disjoint_sets(self) -> dict[str, pd.DataFrame]:
-        """No earthquake is in two of them. One that neighbours may share is in neither."""
-        whole = {name: self.records_of(name) for name in self.declared}
+        """Of active crust. No earthquake is in two of them, and one that neighbours may share in neither."""
+        whole = {n: self.records_of(n) for n, one in self.declared.items() if one.crust == "active"}
         return {
             n: own[~own["event_id"].isin(self._events_of_others(n))] for n, own in whole.items()
         }
@@ -73,6 +81,12 @@ class Regions:
     def sets_holding(self, name: str) -> set[str]:
         """The disjoint sets that hold any earthquake of a region."""
         return {name, self.declared[name].without or name}
+
+    def _geometry_file(self, name: str) -> dict[str, str]:
+        if not (file := self.declared[name].geometry):
+            return {}
+        digest = hashlib.sha256((self._folder / file).read_bytes()).hexdigest()
+        return {"geometry": Path(file).name, "geometry_sha256": digest}
 
     def provenance(self, sets: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
         """For each set: its file and that file's hash, and its size before the default selection."""
@@ -84,5 +98,6 @@ class Regions:
                 "events": int(records["event_id"].nunique()),
                 "records": len(records),
             }
+            | self._geometry_file(name)
             for name, records in sets.items()
         ]

@@ -1,85 +1,82 @@
-"""The prior for stable crust: ya15-cena, as uncertain as the published eastern models disagree."""
-
-import hashlib
-from importlib.resources import files
+"""The prior for stable crust: the mean of NGA-East's 17 models, as uncertain as they differ."""
 
 import numpy as np
 from scipy import optimize
 
 from calib.core.numerics import Array
-from calib.core.protocol import Limits, Model
+from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import built_in, parameter_set
+from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.studies.priors import parameters
-from calib.studies.priors.first_guess import NamedWidths, grid, with_widths
+from calib.studies.priors.first_guess import NamedWidths, following, grid, with_widths
+from calib.studies.priors.parameters import KNOTS
+from calib.studies.priors.peers import NGA_EAST, peer_predictions
 
-# Each team of authors counts alike.
-_SILVA = (
-    "single-corner-variable-stress",
-    "single-corner-constant-stress",
-    "single-corner-constant-stress-saturation",
-    "double-corner",
-    "double-corner-saturation",
-)
-MODELS = {"ab06": 1, "tp05": 1, "campbell03": 1} | {f"silva02-{name}": 0.2 for name in _SILVA}
-IMTS = ("PGA", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)", "SA(4.0)")
+# Shallow small events, as induced ones are, have a low stress. NGA-East's large ones have no such term.
+_DEPTH_FADE_MAGS = (4.5, 6.0)
+_DEPTH_KM = 10.0
 _WIDENED = (
     "gamma", "delta_b3", "c_e", "mag_scaling", "small_near", "small_far", "large_near",
     "large_far", "stress_bar", "h_large",
 )  # fmt: skip
 # How strongly the factors on those keep together.
 _RESTRAINT = 1.0
+_BORROWED = (
+    "variance_model", "sigmas", "sigma_slopes", "scatter", "vs30_slope_to_mps", "constraint_version",
+)  # fmt: skip
+# Geometry alone gives these. Nothing is known there of the other terms of faults and basins.
+_BORROWED_TERMS = ("burial", "hanging_wall")
 _CREDIT = (
-    "The prior for stable crust: Yenier & Atkinson's (2015) CENA model with the NGA-East site term. "
-    "Its widths are the disagreement of published eastern models, and its sigma is active crust's"
+    "The prior for stable crust: the mean and the spread of the 17 NGA-East models (Goulet et al. "
+    "2018), with the NGA-East site term. Its sigma and its hanging wall are active crust's"
 )
 
 
-def hard_rock() -> Scenarios:
-    return grid(np.arange(5, 8.1, 0.5), np.geomspace(5, 400, 8), depth_km=10, vs30_mps=3000)
-
-
-def disagreement(centre: Model) -> Array:
-    """The rms of the published models about the centre: (cells, measures)."""
-    cells = hard_rock()
-    motions = np.array([built_in(name).ln_median(cells, IMTS) for name in MODELS])
-    squares = (motions - centre.ln_median(cells, IMTS)) ** 2
-    return np.asarray(np.sqrt(np.average(squares, axis=0, weights=list(MODELS.values()))))
-
-
-def published_models() -> list[dict[str, str]]:
-    """The package's tables that the centre and the widths come from, with their hashes."""
-    stems = ("ya15-cena", *MODELS)
-    tables = sorted(files("calib.models").joinpath("data").iterdir(), key=lambda path: path.name)
-    return [
-        {"file": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
-        for path in tables
-        if path.name.startswith(stems)
-    ]
-
-
-def fit_stable(active: RegionPrior, active_widths: NamedWidths) -> RegionPrior:
-    """No width is narrower than in active crust."""
+def _bare_model(active: ParameterSet) -> ParameterSet:
+    """ya15-cena with a smooth gamma, and with what it borrows."""
     cena = parameter_set(built_in("ya15-cena"), "The prior for stable crust")
-    borrowed = ("variance_model", "sigmas", "sigma_slopes", "scatter")
-    centre = cena.model_copy(
-        update={name: getattr(active.centre, name) for name in borrowed}
+    gamma = parameters.from_knots(cena.imts) @ cena.term_values(["gamma"], KNOTS)[0]
+    return cena.model_copy(
+        update={name: getattr(active, name) for name in _BORROWED}
         | {
             "name": "stable-crust",
             "description": _CREDIT,
             "prior": "stable",
             "site": "nga-east",
+            "terms": {"gamma": tuple(gamma)}
+            | {name: active.terms[name] for name in _BORROWED_TERMS},
+            "stress_model": cena.stress_model.model_copy(
+                update={"depth_fade_mags": _DEPTH_FADE_MAGS}
+            ),
             "reference_pseudo_depth": cena.pseudo_depth,
             "limits": Limits(mag=(3, 8), rrup_km=(0, 600), vs30_mps=(200, 3000)),
         }
     )
-    target = disagreement(centre)
+
+
+def _centre(active: ParameterSet) -> ParameterSet:
+    bare = _bare_model(active)
+    cells = grid(np.arange(4, 8.1, 0.25), np.geomspace(1, 1000, 24), _DEPTH_KM)
+    cells = cells.take(np.flatnonzero((cells.rjb_km() > 0) | (cells.mag >= 6)))
+    return following(bare, cells, peer_predictions(NGA_EAST, cells, bare.imts)[0].mean(axis=0))
+
+
+def hard_rock() -> Scenarios:
+    """Where the models' spread is taken."""
+    return grid(np.arange(5, 8.1, 0.5), np.geomspace(5, 400, 8), _DEPTH_KM, vs30_mps=3000)
+
+
+def fit_stable(active: RegionPrior, active_widths: NamedWidths) -> RegionPrior:
+    """No width is narrower than in active crust."""
+    centre = _centre(active.centre)
+    target = peer_predictions(NGA_EAST, hard_rock(), KNOTS)[0].std(axis=0)
     # The site model's own uncertainty is no part of the models' disagreement.
     on_rock = hard_rock().having(vs30_mps=active_widths["anchor_vs30_mps"])
-    slopes = parameters.jacobian(centre, on_rock)[..., parameters.IS_REGIONAL]
-    slopes = slopes[:, [parameters.KNOTS.index(name) for name in IMTS]]
-    slopes = slopes.reshape(target.size, -1)
+    slopes = parameters.jacobian(centre, on_rock)[..., parameters.IS_REGIONAL].reshape(
+        target.size, -1
+    )
 
     def prior(ln_factors: Array) -> RegionPrior:
         widths = {

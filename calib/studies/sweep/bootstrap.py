@@ -58,10 +58,10 @@ def summary(outcomes: Sequence[Outcome[ParameterSet]]) -> tuple[pd.DataFrame, st
     fits = [outcome.value for outcome in outcomes[1:] if outcome.value is not None]
     if failed := [outcome.error for outcome in outcomes[1:] if outcome.error]:
         note(f"{counted(len(failed), 'resample')} failed. The first: {failed[0]}")
-    values = _values(model, model.imts)
+    values = _values(model, model.fitted_imts)
 
     def spread(models: Sequence[ParameterSet]) -> list[float]:
-        rows = [_values(one, model.imts) for one in models]
+        rows = [_values(one, model.fitted_imts) for one in models]
         columns = np.array([[row.get(key, np.nan) for key in values] for row in rows])
         return list(pd.DataFrame(columns.reshape(len(rows), len(values))).std())
 

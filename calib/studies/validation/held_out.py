@@ -21,7 +21,7 @@ from calib.records.table import scenarios_of
 
 _SEEN_BY_PRIOR = {
     "active": "was fitted to Ridgecrest (the example), NGA-West2, Italy and the Balkans",
-    "stable": "is centred on a fit to NGA-East",
+    "stable": "is centred on models that were fitted to NGA-East",
 }
 
 
@@ -71,7 +71,7 @@ def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
     name = settings.model.prior
     if "joint" not in methods or name == "generic":
         return "No fit saw the events that it is scored on; the published models may have."
-    priors = [n for n in _SEEN_BY_PRIOR if name in (n, "auto")]
+    priors = [n for n in _SEEN_BY_PRIOR if name.removesuffix("-1") in (n, "auto")]
     seen = ", and ".join(f"'{n}' {_SEEN_BY_PRIOR[n]}" for n in priors)
     return (
         "The held-out events were kept from each fit, but not from its prior: "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.core.numerics import Array
+from calib.core.scenarios import Scenarios
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
@@ -19,7 +20,7 @@ from calib.models.regional.priors.normal import (
 from calib.models.regional.term import Term
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.thesis import C_E
-from calib.models.regional.variance import CONSTANT, PARTS
+from calib.models.regional.variance import CONSTANT, PARTS, Adjustment
 
 _C_E_SHAPE_LENGTH = 1.5
 
@@ -52,6 +53,9 @@ class GenericPrior:
     def starting_model(self, asked: ParameterSet, stress_form: str) -> ParameterSet:
         return asked
 
+    def measures_for(self, fitted: Sequence[str]) -> tuple[str, ...]:
+        return tuple(fitted)
+
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         terms = [term for term in TERMS if term.is_from_thesis or not self.only_thesis_terms]
         priors = [declared_prior(term, term.prior, imts) for term in terms if term.prior]
@@ -64,6 +68,9 @@ class GenericPrior:
     def sigma_prior(self, imts: Sequence[str]) -> SigmaPrior:
         mean = np.outer(np.log([part.prior_median for part in PARTS]), np.ones(len(imts)))
         return SigmaPrior.unbounded(CONSTANT, mean, np.diag([p.prior_ln_sd**2 for p in PARTS]))
+
+    def sigma_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Adjustment:
+        return Adjustment.none((len(scenarios), len(imts)))
 
     def constraint(self, model: ParameterSet, *references: ParameterSet) -> Constraint:
         return Constraint.of(model, model, axes=())

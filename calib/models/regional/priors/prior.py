@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from calib.core.numerics import Array
+from calib.core.scenarios import Scenarios
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
 from calib.models.regional.priors.anchor import Anchor, NoAnchor
 from calib.models.regional.priors.normal import SigmaPrior, TermPrior
 from calib.models.regional.term import Term
+from calib.models.regional.variance import Adjustment
 
 
 class Prior(Protocol):
@@ -43,6 +45,9 @@ class Prior(Protocol):
     def starting_model(self, asked: ParameterSet, stress_form: str) -> ParameterSet:
         """The model that the run file describes, with this prior's site model, stress and scatter."""
 
+    def measures_for(self, fitted: Sequence[str]) -> tuple[str, ...]:
+        """Those that a calibration has, if its records have these."""
+
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         """Of the terms that are fitted, in their declared order."""
 
@@ -50,6 +55,9 @@ class Prior(Protocol):
         """The terms that can only be fixed, each with its coefficients, or None if it is absent."""
 
     def sigma_prior(self, imts: Sequence[str]) -> SigmaPrior: ...
+
+    def sigma_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Adjustment:
+        """Its centre's, by which records are weighted before the region's own is known."""
 
     def constraint(self, model: ParameterSet, *references: ParameterSet) -> Constraint:
         """What keeps models like this one physical. They may go as far wrong as the `references` do."""

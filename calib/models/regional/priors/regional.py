@@ -8,17 +8,19 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core import imt
 from calib.core.numerics import Array
+from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
 from calib.models.regional.priors.anchor import Anchor
 from calib.models.regional.priors.normal import SigmaPrior, TermPrior, declared_prior
 from calib.models.regional.priors.widths import Widths
+from calib.models.regional.rock_model import FormatVersion
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.models.regional.term import Term, columns_of
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
-from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS
+from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, Adjustment
 from calib.stats.linear import thin_root
 
 # A direction of a surface whose rms over the measures is below this (ln units) is left out.
@@ -29,7 +31,7 @@ _DRAWS = 500
 class RegionPrior(Value):
     """A `Prior` that other regions have taught, which is a model of its own too."""
 
-    format_version: Literal[2] = 2
+    format_version: FormatVersion = 3
     kind: Literal["prior"] = "prior"
     name: str
     centre: ParameterSet
@@ -38,11 +40,17 @@ class RegionPrior(Value):
     anchor_vs30_mps: PositiveFloat
     # Of the coefficients of a rough surface: what paths share in a data set, and no model should follow.
     path_noise_sd: NonNegativeFloat = 0.35
+    # Whether a calibration has all the centre's measures, or only those of its records.
+    gives_every_period: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         centre = self.centre
-        if centre.variance_model != BY_MAGNITUDE.name or not centre.sigmas or not centre.scatter:
+        if (
+            not VARIANCE_MODELS[centre.variance_model].slopes
+            or not centre.sigmas
+            or not centre.scatter
+        ):
             raise ValueError("the centre needs its scatter, and sigmas that depend on magnitude")
         return self
 
@@ -66,6 +74,9 @@ class RegionPrior(Value):
     def h_covariance(self) -> Array:
         return self.widths.h_covariance()
 
+    def widened(self, factor: float) -> Self:
+        return self.model_copy(update={"widths": self.widths.widened(factor)})
+
     def starting_model(self, asked: ParameterSet, stress_form: str) -> ParameterSet:
         """Under another form of stress than its own, only its level is known."""
         centre, own = self.centre, asked.stress_model
@@ -76,9 +87,13 @@ class RegionPrior(Value):
             stress_model = own.model_copy(
                 update={"reference_bar": centre.stress_model.reference_bar}
             )
-        return asked.model_copy(
-            update={"site": centre.site, "stress_model": stress_model, "scatter": centre.scatter}
-        )
+        kept = ("site", "scatter", "vs30_slope_to_mps", "constraint_version")
+        update = {name: getattr(centre, name) for name in kept}
+        return asked.model_copy(update=update | {"stress_model": stress_model})
+
+    def measures_for(self, fitted: Sequence[str]) -> tuple[str, ...]:
+        others = (name for name in self.imts if imt.find(name, fitted) is None)
+        return imt.ordered([*fitted, *others]) if self.gives_every_period else tuple(fitted)
 
     def learnt_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         """Of the terms that it has widths for, with their bases centred on the anchor."""
@@ -111,9 +126,13 @@ class RegionPrior(Value):
 
     def sigma_prior(self, imts: Sequence[str]) -> SigmaPrior:
         values = {name: np.log(self.centre.sigmas[name]) for name in SIGMAS}
-        table = [values.get(n, self.centre.sigma_slopes.get(n)) for n in BY_MAGNITUDE.coefficients]
+        model = VARIANCE_MODELS[self.centre.variance_model]
+        table = [values.get(n, self.centre.sigma_slopes.get(n)) for n in model.coefficients]
         mean = np.array(table) @ imt.interpolation(self.imts, imts, self.name)
-        return SigmaPrior.unbounded(BY_MAGNITUDE, mean, self.widths.sigma_covariance())
+        return SigmaPrior.unbounded(model, mean, self.widths.sigma_covariance())
+
+    def sigma_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Adjustment:
+        return self.centre.sigma_adjustment(scenarios, imts)
 
     def constraint(self, model: ParameterSet, *references: ParameterSet) -> Constraint:
         return Constraint.of(model, self.centre, *references)

@@ -37,6 +37,8 @@ class Widths(Value):
         At each of `H_MAGS`.
     sigmas
         Of ln of each part of sigma for small and for large events; and of each further slope.
+    is_level_at_pga
+        As for the `positions` of the measures, between which departures are correlated.
     """
 
     terms: dict[str, PositiveFloat]
@@ -50,10 +52,24 @@ class Widths(Value):
     scalars: dict[str, PositiveFloat]
     log10_h: tuple[PositiveFloat, PositiveFloat]
     sigmas: dict[str, tuple[PositiveFloat, ...]]
+    is_level_at_pga: bool = False
+
+    def widened(self, factor: float) -> "Widths":
+        """With the sds of the median's terms, surface and stress times this."""
+        by_name = {
+            field: {name: factor * sd for name, sd in getattr(self, field).items()}
+            for field in ("terms", "scalars")
+        }
+        by_node = {
+            field: tuple(factor * sd for sd in getattr(self, field))
+            for field in ("surface_sd", "level_sd", "centre_sd")
+        }
+        gamma = {"gamma_per_mean": factor * self.gamma_per_mean}
+        return self.model_copy(update={**by_name, **by_node, **gamma})
 
     def term_covariances(self, imts: Sequence[str], gamma: Array) -> dict[str, Array]:
         """By term, as (columns x measures, columns x measures). `gamma` is the centre's."""
-        kernel = PeriodKernel(imts)
+        kernel = PeriodKernel(imts, self.is_level_at_pga)
         result = {}
         for name, width in self.terms.items():
             sd = np.full(len(imts), width)

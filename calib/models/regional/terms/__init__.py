@@ -1,7 +1,16 @@
 """The regional terms. To add one, declare it in a file of this folder and list it here."""
 
 from calib.models.regional.term import Term
-from calib.models.regional.terms import burial, slopes, surfaces, thesis
+from calib.models.regional.terms import (
+    basin,
+    burial,
+    faulting,
+    hanging_wall,
+    slopes,
+    surfaces,
+    thesis,
+    ztor,
+)
 
 # A fit's random draws follow this order, so a new term goes at the end.
 TERMS: list[Term] = [
@@ -14,4 +23,9 @@ TERMS: list[Term] = [
     surfaces.REGIONAL_SURFACE,
     surfaces.COMMON_SURFACE,
     burial.BURIAL,
+    hanging_wall.HANGING_WALL,
+    faulting.REVERSE,
+    faulting.NORMAL,
+    ztor.ZTOR,
+    basin.BASIN,
 ]

@@ -12,8 +12,7 @@ _FROM_MAGS = (5.0, 6.0)
 
 def _basis(at: Predictors) -> Array:
     """Zero for a vertical rupture that reaches the surface, as is assumed where Rjb is not given."""
-    rjb_km = np.fmin(at.rjb_km, at.rrup_km)
-    ratio = np.hypot(at.rrup_km, _SOFTENING_KM) / np.hypot(rjb_km, _SOFTENING_KM)
+    ratio = np.hypot(at.rrup_km, _SOFTENING_KM) / np.hypot(at.rjb_km, _SOFTENING_KM)
     return np.asarray(np.interp(at.mag, _FROM_MAGS, (0, 1)) * np.log(ratio))
 
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from calib.models.regional.term import SmoothPrior, Term
+from calib.models.regional.term import CAPPED_VS30, SmoothPrior, Term
 
 _HINGE_MAG = 5.5
-_REFERENCE_MPS, _HARDEST_MPS = 760.0, 1500.0
+_REFERENCE_MPS = 760.0
 
 VS30_SLOPE = Term(
     name="vs30_slope",
     label="Added to the site model's slope",
     unit="per ln Vs30",
-    equation=f"vs30_slope ln(min(Vs30, {_HARDEST_MPS:g})/{_REFERENCE_MPS:g})",
-    needs=("vs30_mps",),
-    basis=lambda at: np.log(np.minimum(at.vs30_mps, _HARDEST_MPS) / _REFERENCE_MPS),
+    equation=f"vs30_slope ln(min(Vs30, V_top)/{_REFERENCE_MPS:g})",
+    needs=(CAPPED_VS30,),
+    basis=lambda at: np.log(at.capped_vs30_mps / _REFERENCE_MPS),
     prior=SmoothPrior(sd=0.2),
 )
 MAG_SCALING = Term(

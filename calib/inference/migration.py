@@ -1,0 +1,36 @@
+"""Settings of an earlier format version, in today's terms: a stored run repeats its own model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from calib.core.values import overlaid
+
+FORMAT_VERSION = 3
+# What version 2 meant by each name, and the settings that may hold one.
+_RENAMED = {
+    name: f"{name}-1" for name in ("auto", "active", "stable", "active-crust", "stable-crust")
+}
+_NAMING = ("model.prior", "stress.model", "validation.models", "priors.")
+_DEFAULT_PRIOR = {1: "generic", 2: _RENAMED["auto"]}
+_OF_SWEEP = ("sweep.grid.", "sweep.members.")
+
+
+def _renamed(value: Any, key: str) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _renamed(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_renamed(item, key) for item in value]
+    for prefix in _OF_SWEEP:
+        key = key.removeprefix(prefix)
+    if isinstance(value, str) and key.startswith(_NAMING):
+        return ",".join(_RENAMED.get(name.strip(), name) for name in value.split(","))
+    return value
+
+
+def migrated(data: Any) -> Any:
+    """Nested settings. Those without a version, or of today's, stay as they are."""
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if version not in tuple(_DEFAULT_PRIOR):
+        return data
+    default = {"model": {"prior": _DEFAULT_PRIOR[version]}}
+    return overlaid(default, _renamed(data, "")) | {"format_version": FORMAT_VERSION}
