@@ -149,11 +149,8 @@ def choice(_):
         for largest in (10, 5.499):
             if (scored_records(name)["mag"] <= largest).any():
                 data = dataset(scored_records(name), max_mag=largest)
-                cells.append(
-                    ln_odds_of_active(
-                        data, *(Evidence.of(data, load_prior(one)) for one in (path, "stable"))
-                    )
-                )
+                evidence = (Evidence.of(data, load_prior(one)) for one in (path, "stable"))
+                cells.append(ln_odds_of_active(data, *evidence))
         yield name, *(f"{value:.1f}" for value in cells)
 
 

@@ -1,14 +1,18 @@
 """The figures of docs/openquake.md: python -m benchmarks.openquake [SECTION]..."""
 
 import json
+import tempfile
 import time
+from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import calib
 from benchmarks.harness import main
-from tests import openquake
+from benchmarks.hazard import priors_without
+from calib.studies.priors.peers import NGA_EAST, NGA_WEST2
+from tests import hazard_jobs, openquake
 from tests.support import ROOT, SOUTHERN_CALIFORNIA, rms, shared
 
 _IMTS = ["PGA", "SA(0.05)", "SA(0.1)", "SA(0.2)", "SA(1.0)", "SA(3.0)"]
@@ -81,6 +85,42 @@ def hazard_curve(folder):
     figure.savefig(ROOT / "docs" / "hazard-curve.png", dpi=100)
 
 
+def thrust(folder):
+    """Southern California, under a prior refitted without it, over the mean of the NGA-West2 models."""
+    imts, rx_km = (
+        ["PGA", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)", "SA(3.0)"],
+        [-10, 5, 10, 15, 25],
+    )
+    priors = {
+        "Southern California": priors_without()["Southern California"],
+        "Under active-1": "active-1",
+    }
+    models = {
+        name: calib.calibrate(
+            shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"model.prior": prior}
+        )
+        for name, prior in priors.items()
+    }
+    theirs = hazard_jobs.across_a_thrust(folder / "nga", NGA_WEST2, rx_km, imts)
+    yield "475 years / 2,475 years", *imts
+    for name, model in (models | {"active-crust": "active-crust"}).items():
+        ratios = (
+            hazard_jobs.across_a_thrust(tempfile.mkdtemp(dir=folder), model, rx_km, imts) / theirs
+        )
+        for km, row in zip(rx_km, ratios, strict=True):
+            yield f"{name}, Rx {km} km", *(f"{common:.2f} / {rare:.2f}" for common, rare in row)
+
+
+def stable_depth(folder):
+    """The 2,475-year motion (g), with hypocentres at 10 and at 5 km."""
+    imts = ["PGA", "SA(0.2)", "SA(1.0)"]
+    yield "", *imts
+    for model, depth_km in product((NGA_EAST, "stable-crust", "stable-crust-1"), (10, 5)):
+        name = f"{'NGA-East' if model is NGA_EAST else model}, {depth_km} km"
+        motions = hazard_jobs.in_stable_crust(tempfile.mkdtemp(dir=folder), model, depth_km, imts)
+        yield name, *(f"{value:.3f}" for value in motions[:, -1])
+
+
 def hard_rock(_):
     """ln of ya15-cena at 3,000 m/s over NGA-East's table, for M5-8 and 10-200 km."""
     mags, distances = [5, 6, 7, 8], [10, 20, 50, 100, 200]
@@ -112,4 +152,4 @@ def kappa(_):
 
 
 if __name__ == "__main__":
-    main([hazard_curve, hard_rock, kappa])
+    main([hazard_curve, thrust, stable_depth, hard_rock, kappa])

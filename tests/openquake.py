@@ -37,6 +37,7 @@ _JOB = {
     "gsim_logic_tree_file": "gmpe_logic_tree.xml",
     "reference_vs30_type": "measured",
     "reference_vs30_value": 760,
+    "reference_depth_to_1pt0km_per_sec": -999,
     "rupture_mesh_spacing": 2,
     "width_of_mfd_bin": 0.25,
     "investigation_time": 50,
@@ -79,14 +80,18 @@ def joined_tree(*folders):
     )
 
 
+def write_sources(folder, sources):
+    (folder / "sources.xml").write_text(
+        _NRML.format(f'<sourceModel name="s">{sources}</sourceModel>')
+    )
+
+
 def write_job(folder, regions=("Active Shallow Crust",), **settings):
     """A job with one source for each tectonic region, and a site 11 km from each."""
     sources = (
         _SOURCE.format(number=n, region=r, lon=n * _SPACING_DEG) for n, r in enumerate(regions)
     )
-    (folder / "sources.xml").write_text(
-        _NRML.format(f'<sourceModel name="s">{"".join(sources)}</sourceModel>')
-    )
+    write_sources(folder, "".join(sources))
     sites = ", ".join(f"{n * _SPACING_DEG + 0.1} 0" for n in range(len(regions)))
     lines = (
         f"{key} = {value}"

@@ -59,7 +59,7 @@ def branches(
     model
         A joint calibration, a sweep, or with `stress_sd` any parameter set, ``ab06`` or ``silva02-...``.
     n
-        The number of branches: by default 5, or all members of a sweep.
+        The number of branches: by default 5; 8 where the crust is in doubt; or all members of a sweep.
     stress_sd
         The epistemic standard deviation of ln stress, to use instead of a posterior.
     rule
@@ -96,9 +96,10 @@ def branches(
         stress_sd = study.SILVA_STRESS_SD
         note(f"No --stress-sd was given: it is {stress_sd:g}, as in the example of Silva et al.")
     if stress_sd is None:
-        return study.from_posterior(
-            parameter_set(chosen, "A logic tree without --stress-sd"), weights
-        )
+        fitted = parameter_set(chosen, "A logic tree without --stress-sd")
+        return study.from_posterior(fitted, n, weighting)
+    if isinstance(chosen, ParameterSet) and chosen.alternative:
+        note(f"With --stress-sd, the tree leaves out the doubt about the crust of {chosen.name}.")
     return study.from_stress(chosen, weights, stress_sd)
 
 

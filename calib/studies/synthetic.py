@@ -1,5 +1,6 @@
 """Synthetic flatfiles with a known truth, for tests and for planning a study."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -8,21 +9,24 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, mode
 
 from calib.core import imt
 from calib.core.input_grids import at_quantiles
-from calib.core.inputs import INPUTS
+from calib.core.inputs import INPUTS, Z1
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Model
+from calib.core.ruptures import random_ruptures, rx_and_rjb_km
 from calib.core.scenarios import Scenarios
 from calib.core.values import ImtList, Value, as_list
 from calib.inference.stress import default_scatter
 from calib.models.correlation import PeriodKernel
 from calib.models.prediction import further_inputs, warn_of_use
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.terms.basin import usual_z1_m
 
 _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
 
 
 _RIGID_PERIOD_S = 0.0102
+_Z1_LN_SD = 0.8
 
 
 def _as_span(value: Any) -> Any:
@@ -91,6 +95,37 @@ def _layout(design: Design, rng: np.random.Generator) -> tuple[pd.DataFrame, Arr
     return frame, event, station
 
 
+def _further_columns(
+    names: Sequence[str],
+    frame: pd.DataFrame,
+    event: Array,
+    station: Array,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    """Ruptures and basins of the usual kinds, with each record on either side; any other input at random."""
+    columns = {}
+    if "rx_km" in names:
+        of_event = frame.groupby(event).agg(mag=("mag", "first"), nearest_km=("rrup_km", "min"))
+        ruptures = random_ruptures(of_event["mag"].to_numpy(), rng)
+        columns = {name: values.round(1)[event] for name, values in ruptures.items()}
+        columns["ztor_km"] = np.minimum(
+            columns["ztor_km"], of_event["nearest_km"].to_numpy()[event]
+        )
+        shape = (columns[name] for name in ("dip_deg", "ztor_km", "width_km"))
+        distances = rx_and_rjb_km(frame["rrup_km"], rng.random(len(frame)) < 0.5, *shape)
+        columns["rx_km"], columns["rjb_km"] = np.round(distances, 2)
+    if "z1_m" in names:
+        factors = np.exp(_Z1_LN_SD * rng.standard_normal(station.max() + 1))[station]
+        columns["z1_m"] = np.minimum(
+            factors * usual_z1_m(frame["vs30_mps"].to_numpy()), Z1.usual[1]
+        ).round()
+    owners = {"rupture": event, "site": station, "distance": np.arange(len(frame))}
+    for declared in (INPUTS[name] for name in names if name not in columns):
+        own = owners[declared.belongs_to]
+        columns[declared.name] = at_quantiles(declared, rng.random(own.max() + 1))[own].round(2)
+    return columns
+
+
 def _scatter(
     model: Model, design: Design, scenarios: Scenarios, imts: tuple[str, ...]
 ) -> dict[str, Any]:
@@ -113,10 +148,7 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
     usual = (*imt.PEAKS, *map(imt.sa, _PERIODS_S))
     imts = imt.ordered(design.imts or [m for m in usual if imt.covers(model.imts, m)] or model.imts)
     frame, event, station = _layout(design, rng)
-    owners = {"rupture": event, "site": station, "distance": np.arange(len(frame))}
-    for declared in (INPUTS[name] for name in further_inputs(model)):
-        own = owners[declared.belongs_to]
-        frame[declared.name] = at_quantiles(declared, rng.random(own.max() + 1))[own].round(2)
+    frame = frame.assign(**_further_columns(further_inputs(model), frame, event, station, rng))
     scenarios = Scenarios.of(**{name: frame[name].to_numpy() for name in INPUTS if name in frame})
     sds = _scatter(model, design, scenarios, imts)
     if isinstance(model, ParameterSet):

@@ -50,7 +50,8 @@ def constraint_sentences(free: ParameterSet, physical: ParameterSet) -> list[str
         return []
     sentence = (
         f"Left free, the fit would be unphysical, as by falling with magnitude by more than "
-        f"{OVERSATURATION:g} (ln units) for each unit. A constraint holds the model and its draws. It "
+        f"{OVERSATURATION:g} (ln units) for each unit, or too slowly with distance. A constraint holds "
+        "the model and its draws. It "
         f"changes the median by up to {change[cell, measure]:+.2f}, for {free.imts[measure]} of "
         f"M{_COMPARED.mag[cell]:g} at {_COMPARED.rrup_km()[cell]:g} km."
     )

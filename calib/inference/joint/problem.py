@@ -9,6 +9,7 @@ import numpy as np
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.inference.calibration.plan import Plan
+from calib.inference.joint.averages import regional_averages
 from calib.inference.joint.design import Design
 from calib.inference.joint.extension import Extension
 from calib.inference.joint.geometry import Geometry
@@ -71,6 +72,8 @@ class JointProblem:
         self.start = starting_model(self.data.imts, self.plan)
         self.scalars = scalar_prior(self.data, self.plan)
         self.terms = term_priors(self.start, self.plan)
+        averages = regional_averages([prior.term for prior in self.terms], self.data, self.start)
+        self.start = self.start.model_copy(update={"averages": averages})
         with progress("Reducing the records", None):
             self._reduce(first, pilot)
         self.posterior = Posterior(self.likelihood, self.scalars)

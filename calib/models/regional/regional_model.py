@@ -110,7 +110,7 @@ class RegionalModel(RockModel):
         held = (name for name in imts if imt.covers(self.imts, name))
         if beyond := [name for name in held if not imt.covers(self.fitted_imts, name)]:
             note(
-                f"{self.name} was fitted to {imt.describe(self.fitted_imts)}. For "
+                f"{self.name.partition(', branch')[0]} was fitted to {imt.describe(self.fitted_imts)}. For "
                 f"{listing(beyond, 4)} it rests on the prior and on the correlation between periods, "
                 "and has wider intervals."
             )

@@ -58,6 +58,8 @@ class RockModel(Value):
     pseudo_depth: PseudoDepth = PseudoDepth()
     # The h in R_ref, where it is not `pseudo_depth`.
     reference_pseudo_depth: PseudoDepth | None = None
+    # By term, what stands in its basis for an unspecified input: the mean among the region's records.
+    averages: dict[str, float] = Field({}, repr=False)
     # Above this Vs30, vs30_slope adds nothing more.
     vs30_slope_to_mps: PositiveFloat = 1500.0
     generic: Annotated[GenericTable, BeforeValidator(_table_by_name)] = Field(repr=False)
@@ -67,6 +69,9 @@ class RockModel(Value):
         if unknown := set(self.terms) - set(columns_of(TERMS)):
             names = ", ".join(term.name for term in TERMS)
             raise ValueError(f"unknown terms {sorted(unknown)}; the terms are {names}")
+        known = {factor.average_name for term in TERMS for factor in term.factors} - {""}
+        if unknown := set(self.averages) - known:
+            raise ValueError(f"unknown averages {sorted(unknown)}; there can be {sorted(known)}")
         self._check_lengths(self.terms)
         for term in self.declared_terms:
             if any(max(self.terms.get(c, (-np.inf,))) > term.highest for c in term.columns):
@@ -82,6 +87,11 @@ class RockModel(Value):
     def declared_terms(self) -> list[Term]:
         """The terms of which this set has any column."""
         return [term for term in TERMS if not self.terms.keys().isdisjoint(term.columns)]
+
+    @property
+    def further_terms(self) -> list[Term]:
+        """Those that need more than the basic inputs."""
+        return [term for term in self.declared_terms if term.further_inputs]
 
     @property
     def further_inputs(self) -> tuple[str, ...]:
@@ -122,7 +132,7 @@ class RockModel(Value):
             rrup_km, scenarios.mag, self.pseudo_depth
         )
         columns[CAPPED_VS30] = np.minimum(columns["vs30_mps"], self.vs30_slope_to_mps)
-        return Predictors(columns, len(scenarios))
+        return Predictors(columns, len(scenarios), self.averages)
 
     def term_values(self, columns: Sequence[str], imts: Sequence[str]) -> Array:
         """The coefficients of the terms' columns: (columns, measures)."""

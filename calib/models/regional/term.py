@@ -1,7 +1,7 @@
 """What a regional term declares. Priors, fits, storage, prediction, tables and figures all read it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,7 @@ class Predictors:
 
     columns: Mapping[str, Array]
     count: int
+    averages: Mapping[str, float] = field(default_factory=dict)
 
     def __getattr__(self, name: str) -> Array:
         if name not in vars(self).get("columns", ()):
@@ -40,14 +41,14 @@ class Predictors:
         return self.count
 
     def only(self, names: Iterable[str]) -> "Predictors":
-        return Predictors({name: self.columns[name] for name in names}, self.count)
+        return Predictors({name: self.columns[name] for name in names}, self.count, self.averages)
 
     def having(self, **columns: Array) -> "Predictors":
-        return Predictors({**self.columns, **columns}, self.count)
+        return Predictors({**self.columns, **columns}, self.count, self.averages)
 
     def take(self, rows: Array | slice) -> "Predictors":
         columns = {name: values[rows] for name, values in self.columns.items()}
-        return Predictors(columns, len(columns["mag"]))
+        return Predictors(columns, len(columns["mag"]), self.averages)
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,13 @@ class Factor:
     """One factor of a term's basis, which depends on one or two inputs.
 
     `moments` gives its value and a variance of zero; or, where an input is unspecified, its mean and
-    variance over the values that the input may have.
+    variance over the values that the input may have. With an `average_name`, that mean is the
+    region's own wherever the predictors have one of that name.
     """
 
     needs: tuple[str, ...]
     moments: Callable[[Predictors], Moments]
+    average_name: str = ""
 
     @classmethod
     def known(cls, needs: tuple[str, ...], value: Callable[[Predictors], Array]) -> "Factor":
@@ -67,7 +70,10 @@ class Factor:
         return cls(needs, lambda at: (value(at), np.zeros(len(at))))
 
     def at(self, predictors: Predictors) -> Moments:
-        return self.moments(predictors.only(self.needs))
+        mean, variance = self.moments(predictors.only(self.needs))
+        if self.average_name in predictors.averages:
+            mean = np.where(variance > 0, predictors.averages[self.average_name], mean)
+        return mean, variance
 
 
 def unless_unspecified(value: Array, mean: Array | float, variance: Array | float) -> Moments:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
@@ -176,6 +176,14 @@ def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
         base = model.base if isinstance(model, OnTargetRock) else model
         if isinstance(base, ParameterSet) and base.spatial:
             note("The export leaves out the terms by location, and has the ergodic sigma instead.")
+        if isinstance(base, ParameterSet):
+            base.warn_of_unrecorded(options.imts or base.imts)
+        if isinstance(base, ParameterSet) and base.alternative:
+            note(
+                f"The crust of {base.name} is in doubt, but this export holds only the fit under "
+                f"'{base.prior}'. Export the tree of calib branches, which holds both.",
+                Topic.RESULT_AT_RISK,
+            )
         if options.single_station:
             owner = options.sigma or base
             if (
@@ -203,11 +211,14 @@ def rounded_weights(tree: LogicTree) -> Array:
 
 
 def _refuse_lost_terms(model: Model) -> None:
-    """A table is for one Vs30 and depth, which the user chooses. It has no place for any other input."""
+    """A table is for one Vs30 and depth, which the user chooses. Any other input is unspecified.
+
+    That loses a term, unless it has an average effect.
+    """
     base = model.base if isinstance(model, OnTargetRock) else model
     if not isinstance(base, ParameterSet):
         return
-    for term in base.declared_terms:
+    for term in (term for term in base.declared_terms if not term.factors):
         lost = [name for name in term.further_inputs if name in model.inputs]
         if lost and base.term_values(term.columns, base.imts).any():
             raise InputError(
@@ -247,14 +258,14 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
             stem = f"branch_{number}" if len(tree.models) > 1 else "model"
             files[f"{stem}.csv"] = _csv_table(scenarios, median, sigma, imts, metric)
         _warn_of_range(model, options)
-        if "rake_deg" in model.inputs:
+        if "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
             note(
                 f"The tables of {model.name} take no account of the rake; --to openquake-gsim does."
             )
         if {"rrup_km", "rjb_km"} <= set(model.inputs):
             note(
                 "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
-                "Above buried ones the model is higher; --to openquake-gsim has that."
+                "Above buried or dipping ones the model is higher; --to openquake-gsim has that."
             )
     weights = rounded_weights(tree)
     branches = pd.DataFrame(

@@ -43,7 +43,7 @@ def _recordings(run: Run, rows: pd.DataFrame, **scenario: float) -> pd.Series:
     for name, own in rows.groupby("imt"):
         moved = (
             scenarios_of(own)
-            .without("station_id")
+            .without("station_id", *_calibration(run).further_inputs)
             .having(vs30_mps=760, depth_km=DEPTH_KM, **scenario)
         )
         with withheld():

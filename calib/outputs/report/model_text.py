@@ -6,6 +6,7 @@ from calib.core.inputs import INPUTS
 from calib.models.regional.generic import EQUATIONS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.sites import site_model
+from calib.models.regional.terms.slopes import VS30_SLOPE
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS
 
 
@@ -57,11 +58,21 @@ def _terms(model: ParameterSet) -> list[str]:
         lines.append("     + the station's term, if one is named")
     if model.spatial:
         lines.append("     + the terms by location, in place of that, if coordinates are given")
+    if VS30_SLOPE in model.declared_terms:
+        lines.append(f"V_top = {model.vs30_slope_to_mps:g} m/s")
     for declared in (INPUTS[name] for name in model.further_inputs):
         lines.append(
             f"{declared.symbol} is {declared.name}: {declared.label_with_unit}. "
             f"If absent, {declared.describe_absence()}."
         )
+    if averaged := [term for term in model.declared_terms if term.factors]:
+        lines.append(
+            "With an input unspecified, a term has its mean, and its variance adds to sigma:"
+        )
+        for term in averaged:
+            own = model.averages.get(term.name)
+            mean = "" if own is None else f"; in this region its last factor has a mean of {own:g}"
+            lines.append(f"    {term.name}: to {term.scatters_in}{mean}")
     return lines
 
 

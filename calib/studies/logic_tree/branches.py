@@ -33,6 +33,7 @@ _STRESS_SLICES = 101
 # The example of Silva et al. (2002): 50, 100 and 200 bar at 5, 50 and 95 %.
 SILVA_STRESS_SD = 0.42
 _GOOD_MEAN, _GOOD_SPREAD, _LEAST_GOOD_RATIO = 0.02, 0.15, 0.6
+_DESCRIBED = ("mag", "rrup_km", "vs30_mps", "depth_km")
 _NEARLY_ALL = (0.01, 0.99)
 
 
@@ -60,25 +61,57 @@ def _numbered(branches: Sequence[StoredModel]) -> list[StoredModel]:
     ]
 
 
-def from_posterior(model: ParameterSet, weights: Array) -> Run:
-    if not model.draws:
-        raise InputError(
-            f"{model.name} has no posterior draws. State the uncertainty of its stress with "
-            "--stress-sd (ln units), or calibrate with --method joint."
-        )
+def _posterior_branches(
+    model: ParameterSet, weights: Array, cells: Scenarios
+) -> tuple[list[ParameterSet], Array]:
+    """Under one prior: its branches, and the mean and sd of its draws at the `cells`, (2, values)."""
     model.warn_of_edits()
     draws = model.drawn_values()
     if not model.records_fitted_values:
         # An edit may be too small to see, so the model's own values are the centre.
         centre = from_linear({name: row.mean(axis=0) for name, row in to_linear(draws).items()})
         draws = model.about_own_values(draws, centre)
-    constraint = Constraint.of(model, model, axes=(*AXES[model.constraint_version], FOR_BRANCHES))
-    branches = fit_branches(constraint, draws, weights, fitted_cells(model))
-    _warn_of_faults(constraint, branches)
+    branches = [model.varied({})]
+    if len(weights) > 1:
+        constraint = Constraint.of(
+            model, model, axes=(*AXES[model.constraint_version], FOR_BRANCHES)
+        )
+        branches = fit_branches(constraint, draws, weights, fitted_cells(model))
+        _warn_of_faults(constraint, branches)
     with withheld():
-        by_draw = model.ln_medians_for(draws, checked_cells(model), model.imts)
-    full = by_draw.mean(axis=0).ravel(), by_draw.std(axis=0).ravel()
-    return _tree(model.name, "the posterior", _numbered(branches), weights, model.imts, full)
+        by_draw = model.ln_medians_for(draws, cells, model.imts)
+    return branches, np.array([by_draw.mean(axis=0).ravel(), by_draw.std(axis=0).ravel()])
+
+
+def _weights_under_two_priors(count: int | None, rule: Rule) -> list[Array]:
+    """The usual branches for the first, and three for the other; or a `count` shared between them."""
+    if count is None or rule == "silva":
+        return [branch_weights(count, rule), branch_weights(3, rule)]
+    branch_weights(count, rule)
+    shares = (count - count // 2, count // 2)
+    return [branch_weights(own, rule) if own > 1 else np.ones(1) for own in shares]
+
+
+def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Run:
+    weights = [branch_weights(count, rule)]
+    if not model.draws:
+        raise InputError(
+            f"{model.name} has no posterior draws. State the uncertainty of its stress with "
+            "--stress-sd (ln units), or calibrate with --method joint."
+        )
+    models, shares, origin = [model], np.ones(1), "the posterior"
+    if other := model.alternative:
+        models, shares = [model, other.model], np.array([1 - other.weight, other.weight])
+        weights = _weights_under_two_priors(count, rule)
+        origin = f"the posteriors under '{model.prior}' and '{other.model.prior}'"
+    cells = checked_cells(model)
+    found = [_posterior_branches(one, own, cells) for one, own in zip(models, weights, strict=True)]
+    branches = _numbered([branch for own, _ in found for branch in own])
+    means, sds = np.swapaxes([moments for _, moments in found], 0, 1)
+    mean, between = weighted_moments(means, shares)
+    full = mean, np.sqrt(between**2 + shares @ sds**2)
+    joined = np.concatenate([share * own for share, own in zip(shares, weights, strict=True)])
+    return _tree(model.name, origin, branches, joined, model.imts, full)
 
 
 def _warn_of_faults(constraint: Constraint, branches: Sequence[StoredModel]) -> None:
@@ -182,7 +215,9 @@ def _tree(
     table = pd.DataFrame(
         {"branch": range(1, len(branches) + 1), "name": labels, "weight": weights}
     ).join(table)
-    span = Limits(**{name: (row.min(), row.max()) for name, row in grid.columns.items()})
+    span = Limits(
+        **{name: (row.min(), row.max()) for name, row in grid.columns.items() if name in _DESCRIBED}
+    )
     by_mag = check[check["rrup_km"] <= AVERAGED_WITHIN_KM].groupby("mag")["sd_branches"].mean()
     verdict = (
         f"{len(branches)} branches of {name}, from {origin}, with weights "

@@ -8,6 +8,7 @@ from calib.core.input_grids import at_quantiles
 from calib.core.inputs import DEFAULT_VS30_MPS, INPUTS
 from calib.core.numerics import Array
 from calib.core.protocol import Model
+from calib.core.ruptures import rx_and_rjb_km
 from calib.core.scenarios import Scenarios
 from calib.models.prediction import further_inputs, vs30_range
 
@@ -17,6 +18,7 @@ DISTANCES_KM = np.array([0, 5, 15, 50, 150, 400, 1000])
 AVERAGED_WITHIN_KM = 150
 _DEPTHS_KM = (3.0, 15.0)
 _FITTED_CELLS = 400
+_UNSPECIFIED_SHARE = 0.5
 # The share of the cells that lie on each end of a range, where a fit is otherwise weakest.
 _ON_EACH_END = 0.08
 
@@ -37,9 +39,24 @@ def _halton(names: Sequence[str], count: int, model: Model) -> dict[str, Array]:
     }
 
 
+def _with_ruptures(columns: dict[str, Array], further: Sequence[str]) -> Scenarios:
+    """With distances that agree with the ruptures; but some cells leave all `further` unspecified."""
+    if "rx_km" in further:
+        columns["ztor_km"] = np.minimum(columns["ztor_km"], columns["rrup_km"])
+        shape = (columns[name] for name in ("dip_deg", "ztor_km", "width_km"))
+        further = (*further, "rjb_km")
+        columns["rx_km"], columns["rjb_km"] = rx_and_rjb_km(
+            columns["rrup_km"], columns["rx_km"] > 0, *shape
+        )
+    is_unspecified = np.random.default_rng(0).random(len(columns["mag"])) < _UNSPECIFIED_SHARE
+    return Scenarios.of(
+        **columns | {n: np.where(is_unspecified, np.nan, columns[n]) for n in further}
+    )
+
+
 def fitted_cells(model: Model) -> Scenarios:
     names = ("mag", "rrup_km", "vs30_mps", "depth_km", *further_inputs(model))
-    return Scenarios.of(**_halton(names, _FITTED_CELLS, model))
+    return _with_ruptures(_halton(names, _FITTED_CELLS, model), further_inputs(model))
 
 
 def checked_cells(model: Model) -> Scenarios:
@@ -54,4 +71,6 @@ def checked_cells(model: Model) -> Scenarios:
     # Shuffled, as the sequence would keep step with the grid.
     order = np.random.default_rng(0).permutation(grid[0].size)
     further = _halton(further_inputs(model), len(order), model)
-    return Scenarios.of(**columns, **{name: values[order] for name, values in further.items()})
+    return _with_ruptures(
+        columns | {n: values[order] for n, values in further.items()}, list(further)
+    )

@@ -57,8 +57,8 @@ _MAG_LENGTH, _LN_DISTANCE_LENGTH = 2.0, 1.5
 _CENTRE_SDS = {"delta_b3": 0.05, "vs30_slope": 0.1, "c_e": 0.1}
 # Those of the terms that start from the NGA-West2 models: about as much as the four differ.
 _GEOMETRY_SDS = {
-    "burial": 0.2, "hanging_wall": 0.2, "reverse_faulting": 0.1, "normal_faulting": 0.1,
-    "ztor_slope": 0.02, "basin": 0.1,
+    "burial": 0.6, "hanging_wall": 0.4, "reverse_faulting": 0.1, "normal_faulting": 0.1,
+    "ztor_slope": 0.02, "basin": 0.2,
 }  # fmt: skip
 _CENTRE_STRESS_SDS = (0.2, 0.1, 0.25)
 # In following the published models: how much wider those may be, and the sd of the misfit (ln units).

@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from calib.core.input_grids import at_quantiles
+from calib.core.inputs import RRUP, VS30
 from calib.core.numerics import Array
 from calib.core.ruptures import random_ruptures, rx_and_rjb_km, usual_ztor_km
 from calib.core.scenarios import Scenarios
@@ -30,9 +32,9 @@ _BEYOND_ENDS = 0.3
 
 def _placed(mag: Array, rrup_km: Array, side: Array, ry0_km: Array, **rupture: Array) -> Scenarios:
     """On rock, with the hypocentre halfway down."""
-    shape = [rupture[name] for name in ("dip_deg", "ztor_km", "width_km")]
-    rx_km, rjb_km = rx_and_rjb_km(rrup_km, side, *shape, ry0_km)
-    depth_km = shape[1] + shape[2] * np.sin(np.radians(shape[0])) / 2
+    dip_deg, ztor_km, width_km = (rupture[name] for name in ("dip_deg", "ztor_km", "width_km"))
+    rx_km, rjb_km = rx_and_rjb_km(rrup_km, side, dip_deg, ztor_km, width_km, ry0_km)
+    depth_km = ztor_km + width_km * np.sin(np.radians(dip_deg)) / 2
     distances = {"rrup_km": rrup_km, "rjb_km": rjb_km, "rx_km": rx_km}
     return Scenarios.of(mag=mag, depth_km=depth_km, vs30_mps=760, **distances, **rupture)
 
@@ -56,14 +58,14 @@ def fit_geometry() -> pd.DataFrame:
     mag = rng.choice(_MAGS, _COUNT)
     rupture = random_ruptures(mag, rng)
     deepest_km = np.maximum(rupture["ztor_km"], usual_ztor_km(mag))
-    in_section_km = np.hypot(deepest_km, np.exp(rng.uniform(*np.log(_RRUP_KM), _COUNT)))
+    in_section_km = np.hypot(deepest_km, at_quantiles(RRUP, rng.random(_COUNT), _RRUP_KM))
     ry0_km = in_section_km * rng.random(_COUNT) * (rng.random(_COUNT) < _BEYOND_ENDS)
     site = (mag, np.hypot(in_section_km, ry0_km), rng.random(_COUNT) < 0.5, ry0_km)
     vertical = {"dip_deg": np.array(90), "rake_deg": np.array(0), "ztor_km": usual_ztor_km(mag)}
     usual = _placed(*site, **rupture | vertical)
     coefficients = _fitted(_OF_RUPTURES, _placed(*site, **rupture), usual, ry0_km)
 
-    vs30_mps = np.exp(rng.uniform(*np.log([200, 760]), _COUNT))
+    vs30_mps = at_quantiles(VS30, rng.random(_COUNT), (200, 760))
     on_soil = usual.having(vs30_mps=vs30_mps, z1_m=usual_z1_m(vs30_mps))
     in_basins = on_soil.having(z1_m=1 + 1000 * rng.random(_COUNT) ** 2)
     coefficients |= _fitted((BASIN,), in_basins, on_soil, ry0_km)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from calib.core import imt
 from calib.core.inputs import INPUTS
 from calib.core.values import Value, build
 from calib.records.settings import FlatfileSettings
@@ -24,6 +25,7 @@ class Region(Value):
 
     file: str
     geometry: str | None = None
+    completed_by: str | None = None
     values: tuple[str, ...] = ()
     without: str | None = None
     is_scored: bool = True
@@ -36,6 +38,11 @@ def declared_regions() -> dict[str, Region]:
     return {name: build(Region, entry, "regions.toml") for name, entry in table.items()}
 
 
+def _with_inputs_of(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    lacking = [column for column in table if column in INPUTS and column not in frame]
+    return frame.merge(table[["record_id", *lacking]], "left", "record_id")
+
+
 class Regions:
     """The records of the declared regions, or of these, read from below a `folder`."""
 
@@ -44,22 +51,40 @@ class Regions:
         self._folder = folder
         self._read: dict[str, Records] = {}
 
-    def _file(self, name: str) -> Records:
-        file = self.declared[name].file
+    def _file(self, file: str) -> Records:
         if file not in self._read:
             self._read[file] = read_records(self._folder / file, FlatfileSettings())
         return self._read[file]
 
-    def records_of(self, name: str) -> pd.DataFrame:
-        frame, region = self._file(name).frame, self.declared[name]
+    def _rows(self, file: str, region: Region) -> pd.DataFrame:
+        frame = self._file(file).frame
         if region.geometry:
-            further = pd.read_csv(self._folder / region.geometry, dtype={"record_id": "str"})
-            lacking = [column for column in further if column in INPUTS and column not in frame]
-            frame = frame.merge(further[["record_id", *lacking]], "left", "record_id")
+            table = pd.read_csv(self._folder / region.geometry, dtype={"record_id": "str"})
+            frame = _with_inputs_of(frame, table)
         return frame[frame["region"].isin(region.values)] if region.values else frame
 
+    def records_of(self, name: str) -> pd.DataFrame:
+        return self._rows(self.declared[name].file, self.declared[name])
+
+    def _completed(self, name: str) -> pd.DataFrame:
+        """With the records and inputs that only a second file has, at the first one's periods."""
+        own, region = self.records_of(name), self.declared[name]
+        if not region.completed_by:
+            return own
+        other = self._rows(region.completed_by, region)
+        added = other[~other["record_id"].isin(own["record_id"])]
+        theirs, ours = ([c for c in frame if imt.is_measure(str(c))] for frame in (added, own))
+        weights = imt.interpolation(
+            list(map(str, theirs)), list(map(str, ours)), region.completed_by
+        )
+        ln_amplitude = np.log(added[theirs].to_numpy())
+        is_usable = np.isnan(ln_amplitude) @ weights == 0
+        amplitude = np.where(is_usable, np.exp(np.nan_to_num(ln_amplitude) @ weights), np.nan)
+        added = added.drop(columns=theirs).join(pd.DataFrame(amplitude, added.index, ours))
+        return pd.concat([_with_inputs_of(own, other), added], ignore_index=True)
+
     def _events(self, name: str) -> pd.DataFrame:
-        return self.records_of(name).groupby("event_id")[list(_SAME_EVENT)].first()
+        return self._completed(name).groupby("event_id")[list(_SAME_EVENT)].first()
 
     def _events_of_others(self, name: str) -> list[str]:
         region = self.declared[name]
@@ -73,7 +98,7 @@ class Regions:
 
     def disjoint_sets(self) -> dict[str, pd.DataFrame]:
         """Of active crust. No earthquake is in two of them, and one that neighbours may share in neither."""
-        whole = {n: self.records_of(n) for n, one in self.declared.items() if one.crust == "active"}
+        whole = {n: self._completed(n) for n, one in self.declared.items() if one.crust == "active"}
         return {
             n: own[~own["event_id"].isin(self._events_of_others(n))] for n, own in whole.items()
         }
@@ -82,22 +107,18 @@ class Regions:
         """The disjoint sets that hold any earthquake of a region."""
         return {name, self.declared[name].without or name}
 
-    def _geometry_file(self, name: str) -> dict[str, str]:
-        if not (file := self.declared[name].geometry):
-            return {}
-        digest = hashlib.sha256((self._folder / file).read_bytes()).hexdigest()
-        return {"geometry": Path(file).name, "geometry_sha256": digest}
+    def _digests(self, region: Region) -> dict[str, str]:
+        paths = [self._folder / f for f in (region.file, region.geometry, region.completed_by) if f]
+        return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
 
     def provenance(self, sets: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
-        """For each set: its file and that file's hash, and its size before the default selection."""
+        """For each set: its files' hashes, and its size before the default selection."""
         return [
             {
                 "set": name,
-                "file": Path(self.declared[name].file).name,
-                "sha256": self._file(name).inputs[0].sha256,
+                "sha256": self._digests(self.declared[name]),
                 "events": int(records["event_id"].nunique()),
                 "records": len(records),
             }
-            | self._geometry_file(name)
             for name, records in sets.items()
         ]

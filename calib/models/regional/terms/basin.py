@@ -24,7 +24,7 @@ def _excess(at: Predictors) -> Moments:
 
 
 BASIN = Term.of_factors(
-    Factor(("vs30_mps", "z1_m"), _excess),
+    Factor(("vs30_mps", "z1_m"), _excess, "basin"),
     scatters_in="phi_s2s",
     name="basin",
     label="Added in a basin that is deeper than its Vs30 implies",

@@ -30,7 +30,7 @@ def _style(name: str, pure_deg: float) -> Term:
 
     return Term.of_factors(
         Factor.known(("mag",), lambda at: np.interp(at.mag, _FROM_MAGS, (0, 1))),
-        Factor(("rake_deg",), excess),
+        Factor(("rake_deg",), excess, f"{name}_faulting"),
         scatters_in="tau",
         name=f"{name}_faulting",
         label=f"{name.capitalize()} faulting, beside strike-slip",

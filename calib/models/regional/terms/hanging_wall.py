@@ -21,7 +21,7 @@ _FLATTEST_DEG, _REFERENCE_DEG = 30.0, 45.0
 _OF_STYLE = {REVERSE_RAKE_DEG: (1.0, 0.25), NORMAL_RAKE_DEG: (0.85, 0.15)}
 _OF_STRIKE_SLIP = (0.25, 0.3)
 _SOFTENING_KM = 2.0
-_RISE_KM, _RISE_PER_WIDTH = 1.0, 0.2
+_RISE_KM, _RISE_PER_WIDTH, _WIDEST_KM = 1.0, 0.2, 60.0
 # Equally likely, for a large rupture whose width is unspecified.
 _USUAL_WIDTHS_KM = np.array([8.0, 15.0, 25.0])
 # The mean and sd of the rise over a hanging wall, for a site whose place on it is unspecified.
@@ -43,7 +43,8 @@ def _by_dip(at: Predictors) -> Moments:
 
 
 def _rise(rx_km: Array, width_km: Array) -> Array:
-    return np.asarray(np.tanh(np.maximum(rx_km, 0) / (_RISE_KM + _RISE_PER_WIDTH * width_km)))
+    length_km = _RISE_KM + _RISE_PER_WIDTH * np.minimum(width_km, _WIDEST_KM)
+    return np.asarray(np.tanh(np.maximum(rx_km, 0) / length_km))
 
 
 def _across(at: Predictors) -> Moments:
@@ -81,7 +82,7 @@ HANGING_WALL = Term.of_factors(
     definitions=(
         f"s = 0 up to M{_FROM_MAGS[0]:g}, rising evenly to 1 at M{_FROM_MAGS[1]:g}",
         f"D = cos(max(dip, {_FLATTEST_DEG:g}°))/cos({_REFERENCE_DEG:g}°)",
-        f"X = tanh(max(Rx, 0)/({_RISE_KM:g} km + {_RISE_PER_WIDTH:g} W))",
+        f"X = tanh(max(Rx, 0)/({_RISE_KM:g} km + {_RISE_PER_WIDTH:g} min(W, {_WIDEST_KM:g} km)))",
         f"N = tanh(ln((Rrup + {_SOFTENING_KM:g})/(Rjb + {_SOFTENING_KM:g})))",
     ),
     prior=None,

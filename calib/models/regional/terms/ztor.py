@@ -17,7 +17,7 @@ def _excess_km(at: Predictors) -> Moments:
 
 ZTOR = Term.of_factors(
     Factor.known(("mag",), lambda at: np.interp(at.mag, _FROM_MAGS, (0, 1))),
-    Factor(("mag", "ztor_km"), _excess_km),
+    Factor(("mag", "ztor_km"), _excess_km, "ztor_slope"),
     scatters_in="tau",
     name="ztor_slope",
     label="Added for a rupture whose top is deeper than usual",

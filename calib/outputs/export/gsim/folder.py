@@ -4,6 +4,7 @@ import hashlib
 import io
 import re
 import zipfile
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from string import Template
 from xml.sax.saxutils import quoteattr
@@ -12,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import counted
-from calib.core.input_grids import at_quantiles
+from calib.core.errors import counted, listing
 from calib.core.inputs import BASIC_INPUTS, INPUTS, Input
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
@@ -23,11 +23,14 @@ from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
 from calib.models.prediction import HasSigmaParts, vs30_range
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.site_model import REFERENCE_VS30_MPS
+from calib.models.regional.variance import VARIANCE_MODELS
 from calib.outputs.export import tables
 from calib.outputs.export.gsim.lookup import Tables
 from calib.outputs.export.gsim.tabulation import TRIALS, HasSiteTerm, Quantity, Tabulation
 from calib.studies.host_to_target import OnTargetRock
+
+# OpenQuake's mark for a site parameter that is not known.
+_UNKNOWN = -999
 
 
 def _template(name: str) -> str:
@@ -41,14 +44,19 @@ def _sigmas(model: Model, imts: tuple[str, ...], options: tables.Export) -> dict
     tables.sigma_of(model, probe, imts, options.sigma)
     if not (isinstance(owner, HasSigmaParts) and owner.sigma_parts(probe, imts)):
         return {"sigma": lambda s: tables.sigma_of(model, s, imts, options.sigma)}
+    return _tau_and_phi(lambda s: owner.sigma_parts(s, imts), options)
 
+
+def _tau_and_phi(
+    parts_at: Callable[[Scenarios], dict[str, Array]], options: tables.Export
+) -> dict[str, Quantity]:
     def phi(scenarios: Scenarios) -> Array:
-        parts = owner.sigma_parts(scenarios, imts)
+        parts = parts_at(scenarios)
         if options.single_station:
             return parts["phi_ss"]
         return np.asarray(np.sqrt(sum(v**2 for name, v in parts.items() if name != "tau")))
 
-    return {"tau": lambda s: owner.sigma_parts(s, imts)["tau"], "phi": phi}
+    return {"tau": lambda s: parts_at(s)["tau"], "phi": phi}
 
 
 def _add_median(result: Tabulation, model: Model, imts: tuple[str, ...]) -> None:
@@ -59,20 +67,44 @@ def _add_median(result: Tabulation, model: Model, imts: tuple[str, ...]) -> None
         if isinstance(model, HasSiteTerm):
             result.add_published_site(model)
         return
-    apart = [term for term in base.declared_terms if term.further_inputs]
-    rest = base.without_terms(apart)
+    rest = base.without_terms(base.further_terms)
     if isinstance(model, OnTargetRock):
         result.add_rock("mean", lambda s: rest.ln_median(model.on_host_rock(s), imts))
         result.add_remainder("mean", lambda s: model.ln_adjustment(s, imts))
-        for term in apart:
-            result.add_term("mean", base, term, base.generic.reference_vs30_mps)
+    else:
+        result.add_rock("mean", lambda s: rest.ln_median(s, imts))
+        result.add_site(rest)
+        result.add_driver("ln_pga", base)
+    for term in base.further_terms:
+        result.add_term("mean", base, term, _rock_of(model))
+
+
+def _rock_of(model: Model) -> float | None:
+    """The one Vs30 at which a model takes its parameter set, if it is for one rock."""
+    return model.base.generic.reference_vs30_mps if isinstance(model, OnTargetRock) else None
+
+
+def _add_sigma(
+    result: Tabulation, model: Model, imts: tuple[str, ...], options: tables.Export
+) -> None:
+    """A parameter set's in its pieces, as it follows the soil and the inputs that are unspecified."""
+    owner = model if options.sigma is None else options.sigma
+    base = owner.base if isinstance(owner, OnTargetRock) else owner
+    if isinstance(owner, int | float) or not (isinstance(base, ParameterSet) and base.sigmas):
+        for name, quantity in _sigmas(model, imts, options).items():
+            result.add_rock(name, quantity)
+            result.add_vs30(name, quantity)
         return
-    result.add_rock("mean", lambda s: rest.ln_median(s, imts))
-    result.add_site(rest)
-    for term in apart:
-        result.add_term("mean", base, term, None)
-        if "PGA" in base.imts:
-            result.add_term("ln_pga", base, term, REFERENCE_VS30_MPS)
+    for name, quantity in _tau_and_phi(lambda s: base.fitted_parts(s, imts), options).items():
+        result.add_rock(name, quantity, is_smooth=True)
+    for term in (term for term in base.declared_terms if term.factors):
+        if not (options.single_station and term.scatters_in == "phi_s2s"):
+            part = "tau" if term.scatters_in == "tau" else "phi"
+            result.add_term(f"unspecified_{part}", base, term, _rock_of(owner))
+    if VARIANCE_MODELS[base.variance_model].follows_soil and _rock_of(owner) is None:
+        if owner is not model:
+            result.add_driver("ln_pga_of_sigma", base)
+        result.add_soil(base, "ln_pga" if owner is model else "ln_pga_of_sigma")
 
 
 def _tabulated(
@@ -85,11 +117,7 @@ def _tabulated(
     result = Tabulation(model, imts, options.tectonic_region)
     sigmas = _sigmas(model, imts, options)
     _add_median(result, model, imts)
-    for name, quantity in sigmas.items():
-        result.add_rock(
-            name, quantity, is_smooth=isinstance(model, ParameterSet) and not options.sigma
-        )
-        result.add_vs30(name, quantity)
+    _add_sigma(result, model, imts, options)
     error = result.largest_error(model, sigmas | {"mean": lambda s: model.ln_median(s, imts)})
     return result, error
 
@@ -118,7 +146,7 @@ def _example(
     of_site = [one for one in further if one.belongs_to == "site"]
     values = {
         "SITE_NAMES": "".join(f",{one.in_openquake}" for one in of_site),
-        "SITE_VALUES": "".join(f",{at_quantiles(one, np.array(0.25)):.3g}" for one in of_site),
+        "SITE_VALUES": f",{_UNKNOWN}" * len(of_site),
         "LEVELS": f"{{{levels}}}",
         "REGION": quoteattr(region),
         "SOFT": f"{np.clip(260, low, high):g}",
@@ -128,6 +156,17 @@ def _example(
     for name in ("job.ini", "sources.xml", "sites.csv", "run_oq.py", "README.txt"):
         texts[name] = Template(_template(f"{name}.in")).substitute(values)
     return texts
+
+
+def _input_sentences(further: list[Input]) -> Iterator[str]:
+    if further:
+        names = listing((str(one.in_openquake) for one in further), len(further))
+        yield f"It also takes the job's {names}."
+    for one in (one for one in further if one.belongs_to == "site"):
+        yield (
+            f"OpenQuake then needs {one.in_openquake}, in the site model or as a reference value in "
+            f"job.ini. {_UNKNOWN} leaves it unspecified."
+        )
 
 
 def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
@@ -178,7 +217,7 @@ def export_gsim(tree: LogicTree, options: tables.Export) -> Run:
         f"{imt.describe(imts)} and Vs30 of {low:g}-{high:g} m/s, with "
         f"{f'tau and {phi}' if has_parts else 'a total sigma'}, for '{options.tectonic_region}'.",
         f"At {TRIALS} random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
-        *(f"It takes {one.name} from the job's {one.in_openquake}." for one in further),
+        *_input_sentences(further),
         "It needs OpenQuake 3.26, and not calib. In the folder, try: python run_oq.py run job.ini",
     )
     return Run(

@@ -6,6 +6,12 @@ along the last; or the file has it whole, as NAME/values. The part of a name bef
 quantity that the table adds to: mean (ln g, or ln cm/s for PGV), tau, phi, sigma, or ln_pga, the PGA
 on rock that drives the site.
 
+A table whose name begins with "factor." has a mean and a variance in place of measures. A product
+NAME lists such tables in NAME/factors. Their mean, times NAME/to/QUANTITY, adds to a quantity. For
+unspecified_tau and unspecified_phi it is their variance, times the square of that. In the end
+
+    tau = (1 + soil) sqrt(tau^2 + unspecified_tau),    and phi likewise.
+
 The array "inputs" has a row for each axis that OpenQuake must supply: the axis, whether it is a
 "rupture", "site" or "distance" parameter, its name there, and its unit. An axis that may be
 unspecified has AXIS_possible, outside which it is so, and AXIS_unspecified, the node for that.
@@ -17,7 +23,8 @@ from typing import Any
 
 import numpy as np
 
-QUANTITIES = ("ln_pga", "mean", "tau", "phi", "sigma")
+# In the order in which they are needed. A borrowed sigma follows its owner's PGA.
+QUANTITIES = ("factor", "ln_pga", "ln_pga_of_sigma", "mean", "tau", "phi", "sigma", "soil")
 # What the files from before "inputs" took for granted.
 _EARLIER = {
     "inputs": np.array(
@@ -78,7 +85,10 @@ class Tables:
             name.removesuffix("/axes") for name in self._arrays if name.endswith("/axes")
         ]
         self.axes = {axis for name in self._names for axis in self._arrays[f"{name}/axes"].tolist()}
-        self.quantities = {name.split(".")[0] for name in self._names}
+        self.quantities = {name.split(".")[0] for name in self._names} - {"factor"}
+        self._targets: dict[str, list[str]] = {}
+        for product, quantity in (name.split("/to/") for name in self._arrays if "/to/" in name):
+            self._targets.setdefault(product, []).append(quantity)
         rows = self._arrays["inputs"].tolist()
         self.inputs = [row for row in rows if row[0] in (*_ALWAYS_NEEDED, *self.axes)]
         self._chosen: dict[tuple[str, ...], list[Any]] = {}
@@ -142,8 +152,10 @@ class Tables:
     def _expanded(self, name: str, imts: tuple[str, ...]) -> Any:
         """A table at these measures, as (*axes, measures)."""
         own = self._arrays[f"{name}/imts"].tolist()
-        is_pga = name.startswith("ln_pga")
-        weights = np.ones((1, 1)) if is_pga else period_weights(own, imts, self.name)
+        if name.startswith(("ln_pga", "factor")):
+            weights = np.eye(1 if name.startswith("ln_pga") else 2)
+        else:
+            weights = period_weights(own, imts, self.name)
         if f"{name}/values" in self._arrays:
             return self._arrays[f"{name}/values"] @ weights
         values = self._arrays[f"{name}/core"] @ (self._arrays[f"{name}/imts/basis"].T @ weights)
@@ -153,7 +165,7 @@ class Tables:
         return values
 
     def _at_measures(self, imts: tuple[str, ...]) -> list[Any]:
-        """Each table's quantity, axes, nodes and values, in the order of `QUANTITIES`."""
+        """Each table's name, axes, nodes and values, in the order of `QUANTITIES`."""
         if imts not in self._chosen:
             period_weights(self._arrays["imts"].tolist(), imts, self.name)
             tables = []
@@ -161,9 +173,7 @@ class Tables:
                 values = self._expanded(name, imts)
                 axes = self._arrays[f"{name}/axes"].tolist()
                 nodes = [self._arrays[f"{name}/{axis}"] for axis in axes]
-                tables.append(
-                    (name.split(".")[0], axes, nodes, values.reshape(-1, values.shape[-1]))
-                )
+                tables.append((name, axes, nodes, values.reshape(-1, values.shape[-1])))
             self._chosen[imts] = tables
         return self._chosen[imts]
 
@@ -183,14 +193,44 @@ class Tables:
             if (node := self._arrays.get(f"{axis}_unspecified")) is not None:
                 known[axis] = np.nan_to_num(self._specified(axis, columns), nan=float(node))
         brackets: dict[tuple[str, bytes], Any] = {}
-        for quantity, axes, nodes, values in self._at_measures(imts):
+
+        def looked_up(axes: list[str], nodes: list[Any], values: Any) -> Any:
             keys = [(axis, grid.tobytes()) for axis, grid in zip(axes, nodes, strict=True)]
             for key, grid in zip(keys, nodes, strict=True):
                 if key not in brackets:
                     brackets[key] = _bracket(known[key[0]].ravel(), grid)
-            own = [brackets[key] for key in keys]
-            known[quantity] = known.get(quantity, 0) + _interpolated(values, nodes, own)
+            return _interpolated(values, nodes, [brackets[key] for key in keys])
+
+        tables = self._at_measures(imts)
+        factors = {name: looked_up(*table) for name, *table in tables if name.startswith("factor.")}
+        for quantity, values in self._products(factors, imts):
+            known[quantity] = known.get(quantity, 0) + values
+        for name, *table in tables[len(factors) :]:
+            quantity = name.split(".")[0]
+            known[quantity] = known.get(quantity, 0) + looked_up(*table)
+        for part in {"tau", "phi"} & self.quantities:
+            variance = known[part] ** 2 + known.get(f"unspecified_{part}", 0)
+            known[part] = (1 + known.get("soil", 0)) * np.sqrt(variance)
         return {quantity: known[quantity] for quantity in self.quantities}
+
+    def _products(
+        self, factors: dict[str, Any], imts: tuple[str, ...]
+    ) -> Iterator[tuple[str, Any]]:
+        """Each quantity that a product adds to, and what it adds."""
+        weights = (
+            period_weights(self._arrays["imts"].tolist(), imts, self.name) if factors else None
+        )
+        for product, quantities in self._targets.items():
+            mean, variance = 1, 0
+            for name in self._arrays[f"{product}/factors"].tolist():
+                own_mean, own_variance = factors[name][:, :1], factors[name][:, 1:]
+                variance = variance * (own_mean**2 + own_variance) + mean**2 * own_variance
+                mean = mean * own_mean
+            for quantity in quantities:
+                values = self._arrays[f"{product}/to/{quantity}"]
+                values = values if quantity.startswith("ln_pga") else values @ weights
+                is_variance = quantity.startswith("unspecified")
+                yield quantity, variance * values**2 if is_variance else mean * values
 
 
 def _bracket(values: Any, grid: Any) -> list[tuple[Any, Any]]:

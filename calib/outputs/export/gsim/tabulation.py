@@ -18,7 +18,7 @@ from calib.models.published.ab06 import HARD_ROCK_MPS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
-from calib.models.regional.term import Term
+from calib.models.regional.term import Factor, Predictors, Term
 from calib.outputs.export.gsim.compression import compressed
 from calib.outputs.export.gsim.lookup import Tables
 from calib.simulation.spectrum.source import SAG_HINGE_MAG
@@ -105,11 +105,26 @@ def _refusal(model: Model, term: Term, reason: str) -> InputError:
     )
 
 
+def _grids_of(
+    model: Model, term: Term, needs: Sequence[str], on_rock_mps: float | None
+) -> dict[str, Array]:
+    """The nodes of those of a term's inputs that vary."""
+    inputs = [INPUTS[n] for n in needs if not (on_rock_mps and n in SITE_SPECIFIC)] or [MAG]
+    if unknown := [one.name for one in inputs if not one.in_openquake]:
+        raise _refusal(model, term, f"OpenQuake has no {listing(unknown)}")
+    count = min(int(_CELLS_OF_A_TERM ** (1 / len(inputs))), _MOST_NODES)
+    grids = {one.stem: _nodes(one, count) for one in inputs}
+    if math.prod(map(len, grids.values())) > _MOST_CELLS:
+        raise _refusal(model, term, f"no table can hold its {len(inputs)} inputs at once")
+    return grids
+
+
 class Tabulation:
     """The arrays of one model's file."""
 
     def __init__(self, model: Model, imts: Sequence[str], region: str) -> None:
         self._imts = list(imts)
+        self._products: dict[tuple[Any, ...], str] = {}
         self.arrays: dict[str, Array] = {
             "name": np.array(model.name),
             "region": np.array(region),
@@ -140,12 +155,17 @@ class Tabulation:
         self, name: str, values: Array, grids: dict[str, Array], imts: Sequence[str] | None = None
     ) -> None:
         if np.abs(values).max() > _NOTHING:
-            core, bases = compressed(values)
-            own = {"core": core.astype(np.float32), "axes": np.array(list(grids)), **grids}
-            own["imts"] = np.array(imts or self._imts)
-            for axis, basis in zip([*grids, "imts"], bases, strict=True):
-                own[f"{axis}/basis"] = basis.astype(np.float32)
-            self.arrays |= {f"{name}/{key}": array for key, array in own.items()}
+            self._store(name, values, grids, imts or self._imts)
+
+    def _store(
+        self, name: str, values: Array, grids: dict[str, Array], imts: Sequence[str]
+    ) -> None:
+        core, bases = compressed(values)
+        own = {"core": core.astype(np.float32), "axes": np.array(list(grids)), **grids}
+        own["imts"] = np.array(imts)
+        for axis, basis in zip([*grids, "imts"], bases, strict=True):
+            own[f"{axis}/basis"] = basis.astype(np.float32)
+        self.arrays |= {f"{name}/{key}": array for key, array in own.items()}
 
     def add_rock(self, name: str, quantity: Quantity, is_smooth: bool = False) -> None:
         """At 760 m/s: f = A(M, Rrup) + B(M, Rjb) + C(M, depth), and what that leaves on a coarse grid."""
@@ -175,27 +195,63 @@ class Tabulation:
     def add_term(
         self, name: str, model: ParameterSet, term: Term, on_rock_mps: float | None
     ) -> None:
-        """One term on a grid of its own inputs; `on_rock_mps` puts it on a reference site."""
-        imts = ["PGA"] if name == "ln_pga" else self._imts
-        inputs = [INPUTS[n] for n in term.inputs if not (on_rock_mps and n in SITE_SPECIFIC)] or [
-            MAG
-        ]
-        if unknown := [one.name for one in inputs if not one.in_openquake]:
-            raise _refusal(model, term, f"OpenQuake has no {listing(unknown)}")
-        count = min(int(_CELLS_OF_A_TERM ** (1 / len(inputs))), _MOST_NODES)
-        grids = {one.stem: _nodes(one, count) for one in inputs}
-        if math.prod(map(len, grids.values())) > _MOST_CELLS:
-            raise _refusal(model, term, f"no table can hold its {len(inputs)} inputs at once")
+        """One term on grids of its own inputs; `on_rock_mps` puts it on a reference site."""
+        imts = ["PGA"] if name.startswith("ln_pga") else self._imts
+        coefficients = model.term_values(term.columns, imts)
+        if not coefficients.any():
+            return
+        if term.factors:
+            self.arrays[f"{self._product(model, term, on_rock_mps)}/to/{name}"] = coefficients[0]
+            return
+        grids = _grids_of(model, term, term.inputs, on_rock_mps)
 
         def basis(scenarios: Scenarios) -> Array:
             at = scenarios.at_reference_site(on_rock_mps) if on_rock_mps else scenarios
             return term.design(model.predictors(at, [term]))
 
         with np.errstate(all="ignore"):
-            values = _on_grid(basis, grids) @ model.term_values(term.columns, imts)
+            values = _on_grid(basis, grids) @ coefficients
         if not np.isfinite(values).all():
             raise _refusal(model, term, "it has no value at some inputs that are possible")
         self.add(f"{name}.term_{term.name}", values, grids, imts)
+
+    def _product(self, model: ParameterSet, term: Term, on_rock_mps: float | None) -> str:
+        """The name of the product of a term's factors, which is tabulated when first asked for."""
+        on_rock_mps = on_rock_mps if set(term.inputs) & set(SITE_SPECIFIC) else None
+        key = (term.name, on_rock_mps, *sorted(model.averages.items()))
+        if key in self._products:
+            return self._products[key]
+        product = self._products[key] = f"{term.name}_{len(self._products) + 1}"
+        names = [f"factor.{product}_{number}" for number in range(1, len(term.factors) + 1)]
+        for name, factor in zip(names, term.factors, strict=True):
+
+            def moments(scenarios: Scenarios, factor: Factor = factor) -> Array:
+                at = scenarios.at_reference_site(on_rock_mps) if on_rock_mps else scenarios
+                # Not `model.predictors`, whose limit on Rjb would put a kink into the table.
+                columns = model.completed(at, [term]).columns
+                return np.column_stack(factor.at(Predictors(columns, len(at), model.averages)))
+
+            grids = _grids_of(model, term, factor.needs, on_rock_mps)
+            self._store(name, _on_grid(moments, grids), grids, ("mean", "variance"))
+        self.arrays[f"{product}/factors"] = np.array(names)
+        return product
+
+    def add_driver(self, name: str, model: ParameterSet) -> None:
+        """The PGA on rock that drives a model's site term."""
+        if "PGA" not in model.imts:
+            self.add_rock(name, lambda s: np.log(site_model(model.site).driver.pga_g(s))[:, None])
+            return
+        rest = model.without_terms(model.further_terms)
+        self.add_rock(name, lambda s: rest.ln_median(s, ["PGA"]))
+        for term in model.further_terms:
+            self.add_term(name, model, term, REFERENCE_VS30_MPS)
+
+    def add_soil(self, owner: ParameterSet, driver: str) -> None:
+        """What soil that yields does to the `owner`'s sigma, under the PGA of that name."""
+        grids = {"vs30": np.union1d(_FINE["vs30"][::2], [760]), driver: _LN_PGA}
+        vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
+        scale = owner.soil_scale(self._imts, vs30_mps, np.exp(ln_pga))
+        self.add("soil.scale", scale.reshape(*map(len, grids.values()), -1) - 1, grids)
 
     def add_remainder(self, name: str, quantity: Quantity) -> None:
         """For a smooth quantity in which magnitude, distance and depth do not part."""
@@ -211,7 +267,7 @@ class Tabulation:
         self.add(f"{name}.vs30", _on_grid(quantity, grids) - _on_grid(quantity, {}), grids)
 
     def add_site(self, model: ParameterSet) -> None:
-        """The site model at all its own periods, the regional terms in Vs30, and the driving PGA."""
+        """The site model at all its own periods, and the regional terms in Vs30."""
         site = site_model(model.site)
         imts = imt.ordered({*self._imts, *(m for m in site.imts if imt.covers(self._imts, m))})
         vs30 = {"vs30": _FINE["vs30"]}
@@ -223,10 +279,6 @@ class Tabulation:
         nonlinear = site.nonlinear(imts, vs30_mps, np.exp(ln_pga))
         self.add("mean.nonlinear", nonlinear.reshape(-1, len(_LN_PGA), len(imts)), grids, imts)
         self.add_vs30("mean", lambda s: model.ln_reference(s, self._imts, model.ln_stress(s)))
-        if "PGA" in model.imts:
-            self.add_rock("ln_pga", lambda s: model.ln_median(s, ["PGA"]))
-        else:
-            self.add_rock("ln_pga", lambda s: np.log(site.driver.pga_g(s))[:, None])
 
     def add_published_site(self, model: HasSiteTerm) -> None:
         """Its term in Vs30 and its own PGA on rock, and what any coefficients for hard rock change."""

@@ -49,7 +49,7 @@ def _own_terms(run: Run) -> Page:
 def _further_terms(run: Run, model: ParameterSet) -> Page:
     from calib.outputs import figures
 
-    terms = [term for term in model.declared_terms if term.further_inputs]
+    terms = model.further_terms
     caption = " ".join(f"{term.label}: {term.equation}." for term in terms)
     panels = [partial(figures.term, run, column) for column in columns_of(terms)]
     return Page("further_terms", "Terms on further inputs", caption, panels)
