@@ -57,9 +57,11 @@ _MAG_LENGTH, _LN_DISTANCE_LENGTH = 2.0, 1.5
 _CENTRE_SDS = {"delta_b3": 0.05, "vs30_slope": 0.1, "c_e": 0.1}
 # Those of the terms that start from the NGA-West2 models: about as much as the four differ.
 _GEOMETRY_SDS = {
-    "burial": 0.6, "hanging_wall": 0.4, "reverse_faulting": 0.1, "normal_faulting": 0.1,
-    "ztor_slope": 0.02, "basin": 0.2,
+    "burial": 0.6, "hanging_wall": 0.4, "reverse_faulting": 0.05, "normal_faulting": 0.07,
+    "ztor_slope": 0.02,
 }  # fmt: skip
+# They agree that a basin does little at short periods, so its sd grows with its effect.
+_BASIN_SD, _BASIN_SD_PER_MEAN = 0.02, 0.7
 _CENTRE_STRESS_SDS = (0.2, 0.1, 0.25)
 # In following the published models: how much wider those may be, and the sd of the misfit (ln units).
 _FOLLOWING_WIDENING, _FOLLOWING_SD = 3.0, 0.1
@@ -127,6 +129,9 @@ def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
     sds = _CENTRE_SDS | (_GEOMETRY_SDS if is_for_records else {})
     blocks: dict[str, Array] = {name: sd**2 * by_period for name, sd in sds.items()}
     blocks["gamma"] = np.outer(gamma_sd, gamma_sd) * by_period
+    if is_for_records:
+        basin_sd = _BASIN_SD + _BASIN_SD_PER_MEAN * stored_geometry()["basin"]
+        blocks["basin"] = np.outer(basin_sd, basin_sd) * by_period
     blocks[COMMON_SURFACE.name] = np.kron(surface, by_period)
     roots = [
         thin_root(blocks[term.name], 2e-4)

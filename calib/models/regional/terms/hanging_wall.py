@@ -20,12 +20,12 @@ _FLATTEST_DEG, _REFERENCE_DEG = 30.0, 45.0
 # The mean and sd of the dip's taper among NGA-West2's earthquakes of M5.5 and above.
 _OF_STYLE = {REVERSE_RAKE_DEG: (1.0, 0.25), NORMAL_RAKE_DEG: (0.85, 0.15)}
 _OF_STRIKE_SLIP = (0.25, 0.3)
-_SOFTENING_KM = 2.0
-_RISE_KM, _RISE_PER_WIDTH, _WIDEST_KM = 1.0, 0.2, 60.0
+_SOFTENING_KM = 0.5
+_RISE_KM, _RISE_PER_WIDTH, _WIDEST_KM = 0.5, 0.1, 60.0
 # Equally likely, for a large rupture whose width is unspecified.
 _USUAL_WIDTHS_KM = np.array([8.0, 15.0, 25.0])
 # The mean and sd of the rise over a hanging wall, for a site whose place on it is unspecified.
-_USUAL_RISE = (0.85, 0.25)
+_USUAL_RISE = (0.9, 0.2)
 _SIDE_KM = 2.0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from calib.core.numerics import Array
 
 # For each axis, in ln units.
-_LARGEST_ERROR = 2e-4
+_LARGEST_ERROR = 4e-4
 
 
 def _basis(table: Array) -> Array:
