@@ -19,7 +19,7 @@ from calib.core import imt
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import in_hazard_range
 from calib.inference.intake.evidence import Evidence
-from calib.inference.joint.prior_choice import ln_odds_of_active
+from calib.inference.joint.prior_choice import LIKE_YA15_CENA, ln_odds_of_active
 from calib.models.catalogue import load_prior
 from calib.records.table import scenarios_of
 from calib.studies.execution.executor import Executor
@@ -149,7 +149,9 @@ def choice(_):
         for largest in (10, 5.499):
             if (scored_records(name)["mag"] <= largest).any():
                 data = dataset(scored_records(name), max_mag=largest)
-                evidence = (Evidence.of(data, load_prior(one)) for one in (path, "stable"))
+                evidence = (
+                    Evidence.of(data, load_prior(one)) for one in (path, "stable", LIKE_YA15_CENA)
+                )
                 cells.append(ln_odds_of_active(data, *evidence))
         yield name, *(f"{value:.1f}" for value in cells)
 

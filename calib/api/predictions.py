@@ -29,7 +29,7 @@ from calib.core.numerics import Array, one_thread
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
-from calib.models.prediction import beside, ln_intervals, predictions, warn_of_use
+from calib.models.prediction import beside, ln_intervals, predictions, usual_imts, warn_of_use
 from calib.outputs.folders.accelerograms import accelerogram_folder
 from calib.records.reading.scenario_file import read_scenarios
 from calib.simulation.finite_fault.fault import Fault
@@ -96,7 +96,8 @@ def predict(
     scenarios
         A file or DataFrame.
     imts
-        Such as ``["PGA", "SA(0.2)", 1.0]``; by default all that there are.
+        Such as ``["PGA", "SA(0.2)", 1.0]``; by default the model's own, which for a calibration
+        are its records'. One under a regional prior also answers for PGA, PGV and 0.01-10 s.
     sigma
         Add ``<imt>_sigma`` (ln units), and its parts where the model has them.
     intervals
@@ -125,6 +126,7 @@ def predict(
     """
     with gathered(), one_thread():
         chosen = as_model(model, needs_draws=intervals)
+        names = as_imts(imts) or usual_imts(chosen)
         if generic is not None:
             chosen = parameter_set(chosen, "--generic").with_table(load_generic_table(str(generic)))
         if target is not None:
@@ -134,7 +136,6 @@ def predict(
                     "An uncertain kappa widens only the intervals. Ask for them, or export branches."
                 )
         asked, inputs = _scenarios(scenarios, columns)
-        names = as_imts(imts) or chosen.imts
         return beside(inputs, predictions(chosen, asked, names, sigma=sigma, intervals=intervals))
 
 

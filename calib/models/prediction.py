@@ -56,6 +56,11 @@ def predictions(
     return Columns(names, np.hstack(list(blocks.values())) if len(blocks) > 1 else blocks[""])
 
 
+def usual_imts(model: Model) -> tuple[str, ...]:
+    """What is given unless others are asked for: a calibration's records', and else all."""
+    return model.fitted_imts if isinstance(model, ParameterSet) else model.imts
+
+
 def vs30_range(model: Model) -> tuple[float, float]:
     """The sites that a model takes, in m/s: its site model's, which may reach beyond its records'."""
     if isinstance(model, ParameterSet):

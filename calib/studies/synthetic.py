@@ -18,7 +18,7 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import ImtList, Value, as_list
 from calib.inference.stress import default_scatter
 from calib.models.correlation import PeriodKernel
-from calib.models.prediction import further_inputs, warn_of_use
+from calib.models.prediction import further_inputs, usual_imts, warn_of_use
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.terms.basin import usual_z1_m
 
@@ -146,7 +146,8 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
     """A record table; `true_stress_bar` is each event's stress, where the model has one."""
     rng = np.random.default_rng(seed)
     usual = (*imt.PEAKS, *map(imt.sa, _PERIODS_S))
-    imts = imt.ordered(design.imts or [m for m in usual if imt.covers(model.imts, m)] or model.imts)
+    own = usual_imts(model)
+    imts = imt.ordered(design.imts or [m for m in usual if imt.covers(own, m)] or own)
     frame, event, station = _layout(design, rng)
     frame = frame.assign(**_further_columns(further_inputs(model), frame, event, station, rng))
     scenarios = Scenarios.of(**{name: frame[name].to_numpy() for name in INPUTS if name in frame})

@@ -120,7 +120,7 @@ def test_the_shipped_run_files_are_valid(name, region):
         ("predict ya15-cena --mag 6 --rrup -5 -o out", ["rrup_km is -5"]),
         ("predict ya15-cena --mag 6 --rrup 5 --imt 'SA(20)' -o out", ["SA 0.01-10 s"]),
         ("predict ya15-cena --mag 6 --rrup 5 --imt PGD -o out", ["not an intensity measure"]),
-        ("predict newer.json --mag 6 --rrup 5 -o out", ["version 3", "Upgrade"]),
+        ("predict newer.json --mag 6 --rrup 5 -o out", ["version 99", "Upgrade"]),
         ("predict region.csv --mag 6 --rrup 5 -o out", ["not valid JSON"]),
         ("predict ya15-cana --mag 6 --rrup 5 -o out", ["'ya15-cena'"]),
         ("calibrate region.csv --set selection.max_rup_km=9 -o out", ["'selection.max_rrup_km'"]),
@@ -144,7 +144,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(
 ):
     (tmp_path / "empty.csv").touch()
     (tmp_path / "binary.csv").write_bytes(np.random.default_rng(0).bytes(4000))
-    (tmp_path / "newer.json").write_text('{"format_version": 3}')
+    (tmp_path / "newer.json").write_text('{"format_version": 99}')
     region.drop(columns="mag").to_csv(tmp_path / "no_mag.csv", index=False)
     region.assign(rrup_km=-5).to_csv(tmp_path / "negative.csv", index=False)
     before = contents(tmp_path)

@@ -19,6 +19,7 @@ def data():
     """Two cells, M4.5 and M6.5 at 30 km, whose events have unequal numbers of records."""
     design = {"events": 6, "stations": 8, "records_per_event": 6, "imts": IMTS}
     records = calib.synthesize("active-crust", settings=design).drop(index=[0, 1, 2, 13])
+    records = records.drop(columns=["rake_deg", "dip_deg", "ztor_km", "width_km", "rx_km", "z1_m"])
     is_large = records["event_id"] > "synthetic-E0004"
     same = {"rrup_km": 30.0, "rjb_km": 30.0, "vs30_mps": 760.0, "depth_km": 10.0}
     return dataset(records.assign(mag=np.where(is_large, 6.5, 4.5), **same))
@@ -46,7 +47,10 @@ def test_the_odds_are_the_ratio_of_two_student_t_densities_and_ten_for_each_larg
     (active, in_active), (stable, in_stable) = (student_t(data, n) for n in ("active", "stable"))
     assert ln_prior_odds_of_active(data) == pytest.approx(np.log(100))
     expected = active.logpdf(in_active) - stable.logpdf(in_stable) + np.log(100)
-    assert ln_odds_of_active(data, load_prior("active")) == pytest.approx(expected, abs=1e-6)
+    evidence = [Evidence.of(data, load_prior(name)) for name in ("active", "stable")]
+    assert ln_odds_of_active(data, *evidence) == pytest.approx(expected, abs=1e-6)
+    either = active.logpdf(in_active) - np.log((active.pdf(in_active) + stable.pdf(in_stable)) / 2)
+    assert ln_odds_of_active(data, *evidence, evidence[0]) == pytest.approx(either + np.log(100))
     assert np.linalg.slogdet(stable.shape)[1] - np.linalg.slogdet(active.shape)[1] > 0.5
 
 

@@ -5,16 +5,16 @@ import numpy as np
 from calib.core.inputs import INPUTS, Input
 
 Z1 = Input(
-    name="z1_m",
-    label="Depth to a shear-wave velocity of 1 km/s",
-    symbol="Z1",
+    name="z1p4_m",
+    label="Depth to a shear-wave velocity of 1.4 km/s",
+    symbol="Z1.4",
     unit="m",
     belongs_to="site",
     possible=(0.0, 10_000.0),
     usual=(0.0, 1500.0),
-    spellings=("z1", "z1pt0", "basin depth"),
-    option="--z1",
-    in_openquake="z1pt0",
+    spellings=("z1p4", "z1pt4", "basin depth"),
+    option="--z1p4",
+    in_openquake="z1pt4",
 )
 SLOPE = Input(
     name="slope_deg",
@@ -32,12 +32,12 @@ from calib.models.regional.term import SmoothPrior, Term  # noqa: E402
 from calib.models.regional.terms import TERMS  # noqa: E402
 
 BASIN = Term(
-    name="basin",
+    name="sediment",
     label="Added in a deep basin",
     unit="per km",
-    equation="basin (min(Z1, 1200) - 100,000/Vs30)/1000",
-    needs=("z1_m", "vs30_mps"),
-    basis=lambda at: (np.minimum(at.z1_m, 1200) - 1e5 / at.vs30_mps) / 1000,
+    equation="sediment (min(Z1, 1200) - 100,000/Vs30)/1000",
+    needs=("z1p4_m", "vs30_mps"),
+    basis=lambda at: (np.minimum(at.z1p4_m, 1200) - 1e5 / at.vs30_mps) / 1000,
     prior=SmoothPrior(sd=0.5),
 )
 FAULTING = Term(
@@ -56,7 +56,7 @@ TOPOGRAPHY = Term(
     basis=lambda at: at.slope_deg, prior=None,
 )  # fmt: skip
 STRIPES = Term(
-    "stripes", "Stripes in Z1", "ln units", "stripes sin(Z1)", ("z1_m",),
-    basis=lambda at: np.sin(at.z1_m), prior=None,
+    "stripes", "Stripes in Z1", "ln units", "stripes sin(Z1)", ("z1p4_m",),
+    basis=lambda at: np.sin(at.z1p4_m), prior=None,
 )  # fmt: skip
 TERMS.extend([BASIN, FAULTING, TOPOGRAPHY, STRIPES])

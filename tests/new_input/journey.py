@@ -16,7 +16,7 @@ IMTS = ["PGA", "SA(1.0)"]
 BASIN, REVERSE, NORMAL = 0.6, 0.5, -0.5
 SCENARIO = {"mag": 6, "rrup_km": 20, "vs30_mps": 800, "depth_km": 10}
 AXES = {"mag": "mag", "rrup": "rrup_km", "rjb": "rjb_km", "depth": "depth_km", "vs30": "vs30_mps"}
-AXES |= {"rake": "rake_deg", "z1": "z1_m"}
+AXES |= {"rake": "rake_deg", "z1p4": "z1p4_m"}
 NGA_WEST2 = {
     "record_id": "Record Sequence Number",
     "event_id": "EQID",
@@ -49,7 +49,7 @@ def flatfile(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def folder(flatfile):
-    run = calib.calibrate(flatfile, mcmc=False, settings={"model.prior": "active"})
+    run = calib.calibrate(flatfile, mcmc=False, settings={"model.prior": "active-1"})
     calib.save(run, flatfile.parent / "run")
     return flatfile.parent / "run"
 
@@ -69,53 +69,54 @@ def scenarios(count=600):
             "depth_km": rng.uniform(0, 20, count),
             "vs30_mps": rng.uniform(180, 1100, count),
             "rake_deg": rng.choice([0, 30, 31, 90, -90, 270, np.nan], count),
-            "z1_m": np.where(rng.random(count) < 0.2, np.nan, rng.uniform(0, 2500, count)),
+            "z1p4_m": np.where(rng.random(count) < 0.2, np.nan, rng.uniform(0, 2500, count)),
         }
     )
 
 
 def test_the_column_is_read_in_our_unit_and_comes_back_from_a_record_table(flatfile, tmp_path):
     records = calib.read_flatfile(flatfile)
-    np.testing.assert_allclose(records["z1_m"], 1000 * pd.read_csv(flatfile)["Basin depth (km)"])
+    np.testing.assert_allclose(records["z1p4_m"], 1000 * pd.read_csv(flatfile)["Basin depth (km)"])
     calib.save(records, tmp_path / "records.csv")
     np.testing.assert_allclose(
-        calib.read_flatfile(tmp_path / "records.csv")["z1_m"], records["z1_m"]
+        calib.read_flatfile(tmp_path / "records.csv")["z1p4_m"], records["z1p4_m"]
     )
-    with pytest.raises(calib.InputError, match="impossible for z1_m"):
-        calib.read_flatfile(records.assign(z1_m=-5.0))
+    with pytest.raises(calib.InputError, match="impossible for z1p4_m"):
+        calib.read_flatfile(records.assign(z1p4_m=-5.0))
 
 
 def test_the_fit_finds_the_terms_and_counts_the_records_without_the_input(flatfile, folder):
     run = calib.load_run(folder)
     table = run.tables["coefficients"]
-    for name, truth in {"basin": BASIN, "faulting_1": REVERSE, "faulting_2": NORMAL}.items():
+    for name, truth in {"sediment": BASIN, "faulting_1": REVERSE, "faulting_2": NORMAL}.items():
         np.testing.assert_allclose(table[name], truth, atol=0.2)
         assert (table[f"{name}_hi"] - table[f"{name}_lo"]).between(0.1, 0.5).all()
-    lacking = calib.read_flatfile(flatfile)["z1_m"].isna().sum()
-    assert [w for w in run.warnings if "z1_m" in w] == [
-        f"No z1_m was given for {lacking} records: it is unspecified."
+    lacking = calib.read_flatfile(flatfile)["z1p4_m"].isna().sum()
+    assert [w for w in run.warnings if "z1p4_m" in w] == [
+        f"No z1p4_m was given for {lacking} records: it is unspecified."
     ]
 
 
 def test_predict_uses_them_and_says_what_it_lacks(folder, run):
     model = calib.load_model(folder)
-    neither, deep, reverse = ln_motion(folder, z1_m=[np.nan, 1125, np.nan], rake_deg=[0, 0, 90])
-    np.testing.assert_allclose(deep - neither, model.terms["basin"])
+    neither, deep, reverse = ln_motion(folder, z1p4_m=[np.nan, 1125, np.nan], rake_deg=[0, 0, 90])
+    np.testing.assert_allclose(deep - neither, model.terms["sediment"])
     np.testing.assert_allclose(reverse - neither, model.terms["faulting_1"])
     line = f"predict {folder} --mag 6 --rrup 20 --rjb 20 --vs30 400 --depth 10 --rake 90"
-    assert run(f"{line} --z1 100,900").err == ""
-    assert "No z1_m was given: it is unspecified" in run(line).err
+    assert run(f"{line} --z1p4 100,900").err == ""
+    assert "No z1p4_m was given: it is unspecified" in run(line).err
     assert (
-        "z1_m" in run(f"{line} --z1 3000").err and "extrapolation" in run(f"{line} --z1 3000").err
+        "z1p4_m" in run(f"{line} --z1p4 3000").err
+        and "extrapolation" in run(f"{line} --z1p4 3000").err
     )
-    assert "does not depend on z1_m" in said_by(ln_motion, "ya15-cena", z1_m=100)
-    table = pd.DataFrame(SCENARIO | {"Z1 (km)": [1.125]})
+    assert "does not depend on z1p4_m" in said_by(ln_motion, "ya15-cena", z1p4_m=100)
+    table = pd.DataFrame(SCENARIO | {"Z1p4 (km)": [1.125]})
     np.testing.assert_allclose(np.log(calib.predict(folder, table, imts=IMTS)[IMTS])[:1], [deep])
 
 
 def test_a_basin_does_not_shake_the_rock_that_drives_the_soil(folder):
-    shallow, deep = ln_motion(folder, mag=7, rrup_km=3, vs30_mps=200, z1_m=[100, 1100])
-    np.testing.assert_allclose(deep - shallow, calib.load_model(folder).terms["basin"])
+    shallow, deep = ln_motion(folder, mag=7, rrup_km=3, vs30_mps=200, z1p4_m=[100, 1100])
+    np.testing.assert_allclose(deep - shallow, calib.load_model(folder).terms["sediment"])
 
 
 def test_a_stand_in_takes_the_place_of_an_absent_value():
@@ -126,25 +127,27 @@ def test_a_stand_in_takes_the_place_of_an_absent_value():
 
 def test_synthetic_records_have_the_inputs_of_their_sites_and_events(folder):
     records = calib.synthesize(folder, settings={"events": 20})
-    assert records.groupby("station_id")["z1_m"].nunique().eq(1).all()
+    assert records.groupby("station_id")["z1p4_m"].nunique().eq(1).all()
     assert records.groupby("event_id")["rake_deg"].nunique().eq(1).all()
-    assert records["z1_m"].std() > 300 and records["rake_deg"].std() > 60
+    assert records["z1p4_m"].std() > 300 and records["rake_deg"].std() > 60
 
 
 def test_a_tree_holds_the_uncertainty_of_the_terms(folder):
     tree = calib.branches(folder)
     check = tree.tables["check"]
-    assert np.ptp(check["z1_m"]) == 1500 and np.ptp(check["rake_deg"]) == 360
+    assert np.ptp(check["z1p4_m"]) == 1500 and np.ptp(check["rake_deg"]) == 360
     assert np.sqrt(np.mean((check["sd_branches"] / check["sd_full"] - 1) ** 2)) < 0.1
-    basins = [json.loads(tree.documents[f"branch_{n}.json"])["terms"]["basin"] for n in range(1, 6)]
+    basins = [
+        json.loads(tree.documents[f"branch_{n}.json"])["terms"]["sediment"] for n in range(1, 6)
+    ]
     weights = tree.tables["branches"]["weight"]
     mean = np.average(basins, axis=0, weights=weights)
-    np.testing.assert_allclose(mean, calib.load_model(folder).terms["basin"], atol=0.03)
+    np.testing.assert_allclose(mean, calib.load_model(folder).terms["sediment"], atol=0.03)
 
 
 def test_the_report_has_their_equations_coefficients_and_figures(folder):
     page = (folder / "report.html").read_text()
-    for words in ("Added in a deep basin", "Z1 is z1_m", ">faulting_2<", 'id="further_terms"'):
+    for words in ("Added in a deep basin", "Z1.4 is z1p4_m", ">faulting_2<", 'id="further_terms"'):
         assert words in page
 
 
@@ -156,13 +159,13 @@ def test_the_gsim_carries_them(folder, target):
     columns = {axis: table[name].fillna(-999).to_numpy() for axis, name in AXES.items()}
     expected = np.log(calib.predict(folder, table, imts=IMTS, target=target)[IMTS])
     np.testing.assert_allclose(tables.evaluate(columns, tuple(IMTS))["mean"], expected, atol=0.01)
-    assert ("z1pt0" in export.documents["sites.csv"]) == (target is None)
+    assert ("z1pt4" in export.documents["sites.csv"]) == (target is None)
     assert any("parameter rake" in message for _, message in tables.omissions(columns))
 
 
 def test_an_export_that_cannot_carry_a_term_is_refused(folder):
     for to in ("openquake", "csv"):
-        with pytest.raises(calib.InputError, match=r"would lose the term basin .* z1_m"):
+        with pytest.raises(calib.InputError, match=r"would lose the term sediment .* z1p4_m"):
             calib.export(folder, to=to)
     for term, words in {
         "topography": "OpenQuake has no slope_deg",
@@ -195,7 +198,7 @@ def test_openquake_gives_what_predict_does_and_its_example_job_runs(folder, tmp_
     export = tmp_path / "export"
     calib.save(calib.export(folder, to="openquake-gsim"), export)
     table = scenarios().dropna(subset="rake_deg")
-    names = ["mag", "rrup", "rjb", "hypo_depth", "vs30", "rake", "z1pt0"]
+    names = ["mag", "rrup", "rjb", "hypo_depth", "vs30", "rake", "z1pt4"]
     table.fillna(-999).set_axis(names, axis=1).to_csv(export / "scenarios.csv", index=False)
     expected = np.log(calib.predict(folder, table, imts=IMTS)[IMTS])
     np.testing.assert_allclose(openquake.evaluate(_COMPUTE, export), expected, atol=0.01)

@@ -76,7 +76,8 @@ def test_a_table_always_has_two_periods(imts):
 
 
 def test_a_model_of_one_period_is_written_with_two(region):
-    run = calib.export(calib.calibrate(region, mcmc=False, settings={"selection.imts": [1]}))
+    settings = {"selection.imts": [1], "model.prior": "generic"}
+    run = calib.export(calib.calibrate(region, mcmc=False, settings=settings))
     with h5py.File(io.BytesIO(run.documents[run.tables["branches"]["file"][0]])) as file:
         assert file["IMLs/T"][0] == 1 < file["IMLs/T"][1] and file["IMLs/SA"].shape[1] == 2
 

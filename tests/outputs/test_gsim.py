@@ -16,12 +16,18 @@ from tests.support import ROOT
 V1 = ROOT / "tests" / "frozen" / "v1"
 IMTS = ("PGA", "SA(0.17)", "SA(1.0)")
 NAMES = {"mag": "mag", "rrup": "rrup_km", "rjb": "rjb_km", "depth": "depth_km", "vs30": "vs30_mps"}
+NAMES |= {"rake": "rake_deg", "dip": "dip_deg", "ztor": "ztor_km", "width": "width_km"}
+NAMES |= {"rx": "rx_km", "z1": "z1_m"}
 HARD = {"amplification": "ab06-hard-rock", "kappa_s": 0.006}
 
 
 def scenarios(hardest=1100, count=1500):
     rng = np.random.default_rng(1)
     rrup = np.exp(rng.uniform(0, np.log(300), count))
+
+    def mostly(low, high):
+        return np.where(rng.random(count) < 0.2, np.nan, rng.uniform(low, high, count))
+
     return pd.DataFrame(
         {
             "mag": rng.uniform(4, 8, count),
@@ -29,6 +35,12 @@ def scenarios(hardest=1100, count=1500):
             "rjb_km": rrup * rng.uniform(0, 1.5, count).clip(max=1),
             "depth_km": rng.uniform(0, 35, count),
             "vs30_mps": np.exp(rng.uniform(np.log(200), np.log(hardest), count)),
+            "rake_deg": mostly(-180, 180),
+            "dip_deg": mostly(10, 90),
+            "ztor_km": mostly(0, 20),
+            "width_km": mostly(1, 80),
+            "rx_km": mostly(-1, 1) * rrup,
+            "z1_m": mostly(0, 1500),
         }
     )
 
@@ -36,7 +48,7 @@ def scenarios(hardest=1100, count=1500):
 def expected(model, table, imts, sigma=None, single_station=False, target=None):
     """The mean, tau and phi that `calib predict` gives."""
     mean = np.log(calib.predict(model, table, imts=imts, target=target)[list(imts)])
-    parts = calib.predict(sigma or model, table, imts=imts, sigma=True)
+    parts = calib.predict(sigma or model, table, imts=imts, sigma=True, target=target)
     tau, total = (parts[[f"{m}_{part}" for m in imts]].to_numpy() for part in ("tau", "sigma"))
     phi = (
         parts[[f"{m}_phi_ss" for m in imts]].to_numpy()
@@ -61,6 +73,7 @@ def cases(joint, region):
         "stable": ("stable-crust", {}),
         "borrowed sigma": ("ya15-california", {"sigma": "bssa14"}),
         "another rock": (joint, {"target": HARD}),
+        "sigma of another's soil": ("ya15-cena", {"sigma": "active-crust"}),
     }
 
 
@@ -72,6 +85,7 @@ CASES = [
     "stable",
     "borrowed sigma",
     "another rock",
+    "sigma of another's soil",
 ]
 
 
@@ -87,7 +101,7 @@ def test_the_tables_give_what_predict_does(case, cases):
 
 
 def test_what_the_gsim_lacks_is_a_clear_error(joint, run):
-    tables = tables_of(calib.export(joint, to="openquake-gsim"))
+    tables = tables_of(calib.export(joint, to="openquake-gsim", imts=["PGA", 0.05, 3]))
     columns = {axis: scenarios()[name].to_numpy() for axis, name in NAMES.items()}
     for lacking in ("SA(5.0)", "PGV"):
         with pytest.raises(ValueError, match=r"has no .* It has PGA, SA from 0.05 to 3 s"):
@@ -101,11 +115,7 @@ def test_what_the_gsim_lacks_is_a_clear_error(joint, run):
 
 
 def columns_of(table):
-    return {
-        axis: table[name].to_numpy()
-        for axis, name in (NAMES | {"rake": "rake_deg"}).items()
-        if name in table
-    }
+    return {axis: table[name].to_numpy() for axis, name in NAMES.items() if name in table}
 
 
 @pytest.mark.parametrize("name", ["bssa14", "ab06", "sadigh97"])
@@ -202,7 +212,7 @@ results = []
 for folder, imts in json.loads(sys.argv[2]):
     (gsims,) = GsimLogicTree(folder + "/gmpe_logic_tree.xml").values.values()
     table = pd.read_csv(folder + "/scenarios.csv")
-    ctx = np.rec.fromarrays(table.to_numpy().T, names="mag,rrup,rjb,hypo_depth,vs30")
+    ctx = np.rec.fromarrays(table.to_numpy().T, names="mag,rrup,rjb,hypo_depth,vs30,rake,dip,ztor,width,rx,z1pt0")
     mean, sig, tau, phi = np.zeros((4, len(imts), len(ctx)))
     gsims[0].compute(ctx, [from_string(name) for name in imts], mean, sig, tau, phi)
     assert np.allclose(sig, np.hypot(tau, phi))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calib.core import imt
 from calib.core.numerics import INTERVAL, Array
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
@@ -54,4 +55,9 @@ class ThesisForm:
 
 def with_location_terms(thesis: ParameterSet, calibrated: ParameterSet) -> ParameterSet:
     """For event stress: a calibration's terms by location still correct the records."""
-    return thesis.model_copy(update={"spatial": calibrated.spatial})
+    spatial = calibrated.spatial
+    if spatial and thesis.imts != calibrated.imts:
+        spatial = spatial.at_measures(
+            imt.interpolation(calibrated.imts, thesis.imts, calibrated.name)
+        )
+    return thesis.model_copy(update={"spatial": spatial})

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import linalg, sparse
 
 from calib.core import imt
 from calib.core.notes import withheld
@@ -25,6 +25,7 @@ _EVENT_SD, _STATION_SD, _RECORD_SD = 0.45, 0.45, 0.5
 _CELL_SD = 0.1
 # Heavy tails, so that a region unlike both priors does not go to the wider one for that alone.
 _DEGREES_OF_FREEDOM = 8
+_WIDENINGS = np.arange(10, 41) / 10
 # Stable continents seldom have a recorded earthquake of M6.
 _ODDS_PER_LARGE_EVENT, _MOST_LARGE_EVENTS = 10.0, 3
 
@@ -47,12 +48,15 @@ class Evidence:
     ----------
     measure, means : (cells,)
         Each cell's position in `imts`, and its mean in ln units.
+    precision, of_prior : (cells, cells)
+        The inverse of their covariance, and the prior's part of that covariance.
     """
 
     imts: list[str]
     measure: Array
     means: Array
     precision: Array
+    of_prior: Array
 
     @classmethod
     def of(cls, data: Dataset, region: RegionPrior) -> "Evidence":
@@ -83,10 +87,11 @@ class Evidence:
         for sd, groups in zip((_EVENT_SD, _STATION_SD, _RECORD_SD), groupings, strict=True):
             shares = averages @ indicator(groups, groups.max() + 1).T
             noise += sd**2 * (shares @ shares.T).toarray() * correlation
-        covariance = noise + np.cov(draws.transpose(2, 1, 0).reshape(len(means), -1))
+        of_prior = np.atleast_2d(np.cov(draws.transpose(2, 1, 0).reshape(len(means), -1)))
         has_data = totals > 0
-        precision = np.linalg.inv(covariance[np.ix_(has_data, has_data)])
-        return cls(imts, measure[has_data], means[has_data], precision)
+        pairs = np.ix_(has_data, has_data)
+        precision = np.linalg.inv((noise + of_prior)[pairs])
+        return cls(imts, measure[has_data], means[has_data], precision, of_prior[pairs])
 
     @cached_property
     def _ln_determinant(self) -> float:
@@ -99,18 +104,16 @@ class Evidence:
         tail = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(misfit / _DEGREES_OF_FREEDOM)
         return float(-(tail + self._ln_determinant) / 2)
 
-    @property
-    def _misfit(self) -> float:
-        return float(self.means @ self.precision @ self.means)
+    def best_widening(self) -> tuple[float, float]:
+        """The factor s >= 1 on the prior's sds that makes the means most probable, and 2 ln of that gain.
 
-    def chance_of_worse(self) -> float:
-        """That a region of this prior has means as far from its centre: the tail of chi-squared."""
-        return float(special.chdtrc(len(self.means), self._misfit))
-
-    def widening(self) -> float:
-        """How much wider than the prior the means are, as the t distribution estimates it; at least 1."""
-        ratio = (_DEGREES_OF_FREEDOM + self._misfit) / (_DEGREES_OF_FREEDOM + len(self.means))
-        return float(np.sqrt(max(ratio, 1)))
+        Their covariance is then C + (s^2 - 1) K, where K is the prior's part of C. In the directions
+        that make C the identity and K diagonal, each mean is normal by itself.
+        """
+        shares, directions = linalg.eigh(self.of_prior, np.linalg.inv(self.precision))
+        variances = 1 + np.outer(_WIDENINGS**2 - 1, shares)
+        deviance = np.sum(np.log(variances) + (self.means @ directions) ** 2 / variances, axis=1)
+        return float(_WIDENINGS[deviance.argmin()]), float(deviance[0] - deviance.min())
 
 
 def ln_prior_odds_of_active(data: Dataset) -> float:

@@ -65,7 +65,9 @@ def two_stage_fit(
         slopes = np.linalg.lstsq(scaled[:, :-1], scaled[:, -1], rcond=1e-9)[0]
         rest[usable, measure] = (centred @ np.append(-slopes, 1))[usable]
     prior = _with_free_events(sigma_prior(data.imts, plan))
-    adjustment = plan.prior.sigma_adjustment(data.scenarios, data.imts)
+    adjustment = None
+    if prior.model.is_adjusted:
+        adjustment = plan.prior.sigma_adjustment(data.scenarios, data.imts)
     return varying_partition(data, rest - truncation.shift, prior, truncation, adjustment)
 
 

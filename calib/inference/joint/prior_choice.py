@@ -19,10 +19,13 @@ from calib.records.dataset import Dataset
 _ODDS_PER_EVENT = 2.0
 # A prior with less weight than this is beyond a 90 % interval, and is not carried.
 _LEAST_WEIGHT = 0.05
-# Records that are rarer than this under both priors fit neither, and then neither wins by much.
-_RARE, _ODDS_OF_MISFITS = 0.01, 2.0
+# A prior does not fit if a wider one gains this much (2 ln), as one region in a hundred would by
+# chance. If neither fits, neither wins by more than these odds.
+_MISFIT_GAIN, _ODDS_OF_MISFITS = 5.4, 2.0
 # Those of format version 2, which takes the generic prior below these odds and carries no doubt.
 _WITHOUT_DOUBT, _DECISIVE_ODDS = "auto-1", 3.0
+# Records like ya15-cena, whose shallow events are weak at any magnitude, are of stable crust too.
+LIKE_YA15_CENA = "stable-1"
 _GENERIC = (
     "It carries the level of small events up to large ones; for hazard, set model.prior to "
     "active or stable."
@@ -39,9 +42,15 @@ class Choice:
     other_weight: float = 0.0
 
 
-def ln_odds_of_active(data: Dataset, in_active: Evidence, in_stable: Evidence) -> float:
-    """Against stable crust, from the records' motion and from how many large earthquakes they hold."""
-    return in_active.ln_density() - in_stable.ln_density() + ln_prior_odds_of_active(data)
+def ln_odds_of_active(data: Dataset, in_active: Evidence, *in_stable: Evidence) -> float:
+    """Against stable crust, from the records' motion and from how many large earthquakes they hold.
+
+    Several kinds of stable crust are equally likely.
+    """
+    of_stable = np.logaddexp.reduce([one.ln_density() for one in in_stable]) - np.log(
+        len(in_stable)
+    )
+    return float(in_active.ln_density() - of_stable + ln_prior_odds_of_active(data))
 
 
 def choose_prior(data: Dataset, plan: Plan) -> Choice:
@@ -84,14 +93,14 @@ def _decided(better: RegionPrior, worse: RegionPrior, ln_odds: float) -> Choice:
 def by_evidence(data: Dataset, active: RegionPrior, stable: RegionPrior) -> Choice:
     """The more probable prior, with the other if that has any weight. Any doubt warns."""
     priors, evidence = [active, stable], [Evidence.of(data, one) for one in (active, stable)]
-    signed = ln_odds_of_active(data, *evidence)
+    signed = ln_odds_of_active(data, *evidence, Evidence.of(data, load_prior(LIKE_YA15_CENA)))
     ln_odds = min(abs(signed), len(data.events) * np.log(_ODDS_PER_EVENT))
     why = "These records do not show whether the crust is active or stable"
     if ln_odds < abs(signed):
         why = f"{counted(len(data.events), 'event')} cannot show whether the crust is active or stable"
-    if all(one.chance_of_worse() < _RARE for one in evidence):
+    factors, gains = zip(*(one.best_widening() for one in evidence), strict=True)
+    if min(gains) > _MISFIT_GAIN:
         ln_odds = min(ln_odds, np.log(_ODDS_OF_MISFITS))
-        factors = [one.widening() for one in evidence]
         priors = [one.widened(factor) for one, factor in zip(priors, factors, strict=True)]
         why = (
             "These records fit neither active nor stable crust, so those priors are widened "

@@ -82,7 +82,7 @@ class JointProblem:
         data, plan = self.data, self.plan
         self.design = design = Design.of([prior.term for prior in self.terms], data, self.start)
         self.geometry = Geometry(design, self.start, self.scalars)
-        residuals = without_stress(data, self.start)
+        residuals = without_stress(data, self.start, plan.prior.rock_pga_g(data.scenarios))
         self._truncation = Truncation.none(data)
         if plan.settings.selection.trigger_g is not None:
             self._truncation = truncation_of(data, residuals, design.path_columns)

@@ -15,10 +15,16 @@ from calib.models.regional.sites import site_model
 from calib.records.dataset import Dataset
 
 
-def site_terms(scenarios: Scenarios, imts: Sequence[str], site: str, reference_mps: float) -> Array:
-    """F_S for correcting records, driven by the site model's published PGA (thesis section 4.5)."""
+def site_terms(
+    scenarios: Scenarios,
+    imts: Sequence[str],
+    site: str,
+    reference_mps: float,
+    rock_pga_g: Array | None = None,
+) -> Array:
+    """F_S for correcting records, by default under the site model's driver (thesis section 4.5)."""
     model = site_model(site)
-    rock_pga_g = model.driver.pga_g(scenarios)
+    rock_pga_g = model.driver.pga_g(scenarios) if rock_pga_g is None else rock_pga_g
     return model.ln_amplification(imts, scenarios.given("vs30_mps"), rock_pga_g, reference_mps)
 
 
@@ -34,14 +40,15 @@ def at_reference_site(data: Dataset, site: str, reference_mps: float) -> Array:
     )
 
 
-def without_stress(data: Dataset, model: ParameterSet) -> Array:
+def without_stress(data: Dataset, model: ParameterSet, rock_pga_g: Array | None = None) -> Array:
     """Residuals at the reference site from the model at 100 bar: what stress has to explain."""
     reference = np.full(len(data), LN_REFERENCE_STRESS)
     with withheld():
         predicted = model.ln_reference(data.scenarios, data.imts, reference)
-    return np.asarray(
-        at_reference_site(data, model.site, model.generic.reference_vs30_mps) - predicted
+    site = site_terms(
+        data.scenarios, data.imts, model.site, model.generic.reference_vs30_mps, rock_pga_g
     )
+    return np.asarray(data.ln_amplitude - site - predicted)
 
 
 def residuals_of(model: Model, data: Dataset) -> Array:

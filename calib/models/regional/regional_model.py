@@ -137,6 +137,12 @@ class RegionalModel(RockModel):
         site = site_model(self.site)
         return np.asarray(result + site.ln_amplification(imts, vs30_mps, rock_pga_g, reference_mps))
 
+    def rock_pga_g(self, scenarios: Scenarios) -> Array:
+        """The median PGA at 760 m/s, which drives the soil."""
+        with withheld():
+            reference = partial(self.ln_reference, ln_stress=self.ln_stress(scenarios))
+            return self._rock_pga_g(reference, scenarios)
+
     def _rock_pga_g(self, ln_reference: _LnReference, scenarios: Scenarios) -> Array:
         site = site_model(self.site)
         if "PGA" not in self.imts:
@@ -199,21 +205,17 @@ class RegionalModel(RockModel):
     def sigma_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Adjustment:
         """What unspecified inputs add to the fitted sigma, and what soil that yields takes off."""
         none = Adjustment.none((len(scenarios), len(imts)))
-        scale, unspecified = none.scale, dict(none.unspecified)
-        terms = [term for term in self.declared_terms if term.factors]
-        follows_soil = VARIANCE_MODELS[self.variance_model].follows_soil
-        if not (terms or follows_soil):
+        if not VARIANCE_MODELS[self.variance_model].is_adjusted:
             return none
-        at = self.predictors(scenarios, terms)
+        terms = [term for term in self.declared_terms if term.factors]
+        at, unspecified = self.predictors(scenarios, terms), dict(none.unspecified)
         for term in terms:
             squares = self.term_values(term.columns, imts) ** 2
             variance = product_moments(term.factors, at)[1][:, None] * squares
             unspecified[term.scatters_in] = unspecified[term.scatters_in] + variance
-        if follows_soil:
-            with withheld():
-                reference = partial(self.ln_reference, ln_stress=self.ln_stress(scenarios))
-                scale = self.soil_scale(imts, at.vs30_mps, self._rock_pga_g(reference, scenarios))
-        return Adjustment(scale, unspecified)
+        return Adjustment(
+            self.soil_scale(imts, at.vs30_mps, self.rock_pga_g(scenarios)), unspecified
+        )
 
     def _ergodic_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
         return self.sigma_adjustment(scenarios, imts).applied(self.fitted_parts(scenarios, imts))

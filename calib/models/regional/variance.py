@@ -92,8 +92,8 @@ class VarianceModel:
     slopes: tuple[Slope, ...] = ()
     # For readers: what the symbols in the slopes' equations are.
     definitions: tuple[str, ...] = ()
-    # Whether it falls where the soil yields, and whether a fit makes it smooth over period.
-    follows_soil: bool = False
+    # Whether it takes an `Adjustment`, and whether a fit makes it smooth over period.
+    is_adjusted: bool = False
     is_smooth: bool = False
 
     def coefficients_of(self, part: str) -> tuple[str, ...]:
@@ -171,11 +171,12 @@ WITH_SOIL = replace(
     name="magnitude-soil",
     definitions=(
         *BY_MAGNITUDE.definitions,
+        "A term with an unspecified input adds its variance to the square of one part",
         f"Each part is then times sqrt({_SOIL_SHARE:g} + {1 - _SOIL_SHARE:g} (1 + 2 a rho + a²)), with "
         "a = dF_S/dln PGA",
         "and rho the measure's correlation with PGA",
     ),
-    follows_soil=True,
+    is_adjusted=True,
     is_smooth=True,
 )
 VARIANCE_MODELS = {model.name: model for model in (CONSTANT, BY_MAGNITUDE, WITH_SOIL)}

@@ -16,7 +16,7 @@ from calib.core.values import parse_versioned_json, read_text
 from calib.core.version import __version__
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, StoredModel, load_model, to_json
-from calib.models.regional.parameter_set import ParameterSet
+from calib.models.prediction import usual_imts
 from calib.outputs.folders.manifest import (
     MANIFEST,
     POSTERIOR_FILE,
@@ -65,8 +65,7 @@ def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
     if isinstance(run.model, StoredModel):
         contents[PARAMETERS_FILE] = to_json(run.model)
     if run.posterior and run.model:
-        imts = run.model.fitted_imts if isinstance(run.model, ParameterSet) else run.model.imts
-        contents[POSTERIOR_FILE] = _posterior_file(run.posterior, imts)
+        contents[POSTERIOR_FILE] = _posterior_file(run.posterior, usual_imts(run.model))
     with run_draft(folder) as draft:
         tables = {}
         for name, table in run.tables.items():

@@ -100,7 +100,7 @@ def with_widths(
         widths=widths,
         anchor_km=named["anchor_km"],
         anchor_vs30_mps=named["anchor_vs30_mps"],
-        gives_every_period=True,
+        edition=2,
     )
 
 

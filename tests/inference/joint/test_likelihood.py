@@ -59,20 +59,26 @@ class DenseModel:
         model = problem.start.varied(values)
         self.present = data.usable.T.ravel()
         n_measures, event = len(data.imts), data.event_index
-        bases = design_matrix(problem.design.terms, model.predictors(data.scenarios))
+        bases = design_matrix(
+            problem.design.terms, model.predictors(data.scenarios, problem.design.terms)
+        )
         moments = [
             moments_by_quadrature(model, e.mag, e.depth_km) for e in data.events.itertuples()
         ]
+        rock_pga_g = problem.plan.prior.rock_pga_g(data.scenarios)
         mean = bases @ prior.mean + np.array([m for m, _ in moments])[event]
-        self.residuals = np.nan_to_num(without_stress(data, model) - mean).T.ravel()
+        self.residuals = np.nan_to_num(without_stress(data, model, rock_pga_g) - mean).T.ravel()
         self.design = np.vstack([bases @ prior.factor[:, p] for p in range(n_measures)])
 
         x = np.log([0.04, 0.24, 1.04])
         misfit = np.exp(-np.abs(x[:, None] - x) / values["misfit_length"])
         misfit_sd = model.scatter.misfit_sd_at(data.events["mag"].to_numpy())
+        # These events have no rake or Ztor.
+        unspecified = problem.plan.prior.sigma_adjustment(data.scenarios, IMTS).unspecified["tau"]
+        unknown_sds = np.sqrt(unspecified[np.unique(event, return_index=True)[1]])
         self.by_event = [
-            c + sd**2 * misfit + 0.015**2 * np.eye(3)
-            for (_, c), sd in zip(moments, misfit_sd, strict=True)
+            c + sd**2 * misfit + 0.015**2 * np.eye(3) + np.outer(unknown, unknown)
+            for (_, c), sd, unknown in zip(moments, misfit_sd, unknown_sds, strict=True)
         ]
         self.between = sum(
             np.kron(c, np.outer(event == e, event == e)) for e, c in enumerate(self.by_event)
@@ -133,7 +139,7 @@ def summaries(problem):
     for p, usable in enumerate(data.usable.T):
         root = np.sqrt(usable / (noise.record_sd[:, p] ** 2 + noise.station_sd[:, p] ** 2))
         root /= np.sqrt(np.mean(root[usable] ** 2))
-        scaled = regressors / np.linalg.norm(regressors, axis=0)
+        scaled = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
         contrasts.append(
             linalg.orth(root[:, None] * centred(scaled, root**2, event), 3.2e-6).T * root
         )

@@ -92,7 +92,7 @@ def test_the_regression_is_at_the_maximum_of_the_truncated_posterior(triggered):
         best = optimize.minimize_scalar(cost, bounds=(-3, 3), method="bounded").x
         assert event_terms[own][0] == pytest.approx(best, abs=0.01)
 
-    parts = calib.load_model("active-crust").sigma_parts(data.scenarios, ["PGA"])
+    parts = calib.load_model("active-crust-1").sigma_parts(data.scenarios, ["PGA"])
     usual = np.hypot(parts["phi_s2s"], parts["phi_ss"])[:, 0]
     events = len(data.events)
 

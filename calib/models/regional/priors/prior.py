@@ -48,6 +48,9 @@ class Prior(Protocol):
     def measures_for(self, fitted: Sequence[str]) -> tuple[str, ...]:
         """Those that a calibration has, if its records have these."""
 
+    def rock_pga_g(self, scenarios: Scenarios) -> Array | None:
+        """What drives the soil where records are corrected; None for the site model's own driver."""
+
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         """Of the terms that are fitted, in their declared order."""
 

@@ -40,8 +40,8 @@ class RegionPrior(Value):
     anchor_vs30_mps: PositiveFloat
     # Of the coefficients of a rough surface: what paths share in a data set, and no model should follow.
     path_noise_sd: NonNegativeFloat = 0.35
-    # Whether a calibration has all the centre's measures, or only those of its records.
-    gives_every_period: bool = False
+    # From 2, a calibration has all the centre's measures, and the centre's PGA corrects its records.
+    edition: Literal[1, 2] = 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -93,7 +93,10 @@ class RegionPrior(Value):
 
     def measures_for(self, fitted: Sequence[str]) -> tuple[str, ...]:
         others = (name for name in self.imts if imt.find(name, fitted) is None)
-        return imt.ordered([*fitted, *others]) if self.gives_every_period else tuple(fitted)
+        return imt.ordered([*fitted, *others]) if self.edition > 1 else tuple(fitted)
+
+    def rock_pga_g(self, scenarios: Scenarios) -> Array | None:
+        return self.centre.rock_pga_g(scenarios) if self.edition > 1 else None
 
     def learnt_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         """Of the terms that it has widths for, with their bases centred on the anchor."""

@@ -7,7 +7,9 @@ import numpy as np
 from calib.core.numerics import Array
 
 # For each axis, in ln units.
-_LARGEST_ERROR = 4e-4
+_LARGEST_ERROR = 2e-4
+# Most of a core is so small that, in these steps, it packs to a fraction.
+_STEP = 2.0**-11
 
 
 def _basis(table: Array) -> Array:
@@ -33,4 +35,4 @@ def compressed(values: Array) -> tuple[Array, list[Array]]:
     core = values
     for basis in bases:
         core = np.tensordot(core, basis, (0, 0))
-    return core, bases
+    return np.round(core / _STEP) * _STEP + 0.0, bases

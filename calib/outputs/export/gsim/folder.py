@@ -97,11 +97,13 @@ def _add_sigma(
         return
     for name, quantity in _tau_and_phi(lambda s: base.fitted_parts(s, imts), options).items():
         result.add_rock(name, quantity, is_smooth=True)
+    if not VARIANCE_MODELS[base.variance_model].is_adjusted:
+        return
     for term in (term for term in base.declared_terms if term.factors):
         if not (options.single_station and term.scatters_in == "phi_s2s"):
             part = "tau" if term.scatters_in == "tau" else "phi"
             result.add_term(f"unspecified_{part}", base, term, _rock_of(owner))
-    if VARIANCE_MODELS[base.variance_model].follows_soil and _rock_of(owner) is None:
+    if _rock_of(owner) is None:
         if owner is not model:
             result.add_driver("ln_pga_of_sigma", base)
         result.add_soil(base, "ln_pga" if owner is model else "ln_pga_of_sigma")

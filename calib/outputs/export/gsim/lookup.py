@@ -17,6 +17,8 @@ The array "inputs" has a row for each axis that OpenQuake must supply: the axis,
 unspecified has AXIS_possible, outside which it is so, and AXIS_unspecified, the node for that.
 """
 
+import functools
+import io
 import itertools
 from collections.abc import Iterator
 from typing import Any
@@ -41,6 +43,7 @@ _EARLIER = {
     "rake_period": np.array(360),
     "rake_unspecified": np.array(999),
 }
+_MODELS_KEPT = 16
 # These are checked against the model's range, whether or not a table has them.
 _ALWAYS_NEEDED = ("mag", "rrup", "depth", "vs30")
 
@@ -91,11 +94,16 @@ class Tables:
             self._targets.setdefault(product, []).append(quantity)
         rows = self._arrays["inputs"].tolist()
         self.inputs = [row for row in rows if row[0] in (*_ALWAYS_NEEDED, *self.axes)]
+        self._packed: bytes | None = None
         self._chosen: dict[tuple[str, ...], list[Any]] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without the expanded tables, which are quicker to make again than to send."""
-        return self.__dict__ | {"_chosen": {}}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Packed, and without the expanded tables, which are quicker to make again than to send."""
+        if self._packed is None:
+            content = io.BytesIO()
+            np.savez_compressed(content, **self._arrays)
+            self._packed = content.getvalue()
+        return _unpacked, (self._packed,)
 
     def columns_of(self, context: Any) -> dict[str, Any]:
         """The `inputs` of an OpenQuake context. One that may be unspecified may also be missing."""
@@ -231,6 +239,13 @@ class Tables:
                 values = values if quantity.startswith("ln_pga") else values @ weights
                 is_variance = quantity.startswith("unspecified")
                 yield quantity, variance * values**2 if is_variance else mean * values
+
+
+@functools.lru_cache(_MODELS_KEPT)
+def _unpacked(packed: bytes) -> Tables:
+    """A worker gets the same model with every task."""
+    with np.load(io.BytesIO(packed)) as arrays:
+        return Tables(arrays)
 
 
 def _bracket(values: Any, grid: Any) -> list[tuple[Any, Any]]:
