@@ -66,9 +66,7 @@ def _priors_without_each():
         for own in information
     ]
     paths = {name: str(folder / f"{name}.json") for name in information}
-    for path, (prior, _) in zip(
-        paths.values(), in_parallel(active.fit_active, others), strict=True
-    ):
+    for path, prior in zip(paths.values(), in_parallel(active.fit_active, others), strict=True):
         write_prior(prior, Path(path))
     return paths
 

@@ -34,7 +34,9 @@ class Sites:
 
     def scenarios(self, are_all_specified=False, **changes):
         own = self.values | changes
-        place = [own[name] for name in ("rrup_km", "is_hanging_wall", "dip_deg", "ztor_km", "width_km")]
+        place = [
+            own[name] for name in ("rrup_km", "is_hanging_wall", "dip_deg", "ztor_km", "width_km")
+        ]
         own["rx_km"], own["rjb_km"] = rx_and_rjb_km(*place)
         del own["is_hanging_wall"]
         for name in () if are_all_specified else GEOMETRY:
@@ -44,7 +46,9 @@ class Sites:
 
 def _nudged(scenarios):
     for name, step in _NUDGES.items():
-        yield scenarios.having(**{name: scenarios.given(name) - step * np.sign(scenarios.given(name))})
+        yield scenarios.having(
+            **{name: scenarios.given(name) - step * np.sign(scenarios.given(name))}
+        )
 
 
 def _bend(by_measure):
@@ -68,15 +72,18 @@ def median_faults(model, ln_median, count=300, seed=0):
         within = at(rrup_km=np.minimum(rrup_km, 200))
         rigid = usual[..., 2] - usual[..., 0]
         larger = at(mag=np.minimum(mag + 0.5, 8.5), vs30_mps=760) - at(vs30_mps=760)
-        farther = at(is_hanging_wall=False, vs30_mps=760, rrup_km=np.minimum(1.5 * rrup_km + 2, 1000))
+        farther = at(
+            is_hanging_wall=False, vs30_mps=760, rrup_km=np.minimum(1.5 * rrup_km + 2, 1000)
+        )
         hanging_wall = at(is_hanging_wall=True, vs30_mps=760)
         deeper = at(z1_m=sites.values["z1_m"] + 300) - usual
-        decay = at(rrup_km=50, vs30_mps=760) - at(rrup_km=300, vs30_mps=760)
+        # Beyond M8, h is so great that these two are less than six times as far apart.
+        near, far = (at(rrup_km=km, vs30_mps=760, mag=np.minimum(mag, 8)) for km in (50, 300))
         return {
             "jump": max(np.abs(ln_median(one) - usual).max() for one in _nudged(sites.scenarios())),
             "fall with half a magnitude": -larger.min(),
             "rise with distance": (farther - footwall).max(),
-            "lack of decay": 0.5 * np.log(6) - decay.min(),
+            "lack of decay": 0.5 * np.log(6) - (near - far).min(),
             "footwall over hanging wall": (footwall - hanging_wall).max(),
             "rise with Vs30 on soil": np.diff(by_vs30, axis=0).max(),
             "rise with Vs30 on rock": np.diff(on_rock, axis=0).max(),
@@ -98,7 +105,9 @@ def sigma_faults(model, count=300, seed=0):
         large = at(mag=np.maximum(sites.values["mag"], 6), vs30_mps=760)
         specified = at(are_all_specified=True, vs30_mps=760)
         return {
-            "jump": max(np.abs(model.sigma(one, IMTS) - usual).max() for one in _nudged(sites.scenarios())),
+            "jump": max(
+                np.abs(model.sigma(one, IMTS) - usual).max() for one in _nudged(sites.scenarios())
+            ),
             "bend": _bend(on_rock),
             "bend on soil": _bend(usual),
             "lowest": usual.min(),

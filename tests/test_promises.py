@@ -15,10 +15,11 @@ import calib
 import calib.simulation
 from calib.cli.main import app
 from calib.outputs import figures
+from calib.outputs.folders.run_file import load_settings, read_run_file
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
-V1, V2, INVERSION = FROZEN / "v1", FROZEN / "v2", FROZEN / "inversion"
+V1, V2, V3, INVERSION = (FROZEN / name for name in ("v1", "v2", "v3", "inversion"))
 
 
 def interface():
@@ -98,6 +99,15 @@ def test_a_run_folder_of_version_2_opens_whole_and_its_run_file_runs(run, tmp_pa
     assert {"hazard", "spatial", "added_surfaces"} <= set(opened.tables)
     again = calib.calibrate(config=V2 / "calibration" / "run.toml")
     assert again.tables["selection"].equals(opened.tables["selection"])
+    assert again.model.prior == "active-1"
+    asked = {
+        "mag": [4, 7],
+        "rrup_km": [80, 5],
+        "rjb_km": [80, 1],
+        "vs30_mps": [1200, 250],
+        "sigma": True,
+    }
+    np.testing.assert_allclose(*(calib.predict(one, **asked) for one in (again, opened)), rtol=0.01)
     assert again.model.spatial and again.model.site == opened.model.site == "nga-east"
     shutil.copytree(V2 / "calibration", tmp_path / "old")
     run("report old")
@@ -120,3 +130,64 @@ def test_a_stored_inversion_gives_the_same_stress_and_is_redrawn(run, tmp_path):
     shutil.copytree(INVERSION / "run", tmp_path / "old")
     run("report old")
     assert 'id="region"' in (tmp_path / "old" / "report.html").read_text()
+
+
+def test_a_run_file_of_version_2_names_the_priors_that_it_meant(tmp_path):
+    (path := tmp_path / "run.toml").write_text(
+        'format_version = 2\nname = "active"\npriors.gamma = "stable-crust"\n'
+        'priors.c_e = {mean = "active-crust"}\nstress.model = "active-crust"\n'
+        'validation.models = "bssa14, active-crust"\nselection.include.region = ["stable"]\n'
+    )
+    old = load_settings(path, {})
+    assert (old.model.prior, old.stress.model) == ("auto-1", "active-crust-1")
+    assert [one.mean for one in old.priors.values()] == ["stable-crust-1", "active-crust-1"]
+    assert old.validation.models == ("bssa14", "active-crust-1")
+    assert old.name == "active" and list(old.selection.include["region"]) == ["stable"]
+    assert load_settings(path, {"model.prior": "active"}).model.prior == "active"
+    path.write_text(
+        'format_version = 2\n[sweep]\ngrid = {"model.prior" = ["active", "generic"]}\n'
+        'members = [{name = "stable", model.prior = "stable"}]\n'
+    )
+    assert read_run_file(path)["sweep"] == {
+        "grid": {"model.prior": ["active-1", "generic"]},
+        "members": [{"name": "stable", "model": {"prior": "stable-1"}}],
+    }
+
+
+@pytest.mark.parametrize("name", ["active-crust-1", "stable-crust-1"])
+def test_the_numbered_priors_predict_what_they_did_when_they_were_released(name):
+    stored = pd.read_csv(V2 / "priors.csv").query("model == @name")
+    results = stored.filter(like="SA(")
+    now = calib.predict(
+        name, stored.drop(columns=["model", *results]), imts=0.3, sigma=True, intervals=True
+    )
+    np.testing.assert_allclose(now[results.columns], results, rtol=0.002)
+
+
+@pytest.mark.parametrize("name", ["calibration", "tree/branch_1.json", "tree/branch_2.json"])
+def test_a_model_of_version_3_predicts_what_it_did_when_it_was_stored(name):
+    stored = pd.read_csv(V3 / "predictions.csv").query("model == @name").dropna(axis=1, how="all")
+    results = stored.filter(like="SA(")
+    scenarios = stored.drop(columns=["model", *results])
+    now = calib.predict(
+        V3 / name, scenarios, imts=[0.3, 5], sigma=True, intervals=name == "calibration"
+    )
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_run_folder_of_version_3_opens_whole_and_its_run_file_repeats_its_model(run, tmp_path):
+    opened = calib.load_run(V3 / "calibration")
+    again = calib.calibrate(config=V3 / "calibration" / "run.toml")
+    assert again.model.alternative.weight == opened.model.alternative.weight
+    asked = {
+        "mag": [4, 7],
+        "rrup_km": [80, 5],
+        "vs30_mps": [1200, 250],
+        "imts": [0.3, 5],
+        "sigma": True,
+    }
+    np.testing.assert_allclose(*(calib.predict(one, **asked) for one in (again, opened)), rtol=0.01)
+    shutil.copytree(V3 / "calibration", tmp_path / "old")
+    run("report old")
+    assert 'id="further_terms"' in (tmp_path / "old" / "report.html").read_text()

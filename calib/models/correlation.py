@@ -22,14 +22,14 @@ _C_E_HINGE_S = 1.5
 def positions(imts: Sequence[str], is_level_at_pga: bool = False) -> Array:
     """x = ln(T + 0.04 s), with PGA at T = 0. A Fourier spectrum never turns rigid: x = -ln f.
 
-    With `is_level_at_pga`, x = ln sqrt(T^2 + (0.03 s)^2). A curve that is smooth in that leaves PGA
-    as T^2, as a stiff oscillator's response does, and so keeps SA(0.01) at PGA.
+    With `is_level_at_pga`, x = ln(T^3 + (0.03 s)^3)/3. A curve that is smooth in that stays level
+    for the stiffest oscillators, which follow the ground, and so keeps SA(0.01) at PGA.
     """
     if all(map(imt.is_fas, imts)):
         return np.asarray(-np.log(imt.abscissas(imts)))
     periods = [{"PGA": 0.0, "PGV": _PGV_PERIOD_S}.get(name, imt.abscissa(name)) for name in imts]
     if is_level_at_pga:
-        return np.asarray(np.log(np.hypot(periods, _LEVEL_PERIOD_S)))
+        return np.asarray(np.log(np.power(periods, 3) + _LEVEL_PERIOD_S**3) / 3)
     return np.asarray(np.log(np.add(periods, _RIGID_PERIOD_S)))
 
 

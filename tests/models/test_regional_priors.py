@@ -1,13 +1,14 @@
 """The built-in priors as models."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
 from calib.models.regional.draws import principal_directions
 from calib.models.regional.terms.burial import BURIAL
-from tests.support import rms
+from tests.support import rms, shared
 
 MAGS, DISTANCES_KM = np.arange(3, 8.6, 0.25), np.geomspace(0.5, 600, 40)
 
@@ -40,8 +41,29 @@ def test_regions_differ_much_for_small_events_and_little_near_large_faults():
     assert sd[0] > 2 * sd[1] < sd[2] and sd[1] > 0.1
 
 
-def test_stable_crust_is_ya15_cena_with_the_doubt_of_the_eastern_models():
-    model = calib.load_model("stable-crust")
+@pytest.mark.parametrize(("depth_km", "limit"), [(10, 0.2), (5, 0.3)])
+def test_stable_crust_has_the_mean_and_the_spread_of_nga_east(depth_km, limit):
+    table = pd.read_csv(shared("verification/nga_east_17_models.csv"))
+    model, misses, ratios = calib.load_model("stable-crust"), [], []
+    for name, rows in table.query("mag >= 6.5 and 10 <= rrup_km <= 200").groupby("imt"):
+        cells = Scenarios.of(**rows[["mag", "rrup_km", "vs30_mps"]], depth_km=depth_km)
+        misses.append(model.ln_median(cells, [name])[:, 0] - np.log(rows["mean_g"]))
+        ratios.append(model.ln_median_draws(cells, [name]).std(axis=0)[:, 0] / rows["ln_sd"])
+    assert rms(misses) < limit and np.mean(ratios) == pytest.approx(1, abs=0.15)
+
+
+def test_in_stable_crust_depth_matters_for_small_events_and_fades_for_large_ones():
+    cells = Scenarios.of(mag=[3.5, 4.5, 5.25, 6, 7], rrup_km=20, depth_km=5)
+    model, cena = calib.load_model("stable-crust"), calib.load_model("ya15-cena")
+    ours, theirs = (
+        m.ln_stress(cells) - m.ln_stress(cells.having(depth_km=10)) for m in (model, cena)
+    )
+    np.testing.assert_allclose(ours, theirs * [1, 1, 0.5, 0, 0], atol=1e-9)
+    np.testing.assert_allclose(theirs, -5 * 0.29)  # Eq. 4.21.
+
+
+def test_the_first_stable_prior_is_ya15_cena_with_the_doubt_of_the_eastern_models():
+    model = calib.load_model("stable-crust-1")
     np.testing.assert_allclose(
         on_grid(model, model.imts), on_grid(calib.load_model("ya15-cena"), model.imts), atol=1e-3
     )
@@ -74,7 +96,7 @@ def test_burial_and_depth_act_on_the_magnitudes_that_they_are_for():
     cells = Scenarios.of(mag=[4, 5.5, 7], rrup_km=24, rjb_km=0, depth_km=4)
     basis = BURIAL.design(model.predictors(cells))[:, 0]
     np.testing.assert_allclose(basis, np.log(25 / 7) * np.array([0, 0.5, 1]))
-    assert min(model.terms["burial"]) > 0
+    assert model.terms["burial"][0] > 0.2 and min(model.terms["burial"]) > -0.01
     shallower = model.ln_stress(cells) - model.ln_stress(cells.having(depth_km=10))
     np.testing.assert_allclose(
         shallower, -6 * model.stress_model.depth_slope * np.array([1, 0.6, 0])

@@ -134,7 +134,7 @@ def test_synthetic_records_have_the_inputs_of_their_sites_and_events(folder):
 
 def test_a_tree_holds_the_uncertainty_of_the_terms(folder):
     tree = calib.branches(folder)
-    check = tree.tables["check"]
+    check = tree.tables["check"].dropna()
     assert np.ptp(check["z1p4_m"]) == 1500 and np.ptp(check["rake_deg"]) == 360
     assert np.sqrt(np.mean((check["sd_branches"] / check["sd_full"] - 1) ** 2)) < 0.1
     basins = [

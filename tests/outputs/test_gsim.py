@@ -212,7 +212,8 @@ results = []
 for folder, imts in json.loads(sys.argv[2]):
     (gsims,) = GsimLogicTree(folder + "/gmpe_logic_tree.xml").values.values()
     table = pd.read_csv(folder + "/scenarios.csv")
-    ctx = np.rec.fromarrays(table.to_numpy().T, names="mag,rrup,rjb,hypo_depth,vs30,rake,dip,ztor,width,rx,z1pt0")
+    names = "mag,rrup,rjb,hypo_depth,vs30,rake,dip,ztor,width,rx,z1pt0"
+    ctx = np.rec.fromarrays(table.to_numpy().T, names=names)
     mean, sig, tau, phi = np.zeros((4, len(imts), len(ctx)))
     gsims[0].compute(ctx, [from_string(name) for name in imts], mean, sig, tau, phi)
     assert np.allclose(sig, np.hypot(tau, phi))

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import calib
-from tests import openquake
+from calib.studies.priors.peers import NGA_WEST2
+from tests import hazard_jobs, openquake
+from tests.support import SOUTHERN_CALIFORNIA, shared
 
 pytestmark = pytest.mark.slow
 REGIONS = {"ya15-california": "Active Shallow Crust", "ya15-cena": "Stable Shallow Crust"}
@@ -25,3 +27,25 @@ def test_two_tables_of_one_period_in_one_job_give_each_region_its_own_hazard(tmp
     openquake.run_job(tmp_path)
     np.testing.assert_allclose(openquake.hazard_curves(tmp_path), alone, rtol=0.001)
     assert 0 < 1.1 * alone[0][7] < alone[1][7]  # So one table for both would show.
+
+
+def test_hazard_above_a_thrust_is_near_that_of_the_nga_west2_models(tmp_path):
+    """Above the middle of the rupture and its lower edge. The prior of version 2 misses it."""
+    imts, rx_km = ["PGA", "SA(0.2)", "SA(1.0)"], [10, 15]
+    theirs = hazard_jobs.across_a_thrust(tmp_path / "nga", NGA_WEST2, rx_km, imts)
+    ratios = {}
+    for prior in ("active", "active-1"):
+        run = calib.calibrate(
+            shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"model.prior": prior}
+        )
+        ratios[prior] = hazard_jobs.across_a_thrust(tmp_path / prior, run, rx_km, imts) / theirs
+    assert np.abs(ratios["active"] - 1).max() < 0.2 < np.abs(ratios["active-1"] - 1).min()
+
+
+def test_hazard_in_stable_crust_hardly_depends_on_the_depth(tmp_path):
+    deep, shallow = (
+        hazard_jobs.in_stable_crust(tmp_path / str(km), "stable-crust", km, ["PGA"])
+        for km in (10, 5)
+    )
+    # NGA-East's 17 models give 0.342 and 0.374 g, as `python -m benchmarks.openquake` computes them.
+    np.testing.assert_allclose([deep[0, -1], shallow[0, -1]], [0.342, 0.374], rtol=0.25)

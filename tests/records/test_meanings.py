@@ -30,7 +30,11 @@ NAMES = {
     "sensor_depth_m": "Sensor_Depth_m, borehole depth",
     "tectonic_class": "tect_class, TRT, tectonic_regime",
     "file": "at2, at2_file, filename, accelerogram, path",
-    None: "Z1, Z2.5, Vs30 sigma, mag_err, Depth to basement, Rx, T0, lat, Rrup (mi), z, distance",
+    "dip_deg": "Dip, Dip (deg), dip_angle, fault dip, event_dip",
+    "width_km": "WIDTH_km, fault_width, rupture_width, Fault Rupture Width (km), down-dip width",
+    "rx_km": "Rx, r_x, Rx_km, Rx_dist, Rx distance (km)",
+    "z1_m": "Z1, Z1.0, z1pt0, z1p0_preferred, Z1 (km), station_z1",
+    None: "Z1.5, Z2.5, Ry, Vs30 sigma, mag_err, Depth to basement, T0, lat, Rrup (mi), z, distance",
 }
 
 

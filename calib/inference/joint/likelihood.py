@@ -78,13 +78,21 @@ class Likelihood:
         self._mag = summaries.events["mag"].to_numpy()
         self._depth_km = summaries.events["depth_km"].fillna(0).to_numpy()
         self._stress_slopes = start.generic.at(start.imts).stress_slopes(self._mag)
+        # A term on inputs that the records lack has a basis of zero, and its z stay as they were.
+        count = len(prior.columns)
+        is_used = self._means.columns[..., :count].any(axis=(0, 1)) | self._within.columns[
+            :, :count
+        ].any(axis=0)
+        is_used[geometry.moving_columns] = True
+        self.seen = np.flatnonzero(prior.factor[is_used].any(axis=(0, 1)))
         self._reduce_terms()
 
     def _reduce_terms(self) -> None:
         """Under the starting geometry: the design in z, and the residuals from the prior's mean."""
         count = len(self.prior.columns)
         # What a unit of each column's basis adds to [X r]: (columns, measures, rank + 1).
-        effects = np.concatenate([self.prior.factor, -self.prior.mean[..., None]], axis=-1)
+        factor = self.prior.factor[..., self.seen]
+        effects = np.concatenate([factor, -self.prior.mean[..., None]], axis=-1)
 
         means = self._means
         self._event_interpolation = means.columns[..., count:].transpose(1, 0, 2).copy()
@@ -137,8 +145,8 @@ class Likelihood:
 
         Returns
         -------
-        blocks : each (rows, rank + 1)
-            The rows of [X r].
+        blocks : each (rows, seen + 1)
+            The rows of [X r], for the z that are `seen`.
         ln_determinant
             Of the event means' covariance.
         """
@@ -182,5 +190,8 @@ class Likelihood:
         )
         deviance = products[-1, -1] - explained @ explained
         deviance += ln_determinant + 2 * np.log(np.diag(factor)).sum()
-        mean = linalg.solve_triangular(factor.T, explained, check_finite=False)
-        return Conditional(-0.5 * float(deviance), self.prior, mean, factor)
+        rank = self.prior.factor.shape[-1]
+        mean, whole_factor = np.zeros(rank), np.eye(rank)
+        mean[self.seen] = linalg.solve_triangular(factor.T, explained, check_finite=False)
+        whole_factor[np.ix_(self.seen, self.seen)] = factor
+        return Conditional(-0.5 * float(deviance), self.prior, mean, whole_factor)

@@ -124,8 +124,7 @@ _FURTHER = (
     Axis(
         "vs30_mps",
         "grows with Vs30",
-        _WEAK_MOTION | {"vs30_mps": np.array([760, 560, 400]), "z1_m": np.array([200, 500])},
-        from_period_s=0.5,
+        _WEAK_MOTION | {"vs30_mps": np.array([760, 400, 200]), "z1_m": np.array([200, 500])},
     ),
 )
 # By a parameter set's `constraint_version`.

@@ -30,8 +30,8 @@ def refit_geometry(output: Path) -> None:
 def refit(regions: Regions, output: Path) -> None:
     with withheld(), one_blas_thread():
         sets = regions.disjoint_sets()
-        active, widths = fit_active(list(information_of_all(sets).values()))
-        stable = fit_stable(active, widths)
+        active = fit_active(list(information_of_all(sets).values()))
+        stable = fit_stable(active)
     data = regions.provenance(sets)
     for prior, origin in (
         (active, {"published_models": NGA_WEST2, "data": data}),

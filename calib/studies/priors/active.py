@@ -1,7 +1,6 @@
 """The prior for active crust, from what each region's records say."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.terms.surfaces import COMMON_SURFACE, REGIONAL_SURFACE
 from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS, EventScatter
-from calib.stats.linear import shortest_step, thin_root
+from calib.stats.linear import thin_root
 from calib.studies.priors import parameters
 from calib.studies.priors.first_guess import (
     PUBLISHED,
@@ -23,53 +22,21 @@ from calib.studies.priors.first_guess import (
     SigmaWidths,
     centre_root,
     first_guess,
-    grid,
     with_widths,
 )
 from calib.studies.priors.information import Information
-from calib.studies.priors.parameters import COLUMNS, KNOTS, N_PARAMETERS
+from calib.studies.priors.parameters import grid
+from calib.studies.priors.physical_centre import physical_change
 from calib.studies.priors.pooling import Pool
 
 # The prior sd of ln of the factor by which a width differs from its first guess.
 _WIDTH_LN_SD = 0.25
-_HIGHEST_GAMMA = -3e-4
-_NEVER_NEGATIVE = ("burial", "hanging_wall")
 _CREDIT = (
     "The prior for active crust. Fitted to records of PEER's NGA-West2 (Ancheta et al. 2014), the "
     "USGS's Ridgecrest table (Rekoske et al. 2020), ITA18 (Lanzano et al. 2019) and ESM (INGV and "
     "ORFEUS), from a first guess halfway between Yenier & Atkinson (2015) and Boore et al. (2014), "
     "with the fault geometry and basins of four NGA-West2 models"
 )
-
-
-@cache
-def _physical_inequalities() -> tuple[Array, Array]:
-    """A, b such that A change >= b keeps the centre physical, for a change of the first guess.
-
-    Motion must fall with distance, gamma must be negative, nothing is taken off above a rupture, and
-    motion must not fall with magnitude faster than it does in the published models. A
-    calibration's constraint then refers to this centre.
-    """
-    centre = first_guess().centre
-    mags, distances_km = np.arange(3, 8.6, 0.25), np.geomspace(1, 600, 15)
-    cells = grid(mags, distances_km, depth_km=12)
-    shape = (len(mags), len(distances_km), len(KNOTS))
-    motion = centre.ln_median(cells, KNOTS).reshape(shape)
-    slopes = parameters.jacobian(centre, cells).reshape(*shape, -1)
-    published = [built_in(name).ln_median(cells, KNOTS).reshape(shape) for name in PUBLISHED]
-    least_growth = np.minimum(np.diff(published, axis=1).min(axis=0), 0.01)
-    units = np.eye(len(COLUMNS) * len(KNOTS), N_PARAMETERS)
-    own = dict(zip(COLUMNS, np.split(units, len(COLUMNS)), strict=True))
-    rows = [-np.diff(slopes, axis=1), np.diff(slopes, axis=0), -own["gamma"]]
-    rows += [own[name] for name in _NEVER_NEGATIVE]
-    gaps = [
-        np.diff(motion, axis=1),
-        least_growth - np.diff(motion, axis=0),
-        centre.term_values(["gamma"], KNOTS) - _HIGHEST_GAMMA,
-        -centre.term_values(_NEVER_NEGATIVE, KNOTS),
-    ]
-    normals = np.vstack([block.reshape(-1, N_PARAMETERS) for block in rows])
-    return normals, np.concatenate([block.ravel() for block in gaps])
 
 
 def _with_level_in_c_e(centre: ParameterSet) -> ParameterSet:
@@ -96,9 +63,8 @@ def _median(regions: Sequence[Information]) -> tuple[ParameterSet, NamedWidths, 
     factors = pool.best_factors(covariance, len(WIDTHS), _WIDTH_LN_SD)
     pooled = pool.solve(covariance(factors))
     posterior_root = root @ np.linalg.inv(np.linalg.cholesky(pooled.precision)).T
-    normals, gaps = _physical_inequalities()
-    change = root @ pooled.mean
-    change += posterior_root @ shortest_step(normals @ posterior_root, gaps - normals @ change)
+    published = map(built_in, PUBLISHED)
+    change = physical_change(first.centre, root @ pooled.mean, posterior_root, *published)
     centre = _with_level_in_c_e(parameters.moved(first.centre, change))
     return centre, widths(factors), posterior_root
 
@@ -144,8 +110,8 @@ def _sigma(
     return fields, widths(factors)
 
 
-def fit_active(regions: Sequence[Information]) -> tuple[RegionPrior, NamedWidths]:
-    """The prior under which the regions are most probable together, and its widths by name."""
+def fit_active(regions: Sequence[Information]) -> RegionPrior:
+    """The prior under which the regions are most probable together."""
     centre, widths, posterior_root = _median(regions)
     sigmas, sigma_widths = _sigma(regions, centre.imts)
     ln_scatters = np.log([list(one.scatter.model_dump().values()) for one in regions])
@@ -153,4 +119,4 @@ def fit_active(regions: Sequence[Information]) -> tuple[RegionPrior, NamedWidths
     about = {"name": "active-crust", "description": _CREDIT, "prior": "active"}
     centre = centre.model_copy(update=about | sigmas | {"scatter": EventScatter(**scatter)})
     prior = with_widths(centre, "active", widths, sigma_widths)
-    return _with_centre_sd(prior, posterior_root), widths
+    return _with_centre_sd(prior, posterior_root)

@@ -9,7 +9,6 @@ from scipy import linalg
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
-from calib.core.ruptures import usual_ztor_km
 from calib.core.scaling import StressModel
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import built_in, parameter_set
@@ -23,7 +22,7 @@ from calib.models.regional.variance import WITH_SOIL, EventScatter
 from calib.stats.kernels import matern32
 from calib.stats.linear import thin_root
 from calib.studies.priors import parameters
-from calib.studies.priors.parameters import KNOTS
+from calib.studies.priors.parameters import KNOTS, grid
 from calib.studies.priors.published_geometry import stored_geometry
 
 NamedWidths = Mapping[str, float]
@@ -104,16 +103,6 @@ def with_widths(
     )
 
 
-def grid(
-    mags: Array, distances_km: Array, depth_km: float = 8.0, vs30_mps: float = 760.0
-) -> Scenarios:
-    """Beside a vertical rupture whose top is at the usual depth, or at Rrup if that is less."""
-    mag = mags[:, None]
-    rjb_km = np.sqrt(np.maximum(np.square(distances_km) - usual_ztor_km(mag) ** 2, 0))
-    distances = {"rrup_km": distances_km, "rjb_km": rjb_km}
-    return Scenarios.of(mag=mag, **distances, dip_deg=90, depth_km=depth_km, vs30_mps=vs30_mps)
-
-
 def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
     """A root of the prior covariance of the centre that all regions share: (parameters, rank).
 
@@ -171,17 +160,20 @@ def _bare_model() -> ParameterSet:
     )  # fmt: skip
 
 
-def following(bare: ParameterSet, cells: Scenarios, target: Array) -> ParameterSet:
-    """The model, moved towards a `target`, (cells, its measures), as smoothly as the terms allow."""
+def towards(bare: ParameterSet, cells: Scenarios, target: Array) -> tuple[Array, Array]:
+    """The change that moves a model to a `target`, (cells, its measures), as smoothly as the terms allow.
+
+    Also a root of that change's covariance. Their shapes are (parameters,) and (parameters, rank).
+    """
     root = _FOLLOWING_WIDENING * centre_root(with_widths(bare, "", WIDTHS), is_for_records=False)
     effects = parameters.jacobian(bare, cells) @ root / _FOLLOWING_SD
     # Each knot stands for the measures about it.
     to_knots = np.linalg.pinv(parameters.from_knots(bare.imts))
     misses = (target - bare.ln_median(cells, bare.imts)) @ to_knots.T / _FOLLOWING_SD
     design = effects.reshape(misses.size, -1)
-    best = np.linalg.solve(design.T @ design + np.eye(root.shape[1]), design.T @ misses.ravel())
-    centre = parameters.moved(bare, root @ best)
-    return centre.varied({"gamma": np.minimum(centre.terms["gamma"], -1e-4)})
+    precision = design.T @ design + np.eye(root.shape[1])
+    best = np.linalg.solve(precision, design.T @ misses.ravel())
+    return root @ best, root @ np.linalg.inv(np.linalg.cholesky(precision)).T
 
 
 @cache
@@ -194,4 +186,6 @@ def first_guess() -> RegionPrior:
         halfway = np.mean(
             [built_in(name).ln_median(cells, bare.imts) for name in PUBLISHED], axis=0
         )
-        return with_widths(following(bare, cells, halfway), "first guess", WIDTHS)
+        centre = parameters.moved(bare, towards(bare, cells, halfway)[0])
+    centre = centre.varied({"gamma": np.minimum(centre.terms["gamma"], -1e-4)})
+    return with_widths(centre, "first guess", WIDTHS)

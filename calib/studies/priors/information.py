@@ -79,7 +79,10 @@ def _median_gram(problem: JointProblem, values: dict[str, float]) -> Array:
 
     def rows(scalars: Array) -> Array:
         blocks, _ = likelihood.system(values | parameters.named_scalars(scalars), values)
-        return np.vstack(list(blocks))
+        seen = np.vstack(list(blocks))
+        whole = np.zeros((len(seen), likelihood.prior.factor.shape[-1] + 1))
+        whole[:, [*likelihood.seen, -1]] = seen
+        return whole
 
     # The scalars enter linearly about the region's own best values.
     best = parameters.scalars_of(values)

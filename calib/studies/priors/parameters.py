@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from calib.core.numerics import Array
+from calib.core.ruptures import usual_ztor_km
 from calib.core.scenarios import Scenarios
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
@@ -69,6 +70,16 @@ def moved(model: ParameterSet, change: Array) -> ParameterSet:
     terms = model.term_values(COLUMNS, model.imts) + by_knot @ from_knots(model.imts).T
     scalars = named_scalars(scalars_of(model.scalars()) + change[-len(SCALAR_NAMES) :])
     return model.varied(scalars | {n: v for n, v in zip(COLUMNS, terms, strict=True) if v.any()})
+
+
+def grid(
+    mags: Array, distances_km: Array, depth_km: float = 8.0, vs30_mps: float = 760.0
+) -> Scenarios:
+    """Beside a vertical rupture whose top is at the usual depth, or at Rrup if that is less."""
+    mag = mags[:, None]
+    rjb_km = np.sqrt(np.maximum(np.square(distances_km) - usual_ztor_km(mag) ** 2, 0))
+    distances = {"rrup_km": distances_km, "rjb_km": rjb_km}
+    return Scenarios.of(mag=mag, **distances, dip_deg=90, depth_km=depth_km, vs30_mps=vs30_mps)
 
 
 def jacobian(model: ParameterSet, scenarios: Scenarios) -> Array:

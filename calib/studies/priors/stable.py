@@ -10,19 +10,15 @@ from calib.models.catalogue import built_in, parameter_set
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.studies.priors import parameters
-from calib.studies.priors.first_guess import NamedWidths, following, grid, with_widths
-from calib.studies.priors.parameters import KNOTS
+from calib.studies.priors.first_guess import towards
+from calib.studies.priors.parameters import KNOTS, grid
 from calib.studies.priors.peers import NGA_EAST, peer_predictions
+from calib.studies.priors.physical_centre import physical_change
 
 # Shallow small events, as induced ones are, have a low stress. NGA-East's large ones have no such term.
 _DEPTH_FADE_MAGS = (4.5, 6.0)
 _DEPTH_KM = 10.0
-_WIDENED = (
-    "gamma", "delta_b3", "c_e", "mag_scaling", "small_near", "small_far", "large_near",
-    "large_far", "stress_bar", "h_large",
-)  # fmt: skip
-# How strongly the factors on those keep together.
-_RESTRAINT = 1.0
+_ROUNDS = 3
 _BORROWED = (
     "variance_model", "sigmas", "sigma_slopes", "scatter", "vs30_slope_to_mps", "constraint_version",
 )  # fmt: skip
@@ -60,34 +56,47 @@ def _centre(active: ParameterSet) -> ParameterSet:
     bare = _bare_model(active)
     cells = grid(np.arange(4, 8.1, 0.25), np.geomspace(1, 1000, 24), _DEPTH_KM)
     cells = cells.take(np.flatnonzero((cells.rjb_km() > 0) | (cells.mag >= 6)))
-    return following(bare, cells, peer_predictions(NGA_EAST, cells, bare.imts)[0].mean(axis=0))
+    mean = peer_predictions(NGA_EAST, cells, bare.imts)[0].mean(axis=0)
+    return parameters.moved(bare, physical_change(bare, *towards(bare, cells, mean)))
 
 
 def hard_rock() -> Scenarios:
     """Where the models' spread is taken."""
-    return grid(np.arange(5, 8.1, 0.5), np.geomspace(5, 400, 8), _DEPTH_KM, vs30_mps=3000)
+    return grid(np.arange(4, 8.1, 0.5), np.geomspace(5, 400, 8), _DEPTH_KM, vs30_mps=3000)
 
 
-def fit_stable(active: RegionPrior, active_widths: NamedWidths) -> RegionPrior:
-    """No width is narrower than in active crust."""
+def fit_stable(active: RegionPrior) -> RegionPrior:
+    """Regions differ as in active crust. The rest of the models' spread is doubt about the centre.
+
+    The models were fitted to the same small events and part at large ones, so small events must not
+    be able to settle that doubt. It is fitted at each magnitude of the surface, near and far.
+    """
     centre = _centre(active.centre)
-    target = peer_predictions(NGA_EAST, hard_rock(), KNOTS)[0].std(axis=0)
+    target = peer_predictions(NGA_EAST, hard_rock(), KNOTS)[0].std(axis=0).ravel()
     # The site model's own uncertainty is no part of the models' disagreement.
-    on_rock = hard_rock().having(vs30_mps=active_widths["anchor_vs30_mps"])
+    on_rock = hard_rock().having(vs30_mps=active.anchor_vs30_mps)
     slopes = parameters.jacobian(centre, on_rock)[..., parameters.IS_REGIONAL].reshape(
-        target.size, -1
+        len(target), -1
     )
+    least = np.reshape(active.widths.centre_sd, (4, 4))
 
-    def prior(ln_factors: Array) -> RegionPrior:
-        widths = {
-            n: active_widths[n] * f for n, f in zip(_WIDENED, np.exp(ln_factors), strict=True)
-        }
-        return with_widths(centre, "stable", {**active_widths, **widths}, active.widths.sigmas)
+    def prior(added: Array) -> RegionPrior:
+        near, far = added.reshape(2, -1)
+        centre_sd = tuple((least + np.linspace(near, far, 4).T).ravel())
+        widths = active.widths.model_copy(update={"centre_sd": centre_sd})
+        return active.model_copy(update={"name": "stable", "centre": centre, "widths": widths})
 
-    def misses(ln_factors: Array) -> Array:
-        sd = np.sqrt(
-            np.sum(slopes @ parameters.regional_covariance(prior(ln_factors)) * slopes, axis=1)
-        )
-        return np.append(sd - target.ravel(), _RESTRAINT * (ln_factors - ln_factors.mean()))
+    def normal_sd(added: Array) -> Array:
+        covariance = parameters.regional_covariance(prior(added))
+        return np.asarray(np.sqrt(np.sum(slopes @ covariance * slopes, axis=1)))
 
-    return prior(optimize.least_squares(misses, np.full(len(_WIDENED), 0.5), bounds=(0, 3)).x)
+    def misses(added: Array, kept: Array) -> Array:
+        return np.asarray(kept * normal_sd(added) - target)
+
+    # The physical constraint leaves the draws only a share of the sd.
+    added, kept = np.full(2 * len(least), 0.1), np.ones(len(target))
+    for _ in range(_ROUNDS):
+        added = optimize.least_squares(misses, added, bounds=(0, 1), args=(kept,)).x
+        draws = prior(added).model(KNOTS).ln_median_draws(on_rock, KNOTS)
+        kept = draws.std(axis=0).ravel() / normal_sd(added)
+    return prior(added)

@@ -16,11 +16,12 @@ from tests.support import dataset
 
 IMTS = ("PGA", "SA(0.2)", "SA(1.0)", "SA(3.0)")
 GAPS = np.abs(np.subtract.outer(*[np.log([0.04, 0.24, 1.04, 3.04])] * 2))
+LEVEL_GAPS = np.abs(np.subtract.outer(*[np.log(np.array([0, 0.2, 1, 3]) ** 3 + 0.03**3) / 3] * 2))
 ACTIVE = load_prior("active")
 
 
-def matern(length):
-    return (1 + np.sqrt(3) * GAPS / length) * np.exp(-np.sqrt(3) * GAPS / length)
+def matern(length, gaps=GAPS):
+    return (1 + np.sqrt(3) * gaps / length) * np.exp(-np.sqrt(3) * gaps / length)
 
 
 def plan_of(prior, model=None, **priors):
@@ -99,7 +100,9 @@ def test_a_line_has_independent_errors_where_its_prior_says(region):
 def test_a_regional_prior_has_the_widths_of_its_file():
     widths, found = ACTIVE.widths, ACTIVE.widths.term_covariances(IMTS, np.full(4, -0.01))
     sd = widths.terms["gamma"] + 0.01 * widths.gamma_per_mean
-    np.testing.assert_allclose(found["gamma"], sd**2 * matern(widths.period_lengths["gamma"]))
+    np.testing.assert_allclose(
+        found["gamma"], sd**2 * matern(widths.period_lengths["gamma"], LEVEL_GAPS)
+    )
 
     def correlation(gap, length):
         return (1 + np.sqrt(3) * gap / length) * np.exp(-np.sqrt(3) * gap / length)
@@ -111,8 +114,8 @@ def test_a_regional_prior_has_the_widths_of_its_file():
         shape = widths.surface_sd[1] * widths.surface_sd[other] * of_mag
         shape += widths.centre_sd[1] * widths.centre_sd[other] * same_mag
         level = widths.level_sd[0] * widths.level_sd[other // 4] * of_mag
-        expected = shape * by_distance * matern(widths.period_lengths["surface"])
-        expected += level * matern(widths.period_lengths["level"])
+        expected = shape * by_distance * matern(widths.period_lengths["surface"], LEVEL_GAPS)
+        expected += level * matern(widths.period_lengths["level"], LEVEL_GAPS)
         np.testing.assert_allclose(surface[1, :, other], expected)
 
 
@@ -124,7 +127,8 @@ def test_the_path_and_site_terms_leave_the_motion_at_the_anchor_alone():
     anchor = Scenarios.of(
         mag=6.5, rrup_km=ACTIVE.anchor_km, vs30_mps=ACTIVE.anchor_vs30_mps, depth_km=8
     )
-    bases = design_matrix([one.term for one in terms.values()], start.predictors(anchor))[0]
+    fitted = [one.term for one in terms.values()]
+    bases = design_matrix(fitted, start.predictors(anchor, fitted))[0]
     sd = np.linalg.norm(np.tensordot(bases, prior.factor, 1), axis=1)
     np.testing.assert_allclose(sd, ACTIVE.widths.terms["c_e"], rtol=0.01)
     centre = start.varied(dict(zip(prior.columns, prior.mean, strict=True)))

@@ -65,12 +65,12 @@ def test_the_preset_and_an_own_table_choose_and_the_verdict_says_why(region, tmp
         fit(region, **{"model.prior": "activ"})
 
 
-def test_records_that_cannot_tell_get_no_regional_prior():
+def test_under_version_2_records_that_cannot_tell_get_no_regional_prior():
     design = SMALL | {"events": 3, "mag": 4, "rrup_km": [8, 15], "imts": ["SA(1.0)"]}
     records = calib.synthesize(
         "ya15-california", settings=design | {"noise": False, "stress_sd": 0}
     )
-    run = fit(records)
+    run = fit(records, format_version=2)
     assert run.model.prior == "generic" and "cannot tell active" in " ".join(run.warnings)
 
 
@@ -182,7 +182,7 @@ def test_motion_hardly_falls_with_magnitude_in_any_draw_where_small_events_are_s
 
 
 def test_a_term_that_the_prior_lacks_can_be_set(region):
-    model = fit(region, priors={"burial": 0.5}, model={"prior": "stable"}).model
+    model = fit(region, priors={"burial": 0.5}, model={"prior": "stable-1"}).model
     above, beside = ln_motion(model, ["PGA"], rjb_km=[0, 15], vs30_mps=760)[:, 0]
     assert above - beside == pytest.approx(0.5 * np.log(np.hypot(15, 7) / 7))
 

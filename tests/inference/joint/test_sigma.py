@@ -74,9 +74,13 @@ def test_bounds_hold_at_every_magnitude_and_distance(small_events):
     with pytest.warns(calib.CalibWarning, match=r"tau is held at its bound of 0\.3"):
         parts = fitted(small_events, **bounds).sigma_parts(CELLS, IMTS)
     assert parts["tau"].max() == pytest.approx(0.3) and parts["phi_s2s"].min() == pytest.approx(0.5)
-    assert [parts["phi_ss"].min(), parts["phi_ss"].max()] == pytest.approx([0.42, 0.45])
+    # Smoothing over period may leave a part just inside its bound.
+    assert (
+        0.42 - 1e-9 < parts["phi_ss"].min() < 0.422 and 0.448 < parts["phi_ss"].max() < 0.45 + 1e-9
+    )
     # Large events, which lie within the bound, keep the prior's value.
-    assert parts["tau"][-1, 0] == pytest.approx(0.3317 * np.exp(-0.1827), abs=0.01)
+    usual = calib.load_model("active-crust").fitted_parts(CELLS, IMTS)
+    assert parts["tau"][-1, 0] == pytest.approx(usual["tau"][-1, 0], abs=0.01)
 
 
 def test_records_that_say_nothing_leave_the_prior_of_sigma_as_it_is(small_events):

@@ -13,9 +13,11 @@ from calib.studies.priors.__main__ import refit
 from calib.studies.priors.active import fit_active
 from calib.studies.priors.first_guess import WIDTHS, first_guess
 from calib.studies.priors.information import information_of
+from calib.studies.priors.peers import NGA_EAST, NGA_WEST2
+from calib.studies.priors.published_geometry import fit_geometry, stored_geometry
 from calib.studies.priors.regions import Region, Regions
-from calib.studies.priors.stable import published_models
 from calib.studies.priors.storing import write_prior
+from tests import openquake
 from tests.support import shared
 
 IMTS = ["PGA", "SA(0.2)", "SA(1.0)"]
@@ -28,17 +30,17 @@ CELLS = Scenarios.of(
 def test_known_widths_and_a_known_centre_come_back_from_synthetic_regions(tmp_path):
     """The regions differ in their Vs30 slope twice as much as first guessed, and in nothing else."""
     guess, rng = first_guess().centre.at_measures(IMTS), np.random.default_rng(0)
-    x = np.log([0.04, 0.24, 1.04])
+    x = np.log([0.03, 0.2, 1])
     gaps = np.sqrt(3) * np.abs(x[:, None] - x) / WIDTHS["path_period"]
     slopes = rng.multivariate_normal(np.zeros(3), 0.3**2 * (1 + gaps) * np.exp(-gaps), 14)
     design = {"events": 20, "stations": 120, "records_per_event": 20, "imts": IMTS}
-    design |= {"vs30_mps": [180, 1400], "mag": [4, 7.5], "phi_s2s": 0.2, "phi_ss": 0.55}
+    design |= {"vs30_mps": [150, 760], "mag": [4, 7.5], "phi_s2s": 0.2, "phi_ss": 0.55}
     information = []
     for seed, slope in enumerate(slopes):
         records = calib.synthesize(guess, settings=design, seed=seed)
         added = 0.2 + np.outer(np.log(records["vs30_mps"] / WIDTHS["anchor_vs30_mps"]), slope)
         information.append(information_of(records.assign(**records[IMTS] * np.exp(added))))
-    write_prior(fit_active(information)[0], tmp_path / "prior.json")
+    write_prior(fit_active(information), tmp_path / "prior.json")
 
     prior = load_prior(str(tmp_path / "prior.json"))
     assert prior.widths.terms["vs30_slope"] == pytest.approx(np.sqrt(np.mean(slopes**2)), rel=0.2)
@@ -63,21 +65,41 @@ def test_an_earthquake_that_two_sets_may_share_is_in_at_most_one(tmp_path):
     assert [list(one["event_id"]) for one in sets.values()] == [["a2"], ["b2"], ["c2"]]
     assert regions.sets_holding("c") == {"a", "c"}
     digest = hashlib.sha256((tmp_path / "b.csv").read_bytes()).hexdigest()
-    assert regions.provenance(sets)[1]["sha256"] == digest
+    assert regions.provenance(sets)[1]["sha256"] == {"b.csv": digest}
+
+
+def test_a_set_is_completed_from_a_second_file_at_its_own_periods(tmp_path):
+    same = {"event_id": "a", "event_lat": 0.0, "event_lon": 0.0, "mag": 6.0, "rrup_km": 20.0}
+    tables = {
+        "first": same | {"record_id": [1], "SA(0.2)": 0.1, "SA(2.0)": 0.01},
+        "second": same | {"record_id": [1, 2], "z1_m": [50, 300], "SA(0.1)": 0.4, "SA(0.4)": 0.1},
+        "geometry": {"record_id": [2, 1], "dip_deg": [45, 60]},
+    }
+    tables["second"]["SA(3.0)"] = [0.01, None]
+    for name, table in tables.items():
+        pd.DataFrame(table).to_csv(tmp_path / f"{name}.csv", index=False)
+    region = Region(file="first.csv", geometry="geometry.csv", completed_by="second.csv")
+    regions = Regions(tmp_path, {"a": region})
+    found = regions.disjoint_sets()["a"][["z1_m", "dip_deg", "SA(0.2)", "SA(2.0)"]]
+    np.testing.assert_allclose(found, [[50, 60, 0.1, 0.01], [300, 45, 0.2, np.nan]])
+    assert len(regions.records_of("a")) == 1
 
 
 @pytest.mark.parametrize("name", ["active", "stable"])
 def test_a_built_in_prior_records_its_data_and_their_hashes(name):
     provenance = load_prior(name).centre.provenance
-    assert provenance.get("published_models") == (published_models() if name == "stable" else None)
+    assert tuple(provenance["published_models"]) == (NGA_EAST if name == "stable" else NGA_WEST2)
     assert len(provenance["data"]) == 9
-    for entry in provenance["data"]:
-        (path,) = shared("flatfiles").rglob(entry["file"])
-        assert hashlib.sha256(path.read_bytes()).hexdigest() == entry["sha256"]
+    for file, digest in (item for entry in provenance["data"] for item in entry["sha256"].items()):
+        (path,) = shared("flatfiles").rglob(file)
+        assert hashlib.sha256(path.read_bytes()).hexdigest() == digest
 
 
 @pytest.mark.slow
-def test_the_built_in_priors_come_back_from_their_data(tmp_path):
+def test_the_built_in_priors_come_back_from_their_data(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENQUAKE_PYTHON", str(openquake.python()))
+    for name, row in fit_geometry().drop(columns="imt").items():
+        np.testing.assert_allclose(stored_geometry()[name], row, atol=0.002)
     refit(Regions(shared("flatfiles")), tmp_path)
     for name in ("active", "stable"):
         shipped, fresh = load_prior(name), load_prior(str(tmp_path / f"{name}-crust.json"))

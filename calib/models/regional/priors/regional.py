@@ -104,7 +104,9 @@ class RegionPrior(Value):
         covariances = self.widths.term_covariances(imts, gamma)
         priors = []
         for term in (term for term in TERMS if term.name in covariances):
-            root = thin_root(covariances[term.name], 1e-10 if term.nodes else 1e-3)
+            # Few records tell of a term on fault geometry, so its finer shapes are not worth their cost.
+            least = 1e-10 if term.nodes else 5e-3 if term.factors else 1e-3
+            root = thin_root(covariances[term.name], least)
             if term.nodes:
                 root = root[:, np.sum(root**2, axis=0) > _NEGLIGIBLE**2 * len(imts)]
             priors.append(TermPrior(term, self.centre.term_values(term.columns, imts), root))
