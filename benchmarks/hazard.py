@@ -111,10 +111,21 @@ def eastern_records(_):
             yield _row(name, row[["score", "bias", "log_likelihood", "score_with_stations"]])
 
 
+def _calibrated_without(item):
+    """For the records of one event: a calibration of their set with that event, and one without."""
+    name, path, records = item
+    whole = scored_records(name)
+    settings = {"model.prior": path}
+    return [
+        calib.calibrate(table, mcmc=False, settings=settings).model
+        for table in (whole, whole[~whole["event_id"].isin(records["event_id"])])
+    ]
+
+
 def over_thrusts(_):
     """Mean residuals within 1 km of a reverse rupture's surface projection, from M6.
 
-    Each record is predicted by the prior that lacks its set.
+    Each record's set is calibrated under the prior that lacks that set.
     """
     region = regions().declared["California within 80 km"].model_copy(update={"values": ()})
     records = Regions(shared("flatfiles"), {"all": region}).records_of("all")
@@ -124,20 +135,24 @@ def over_thrusts(_):
         {"California": "California within 80 km", "other": "Elsewhere"}
     )
     is_southern = records["event_id"].isin(regions().records_of("Southern California")["event_id"])
-    sets = sets.mask(is_southern, "Southern California")
-    observed, scenarios = (
-        np.log(records[imts].to_numpy()),
-        scenarios_of(records).without("station_id"),
-    )
-    predicted = {"Without the set": np.empty(observed.shape)}
-    for name in sets.unique():
-        centre, rows = load_prior(_priors_without_each()[name]).centre, np.flatnonzero(sets == name)
-        predicted["Without the set"][rows] = centre.ln_median(scenarios.take(rows), imts)
-    for name in ("active-crust", "active-crust-1"):
-        predicted[name] = calib.load_model(name).ln_median(scenarios, imts)
-    yield f"{len(records)} records of {records['event_id'].nunique()} events", *imts
-    for name, ln_median in predicted.items():
-        yield name, *(f"{value:+.2f}" for value in np.nanmean(observed - ln_median, axis=0))
+    events = [
+        (name, _priors_without_each()[name], own)
+        for (name, _), own in records.groupby(
+            [sets.mask(is_southern, "Southern California"), "event_id"]
+        )
+    ]
+    labels = ("Calibrated", "Calibrated without the event", "The prior without the set")
+    labels += ("active-crust", "active-crust-1")
+    residuals = []
+    for (_, path, own), fits in zip(events, in_parallel(_calibrated_without, events), strict=True):
+        models = (*fits, load_prior(path).centre, *map(calib.load_model, labels[3:]))
+        scenarios = scenarios_of(own).without("station_id")
+        residuals.append(
+            [np.log(own[imts].to_numpy()) - m.ln_median(scenarios, imts) for m in models]
+        )
+    yield f"{len(records)} records of {len(events)} events", *imts
+    for label, means in zip(labels, np.nanmean(np.hstack(residuals), axis=1), strict=True):
+        yield label, *(f"{value:+.2f}" for value in means)
 
 
 def choice(_):

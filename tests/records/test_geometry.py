@@ -70,3 +70,13 @@ def test_a_faulty_value_is_reported_and_unspecified_and_the_column_is_kept(
     assert records[column].tolist() == cells
     calib.save(records, tmp_path / "tidy.csv")
     pd.testing.assert_frame_equal(calib.read_flatfile(tmp_path / "tidy.csv"), records)
+
+
+def test_a_station_table_gives_z1_too(tmp_path):
+    stations = {"station_id": ["A", "B"], "vs30_mps": [300, 500], "Z1 (km)": [0.4, None]}
+    pd.DataFrame(stations).to_csv(path := tmp_path / "stations.csv", index=False)
+    table = pd.DataFrame(TABLE | {"station_id": ["B", "A", "C"]})
+    records = calib.read_flatfile(table, settings={"flatfile.stations": str(path)})
+    np.testing.assert_allclose(
+        records[["vs30_mps", "z1_m"]].T, [[500, 300, np.nan], [np.nan, 400, np.nan]]
+    )
