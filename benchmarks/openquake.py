@@ -91,19 +91,21 @@ def thrust(folder):
         ["PGA", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)", "SA(3.0)"],
         [-10, 5, 10, 15, 25],
     )
-    priors = {
-        "Southern California": priors_without()["Southern California"],
-        "Under active-1": "active-1",
-    }
+    priors = {"Southern California": priors_without()["Southern California"]}
+    priors |= {"Under active": "active", "Under active-1": "active-1"}
     models = {
         name: calib.calibrate(
             shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"model.prior": prior}
         )
         for name, prior in priors.items()
     }
+    further = {
+        "Its tree": calib.branches(models["Southern California"]),
+        "active-crust": "active-crust",
+    }
     theirs = hazard_jobs.across_a_thrust(folder / "nga", NGA_WEST2, rx_km, imts)
     yield "475 years / 2,475 years", *imts
-    for name, model in (models | {"active-crust": "active-crust"}).items():
+    for name, model in (models | further).items():
         ratios = (
             hazard_jobs.across_a_thrust(tempfile.mkdtemp(dir=folder), model, rx_km, imts) / theirs
         )

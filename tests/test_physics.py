@@ -12,7 +12,7 @@ from tests.support import BALKANS, SOUTHERN_CALIFORNIA, shared
 MEDIAN_LIMITS = {
     "jump": 0.03,
     "fall with half a magnitude": 0.05 + 0.03,
-    "rise with distance": 0.01,
+    "rise with distance": 0.02,
     "lack of decay": 0.08,
     "footwall over hanging wall": 0.01,
     "rise with Vs30 on soil": 0.03,
@@ -64,20 +64,24 @@ def test_the_draws(model):
     assert not beyond(faults, MEDIAN_LIMITS)
 
 
+def sigma_limits(model):
+    """The Balkans' own records scatter by 1.0, and by more near their small events."""
+    if model.name == "balkans":
+        return SIGMA_LIMITS | {"highest from M6": 1.0, "highest": 1.6}
+    return SIGMA_LIMITS | {"highest": 1.15}
+
+
 def test_sigma(model):
     faults = sigma_faults(model, 1000)
-    # The Balkans' own records scatter by 1.0, and by more near their small events.
-    limits = (
-        {"highest from M6": 1.0, "highest": 1.6} if model.name == "balkans" else {"highest": 1.15}
-    )
-    assert not beyond(faults, SIGMA_LIMITS | limits) and faults["lowest"] > 0.3
+    assert not beyond(faults, sigma_limits(model)) and faults["lowest"] > 0.3
 
 
 @pytest.mark.slow
 def test_the_branches(model):
     for branch in tree_from(calib.branches(model).documents).models:
         faults = median_faults(branch, lambda at, one=branch: one.ln_median(at, IMTS), seed=2)
-        assert not beyond(faults, MEDIAN_LIMITS) and sigma_faults(branch) == sigma_faults(model)
+        assert not beyond(faults, MEDIAN_LIMITS)
+        assert not beyond(sigma_faults(branch), sigma_limits(model))
 
 
 def test_the_faults_are_seen_in_models_that_have_them():

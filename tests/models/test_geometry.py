@@ -62,10 +62,10 @@ def test_the_styles_the_depth_and_the_basin_are_their_equations(model):
     np.testing.assert_allclose(
         moments(NORMAL, model, rake_deg=rakes)[0] + 0.2, [0, 0, 0, 0, 0, 1, 1, 0.5]
     )
-    np.testing.assert_allclose(moments(REVERSE, model, mag=[4, 4.75])[0], [0, 0.35])
+    np.testing.assert_allclose(moments(REVERSE, model, mag=[4, 4.5])[0], [0, 0.35])
     usual_km = 0.7 + 7.3 / 2
     found = moments(ZTOR, model, mag=5.9, ztor_km=[-1, usual_km, 30])[0]
-    np.testing.assert_allclose(found, 0.6 * np.array([-usual_km, 0, 15 - usual_km]), atol=1e-12)
+    np.testing.assert_allclose(found, 0.76 * np.array([-usual_km, 0, 15 - usual_km]), atol=1e-12)
     # OpenQuake's calculate_z1pt0 for California.
     np.testing.assert_allclose(usual_z1_m(np.array([260.0, 760.0])), [485.5, 41.3], rtol=0.003)
     found = moments(BASIN, model, vs30_mps=[260, 1500], z1_m=[985.5, 41.3])[0]

@@ -30,7 +30,7 @@ def test_two_tables_of_one_period_in_one_job_give_each_region_its_own_hazard(tmp
 
 
 def test_hazard_above_a_thrust_is_near_that_of_the_nga_west2_models(tmp_path):
-    """Above the middle of the rupture and its lower edge. The prior of version 2 misses it."""
+    """Above the middle of the rupture and its lower edge. Both are means of a tree."""
     imts, rx_km = ["PGA", "SA(0.2)", "SA(1.0)"], [10, 15]
     theirs = hazard_jobs.across_a_thrust(tmp_path / "nga", NGA_WEST2, rx_km, imts)
     ratios = {}
@@ -38,8 +38,10 @@ def test_hazard_above_a_thrust_is_near_that_of_the_nga_west2_models(tmp_path):
         run = calib.calibrate(
             shared(SOUTHERN_CALIFORNIA), mcmc=False, settings={"model.prior": prior}
         )
-        ratios[prior] = hazard_jobs.across_a_thrust(tmp_path / prior, run, rx_km, imts) / theirs
-    assert np.abs(ratios["active"] - 1).max() < 0.2 < np.abs(ratios["active-1"] - 1).min()
+        ratios[prior] = (
+            hazard_jobs.across_a_thrust(tmp_path / prior, calib.branches(run), rx_km, imts) / theirs
+        )
+    assert np.abs(ratios["active"] - 1).max() < 0.2 < 1 - ratios["active-1"].mean()
 
 
 def test_hazard_in_stable_crust_hardly_depends_on_the_depth(tmp_path):

@@ -80,10 +80,8 @@ class Likelihood:
         self._stress_slopes = start.generic.at(start.imts).stress_slopes(self._mag)
         # A term on inputs that the records lack has a basis of zero, and its z stay as they were.
         count = len(prior.columns)
-        is_used = self._means.columns[..., :count].any(axis=(0, 1)) | self._within.columns[
-            :, :count
-        ].any(axis=0)
-        is_used[geometry.moving_columns] = True
+        summed = np.vstack([*self._means.columns, self._within.columns])[:, :count]
+        is_used = np.isin(np.arange(count), geometry.moving_columns) | summed.any(axis=0)
         self.seen = np.flatnonzero(prior.factor[is_used].any(axis=(0, 1)))
         self._reduce_terms()
 

@@ -12,7 +12,8 @@ from calib.models.regional.physical_steps import OVERSATURATION
 from calib.models.regional.projection import Bounds, Projection
 
 # In standard deviations of the posterior: further than this, the data or the run file insist.
-_LONGEST_STEP = 4.0
+# By `constraint_version`: the second has more steps that may bind together.
+_LONGEST_STEPS = {1: 4.0, 2: 8.0}
 _NOTABLE_CHANGE = 0.02
 _COMPARED = Scenarios.of(
     mag=np.arange(4, 8.1)[:, None], rrup_km=[2, 10, 50, 150], vs30_mps=760, depth_km=10
@@ -30,8 +31,9 @@ def physical_model(constraint: Constraint, directions: Directions, bounds: Bound
         Of the terms' posterior at that model's scalars, by which nearness is measured.
     """
     model = constraint.model
+    longest = _LONGEST_STEPS[model.constraint_version]
     values = {name: np.array([model.terms[name]]) for name in directions}
-    found = Projection(directions, bounds, constraint).nearest(values, _LONGEST_STEP)
+    found = Projection(directions, bounds, constraint).nearest(values, longest)
     physical = model.varied({name: rows[0] for name, rows in found.items()})
     if fault := constraint.worst_fault(physical):
         note(

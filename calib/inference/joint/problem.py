@@ -96,7 +96,8 @@ class JointProblem:
         summaries = Summaries.of(data, self.residuals, design, self.geometry, self.noise)
         # The records see c_e only together with the mean term of their stations.
         level = level_prior(self.terms)
-        self.network_covariance = summaries.means.network_covariance * level.is_free
+        of_network = plan.prior.network_covariance(summaries.means.network_covariance, data.imts)
+        self.network_covariance = of_network * level.is_free
         priors = with_level_prior(self.terms, level.widened(self.network_covariance))
         linear = LinearPrior.of(priors, plan.prior.anchor)
         self.likelihood = Likelihood(summaries, self.start, self.geometry, linear)

@@ -88,10 +88,20 @@ _OVER_A_THRUST = {"rrup_km": 8.0, "rjb_km": 0.0, "dip_deg": 45, "width_km": 15, 
 _FURTHER = (
     Axis(
         "rrup_km",
+        "grows with distance",
+        {
+            "rrup_km": np.array([1000, 300, 180, 130, 95, 70, 42, 27, 14, 7, 3]),
+            "mag": np.array([5.5, 6.5, 7.5]),
+            "depth_km": 10,
+            "vs30_mps": 760,
+        },
+    ),
+    Axis(
+        "rrup_km",
         f"falls more slowly than R^-{_LEAST_SPREADING:g}",
         {
             "rrup_km": np.array(_DECAY_KM),
-            "mag": np.array([4, 6, 7, 8]),
+            "mag": np.array([3, 4, 5, 5.5, 6, 6.5, 7, 7.5, 8]),
             "depth_km": 10,
             "vs30_mps": 760,
         },

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import linalg
 
+from calib.core import imt
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
@@ -46,6 +47,7 @@ SIGMA_WIDTHS: SigmaWidths = {
     "phi_ss_far": (0.1,), "phi_ss_far_large": (0.15,), "phi_ss_near": (0.1,),
 }  # fmt: skip
 PUBLISHED = ("ya15-california", "bssa14")
+_SHAPE_TO = "SA(0.1)"
 _SIGMAS = {"tau": 0.38, "phi_s2s": 0.4, "phi_ss": 0.46}
 # At each of the regional surface's magnitudes: what is left of the small events' own level, and how
 # far the surface's sd has gone from the small events' to the large ones'.
@@ -53,7 +55,8 @@ _LEVEL_SHARES, _LARGE_SHARES = (1.0, 0.8, 0.0, 0.0), (0, 0.4, 0.9, 1)
 # These keep the surfaces smooth, and are not fitted.
 _MAG_LENGTH, _LN_DISTANCE_LENGTH = 2.0, 1.5
 # The prior sds of the centre that all regions share.
-_CENTRE_SDS = {"delta_b3": 0.05, "vs30_slope": 0.1, "c_e": 0.1}
+_CENTRE_SDS = {"delta_b3": 0.05, "c_e": 0.1}
+_CENTRE_VS30_SD = 0.1
 # Those of the terms that start from the NGA-West2 models: about as much as the four differ.
 _GEOMETRY_SDS = {
     "burial": 0.6, "hanging_wall": 0.4, "reverse_faulting": 0.05, "normal_faulting": 0.07,
@@ -106,7 +109,7 @@ def with_widths(
 def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
     """A root of the prior covariance of the centre that all regions share: (parameters, rank).
 
-    Only records may move its stress, and its terms of fault geometry.
+    Only records may move its stress, its slope in Vs30, and its terms of faults and basins.
     """
     by_period = parameters.between_knots(3.0)
     mag, distance_km = np.array(COMMON_SURFACE.nodes).T
@@ -115,7 +118,7 @@ def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
     small_level = 0.25 * np.interp(mag, (4, 6.25), (1, 0))
     surface = 0.12**2 * by_mag * by_distance + np.outer(small_level, small_level) * by_mag
     gamma_sd = 0.0005 - 0.25 * prior.centre.term_values(["gamma"], KNOTS)[0]
-    sds = _CENTRE_SDS | (_GEOMETRY_SDS if is_for_records else {})
+    sds = _CENTRE_SDS | (_GEOMETRY_SDS | {"vs30_slope": _CENTRE_VS30_SD} if is_for_records else {})
     blocks: dict[str, Array] = {name: sd**2 * by_period for name, sd in sds.items()}
     blocks["gamma"] = np.outer(gamma_sd, gamma_sd) * by_period
     if is_for_records:
@@ -178,14 +181,18 @@ def towards(bare: ParameterSet, cells: Scenarios, target: Array) -> tuple[Array,
 
 @cache
 def first_guess() -> RegionPrior:
-    """Centred halfway between the `PUBLISHED` models."""
+    """Centred halfway between the `PUBLISHED` models, with BSSA14's spectral shape up to 0.1 s.
+
+    There the point source's spectrum stands higher above PGA than the records of any region do.
+    """
     bare = _bare_model()
     cells = grid(np.arange(3, 8.3, 0.25), np.geomspace(1, 400, 20))
     cells = cells.take(np.flatnonzero((cells.rjb_km() > 0) | (cells.mag >= 6)))
     with withheld():
-        halfway = np.mean(
-            [built_in(name).ln_median(cells, bare.imts) for name in PUBLISHED], axis=0
-        )
+        simulated, empirical = (built_in(name).ln_median(cells, bare.imts) for name in PUBLISHED)
+        excess = (simulated - empirical) / 2
+        is_stiff = [m == "PGA" or imt.abscissa(m) < imt.abscissa(_SHAPE_TO) for m in bare.imts]
+        halfway = empirical + np.where(is_stiff, excess[:, [bare.imts.index(_SHAPE_TO)]], excess)
         centre = parameters.moved(bare, towards(bare, cells, halfway)[0])
     centre = centre.varied({"gamma": np.minimum(centre.terms["gamma"], -1e-4)})
     return with_widths(centre, "first guess", WIDTHS)

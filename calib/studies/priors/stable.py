@@ -19,6 +19,8 @@ from calib.studies.priors.physical_centre import physical_change
 _DEPTH_FADE_MAGS = (4.5, 6.0)
 _DEPTH_KM = 10.0
 _ROUNDS = 3
+# In ln T. The doubt is so wide that a shorter length would give ragged spectra.
+_CENTRE_LENGTH = 4.0
 _BORROWED = (
     "variance_model", "sigmas", "sigma_slopes", "scatter", "vs30_slope_to_mps", "constraint_version",
 )  # fmt: skip
@@ -78,12 +80,15 @@ def fit_stable(active: RegionPrior) -> RegionPrior:
     slopes = parameters.jacobian(centre, on_rock)[..., parameters.IS_REGIONAL].reshape(
         len(target), -1
     )
+    lengths = active.widths.period_lengths | {"centre": _CENTRE_LENGTH}
     least = np.reshape(active.widths.centre_sd, (4, 4))
 
     def prior(added: Array) -> RegionPrior:
         near, far = added.reshape(2, -1)
         centre_sd = tuple((least + np.linspace(near, far, 4).T).ravel())
-        widths = active.widths.model_copy(update={"centre_sd": centre_sd})
+        widths = active.widths.model_copy(
+            update={"centre_sd": centre_sd, "period_lengths": lengths}
+        )
         return active.model_copy(update={"name": "stable", "centre": centre, "widths": widths})
 
     def normal_sd(added: Array) -> Array:

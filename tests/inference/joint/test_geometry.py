@@ -90,7 +90,7 @@ def test_without_its_inputs_a_region_gets_its_own_average_and_a_wider_sigma(reco
 
 
 def test_an_average_counts_each_event_once_and_as_far_as_the_term_acts(centre):
-    events = pd.DataFrame({"mag": [7, 7, 4.75, 3.5, 7], "rake_deg": [90, 90, 0, 0, np.nan]})
+    events = pd.DataFrame({"mag": [7, 7, 4.5, 3.5, 7], "rake_deg": [90, 90, 0, 0, np.nan]})
     table = events.assign(event_id=list("abcde")).loc[np.repeat(range(5), [9, 3, 3, 3, 3])]
     table = table.assign(rrup_km=np.arange(21) + 10, vs30_mps=760, PGA=0.1, station_id="s")
     data = dataset(table.assign(station_id=np.arange(21)))

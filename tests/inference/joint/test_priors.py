@@ -163,8 +163,9 @@ def test_southern_california_near_a_fault_is_close_to_bssa14():
 @pytest.mark.slow
 def test_motion_hardly_falls_with_magnitude_in_any_draw_where_small_events_are_strong():
     records = calib.synthesize("active-crust", settings=SMALL | {"mag": [3.5, 5.4]}, seed=1)
-    records[FEW_IMTS] *= 4
-    run = fit(records, model={"prior": "active"}, flatfile={"check_units": False})
+    records[FEW_IMTS] *= 6
+    settings = {"model": {"prior": "active"}, "flatfile": {"check_units": False}}
+    run = fit(records, **settings)
     cells = Scenarios.of(
         mag=np.arange(3, 8.6, 0.25)[:, None], rrup_km=[0.5, 10], vs30_mps=760, depth_km=10
     )
@@ -177,7 +178,7 @@ def test_motion_hardly_falls_with_magnitude_in_any_draw_where_small_events_are_s
     table = run.tables["coefficients"]
     assert table["mag_scaling"].between(table["mag_scaling_lo"], table["mag_scaling_hi"]).all()
     assert "falls with magnitude" in " ".join(
-        fit(records, model={"prior": "active"}, priors={"mag_scaling": -1.5}).warnings
+        fit(records, **settings, priors={"mag_scaling": -1.5}).warnings
     )
 
 

@@ -59,6 +59,9 @@ class GenericPrior:
     def rock_pga_g(self, scenarios: Scenarios) -> Array | None:
         return None
 
+    def network_covariance(self, estimated: Array, imts: Sequence[str]) -> Array:
+        return estimated
+
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         terms = [term for term in TERMS if term.is_from_thesis or not self.only_thesis_terms]
         priors = [declared_prior(term, term.prior, imts) for term in terms if term.prior]

@@ -51,6 +51,9 @@ class Prior(Protocol):
     def rock_pga_g(self, scenarios: Scenarios) -> Array | None:
         """What drives the soil where records are corrected; None for the site model's own driver."""
 
+    def network_covariance(self, estimated: Array, imts: Sequence[str]) -> Array:
+        """What c_e gains for the stations' mean term, from that term's covariance: (measures, measures)."""
+
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         """Of the terms that are fitted, in their declared order."""
 

@@ -10,6 +10,7 @@ from calib.core import imt
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import Value
+from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
 from calib.models.regional.priors.anchor import Anchor
@@ -40,7 +41,8 @@ class RegionPrior(Value):
     anchor_vs30_mps: PositiveFloat
     # Of the coefficients of a rough surface: what paths share in a data set, and no model should follow.
     path_noise_sd: NonNegativeFloat = 0.35
-    # From 2, a calibration has all the centre's measures, and the centre's PGA corrects its records.
+    # From 2, a calibration has all the centre's measures, its level is smooth in period, and the
+    # centre's PGA corrects its records.
     edition: Literal[1, 2] = 1
 
     @model_validator(mode="after")
@@ -97,6 +99,15 @@ class RegionPrior(Value):
 
     def rock_pga_g(self, scenarios: Scenarios) -> Array | None:
         return self.centre.rock_pga_g(scenarios) if self.edition > 1 else None
+
+    def network_covariance(self, estimated: Array, imts: Sequence[str]) -> Array:
+        if self.edition == 1:
+            return estimated
+        sds = np.sqrt(np.diag(estimated))
+        correlation = PeriodKernel(imts, is_level_at_pga=True).smooth(
+            self.widths.period_lengths["c_e"]
+        )
+        return np.asarray(np.outer(sds, sds) * correlation)
 
     def learnt_priors(self, imts: Sequence[str]) -> list[TermPrior]:
         """Of the terms that it has widths for, with their bases centred on the anchor."""

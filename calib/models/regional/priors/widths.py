@@ -22,7 +22,8 @@ class Widths(Value):
     Attributes
     ----------
     terms, period_lengths
-        By term: the sd in its own unit, and the Matern length in ln T.
+        By term: the sd in its own unit, and the Matern length in ln T. The surface's three parts
+        have the lengths `surface`, `level` and `centre`; the last is by default the first.
     gamma_per_mean
         What gamma's sd grows by for each unit of its size.
     surface_sd
@@ -83,12 +84,14 @@ class Widths(Value):
         by_distance = kernels.matern32(gaps, self.ln_distance_length)
         shape = np.outer(self.surface_sd, self.surface_sd) * by_mag * by_distance
         is_same_mag = mag[:, None] == mag
-        shape += np.outer(self.centre_sd, self.centre_sd) * is_same_mag * by_distance
+        centre = np.outer(self.centre_sd, self.centre_sd) * is_same_mag * by_distance
         level_sd = np.repeat(self.level_sd, len(mag) // len(self.level_sd))
         level = np.outer(level_sd, level_sd) * by_mag
-        result[REGIONAL_SURFACE.name] = np.kron(
-            shape, kernel.smooth(self.period_lengths["surface"])
-        ) + np.kron(level, kernel.smooth(self.period_lengths["level"]))
+        lengths = {"centre": self.period_lengths["surface"]} | self.period_lengths
+        result[REGIONAL_SURFACE.name] = sum(
+            np.kron(by_node, kernel.smooth(lengths[name]))
+            for name, by_node in (("surface", shape), ("centre", centre), ("level", level))
+        )
         return result
 
     def h_covariance(self) -> Array:

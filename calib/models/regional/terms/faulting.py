@@ -10,8 +10,8 @@ REVERSE_RAKE_DEG, NORMAL_RAKE_DEG = 90.0, -90.0
 USUAL_SHARES = {REVERSE_RAKE_DEG: 0.3, NORMAL_RAKE_DEG: 0.2}
 # From pure dip slip. The usual classes change halfway between these.
 _PURE_TO_DEG, _NONE_FROM_DEG = 45.0, 75.0
-# Small events of all styles shake alike (Campbell & Bozorgnia 2014).
-_FROM_MAGS = (4.0, 5.5)
+# Small events of all styles shake alike (Abrahamson, Silva & Kamai 2014).
+_FROM_MAGS = (4.0, 5.0)
 
 
 def style_share(rake_deg: Array, pure_deg: float) -> Array:

@@ -6,8 +6,8 @@ from calib.core.ruptures import USUAL_ZTOR_EQUATION, usual_ztor_km, ztor_sd_km
 from calib.models.regional.term import Factor, Moments, Predictors, Term, unless_unspecified
 
 _DEEPEST_KM = 15.0
-# For smaller events, the stress model's depth slope has this effect.
-_FROM_MAGS = (5.0, 6.5)
+# It takes over from the stress model's depth slope, and so gently that it cannot undo the growth with M.
+_FROM_MAGS = (4.0, 6.5)
 
 
 def _excess_km(at: Predictors) -> Moments:
