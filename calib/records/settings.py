@@ -53,7 +53,8 @@ class FlatfileSettings(Value):
         (), description="Numbers that mean 'missing', besides -999, -9999 and -99999."
     )
     stations: str | None = Field(
-        None, description="A table of station_id, vs30_mps and any z1_m, which override the flatfile's."
+        None,
+        description="A table of station_id, vs30_mps and any z1_m, which override the flatfile's.",
     )
     small_event_mag: float = Field(
         5.5, description="Up to this magnitude, hypocentral distance stands in for a missing Rrup."

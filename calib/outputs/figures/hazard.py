@@ -66,7 +66,8 @@ def _draw_models(
                 look = {"color": style.COLOURS[index], "linestyle": style.DASHES[index]}
                 style.curve(ax, own_x, motion.ravel(), label, **look)
         motion = np.exp(model.ln_median(scenarios, imts)).ravel()
-        beyond = np.broadcast_to(model.limits.is_outside(scenarios), x.shape)
+        is_unrecorded = np.array([not measures.covers(model.fitted_imts, m) for m in imts])
+        beyond = model.limits.is_outside(scenarios) | is_unrecorded
         label = "This calibration (extrapolated)" if beyond.all() else "This calibration"
         style.curve(ax, x, motion, label, beyond, color=style.BLUE, lw=2.2)
         if model.draws:

@@ -73,9 +73,8 @@ def _posterior_branches(
         draws = model.about_own_values(draws, centre)
     branches = [model.varied({})]
     if len(weights) > 1:
-        constraint = Constraint.of(
-            model, model, axes=(*AXES[model.constraint_version], FOR_BRANCHES)
-        )
+        axes = (*AXES[model.constraint_version], FOR_BRANCHES)
+        constraint = Constraint.of(model, model, axes=axes)
         branches = fit_branches(constraint, draws, weights, fitted_cells(model))
         _warn_of_faults(constraint, branches)
     with withheld():

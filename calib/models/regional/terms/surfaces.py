@@ -44,7 +44,7 @@ def _surface(name: str, label: str, mags: Array, distances_km: Array, share_of_h
 
 COMMON_SURFACE = _surface(
     "common_surface",
-    "How all active regions depart from the generic GMPE",
+    "How all regions of this crust depart from the generic GMPE",
     mags=np.linspace(3.25, 7.75, 7),
     distances_km=np.geomspace(4, 400, 7),
     share_of_h=0.5,

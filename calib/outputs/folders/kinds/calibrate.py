@@ -51,6 +51,7 @@ def _further_terms(run: Run, model: ParameterSet) -> Page:
 
     terms = model.further_terms
     caption = " ".join(f"{term.label}: {term.equation}." for term in terms)
+    caption += " The model's equation, further down, explains the symbols."
     panels = [partial(figures.term, run, column) for column in columns_of(terms)]
     return Page("further_terms", "Terms on further inputs", caption, panels)
 
@@ -91,7 +92,7 @@ def _pages(run: Run) -> Iterator[Page]:
         "surfaces",
         "What is added to the generic GMPE",
         "regional_surface is fitted here, with its 90 % interval. common_surface comes with the "
-        "prior, and is the same in every active region. Curves are dotted beyond the data.",
+        "prior, and is the same in every region of its crust. Curves are dotted beyond the data.",
         [partial(figures.added_surface, run, name, m) for name in surfaces for m in imts],
         len(imts),
         one_legend=True,
@@ -134,7 +135,8 @@ def _pages(run: Run) -> Iterator[Page]:
             "sigma",
             "Sigma",
             "sigma is the root of the sum of the others' squares. Where they depend on magnitude, "
-            "these are for M5.5 at 32 to 50 km; hazard.csv has sigma for large earthquakes.",
+            "these are for M5.5 at 32 to 50 km, on rock and with every input given; "
+            "hazard.csv has sigma for large earthquakes.",
             [partial(figures.sigma, run)],
         )
     yield from posterior_pages(run)
