@@ -7,6 +7,7 @@ import atexit
 import shutil
 import tempfile
 from functools import cache, partial
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 
@@ -106,7 +107,7 @@ def eastern_records(_):
         settings = {"model.prior": prior, "validation.methods": "joint", "selection.preset": "cena"}
         run = calib.validate(scored_records("NGA-East sample"), models=models, settings=settings)
         table = run.tables["scores"].set_index("model").rename({"joint": f"joint, {prior}"})
-        table = table if prior == "stable" else table.loc[[f"joint, {prior}"]]
+        table = table.loc[[f"joint, {prior}", *models * (prior == "stable")]]
         for name, row in table.iterrows():
             yield _row(name, row[["score", "bias", "log_likelihood", "score_with_stations"]])
 
@@ -286,17 +287,18 @@ def eastern(_):
         yield _row(f"{name}, M{mag:g}", [*by_depth, np.mean(sds), rows["ln_sd"].mean()])
 
 
+SECTIONS = [
+    scores,
+    eastern_records,
+    over_thrusts,
+    choice,
+    intervals,
+    trigger,
+    physical,
+    spatial,
+    eastern,
+]
+
 if __name__ == "__main__":
-    main(
-        [
-            scores,
-            eastern_records,
-            over_thrusts,
-            choice,
-            intervals,
-            trigger,
-            physical,
-            spatial,
-            eastern,
-        ]
-    )
+    # A worker can find the cached functions only under the module's own name.
+    main(import_module("benchmarks.hazard").SECTIONS)
