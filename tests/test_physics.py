@@ -52,16 +52,21 @@ def beyond(faults, limits):
     return {name: faults[name] for name, limit in limits.items() if not faults[name] <= limit}
 
 
+def median_limits(model):
+    """In NGA-East's mean, SA(0.01) is 0.12 above PGA."""
+    return MEDIAN_LIMITS | {"SA(0.01) over PGA": 0.08 + 0.12 * (model.crust == "stable")}
+
+
 def test_the_median(model):
     assert not beyond(
-        median_faults(model, lambda at: model.ln_median(at, IMTS), 1000), MEDIAN_LIMITS
+        median_faults(model, lambda at: model.ln_median(at, IMTS), 1000), median_limits(model)
     )
 
 
 def test_the_draws(model):
     draws = {name: values[::25] for name, values in model.drawn_values().items()}
     faults = median_faults(model, lambda at: model.ln_medians_for(draws, at, IMTS), 120, seed=1)
-    assert not beyond(faults, MEDIAN_LIMITS)
+    assert not beyond(faults, median_limits(model))
 
 
 def sigma_limits(model):
@@ -80,7 +85,7 @@ def test_sigma(model):
 def test_the_branches(model):
     for branch in tree_from(calib.branches(model).documents).models:
         faults = median_faults(branch, lambda at, one=branch: one.ln_median(at, IMTS), seed=2)
-        assert not beyond(faults, MEDIAN_LIMITS)
+        assert not beyond(faults, median_limits(model))
         assert not beyond(sigma_faults(branch), sigma_limits(model))
 
 

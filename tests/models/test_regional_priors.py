@@ -49,6 +49,7 @@ def test_stable_crust_has_the_mean_and_the_spread_of_nga_east(depth_km, limit):
         cells = Scenarios.of(**rows[["mag", "rrup_km", "vs30_mps"]], depth_km=depth_km)
         misses.append(model.ln_median(cells, [name])[:, 0] - np.log(rows["mean_g"]))
         ratios.append(model.ln_median_draws(cells, [name]).std(axis=0)[:, 0] / rows["ln_sd"])
+    assert np.abs(np.mean(misses, axis=1)).max() < 0.1
     assert rms(misses) < limit and np.mean(ratios) == pytest.approx(1, abs=0.15)
 
 

@@ -17,7 +17,7 @@ from calib.studies.priors.physical_centre import physical_change
 
 # Shallow small events, as induced ones are, have a low stress. NGA-East's large ones have no such term.
 _DEPTH_FADE_MAGS = (4.5, 6.0)
-_DEPTH_KM = 10.0
+_DEPTH_KM, _LEVEL_WITHIN_KM = 10.0, 200.0
 _ROUNDS = 3
 # In ln T. The doubt is so wide that a shorter length would give ragged spectra.
 _CENTRE_LENGTH = 4.0
@@ -59,7 +59,11 @@ def _centre(active: ParameterSet) -> ParameterSet:
     cells = grid(np.arange(4, 8.1, 0.25), np.geomspace(1, 1000, 24), _DEPTH_KM)
     cells = cells.take(np.flatnonzero((cells.rjb_km() > 0) | (cells.mag >= 6)))
     mean = peer_predictions(NGA_EAST, cells, bare.imts)[0].mean(axis=0)
-    return parameters.moved(bare, physical_change(bare, *towards(bare, cells, mean)))
+    centre = parameters.moved(bare, physical_change(bare, *towards(bare, cells, mean)))
+    # Hard crust keeps such high frequencies that its spectrum rises from PGA faster than the knots can.
+    is_near = cells.rrup_km() <= _LEVEL_WITHIN_KM
+    miss = np.mean((mean - centre.ln_median(cells, bare.imts))[is_near], axis=0)
+    return centre.varied({"c_e": centre.terms["c_e"] + miss})
 
 
 def hard_rock() -> Scenarios:
