@@ -100,14 +100,12 @@ def test_a_run_folder_of_version_2_opens_whole_and_its_run_file_runs(run, tmp_pa
     again = calib.calibrate(config=V2 / "calibration" / "run.toml")
     assert again.tables["selection"].equals(opened.tables["selection"])
     assert again.model.prior == "active-1"
-    asked = {
-        "mag": [4, 7],
-        "rrup_km": [80, 5],
-        "rjb_km": [80, 1],
-        "vs30_mps": [1200, 250],
-        "sigma": True,
-    }
-    np.testing.assert_allclose(*(calib.predict(one, **asked) for one in (again, opened)), rtol=0.01)
+    asked = {"mag": [4, 7], "rrup_km": [80, 5], "rjb_km": [80, 1], "vs30_mps": [1200, 250]}
+    # As the last release of version 2 repeats it. That holds a fit physical, as the first did not.
+    medians = [[0.00092645, 0.00010287], [0.676693, 0.480406]]
+    np.testing.assert_allclose(calib.predict(again, **asked).iloc[:, 4:], medians, rtol=2e-4)
+    sigmas = (calib.predict(one, sigma=True, **asked).iloc[:, 6:] for one in (again, opened))
+    np.testing.assert_allclose(*sigmas, rtol=0.01)
     assert again.model.spatial and again.model.site == opened.model.site == "nga-east"
     shutil.copytree(V2 / "calibration", tmp_path / "old")
     run("report old")
@@ -136,7 +134,7 @@ def test_a_run_file_of_version_2_names_the_priors_that_it_meant(tmp_path):
     (path := tmp_path / "run.toml").write_text(
         'format_version = 2\nname = "active"\npriors.gamma = "stable-crust"\n'
         'priors.c_e = {mean = "active-crust"}\nstress.model = "active-crust"\n'
-        'validation.models = "bssa14, active-crust"\nselection.include.region = ["stable"]\n'
+        'validation.models = ["bssa14", "active-crust"]\nselection.include.region = ["stable"]\n'
     )
     old = load_settings(path, {})
     assert (old.model.prior, old.stress.model) == ("auto-1", "active-crust-1")

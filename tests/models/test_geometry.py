@@ -1,6 +1,7 @@
 """The terms of fault geometry and basins, and what an unspecified input means."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import calib
@@ -12,7 +13,7 @@ from calib.models.regional.terms.basin import BASIN, usual_z1_m
 from calib.models.regional.terms.faulting import NORMAL, REVERSE
 from calib.models.regional.terms.hanging_wall import HANGING_WALL
 from calib.models.regional.terms.ztor import ZTOR
-from tests.support import said_by
+from tests.support import said_by, shared
 
 IMTS = ["PGA", "SA(1.0)"]
 OVER = {"mag": 7, "rrup_km": 8, "rjb_km": 0, "vs30_mps": 760, "depth_km": 10, "rake_deg": 90}
@@ -82,7 +83,6 @@ def test_an_unspecified_input_has_the_mean_and_variance_over_its_usual_values(mo
         (ZTOR, "ztor_km", ruptures["ztor_km"], {"mag": 6}),
         (HANGING_WALL, "width_km", widths, {"rx_km": 2}),
         (HANGING_WALL, "dip_deg", ruptures["dip_deg"], {"rake_deg": np.nan}),
-        (HANGING_WALL, "dip_deg", ruptures["dip_deg"][ruptures["rake_deg"] == 90], {}),
         (HANGING_WALL, "rx_km", rng.choice([-1, 1], 20_000) * 40, {"rjb_km": 20, "rrup_km": 30}),
     ):
         each = moments(term, model, **held, **{name: values})[0]
@@ -93,6 +93,18 @@ def test_an_unspecified_input_has_the_mean_and_variance_over_its_usual_values(mo
     np.testing.assert_allclose(
         moments(HANGING_WALL, model, rx_km=np.nan), [[0.894], [0.0395]], rtol=0.01
     )
+
+
+@pytest.mark.parametrize(("rake_deg", "rakes"), [(90, (30, 150)), (-90, (-150, -30))])
+def test_an_unspecified_dip_is_that_of_real_ruptures_of_its_style(model, rake_deg, rakes):
+    records = pd.read_csv(shared("flatfiles/world/nga_west2_within_80km.csv.gz"))
+    geometry = pd.read_csv(shared("flatfiles/world/nga_west2_geometry.csv.gz"))
+    events = records.merge(geometry, on="record_id").drop_duplicates("event_id")
+    dips = events["dip_deg"][(events["mag"] >= 5.5) & events["rake_deg"].between(*rakes)]
+    each = moments(HANGING_WALL, model, rake_deg=rake_deg, dip_deg=dips.to_numpy())[0]
+    mean, variance = moments(HANGING_WALL, model, rake_deg=rake_deg, dip_deg=np.nan)
+    assert mean[0] == pytest.approx(each.mean(), abs=0.25 * each.std())
+    assert np.sqrt(variance[0]) == pytest.approx(each.std(), rel=0.3)
 
 
 @pytest.mark.parametrize(

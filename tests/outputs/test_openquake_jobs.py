@@ -49,5 +49,7 @@ def test_hazard_in_stable_crust_hardly_depends_on_the_depth(tmp_path):
         hazard_jobs.in_stable_crust(tmp_path / str(km), "stable-crust", km, ["PGA"])
         for km in (10, 5)
     )
-    # NGA-East's 17 models give 0.342 and 0.374 g, as `python -m benchmarks.openquake` computes them.
-    np.testing.assert_allclose([deep[0, -1], shallow[0, -1]], [0.342, 0.374], rtol=0.25)
+    # NGA-East's 17 models give 0.342 g, as `python -m benchmarks.openquake` computes it.
+    assert deep[0, -1] == pytest.approx(0.342, rel=0.25)
+    # They have no term in depth. Ours weakens shallow events below M6, and only those.
+    assert 0.8 < shallow[0, -1] / deep[0, -1] < 1

@@ -23,8 +23,8 @@ from calib.models.regional.draws import Directions, Values
 from calib.models.regional.parameter_set import ParameterSet
 from calib.stats.linear import thin_root
 
-# In ln T, as regions' departures have it. A little is rough, so that no slope is carried far.
-_LENGTH, _ROUGH_SHARE = 2.5, 0.02
+# In ln T: the mean of the built-in priors' lengths. A little is rough, so that no slope is carried far.
+_LENGTH, _ROUGH_SHARE = 2.9, 0.02
 _NEGLIGIBLE = 1e-4
 
 

@@ -37,6 +37,7 @@ def test_no_event_does_more_than_double_the_odds(events, weight):
     choice = choice_for(records_of(events, mag=[6, 7]))
     assert choice.prior.name == "active" and choice.other_weight == pytest.approx(weight, abs=0.005)
     assert (choice.other is None) == (weight == 0)
+    assert (f"{events} events cannot show" in choice.reason) == (weight > 0)
 
 
 def test_many_events_that_tell_little_leave_the_doubt():
@@ -72,7 +73,7 @@ def test_the_widening_is_where_the_means_are_most_probable():
 
 
 def test_the_intervals_are_those_of_the_mixture_and_the_median_is_one_priors(two_events, tmp_path):
-    assert "2 events cannot show" in two_events.warnings[0] and "'stable'" in two_events.warnings[0]
+    assert "is active or stable" in two_events.warnings[0] and "'stable'" in two_events.warnings[0]
     calib.save(two_events.model, tmp_path / "stored.json")
     model = calib.load_model(tmp_path / "stored.json")
     weight = model.alternative.weight

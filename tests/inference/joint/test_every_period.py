@@ -50,8 +50,8 @@ def test_the_departure_fades_and_the_interval_widens_away_from_the_records(narro
     change = np.mean(
         narrow.model.ln_median(CELLS, imts) - fit_of(0).model.ln_median(CELLS, imts), axis=0
     )
-    # The Matern correlation with the last fitted period is 0.92 and 0.53.
-    assert 0.3 < change[0] < 0.5 and change[1:] / change[0] == pytest.approx([0.92, 0.53], abs=0.06)
+    # The Matern correlation with the last fitted period is 0.94 and 0.61.
+    assert 0.3 < change[0] < 0.5 and change[1:] / change[0] == pytest.approx([0.94, 0.61], abs=0.06)
     ours, usual = (
         one.ln_median_draws(CELLS, imts).std(axis=0).mean(axis=0) for one in (narrow.model, prior)
     )

@@ -13,7 +13,6 @@ from calib.inference.settings import FitSettings
 from calib.models.regional.term import product_moments
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.basin import BASIN
-from tests.physics import GEOMETRY
 from tests.support import dataset
 
 IMTS = ["PGA", "SA(1.0)"]
@@ -38,8 +37,10 @@ def effects(table):
 
 @pytest.fixture(scope="module")
 def usual_records(centre):
+    """Of so many events that they outweigh the prior, which would hold back a third of a step of 0.25."""
     design = {
-        "events": 60,
+        "events": 240,
+        "records_per_event": 12,
         "mag": [6.3, 7.5],
         "rrup_km": [3, 50],
         "vs30_mps": [300, 760],
@@ -75,10 +76,10 @@ def test_effects_from_outside_the_form_come_back(records, usual_records):
 
 
 def test_without_its_inputs_a_region_gets_its_own_average_and_a_wider_sigma(records):
-    """Its earthquakes are all reverse, and its basins deep."""
+    """Its earthquakes are all reverse, and its basins deep. The hanging wall has no regional average."""
     own = records[(records["rake_deg"] == 90) & (records["z1_m"] > 250)]
     model, data = fitted(own), dataset(own)
-    plain = data.scenarios.without(*GEOMETRY)
+    plain = data.scenarios.without("rake_deg", "z1_m")
     given, unspecified = (
         model.ln_median(one, IMTS).mean(axis=0) for one in (data.scenarios, plain)
     )
