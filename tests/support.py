@@ -68,6 +68,19 @@ def said_by(function, *args, **kwargs):
     return " ".join(str(warning.message) for warning in caught)
 
 
+def loopback_cluster():
+    """Two Dask workers, which listen on this machine alone."""
+    import distributed
+
+    return distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
 def rms(values):
     return float(np.sqrt(np.nanmean(np.square(values))))
 

@@ -142,8 +142,9 @@ def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = 
     """Any model. A simulation is one too, but a published model of the same name comes first."""
     if isinstance(source, Run):
         if source.model is None:
+            remedy = " Take one of its regions." if source.regions else ""
             raise InputError(
-                f"A run of calib {source.command} has no single model to predict with."
+                f"A run of calib {source.command} has no single model to predict with.{remedy}"
             )
         source = source.model
     if isinstance(source, Simulation):

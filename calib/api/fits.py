@@ -1,6 +1,8 @@
 """Single fits. The arguments that they share are those of `read_flatfile`."""
 
 import os
+from dataclasses import replace
+from functools import partial
 
 from calib.api.arguments import (
     Changes,
@@ -23,12 +25,11 @@ from calib.core.errors import InputError
 from calib.core.values import with_values
 from calib.inference.calibration.plan import make_plan
 from calib.inference.calibration.thesis_form import THESIS_FILE, with_location_terms
-from calib.inference.intake.checked import checked_records, selected_records
+from calib.inference.intake.checked import checked_records, needs_of, selected_records
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
 from calib.models.catalogue import from_json, parameter_set
-from calib.records.choosing.selection import Selected
-from calib.records.table import Flatfiles, Records
+from calib.records.table import Flatfiles
 from calib.simulation.model import SimulationModel
 from calib.studies.settings import Settings
 
@@ -48,6 +49,8 @@ def calibrate(
     settings: Changes = None,
     seed: int | None = None,
     jobs: int | None = None,
+    by: str | None = None,
+    scheduler: str | None = None,
 ) -> Run:
     """Adjust the generic GMPE to the region of a flatfile.
 
@@ -67,11 +70,16 @@ def calibrate(
         The same seed gives the same numbers.
     jobs
         The number of cores to use; by default all. The result does not depend on it.
+    by
+        A column, such as ``event_country``: fit each of its values alone, and compare them.
+    scheduler
+        The address of a Dask cluster on which to fit those.
 
     Returns
     -------
     Run
         With the parameter set as `model`, and the tables ``hazard``, ``ya15`` and ``events``.
+        With `by`, it has the table ``regions``, and each one's run in `regions`.
 
     Examples
     --------
@@ -82,33 +90,25 @@ def calibrate(
     >>> run.tables["coefficients"]["imt"].tolist()
     ['PGA', 'SA(0.1)', 'SA(0.3)', 'SA(1.0)']
     """
-    from calib.inference.calibration.methods import calibrate_records
-    from calib.inference.calibration.result import calibration_run
+    from calib.api.regions import Calibrating, fitted
+    from calib.inference.joint.records import measures_to_read
 
     at_least(jobs, 1, "jobs")
-    options = {"method": method, "joint.mcmc": mcmc, "seed": seed}
+    options = {"method": method, "joint.mcmc": mcmc, "seed": seed, "regions.by": by}
     chosen = as_settings(flatfile, config, settings, options)
     reads = ("method", "selection", "model", "priors", chosen.method, "recipe.stress_range_bar")
-    warn_of_unread(settings, f"The {chosen.method} method", reads)
+    warn_of_unread(settings, f"The {chosen.method} method", (*reads, *_of_regions(chosen)))
+    needs = needs_of(chosen)
     if chosen.method == "joint":
         warn_of_unversioned(config, chosen)
         if not chosen.joint.mcmc:
             warn_of_sampling(settings)
-    plan = make_plan(chosen)
-    records, selected = selected_records(flatfile, chosen, 3 if chosen.method == "recipe" else 1)
-    run = calibration_run(calibrate_records(selected.data, plan, jobs))
-    return on_records(run, records, selected, chosen)
+        needs = needs_of(chosen, partial(measures_to_read, max_periods=chosen.joint.max_periods))
+    return fitted(Calibrating(make_plan(chosen)), flatfile, chosen, needs, jobs, scheduler)
 
 
-def _for_inversion(
-    flatfile: Flatfiles | None, settings: Settings
-) -> tuple[Records, Selected, Settings]:
-    """The records, those that are selected, and the settings with an inversion's defaults."""
-    from calib.inference.inversion import spectra
-
-    records = checked_records(flatfile, settings, for_fit=True)
-    settings = spectra.with_inversion_defaults(settings, records)
-    return records, spectra.select_for_inversion(records, settings), settings
+def _of_regions(settings: Settings) -> tuple[str, ...]:
+    return ("regions",) if settings.regions.by else ()
 
 
 @reported
@@ -122,6 +122,8 @@ def invert(
     settings: Changes = None,
     seed: int | None = None,
     jobs: int | None = None,
+    by: str | None = None,
+    scheduler: str | None = None,
 ) -> Run:
     """Measure a region's source, path and site parameters, and its events' stress, in one posterior.
 
@@ -143,13 +145,17 @@ def invert(
     seed
         The same seed gives the same numbers.
     jobs
-        The number of cores for the halves; by default all. The result does not depend on it.
+        The number of cores for the halves or the regions; by default all. The result does not depend on it.
+    by
+        A column, such as ``event_country``: fit each of its values alone, and compare them.
+    scheduler
+        The address of a Dask cluster on which to fit those.
 
     Returns
     -------
     Run
         With the simulation and its draws as `model`, and the tables ``scalars``, ``events`` and
-        ``stations``.
+        ``stations``. With `by`, it has the table ``regions``, and each one's run in `regions`.
 
     Examples
     --------
@@ -160,20 +166,22 @@ def invert(
     >>> run.tables["scalars"]["name"].tolist()[:6]
     ['c_sim', 'b1', 'b2', 'transition_km', 'q0', 'q_eta']
     """
-    from calib.inference.inversion import fit
+    from calib.api.regions import Inverting, fitted
+    from calib.inference.inversion import fit, spectra
 
     at_least(jobs, 1, "jobs")
     options = {
         "invert.simulation": _named(simulation),
         "invert.mcmc": mcmc,
         "invert.halves": halves,
+        "regions.by": by,
         "seed": seed,
     }
     chosen = as_settings(flatfile, config, settings, options)
     base = as_simulation(chosen.invert.simulation if simulation is None else simulation)
-    warn_of_unread(settings, "invert", fit.SETTINGS_READ)
-    records, selected, chosen = _for_inversion(flatfile, chosen)
-    return on_records(fit.invert(selected.data, base, chosen, jobs), records, selected, chosen)
+    warn_of_unread(settings, "invert", (*fit.SETTINGS_READ, *_of_regions(chosen)))
+    needs = spectra.inversion_needs(chosen)
+    return fitted(Inverting(base), flatfile, chosen, needs, jobs, scheduler)
 
 
 @reported
@@ -215,8 +223,10 @@ def estimate_stress(
     >>> bool((events["stress_lo_bar"] < events["stress_hi_bar"]).all())
     True
     """
+    from calib.api.regions import Inverting
     from calib.inference.inversion.context import CONTEXT_FILE, Context
     from calib.inference.inversion.new_events import stress_against_inversion
+    from calib.inference.inversion.spectra import inversion_needs
     from calib.inference.simulation.finite_fault import finite_fault_stress
     from calib.inference.stress import new_events
 
@@ -239,7 +249,9 @@ def estimate_stress(
         context = Context.from_json(*stored)
         spectra = "fourier" if imt.is_fas(context.imts[0]) else "response"
         chosen = with_values(chosen, {"invert.spectra": spectra})
-        records, selected, chosen = _for_inversion(flatfile, chosen)
+        needs = replace(inversion_needs(chosen), thinned=tuple)
+        records = checked_records(flatfile, chosen, for_fit=True, needs=needs)
+        selected, chosen = Inverting.selected(records, chosen)
         run = stress_against_inversion(selected.data, region.simulation, context, chosen)
     else:
         records, selected = selected_records(flatfile, chosen)

@@ -32,7 +32,7 @@ from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.values import build, spelled_out
 from calib.inference.calibration.plan import make_plan
-from calib.inference.intake.checked import selected_records
+from calib.inference.intake.checked import checked_records, selected_from, selected_records
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
 from calib.outputs.folders import run_file
@@ -184,7 +184,11 @@ def sweep(
             f"Member {alternative.name}",
         )
         members.append(study.Member(alternative.name, alternative.weight, own, changes))
-    records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
+    # Each member has a selection of its own, so all is read.
+    rules = [member.settings.selection for member in members]
+    named = [name for own in rules for name in (*own.include, *own.exclude)]
+    records = checked_records(flatfile, chosen, for_fit=True, named=named)
+    selected = selected_from(records, chosen, chosen.validation.folds)
     executor = _executor(jobs, scheduler, checkpoints)
     run = study.sweep(
         records,

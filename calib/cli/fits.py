@@ -26,6 +26,8 @@ def calibrate(
     force: o.Force = False,
     no_report: o.NoReport = False,
     verbose: o.Verbose = False,
+    by: o.By = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Adjust the generic GMPE to the region of a flatfile.
 
@@ -37,7 +39,14 @@ def calibrate(
         sets, method=method, model__generic=generic, joint__mcmc=False if no_mcmc else None
     )
     make = partial(
-        calib.calibrate, flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs
+        calib.calibrate,
+        flatfiles or None,
+        config=config,
+        settings=settings,
+        seed=seed,
+        jobs=jobs,
+        by=by,
+        scheduler=scheduler,
     )
     produce(make, output, force, no_report, is_short=not verbose)
 
@@ -60,6 +69,8 @@ def invert(
     force: o.Force = False,
     no_report: o.NoReport = False,
     verbose: o.Verbose = False,
+    by: o.By = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Measure a region's stress, spreading, Q, kappa and pseudo-depth.
 
@@ -76,7 +87,14 @@ def invert(
         invert__halves=halves or None,
     )
     make = partial(
-        calib.invert, flatfiles or None, config=config, settings=settings, seed=seed, jobs=jobs
+        calib.invert,
+        flatfiles or None,
+        config=config,
+        settings=settings,
+        seed=seed,
+        jobs=jobs,
+        by=by,
+        scheduler=scheduler,
     )
     produce(make, output, force, no_report, is_short=not verbose)
 

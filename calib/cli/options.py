@@ -41,6 +41,10 @@ Jobs = Annotated[int | None, Option("--jobs", help="Cores to use; all by default
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
+By = Annotated[
+    str | None,
+    Option("--by", metavar="COLUMN", help="Fit each region of this column, and compare."),
+]
 Force = Annotated[
     bool, Option("--force", help="Replace the run in DIR; your own files there stay.")
 ]

@@ -11,6 +11,9 @@ from calib.core.protocol import Model
 from calib.inference.settings import FitSettings
 from calib.models.regional.parameter_set import ParameterSet
 
+# What ends the command of a run that compares regions.
+BY_REGION = " --by"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
@@ -32,6 +35,8 @@ class Run:
         MCMC draws by term, as arrays of ensembles by draws (by measures).
     documents
         The content of the folder's other files, by name.
+    regions
+        Of a fit `by` a column: each region's own run, by its name.
     """
 
     command: str
@@ -41,6 +46,7 @@ class Run:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     posterior: Mapping[str, Array] = field(default_factory=dict, repr=False)
     documents: Mapping[str, str | bytes] = field(default_factory=dict, repr=False)
+    regions: Mapping[str, "Run"] = field(default_factory=dict, repr=False)
     # What run.toml is written from, once the folder that its paths are relative to is known.
     _settings: FitSettings | None = field(default=None, repr=False)
     # How many sentences of the verdict a report opens with.

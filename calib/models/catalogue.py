@@ -99,8 +99,10 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     if path.is_dir():
         path /= PARAMETERS_FILE
         if not path.exists():
+            inner = sorted(str(found.parent) for found in Path(source).glob(f"*/{PARAMETERS_FILE}"))
+            example = f", such as {inner[0]}" if inner else ""
             raise InputError(
-                f"{source} has no {PARAMETERS_FILE}. Give the folder of a calibration."
+                f"{source} has no {PARAMETERS_FILE}. Give the folder of a calibration{example}."
             )
     return from_json(read_text(path), str(path))
 

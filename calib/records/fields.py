@@ -25,7 +25,7 @@ RECORDED_INPUTS = tuple(name for name, declared in INPUTS.items() if declared.is
 DISPENSABLE = tuple(name for name, declared in INPUTS.items() if declared.is_dispensable)
 NUMBERS = (
     *DISTANCES, "fmax_hz", "ztor_km", *RECORDED_INPUTS, *LOCATION, "sensor_depth_m",
-    "damping_percent", "rotd_percentile",
+    "cosmos_station_type", "damping_percent", "rotd_percentile",
 )  # fmt: skip
 ALL = tuple(dict.fromkeys([*STANDARD, *NUMBERS, *TEXT]))
 

@@ -5,6 +5,7 @@ from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     NonNegativeFloat,
@@ -16,6 +17,7 @@ from pydantic import (
 from calib.core.errors import suggestion
 from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM
 from calib.core.values import ImtList, Value, as_list
+from calib.records.choosing.polygons import Area
 
 
 def _as_texts(value: Any) -> Any:
@@ -25,6 +27,7 @@ def _as_texts(value: Any) -> Any:
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+AreaFile = Annotated[str, AfterValidator(Area.read)]
 Box = Annotated[tuple[float, float, float, float], BeforeValidator(as_list)]
 
 
@@ -43,8 +46,8 @@ class FlatfileSettings(Value):
     acceleration_unit: Literal["g", "%g", "mg", "cm/s2", "m/s2"] | None = Field(
         None, description="Overrides the layout: g, %g, mg, cm/s2 or m/s2."
     )
-    velocity_unit: Literal["cm/s", "m/s", "mm/s"] | None = Field(
-        None, description="Overrides the layout: cm/s, m/s or mm/s."
+    velocity_unit: Literal["cm/s", "m/s", "mm/s", "g-s"] | None = Field(
+        None, description="Overrides the layout, for PGV and FAS: cm/s, m/s, mm/s or g-s."
     )
     logarithm: Literal["ln", "log10"] | None = Field(
         None, description="The amplitudes are logarithms of those units: ln or log10."
@@ -99,8 +102,12 @@ class Selection(Value):
     keep_copies: bool = Field(
         False, description="Keep rows that repeat another record's amplitudes."
     )
-    max_sensor_depth_m: NonNegativeFloat = Field(
-        10.0, description="A deeper sensor is in a borehole, and is left out."
+    max_sensor_depth_m: NonNegativeFloat | None = Field(
+        None,
+        description="A deeper sensor is left out: by default 10 m, or 5 m beside COSMOS station types.",
+    )
+    keep_structures: bool = Field(
+        False, description="Keep stations whose COSMOS type is not of the free field."
     )
     trigger_g: PositiveFloat | None = Field(
         None, description="The PGA (g) below which the archive holds no records; fits allow for it."
@@ -113,6 +120,8 @@ class Selection(Value):
     exclude_stations: Texts = Field((), description="Not these station ids.")
     event_box: Box | None = Field(None, description="Epicentres in [south, north, west, east].")
     station_box: Box | None = Field(None, description="Stations in [south, north, west, east].")
+    event_polygon: AreaFile | None = Field(None, description="Epicentres in this GeoJSON file.")
+    station_polygon: AreaFile | None = Field(None, description="Stations in this GeoJSON file.")
     include: dict[str, Interval | Texts] = Field(
         {}, description='Keep by any column: {tectonic_class = "Crustal", depth_km = {max = 30}}.'
     )

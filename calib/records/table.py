@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.resources import files
@@ -27,6 +27,7 @@ from calib.records.reading.columns import without_unit_row
 from calib.records.reading.damping import damping_in_title
 from calib.records.reading.layout import Layout, header_score
 from calib.records.reading.mapping import Mapping, is_ours, map_columns
+from calib.records.reading.needs import Needs, first_columns, read_first, with_amplitudes
 from calib.records.reading.stations import join_stations
 from calib.records.reading.tidy import tidy
 from calib.records.reading.units import ACCELERATION_UNITS, VELOCITY_UNITS
@@ -61,6 +62,8 @@ class Records:
     inputs: tuple[Flatfile, ...]
     # The one to fit, where a record has a row for each of several.
     component: str = components.USUAL
+    # For a part of a table: the rows whose short periods are suspect, as the whole showed.
+    suspect: Array | None = None
 
     @property
     def name(self) -> str:
@@ -72,6 +75,12 @@ class Records:
 
     def input_of_rows(self) -> Array:
         return np.repeat(np.arange(len(self.inputs)), [len(i.rows) for i in self.inputs])
+
+    def part(self, is_taken: Array, suspect: Array) -> "Records":
+        source = self.input_of_rows()
+        inputs = (replace(x, rows=x.rows[is_taken[source == n]]) for n, x in enumerate(self.inputs))
+        frame = self.frame[is_taken].reset_index(drop=True)
+        return Records(frame, tuple(inputs), self.component, suspect[is_taken])
 
     def locate(self, found: Array) -> str:
         """``flatfile.csv, rows 3, 17; record_id 2, 16``, for the rows that are true.
@@ -102,15 +111,18 @@ def locate_example(source: TableSource) -> TableSource:
     return source
 
 
-def open_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[RawTable, Mapping]:
+def open_flatfile(
+    source: TableSource, settings: FlatfileSettings, named: Collection[str] = ()
+) -> tuple[RawTable, Mapping]:
     """A flatfile's cells, and what its columns were recognised as."""
     score = partial(header_score, further_names=[str(name) for name in settings.columns.values()])
+    first = partial(first_columns, settings=settings, named=named)
     raw = without_unit_row(
-        read_table(locate_example(source), score, settings.sheet, settings.encoding)
+        read_table(locate_example(source), score, settings.sheet, settings.encoding, first)
     )
     if isinstance(source, str) and source == EXAMPLE:
         raw = replace(raw, name=EXAMPLE)
-    return raw, map_columns(raw, settings)
+    return raw, map_columns(raw, settings, named)
 
 
 def as_sources(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> list[TableSource]:
@@ -124,27 +136,45 @@ def as_sources(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> list[
     return list(flatfiles)
 
 
-def read_records(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> Records:
-    frames, inputs = [], []
-    for source in as_sources(flatfiles, settings):
-        raw, mapping = open_flatfile(source, settings)
+def read_records(
+    flatfiles: Flatfiles | None,
+    settings: FlatfileSettings,
+    needs: Needs | None = None,
+    named: Collection[str] = (),
+) -> Records:
+    """Every row. With `needs`, a large layout's other amplitudes are not read, and are NaN.
+
+    The columns that a selection has `named` are kept.
+    """
+    frames, inputs, imts = [], [], set()
+    unfinished: dict[int, tuple[RawTable, Mapping]] = {}
+    for position, source in enumerate(as_sources(flatfiles, settings)):
+        raw, mapping = open_flatfile(source, settings, named)
         require_complete(raw, mapping)
         report_unused(raw, mapping)
         _warn_of_damping(raw)
-        frame = tidy(raw, mapping, settings)
         located = locate_example(source)
         path = None if isinstance(located, pd.DataFrame) else Path(located)
+        if mapping.layout.is_large and path and path.is_file():
+            unfinished[position] = raw, mapping
+        frame = tidy(raw, read_first(mapping) if position in unfinished else mapping, settings)
         if not mapping.measures:
             frame = with_spectra(frame, path.parent if path else Path(), raw)
         if settings.stations:
             frame = join_stations(frame, settings.stations, raw.name)
         frames.append(frame)
+        imts |= {*mapping.measures, *filter(imt.is_measure, frame.columns)}
         twice = _second_conversions(raw, settings)
         inputs.append(
             Flatfile(raw.name, _digest(path, frame), raw.rows, path, mapping.layout, twice)
         )
-    frame = frames[0] if len(frames) == 1 else _combined(frames, inputs)
-    return Records(frame, tuple(inputs), settings.component)
+    is_needed = np.ones(sum(map(len, frames)), dtype=bool)
+    if needs and unfinished:
+        is_needed = needs.rows(_combined(frames, inputs), imt.ordered(imts))
+    by_file = np.split(is_needed, np.cumsum(list(map(len, frames))))
+    for n, (raw, mapping) in unfinished.items():
+        frames[n] = with_amplitudes(frames[n], raw, mapping, settings, needs, by_file[n])
+    return Records(_combined(frames, inputs), tuple(inputs), settings.component)
 
 
 def _digest(path: Path | None, frame: pd.DataFrame) -> str:
@@ -183,9 +213,12 @@ def _second_conversions(raw: RawTable, settings: FlatfileSettings) -> dict[str, 
 
 def _combined(frames: list[pd.DataFrame], inputs: list[Flatfile]) -> pd.DataFrame:
     """One table, in which each id carries its file's name so that no two files share one."""
+    if len(frames) == 1:
+        return frames[0]
     if len({source.sha256 for source in inputs}) < len(inputs):
         raise InputError("The same flatfile is given twice. Give each once.")
     stems = [source.path.name.split(".")[0] if source.path else "table" for source in inputs]
+    frames = [frame.copy(deep=False) for frame in frames]
     for position, (frame, stem) in enumerate(zip(frames, stems, strict=True), start=1):
         prefix = stem if stems.count(stem) == 1 else f"{stem}{position}"
         for name in ("record_id", "event_id", "station_id"):

@@ -4,6 +4,8 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -40,32 +42,67 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("calib-cp1252", _as_cp1252)
 
 
-def read_delimited(content: bytes, name: str, score: HeaderScore, encoding: str | None) -> RawTable:
+@dataclass(frozen=True)
+class Dialect:
+    """How a file is laid out. `header_lines` is the number of the line on which its header ends."""
+
+    name: str
+    delimiter: str
+    header: list[str]
+    header_lines: int
+
+    @classmethod
+    def of(cls, text: bytes, name: str, score: HeaderScore) -> "Dialect":
+        """From the start of a file's `plain_text`."""
+        head = text[:_HEAD_BYTES].decode("utf-8", "ignore")
+        if not head.strip():
+            raise InputError(f"{name} is empty. Check that it was saved or downloaded whole.")
+        if len(re.findall(r"[\x00-\x08\x0e-\x1f]", head[:20_000])) > 2:
+            raise _not_a_table(name)
+        refuse_foreign_text(head, name)
+        delimiter, header, header_lines = _find_header(head, name, score)
+        _refuse_split_names(header, delimiter, name)
+        return cls(name, delimiter, header, header_lines)
+
+    def below_header(self, text: bytes) -> memoryview:
+        start = 0
+        for _ in range(self.header_lines):
+            start = text.find(b"\n", start) + 1 or len(text)
+        return memoryview(text)[start:]
+
+    def cells(
+        self, body: memoryview, lines_above: int, indices: Sequence[int]
+    ) -> tuple[list[Any], Array]:
+        """These columns of some whole lines, and the rows' numbers in the file."""
+        if self.delimiter == _SPACE:
+            body = memoryview(re.sub(rb"(?m)^ +| +$", b"", body.tobytes().replace(b"\t", b" ")))
+        elif columns := _parse_regular(body, self.delimiter, len(self.header), indices):
+            return columns, np.arange(len(columns[0])) + lines_above + 1
+        columns, rows = _parse_irregular(body, self.delimiter, self.header, lines_above, self.name)
+        return [columns[index] for index in indices], rows
+
+    def table(self, text: bytes) -> RawTable:
+        every = range(len(self.header))
+        columns, rows = self.cells(self.below_header(text), self.header_lines, every)
+        has_commas = _has_decimal_commas(columns, self.delimiter)
+        return RawTable(self.name, self.header, columns, rows, has_commas)
+
+
+def plain_text(content: bytes, name: str, encoding: str | None) -> bytes:
+    """UTF-8, with a line feed alone at the end of each line."""
     content = _as_utf8(content, name, encoding)
+    if b"\r" in content and b"\r\r" not in content:
+        content = content.replace(b"\r\n", b"\n")  # Much quicker than the pattern.
     if b"\r" in content:
         content = re.sub(rb"\r*\n|\r", b"\n", content)
-    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    head = content[:_HEAD_BYTES].decode("utf-8", "ignore")
-    if not head.strip():
-        raise InputError(f"{name} is empty. Check that it was saved or downloaded whole.")
-    if len(re.findall(r"[\x00-\x08\x0e-\x1f]", head[:20_000])) > 2:
-        raise _not_a_table(name)
-    refuse_foreign_text(head, name)
-    delimiter, header, header_lines = _find_header(head, name, score)
-    _refuse_split_names(header, delimiter, name)
-    limits.check_shape(content.count(b"\n") - header_lines, len(header), name)
-    start = 0
-    for _ in range(header_lines):
-        start = content.find(b"\n", start) + 1 or len(content)
-    body = memoryview(content)[start:]
-    if delimiter == _SPACE:
-        body = memoryview(re.sub(rb"(?m)^ +| +$", b"", body.tobytes().replace(b"\t", b" ")))
-    columns = None if delimiter == _SPACE else _parse_regular(body, delimiter, len(header))
-    if columns is None:
-        columns, rows = _parse_irregular(body, delimiter, header, header_lines, name)
-    else:
-        rows = np.arange(len(columns[0])) + header_lines + 1
-    return RawTable(name, header, columns, rows, _has_decimal_commas(columns, delimiter))
+    return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def read_delimited(content: bytes, name: str, score: HeaderScore, encoding: str | None) -> RawTable:
+    text = plain_text(content, name, encoding)
+    dialect = Dialect.of(text, name, score)
+    limits.check_shape(text.count(b"\n") - dialect.header_lines, len(dialect.header), name)
+    return dialect.table(text)
 
 
 def _not_a_table(name: str) -> InputError:
@@ -157,9 +194,12 @@ def _refuse_split_names(header: list[str], delimiter: str, name: str) -> None:
             )
 
 
-def _parse_regular(body: memoryview, delimiter: str, width: int) -> list[Any] | None:
+def _parse_regular(
+    body: memoryview, delimiter: str, width: int, indices: Sequence[int]
+) -> list[Any] | None:
     """The fast path, for files whose every row has the header's number of cells."""
-    if re.search(rb'[,;\t|] +"', body[:_HEAD_BYTES]):
+    head = body[:_HEAD_BYTES].tobytes()
+    if b' "' in head and re.search(rb'[,;\t|] +"', head):
         return None  # Arrow does not see a quote that follows a space.
     names = [str(index) for index in range(width)]
     try:
@@ -171,6 +211,7 @@ def _parse_regular(body: memoryview, delimiter: str, width: int) -> list[Any] | 
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
+                include_columns=[names[index] for index in sorted({*indices, width - 1})],
                 null_values=[""],
                 strings_can_be_null=True,
             ),
@@ -180,11 +221,11 @@ def _parse_regular(body: memoryview, delimiter: str, width: int) -> list[Any] | 
     last_cell = table.columns[-1][-1].as_py() if len(table) else None
     if last_cell and last_cell.endswith("\n"):
         return None  # A quote that never closes has swallowed the rest of the file.
-    return list(table.columns)
+    return [table[names[index]] for index in indices]
 
 
 def _parse_irregular(
-    body: memoryview, delimiter: str, header: list[str], header_lines: int, name: str
+    body: memoryview, delimiter: str, header: list[str], lines_above: int, name: str
 ) -> tuple[list[Any], Array]:
     """Row by row, passing over blank lines and comments and naming any row that does not fit."""
     width = len(header)
@@ -200,7 +241,7 @@ def _parse_irregular(
             chunk.append(pa.array([cell or None for cell in cells], pa.string()))
         batch.clear()
 
-    line = header_lines + 1
+    line = lines_above + 1
     try:
         for row in reader:
             filled = any(cell.strip() for cell in row)
@@ -213,7 +254,7 @@ def _parse_irregular(
                     )
                 numbers.append(line)
                 batch.append([*row[:width], *[""] * (width - len(row))])
-            line = header_lines + reader.line_num + 1
+            line = lines_above + reader.line_num + 1
             if len(batch) == 5000:
                 flush()
     except csv.Error as error:

@@ -2,6 +2,12 @@
 
 import re
 import tomllib
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
 
 from calib.core.errors import InputError
 
@@ -56,3 +62,15 @@ def refuse_foreign_text(head: str, name: str) -> None:
         is_toml = False
     if is_toml:
         raise _refusal(name, "a run file or other TOML", "Give a run file with --config.")
+
+
+@contextmanager
+def read_errors_explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{name}: {error.strerror}. Give the path of a table.") from None
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
+        raise InputError(
+            f"{name} is damaged or cut short ({error}). Download or save it again."
+        ) from None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -92,9 +92,26 @@ class RawTable:
     verbatim: bool = False
     # The cells of a row of units that stood under the header.
     units: Sequence[str] = ()
+    # Where columns were left in the file, and are blank here: what reads them at numbered rows.
+    fetch: Callable[[Sequence[int], Array], list[Any]] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def part(self, indices: Sequence[int], positions: Array) -> "RawTable":
+        """The rows at these increasing positions, with these columns read and the others blank."""
+        rows = self.rows[positions]
+        if self.fetch:
+            found = self.fetch(indices, rows)
+        else:
+            found = [self.columns[index].take(positions) for index in indices]
+        return self.holding(dict(zip(indices, found, strict=True)), rows)
+
+    def holding(self, read: Mapping[int, Any], rows: Array) -> "RawTable":
+        """With these columns, by position, and the others blank."""
+        blank = pa.nulls(len(rows), pa.string())
+        columns = [read.get(index, blank) for index in range(len(self.header))]
+        return replace(self, columns=columns, rows=rows)
 
     def cleaned(self) -> "RawTable":
         """Without blank rows, rows of dashes, and repeats of the header."""

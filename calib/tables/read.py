@@ -4,8 +4,9 @@ import gzip
 import io
 import os
 import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -17,8 +18,9 @@ from calib.core.errors import InputError, listing
 from calib.core.files_read import remember_input
 from calib.core.notes import note
 from calib.tables import limits
+from calib.tables.blocks import FirstColumns, read_in_part
 from calib.tables.delimited import read_delimited, unicode_encoding
-from calib.tables.foreign import refuse_foreign_bytes
+from calib.tables.foreign import read_errors_explained, refuse_foreign_bytes
 from calib.tables.raw import HEADER_SEARCH_ROWS, HeaderScore, RawTable, cells_of
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -28,21 +30,35 @@ _XLS, _ZIP, _GZIP, _PARQUET = b"\xd0\xcf\x11\xe0", b"PK", b"\x1f\x8b", b"PAR1"
 _CHUNK_BYTES = 1 << 22
 # A file of this size is read at once, and its rows are counted afterwards.
 _SMALL_BYTES = 100_000_000
+# A larger one is worth reading in part.
+_LARGE_BYTES = 10_000_000
 
 
 def read_table(
-    source: TableSource, score: HeaderScore, sheet: str | None = None, encoding: str | None = None
+    source: TableSource,
+    score: HeaderScore,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    first_columns: FirstColumns | None = None,
 ) -> RawTable:
-    """The cells of a file or DataFrame. `score` tells a header from the rows above it."""
+    """The cells of a file or DataFrame. `score` tells a header from the rows above it.
+
+    Of a large text file, the columns other than the `first_columns` are left for `RawTable.part`.
+    """
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index() if any(source.index.names) else source
         limits.check_shape(len(frame), len(frame.columns), "The DataFrame")
         columns = [cells_of(column) for _, column in frame.items()]
         return _typed_table("The DataFrame", list(frame.columns), columns, len(frame))
-    name = os.fspath(source)
-    remember_input(Path(source))
-    try:
-        content = _unpacked(Path(source), name)
+    name, path = os.fspath(source), Path(source)
+    remember_input(path)
+    with read_errors_explained(name):
+        if first_columns and sheet is None and _is_large_text(path, name):
+            opened = partial(_opened, partial(path.open, "rb"), name)
+            size = path.stat().st_size
+            if table := read_in_part(opened, size, name, score, encoding, first_columns):
+                return table
+        content = _unpacked(path, name)
         is_workbook = content.startswith((_XLS, _ZIP + b"\x03\x04"))
         if sheet is not None and not is_workbook:
             note(f"{name} is not a workbook, so flatfile.sheet does not apply to it.")
@@ -52,14 +68,15 @@ def read_table(
             from calib.tables.workbook import read_workbook
 
             return read_workbook(content, name, score, sheet).cleaned()
-    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{name}: {error.strerror}. Give the path of a table.") from None
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
-        raise InputError(
-            f"{name} is damaged or cut short ({error}). Download or save it again."
-        ) from None
     refuse_foreign_bytes(content, name)
     return read_delimited(content, name, score, encoding).cleaned()
+
+
+def _is_large_text(path: Path, name: str) -> bool:
+    if not path.is_file() or not _LARGE_BYTES < path.stat().st_size <= limits.MAX_BYTES:
+        return False
+    with _opened(partial(path.open, "rb"), name) as (stream, _):
+        return not stream.read(4).startswith((_XLS, _ZIP, _PARQUET))
 
 
 def _typed_table(name: str, header: list[Any], columns: list[Any], length: int) -> RawTable:
@@ -81,29 +98,35 @@ def _read_parquet(content: bytes, name: str) -> RawTable:
     return _typed_table(name, kept, [cells_of(table[column]) for column in kept], len(table))
 
 
+@contextmanager
+def _opened(opener: Callable[[], Any], name: str) -> Iterator[tuple[Any, IO[bytes]]]:
+    """The table's bytes, and the file that holds them, which may be an archive."""
+    with opener() as file:
+        stream, magic = file, file.read(4)
+        file.seek(0)
+        if magic.startswith(_GZIP):
+            stream = gzip.GzipFile(fileobj=file)
+        elif magic in (_ZIP + b"\x03\x04", _ZIP + b"\x05\x06"):
+            archive = zipfile.ZipFile(file)
+            if "[Content_Types].xml" not in archive.namelist():
+                stream = archive.open(_only_table(archive, name))
+        stream.seek(0)
+        yield stream, file
+
+
 def _unpacked(path: Path, name: str) -> bytes:
     """The bytes of the table, once a pass in bounded memory has shown them to be within limits."""
     opener: Callable[[], Any]
     if path.is_file():
         limits.refuse_above(path.stat().st_size, limits.MAX_BYTES, "bytes", name)
-        opener = lambda: path.open("rb")  # noqa: E731
+        opener = partial(path.open, "rb")
     else:  # A pipe can be read only once.
         with path.open("rb") as pipe:
-            piped = pipe.read(limits.MAX_BYTES + 1)
-        opener = lambda: io.BytesIO(piped)  # noqa: E731
-    with opener() as file:
-        magic = file.read(4)
-        file.seek(0)
-        if magic.startswith(_GZIP):
-            return _checked_read(gzip.GzipFile(fileobj=file), name)
-        if magic in (_ZIP + b"\x03\x04", _ZIP + b"\x05\x06"):
-            archive = zipfile.ZipFile(file)
-            if "[Content_Types].xml" not in archive.namelist():
-                return _checked_read(archive.open(_only_table(archive, name)), name)
-        if path.is_file() and path.stat().st_size <= _SMALL_BYTES:
-            file.seek(0)
+            opener = partial(io.BytesIO, pipe.read(limits.MAX_BYTES + 1))
+    with _opened(opener, name) as (stream, file):
+        if stream is file and path.is_file() and path.stat().st_size <= _SMALL_BYTES:
             return bytes(file.read())
-        return _checked_read(file, name)
+        return _checked_read(stream, name)
 
 
 def _only_table(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:

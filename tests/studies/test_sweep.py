@@ -13,6 +13,7 @@ import pytest
 
 import calib
 from calib.studies.execution.executor import Executor
+from tests.support import loopback_cluster
 
 GRID = {"sweep.grid": {"b1": [-1.0, -1.3], "stress_form": ["constant", "depth-magnitude"]}}
 
@@ -127,15 +128,7 @@ def test_a_killed_sweep_resumes(serial, flatfile, tmp_path):
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(serial, region, tmp_path):
     import distributed
 
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with loopback_cluster() as cluster, distributed.Client(cluster) as client:
         victim = next(iter(client.run(os.getpid).values()))
 
         def kill_midway():

@@ -11,7 +11,8 @@ from calib.core.numerics import Array, group_means
 from calib.core.values import build
 from calib.inference.fourier.settings import FourierSettings
 from calib.inference.settings import FitSettings
-from calib.records.choosing.selection import Rule, Selected, select
+from calib.records.choosing.rules import Rule
+from calib.records.choosing.selection import Selected, select
 from calib.records.dataset import Dataset
 from calib.records.reading.components import Kind, kinds_of
 from calib.records.settings import Selection

@@ -1,9 +1,11 @@
 """The spectra that an inversion fits: chosen, thinned, and corrected for site and trigger."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
@@ -11,21 +13,23 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.inference.fourier.spectra import select_horizontal
 from calib.inference.intake.amplitudes import UNIT_ERROR_FACTOR
-from calib.inference.intake.checked import checked_selection
+from calib.inference.intake.checked import checked_selection, needs_of
+from calib.inference.joint.records import COVERED, measures_to_read
 from calib.inference.residuals.total import site_model_for, site_terms
 from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
 from calib.inference.settings import FitSettings
 from calib.inference.stress.regression import with_depths
 from calib.models.correlation import positions
-from calib.records.choosing.selection import Selected, select
+from calib.records.choosing.selection import Selected, candidate_rows, select
 from calib.records.dataset import Dataset
+from calib.records.reading.needs import Needs
 from calib.records.table import Records
 from calib.simulation.simulation import Simulation
 
 S = TypeVar("S", bound=FitSettings)
-# The range of the site models, and of the correction of RVT.
-_COVERED = (*imt.PEAKS, "SA(0.01)", "SA(10.0)")
 _LOWEST_HZ = 0.1
+# So many frequencies are read for each that is fitted, as the lowest may have too few records.
+_SPARE = 4
 
 
 @dataclass(frozen=True)
@@ -55,22 +59,43 @@ class Spectra:
         return Spectra(self.data.take(rows), *(values[rows] for values in arrays))
 
 
-def takes_fourier(records: Records, settings: FitSettings) -> bool:
+def takes_fourier(imts: Sequence[str], settings: FitSettings) -> bool:
     if settings.invert.spectra != "auto":
         return settings.invert.spectra == "fourier"
-    kinds = {imt.is_fas(name) for name in settings.selection.imts or records.imts}
+    kinds = {imt.is_fas(name) for name in settings.selection.imts or imts}
     return True in kinds
 
 
-def with_inversion_defaults(settings: S, records: Records) -> S:
+def with_inversion_defaults(settings: S, imts: Sequence[str]) -> S:
     """Kappa needs the band's upper end, and Fourier spectra are worth having of any small event."""
-    defaults = {"min_mag": 0.0} if takes_fourier(records, settings) else {"use_fmax": True}
+    defaults = {"min_mag": 0.0} if takes_fourier(imts, settings) else {"use_fmax": True}
     unset = {k: v for k, v in defaults.items() if k not in settings.selection.model_fields_set}
     return settings.model_copy(update={"selection": settings.selection.model_copy(update=unset)})
 
 
+def inversion_needs(settings: FitSettings) -> Needs:
+    def rows(frame: pd.DataFrame, imts: Sequence[str]) -> Array:
+        return candidate_rows(frame, with_inversion_defaults(settings, imts).selection)
+
+    def thinned(imts: Sequence[str]) -> Sequence[str]:
+        if not takes_fourier(imts, settings):
+            # For the region in the thesis's equations, which has more periods than the inversion.
+            return measures_to_read(
+                imts, max(settings.joint.max_periods, settings.invert.max_measures)
+            )
+        most = _SPARE * settings.invert.max_measures
+        return _evenly_spaced(_frequencies_in_band(imts, settings), most) or imts
+
+    return replace(needs_of(settings, thinned), rows=rows)
+
+
+def _frequencies_in_band(imts: Sequence[str], settings: FitSettings) -> list[str]:
+    highest_hz = settings.invert.max_frequency_hz
+    return [m for m in imts if imt.is_fas(m) and _LOWEST_HZ <= imt.abscissa(m) <= highest_hz]
+
+
 def select_for_inversion(records: Records, settings: FitSettings) -> Selected:
-    is_fourier = takes_fourier(records, settings)
+    is_fourier = takes_fourier(records.imts, settings)
     if is_fourier and settings.invert.spectra == "auto" and any(map(imt.is_sa, records.imts)):
         note('The Fourier spectra are fitted. invert.spectra = "response" fits the others instead.')
     selected = (select_horizontal if is_fourier else select)(records, settings.selection)
@@ -80,9 +105,9 @@ def select_for_inversion(records: Records, settings: FitSettings) -> Selected:
 def within_band(data: Dataset, settings: FitSettings) -> Dataset:
     """The measures that the forward model and the site terms cover."""
     if not imt.is_fas(data.imts[0]):
-        return data.within(_COVERED, "the inversion")
+        return data.within(COVERED, "the inversion")
     highest_hz = settings.invert.max_frequency_hz
-    kept = [name for name in data.imts if _LOWEST_HZ <= imt.abscissa(name) <= highest_hz]
+    kept = _frequencies_in_band(data.imts, settings)
     band = f"{_LOWEST_HZ:g} Hz to invert.max_frequency_hz = {highest_hz:g}"
     if not kept:
         raise InputError(f"The records have {imt.describe(data.imts)}. Give some from {band}.")
@@ -99,12 +124,12 @@ def fitted_records(data: Dataset, settings: FitSettings) -> Dataset:
     return with_depths(data.without_sparse_measures(settings.selection.min_records_per_period))
 
 
-def thinned(data: Dataset, most: int) -> Dataset:
+def _evenly_spaced(imts: Sequence[str], most: int) -> tuple[str, ...]:
     """The measures nearest to even steps over the spectrum. Neighbours say nearly the same."""
-    if len(data.imts) <= most:
-        return data
-    peaks = [name for name in data.imts if name in imt.PEAKS]
-    others = [name for name in data.imts if name not in peaks]
+    if len(imts) <= most:
+        return tuple(imts)
+    peaks = [name for name in imts if name in imt.PEAKS]
+    others = [name for name in imts if name not in peaks]
     x = positions(others)
     has_pga = "PGA" in peaks
     first = positions(["PGA"])[0] if has_pga else x.min()
@@ -112,7 +137,13 @@ def thinned(data: Dataset, most: int) -> Dataset:
         nearest = int(np.abs(x - target).argmin())
         peaks.append(others[nearest])
         x[nearest] = np.inf
-    kept = imt.ordered(peaks)
+    return imt.ordered(peaks)
+
+
+def thinned(data: Dataset, most: int) -> Dataset:
+    if len(data.imts) <= most:
+        return data
+    kept = _evenly_spaced(data.imts, most)
     note(
         f"Of {len(data.imts)} measures, these are fitted: {listing(kept, most)}. "
         "invert.max_measures sets how many."

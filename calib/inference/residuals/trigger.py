@@ -19,7 +19,7 @@ from calib.core.errors import InputError, counted
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, group_means
 from calib.models.catalogue import load_prior
-from calib.records.choosing.selection import TRIGGER_PGA
+from calib.records.choosing.rules import TRIGGER_PGA
 from calib.records.dataset import Dataset
 
 # How many sds the regional median must be above the trigger. Far below it a record says too little

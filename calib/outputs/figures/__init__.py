@@ -11,6 +11,7 @@ from calib.outputs.figures.inversion import (
 )
 from calib.outputs.figures.maps import stress_map, term_map
 from calib.outputs.figures.posterior import convergence, narrowing, trade_off
+from calib.outputs.figures.regions import by_region
 from calib.outputs.figures.residuals import event_spectrum, predictions, residuals
 from calib.outputs.figures.studies import (
     branch_spread,
@@ -26,6 +27,7 @@ from calib.outputs.figures.terms import c_sim, sigma, stress, term, trend_tests,
 __all__ = [
     "added_surface",
     "branch_spread",
+    "by_region",
     "c_sim",
     "convergence",
     "coverage",

@@ -47,8 +47,10 @@ def _exchange(folder: Path, draft: Path, scratch: Path) -> None:
     earlier = listing.read_manifest(folder)
     listed = listing.listed_files(earlier) if earlier else {}
     old = [name for name, known in listed.items() if listing.as_written(folder, name, known)]
-    if listing.is_our_report(folder) and REPORT not in old:
-        old.append(REPORT)
+    # Each region of a comparison has a run of its own.
+    runs = ["", *(name.removesuffix(MANIFEST) for name in old if name.endswith(f"/{MANIFEST}"))]
+    reports = (run + REPORT for run in runs if listing.is_our_report(folder / run))
+    old = list(dict.fromkeys([*old, *reports]))
     new = listing.digests(draft)
     del new[MANIFEST]
     edited = [name for name in listed if name not in old and listing.is_plain_file(folder, name)]

@@ -1,6 +1,7 @@
 """Run folders: writing one whole, and opening one again."""
 
 import io
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.values import parse_versioned_json, read_text
 from calib.core.version import __version__
-from calib.inference.run import Run
+from calib.inference.run import BY_REGION, Run
 from calib.models.catalogue import PARAMETERS_FILE, StoredModel, load_model, to_json
 from calib.models.prediction import usual_imts
 from calib.outputs.folders.manifest import (
@@ -57,6 +58,12 @@ def check_target(folder: Path, force: bool) -> None:
 
 def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
     check_target(folder, force)
+    with run_draft(folder) as draft:
+        _write(run, draft, folder, report)
+
+
+def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
+    """Into a draft of the folder."""
     kind = kind_of(run)
     documents = dict(run.documents)
     if run._settings is not None:
@@ -66,32 +73,45 @@ def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
         contents[PARAMETERS_FILE] = to_json(run.model)
     if run.posterior and run.model:
         contents[POSTERIOR_FILE] = _posterior_file(run.posterior, usual_imts(run.model))
-    with run_draft(folder) as draft:
-        tables = {}
-        for name, table in run.tables.items():
-            file = kind.table(name).file
-            write_draft([table], draft / file)
-            text = [c for c in table if not pd.api.types.is_numeric_dtype(table[c])]
-            tables[name] = {"file": file, "text_columns": text}
-        for name, content in contents.items():
-            if "/" in name:
-                (draft / name).parent.mkdir(exist_ok=True)
-            (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        manifest = {
-            "format_version": _FORMAT_VERSION,
-            "calib_version": __version__,
-            "command": run.command,
-            "verdict": run.verdict,
-            "warnings": run.warnings,
-            "headline": run._headline,
-            "origin": dict(run._origin),
-            "tables": tables,
-            "documents": list(documents),
-            "sha256": digests(draft),
-        }
-        (draft / MANIFEST).write_text(manifest_text(manifest), "utf-8")
-        if report and kind.pages is not None:
-            (draft / REPORT).write_text(_report(replace(run, documents=documents)), "utf-8")
+    tables = {}
+    for name, table in run.tables.items():
+        file = kind.table(name).file
+        write_draft([table], draft / file)
+        text = [c for c in table if not pd.api.types.is_numeric_dtype(table[c])]
+        tables[name] = {"file": file, "text_columns": text}
+    for name, content in contents.items():
+        if "/" in name:
+            (draft / name).parent.mkdir(exist_ok=True)
+        (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    for name, subfolder in _region_folders(run.tables).items() if run.regions else ():
+        (draft / subfolder).mkdir()
+        _write(run.regions[name], draft / subfolder, folder / subfolder, report)
+    manifest = {
+        "format_version": _FORMAT_VERSION,
+        "calib_version": __version__,
+        "command": run.command,
+        "verdict": run.verdict,
+        "warnings": run.warnings,
+        "headline": run._headline,
+        "origin": dict(run._origin),
+        "tables": tables,
+        "documents": list(documents),
+        "sha256": digests(draft),
+    }
+    (draft / MANIFEST).write_text(manifest_text(manifest), "utf-8")
+    if report and kind.pages is not None:
+        (draft / REPORT).write_text(_report(replace(run, documents=documents)), "utf-8")
+
+
+def _region_folders(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """By the region's name."""
+    fitted = tables["regions"].dropna(subset="folder")
+    folders = dict(zip(fitted["region"], fitted["folder"], strict=True))
+    if wrong := [name for name in folders.values() if not re.fullmatch(r"[\w-]+", name)]:
+        raise InputError(
+            f"regions.csv has '{wrong[0]}', which is no folder's name. Repeat the run."
+        )
+    return folders
 
 
 def _report(run: Run) -> str:
@@ -190,6 +210,7 @@ def open_run(folder: Path) -> Run:
         posterior = _read_posterior(folder / POSTERIOR_FILE) if has_posterior else {}
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"The run folder {folder} is damaged ({error}). Repeat the run.") from None
+    subfolders = _region_folders(tables) if manifest["command"].endswith(BY_REGION) else {}
     return Run(
         command=manifest["command"],
         verdict=tuple(manifest["verdict"]),
@@ -198,6 +219,7 @@ def open_run(folder: Path) -> Run:
         tables=tables,
         posterior=posterior,
         documents=documents,
+        regions={name: open_run(folder / subfolder) for name, subfolder in subfolders.items()},
         _headline=manifest.get("headline", 3),
         _origin=manifest.get("origin", {}),
     )

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 
-from calib.inference.run import Run
+import pandas as pd
+
+from calib.inference.run import BY_REGION, Run
 from calib.outputs.report.pages import Page
 
 
@@ -23,6 +25,8 @@ class Table:
         Whether the report shows it, whole. It also shows every table that has a summary.
     is_large
         Whether it is stored as Parquet rather than CSV.
+    view
+        What rearranges its summary for reading.
     """
 
     name: str
@@ -30,6 +34,7 @@ class Table:
     summary: str = ""
     is_in_report: bool = False
     is_large: bool = False
+    view: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 
     @property
     def file(self) -> str:
@@ -53,7 +58,7 @@ class RunKind:
 
 def declared_kind(command: str) -> RunKind | None:
     """The `KIND` of the module of ``kinds/`` that is named after the command."""
-    name = command.replace("-", "_")
+    name = "regions" if command.endswith(BY_REGION) else command.replace("-", "_")
     if (
         not name.isidentifier()
         or find_spec(module := f"calib.outputs.folders.kinds.{name}") is None

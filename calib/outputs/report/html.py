@@ -73,7 +73,10 @@ def report_html(run: Run) -> str:
         del tables["coefficients"]
     if "events" in tables:
         tables["events"] = tables["events"].drop(columns="convention", errors="ignore")
-    whole = {name: table.shape[1] == run.tables[name].shape[1] for name, table in tables.items()}
+    whole = {
+        name: bool(kind.table(name).view) or table.shape[1] == run.tables[name].shape[1]
+        for name, table in tables.items()
+    }
     if "ya15" in tables:
         tables["ya15"] = with_intervals(tables["ya15"])
     environment = jinja2.Environment(

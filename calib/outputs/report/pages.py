@@ -28,6 +28,8 @@ class Page:
     legend_in: float = 0.5
     # Whether it stands at the top of the report, after the first sentences of the verdict.
     is_headline: bool = False
+    # Whether all panels have the same labels down their side, which the first column then shows.
+    shares_rows: bool = False
 
     def png(self) -> bytes:
         from matplotlib import rc_context
@@ -49,7 +51,10 @@ class Page:
             figure = Figure((width, height), _DPI)
             grid = figure.add_gridspec(rows, columns, **margins)
             for index, panel in enumerate(self.panels):
-                legend = panel(ax=figure.add_subplot(grid[divmod(index, columns)])).get_legend()
+                ax = panel(ax=figure.add_subplot(grid[divmod(index, columns)]))
+                if self.shares_rows and index % columns:
+                    ax.tick_params(labelleft=False)
+                legend = ax.get_legend()
                 if legend and index and self.one_legend:
                     legend.remove()
             figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})

@@ -21,6 +21,8 @@ def key_tables(run: Run) -> dict[str, pd.DataFrame]:
             tables[declared.name] = table[[c for c in columns if c in table]].dropna(
                 axis=1, how="all"
             )
+            if declared.view:
+                tables[declared.name] = declared.view(tables[declared.name])
     return tables
 
 

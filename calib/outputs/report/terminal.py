@@ -12,6 +12,7 @@ from calib.core.errors import counted
 from calib.inference.calibration.hazard_check import SCENARIOS
 from calib.inference.run import Run
 from calib.outputs.report.summary import cell, key_tables, table_text
+from calib.studies.regions.table import PREDICTIONS
 
 MOST_LINES = 30
 _WIDEST = 100
@@ -75,7 +76,22 @@ def full_summary(run: Run) -> str:
 
 
 def short_summary(run: Run) -> list[str]:
+    if run.regions:
+        return _of_regions(run)
     return _of_inversion(run) if run.command == "invert" else _of_calibration(run)
+
+
+def _of_regions(run: Run) -> list[str]:
+    """The best-recorded regions, with a few of the columns of regions.csv."""
+    fitted = run.tables["regions"].dropna(subset="folder")
+    pga = [name for name, at in PREDICTIONS.items() if at[0] == "PGA"]
+    wanted = ["prior", *pga] if "prior" in fitted else ["stress_bar", "b1", "q0", "kappa_s"]
+    table = fitted.reindex(columns=["region", "n_records", "n_events", *wanted])
+    lines = _fitted(table.dropna(axis=1, how="all").head(_MOST_ROWS)).splitlines()
+    if len(table) > _MOST_ROWS:
+        lines.append(f"... and {len(table) - _MOST_ROWS} more in regions.csv")
+    *opening, _ = run.verdict
+    return [*(line for sentence in opening for line in wrapped(sentence, "")), "", *lines]
 
 
 def _of_inversion(run: Run) -> list[str]:

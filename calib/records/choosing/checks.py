@@ -163,6 +163,8 @@ def suspect_short_periods(records: Records) -> Array:
     Where many rows of a file fail the check, its processing is at fault, and the rows that pass
     do so by chance.
     """
+    if records.suspect is not None:
+        return records.suspect
     failed, source = sa_far_from_pga(records.frame), records.input_of_rows()
     shares = np.bincount(source, failed) / np.bincount(source)
     return np.asarray(failed | (shares[source] > _SUSPECT_SHARE))

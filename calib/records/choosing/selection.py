@@ -1,34 +1,27 @@
 """Selecting records, with a count of what each rule dropped."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, counted, listing, suggestion
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
-from calib.core.stations import site_of
-from calib.core.values import spelled_out
 from calib.records.choosing import checks, repeats, scope
+from calib.records.choosing.rules import BOREHOLE, MISSING_VS30, TRIGGER_PGA, Rule, record_rules
 from calib.records.choosing.scope_caveats import NAME_CRUSTAL, named_classes, scope_caveats
 from calib.records.dataset import Dataset
-from calib.records.reading.meanings import meaning_of
 from calib.records.reading.plausible import are_not_stations
-from calib.records.settings import Box, Interval, Selection
+from calib.records.settings import Selection
 from calib.records.table import Records
-from calib.tables.raw import plain_key
 
-# Under a trigger level the records keep their PGA, whichever measures are fitted.
-TRIGGER_PGA = "trigger_pga_g"
-_MISSING_VS30, _BOREHOLE = "missing Vs30", "a sensor in a borehole"
 _KEEP_NON_CRUSTAL = (
     "The model is not for slab or interface events, or any below {:g} km or above M8.5; "
     "selection.keep_non_crustal = true keeps them."
 )
-_TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 
 @dataclass(frozen=True)
@@ -42,16 +35,8 @@ class Selected:
     counts: pd.DataFrame
     records: pd.DataFrame
     caveats: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A rule with `advice` warns of what it drops. One that is not listed shows only if it acts."""
-
-    name: str
-    passes: Array | pd.Series
-    advice: str | None = None
-    is_listed: bool = True
+    # Whether any are of events that are not known to be crustal.
+    is_beyond_scope: bool = False
 
 
 class _Tally:
@@ -101,11 +86,8 @@ def select(
     records for any fit.
     """
     imts = _fitted_measures(records, rules, fourier)
-    frame = records.frame.drop(columns=list(records.imts))
-    for name in ("mag", "depth_km"):
-        frame[name] = frame[name].groupby(frame["event_id"]).transform("median").fillna(frame[name])
-    assumed_vs30 = frame["vs30_mps"].isna() & (rules.default_vs30_mps is not None)
-    frame["vs30_mps"] = frame["vs30_mps"].mask(assumed_vs30, rules.default_vs30_mps or np.nan)
+    frame = _as_judged(records.frame.drop(columns=list(records.imts)), rules)
+    assumed_vs30 = records.frame["vs30_mps"].isna() & frame["vs30_mps"].notna()
     ln_amplitude = _usable_amplitudes(records, frame, imts, rules)
     if rules.trigger_g is not None:
         if "PGA" not in records.imts:
@@ -121,7 +103,7 @@ def select(
 
     def tally_with(of_scope: Sequence[Rule]) -> _Tally:
         tally = _Tally(len(frame))
-        for rule in (*_record_rules(frame, rules, not fourier), *further_rules, *of_scope):
+        for rule in (*record_rules(frame, rules, not fourier), *further_rules, *of_scope):
             tally.apply(rule)
         tally.apply(Rule("no usable amplitude", usable_count > 0))
         if not fourier:
@@ -175,18 +157,35 @@ def select(
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
         frame.assign(dropped_by=pd.Series(tally.dropped_by, dtype="str")),
         scope_caveats(frame[kept & outside], frame[kept & unclassed], rules),
+        bool(np.any(kept & (outside | unclassed))),
     )
+
+
+def _as_judged(frame: pd.DataFrame, rules: Selection) -> pd.DataFrame:
+    """With one magnitude and depth for each event, and any default Vs30."""
+    of_events = {
+        name: frame[name].groupby(frame["event_id"]).transform("median").fillna(frame[name])
+        for name in ("mag", "depth_km")
+    }
+    vs30_mps = frame["vs30_mps"].fillna(rules.default_vs30_mps or np.nan)
+    return frame.assign(**of_events, vs30_mps=vs30_mps)
+
+
+def _passing(frame: pd.DataFrame, rules: Selection) -> Array:
+    with withheld():
+        own = record_rules(frame, rules.model_copy(update={"trigger_g": None}), needs_vs30=False)
+        return np.asarray(np.all([np.asarray(rule.passes, dtype=bool) for rule in own], axis=0))
+
+
+def candidate_rows(frame: pd.DataFrame, rules: Selection) -> Array:
+    """The rows that `select` may keep, as far as can be told without their amplitudes."""
+    return _passing(_as_judged(frame, rules), rules)
 
 
 def passing_rows(records: Records, rules: Selection) -> Array:
     """The crustal records that pass the rules on their own values, whatever their amplitudes."""
-    frame = records.frame
-    with withheld():
-        own = _record_rules(frame, rules.model_copy(update={"trigger_g": None}), needs_vs30=False)
-        passes = [np.asarray(rule.passes, dtype=bool) for rule in own]
-    return np.asarray(
-        np.all(passes, axis=0) & (rules.keep_non_crustal | ~scope.non_crustal(frame, rules))
-    )
+    is_in_scope = rules.keep_non_crustal | ~scope.non_crustal(records.frame, rules)
+    return np.asarray(_passing(records.frame, rules) & is_in_scope)
 
 
 def _forget_false_stations(frame: pd.DataFrame) -> None:
@@ -215,12 +214,12 @@ def _scope_rules(
 
 def _nothing_left(records: Records, tally: _Tally) -> InputError:
     reasons = {rule: count for rule, count, _ in tally.counts if count}
-    without_vs30 = records.frame["vs30_mps"].isna().mean() > 0.5 and _MISSING_VS30 in reasons
+    without_vs30 = records.frame["vs30_mps"].isna().mean() > 0.5 and MISSING_VS30 in reasons
     remedy = (
         "Give flatfile.stations or selection.default_vs30_mps."
         if without_vs30
         else "Raise selection.max_sensor_depth_m."
-        if _BOREHOLE in reasons
+        if BOREHOLE in reasons
         else "Loosen the selection."
     )
     dropped = listing((f"{count:,} for {rule}" for rule, count in reasons.items()), 12)
@@ -281,94 +280,6 @@ def _usable_amplitudes(
                 "are left out, because SA(0.01) far from PGA shows them to be unreliable. "
                 "selection.keep_suspect_short_periods = true keeps them."
             )
-    return np.asarray(np.log(np.where(unusable | ~(amplitude > 0), np.nan, amplitude)))
-
-
-def _record_rules(frame: pd.DataFrame, rules: Selection, needs_vs30: bool) -> Iterator[Rule]:
-    required = {"event_id": "event id", "mag": "magnitude", "rrup_km": "rupture distance"}
-    for column, meaning in (required | ({"vs30_mps": "Vs30"} if needs_vs30 else {})).items():
-        yield Rule(f"missing {meaning}", frame[column].notna(), advice="")
-    for column, label, unit in (
-        ("mag", "M", ""),
-        ("rrup_km", "Rrup", " km"),
-        ("vs30_mps", "Vs30", " m/s"),
-    ):
-        low, high = getattr(rules, f"min_{column}"), getattr(rules, f"max_{column}")
-        if low:
-            yield Rule(f"{label} below {low:g}{unit}", ~(frame[column] < low))
-        if high is not None:
-            yield Rule(f"{label} above {high:g}{unit}", ~(frame[column] > high))
-    if rules.trigger_g is not None:
-        is_triggered = frame[TRIGGER_PGA] >= rules.trigger_g
-        yield Rule(f"PGA missing or below {rules.trigger_g:g} g", is_triggered, advice="")
-    for kind in ("event", "station"):
-        ids = frame[f"{kind}_id"]
-        known = list(ids.dropna().unique())
-        for setting, rule, keeps in (
-            (f"{kind}s", "not listed", True),
-            (f"exclude_{kind}s", "excluded", False),
-        ):
-            if names := spelled_out(getattr(rules, setting), set(known)):
-                yield Rule(f"{kind} {rule}", ids.isin(_named_ids(names, known, kind)) == keeps)
-        if box := getattr(rules, f"{kind}_box"):
-            yield Rule(f"{kind} outside the box", _inside(frame, kind, box))
-    for column, values in rules.include.items():
-        yield Rule(f"{column} not included", _matching(frame, column, values))
-    for column, values in rules.exclude.items():
-        yield Rule(f"{column} excluded", ~_matching(frame, column, values))
-
-    if "sensor_depth_m" in frame:
-        buried = frame["sensor_depth_m"].abs() > rules.max_sensor_depth_m
-        advice = f"They are more than selection.max_sensor_depth_m = {rules.max_sensor_depth_m:g} m deep."
-        yield Rule(_BOREHOLE, ~buried, advice, is_listed=False)
-
-
-def _named_ids(names: list[str], known: list[str], kind: str) -> list[str]:
-    """The ids that the names mean. A station may be named with or without its channel."""
-    simplified = site_of if kind == "station" else str
-    by_name = {simplified(name): name for name in known} | {name: name for name in known}
-    found = {name: by_name.get(name) or by_name.get(simplified(name)) for name in names}
-    if unknown := [name for name, match in found.items() if match is None]:
-        note(f"The selection lists {kind}s that the flatfile lacks: {listing(unknown)}.")
-    return [match for match in found.values() if match]
-
-
-def _column(frame: pd.DataFrame, name: str) -> pd.Series:
-    meaning = meaning_of(name)
-    alike = [other for other in frame.columns if plain_key(other) == plain_key(name)]
-    name = next((n for n in (name, *alike, meaning and meaning.field) if n and n in frame), name)
-    if name not in frame:
-        raise InputError(
-            f"The selection needs the column '{name}', which the record table lacks. "
-            f"{suggestion(name, frame.columns)} flatfile.keep keeps any column of the flatfile."
-        )
-    return frame[name]
-
-
-def _inside(frame: pd.DataFrame, kind: str, box: Box) -> pd.Series:
-    south, north, west, east = box
-    # Measured eastwards from the western edge, so that a box may cross the date line.
-    width = 360 if east - west >= 360 else (east - west) % 360
-    in_longitude = (_column(frame, f"{kind}_lon") - west) % 360 <= width
-    return _column(frame, f"{kind}_lat").between(south, north) & in_longitude
-
-
-def _comparable(value: object) -> str:
-    """The same text for 1, 1.0, true and Yes, and for any letter case."""
-    text = str(value).strip().casefold().removesuffix(".0")
-    return _TRUTH.get(text, text)
-
-
-def _matching(frame: pd.DataFrame, name: str, wanted: Interval | tuple[str, ...]) -> pd.Series:
-    column = _column(frame, name)
-    if isinstance(wanted, Interval):
-        low = -np.inf if wanted.min is None else wanted.min
-        high = np.inf if wanted.max is None else wanted.max
-        return pd.to_numeric(column, errors="coerce").between(low, high)
-    present = column.dropna().unique()
-    known = set(map(_comparable, present))
-    values = spelled_out(wanted, [value for value in wanted if _comparable(value) in known])
-    if absent := [value for value in values if _comparable(value) not in known]:
-        note(f"No record has {name} = {listing(absent)}; the values are {listing(present, 10)}.")
-    chosen = set(map(_comparable, values))
-    return column.isin([value for value in present if _comparable(value) in chosen])
+    ln_amplitude = np.full(amplitude.shape, np.nan)
+    np.log(amplitude, out=ln_amplitude, where=~unusable & (amplitude > 0))
+    return ln_amplitude

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calib.core.errors import counted
+from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.records import fields
 from calib.records.reading import components
@@ -97,8 +99,25 @@ def named_limit(raw: RawTable, field: str, index: int, component: str) -> Limit:
     return Limit(field, column_at(raw, index, field), component)
 
 
-def _hertz(raw: RawTable, limit: Limit, missing: Sequence[float]) -> Array:
+def filter_margins(raw: RawTable, column: Column | None, missing: Sequence[float]) -> Array:
+    """Each row's own factor, if the file has a column of them, or else the usual one."""
+    if column is None:
+        return np.full(len(raw), _FILTER_MARGIN)
+    margins = raw.numbers(column.index, missing)
+    if (is_unknown := ~(margins > 0)).any():
+        note(
+            f"{raw.name}: '{raw.header[column.index]}' is missing in "
+            f"{counted(int(is_unknown.sum()), 'row')}; {_FILTER_MARGIN} is used."
+        )
+    return np.where(is_unknown, _FILTER_MARGIN, margins)
+
+
+def _hertz(
+    raw: RawTable, limit: Limit, missing: Sequence[float], margins: Array, negative_is_none: bool
+) -> Array:
     values = raw.numbers(limit.column.index, missing)
+    if negative_is_none and limit.is_corner:
+        values[values < 0] = np.nan
     if (values < 0).any():
         raw.refuse(
             values < 0,
@@ -111,9 +130,9 @@ def _hertz(raw: RawTable, limit: Limit, missing: Sequence[float]) -> Array:
     if limit.field in _AS_FREQUENCY:
         values = 1 / values
     if limit.as_frequency == "highpass_hz":
-        return np.asarray(np.round(values * _FILTER_MARGIN, 10))
+        return np.asarray(np.round(values * margins, 10))
     if limit.as_frequency == "lowpass_hz":
-        return np.asarray(np.round(values / _FILTER_MARGIN, 10))
+        return np.asarray(np.round(values / margins, 10))
     return values
 
 
@@ -135,7 +154,12 @@ def _rank(limit: Limit, own: Array) -> Array:
 
 
 def usable_band(
-    raw: RawTable, limits: Sequence[Limit], frame: pd.DataFrame, missing: Sequence[float]
+    raw: RawTable,
+    limits: Sequence[Limit],
+    frame: pd.DataFrame,
+    missing: Sequence[float],
+    margins: Array,
+    negative_is_none: bool,
 ) -> dict[str, Array]:
     """``fmin_hz`` and ``fmax_hz``, for the ends at which the file has a limit.
 
@@ -147,7 +171,9 @@ def usable_band(
     for end, stricter in (("fmin_hz", np.fmax), ("fmax_hz", np.fmin)):
         at_this_end = [limit for limit in limits if limit.end == end]
         if at_this_end:
-            hertz = np.array([_hertz(raw, limit, missing) for limit in at_this_end])
+            hertz = np.array(
+                [_hertz(raw, limit, missing, margins, negative_is_none) for limit in at_this_end]
+            )
             ranks = np.array([_rank(limit, own) for limit in at_this_end], dtype=float)
             ranks[np.isnan(hertz)] = np.nan
             is_best = ranks == np.fmin.reduce(ranks)

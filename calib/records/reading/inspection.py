@@ -1,20 +1,26 @@
 """What `calib inspect` says about a flatfile."""
 
+import shlex
 import textwrap
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import listing
 from calib.records import fields
+from calib.records.choosing.regions import region_counts
 from calib.records.reading.advice import run_file_lines, unused_columns
 from calib.records.reading.mapping import Mapping
+from calib.records.reading.needs import read_first, with_amplitudes
 from calib.records.reading.tidy import tidy
 from calib.records.settings import FlatfileSettings
 from calib.records.table import open_flatfile
 from calib.tables.raw import RawTable
 from calib.tables.read import TableSource
 
+_MOST_MEASURES, _SHOWN_AT_EACH_END = 110, 8
 _WITHOUT = {
     "station_id": "no station terms",
     "depth_km": "stress cannot depend on depth",
@@ -34,7 +40,10 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
         "",
     ]
     complete = not mapping.missing() and not mapping.units_needed()
-    frame = tidy(raw, mapping, settings) if complete else None
+    frame = None
+    if complete:
+        frame = tidy(raw, read_first(mapping), settings)
+        frame = with_amplitudes(frame, raw, mapping, settings, None, np.ones(len(raw), dtype=bool))
     lines.append(_column_table(raw, mapping, frame))
     if frame is not None:
         lines += [
@@ -42,8 +51,10 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
             f"{frame['event_id'].nunique():,} events, {frame['station_id'].nunique():,} stations; "
             f"{imt.describe(list(mapping.measures))}",
             *(f"Missing: {n} ({why})" for n, why in _WITHOUT.items() if frame[n].isna().all()),
+            *_region_lines(frame),
         ]
-    if unused := unused_columns(raw, mapping):
+    kept = () if mapping.layout.keeps_other_columns else mapping.others
+    if unused := [name for name in unused_columns(raw, mapping) if name not in kept]:
         names = textwrap.fill(
             "; ".join(unused),
             100,
@@ -80,5 +91,28 @@ def _column_table(raw: RawTable, mapping: Mapping, frame: pd.DataFrame | None) -
                 span = f"{values.min():.4g} to {values.max():.4g}"
                 span += f" {imt.unit(name)}" if name in mapping.measures else ""
         rows.append((name, origin, unit, count, span))
+    if len(mapping.measures) > _MOST_MEASURES:
+        left_out = len(mapping.measures) - 2 * _SHOWN_AT_EACH_END
+        between = slice(-_SHOWN_AT_EACH_END - left_out, -_SHOWN_AT_EACH_END)
+        empty = sum(row[3] == "0" for row in rows[between])
+        rows[between] = [("...", f"{left_out} more, {empty} of them empty", "", "", "")]
+    return _aligned(rows)
+
+
+def _region_lines(frame: pd.DataFrame) -> list[str]:
+    table = region_counts(frame)
+    if table.empty:
+        return []
+    cells = table.map(lambda value: value if isinstance(value, str) else f"{value:,}")
+    column = str(table.columns[0])
+    example = shlex.quote(f"selection.include.{column}={table.iloc[0, 0]!s}")
+    return [
+        "",
+        _aligned([tuple(table.columns), *cells.itertuples(index=False)]),
+        f"Choose a region with --set {example}, or compare them with --by {column}.",
+    ]
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -40,6 +40,14 @@ class Layout(Value):
     acceleration_unit: str | None = None
     velocity_unit: str | None = None
     fourier_in_velocity_unit: bool = False
+    fourier_unit: str | None = None
+    # Of the fields whose columns' names give none.
+    units: dict[str, str] = {}  # noqa: RUF012
+    negative_corners_mean_none: bool = False
+    # Further columns that the record table keeps, under their own names.
+    keeps: tuple[str, ...] = ()
+    # Whether a fit reads only the amplitudes that it needs.
+    is_large: bool = False
     missing: tuple[float, ...] = ()
     numeric_ids: bool = False
     signed_peaks: bool = False

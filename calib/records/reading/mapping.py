@@ -1,6 +1,7 @@
 """Which column of a flatfile is which column of the record table, and in what unit."""
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -50,14 +51,18 @@ class Mapping:
     fields: dict[str, list[Column]]
     measures: dict[str, Column] = field(default_factory=dict)
     limits: tuple[Limit, ...] = ()
+    # The factor by which each record's filter corners lie outside its usable band.
+    filter_margin: Column | None = None
     others: dict[str, int] = field(default_factory=dict)
     passed_over: frozenset[int] = frozenset()
+    twins: frozenset[int] = frozenset()
     # The component of the whole file, where its names show one other than RotD50.
     component: str | None = None
 
     def used(self) -> set[int]:
         """The columns that are understood, rather than only kept."""
-        groups = (*self.fields.values(), self.measures.values(), (x.column for x in self.limits))
+        of_band = filter(None, (*(limit.column for limit in self.limits), self.filter_margin))
+        groups = (*self.fields.values(), self.measures.values(), of_band)
         return {column.index for columns in groups for column in columns}
 
     def missing(self) -> list[str]:
@@ -79,8 +84,11 @@ def _unit_setting(measure: str) -> str:
     return "acceleration_unit" if imt.unit(measure) == "g" else "velocity_unit"
 
 
-def map_columns(raw: RawTable, settings: FlatfileSettings) -> Mapping:
-    """The user's choices come first, then the layout's names, then what other names mean."""
+def map_columns(raw: RawTable, settings: FlatfileSettings, named: Collection[str] = ()) -> Mapping:
+    """The user's choices come first, then the layout's names, then what other names mean.
+
+    The columns that a selection has `named` are kept, if the file has them.
+    """
     layout = recognise(raw.header, settings.layout)
     chosen = _users_choices(raw, layout, settings)
     found = find_fields(raw, layout, chosen)
@@ -97,14 +105,22 @@ def map_columns(raw: RawTable, settings: FlatfileSettings) -> Mapping:
         for name, column in measures.columns.items()
         if column.index not in chosen.used() | set(chosen.others.values())
     }
-    if not (
-        layout.fourier_in_velocity_unit or layout.velocity_unit is None or settings.velocity_unit
-    ):
+    has_fourier_unit = layout.fourier_in_velocity_unit or layout.fourier_unit
+    if not (has_fourier_unit or layout.velocity_unit is None or settings.velocity_unit):
         amplitudes = {n: c for n, c in amplitudes.items() if c.unit or not imt.is_fas(n)}
     amplitudes = _with_units(raw, amplitudes | chosen.measures, layout, settings)
 
-    mapping = Mapping(layout, found, amplitudes, limits, passed_over=measures.passed_over)
-    others = _others(raw, mapping, chosen.others, settings)
+    margin = spelled_column(raw, "filter_margin", layout.fields.get("filter_margin", ()))
+    mapping = Mapping(
+        layout,
+        found,
+        amplitudes,
+        limits,
+        margin,
+        passed_over=measures.passed_over,
+        twins=measures.twins,
+    )
+    others = _others(raw, mapping, chosen.others, settings, named)
     return replace(mapping, others=others, component=_component(raw, mapping, settings))
 
 
@@ -147,7 +163,7 @@ def _users_choices(raw: RawTable, layout: Layout, settings: FlatfileSettings) ->
         else:
             others[name] = index
             note(f"flatfile.columns: '{name}' is not a column that calib uses, so it is only kept.")
-    return Mapping(layout, found, measures, tuple(limits), others)
+    return Mapping(layout, found, measures, tuple(limits), others=others)
 
 
 def is_ours(raw: RawTable) -> bool:
@@ -229,7 +245,7 @@ def _fault_of_values(
 
 def _spelled(raw: RawTable, layout: Layout, name: str) -> list[Column]:
     if column := spelled_column(raw, name, layout.spellings(name)):
-        return [column]
+        return [replace(column, unit=column.unit or layout.units.get(name))]
     preferences = layout.preferences.get(name, {}).items()
     choices = ((label, spelled_column(raw, name, names)) for label, names in preferences)
     return [replace(column, label=label) for label, column in choices if column]
@@ -278,14 +294,26 @@ def _limits(raw: RawTable, layout: Layout, chosen: Mapping, taken: set[int]) -> 
     return (*chosen.limits, *(x for x in limits if not any(c.replaces(x) for c in chosen.limits)))
 
 
+def _is_a_field(name: str, mapping: Mapping) -> bool:
+    meaning = meaning_of(name)
+    return name in fields.ALL or (meaning is not None and meaning.field in mapping.fields)
+
+
 def _others(
-    raw: RawTable, mapping: Mapping, renamed: dict[str, int], settings: FlatfileSettings
+    raw: RawTable,
+    mapping: Mapping,
+    renamed: dict[str, int],
+    settings: FlatfileSettings,
+    named: Collection[str],
 ) -> dict[str, int]:
     """The columns that are kept as they are, by their names in the record table."""
     names = spelled_out(
         settings.keep, [name for name in settings.keep if raw.find(name) is not None]
     )
-    others = {name: _requested(raw, name) for name in names} | renamed
+    offered = (*mapping.layout.keeps, *(n for n in named if not _is_a_field(n, mapping)))
+    found = (index for index in map(raw.find, offered) if index is not None)
+    others = {raw.header[index]: index for index in found}
+    others |= {name: _requested(raw, name) for name in names} | renamed
     # A column stays unless the record table holds just its values.
     absorbed = {
         columns[0].index
@@ -350,6 +378,7 @@ def _with_units(
     for name in imt.ordered(measures):
         setting, column = _unit_setting(name), measures[name]
         kin = next(iter(shown[setting])) if len(shown[setting]) == 1 else None
-        unit = getattr(settings, setting) or column.unit or kin or getattr(layout, setting)
+        own = layout.fourier_unit if imt.is_fas(name) else None
+        unit = getattr(settings, setting) or column.unit or own or kin or getattr(layout, setting)
         result[name] = replace(column, unit=unit if unit in measure_units(name) else None)
     return result

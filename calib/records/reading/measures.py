@@ -66,6 +66,8 @@ class Measures:
     columns: dict[str, Column]
     # The columns of the components and kinds that were passed over on purpose.
     passed_over: frozenset[int]
+    # The columns that mean the same as another, and so must agree with it.
+    twins: frozenset[int]
 
 
 def proper_period(period_s: float) -> float:
@@ -95,12 +97,14 @@ def _normal_form(text: str, period_decimals: int | None = None) -> str:
 
 
 def _split_component(name: str, wanted: str) -> tuple[str, str]:
-    """A name without the component that begins or ends it, and that component."""
+    """A name without the component that begins it, ends it or precedes its period; and that component."""
     label = f"({re.escape(wanted.lower())}|{_COMPONENT})"
     if match := re.fullmatch(rf"{label}[\W_]+(.+)", name):
         return match[2], plain_key(match[1])
     if match := re.fullmatch(rf"(.+?)[\W_]+{label}(?:\W*rotdnn)?[\W_]*", name):
         return match[1], plain_key(match[2])
+    if match := re.fullmatch(rf"(p?sa|[fe]as)[\W_]+{label}([\W_]+\d.*)", name):
+        return match[1] + match[3], plain_key(match[2])
     return name, ""
 
 
@@ -208,10 +212,12 @@ def find_measures(
         return readable.index(candidate.column.label), not candidate.is_preferred
 
     best: dict[str, _Candidate] = {}
+    twins: set[int] = set()
     for candidate in sorted((c for c in found if c.column.label in readable), key=preference):
         chosen = best.setdefault(candidate.measure, candidate)
         if chosen is not candidate and preference(chosen) == preference(candidate):
             raw.refuse_conflict([chosen.column.index, candidate.column.index])
+            twins |= {chosen.column.index, candidate.column.index}
     columns = {measure: candidate.column for measure, candidate in best.items()}
     passed_over = {c.column.index for c in found if c.measure in best}
     passed_over -= {column.index for column in columns.values()}
@@ -221,4 +227,4 @@ def find_measures(
         proper = imt.sa(proper_period(imt.abscissa(name)))
         if proper not in columns:
             columns[proper] = columns.pop(name)
-    return Measures(columns, frozenset(passed_over))
+    return Measures(columns, frozenset(passed_over), frozenset(twins))

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.errors import counted
 from calib.core.inputs import DEFAULT_DEPTH_KM, INPUTS
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
 from calib.core.stations import SENSOR_ID, site_of, with_network
 from calib.records import fields
-from calib.records.reading.band import usable_band
+from calib.records.reading.band import filter_margins, usable_band
 from calib.records.reading.columns import Column, numbers_in_our_unit
 from calib.records.reading.dispensable import dispensable_numbers
 from calib.records.reading.mapping import Mapping
@@ -30,21 +31,32 @@ def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.Data
     """Every row of the file, in our names and units."""
     markers = (*mapping.layout.missing, *settings.missing)
     table = _fields(raw, mapping, markers)
-    _complete_ids(table)
+    _complete_ids(table, raw)
     if default := mapping.layout.default_class:
         table["tectonic_class"] = table.get("tectonic_class", _no_text(len(raw))).fillna(default)
     _complete_component(table, mapping)
     about = pd.DataFrame({name: table[name] for name in ("event_id", "component") if name in table})
-    table |= usable_band(raw, mapping.limits, about, markers)
+    margins = filter_margins(raw, mapping.filter_margin, markers)
+    negative_is_none = mapping.layout.negative_corners_mean_none
+    table |= usable_band(raw, mapping.limits, about, markers, margins, negative_is_none)
     _complete_rrup(table, settings.small_event_mag)
     table = {name: table[name] for name in fields.ALL if name in table}
     table |= {name: raw.inferred(index) for name, index in mapping.others.items()}
+    return pd.DataFrame(table | measure_columns(raw, mapping, settings))
+
+
+def measure_columns(
+    raw: RawTable, mapping: Mapping, settings: FlatfileSettings
+) -> dict[str, Array]:
+    """The amplitudes, in g and cm/s."""
+    markers = (*mapping.layout.missing, *settings.missing)
+    table = {}
     for name, column in mapping.measures.items():
         values = _amplitudes(raw, column, markers, settings.logarithm)
         values /= measure_units(name)[str(column.unit)]
         signed = mapping.layout.signed_peaks and len(column.label) == 1 and name in imt.PEAKS
         table[name] = np.abs(values) if signed else values
-    return pd.DataFrame(table)
+    return table
 
 
 def _amplitudes(
@@ -117,9 +129,12 @@ def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...
     return values
 
 
-def _complete_ids(table: dict[str, Any]) -> None:
+def _complete_ids(table: dict[str, Any], raw: RawTable) -> None:
     if table["record_id"].isna().all():
         table["record_id"] = pd.Series(np.arange(1, len(table["mag"]) + 1), dtype="str")
+    if unnamed := int(table["record_id"].isna().sum()):
+        note(f"{raw.name}: {counted(unnamed, 'row')} without a record id, each named by its row.")
+        table["record_id"] = table["record_id"].fillna("row " + pd.Series(raw.rows, dtype="str"))
     if table["station_id"].isna().all() and "station_code" in table:
         code = table["station_code"]
         network = table.get("network", _no_text(len(code)))

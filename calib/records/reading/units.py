@@ -11,7 +11,7 @@ from calib.tables.raw import plain_key
 
 # How many of each unit make one of ours.
 ACCELERATION_UNITS = {"g": 1.0, "%g": 100.0, "mg": 1000.0, "cm/s2": G_CM_S2, "m/s2": G_CM_S2 / 100}
-VELOCITY_UNITS = {"cm/s": 1.0, "m/s": 0.01, "mm/s": 10.0}
+VELOCITY_UNITS = {"cm/s": 1.0, "m/s": 0.01, "mm/s": 10.0, "g-s": 1 / G_CM_S2}
 _CONVERSIONS = {
     "km": {"km": 1.0, "m": 1000.0},
     "m": {"m": 1.0, "km": 0.001, "cm": 100.0},
@@ -19,7 +19,7 @@ _CONVERSIONS = {
     "hz": {"hz": 1.0},
     "s": {"s": 1.0},
     "deg": {"deg": 1.0},
-    "%": {"%": 1.0},
+    "%": {"%": 1.0, "fraction": 0.01},
     "bar": {"bar": 1.0, "mpa": 0.1, "kpa": 100.0, "pa": 1e5},
 }
 _DECLARED_UNITS = {name: declared.unit for name, declared in (INPUTS | LOCATION).items()}
@@ -33,6 +33,7 @@ _SPELLINGS = {
     "m/s2": rf"m{_PER_SECOND_SQUARED}",
     **{f"{length}/s": length + _PER_SECOND for length in ("km", "cm", "mm", "m")},
     "%g": r"(?:%|pct|percent)[\W_]*g",
+    "g-s": rf"g[-*·]{_SECOND}",
     "s": _SECOND,
     "deg": r"deg(?:rees?)?|°",
     "bar": "bars?",

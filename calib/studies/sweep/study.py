@@ -19,6 +19,7 @@ from calib.inference.calibration.plan import Plan, make_plan
 from calib.inference.run import Run
 from calib.models.catalogue import to_json
 from calib.models.regional.parameter_set import ParameterSet
+from calib.records.choosing.polygons import Area
 from calib.records.choosing.selection import select
 from calib.records.dataset import Dataset
 from calib.records.table import Records
@@ -50,6 +51,8 @@ def fingerprint(records: Records, *plans: Plan) -> str:
             prior.model_dump_json() if isinstance(prior, Value) else plan.settings.model.prior
         ]
         parts += [str(plan.settings.model.site)]
+        areas = (area for _, area in plan.settings.selection if isinstance(area, Area))
+        parts += [str(ring.tolist()) for area in areas for rings in area.polygons for ring in rings]
         parts += [
             str(plan.settings.model.pseudo_depth is None),
             *(m.model_dump_json() for m in models),

@@ -8,7 +8,7 @@ from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page
 
 
-def _pages(run: Run) -> Iterator[Page]:
+def curve_pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
     table = run.tables["curves"]
@@ -42,6 +42,6 @@ KIND = RunKind(
         Table("curves", "model against imt mag rrup_km median lo hi"),
         Table("recordings", "record_id mag rrup_km imt amplitude panel_mag"),
     ),
-    pages=_pages,
+    pages=curve_pages,
     keeps_figures=True,
 )
