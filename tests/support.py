@@ -68,6 +68,13 @@ def said_by(function, *args, **kwargs):
     return " ".join(str(warning.message) for warning in caught)
 
 
+def import_arviz():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor daily.
+        import arviz
+    return arviz
+
+
 def loopback_cluster():
     """Two Dask workers, which listen on this machine alone."""
     import distributed

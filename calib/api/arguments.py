@@ -112,7 +112,7 @@ def warn_of_unread(changes: Changes, command: str, reads: Sequence[str]) -> None
 def warn_of_sampling(changes: Changes) -> None:
     """For a fit without MCMC."""
     given = changed({}, changes or {}).get("joint", {})
-    if idle := [f"joint.{key}" for key in ("ensembles", "max_steps") if key in given]:
+    if idle := [f"joint.{key}" for key in ("exact", "ensembles", "max_steps") if key in given]:
         note(f"A fit without MCMC takes no account of {listing(idle)}.")
 
 

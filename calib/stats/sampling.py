@@ -1,9 +1,7 @@
-"""MCMC with emcee, in independent ensembles, run until arviz finds it converged."""
+"""MCMC with emcee, in independent ensembles, run until it has converged."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import pandas as pd
 
 from calib.core.numerics import Array, thread_map
 from calib.core.progress import progress
+from calib.stats.convergence import r_hat_and_ess
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -24,32 +23,43 @@ _T_DEGREES = 7
 LnPosterior = Callable[[Array, np.random.Generator], tuple[float, Array]]
 
 
-def import_arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor daily.
-        import arviz
-    module: ModuleType = arviz
-    return module
-
-
 @dataclass(frozen=True)
 class Chains:
-    """Draws as ensembles by draws by values: the point, then its further values."""
+    """Draws as ensembles by draws by values: the point, then its further values.
+
+    `surrogate_error` is that of the ln density, if the chains ran on a surrogate.
+    """
 
     draws: Array
     r_hat: Array
     ess: Array
     steps: int
+    surrogate_error: float | None = None
+
+    @classmethod
+    def of(cls, draws: Array, steps: int, watched: Array | None = None) -> "Chains":
+        """Judged by the values that are `watched`; by default all."""
+        judged = np.ptp(draws, axis=(0, 1)) > 0
+        judged &= True if watched is None else watched
+        r_hat, ess = np.full((2, len(judged)), np.nan)
+        r_hat[judged], ess[judged] = r_hat_and_ess(draws.transpose(2, 0, 1)[judged])
+        return cls(draws, r_hat, ess, steps)
 
     @property
     def converged(self) -> bool:
         return bool(np.nanmax(self.r_hat) <= MAX_R_HAT and np.nanmin(self.ess) >= MIN_ESS)
 
     def describe(self) -> str:
+        kind = "ensembles" if self.surrogate_error is None else "chains"
         figures = (
             f"R-hat is at most {np.nanmax(self.r_hat):.3f} and the effective sample size at least "
-            f"{np.nanmin(self.ess):,.0f}, over {len(self.draws)} independent ensembles"
+            f"{np.nanmin(self.ess):,.0f}, over {len(self.draws)} independent {kind}"
         )
+        if self.surrogate_error is not None:
+            figures += (
+                ". They ran on a surrogate, which misses the exact ln posterior by "
+                f"{self.surrogate_error:.2f} rms at fresh draws"
+            )
         if self.converged:
             return f"MCMC converged: {figures}."
         return (
@@ -75,6 +85,34 @@ def normal_within(
     return np.asarray(np.clip(chosen, *bounds))
 
 
+def walkers_for(dimensions: int) -> int:
+    return max(20, 2 * dimensions + 2)
+
+
+@dataclass(frozen=True)
+class StudentT:
+    """Independent proposals, with tails that are heavier than the posterior's."""
+
+    centre: Array
+    covariance: Array
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        stretch = np.sqrt(_T_DEGREES / rng.chisquare(_T_DEGREES, (count, 1)))
+        normal = rng.standard_normal((count, len(self.centre)))
+        return np.asarray(self.centre + stretch * normal @ np.linalg.cholesky(self.covariance).T)
+
+    def ln_density(self, points: Array) -> Array:
+        """Less a constant."""
+        squares = squared_distances(points, self.centre, self.covariance)
+        return np.asarray(-(_T_DEGREES + len(self.centre)) / 2 * np.log1p(squares / _T_DEGREES))
+
+
+def squared_distances(points: Array, centre: Array, covariance: Array) -> Array:
+    """Mahalanobis's, of (points, n)."""
+    standard = (points - centre) @ np.linalg.inv(np.linalg.cholesky(covariance)).T
+    return np.asarray(np.sum(standard**2, axis=1))
+
+
 class _Ensemble:
     """Walkers that mostly take independent proposals from a Student t, fitted during warm-up."""
 
@@ -89,7 +127,7 @@ class _Ensemble:
 
         self._rng = rng = np.random.default_rng(seed)
         self._centre, self._covariance = start, covariance
-        n_walkers = max(20, 2 * len(start) + 2)
+        n_walkers = walkers_for(len(start))
         moves = [(emcee.moves.MHMove(self._propose), 0.85), (emcee.moves.DEMove(), 0.15)]
         self._sampler = emcee.EnsembleSampler(
             n_walkers, len(start), lambda point: ln_posterior(point, rng), moves=moves
@@ -103,15 +141,9 @@ class _Ensemble:
         self._state = emcee.State(points, random_state=legacy)
 
     def _propose(self, points: Array, _: Any) -> tuple[Array, Array]:
-        root = np.linalg.cholesky(self._covariance)
-        stretch = np.sqrt(_T_DEGREES / self._rng.chisquare(_T_DEGREES, (len(points), 1)))
-        proposed = self._centre + stretch * self._rng.standard_normal(points.shape) @ root.T
-
-        def ln_density(at: Array) -> Array:
-            squares = np.sum(np.linalg.solve(root, (at - self._centre).T) ** 2, axis=0)
-            return np.asarray(-(_T_DEGREES + len(root)) / 2 * np.log1p(squares / _T_DEGREES))
-
-        return proposed, ln_density(points) - ln_density(proposed)
+        proposal = StudentT(self._centre, self._covariance)
+        proposed = proposal.draw(len(points), self._rng)
+        return proposed, proposal.ln_density(points) - proposal.ln_density(proposed)
 
     def advance(self, steps: int) -> None:
         self._state = self._sampler.run_mcmc(self._state, steps, skip_initial_state_check=True)
@@ -132,25 +164,12 @@ class _Ensemble:
         self._sampler.reset()
 
     def draws(self) -> Array:
-        """Thinned draws, one walker after another, so that arviz sees their autocorrelation."""
+        """Thinned draws, one walker after another, so that their autocorrelation shows."""
         chain = self._sampler.get_chain()
         blobs = self._sampler.get_blobs().reshape(*chain.shape[:2], -1)
         every = max(1, chain.shape[0] * chain.shape[1] // _DRAWS_PER_ENSEMBLE)
         values = np.concatenate([chain, blobs], axis=-1)[::-every][::-1]
         return np.asarray(values.transpose(1, 0, 2).reshape(-1, values.shape[-1]))
-
-
-def _diagnose(draws: Array, steps: int, watched: Array | None) -> Chains:
-    arviz = import_arviz()
-    columns = draws.transpose(2, 0, 1)
-    figures = [
-        (float(arviz.rhat(column)), float(arviz.ess(column)))
-        if np.ptp(column) and (watched is None or watched[n])
-        else (np.nan,) * 2
-        for n, column in enumerate(columns)
-    ]
-    r_hat, ess = np.array(figures).T
-    return Chains(draws, r_hat, ess, steps)
 
 
 def sample(
@@ -194,7 +213,7 @@ def sample(
     while True:
         advance_all(more, label)
         done += more
-        chains = _diagnose(np.array([ensemble.draws() for ensemble in group]), done, watched)
+        chains = Chains.of(np.array([ensemble.draws() for ensemble in group]), done, watched)
         if chains.converged or done >= max_steps:
             return chains
         more = min(done // 2, max_steps - done)

@@ -24,7 +24,7 @@ from calib.records.dataset import Dataset
 from calib.stats.linear import masked_whitening
 
 # Few enough that a block's design stays in the cache.
-_EVENTS_PER_BLOCK = 48
+_EVENTS_PER_BLOCK = 160
 
 
 @dataclass(frozen=True)
@@ -116,23 +116,32 @@ class Likelihood:
         other._start = start
         return other
 
-    def _event_moments(self, values: Mapping[str, float]) -> tuple[Array, Array]:
+    def _event_moments(self, values: Mapping[str, float], events: slice) -> tuple[Array, Array]:
         """The mean of F_stress, (events, measures), and the whole covariance of the event means."""
-        model = with_scalars(self._start, values)
+        model, mag = with_scalars(self._start, values), self._mag[events]
         assert model.scatter is not None
         stress_mean, stress_covariance = stress_moments(
-            model.stress_model.ln_bar(self._mag, self._depth_km),
-            model.scatter.stress_sd_at(self._mag),
-            self._stress_slopes,
+            model.stress_model.ln_bar(mag, self._depth_km[events]),
+            model.scatter.stress_sd_at(mag),
+            (self._stress_slopes[0][events], self._stress_slopes[1][events]),
         )
-        misfit_sd = model.scatter.misfit_sd_at(self._mag)
-        misfit = self._kernel.event_misfit(misfit_sd, model.scatter.misfit_length)
-        return stress_mean, self._means.covariance + misfit + stress_covariance
+        misfit_sd = model.scatter.misfit_sd_at(mag)
+        covariance = self._kernel.event_misfit(misfit_sd, model.scatter.misfit_length)
+        covariance += self._means.covariance[events]
+        covariance += stress_covariance
+        return stress_mean, covariance
+
+    def _event_update(self, change: GeometryChange, stress_mean: Array, events: slice) -> Array:
+        """What geometry and stress add to the moved columns of [X r]: (events, measures, moved)."""
+        interpolation = self._event_interpolation[:, events]
+        update = interpolation @ change.bases @ self._moving_effects.swapaxes(0, 1)
+        update[..., -1] -= (interpolation @ change.median.T[..., None])[..., 0] + stress_mean.T
+        return np.asarray(update.swapaxes(0, 1))
 
     def system(
         self, values: Mapping[str, float], whitened_at: Mapping[str, float] | None = None
-    ) -> tuple[Iterator[Array], float]:
-        """The whitened linear system.
+    ) -> Iterator[tuple[Array, float]]:
+        """The whitened linear system, in blocks.
 
         Parameters
         ----------
@@ -141,32 +150,24 @@ class Likelihood:
         whitened_at
             Other scalars at which to take the covariance, so that r can be differentiated.
 
-        Returns
-        -------
-        blocks : each (rows, seen + 1)
-            The rows of [X r], for the z that are `seen`.
+        Yields
+        ------
+        rows : (rows, seen + 1)
+            Of [X r], for the z that are `seen`.
         ln_determinant
-            Of the event means' covariance.
+            Of the covariance of the event means among them.
         """
         change = self._geometry.change(values)
-        stress_mean, covariance = self._event_moments(values)
-        if whitened_at is not None:
-            covariance = self._event_moments(whitened_at)[1]
-        whitening, ln_determinant = masked_whitening(covariance, self._means.present)
-        median_change = (self._event_interpolation @ change.median.T[..., None])[..., 0].T
-        bases_change = (self._event_interpolation @ change.bases).transpose(1, 0, 2)
-        update = np.einsum("epc,cpr->epr", bases_change, self._moving_effects)
-        update[..., -1] -= median_change + stress_mean
-
-        def blocks() -> Iterator[Array]:
-            for first in range(0, len(whitening), _EVENTS_PER_BLOCK):
-                block = slice(first, first + _EVENTS_PER_BLOCK)
-                rows = whitening[block] @ self._event_system[block]
-                rows[..., self._moved] += whitening[block] @ update[block]
-                yield rows.reshape(-1, rows.shape[-1])
-            yield self._within_rows(change)
-
-        return blocks(), ln_determinant
+        for first in range(0, len(self._mag), _EVENTS_PER_BLOCK):
+            events = slice(first, first + _EVENTS_PER_BLOCK)
+            stress_mean, covariance = self._event_moments(values, events)
+            if whitened_at is not None:
+                covariance = self._event_moments(whitened_at, events)[1]
+            whitening, ln_determinant = masked_whitening(covariance, self._means.present[events])
+            rows = whitening @ self._event_system[events]
+            rows[..., self._moved] += whitening @ self._event_update(change, stress_mean, events)
+            yield rows.reshape(-1, rows.shape[-1]), ln_determinant
+        yield self._within_rows(change), 0.0
 
     def _within_rows(self, change: GeometryChange) -> Array:
         """[X r] of the contrasts."""
@@ -180,8 +181,10 @@ class Likelihood:
 
     def condition(self, values: Mapping[str, float]) -> Conditional:
         """Integrate the linear terms out, for these `values` of the scalars in their own units."""
-        blocks, ln_determinant = self.system(values)
-        products = np.asarray(sum(rows.T @ rows for rows in blocks))
+        products, ln_determinant = np.zeros((len(self.seen) + 1,) * 2), 0.0
+        for rows, of_block in self.system(values):
+            products += rows.T @ rows
+            ln_determinant += of_block
         factor = np.linalg.cholesky(products[:-1, :-1] + np.eye(len(products) - 1))
         explained = linalg.solve_triangular(
             factor, products[:-1, -1], lower=True, check_finite=False

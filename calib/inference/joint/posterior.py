@@ -1,6 +1,6 @@
 """The joint posterior: its mode, and draws from it by MCMC or from a normal approximation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from calib.inference.joint.scalar_prior import ScalarPrior
 from calib.inference.joint.settings import JointSettings
 from calib.stats.curvature import bounded_minimum, hessian
 from calib.stats.sampling import Chains, normal_within, sample
+from calib.stats.surrogate import sample_surrogate
 
 STORED_DRAWS = 500
 # A scalar is never sought further than this many prior sds from the prior's mean.
@@ -32,6 +33,21 @@ class Draws:
     points: Array
     coefficients: Array
     chains: Chains | None = None
+
+
+@dataclass(frozen=True)
+class _Exact:
+    """The posterior at one point, as a surrogate follows it."""
+
+    ln_density: float
+    given: Conditional
+
+    @property
+    def values(self) -> Array:
+        return self.given.mean
+
+    def standardised(self, error: Array) -> Array:
+        return np.asarray(error @ self.given.precision_factor)
 
 
 class Posterior:
@@ -145,7 +161,9 @@ class Posterior:
     def mcmc(
         self, mode: Array, settings: JointSettings, seed: int, jobs: int | None, watched: Array
     ) -> Draws:
-        """Sample the scalars, and draw the terms exactly at every step.
+        """Sample the scalars, and draw the terms given each.
+
+        The chains run on a surrogate, unless it fails its check or the settings ask for exact ones.
 
         Parameters
         ----------
@@ -156,27 +174,60 @@ class Posterior:
             The columns by which convergence is judged, beside the scalars.
         """
         shape = self.likelihood.prior.mean.shape
-
-        def ln_posterior(point: Array, rng: np.random.Generator) -> tuple[float, Array]:
-            if np.any((point < self._low) | (point > self._high)):
-                return -np.inf, np.zeros(shape).ravel()
-            given = self._given(point)
-            return given.ln_likelihood + self._ln_prior(point), given.draw(rng).ravel()
-
         # A bound may be much narrower than the curvature suggests.
         covariance = self.covariance(mode)
         squeeze = np.minimum((self._high - self._low) / 3 / np.sqrt(np.diag(covariance)), 1)
-        chains = sample(
-            ln_posterior,
-            mode,
-            covariance * np.outer(squeeze, squeeze),
-            seed=seed,
-            ensembles=settings.ensembles,
-            max_steps=settings.max_steps,
-            jobs=jobs,
-            watched=np.append(np.ones(len(mode), bool), np.repeat(watched, shape[1])),
-            is_laplace=True,
-        )
+        covariance *= np.outer(squeeze, squeeze)
+        watched = np.append(np.ones(len(mode), bool), np.repeat(watched, shape[1]))
+        chains = None
+        if not settings.exact:
+            chains = self._on_surrogate(mode, covariance, settings, seed, watched)
+        if chains is None or not chains.converged:
+            chains = sample(
+                self._with_terms,
+                mode,
+                covariance,
+                seed=seed,
+                ensembles=settings.ensembles,
+                max_steps=settings.max_steps,
+                jobs=jobs,
+                watched=watched,
+                is_laplace=True,
+            )
         pooled = chains.draws.reshape(-1, chains.draws.shape[-1])
         coefficients = pooled[:, len(mode) :].reshape(-1, *shape)
         return Draws(pooled[:, : len(mode)], self._given(mode).within_bounds(coefficients), chains)
+
+    def _with_terms(self, point: Array, rng: np.random.Generator) -> tuple[float, Array]:
+        """The ln posterior, and an exact draw of the terms."""
+        if np.any((point < self._low) | (point > self._high)):
+            return -np.inf, np.zeros(self.likelihood.prior.mean.size)
+        found = self._exact(point)
+        return found.ln_density, found.given.draw(rng).ravel()
+
+    def _exact(self, point: Array) -> _Exact:
+        given = self._given(point)
+        return _Exact(given.ln_likelihood + self._ln_prior(point), given)
+
+    def _on_surrogate(
+        self, mode: Array, covariance: Array, settings: JointSettings, seed: int, watched: Array
+    ) -> Chains | None:
+        """The terms take their mean from the surrogate, and their spread from the nearest exact point."""
+        rng = np.random.default_rng(seed)
+        found = sample_surrogate(
+            self._exact,
+            mode,
+            covariance,
+            (self._low, self._high),
+            chains=settings.ensembles,
+            max_steps=settings.max_steps,
+            rng=rng,
+        )
+        if found is None:
+            return None
+        terms = np.empty((*found.nearest.shape, *self.likelihood.prior.mean.shape))
+        for index, check in enumerate(found.checks):
+            is_own = found.nearest == index
+            terms[is_own] = check.given.draw(rng, found.values[is_own])
+        draws = np.concatenate([found.points, terms.reshape(*found.nearest.shape, -1)], axis=-1)
+        return replace(Chains.of(draws, found.steps, watched), surrogate_error=found.error)

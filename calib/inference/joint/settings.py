@@ -23,7 +23,10 @@ class JointSettings(Value):
     """Sampling in the joint fit."""
 
     mcmc: bool = Field(True, description="false gives the posterior mode, as --no-mcmc does.")
-    ensembles: int = Field(4, ge=2, description="Independent ensembles of walkers.")
+    exact: bool = Field(
+        False, description="Sample the exact posterior, never a checked surrogate of it. Slower."
+    )
+    ensembles: int = Field(4, ge=2, description="Independent chains, or ensembles of walkers.")
     max_steps: int = Field(1500, ge=10, description="Give up on convergence after so many steps.")
     max_periods: int = Field(
         24, ge=3, description="More periods than this are thinned, evenly in ln T."

@@ -109,8 +109,17 @@ def _posterior(
     sources = (
         scenarios_of(data.events).take(np.repeat(np.arange(n_events), len(shifts))).having(mag=mags)
     )
-    at_100_bar = np.full(len(trials), LN_REFERENCE_STRESS)
-    slopes = region.model.generic.at(data.imts).stress_slopes(mags)
+    generic = region.model.generic.at(data.imts)
+    slopes = generic.stress_slopes(mags)
+
+    def event_means(values: Array) -> Array:
+        """From (trials, measures) to (events x shifts, measures)."""
+        shares = weights[:, None] * values.reshape(len(data), -1, n_measures)
+        return np.asarray(data.event_sums @ shares.reshape(len(data), -1)).reshape(-1, n_measures)
+
+    # At 100 bar the source term is F_M alone, which the draws share.
+    repeated = np.repeat(np.nan_to_num(observed), len(shifts), axis=0)
+    without_source = event_means(repeated - generic.magnitude(trials.mag))
     stress_sd = scatter.stress_sd_at(mags)
     # The densities' own scales, which differ between magnitudes if the scatter does.
     diagonal = np.where(present, np.diagonal(whitening, axis1=1, axis2=2), 1)
@@ -119,11 +128,7 @@ def _posterior(
     probabilities = np.zeros((n_events, len(shifts), len(grid)))
     variance = np.zeros(n_events)
     for draw in region.draws:
-        predicted = draw.ln_reference(trials, data.imts, at_100_bar).reshape(
-            len(data), -1, n_measures
-        )
-        shares = weights[:, None] * (np.nan_to_num(observed)[:, None] - predicted)
-        residuals = (data.event_sums @ shares.reshape(len(data), -1)).reshape(-1, n_measures)
+        residuals = without_source - event_means(draw.ln_without_source(trials, data.imts))
         density = event_stress.ln_stress_density(
             residuals, whitening, slopes, draw.ln_stress(sources), stress_sd
         )

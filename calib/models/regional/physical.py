@@ -6,6 +6,7 @@ scenario to a stronger one, each with the least growth of ln Y that it may have.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from calib.models.regional.term import columns_of, design_matrix
 
 _PILOT_DRAWS, _CENTRING_ROUNDS = 100, 4
 _NUDGE = 1e-3
+# Of all models together; few enough to stay in the cache.
+_CELLS_PER_BLOCK = 8000
 
 
 def _growth(axes: Sequence[Axis], model: Model, imts: Sequence[str]) -> Array:
@@ -64,13 +67,17 @@ class Constraint:
     def shortfalls(self, values: Values) -> Array:
         """How much growth each step lacks, in ln units: (models, steps x measures)."""
         count = len(next(iter(values.values())))
-        with withheld():
-            growth = [
-                axis.growth(self.model.ln_medians_for(values, axis.cells, self.model.imts))
-                for axis in self.axes
-            ]
-        nothing = np.empty((count, 0, len(self.model.imts)))
-        return np.asarray(self.least - np.hstack([nothing, *growth])).reshape(count, -1)
+        result = np.empty((count, *self.least.shape))
+        ends = np.cumsum([0, *(len(axis.cells) - axis.width for axis in self.axes)])
+        for axis, (first, last) in zip(self.axes, pairwise(ends), strict=True):
+            size = max(_CELLS_PER_BLOCK // len(axis.cells), 1)
+            for start in range(0, count, size):
+                block = {name: row[start : start + size] for name, row in values.items()}
+                with withheld():
+                    motion = self.model.ln_medians_for(block, axis.cells, self.model.imts)
+                lacking = self.least[first:last] - axis.growth(motion)
+                result[start : start + size, first:last] = lacking
+        return result.reshape(count, -1)
 
     def worst_fault(self, other: Model) -> str | None:
         """In words, where a model breaks the constraint most; None if it does not."""

@@ -152,12 +152,17 @@ class RockModel(Value):
 
     def ln_reference(self, scenarios: Scenarios, imts: Sequence[str], ln_stress: Array) -> Array:
         """ln Y without the site model's term and without station terms: (records, measures)."""
+        generic = self.generic.at(imts)
+        result = generic.magnitude(scenarios.mag)
+        result += generic.stress(scenarios.mag, ln_stress)
+        result += self.ln_without_source(scenarios, imts)
+        return result
+
+    def ln_without_source(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        """F_Z and the regional terms: (records, measures)."""
         terms = self.declared_terms
         at = self.predictors(scenarios, terms)
-        generic = self.generic.at(imts)
-        result = generic.magnitude(at.mag)
-        result += generic.stress(at.mag, ln_stress)
-        result += self.ln_geometric(at, imts)
+        result = self.ln_geometric(at, imts)
         result += self.ln_terms(terms, at, imts)
         return result
 

@@ -78,8 +78,8 @@ def _median_gram(problem: JointProblem, values: dict[str, float]) -> Array:
     likelihood = _likelihood_in_knots(problem, nuisance)
 
     def rows(scalars: Array) -> Array:
-        blocks, _ = likelihood.system(values | parameters.named_scalars(scalars), values)
-        seen = np.vstack(list(blocks))
+        blocks = likelihood.system(values | parameters.named_scalars(scalars), values)
+        seen = np.vstack([block for block, _ in blocks])
         whole = np.zeros((len(seen), likelihood.prior.factor.shape[-1] + 1))
         whole[:, [*likelihood.seen, -1]] = seen
         return whole

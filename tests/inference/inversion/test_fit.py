@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.stats.sampling import import_arviz
 from tests.inference.inversion.conftest import TRUTH
 from tests.physical_regions import (
     FOURIER,
@@ -18,7 +17,7 @@ from tests.physical_regions import (
     recovery,
     thesis_form,
 )
-from tests.support import SOUTHERN_CALIFORNIA, SPECTRA, rms, shared
+from tests.support import SOUTHERN_CALIFORNIA, SPECTRA, import_arviz, rms, shared
 
 
 def scalars(run):

@@ -5,8 +5,15 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.stats.sampling import import_arviz
-from tests.support import FEW_IMTS, RIDGECREST, SOUTHERN_CALIFORNIA, coverage_trial, rms, shared
+from tests.support import (
+    FEW_IMTS,
+    RIDGECREST,
+    SOUTHERN_CALIFORNIA,
+    coverage_trial,
+    import_arviz,
+    rms,
+    shared,
+)
 
 
 def mode(records, **settings):
