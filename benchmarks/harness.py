@@ -1,6 +1,8 @@
 """Running named measurements, and printing them as the tables of the docs."""
 
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,12 +13,17 @@ from pathlib import Path
 
 import calib
 
+RELEASE = "6ebe285"
+
 
 @dataclass
 class Cost:
     seconds: float
     cpu_seconds: float
     gigabytes: float
+
+    def __str__(self):
+        return f"{self.cpu_seconds:.1f} CPU-s, {self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
 
 # Linux counts a parent's memory towards its child's peak, so a small process starts the command.
@@ -37,6 +44,15 @@ def command(*arguments, folder=None):
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Cost(*map(float, done.stdout.split()))
+
+
+def earlier_release(folder):
+    """A folder in which `command` runs the commit `RELEASE`, taken from git."""
+    root, archive = Path(__file__).parents[1], folder / "old.tar"
+    subprocess.run(["git", "-C", root, "archive", "-o", archive, RELEASE, "calib"], check=True)
+    shutil.unpack_archive(archive, folder / "old")
+    compileall.compile_dir(folder / "old", quiet=1)
+    return folder / "old"
 
 
 def quickest(*arguments):

@@ -13,6 +13,7 @@ from scipy import optimize
 import calib
 from calib.core.scenarios import Scenarios
 from calib.simulation.rvt import peaks
+from calib.simulation.rvt.moments import spectral_moments
 from calib.simulation.rvt.peak_factors import TimeMatched
 from calib.simulation.simulation import fourier_spectra, point_sources
 from calib.studies.execution.executor import Executor
@@ -62,7 +63,7 @@ def _by_rvt(seed):
     simulation, scenarios = random_case(seed)
     sources = point_sources(simulation, Scenarios.of(**scenarios))
     power = fourier_spectra(simulation, sources, peaks.FREQUENCIES_HZ) ** 2
-    moments = peaks.spectral_moments(power, IMTS, 0.05, TimeMatched.orders)
+    moments = spectral_moments(power, IMTS, 0.05, TimeMatched.orders)
     bare, features = TimeMatched.uncorrected(*moments, peaks.excitation(sources, IMTS, 0.05))
     tabulated = peaks.rvt_peaks(simulation, sources, IMTS)
     return np.log(tabulated), np.log(bare), np.moveaxis(features, 0, -1), scenarios["rrup_km"]

@@ -3,13 +3,23 @@
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import calib
-from benchmarks.harness import command, cpu_seconds, main, openquake_python, quickest
+from benchmarks.full_size import full_size, nga_west3
+from benchmarks.harness import (
+    RELEASE,
+    command,
+    cpu_seconds,
+    earlier_release,
+    main,
+    openquake_python,
+    quickest,
+)
 from calib.simulation.model import PERIODS_S
 from calib.simulation.rvt.peaks import FREQUENCIES_HZ
 from calib.stats.crossed import fit_crossed
@@ -33,7 +43,6 @@ suppressMessages(library(lme4)); d <- read.csv(commandArgs(TRUE)[1])
 fit <- function() lmer(residual ~ rrup_km + (1|event_id) + (1|station_id), d)
 cat(min(replicate(5, sum(system.time(suppressWarnings(fit()))[1:2]))))
 """
-_RELEASE = "6ebe285"
 _ONE_CALL = """
 import sys, time, warnings
 import calib
@@ -121,18 +130,16 @@ def fits(folder):
 
 
 def release(folder):
-    """Beside an earlier release, which is taken from git and run from its own folder."""
-    archive = ["git", "-C", ROOT, "archive", "-o", folder / "old.tar", _RELEASE, "calib"]
-    subprocess.run(archive, check=True)
-    shutil.unpack_archive(folder / "old.tar", folder / "old")
-    trees = (ROOT, folder / "old")
+    trees = (ROOT, earlier_release(folder))
     for options in (("--no-mcmc",), ()):
         line = ("calibrate", "example", "--force", "-o", folder / "run", *options)
-        costs = [command(*line, folder=tree) for tree in trees]
+        turns = [[command(*line, folder=tree) for tree in trees] for _ in range(3)]
+        now, then = (min(costs, key=lambda c: c.cpu_seconds) for costs in zip(*turns, strict=True))
         yield (
             " ".join(("calibrate example", *options)),
-            *(f"{c.cpu_seconds:.1f} CPU-s" for c in costs),
-            _whole(costs[0]),
+            now,
+            f"{RELEASE}: {then}",
+            f"{now.cpu_seconds / then.cpu_seconds:.2f} of its CPU time",
         )
     for call in (("predict", "ya15-cena"), ("simulate", "ya15-california-scf")):
         times = (_peer(sys.executable, "-c", _ONE_CALL, *call, folder=tree) for tree in trees)
@@ -147,38 +154,9 @@ def spatial(folder):
     )
 
 
-def scaling(folder):
-    imts = ["PGA", 0.1, 0.2, 0.5, 1.0, 2.0]
-    costs = []
-    for count in (300, 3000):
-        design = {"events": count, "stations": count, "records_per_event": 30, "imts": imts}
-        calib.save(calib.synthesize("ya15-california", settings=design), folder / f"{count}.csv")
-        options = ("--no-mcmc", "--no-report", "-o", folder / str(count))
-        costs.append(command("calibrate", folder / f"{count}.csv", *options))
-        yield (
-            f"{count} synthetic events",
-            f"{costs[-1].cpu_seconds:.1f} CPU-s",
-            f"{costs[-1].gigabytes:.2f} GB",
-        )
-    few, many = costs
-    yield (
-        "ratio",
-        f"{many.cpu_seconds / few.cpu_seconds:.1f}",
-        f"{many.gigabytes / few.gigabytes:.1f}",
-    )
-
-
 def inversion(folder):
     cost = command("invert", "example", "-o", folder / "example")
     yield "invert example", f"{cost.cpu_seconds:.0f} CPU-s", _whole(cost)
-    imts = ["PGA", 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0]
-    costs = []
-    for count in (400, 4000):
-        design = {"events": count, "stations": count, "records_per_event": 30, "imts": imts}
-        calib.save(calib.synthesize("ya15-california", settings=design), folder / f"{count}.csv")
-        costs.append(command("invert", folder / f"{count}.csv", "-o", folder / str(count)))
-        yield f"{count} synthetic events", f"{costs[-1].cpu_seconds:.0f} CPU-s", _whole(costs[-1])
-    yield "ratio", f"{costs[1].cpu_seconds / costs[0].cpu_seconds:.1f}"
 
 
 def ingest(folder):
@@ -217,7 +195,9 @@ def rvt(folder):
     periods = np.array(PERIODS_S)
     scenarios = _scenarios(100_000)[["mag", "rrup_km"]]
     simulation = calib.load_simulation("ya15-california-scf")
-    ours = len(scenarios) / cpu_seconds(lambda: calib.simulate(simulation, scenarios, imts=periods))
+
+    def own():
+        calib.simulate(simulation, scenarios, imts=periods)
 
     def peer(frequencies):
         for mag, rrup in scenarios[:100].itertuples(index=False):
@@ -230,7 +210,8 @@ def rvt(folder):
 
     for label, frequencies in (("its own frequencies", None), ("our frequencies", FREQUENCIES_HZ)):
         with threadpool_limits(1):
-            theirs = 100 / cpu_seconds(lambda frequencies=frequencies: peer(frequencies))
+            turns = [(cpu_seconds(own), cpu_seconds(partial(peer, frequencies))) for _ in range(3)]
+        ours, theirs = np.array([len(scenarios), 100]) / np.min(turns, axis=0)
         beside = f"pyRVT on {label}: {theirs:.0f}"
         yield "RVT spectra per CPU-s", f"{ours:,.0f}", beside, f"{ours / theirs:.0f} times as fast"
     calib.save(_scenarios(200_000)[["mag", "rrup_km"]], folder / "s.csv")
@@ -288,7 +269,8 @@ if __name__ == "__main__":
             fits,
             release,
             spatial,
-            scaling,
+            full_size,
+            nga_west3,
             inversion,
             ingest,
             rvt,

@@ -130,7 +130,7 @@ def simulated(
         for start in range(0, len(scenarios), size):
             rows = range(start, min(start + size, len(scenarios)))
             names = sampling.imts
-            values = np.empty((len(rows), len(names)))
+            values = np.empty((len(rows), len(names)), order="F")
             sigmas = None
             if on_peaks.imts or sampling.sink:
                 values[:, ~is_fourier], sigmas = engine.peaks(rows, advance)

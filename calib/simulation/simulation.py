@@ -149,16 +149,24 @@ def fourier_spectra(simulation: Simulation, sources: PointSources, frequency_hz:
 
 
 def _rock_spectra(simulation: Simulation, sources: PointSources, frequency_hz: Array) -> Array:
-    source = simulation.source
-    spectra = source_shape(
-        frequency_hz, sources.fa[:, None], sources.fb[:, None], sources.eps[:, None]
-    )
+    spectra = source_and_path(simulation, sources, frequency_hz)
+    spectra *= simulation.site.factor(frequency_hz, simulation.source)
+    return spectra
+
+
+def source_and_path(simulation: Simulation, sources: PointSources, frequency_hz: Array) -> Array:
+    """`fourier_spectra` without the site, in the precision of the frequencies."""
+    source, precision = simulation.source, np.result_type(frequency_hz, np.float32)
+    fa, fb, eps, level = np.array(
+        [sources.fa, sources.fb, sources.eps, source.level(sources.mag)], precision
+    )[..., None]
+    spectra = source_shape(frequency_hz, fa, fb, eps)
     if sources.lesser.size:
-        fa, fb, eps, share = sources.lesser.T[..., None]
+        fa, fb, eps, share = sources.lesser.T[..., None].astype(precision)
         spectra *= (source_shape(frequency_hz, fa, fb, eps) / spectra) ** share
     spectra *= simulation.path.factor(
         frequency_hz, sources.distance_km, sources.mag, source.beta_km_s
     )
-    spectra *= (2 * np.pi * frequency_hz) ** 2 * simulation.site.factor(frequency_hz, source)
-    spectra *= source.level(sources.mag)[:, None]
+    spectra *= (2 * np.pi * frequency_hz) ** 2
+    spectra *= level
     return spectra

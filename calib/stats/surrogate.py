@@ -55,7 +55,7 @@ def _powers(size: int) -> Array:
 
 
 class Surrogate:
-    """Of a ln density and further values. Beyond the points that it was fitted to, it falls as a normal."""
+    """Of a ln density and further values. Beyond the fitted points, the density falls as a normal."""
 
     def __init__(self, points: Array, ln_density: Array, values: Array) -> None:
         self._centre, self._covariance = points.mean(axis=0), np.atleast_2d(np.cov(points.T))
@@ -74,7 +74,7 @@ class Surrogate:
         terms = factors[self._powers[0]]
         for indices in self._powers[1:]:
             terms *= factors[indices]
-        return terms.T
+        return np.asarray(terms.T)
 
     def _within_reach(self, points: Array) -> tuple[Array, Array]:
         """The terms at each point, drawn in to the fitted ones; and the squared distance so lost."""
@@ -90,7 +90,7 @@ class Surrogate:
         return np.concatenate([terms @ self._of_density - left / 2 for terms, left in blocks])
 
     def values(self, points: Array) -> Array:
-        return np.asarray(self._within_reach(points)[0] @ self._of_values)
+        return np.asarray(self._terms(points - self._centre) @ self._of_values)
 
 
 @dataclass(frozen=True)

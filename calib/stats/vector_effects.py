@@ -6,7 +6,7 @@ The second factor is eliminated in closed form, and the first is solved by conju
 the cost grows only with the number of records. V is the covariance of all the records.
 """
 
-from copy import copy
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,8 @@ _RECORDS_PER_BATCH = 512
 # Groups are padded to the size of the largest in their batch, by at most this factor.
 _MOST_PADDING = 1.25
 _TOLERANCE = 1e-3
+# From records' numbers, of any shape, to a matrix for each. No array of all is then needed.
+ByRecord = Callable[[Array], Array]
 
 
 class Grouping:
@@ -41,32 +43,30 @@ class Grouping:
             rows = by_group[starts[groups, None] + np.arange(width) * is_record]
             self.batches.append((groups, rows, is_record))
 
+    def stacked(self, left: ByRecord) -> Iterable[Array]:
+        """For each batch, its groups' matrices one above another: (groups, records x d, a)."""
+        for groups, rows, is_record in self.batches:
+            matrices = left(rows) * is_record[..., None, None]
+            yield matrices.reshape(len(groups), -1, matrices.shape[-1])
 
-class _GroupProducts:
-    """For each group, the sum over its records of left' right. `left` is (records, d, a)."""
-
-    def __init__(self, grouping: Grouping, left: Array) -> None:
-        self._grouping = grouping
-        self._width = left.shape[2]
-        self._stacked = [
-            (left[rows] * is_record[..., None, None]).reshape(len(groups), -1, self._width)
-            for groups, rows, is_record in grouping.batches
-        ]
-
-    def in_single_precision(self) -> "_GroupProducts":
-        other = copy(self)
-        other._stacked = [left.astype(np.float32) for left in self._stacked]
-        return other
-
-    def times(self, right: Array, index: Array | None = None) -> Array:
-        """`right` is (records, d, k); or with an `index`, a record's is right[index[record]]."""
-        result = np.empty(
-            (self._grouping.count, self._width, right.shape[2]), self._stacked[0].dtype
-        )
-        for (groups, rows, _), left in zip(self._grouping.batches, self._stacked, strict=True):
-            taken = right[rows if index is None else index[rows]]
-            result[groups] = transposed(left) @ taken.reshape(len(groups), -1, right.shape[2])
+    def sums(self, stacked: Iterable[Array], right: ByRecord, precision: type = float) -> Array:
+        """For each group, the sum over its records of left' right: (groups, a, k)."""
+        result = np.empty(0)
+        for (groups, rows, _), left in zip(self.batches, stacked, strict=True):
+            taken: Array = right(rows).astype(precision, copy=False)
+            products = transposed(left) @ taken.reshape(len(groups), -1, taken.shape[-1])
+            if not result.size:
+                result = np.empty((self.count, *products.shape[1:]), precision)
+            result[groups] = products
         return result
+
+    def products(self, left: Array, right: Array) -> Array:
+        """`sums`, of (records, d, a) and (records, d, k)."""
+        return self.sums(self.stacked(left.__getitem__), right.__getitem__)
+
+    def spread(self, effects: Array) -> ByRecord:
+        """Each record's own group's."""
+        return lambda rows: np.asarray(effects[self.index[rows]])
 
 
 @dataclass(frozen=True)
@@ -104,17 +104,20 @@ class CrossedEffects:
         self._covariances = covariances
         self._first_index, self._second_index = first.index, second.index
         self._first_design, self._second_design = designs
-        self._first_sums, self._second_sums = map(_GroupProducts, groupings, designs)
-        self._precision = np.linalg.inv(covariances[0]) + self._first_sums.times(designs[0])
-        eliminated = np.linalg.inv(covariances[1]) + self._second_sums.times(designs[1])
+        self._precision = np.linalg.inv(covariances[0]) + first.products(designs[0], designs[0])
+        eliminated = np.linalg.inv(covariances[1]) + second.products(designs[1], designs[1])
         self._inverse_root = np.linalg.inv(np.linalg.cholesky(eliminated))
 
-        self._coupling = transposed(designs[0]) @ self._scaled_second(slice(None))
-        self._to_first = _GroupProducts(first, transposed(self._coupling))
-        self._to_second = _GroupProducts(second, self._coupling)
-        own = self._precision - self._to_first.times(transposed(self._coupling))
+        coupling, reverse = self._coupling, self._transposed_coupling
+        own = self._precision - first.sums(first.stacked(reverse), reverse)
         self.first_covariance: Array = np.linalg.inv(own)
-        self._spill = self._to_second.times(self.first_covariance[first.index] @ self._coupling)
+        of_first = first.spread(self.first_covariance)
+        self._spill = second.sums(
+            second.stacked(coupling), lambda rows: of_first(rows) @ coupling(rows)
+        )
+        # The solver reads these at every step, and is bound by memory: so in single precision.
+        self._to_first = [block.astype(np.float32) for block in first.stacked(reverse)]
+        self._to_second = [block.astype(np.float32) for block in second.stacked(coupling)]
         inner = self._spill + np.eye(len(covariances[1]))
         self.second_covariance: Array = transposed(self._inverse_root) @ inner @ self._inverse_root
 
@@ -123,24 +126,38 @@ class CrossedEffects:
         root = self._inverse_root[self._second_index[rows]]
         return np.asarray(self._second_design[rows] @ transposed(root))
 
+    def _coupling(self, rows: Array) -> Array:
+        """B."""
+        return np.asarray(transposed(self._first_design[rows]) @ self._scaled_second(rows))
+
+    def _transposed_coupling(self, rows: Array) -> Array:
+        return transposed(self._coupling(rows))
+
+    def _onto_second(self, first_effects: Array, precision: type = float) -> Array:
+        """B' u, summed for each second group."""
+        first, second = self._groupings
+        effects = first.spread(first_effects.astype(precision, copy=False))
+        return second.sums(self._to_second, effects, precision)
+
+    def _onto_first(self, second_effects: Array, precision: type = float) -> Array:
+        first, second = self._groupings
+        return first.sums(self._to_first, second.spread(second_effects), precision)
+
     def solve(self, columns: Array, start: Array | None = None) -> Solution:
         """`columns` is (records, d, k), whitened. `start` is a guess at the first effects."""
-        second_sums = self._inverse_root @ self._second_sums.times(columns)
-        sums = self._first_sums.times(columns)
-        sums -= self._to_first.times(second_sums, self._second_index)
+        second_sums = self._inverse_root @ self._groupings[1].products(self._second_design, columns)
+        sums = self._groupings[0].products(self._first_design, columns)
+        sums -= self._onto_first(second_sums)
 
-        # The search is bound by memory, and may be rough: the result below is exact in what it finds.
-        to_first, to_second = (p.in_single_precision() for p in (self._to_first, self._to_second))
-
+        # The search may be rough: the result below is exact in what it finds.
         def product(first: Array) -> Array:
-            shared = to_second.times(first.astype(np.float32), self._first_index)
-            return np.asarray(self._precision @ first - to_first.times(shared, self._second_index))
+            result: Array = self._precision @ first
+            result -= self._onto_first(self._onto_second(first, np.float32), np.float32)
+            return result
 
         # All first groups can move against all second ones, which no single block can see.
         together = np.broadcast_to(np.eye(sums.shape[1]), self._precision.shape)
-        common = self._precision.sum(axis=0) - _gram(
-            self._to_second.times(together, self._first_index)
-        )
+        common = self._precision.sum(axis=0) - _gram(self._onto_second(together))
         common_covariance = np.linalg.inv(common)
 
         def flat(values: Array) -> Array:
@@ -148,7 +165,9 @@ class CrossedEffects:
 
         def precondition(values: Array) -> Array:
             blocks = values.reshape(sums.shape)
-            return flat(self.first_covariance @ blocks + common_covariance @ blocks.sum(axis=0))
+            result = self.first_covariance @ blocks
+            result += common_covariance @ blocks.sum(axis=0)
+            return flat(result)
 
         first = conjugate_gradients(
             lambda values: flat(product(values.reshape(sums.shape))),
@@ -159,11 +178,12 @@ class CrossedEffects:
         ).reshape(sums.shape)
 
         # In this form the solver's error enters only squared, and the result stays positive.
-        shared = self._to_second.times(first, self._first_index)
+        shared = self._onto_second(first)
         explained = flat(sums).T @ flat(first)
         gram = _gram(columns) - _gram(second_sums) - explained - explained.T
         gram += flat(first).T @ flat(self._precision @ first) - _gram(shared)
-        return Solution(gram, first, transposed(self._inverse_root) @ (second_sums - shared))
+        second_sums -= shared
+        return Solution(gram, first, np.matmul(transposed(self._inverse_root), second_sums, shared))
 
     def fitted(self, first: Array, second: Array, rows: Array | slice) -> Array:
         """F u + S v at some records, for effects of the shape (groups, effects, k)."""
@@ -172,7 +192,7 @@ class CrossedEffects:
 
     def fitted_covariance(self, rows: Array) -> Array:
         """The posterior covariance of F u + S v at some records: (rows, d, d)."""
-        scaled, coupling = self._scaled_second(rows), self._coupling[rows]
+        scaled, coupling = self._scaled_second(rows), self._coupling(rows)
         first = self.first_covariance[self._first_index[rows]]
         by_others = self._spill[self._second_index[rows]] - transposed(coupling) @ first @ coupling
         direct = self._first_design[rows] - scaled @ transposed(coupling)
@@ -185,20 +205,30 @@ class CrossedEffects:
         `columns` is (records, d, k), and `left`, (records, d), is y less the fitted effects. The
         other factor counts as noise, as far as its other records leave it unknown.
         """
-        if factor == 0:
-            design, scaled = self._first_design, self._scaled_second(slice(None))
-            known = scaled @ transposed(scaled)
-        else:
-            design, other = self._second_design, self._first_design
-            known = other @ np.linalg.inv(self._precision)[self._first_index] @ transposed(other)
+        grouping, design = (
+            self._groupings[factor],
+            (self._first_design, self._second_design)[factor],
+        )
+        of_first = self._groupings[0].spread(np.linalg.inv(self._precision))
+
+        def both(rows: Array) -> Array:
+            return np.concatenate([design[rows], columns[rows]], axis=-1)
+
+        def unexplained(rows: Array) -> Array:
+            if factor == 0:
+                scaled = self._scaled_second(rows)
+                known = scaled @ transposed(scaled)
+            else:
+                other = self._first_design[rows]
+                known = other @ of_first(rows) @ transposed(other)
+            return np.asarray((np.eye(design.shape[1]) - known) @ both(rows))
+
         size = design.shape[2]
-        both = np.concatenate([design, columns], axis=-1)
-        sums = _GroupProducts(self._groupings[factor], both)
-        products = sums.times(both - known @ both)
+        products = grouping.sums(grouping.stacked(both), unexplained)
         precision = np.linalg.inv(self._covariances[factor]) + products[:, :size, :size]
         shared = products[:, :size, size:]
         gram = products[:, size:, size:] - transposed(shared) @ np.linalg.solve(precision, shared)
-        return gram, sums.times(left[..., None])[:, size:, 0]
+        return gram, grouping.products(columns, left[..., None])[..., 0]
 
 
 def _gram(blocks: Array) -> Array:

@@ -1,6 +1,7 @@
 """An inversion, from selected records to its run."""
 
 import numpy as np
+import pandas as pd
 
 from calib.core.numerics import Array
 from calib.core.progress import progress
@@ -66,13 +67,9 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
     )
     series = tables.named_draws(draws, prior)
     simulation = _simulation(prior, draws, series, data.limits(), settings.name or base.name)
+    context = _context(data, site, prior, mode, posterior.departure(draws))
     with progress("Each event's stress and each station's kappa", None):
-        context = _context(data, site, prior, mode, posterior.departure(draws))
-        local = LocalFit(records, simulation, context)
-        stress, kappa = local.ln_stress(), local.ln_kappa()
-        context = with_stations(
-            context, dict(zip(data.station_ids, local.stations(), strict=False))
-        )
+        context, of_groups = _local_results(records, data, simulation, context)
 
     constraints, scatter = (
         tables.constraint_table(mode, draws, prior),
@@ -83,12 +80,10 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
     thesis = thesis_form_of(simulation, stress_sd, site, selected, settings)
     results = {
         "scalars": scalars,
-        "events": tables.event_table(data, stress, simulation),
-        "stations": tables.station_table(data, kappa),
+        **of_groups,
         "scatter": scatter,
         "constraints": constraints,
         "trade_offs": tables.trade_off_table(draws, prior),
-        "residuals": tables.residual_table(data, local, stress),
         **thesis.tables(),
     }
     by_chain = {}
@@ -129,6 +124,20 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
         _headline=len(opening),
         _thesis_form=thesis.model,
     )
+
+
+def _local_results(
+    records: Records, data: Dataset, simulation: Simulation, context: Context
+) -> tuple[Context, dict[str, pd.DataFrame]]:
+    """The context with its stations; and the tables of events, stations and residuals."""
+    local = LocalFit(records, simulation, context)
+    stress, kappa = local.ln_stress(), local.ln_kappa()
+    stations = dict(zip(data.station_ids, local.stations(), strict=False))
+    return with_stations(context, stations), {
+        "events": tables.event_table(data, stress, simulation),
+        "stations": tables.station_table(data, kappa),
+        "residuals": tables.residual_table(data, local, stress),
+    }
 
 
 def _simulation(

@@ -11,7 +11,8 @@ from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import with_values
 from calib.inference.inversion.parameters import PARAMETERS, Action
-from calib.simulation.rvt.peaks import Grid, rvt_peaks
+from calib.simulation.rvt.moments import Grid
+from calib.simulation.rvt.peaks import rvt_peaks
 from calib.simulation.simulation import Simulation, fourier_spectra, point_sources
 
 # A quarter of the frequencies of `simulate`, which is enough for a site that has a kappa.

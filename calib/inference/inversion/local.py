@@ -84,14 +84,12 @@ class LocalFit:
 
         self._model = model = MixedModel(records, derivatives, covariances, shares)
         residuals = records.spectra.ln_rock - linear.ln_motion - self._misfit - self._known_terms
-        columns = model.columns(context.parameters, shapes[..., 1:], residuals)[0]
-        # The residuals, and then what each independent error of the region would add to them.
-        error_roots = (
-            columns[..., :count] @ slopes[:, 1:].astype(np.float32) + columns[..., count:-1]
-        )
-        columns = np.concatenate([columns[..., -1:], -error_roots], axis=-1)
+        columns = model.errors(context.parameters, slopes[:, 1:], shapes[..., 1:], residuals)
         solution = model.effects.solve(columns)
-        self._effects = solution.first, solution.second
+        # Of the errors, only those of stress and kappa are needed.
+        both = solution.first, solution.second
+        self._effects = [effects[..., 0].copy() for effects in both]
+        self._error_roots = [effects[:, 0, 1:].copy() for effects in both]
         fitted = model.effects.fitted(
             solution.first[..., :1], solution.second[..., :1], slice(None)
         )
@@ -169,7 +167,7 @@ class LocalFit:
         median, low, high = grid_quantiles(grid, probabilities)
 
         own_sd = (high - low) / (2 * Z95)
-        region_error = np.linalg.norm(self._effects[factor][:, 0, 1:] + region_roots, axis=1)
+        region_error = np.linalg.norm(self._error_roots[factor] + region_roots, axis=1)
         # That was found in the linear model, so it takes the same stretch as the group's own sd.
         region_error *= Z95 * own_sd / np.sqrt(linear_variance)
         quantiles = [
@@ -192,14 +190,14 @@ class LocalFit:
         shares = np.sqrt(
             variances.sum(axis=1) / np.diag(self._covariances["station"])[spectrum].sum()
         )
-        return np.column_stack([shares, self._effects[1][..., 0]])
+        return np.column_stack([shares, self._effects[1]])
 
     def residual_parts(self) -> dict[str, Array]:
         """total = misfit + event_term + station_term + remaining, each (records, measures)."""
         records = self._records
         total = records.data.ln_amplitude - records.spectra.site_terms - self.ln_regional
         model = self._model
-        event, station = model.terms(self._effects[0][..., 0], self._effects[1][..., 0])
+        event, station = model.terms(*self._effects)
         parts = {
             "misfit": self._misfit + self._mean_motion - self.ln_regional,
             "event_term": event,

@@ -1,11 +1,11 @@
 """The records as a linear mixed model, about given parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from calib.core.numerics import Array
-from calib.inference.inversion.effects import OF_RECORDS, Group, effects_of
+from calib.inference.inversion.effects import OF_RECORDS, Group, changed_by, effects_of
 from calib.inference.inversion.forward import Forward
 from calib.inference.inversion.misfit import misfit_basis
 from calib.inference.inversion.spectra import Spectra
@@ -14,7 +14,7 @@ from calib.stats.components import Evidence
 from calib.stats.linear import masked_whitening, transposed
 from calib.stats.vector_effects import CrossedEffects, Grouping, Solution
 
-_BLOCK = 512
+_BLOCK, _WHITENED_BLOCK = 128, 1024
 # So many groups tell a standard deviation to a few per cent; of more, an even sample is taken.
 _MOST_GROUPS = 2000
 
@@ -61,13 +61,19 @@ class MixedModel:
         self._records = records
         self._derivatives = derivatives
         self.covariances = covariances
-        self._path_design = design_of("path", derivatives)
-        noise = self._path_design @ self.covariances["path"] @ transposed(self._path_design)
-        trigger_sd = records.spectra.trigger_sd
-        noise += trigger_sd[:, :, None] * trigger_sd[:, None]
-        self._whitening = masked_whitening(noise, records.data.usable)[0]
-        of_events = self._whitening @ design_of("event", derivatives)
-        of_stations = self._whitening @ design_of("station", derivatives)
+        usable = records.data.usable
+        self._whitening, of_events, of_stations = (
+            np.empty((*usable.shape, size))
+            for size in (usable.shape[1], len(covariances["event"]), len(covariances["station"]))
+        )
+        for start in range(0, len(usable), _WHITENED_BLOCK):
+            rows = slice(start, start + _WHITENED_BLOCK)
+            of_paths, trigger_sd = self._design("path", rows), records.spectra.trigger_sd[rows]
+            noise = of_paths @ self.covariances["path"] @ transposed(of_paths)
+            noise += trigger_sd[:, :, None] * trigger_sd[:, None]
+            whitening = self._whitening[rows] = masked_whitening(noise, usable[rows])[0]
+            of_events[rows] = whitening @ self._design("event", rows)
+            of_stations[rows] = whitening @ self._design("station", rows)
         self._station_shares = np.reshape(station_shares, (-1, 1))
         of_stations *= self._station_shares[..., None]
         self.effects = CrossedEffects(
@@ -75,6 +81,9 @@ class MixedModel:
             (of_events, of_stations),
             (self.covariances["event"], self.covariances["station"]),
         )
+
+    def _design(self, group: Group, rows: slice | Array) -> Array:
+        return design_of(group, {name: self._derivatives[name][rows] for name in changed_by(group)})
 
     def columns(self, names: Sequence[str], shapes: Array, residuals: Array) -> tuple[Array, Array]:
         """The derivatives by some parameters, the misfits' shapes, and the residuals.
@@ -91,19 +100,48 @@ class MixedModel:
         products : (columns, columns)
             The mean over the usable amplitudes of the columns' products, before whitening.
         """
-        basis, usable = self._records.misfit_basis, self._records.data.usable
-        count = len(names) + shapes.shape[2] + 1
+        usable, count = self._records.data.usable, len(names) + shapes.shape[2] + 1
         whitened = np.empty((*usable.shape, count), np.float32)
         products = np.zeros((count, count))
-        for start in range(0, len(usable), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            parts = [self._derivatives[name][rows, :, None] for name in names]
-            parts += [np.tensordot(basis[rows], shapes, 1), residuals[rows, :, None]]
-            block = np.concatenate(parts, axis=-1)
-            block[~usable[rows]] = 0
+        for rows, block in self._blocks(names, shapes, residuals):
             whitened[rows] = self._whitening[rows] @ block
             products += block.reshape(-1, count).T @ block.reshape(-1, count)
         return whitened, products / usable.sum()
+
+    def errors(self, names: Sequence[str], slopes: Array, shapes: Array, residuals: Array) -> Array:
+        """The residuals, and then what each independent error of the region would add to them.
+
+        Parameters
+        ----------
+        slopes : (names, errors)
+        shapes : (nodes, measures, errors)
+        residuals : (records, measures)
+
+        Returns
+        -------
+        whitened : (records, measures, 1 + errors)
+        """
+        whitened = np.empty((*residuals.shape, 1 + slopes.shape[1]), np.float32)
+        for rows, block in self._blocks(names, shapes, residuals):
+            errors = block[..., : len(names)] @ slopes + block[..., len(names) : -1]
+            whitened[rows] = self._whitening[rows] @ np.concatenate([block[..., -1:], -errors], -1)
+        return whitened
+
+    def _blocks(
+        self, names: Sequence[str], shapes: Array, residuals: Array
+    ) -> Iterator[tuple[slice, Array]]:
+        """Some records at a time, with zero for an amplitude that is not usable."""
+        basis, usable = self._records.misfit_basis, self._records.data.usable
+        # Beside the shapes stand zeros, so that one product makes the whole block.
+        padded = np.pad(shapes, ((0, 0), (0, 0), (len(names), 1)))
+        for start in range(0, len(usable), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            block = np.tensordot(basis[rows], padded, 1)
+            for position, name in enumerate(names):
+                block[..., position] = self._derivatives[name][rows]
+            block[..., -1] = residuals[rows]
+            block[~usable[rows]] = 0
+            yield rows, block
 
     def whitened(self, columns: Array) -> Array:
         """`columns` is (records, measures, columns)."""
@@ -143,7 +181,7 @@ class MixedModel:
         error_root = left @ root
         unexplained = np.eye(left.shape[1]) - self.effects.fitted_covariance(rows)
         unexplained -= error_root @ transposed(error_root)
-        design = self._whitening[rows] @ self._path_design[rows]
+        design = self._whitening[rows] @ self._design("path", rows)
         score = np.einsum("rme,rm->re", design, left @ weights)
         result["path"] = Evidence(transposed(design) @ unexplained @ design, score, weight)
         return result

@@ -107,26 +107,29 @@ def find_mode(records: Records, prior: InversionPrior) -> Mode:
     state = _starting_state(prior)
     dampings = {name: _Damping() for name in ("point", *GROUPS)}
     longest = np.array([PARAMETERS[name].longest_step for name in prior.parameters.names])
-    guess = None
+    guess, iteration = None, 0
     with progress("Fitting the point source", None):
-        for _ in range(_MOST_ITERATIONS):
+        while True:
+            iteration += 1
             mode, target = _linear_fit(records, prior, state, guess)
-            guess = mode.solution.first
             if _distance(mode, target) < _SETTLED:
                 return mode
+            if iteration == _MOST_ITERATIONS:
+                note(
+                    f"The inversion did not settle in {_MOST_ITERATIONS} steps: a value still moved by "
+                    f"{_distance(mode, target):.1f} standard errors. Do not trust it. Check the "
+                    "records, or fix the parameters that they cannot tell.",
+                    Topic.RESULT_AT_RISK,
+                )
+                return mode
+            guess = mode.solution.first
+            del mode  # Two would not fit in memory, for the largest flatfiles.
             step = dampings["point"](target.point - state.point)
             share = 1 / np.max(np.abs(step) / longest, initial=1)
             state = State(
                 state.point + share * step,
                 {g: sds + dampings[g](target.ln_sds[g] - sds) for g, sds in state.ln_sds.items()},
             )
-    note(
-        f"The inversion did not settle in {_MOST_ITERATIONS} steps: a value still moved by "
-        f"{_distance(mode, target):.1f} standard errors. Do not trust it. Check the records, or fix "
-        "the parameters that they cannot tell.",
-        Topic.RESULT_AT_RISK,
-    )
-    return mode
 
 
 def averaged_motion(

@@ -1,24 +1,23 @@
 """Peak motions by random vibration theory."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, counted
 from calib.core.notes import note
-from calib.core.numerics import G_CM_S2, Array
+from calib.core.numerics import Array
+from calib.simulation.rvt.moments import FINE, Grid, QuickMoments, spectral_moments
 from calib.simulation.rvt.peak_factors import BooreThompson15, Excitation, TimeMatched, strategy
 from calib.simulation.simulation import PointSources, Simulation, fourier_spectra
 
-# The lowest and highest frequency (Hz) of the spectral moments, and the number of them.
-Grid = tuple[float, float, int]
-_FINE: Grid = (0.002, 1000, 320)
-FREQUENCIES_HZ = np.geomspace(*_FINE)
+FREQUENCIES_HZ = np.geomspace(*FINE)
 PERIOD_RANGE_S = (0.005, 30.0)
 DAMPING_RANGE = (0.002, 0.9)
-_VALUES_PER_BLOCK = 256 * 320
+_SCENARIOS_PER_BLOCK, _PEAKS_PER_QUICK_BLOCK = 256, 64_000
+# Fewer scenarios take no time, and keep the smoothness that a search by small differences needs.
+_LEAST_FOR_QUICK_MOMENTS = 1000
 _POOR_WITHIN_KM = 10.0
 
 
@@ -36,45 +35,14 @@ def check_oscillators(imts: Sequence[str], damping: float) -> None:
             )
 
 
-@lru_cache(8)
-def _moment_weights(
-    imts: tuple[str, ...], damping: float, orders: tuple[int, ...], grid: Grid
-) -> Array:
-    """W such that A^2 @ W holds m_k = 2 x integral of (2 pi f)^k |H|^2 A^2 df, by order and measure.
-
-    A^2 is smooth and taken as linear in ln f between the nodes. The oscillator's sharp peak is
-    integrated against that on a finer grid, so light damping costs nothing per scenario.
-    """
-    nodes_hz = np.geomspace(*grid)
-    step = np.log(nodes_hz[1] / nodes_hz[0])
-    parts = max(2, int(np.ceil(3 * step / damping)))
-    share = (np.arange(parts) + 0.5) / parts
-    f = (nodes_hz[:-1, None] * np.exp(step * share))[..., None]
-    ratio = f * np.nan_to_num(imt.abscissas(imts))
-    response = 1 / ((1 - ratio**2) ** 2 + (2 * damping * ratio) ** 2)
-    response /= np.where([name == "PGV" for name in imts], (2 * np.pi * f) ** 2, G_CM_S2**2)
-    fine = np.concatenate([(2 * np.pi * f) ** k * response for k in orders], axis=-1)
-    fine *= 2 * f * step / parts
-    weights = np.zeros((len(nodes_hz), fine.shape[-1]))
-    weights[:-1] += (1 - share) @ fine
-    weights[1:] += share @ fine
-    # Straight lines overshoot a curve by 1/12 of its second difference, on average.
-    weights[1:-1] -= np.diff(weights, 2, axis=0) / 12
-    return weights
-
-
-def spectral_moments(
-    power: Array, imts: Sequence[str], damping: float, orders: tuple[int, ...], grid: Grid = _FINE
-) -> list[Array]:
-    """The moments of these orders, each (scenarios, measures), from squared spectra on the grid."""
-    moments = power @ _moment_weights(tuple(imts), damping, orders, grid)
-    return np.split(moments, len(orders), axis=1)
-
-
-def excitation(sources: PointSources, imts: Sequence[str], damping: float) -> Excitation:
-    columns = np.array([sources.mag, sources.distance_km, sources.duration_s])[..., None]
+def excitation(
+    sources: PointSources, imts: Sequence[str], damping: float, precision: type = float
+) -> Excitation:
+    columns: Array = np.array([sources.mag, sources.distance_km, sources.duration_s], precision)[
+        ..., None
+    ]
     peaks = {name: position for position, name in enumerate(imts) if name in imt.PEAKS}
-    periods = np.nan_to_num(imt.abscissas(imts))
+    periods: Array = np.nan_to_num(imt.abscissas(imts)).astype(precision)
     return Excitation(columns[0], columns[1], columns[2], periods, peaks, damping)
 
 
@@ -84,25 +52,39 @@ def rvt_peaks(
     imts: Sequence[str],
     damping: float = 0.05,
     power: Array | None = None,
-    grid: Grid = _FINE,
+    grid: Grid = FINE,
 ) -> Array:
     """The expected PGA, PGV and PSA (g, cm/s), as scenarios by measures.
 
     `power` is the squared Fourier spectra on the `grid`, if they are not the point sources'.
     """
     method = strategy(simulation.rvt)
-    frequency_hz = FREQUENCIES_HZ if grid == _FINE else np.geomspace(*grid)
-    result = np.empty((len(sources), len(imts)))
-    size = _VALUES_PER_BLOCK // len(frequency_hz)
-    for start in range(0, len(sources), size):
-        rows = slice(start, start + size)
+    result = np.empty((len(imts), len(sources))).T
+
+    def peaks(block: PointSources, moments: list[Array]) -> Array:
+        first, second, third = moments
+        return method.peak(first, second, third, excitation(block, imts, damping, first.dtype.type))
+
+    is_left = np.ones(len(sources), bool)
+    if len(sources) >= _LEAST_FOR_QUICK_MOMENTS and power is None and not simulation.site.soil:
+        quick = QuickMoments(simulation, imts, damping, method.orders, grid)
+        size = 1 + _PEAKS_PER_QUICK_BLOCK // len(imts)
+        for start in range(0, len(sources), size):
+            span = slice(start, start + size)
+            block = sources.take(span)
+            moments, is_left[span] = quick.of(block)
+            result[span] = peaks(block, moments)
+
+    frequency_hz = FREQUENCIES_HZ if grid == FINE else np.geomspace(*grid)
+    left = np.flatnonzero(is_left)
+    for start in range(0, len(left), _SCENARIOS_PER_BLOCK):
+        rows = left[start : start + _SCENARIOS_PER_BLOCK]
         block = sources.take(rows)
         if power is None:
             squares = np.square(fourier_spectra(simulation, block, frequency_hz))
         else:
             squares = power[rows]
-        first, second, third = spectral_moments(squares, imts, damping, method.orders, grid)
-        result[rows] = method.peak(first, second, third, excitation(block, imts, damping))
+        result[rows] = peaks(block, spectral_moments(squares, imts, damping, method.orders, grid))
     return result
 
 

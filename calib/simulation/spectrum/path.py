@@ -1,5 +1,6 @@
 """The path: distance, geometrical spreading, anelastic attenuation and duration."""
 
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,13 @@ class Quality(Value):
         return np.asarray(
             np.maximum(self.floor, self.q0 * np.maximum(frequency_hz, 1e-9) ** self.eta)
         )
+
+    @property
+    def kink_hz(self) -> float:
+        """Where the floor meets the power law, or zero if it never does."""
+        if not (self.floor and self.eta):
+            return 0.0
+        return float(np.exp(np.clip(np.log(self.floor / self.q0) / self.eta, -50, 50)))
 
     def decay_per_km(self, frequency_hz: Array, beta_km_s: float) -> Array:
         """pi f/(Q beta), in 1/km (thesis eq. 3.1)."""
@@ -55,14 +63,12 @@ class Duration(Value):
         return self
 
     def seconds(self, distance_km: Array, h_km: Array | float) -> Array:
-        h = np.asarray(h_km * self.knots_in_rrup)[..., None]
-        knots = np.hypot(self.knots_km, h)
-        beyond = np.asarray(distance_km)[..., None] - knots
-        shares = np.clip(beyond[..., :-1] / np.diff(knots), 0, 1)
-        rise = shares @ np.diff(self.values_s)
-        return np.asarray(
-            self.values_s[0] + rise + self.slope_s_per_km * np.maximum(beyond[..., -1], 0)
-        )
+        squared_h = np.square(h_km * self.knots_in_rrup)
+        knots = [np.sqrt(knot**2 + squared_h) for knot in self.knots_km]
+        seconds = self.values_s[0] + self.slope_s_per_km * np.maximum(distance_km - knots[-1], 0)
+        for (near, far), rise in zip(pairwise(knots), np.diff(self.values_s), strict=True):
+            seconds += rise * np.minimum(np.maximum((distance_km - near) / (far - near), 0), 1)
+        return np.asarray(seconds)
 
 
 class SourceDepth(Value):
@@ -106,11 +112,12 @@ class Path(Value):
         if self.q is None:
             return np.asarray(np.exp(ln_z))
         decay = self.q.decay_per_km(frequency_hz, beta_km_s)
+        # As one product of matrices, which is quicker than broadcasting.
+        by_distance = np.column_stack([ln_z, distance_km.astype(decay.dtype)])
+        exponent = by_distance @ np.array([np.ones_like(decay), -decay])
         # The floor keeps single precision clear of subnormal numbers, which are slow.
-        exponent = np.maximum(
-            ln_z - distance_km[:, None].astype(decay.dtype) * decay, _floor(decay)
-        )
-        return np.asarray(np.exp(exponent))
+        np.maximum(exponent, np.full_like(decay, _floor(decay)), out=exponent)
+        return np.asarray(np.exp(exponent, out=exponent))
 
 
 def _floor(like: Array) -> float:

@@ -42,7 +42,10 @@ def source_shape(
 ) -> Array:
     """S(f) = (1 - eps)/(1 + (f/fa)^2) + eps/(1 + (f/fb)^2) (eq. 3.11; eq. 3.2 if eps = 1)."""
     squared = frequency_hz**2
-    return np.asarray((1 - eps) * fa**2 / (fa**2 + squared) + eps * fb**2 / (fb**2 + squared))
+    upper = eps * fb**2 / (fb**2 + squared)
+    if np.all(eps == 1) and np.shape(fa) == np.shape(fb):
+        return np.asarray(upper)
+    return np.asarray((1 - eps) * fa**2 / (fa**2 + squared) + upper)
 
 
 def lower_corner_hz(mag: Array | float) -> Array:

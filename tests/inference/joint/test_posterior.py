@@ -1,10 +1,11 @@
 """The mode and the draws, for a likelihood whose posterior is known in closed form."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from calib.inference.joint.conditional import Conditional
 from calib.inference.joint.fit import _intervals
@@ -79,10 +80,30 @@ def test_normal_draws_have_the_covariance_and_their_terms_follow_a_parabola():
     assert_terms_follow_the_scalars(draws)
 
 
+def drawn_by_mcmc(found, exact=False):
+    settings = JointSettings(exact=exact)
+    return found.mcmc(found.mode(), settings, seed=0, jobs=1, watched=np.array([True]))
+
+
+def test_where_the_surrogate_fails_its_check_the_chains_are_exact():
+    def rippled(values):
+        smooth = condition(values)
+        return replace(smooth, ln_likelihood=smooth.ln_likelihood + 0.5 * np.cos(5 * values["b"]))
+
+    found = posterior()
+    found.likelihood.condition = rippled
+    draws = drawn_by_mcmc(found)
+    assert draws.chains.surrogate_error is None
+    # The mean of cos x, where the density is exp(k cos x), is I1(k)/I0(k).
+    expected = special.i1(0.5) / special.i0(0.5)
+    assert np.cos(5 * draws.points[:, 1]).mean() == pytest.approx(expected, abs=0.06)
+
+
+@pytest.mark.parametrize("exact", [False, True])
 @pytest.mark.parametrize(("low", "high"), [(-np.inf, np.inf), (3.0, 3.05)])
-def test_mcmc_draws_are_of_the_normal_posterior_within_its_bounds(low, high):
-    found = posterior(low, high)
-    draws = found.mcmc(found.mode(), JointSettings(), seed=0, jobs=1, watched=np.array([True]))
+def test_mcmc_draws_are_of_the_normal_posterior_within_its_bounds(low, high, exact):
+    draws = drawn_by_mcmc(posterior(low, high), exact)
+    assert (draws.chains.surrogate_error is None) == exact
     sd = np.sqrt(VARIANCE)
     a = stats.truncnorm((low - MODE[0]) / sd[0], (high - MODE[0]) / sd[0], MODE[0], sd[0])
     assert draws.chains.converged
