@@ -29,6 +29,7 @@ nav:
   - index.md
   - tutorial.md
   - flatfiles.md
+  - regions.md
   - Methods: [methods.md, priors.md, faults.md, spatial.md, likelihood.md, inversion.md]
   - Hazard: [epistemic.md, openquake.md]
   - Simulation: [simulation.md, derived-models.md, fourier.md]

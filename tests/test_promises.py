@@ -190,3 +190,15 @@ def test_a_run_folder_of_version_3_opens_whole_and_its_run_file_repeats_its_mode
     shutil.copytree(V3 / "calibration", tmp_path / "old")
     run("report old")
     assert 'id="further_terms"' in (tmp_path / "old" / "report.html").read_text()
+
+
+def test_a_stored_comparison_of_regions_opens_whole_and_is_redrawn(run, tmp_path):
+    opened = calib.load_run(V3 / "regions")
+    table = opened.tables["regions"].set_index("region")
+    assert list(opened.regions) == ["east", "west"] and "too few" in table["skipped"]["tiny"]
+    scenario = {"mag": 5, "rrup_km": 20, "vs30_mps": 760, "depth_km": 10, "imts": "PGA"}
+    now = calib.predict(opened.regions["west"], **scenario)["PGA"].item()
+    assert now == pytest.approx(table["PGA_M5_20km"]["west"], rel=1e-4)
+    shutil.copytree(V3 / "regions", tmp_path / "old")
+    run("report old")
+    assert 'id="predictions"' in (tmp_path / "old" / "report.html").read_text()

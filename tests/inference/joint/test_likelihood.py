@@ -187,8 +187,11 @@ def with_stations_and_gaps(request):
 
 @pytest.mark.parametrize("changes", TRIALS)
 def test_the_likelihood_and_the_terms_are_those_of_the_dense_summaries(
-    changes, with_stations_and_gaps
+    changes, with_stations_and_gaps, monkeypatch
 ):
+    monkeypatch.setattr(
+        "calib.inference.joint.likelihood._EVENTS_PER_BLOCK", 4
+    )  # As of a large file.
     problem = with_stations_and_gaps
     values = values_of(problem, changes)
     model = DenseModel(problem, values)
