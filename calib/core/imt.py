@@ -101,9 +101,10 @@ def find(imt: str, available: Sequence[str]) -> str | None:
 
 def covers(tabulated: Sequence[str], imt: str) -> bool:
     """Whether a measure is in a table or between its periods."""
+    if imt in tabulated:
+        return True
     periods = [abscissa(other) for other in tabulated if is_sa(other)]
-    inside = is_sa(imt) and bool(periods) and min(periods) <= abscissa(imt) <= max(periods)
-    return inside or imt in tabulated
+    return is_sa(imt) and bool(periods) and min(periods) <= abscissa(imt) <= max(periods)
 
 
 def describe(imts: Sequence[str]) -> str:

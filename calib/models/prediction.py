@@ -75,7 +75,7 @@ def further_inputs(model: Model) -> tuple[str, ...]:
 
 def warn_of_range(model: Model, scenarios: Scenarios) -> None:
     """Report scenarios outside the model's range, or below the crust."""
-    absent = (one for n, one in INPUTS.items() if n in model.inputs and n not in scenarios.columns)
+    absent = (INPUTS[n] for n in model.inputs if n in INPUTS and n not in scenarios.columns)
     assumed = {one.name: one.stand_in for one in absent if isinstance(one.stand_in, int | float)}
     model.limits.warn_outside(scenarios.having(**assumed), model.name)
     warn_of_depth(scenarios.given("depth_km"))

@@ -89,8 +89,10 @@ def shortest_step_among_many(normals: Array, gaps: Array, tolerance: float) -> A
     single = normals.T.astype(np.float32)
     rows = np.arange(len(gaps))
     for _ in range(_MOST_WORKING_SETS):
-        broken = gaps[rows].astype(np.float32) - steps[rows].astype(np.float32) @ single
-        is_open = (broken > tolerance).any(axis=1)
+        broken = gaps[rows].astype(np.float32, copy=False)
+        if steps.any():
+            broken -= steps[rows].astype(np.float32) @ single
+        is_open = broken.max(axis=1, initial=0) > tolerance
         rows = rows[is_open]
         if not len(rows):
             break

@@ -11,6 +11,8 @@ from calib.records.dataset import Dataset
 from calib.stats.groups import indicator
 from calib.stats.linear import orthonormal
 
+_ROWS_PER_BLOCK = 1024
+
 
 @dataclass(frozen=True)
 class Contrasts:
@@ -100,5 +102,8 @@ def contrasts_of(
 
 
 def _gram(blocks: list[Array]) -> Array:
-    joined = np.hstack(blocks)
-    return np.asarray(joined.T @ joined)
+    total = np.zeros((sum(block.shape[1] for block in blocks),) * 2)
+    for start in range(0, len(blocks[0]), _ROWS_PER_BLOCK):
+        joined = np.hstack([block[start : start + _ROWS_PER_BLOCK] for block in blocks])
+        total += joined.T @ joined
+    return total

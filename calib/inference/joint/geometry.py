@@ -83,6 +83,8 @@ class Geometry:
             self.patterns = changes @ directions[:, : 2 * len(self._names)]
         self._points = records.take(points)
         self._at_start = self._evaluate({}, self._points, start.imts)
+        # Most steps of a search leave the geometry as it was.
+        self._latest: tuple[dict[str, float], Array] = {}, np.zeros(self._at_start.shape)
 
     def _evaluate(
         self, values: Mapping[str, float], at: Predictors, imts: tuple[str, ...]
@@ -107,8 +109,11 @@ class Geometry:
 
     def change(self, values: Mapping[str, float]) -> GeometryChange:
         """For these `values` of the scalars, in their own units."""
-        imts = self._start.imts
-        change = self._evaluate(values, self._points, imts) - self._at_start
+        imts, latest = self._start.imts, self._latest
+        own = {name: values[name] for name in self._names if name in values}
+        if own != latest[0]:
+            latest = self._latest = own, self._evaluate(own, self._points, imts) - self._at_start
+        change = latest[1]
         return GeometryChange(median=change[:, : len(imts)], bases=change[:, len(imts) :])
 
 

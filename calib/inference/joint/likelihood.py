@@ -165,7 +165,11 @@ class Likelihood:
                 covariance = self._event_moments(whitened_at, events)[1]
             whitening, ln_determinant = masked_whitening(covariance, self._means.present[events])
             rows = whitening @ self._event_system[events]
-            rows[..., self._moved] += whitening @ self._event_update(change, stress_mean, events)
+            if len(self._within_interpolation.T):
+                update = self._event_update(change, stress_mean, events)
+                rows[..., self._moved] += whitening @ update
+            else:  # The geometry is fixed.
+                rows[..., -1] -= (whitening @ stress_mean[..., None])[..., 0]
             yield rows.reshape(-1, rows.shape[-1]), ln_determinant
         yield self._within_rows(change), 0.0
 

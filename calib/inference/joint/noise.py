@@ -112,7 +112,10 @@ def within_events(values: Array, weights: Array, data: Dataset) -> Array:
     """
     totals = np.maximum(data.event_sums @ weights, 1e-300)
     means = data.event_sums @ (weights[:, None] * values) / totals[:, None]
-    return np.asarray((values - means[data.event_index]) * (weights > 0)[:, None])
+    deviations: Array = means[data.event_index]
+    np.subtract(values, deviations, out=deviations)
+    deviations[~(weights > 0)] = 0
+    return deviations
 
 
 def decay_regressor(data: Dataset, weights: Array) -> Array:

@@ -75,8 +75,8 @@ class Constraint:
                 block = {name: row[start : start + size] for name, row in values.items()}
                 with withheld():
                     motion = self.model.ln_medians_for(block, axis.cells, self.model.imts)
-                lacking = self.least[first:last] - axis.growth(motion)
-                result[start : start + size, first:last] = lacking
+                lacking = result[start : start + size, first:last]
+                np.subtract(self.least[first:last], axis.growth(motion), out=lacking)
         return result.reshape(count, -1)
 
     def worst_fault(self, other: Model) -> str | None:

@@ -55,13 +55,13 @@ class Projection:
     def gaps(self, values: Values) -> Array:
         """(models, inequalities), positive where one is broken."""
         own = to_linear(values)
-        return np.column_stack(
-            [
-                np.empty((len(next(iter(values.values()))), 0)),
-                *(one.shortfalls(values) for one in self._constraints),
-                *(sign * (limit - own[name]) / sd for name, sign, limit, sd in self._ends),
-            ]
-        )
+        count = len(next(iter(values.values())))
+        parts = [one.shortfalls(values) for one in self._constraints]
+        # A constraint has many thousands of steps.
+        precision = np.float32 if parts else np.float64
+        parts += [sign * (limit - own[name]) / sd for name, sign, limit, sd in self._ends]
+        columns = (part.reshape(count, -1) for part in parts)
+        return np.hstack([np.empty((count, 0)), *columns], dtype=precision)
 
     def steps(self, gaps: Array) -> Array:
         """(models, directions); zero for a model that no step mends."""

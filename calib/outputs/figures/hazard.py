@@ -1,5 +1,8 @@
 """Figures of what a calibration predicts for large earthquakes."""
 
+from operator import itemgetter
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -126,7 +129,9 @@ def added_surface(
         beyond = model.limits.is_outside(scenarios)
         style.curve(ax, distances, added, f"M{mag:g}", beyond, color=style.COLOURS[index])
         if term.columns[0] in model.draws:
-            draws = np.array([model.draws[c] for c in term.columns])[..., model.imts.index(imt)]
+            measure = itemgetter(model.imts.index(imt))
+            stored: Any = model.draws
+            draws = np.array([list(map(measure, stored[column])) for column in term.columns])
             band = np.quantile(basis @ draws, INTERVAL, axis=1)
             ax.fill_between(distances, *band, color=style.COLOURS[index], alpha=0.12, lw=0)
     return style.finish(ax, "rrup_km", "Added (ln units)", f"{name}, {imt}")

@@ -3,13 +3,20 @@
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Panel = Callable[..., "Axes"]
 _WIDTH_IN, _ROW_IN, _DPI = 11.5, 3.3, 100
+# Hinting is slow, and hardly shows.
+_STYLE: Any = {
+    "font.size": 9,
+    "text.usetex": False,
+    "text.hinting": "no_hinting",
+    "savefig.bbox": None,
+}
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Page:
             "hspace": (0.85 + self.legend_in) / (self.row_in - 0.85),
         }
         content = io.BytesIO()
-        with rc_context({"font.size": 9, "text.usetex": False, "savefig.bbox": None}):
+        with rc_context(_STYLE):
             figure = Figure((width, height), _DPI)
             grid = figure.add_gridspec(rows, columns, **margins)
             for index, panel in enumerate(self.panels):
@@ -57,5 +64,5 @@ class Page:
                 legend = ax.get_legend()
                 if legend and index and self.one_legend:
                     legend.remove()
-            figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+            figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
         return content.getvalue()
