@@ -89,6 +89,11 @@ def test_the_spelling_of_the_api(table, region):
     assert set(found["tectonic_class"]) == {"Intraslab"}
 
 
+def test_regions_are_known_whatever_the_headers_letter_case(table):
+    found = calib.read_flatfile(table.rename(columns=str.upper))
+    assert set(found["event_country"]) == set(table["event_country"])
+
+
 def test_all_389_frequencies_come_in_cm_per_second(table, tmp_path):
     eas = under_header(table.head(3), "eas")
     eas[eas.filter(like="eas(").columns] = 0.001

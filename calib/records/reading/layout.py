@@ -44,7 +44,7 @@ class Layout(Value):
     # Of the fields whose columns' names give none.
     units: dict[str, str] = {}  # noqa: RUF012
     negative_corners_mean_none: bool = False
-    # Further columns that the record table keeps, under their own names.
+    # Further columns that the record table keeps, under these spellings.
     keeps: tuple[str, ...] = ()
     # Whether a fit reads only the amplitudes that it needs.
     is_large: bool = False

@@ -310,9 +310,9 @@ def _others(
     names = spelled_out(
         settings.keep, [name for name in settings.keep if raw.find(name) is not None]
     )
-    offered = (*mapping.layout.keeps, *(n for n in named if not _is_a_field(n, mapping)))
-    found = (index for index in map(raw.find, offered) if index is not None)
-    others = {raw.header[index]: index for index in found}
+    spellings = {raw.find(name): name for name in mapping.layout.keeps}
+    found = (*spellings, *(raw.find(n) for n in named if not _is_a_field(n, mapping)))
+    others = {spellings.get(n, raw.header[n]): n for n in found if n is not None}
     others |= {name: _requested(raw, name) for name in names} | renamed
     # A column stays unless the record table holds just its values.
     absorbed = {
