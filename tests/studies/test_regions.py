@@ -6,6 +6,7 @@ import pytest
 
 import calib
 from calib.models.catalogue import from_json
+from calib.outputs.report.summary import priors_marked
 from tests.nga_west3 import as_nga_west3, fourier_records
 from tests.support import loopback_cluster, said_by
 
@@ -68,6 +69,11 @@ def test_each_row_is_its_regions_own_fit(world, compared):
     assert row["stress_bar_lo"] < row["stress_bar"] < row["stress_bar_hi"]
 
 
+def test_a_value_that_is_the_priors_has_a_star():
+    table = pd.DataFrame({"q0": [180.0, 300.0], "b1": -1.3, "the_priors": ["b2 q0", "b2"]})
+    assert priors_marked(table).to_numpy().tolist() == [["180*", "-1.3"], ["300", "-1.3"]]
+
+
 def test_a_column_that_names_no_regions_is_refused(world):
     for changed, by, words in (
         (world, "aera", "Did you mean"),
@@ -118,7 +124,8 @@ def test_inversions_by_country_find_each_ones_kappa(run, tmp_path):
     spectra = table.filter(like="eas(").columns
     table.loc[table["event_country"] == "Japan", spectra] *= np.exp(-np.pi * 0.02 * frequencies_hz)
     table.to_csv(tmp_path / "eas.csv", index=False)
-    run("invert eas.csv --by event_country --no-mcmc -o out")
+    shown = run("invert eas.csv --by event_country --no-mcmc -o out").out
+    assert all(country in shown for country in ("USA", "Italy", "Japan"))
     kappa_s = pd.read_csv(tmp_path / "out" / "regions.csv").set_index("region")["kappa_s"]
     np.testing.assert_allclose(
         kappa_s[["USA", "Italy", "Japan"]], [0.025, 0.025, 0.045], atol=0.005

@@ -1,5 +1,6 @@
 """The tables that sum a run up, for the terminal and the report."""
 
+import numpy as np
 import pandas as pd
 
 from calib.core import imt
@@ -44,7 +45,7 @@ def cell(value: object, digits: int = 3) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+        return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z.{digits}g}"
     return "".join(c if c.isprintable() else " " for c in str(value))
 
 
@@ -94,3 +95,13 @@ def catalogue_text() -> str:
     for name, description in simulation_names().items():
         lines += [f"  {name}", f"      {description}"]
     return "\n".join(lines)
+
+
+def priors_marked(regions: pd.DataFrame) -> pd.DataFrame:
+    """As text, with a star on each value that is named under `the_priors`, in place of that column."""
+    cells = regions.drop(columns="the_priors", errors="ignore").astype(object).map(cell)
+    if "the_priors" in regions:
+        untold = regions["the_priors"].map(cell).str.split()
+        for name in cells.columns:
+            cells[name] += np.array(["*" * (name in names) for names in untold], dtype=object)
+    return cells

@@ -11,7 +11,7 @@ from calib.core import imt
 from calib.core.errors import counted
 from calib.inference.calibration.hazard_check import SCENARIOS
 from calib.inference.run import Run
-from calib.outputs.report.summary import cell, key_tables, table_text
+from calib.outputs.report.summary import cell, key_tables, priors_marked, table_text
 from calib.studies.regions.table import PREDICTIONS
 
 MOST_LINES = 30
@@ -86,8 +86,10 @@ def _of_regions(run: Run) -> list[str]:
     fitted = run.tables["regions"].dropna(subset="folder")
     pga = [name for name, at in PREDICTIONS.items() if at[0] == "PGA"]
     wanted = ["prior", *pga] if "prior" in fitted else ["stress_bar", "b1", "q0", "kappa_s"]
-    table = fitted.reindex(columns=["region", "n_records", "n_events", *wanted])
-    lines = _fitted(table.dropna(axis=1, how="all").head(_MOST_ROWS)).splitlines()
+    table = fitted.reindex(columns=["region", "n_records", "n_events", *wanted, "the_priors"])
+    lines = _fitted(priors_marked(table.dropna(axis=1, how="all").head(_MOST_ROWS))).splitlines()
+    if any(line.count("*") for line in lines):
+        lines.append("* Mostly the prior's: that region's records do not measure it.")
     if len(table) > _MOST_ROWS:
         lines.append(f"... and {len(table) - _MOST_ROWS} more in regions.csv")
     *opening, _ = run.verdict

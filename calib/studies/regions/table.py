@@ -121,9 +121,9 @@ _MEANINGS = {
         "mostly its prior's prediction of them."
     ),
     "invert": (
-        "The parameters listed under the_priors are not measured by that region's records, so regions "
-        "that agree in them need not be alike. Predictions are the point source's; for hazard, use "
-        "calib calibrate."
+        "A parameter with a star, or under the_priors in regions.csv, is not measured by that region's "
+        "records, so regions that agree in it need not be alike. Predictions are the point source's; "
+        "for hazard, use calib calibrate."
     ),
 }
 

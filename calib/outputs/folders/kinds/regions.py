@@ -10,7 +10,7 @@ from calib.inference.run import Run
 from calib.outputs.folders.kinds import compare
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page
-from calib.outputs.report.summary import cell, with_intervals
+from calib.outputs.report.summary import priors_marked, with_intervals
 from calib.studies.regions.table import PREDICTIONS
 
 # As many as have a colour of their own.
@@ -21,7 +21,7 @@ def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     """A column for each region that was fitted."""
     fitted = table.dropna(subset="folder").drop(columns=["n_read", "skipped"], errors="ignore")
     counts = dict.fromkeys(("n_records", "n_events"), int)
-    cells = with_intervals(fitted.astype(counts)).astype(object).map(cell)
+    cells = priors_marked(with_intervals(fitted.astype(counts).round(12)))
     return cells.set_index("region").T.rename_axis(index="", columns=None).reset_index()
 
 
