@@ -141,6 +141,7 @@ def test_a_run_file_of_version_2_names_the_priors_that_it_meant(tmp_path):
     assert [one.mean for one in old.priors.values()] == ["stable-crust-1", "active-crust-1"]
     assert old.validation.models == ("bssa14", "active-crust-1")
     assert old.joint.exact  # Its chains ran on the posterior itself, and a seed repeats them.
+    assert old.selection.keep_structures
     assert old.name == "active" and list(old.selection.include["region"]) == ["stable"]
     assert load_settings(path, {"model.prior": "active"}).model.prior == "active"
     path.write_text(

@@ -32,5 +32,9 @@ def migrated(data: Any) -> Any:
     version = data.get("format_version") if isinstance(data, dict) else None
     if version not in tuple(_DEFAULT_PRIOR):
         return data
-    default = {"model": {"prior": _DEFAULT_PRIOR[version]}, "joint": {"exact": True}}
+    default = {
+        "model": {"prior": _DEFAULT_PRIOR[version]},
+        "selection": {"keep_structures": True},
+        "joint": {"exact": True},
+    }
     return overlaid(default, _renamed(data, "")) | {"format_version": FORMAT_VERSION}
