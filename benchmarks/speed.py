@@ -75,10 +75,6 @@ def _peer(*arguments, folder=None):
     return float(subprocess.run(line, cwd=folder, capture_output=True, check=True).stdout)
 
 
-def _whole(cost):
-    return f"{cost.seconds:.1f} s, {cost.gigabytes:.2f} GB"
-
-
 def prediction(folder):
     scenarios = _scenarios(100_000)
     ours = cpu_seconds(lambda: calib.predict("ya15-cena", scenarios))
@@ -112,18 +108,18 @@ def fits(folder):
     for name, options in ways.items():
         yield (
             f"calibrate, {name}",
-            _whole(quickest("calibrate", "example", "--force", "-o", folder / name, *options)),
+            quickest("calibrate", "example", "--force", "-o", folder / name, *options),
         )
     records = calib.read_flatfile("example")
     calib.save(records[records["event_id"] == "ci38457511"], folder / "event.csv")
     one = quickest(
         "stress", "--force", folder / "event.csv", "--model", folder / "MCMC", "-o", folder / "one"
     )
-    yield "stress, one event of 700 records", _whole(one)
+    yield "stress, one event of 700 records", one
     size = (folder / "MCMC" / "report.html").stat().st_size / 1e6
     yield "report", f"{quickest('report', folder / 'MCMC').seconds:.1f} s, {size:.1f} MB"
     cost = command("fit-simulation", shared(SOUTHERN_CALIFORNIA), "-o", folder / "simulation")
-    yield "fit-simulation, southern California", _whole(cost)
+    yield "fit-simulation, southern California", cost
     spectra, once = synthetic_spectra("Parkfield"), {"fit_fourier.resamples": 0}
     search = cpu_seconds(lambda: calib.fit_fourier(spectra, settings=once))
     yield "fit-fourier, one event's full search", f"{search:.2f} CPU-s"
@@ -150,13 +146,13 @@ def spatial(folder):
     options = ("--no-mcmc", "--set", "model.spatial=true", "-o", folder / "run")
     yield (
         "calibrate example, with terms by location",
-        _whole(command("calibrate", "example", *options)),
+        command("calibrate", "example", *options),
     )
 
 
 def inversion(folder):
     cost = command("invert", "example", "-o", folder / "example")
-    yield "invert example", f"{cost.cpu_seconds:.0f} CPU-s", _whole(cost)
+    yield "invert example", cost
 
 
 def ingest(folder):
@@ -185,7 +181,7 @@ def ingest(folder):
     ):
         yield (
             f"ingest, 21,540 by 274, {label}",
-            _whole(quickest("ingest", folder / name, "-o", folder / "r.csv")),
+            quickest("ingest", folder / name, "-o", folder / "r.csv"),
         )
 
 
@@ -218,7 +214,7 @@ def rvt(folder):
     cost = command("simulate", "ya15-california-dcf", folder / "s.csv", "-o", folder / "out.csv")
     yield (
         "simulate, 200,000 scenarios, CSV to CSV",
-        f"{cost.cpu_seconds:.1f} CPU-s, {cost.gigabytes:.2f} GB",
+        cost,
     )
 
 
@@ -231,7 +227,7 @@ def time_domain(folder):
     cost = command("derive", "ya15-generic", "-o", folder / "generic")
     yield (
         "derive, the thesis's grid",
-        _whole(cost),
+        cost,
         f"{cost.cpu_seconds / cost.seconds:.1f} cores busy",
     )
 

@@ -107,8 +107,6 @@ class RegionalModel(RockModel):
         return self.recorded_imts or self.imts
 
     def warn_of_unrecorded(self, imts: Sequence[str]) -> None:
-        if self.fitted_imts == self.imts:
-            return
         held = (name for name in imts if imt.covers(self.imts, name))
         if beyond := [name for name in held if not imt.covers(self.fitted_imts, name)]:
             note(

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from calib.inference.run import Run
 from calib.outputs.figures import style
-from calib.studies.regions.table import MEASURES, PREDICTIONS
+from calib.studies.regions.table import MEASURES, PREDICTIONS, is_the_priors
 
 _LONGEST_NAME = 22
 _LOGARITHMIC = ("stress_bar", "q0", "c_sim")
@@ -18,12 +18,11 @@ def by_region(run: Run, quantity: str | None = None, *, ax: Axes | None = None) 
     if name in PREDICTIONS:
         measure, mag, rrup_km = PREDICTIONS[name]
         label, title = style.amplitude_label(measure), f"M{mag:g} at {rrup_km:g} km"
-        is_doubtful = (table["max_mag"] < mag) | (table["max_rrup_km"] < rrup_km)
+        is_doubtful = np.asarray((table["max_mag"] < mag) | (table["max_rrup_km"] < rrup_km))
     else:
         term, _, measure = name.rpartition("_")
         label, title = (term, measure) if measure in MEASURES else (name, "")
-        untold = table.reindex(columns=["the_priors"])["the_priors"].astype("str").fillna("")
-        is_doubtful = untold.map(lambda names: name in names.split())
+        is_doubtful = is_the_priors(table, name)
     rows = np.arange(len(table))
     ax.hlines(rows, table[f"{name}_lo"], table[f"{name}_hi"], color=style.BLUE)
     fills = np.where(is_doubtful, "white", style.BLUE)

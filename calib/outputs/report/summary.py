@@ -8,6 +8,7 @@ from calib.inference.run import Run
 from calib.models.catalogue import built_in, citations
 from calib.outputs.folders.run_kind import kind_of
 from calib.simulation.catalogue import simulation_names
+from calib.studies.regions.table import is_the_priors
 
 
 def key_tables(run: Run) -> dict[str, pd.DataFrame]:
@@ -100,8 +101,6 @@ def catalogue_text() -> str:
 def priors_marked(regions: pd.DataFrame) -> pd.DataFrame:
     """As text, with a star on each value that is named under `the_priors`, in place of that column."""
     cells = regions.drop(columns="the_priors", errors="ignore").astype(object).map(cell)
-    if "the_priors" in regions:
-        untold = regions["the_priors"].map(cell).str.split()
-        for name in cells.columns:
-            cells[name] += np.array(["*" * (name in names) for names in untold], dtype=object)
+    for name in cells.columns:
+        cells[name] += np.where(is_the_priors(regions, name), "*", "").astype(object)
     return cells

@@ -38,12 +38,11 @@ def check_oscillators(imts: Sequence[str], damping: float) -> None:
 def excitation(
     sources: PointSources, imts: Sequence[str], damping: float, precision: type = float
 ) -> Excitation:
-    columns: Array = np.array([sources.mag, sources.distance_km, sources.duration_s], precision)[
-        ..., None
-    ]
+    rows: Array = np.array([sources.mag, sources.distance_km, sources.duration_s], precision)
+    mag, distance_km, duration_s = rows[..., None]
     peaks = {name: position for position, name in enumerate(imts) if name in imt.PEAKS}
     periods: Array = np.nan_to_num(imt.abscissas(imts)).astype(precision)
-    return Excitation(columns[0], columns[1], columns[2], periods, peaks, damping)
+    return Excitation(mag, distance_km, duration_s, periods, peaks, damping)
 
 
 def rvt_peaks(

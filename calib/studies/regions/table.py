@@ -9,7 +9,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_of, withheld
-from calib.core.numerics import INTERVAL
+from calib.core.numerics import INTERVAL, Array
 from calib.core.protocol import Model
 from calib.inference.calibration.narrowing import Owner
 from calib.inference.calibration.thesis_form import THESIS_TERMS
@@ -84,6 +84,12 @@ def _of_inversion(run: Run) -> dict[str, Any]:
         columns |= _estimate(name, *estimate)
     untold = scalars["name"][scalars["verdict"] == Owner.PRIOR.value]
     return columns | {"the_priors": " ".join(untold) or None}
+
+
+def is_the_priors(regions: pd.DataFrame, name: str) -> Array:
+    """For each row of the table, whether `the_priors` lists this parameter."""
+    listed = regions.reindex(columns=["the_priors"])["the_priors"]
+    return np.array([isinstance(names, str) and name in names.split() for names in listed], bool)
 
 
 def _row(region: Region, run: Run) -> dict[str, Any]:
