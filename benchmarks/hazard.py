@@ -4,6 +4,7 @@ Each region is scored under a prior that was refitted without any of its earthqu
 """
 
 import atexit
+import os
 import shutil
 import tempfile
 from functools import cache, partial
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import calib
-from benchmarks.harness import main
+from benchmarks.harness import main, openquake_python
 from calib.core import imt
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import in_hazard_range
@@ -97,6 +98,70 @@ def scores(_):
         rows.append([*table[columns].to_numpy().T.ravel(), *further])
         yield _row(name, rows[-1])
     yield _row("Mean", pd.DataFrame(rows).mean())
+
+
+def mixture(_):
+    """The hazard score of the weighted mixture, on events that chose no weight. It needs OpenQuake."""
+    os.environ["OPENQUAKE_PYTHON"] = str(openquake_python())
+    sets = {
+        "bssa14": ["bssa14"],
+        "nga-west2": ["nga-west2"],
+        "and Kotha": ["nga-west2", "openquake:KothaEtAl2020ESHM20"],
+        "and europe": ["nga-west2", "europe"],
+    }
+    yield "", "calibration", *(f"with {name}" for name in sets), "best published", "its name"
+    rows, published = [], []
+    for name, path in priors_without().items():
+        settings = {"model.prior": path, "validation.methods": "joint"}
+        tables = [
+            calib.validate(scored_records(name), settings=settings | {"validation.models": models})
+            .tables["ranking"]
+            .set_index("model")["hazard_score"]
+            for models in sets.values()
+        ]
+        published.append(tables[-1].drop(["joint", "mixture"]))
+        rows.append([tables[0]["joint"], *(table["mixture"] for table in tables)])
+        yield *_row(name, [*rows[-1], published[-1].min()]), published[-1].idxmin()
+    means = pd.DataFrame(published).mean()
+    yield *_row("Mean", [*pd.DataFrame(rows).mean(), means.min()]), means.idxmin()
+
+
+def station_terms(_):
+    """Terms from two sets of events, over the sd that their difference should have. 1 is right."""
+    yield "", "split", "stations", "rms at 0.2 s", "rms at 1 s"
+    for name in ("Southern California", "Ridgecrest", "Italy"):
+        records = scored_records(name)
+        splits = {
+            "alternate events": records["event_id"].rank(method="dense") % 2 == 0,
+            "north and south": records["event_lat"] > records["event_lat"].median(),
+        }
+        for label, is_first in splits.items():
+            fits = [
+                calib.calibrate(records[rows], mcmc=False).model for rows in (is_first, ~is_first)
+            ]
+            ids = [
+                one
+                for one in fits[0].stations
+                if all(
+                    one in fit.stations and fit.station_sites[one].n_records >= 5 for fit in fits
+                )
+            ]
+            ratios = [
+                _station_differences(fits, ids, measure) for measure in ("SA(0.2)", "SA(1.0)")
+            ]
+            yield name, label, len(ids), *(f"{np.sqrt(np.mean(z**2)):.2f}" for z in ratios)
+
+
+def _station_differences(fits, ids, measure):
+    terms, sds = np.transpose(
+        [
+            [(fit.stations[one][c], fit.station_sites[one].term_sds[c]) for one in ids]
+            for fit in fits
+            for c in [fit.imts.index(measure)]
+        ],
+        (2, 0, 1),
+    )
+    return (terms[0] - terms[1]) / np.hypot(*sds)
 
 
 def eastern_records(_):
@@ -289,6 +354,8 @@ def eastern(_):
 
 SECTIONS = [
     scores,
+    mixture,
+    station_terms,
     eastern_records,
     over_thrusts,
     choice,

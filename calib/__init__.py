@@ -13,9 +13,10 @@ from calib.core.version import __version__
 if TYPE_CHECKING:
     from calib.api.files import load_model, load_run, load_simulation, read_flatfile, save
     from calib.api.fits import calibrate, estimate_stress, fit_fourier, fit_simulation, invert
-    from calib.api.hazard import branches, compare, export
+    from calib.api.hazard import compare, export
     from calib.api.predictions import predict, simulate, spectral_stress, synthesize
     from calib.api.studies import derive, hybrid, sweep, validate
+    from calib.api.trees import branches
     from calib.core.protocol import Model
     from calib.inference.run import Run
 
@@ -50,6 +51,7 @@ __all__ = [
 
 _HOMES = (
     "core.protocol", "api.files", "api.predictions", "api.fits", "api.hazard", "api.studies",
+    "api.trees",
 )  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import calib
 from calib.cli.main import app
+from tests import openquake
 from tests.support import FEW_IMTS
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -56,3 +57,8 @@ def joint(region):
 def flatfile(region, tmp_path):
     calib.save(region, tmp_path / "region.csv")
     return tmp_path / "region.csv"
+
+
+@pytest.fixture
+def with_openquake(monkeypatch):
+    monkeypatch.setenv("OPENQUAKE_PYTHON", str(openquake.python()))

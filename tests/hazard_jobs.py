@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import calib
-from calib.outputs.export.tables import logic_tree_xml
+from calib.outputs.export.tree_xml import logic_tree_xml
 from tests import openquake
 
 _LEVELS_G = np.geomspace(0.002, 8, 45)

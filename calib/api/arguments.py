@@ -20,7 +20,8 @@ from calib.inference.calibration.settings import ModelSettings
 from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.run import Run
 from calib.models import catalogue
-from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from
+from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from, tree_of_set
+from calib.models.openquake.names import is_openquake, set_members
 from calib.models.regional.parameter_set import FITTED_VALUES, WITHOUT_DRAWS, ParameterSet
 from calib.models.regional.sites import site_model
 from calib.outputs.folders.run_file import changed, load_settings, settings_data
@@ -164,9 +165,8 @@ def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = 
             return model
     if isinstance(model, ParameterSet) and (model.draws or model.stations or model.spatial):
         note(f"The draws and local terms of {model.name} belong to it unchanged, and are left out.")
-        return model.model_copy(update={"stations": {}, "spatial": None, **WITHOUT_DRAWS}).replace(
-            changes
-        )
+        local: dict[str, Any] = {"stations": {}, "station_sites": {}, "spatial": None}
+        return model.model_copy(update={**local, **WITHOUT_DRAWS}).replace(changes)
     return model.replace(changes)
 
 
@@ -191,6 +191,8 @@ def _on_site(
 def _loaded(source: PathLike, needs_draws: bool) -> Model:
     if source in catalogue.citations():
         return catalogue.built_in(str(source), needs_draws)
+    if is_openquake(source) or set_members(source):
+        return catalogue.load_model(source)
     path = Path(source)
     if is_tree(path):
         raise InputError(
@@ -207,10 +209,16 @@ def _loaded(source: PathLike, needs_draws: bool) -> Model:
 def as_model_or_tree(source: ModelLike, *, needs_draws: bool = True) -> Model | LogicTree:
     if isinstance(source, Run) and TREE_FILE in source.documents:
         return tree_from(source.documents)
-    is_path = isinstance(source, str | os.PathLike) and source not in catalogue.citations()
+    if set_members(source):
+        return tree_of_set(str(source))
+    is_path = isinstance(source, str | os.PathLike) and not catalogue.is_name(source)
     if is_path and is_tree(path := Path(str(source))):
         return load_tree(path)
     return as_model(source, needs_draws=needs_draws)
+
+
+def with_sets_spelled_out(sources: Iterable[ModelLike]) -> list[ModelLike]:
+    return [member for source in sources for member in set_members(source) or (source,)]
 
 
 def as_target(target: PathLike | Mapping[str, Any]) -> TargetRock:
@@ -255,7 +263,7 @@ def document_beside(source: ModelLike, name: str) -> tuple[str, str] | None:
         return (str(source.documents[name]), name) if name in source.documents else None
     if not isinstance(source, str | os.PathLike):
         return None
-    if source in catalogue.citations() or source in simulations.simulation_names():
+    if catalogue.is_name(source) or source in simulations.simulation_names():
         return None
     path = Path(source)
     is_own_file = path.name in (catalogue.PARAMETERS_FILE, simulations.SIMULATION_FILE)

@@ -1,4 +1,4 @@
-"""From models to hazard studies: logic trees, export and comparison."""
+"""From models to hazard studies: export and comparison."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -21,19 +21,21 @@ from calib.api.arguments import (
     one_of,
     reported,
     warn_of_unread,
+    with_sets_spelled_out,
 )
 from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.protocol import Model
 from calib.inference.intake.checked import selected_records
 from calib.inference.run import Run
-from calib.models.catalogue import PARAMETERS_FILE, citations, from_json, parameter_set
+from calib.models.catalogue import PARAMETERS_FILE, is_name
 from calib.models.logic_tree import TREE_FILE, LogicTree
-from calib.models.regional.parameter_set import ParameterSet
+from calib.models.openquake.model import OpenQuakeModel
 from calib.outputs.export import tables
+from calib.outputs.export.checks import checked_tree
 from calib.outputs.export.gsim.folder import export_gsim
+from calib.outputs.export.options import Export, Target
 from calib.outputs.export.tectonic_region import region_type
-from calib.outputs.folders.run_folder import open_run
 from calib.records.table import Flatfiles
 from calib.studies import comparison
 from calib.studies.host_to_target import tree_on_target
@@ -45,62 +47,7 @@ class _NotGiven(str):
     """A default that can be told from the same text, when a caller gives that."""
 
 
-_OWN_REGION = _NotGiven(tables.Export.tectonic_region)
-
-
-@reported
-def branches(
-    model: ModelLike, *, n: int | None = None, stress_sd: float | None = None, rule: str = "normal"
-) -> Run:
-    """A logic tree of weighted parameter sets.
-
-    Parameters
-    ----------
-    model
-        A joint calibration, a sweep, or with `stress_sd` any parameter set, ``ab06`` or ``silva02-...``.
-    n
-        The number of branches: by default 5; 8 where the crust is in doubt; or all members of a sweep.
-    stress_sd
-        The epistemic standard deviation of ln stress, to use instead of a posterior.
-    rule
-        The weights: ``"normal"``, ``"silva"`` (0.2, 0.6, 0.2) or ``"equal"``.
-
-    Returns
-    -------
-    Run
-        With the table ``branches``. `export` and `compare` take it.
-
-    Examples
-    --------
-    >>> import calib
-    >>> calib.branches("ya15-cena", stress_sd=0.5, rule="silva").tables["branches"]["weight"].tolist()
-    [0.2, 0.6, 0.2]
-    """
-    from calib.studies.logic_tree import branches as study
-
-    weighting = one_of(rule, study.Rule, "rule")
-    if isinstance(model, str | os.PathLike) and (Path(model) / "members.csv").exists():
-        model = open_run(Path(model))
-    if isinstance(model, Run) and model.command == "sweep":
-        if stress_sd is not None or rule != "normal":
-            raise InputError(
-                "A sweep's branches are its members, so it takes no stress sd or rule."
-            )
-        done = model.tables["members"].dropna(subset="model")
-        members = [
-            parameter_set(from_json(str(model.documents[f]), f), "A branch") for f in done["model"]
-        ]
-        return study.from_sweep("the sweep", members, done["weight"].to_numpy(float), n)
-    chosen, weights = as_model(model), study.branch_weights(n, weighting)
-    if stress_sd is None and rule == "silva" and not isinstance(chosen, ParameterSet):
-        stress_sd = study.SILVA_STRESS_SD
-        note(f"No --stress-sd was given: it is {stress_sd:g}, as in the example of Silva et al.")
-    if stress_sd is None:
-        fitted = parameter_set(chosen, "A logic tree without --stress-sd")
-        return study.from_posterior(fitted, n, weighting)
-    if isinstance(chosen, ParameterSet) and chosen.alternative:
-        note(f"With --stress-sd, the tree leaves out the doubt about the crust of {chosen.name}.")
-    return study.from_stress(chosen, weights, stress_sd)
+_OWN_REGION = _NotGiven(Export.tectonic_region)
 
 
 @reported
@@ -115,13 +62,15 @@ def export(
     tectonic_region: str = _OWN_REGION,
     single_station: bool = False,
     target: PathLike | Mapping[str, Any] | None = None,
+    station: str | None = None,
+    ergodic: bool = False,
 ) -> Run:
     """A model or logic tree as files for a hazard code; `save` writes them.
 
     Parameters
     ----------
     model
-        Any model, or a logic tree.
+        Any model, or a logic tree. OpenQuake's own models stand in it by their names.
     to
         ``"openquake-gsim"``, a full model for any site and depth; ``"openquake"``, GMPETable files
         for one site and depth; or ``"csv"``.
@@ -138,6 +87,11 @@ def export(
         Leave phi_s2s out of sigma.
     target
         Another reference rock, as for `predict`. ``kappa_ln_sd`` makes three branches of each.
+    station
+        A station's id. The export is then for its site alone: with its term, three branches for the
+        term's uncertainty, and single-station sigma.
+    ergodic
+        Leave any terms by location out of a GSIM.
 
     Returns
     -------
@@ -155,15 +109,27 @@ def export(
         if sigma is None or isinstance(sigma, int | float)
         else as_model(sigma, needs_draws=False)
     )
-    kind = one_of(to, tables.Target, "export format")
-    options = tables.Export(
-        kind, vs30_mps, depth_km, given, as_imts(imts), tectonic_region, single_station
+    kind = one_of(to, Target, "export format")
+    options = Export(
+        kind,
+        vs30_mps,
+        depth_km,
+        given,
+        as_imts(imts),
+        tectonic_region,
+        single_station,
+        None if station is None else str(station),
+        ergodic or target is not None,
     )
-    tree = tables.checked_tree(as_model_or_tree(model, needs_draws=False), options)
+    if station is not None and target is not None:
+        raise InputError(
+            "A station's term is for its own site, so it takes no target rock. Leave one out."
+        )
+    tree = checked_tree(as_model_or_tree(model, needs_draws=False), options)
     if tectonic_region is _OWN_REGION and kind != "csv":
         options = replace(options, tectonic_region=region_type(tree))
     if target is not None:
-        if vs30_mps != tables.Export.vs30_mps:
+        if vs30_mps != Export.vs30_mps:
             raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")
         tree = tree_on_target(tree, as_target(target))
         span = tree.models[0].limits.vs30_mps
@@ -218,8 +184,9 @@ def compare(
     >>> calib.compare(["ya15-california", "bssa14"]).tables["curves"]["model"].nunique()
     2
     """
-    sources = [models] if isinstance(models, str) else models
+    sources = with_sets_spelled_out([models] if isinstance(models, str) else models)
     subjects = [as_model_or_tree(source) for source in sources]
+    subjects = [s.as_component("RotD50") if isinstance(s, OpenQuakeModel) else s for s in subjects]
     data = None
     if flatfile is not None or config is not None:
         data = selected_records(flatfile, as_settings(flatfile, config, settings, {}))[1].data
@@ -237,7 +204,7 @@ def _label(source: ModelLike, subject: Model | LogicTree, sources: Sequence[Mode
     """A stored model goes by its folder or file; by the whole path if another ends the same."""
 
     def short(one: ModelLike) -> str | None:
-        if not isinstance(one, str | os.PathLike) or one in citations() or not Path(one).exists():
+        if not isinstance(one, str | os.PathLike) or is_name(one) or not Path(one).exists():
             return None
         path = Path(one).resolve()
         return path.parent.name if path.name in (PARAMETERS_FILE, TREE_FILE) else path.name

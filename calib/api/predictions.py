@@ -26,9 +26,11 @@ from calib.core.columns import Columns
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import gathered, note, withheld
 from calib.core.numerics import Array, one_thread
+from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
+from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import beside, ln_intervals, predictions, usual_imts, warn_of_use
 from calib.outputs.folders.accelerograms import accelerogram_folder
 from calib.records.reading.scenario_file import read_scenarios
@@ -76,6 +78,30 @@ def _scenarios(
     return scenarios, scenarios.columns
 
 
+def _scenarios_for(
+    model: Model, table: TableSource | None, columns: dict[str, Any]
+) -> tuple[Scenarios, pd.DataFrame | Mapping[str, Array]]:
+    """With the further columns that one of OpenQuake's models may read."""
+    if not isinstance(model, OpenQuakeModel):
+        return _scenarios(table, columns)
+    further = {name: columns.pop(name) for name in model.further_columns if name in columns}
+    if table is None:
+        scenarios, inputs = _scenarios(table, columns)
+    else:
+        given = {name: value for name, value in columns.items() if value is not None}
+        scenarios, inputs = _filled(*read_scenarios(table, (), model.further_columns), given)
+    try:
+        inputs = pd.DataFrame(inputs).assign(**further)
+    except ValueError:
+        raise InputError(f"Give {listing(further)} once, or once for each scenario.") from None
+    read = {
+        n.lower(): inputs[n].to_numpy()
+        for n in inputs.columns
+        if n.lower() in model.further_columns
+    }
+    return scenarios.having(**read), inputs
+
+
 def predict(
     model: ModelLike,
     scenarios: TableSource | None = None,
@@ -92,7 +118,7 @@ def predict(
     Parameters
     ----------
     model
-        A built-in name, a path, a run, or a model.
+        A built-in name, ``openquake:NAME``, a path, a run, or a model.
     scenarios
         A file or DataFrame.
     imts
@@ -135,7 +161,7 @@ def predict(
                 note(
                     "An uncertain kappa widens only the intervals. Ask for them, or export branches."
                 )
-        asked, inputs = _scenarios(scenarios, columns)
+        asked, inputs = _scenarios_for(chosen, scenarios, columns)
         return beside(inputs, predictions(chosen, asked, names, sigma=sigma, intervals=intervals))
 
 

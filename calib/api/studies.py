@@ -25,6 +25,7 @@ from calib.api.arguments import (
     warn_of_unread,
     warn_of_unversioned,
     with_provenance,
+    with_sets_spelled_out,
 )
 from calib.api.predictions import checked_sampling
 from calib.core import imt
@@ -32,9 +33,16 @@ from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.values import build, spelled_out
 from calib.inference.calibration.plan import make_plan
-from calib.inference.intake.checked import checked_records, selected_from, selected_records
+from calib.inference.intake.checked import (
+    checked_records,
+    needs_of,
+    selected_from,
+    selected_records,
+)
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
+from calib.models.openquake.context import OWN_PREFIX
+from calib.models.openquake.model import OpenQuakeModel
 from calib.outputs.folders import run_file
 from calib.records.table import Flatfiles
 from calib.simulation.model import Method
@@ -65,7 +73,7 @@ def validate(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Run:
-    """Held-out scores of the recipe and the joint fit, beside those of published models.
+    """Rank the recipe, the joint fit and published models on held-out events, and propose weights.
 
     Parameters
     ----------
@@ -73,7 +81,8 @@ def validate(
         A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
     models
         Scored as they are, beside the baselines of ``validation.models``. An empty list leaves out
-        the baselines.
+        the baselines. ``openquake:NAME`` is one of OpenQuake's models, and ``nga-west2``, ``europe``
+        and ``nga-east`` are sets of those.
     config
         A run file.
     settings
@@ -88,7 +97,7 @@ def validate(
     Returns
     -------
     Run
-        With the table ``scores``, in ln units; lower is better.
+        With the tables ``ranking`` and ``scores``; lower is better. `branches` takes it.
 
     Examples
     --------
@@ -108,13 +117,19 @@ def validate(
     given = [models] if isinstance(models, str | Path) else models
     listed = chosen.validation.models if given is None or len(given) else ()
     baselines = spelled_out(listed, [name for name in listed if Path(name).exists()])
-    subjects = [*(given or ()), *(name for name in baselines if name not in (given or ()))]
+    subjects: list[ModelLike] = []
+    for subject in with_sets_spelled_out([*(given or ()), *baselines]):
+        if not isinstance(subject, str | Path) or subject not in subjects:
+            subjects.append(subject)
     names = [str(subject) for subject in subjects if isinstance(subject, str | Path)]
     chosen = chosen.replace({"validation.models": names})
     others = [as_model(subject, needs_draws=False) for subject in subjects]
     plan, executor = make_plan(chosen), _executor(jobs, scheduler)
-    records, selected = selected_records(flatfile, chosen, chosen.validation.folds)
-    run = validation.validate(selected.data, plan, chosen.validation, others, executor)
+    named = [OWN_PREFIX + n for one in others if isinstance(one, OpenQuakeModel) for n in one.needs]
+    records = checked_records(flatfile, chosen, for_fit=True, needs=needs_of(chosen), named=named)
+    selected = selected_from(records, chosen, chosen.validation.folds)
+    layouts = [source.layout.name for source in records.inputs]
+    run = validation.validate(selected.data, plan, chosen.validation, others, executor, layouts)
     return on_records(run, records, selected, chosen)
 
 

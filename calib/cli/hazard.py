@@ -11,7 +11,10 @@ from calib.cli.console import produce
 
 def branches(
     model: Annotated[
-        str, Argument(metavar="MODEL", help="A joint calibration, a sweep, or any parameter set.")
+        str,
+        Argument(
+            metavar="MODEL", help="A validation, a calibration, a sweep, or any parameter set."
+        ),
     ],
     output: o.Folder,
     n: Annotated[
@@ -25,19 +28,29 @@ def branches(
         str,
         Option("--rule", metavar="normal|silva|equal", help="The weights; silva is 0.2, 0.6, 0.2."),
     ] = "normal",
+    sigma_branches: Annotated[
+        bool | None,
+        Option(
+            "--sigma-branches/--no-sigma-branches",
+            help="A low, a central and a high sigma; by default, for a validation only.",
+            show_default=False,
+        ),
+    ] = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
 ) -> None:
-    """Build a logic tree of weighted parameter sets.
+    """Build a logic tree of weighted models.
+
+    From a validation: its calibration and the published models, with the weights of ranking.csv.
 
     \b
     Example:
-      calib branches ridgecrest -o tree
+      calib branches ranked -o tree
+      calib branches ridgecrest --sigma-branches -o own-tree
       calib branches ya15-cena --stress-sd 0.5 --rule silva -o cena-tree
     """
-    produce(
-        lambda: calib.branches(model, n=n, stress_sd=stress_sd, rule=rule), output, force, no_report
-    )
+    options = o.given(n=n, stress_sd=stress_sd, rule=rule, sigma_branches=sigma_branches)
+    produce(lambda: calib.branches(model, **options), output, force, no_report)
 
 
 def _number_or_name(text: str | None) -> float | str | None:
@@ -67,6 +80,13 @@ def export(
     single_station: Annotated[
         bool, Option("--single-station", help="Leave phi_s2s out of sigma.")
     ] = False,
+    station: Annotated[
+        str | None,
+        Option("--station", metavar="ID", help="For this station: its term, as three branches."),
+    ] = None,
+    ergodic: Annotated[
+        bool, Option("--ergodic", help="Leave terms by location out of a GSIM.")
+    ] = False,
     rock: o.Rock = None,
     kappa: o.Kappa = None,
     kappa_sd: o.KappaSd = None,
@@ -87,6 +107,7 @@ def export(
     options = o.given(vs30_mps=vs30, depth_km=depth, sigma=_number_or_name(sigma), imts=imts)
     options |= o.given(target=o.target(rock, kappa, kappa_sd, host_kappa, host))
     options |= o.given(to=to, tectonic_region=tectonic_region, single_station=single_station)
+    options |= o.given(station=station, ergodic=ergodic)
 
     def make() -> "calib.Run":
         return calib.export(

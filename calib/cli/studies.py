@@ -16,7 +16,11 @@ def validate(
     flatfiles: o.Flatfiles = None,
     models: Annotated[
         list[str] | None,
-        Option("--model", metavar="MODEL", help="Score this model too, as it is. Repeatable."),
+        Option(
+            "--model",
+            metavar="MODEL",
+            help="Score this too: a model, openquake:NAME, or a set such as europe. Repeatable.",
+        ),
     ] = None,
     config: o.Config = None,
     sets: o.Set = None,
@@ -26,11 +30,12 @@ def validate(
     force: o.Force = False,
     no_report: o.NoReport = False,
 ) -> None:
-    """Score the methods, and published models, on held-out events.
+    """Rank the methods and published models on held-out events, and propose weights.
 
     \b
     Example:
-      calib validate example --model bssa14 -o scores
+      calib validate example -o scores
+      calib validate example --model nga-west2 --model openquake:Idriss2014 -o ranked
     """
     settings = o.changes(sets, seed=seed)
     make = partial(

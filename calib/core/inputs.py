@@ -278,6 +278,18 @@ INPUTS = {
 # Every table, tree and export is laid out in these. It takes on any other that a term needs.
 BASIC_INPUTS = (MAG.name, RRUP.name, RJB.name, VS30.name, DEPTH.name)
 
+# Records keep it for OpenQuake's models. None of calib's own reads it.
+Z2P5 = Input(
+    name="z2p5_km",
+    label="Depth to a shear-wave velocity of 2.5 km/s",
+    symbol="Z2.5",
+    unit="km",
+    belongs_to="site",
+    possible=(0.0, 20.0),
+    usual=(0.0, 6.0),
+    is_dispensable=True,
+)
+
 _EVENT_LAT = Input(
     name="event_lat",
     label="Latitude",

@@ -1,6 +1,6 @@
 """What everything that predicts ground motion answers to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -44,11 +44,11 @@ class Limits(Value):
                 values = limits[0] + (values - limits[0]) % period
             yield name, limits, (values < limits[0]) | (values > limits[1])
 
-    def is_outside(self, scenarios: Scenarios) -> Array:
-        """Whether each scenario's magnitude or distance is beyond the range."""
-        rows = [
-            own for name, _, own in self._outside(scenarios) if name in ("mag", "rrup_km", "rjb_km")
-        ]
+    def is_outside(
+        self, scenarios: Scenarios, names: Container[str] = ("mag", "rrup_km", "rjb_km")
+    ) -> Array:
+        """Whether each scenario is beyond the range in any of these inputs."""
+        rows = [own for name, _, own in self._outside(scenarios) if name in names]
         return np.asarray(np.any([np.zeros(len(scenarios), bool), *rows], axis=0))
 
     def warn_outside(self, scenarios: Scenarios, owner: str) -> None:

@@ -15,6 +15,8 @@ from calib.core.errors import InputError, suggestion
 from calib.core.protocol import Limits, Model
 from calib.core.values import build, parse_versioned_json, read_text
 from calib.models.coefficients import read_coefficients
+from calib.models.openquake.model import OpenQuakeModel, refuse_set
+from calib.models.openquake.names import PREFIX, is_openquake, known, set_members
 from calib.models.published.ab06 import AB06
 from calib.models.published.ab06_branch import AB06Branch
 from calib.models.published.bssa14 import BSSA14
@@ -34,6 +36,7 @@ PRIOR_MODELS = {
 # The values of model.prior that choose between two: the active prior, and the stable.
 PRIOR_PAIRS = {"auto": ("active", "stable"), "auto-1": ("active-1", "stable-1")}
 PRIOR_NAMES = (*PRIOR_PAIRS, "generic", *PRIOR_MODELS)
+_CRUST_OF_PRESET = {"cena": "stable"}
 StoredModel = ParameterSet | FormModel | AB06Branch
 _CODED: dict[str, Model] = {m.name: m for m in (BSSA14(), AB06(), AB06.with_soil_of_2006())}
 
@@ -53,9 +56,30 @@ def citations() -> dict[str, str]:
     return {name: entry["citation"] for name, entry in _index().items() if name != "limits"}
 
 
-def crust_of_built_in(name: str) -> str | None:
-    """``active`` or ``stable``; None for any other name."""
-    return str(_index()[name]["crust"]) if name in citations() else None
+def crust_of(model: Model) -> str | None:
+    """``active`` or ``stable``: by its prior, by the published model behind it, or by its run's preset."""
+    if isinstance(model, ParameterSet | OpenQuakeModel) and model.crust:
+        return model.crust
+    selection = getattr(model, "provenance", {}).get("settings", {}).get("selection", {})
+    by_name: str | None = _index().get(model.name.partition(", branch")[0], {}).get("crust")
+    return by_name or _CRUST_OF_PRESET.get(selection.get("preset"))
+
+
+def is_name(source: object) -> bool:
+    """Whether it names one model, and so is no path."""
+    return source in citations() or is_openquake(source)
+
+
+def is_built_in(model: Model) -> bool:
+    """Whether its name is all that is needed to load it again."""
+    forms = (built_in(model.name, needs_draws) for needs_draws in (False, True))
+    return model.name in citations() and any(model is one for one in forms)
+
+
+def database_of(model: Model) -> str | None:
+    """The records that a published model was fitted to, where that is known."""
+    about = model.family if isinstance(model, OpenQuakeModel) else _index().get(model.name, {})
+    return about.get("fitted_to")
 
 
 def built_in(name: str, needs_draws: bool = True) -> Model:
@@ -89,14 +113,18 @@ def _whole_built_in(name: str) -> Model:
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """A built-in name, a run folder, or a parameter file. A name wins over a path."""
+    """A name, a run folder, or a parameter file. A model's name wins over a path."""
+    refuse_set(str(source), set_members(source))
+    if is_openquake(source):
+        return OpenQuakeModel.named(str(source))
     if isinstance(source, str) and source in citations():
         return built_in(source)
     path = Path(source)
     if not path.exists():
         raise InputError(
             f"'{source}' is not a built-in model, a run folder or a parameter file. "
-            + suggestion(str(source), citations())
+            + suggestion(str(source), [*citations(), *known()["sets"]])
+            + (f" One of OpenQuake's is {PREFIX}{source}." if str(source)[:1].isupper() else "")
         )
     if path.is_dir():
         path /= PARAMETERS_FILE

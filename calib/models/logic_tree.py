@@ -1,7 +1,7 @@
 """A logic tree: models with weights."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +11,8 @@ from calib.core.errors import InputError
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.values import parse_versioned_json, read_text
-from calib.models.catalogue import StoredModel, citations, from_json, load_model, to_json
+from calib.models.catalogue import StoredModel, from_json, is_built_in, is_name, load_model, to_json
+from calib.models.openquake.names import set_members
 
 TREE_FILE = "logic_tree.json"
 _FORMAT_VERSION = 1
@@ -41,14 +42,22 @@ def weighted_moments(values: Array, weights: Array | tuple[float, ...]) -> tuple
     return mean, np.sqrt(np.tensordot(weights, (values - mean) ** 2, 1))
 
 
-def tree_documents(name: str, branches: list[StoredModel], weights: Array) -> dict[str, str]:
-    """The files of a logic-tree folder, by name."""
-    documents = {f"branch_{n}.json": to_json(model) for n, model in enumerate(branches, start=1)}
-    listed = [
-        {"model": file, "weight": float(w)} for file, w in zip(documents, weights, strict=True)
-    ]
+def tree_documents(name: str, branches: Sequence[Model], weights: Array) -> dict[str, str]:
+    """The files of a logic-tree folder, by name. A published model needs none, and stands by its name."""
+    documents, listed = {}, []
+    for number, (model, weight) in enumerate(zip(branches, weights, strict=True), start=1):
+        source = model.name
+        if isinstance(model, StoredModel) and not is_built_in(model):
+            documents[source := f"branch_{number}.json"] = to_json(model)
+        listed.append({"model": source, "weight": float(weight)})
     index = {"format_version": _FORMAT_VERSION, "name": name, "branches": listed}
     return documents | {TREE_FILE: json.dumps(index, indent=1) + "\n"}
+
+
+def tree_of_set(name: str) -> LogicTree:
+    """A named set of OpenQuake's models, with equal weights."""
+    models = tuple(map(load_model, set_members(name)))
+    return LogicTree(name, models, (1 / len(models),) * len(models))
 
 
 def is_tree(path: Path) -> bool:
@@ -56,26 +65,27 @@ def is_tree(path: Path) -> bool:
 
 
 def load_tree(path: Path) -> LogicTree:
-    """A branch's model is a path relative to the file, or a built-in name."""
+    """A branch's model is a name, or a path relative to the file."""
     file = path / TREE_FILE if path.is_dir() else path
-
-    def branch(name: str) -> Model:
-        return load_model(name if name in citations() else file.parent / name)
-
-    return _tree(read_text(file), str(file), branch)
+    return _tree(read_text(file), str(file), file.parent, lambda n: load_model(file.parent / n))
 
 
 def tree_from(documents: Mapping[str, str | bytes]) -> LogicTree:
-    return _tree(
-        str(documents[TREE_FILE]), TREE_FILE, lambda name: from_json(str(documents[name]), name)
-    )
+    def stored(name: str) -> Model:
+        return from_json(str(documents[name]), name)
+
+    return _tree(str(documents[TREE_FILE]), TREE_FILE, Path(), stored)
 
 
-def _tree(text: str, source: str, branch: Callable[[str], Model]) -> LogicTree:
+def _tree(text: str, source: str, folder: Path, stored: Callable[[str], Model]) -> LogicTree:
     index = parse_versioned_json(text, source, _FORMAT_VERSION)
     try:
-        names = [str(entry["model"]) for entry in index["branches"]]
-        weights = tuple(float(entry["weight"]) for entry in index["branches"])
+        listed = [(str(entry["model"]), float(entry["weight"])) for entry in index["branches"]]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{source} must list branches, each with a model and a weight.") from None
-    return LogicTree(str(index.get("name", "the logic tree")), tuple(map(branch, names)), weights)
+    models, weights = [], []
+    for name, weight in listed:
+        members = set_members(name, folder) or (name,)
+        models += [load_model(one) if is_name(one) else stored(one) for one in members]
+        weights += [weight / len(members)] * len(members)
+    return LogicTree(str(index.get("name", "the logic tree")), tuple(models), tuple(weights))

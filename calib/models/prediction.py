@@ -98,6 +98,8 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
         used.add("rrup_km")  # It stands in.
     if ignored := [name for name in COLUMNS if name in scenarios.columns and name not in used]:
         note(f"{model.name} does not depend on {listing(ignored)}.")
+    if isinstance(model, ParameterSet) and "station_id" in scenarios.columns:
+        model.warn_of_other_sites(scenarios)
     if nearer := int(np.sum(scenarios.given("rjb_km") > scenarios.given("rrup_km") + 0.5)):
         note(f"{counted(nearer, 'scenario')} with rjb_km above rrup_km, which no rupture can have.")
 

@@ -2,7 +2,7 @@
 
 import math
 
-from calib.core.inputs import INPUTS, LOCATION, RRUP, Range
+from calib.core.inputs import INPUTS, LOCATION, RRUP, Z2P5, Range
 
 STANDARD = (
     "record_id", "event_id", "station_id", "mag", "depth_km", "rrup_km", "rjb_km", "vs30_mps",
@@ -19,18 +19,23 @@ CODES = ("station_id", "network", "station_code", "location", "channel")
 TEXT = (
     "record_id", "event_id", *CODES, "component", "event_name", "station_name", "mag_type",
     "mechanism", "region", "event_region", "station_region", "path_region", "tectonic_class",
-    "induced", "rrup_source", "vs30_source", "z1_source", "file",
+    "induced", "rrup_source", "vs30_source", "z1_source", "z2p5_source", "file",
 )  # fmt: skip
 RECORDED_INPUTS = tuple(name for name, declared in INPUTS.items() if declared.is_recorded)
-DISPENSABLE = tuple(name for name, declared in INPUTS.items() if declared.is_dispensable)
+DISPENSABLE = {one.name: one for one in (*INPUTS.values(), Z2P5) if one.is_dispensable}
 NUMBERS = (
-    *DISTANCES, "fmax_hz", "ztor_km", *RECORDED_INPUTS, *LOCATION, "sensor_depth_m",
+    *DISTANCES, "fmax_hz", "ztor_km", *RECORDED_INPUTS, Z2P5.name, *LOCATION, "sensor_depth_m",
     "cosmos_station_type", "damping_percent", "rotd_percentile",
 )  # fmt: skip
 ALL = tuple(dict.fromkeys([*STANDARD, *NUMBERS, *TEXT]))
 
 # The column that says which of a layout's preferences a value came from.
-SOURCE_COLUMNS = {"mag": "mag_type", "vs30_mps": "vs30_source", "z1_m": "z1_source"}
+SOURCE_COLUMNS = {
+    "mag": "mag_type",
+    "vs30_mps": "vs30_source",
+    "z1_m": "z1_source",
+    Z2P5.name: "z2p5_source",
+}
 
 
 def possible_range(field: str) -> Range:

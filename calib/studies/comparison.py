@@ -15,6 +15,8 @@ from calib.core.scenarios import Scenarios
 from calib.inference.residuals.total import site_terms
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree, weighted_moments
+from calib.models.openquake.context import USUAL_CONTEXT
+from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import HasDraws, warn_of_depth
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.records.dataset import Dataset
@@ -120,9 +122,13 @@ def compare(
         if outside:
             note(f"The curves of {label} are extrapolated beyond {limits.describe()}.")
         if "rjb_km" in members_of(subject)[0].inputs:
-            note(
-                f"{label} takes Rjb, which is set equal to Rrup, as for a vertical surface rupture."
-            )
+            note("Rjb is set equal to Rrup, as for a vertical rupture that reaches the surface.")
+        for model in members_of(subject):
+            if isinstance(model, OpenQuakeModel):
+                model.warn_of_kind()
+                note(f"OpenQuake's models get {USUAL_CONTEXT}.")
+                if model.is_converted:
+                    note(f"{label} is converted from {model.own_component} to RotD50.")
         for against, (scenarios, measures) in panels.items():
             if own := covered_by(subject, measures):
                 tables.append(

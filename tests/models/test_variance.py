@@ -11,13 +11,8 @@ from calib.models.correlation import (
     nearest_to_tenth_second,
 )
 from calib.models.regional.priors.normal import line_covariance
-from calib.models.regional.spatial_fields import FIELDS_BY_NAME, Places
-from calib.models.regional.spatial_terms import (
-    FittedField,
-    LocalEffect,
-    SpatialTerms,
-    warn_of_places,
-)
+from calib.models.regional.spatial_fields import FIELDS_BY_NAME, LocalEffect
+from calib.models.regional.spatial_terms import FittedField, SpatialTerms, places_of, warn_of_places
 from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
 from tests.support import said_by
 
@@ -61,11 +56,11 @@ PLACES = {
 
 def local_effect(known, station):
     """Of a station's own term, which is 0.5 sd with a fifth unknown, and a site field that records missed."""
-    places = Places.of(
+    places = places_of(
         Scenarios.of(mag=5, rrup_km=30, **PLACES[known]), (0, 0), station=np.array([station])
     )
     key = FIELDS_BY_NAME["station"].nodes(
-        Places.of(Scenarios.of(mag=5, rrup_km=30), (0, 0), station=np.array([3]))
+        places_of(Scenarios.of(mag=5, rrup_km=30), (0, 0), station=np.array([3]))
     )[0]
     terms = SpatialTerms(
         centre=(0, 0),
@@ -77,7 +72,9 @@ def local_effect(known, station):
             "site_30": FittedField(share=0.3, keys=(-7,), values=((900,),), unknown=(0,)),
         },
     )
-    effect = terms.effect(places, {n: np.full((1, 1), sd) for n, sd in ERGODIC.items()}, np.eye(1))
+    effect = terms.field_sum.effect(
+        places, {n: np.full((1, 1), sd) for n, sd in ERGODIC.items()}, np.eye(1)
+    )
     aleatory = [effect.aleatory[part].item() for part in ERGODIC]
     return effect.term.item(), effect.epistemic_variance.item(), aleatory
 
@@ -174,7 +171,7 @@ def test_coordinates_must_agree_with_the_distance_to_40_km_a_fifth_and_two_ruptu
 
 
 def test_a_stations_term_by_magnitude_is_level_beyond_m3_and_m7():
-    places = Places.of(Scenarios.of(mag=[2, 3, 5, 7, 8], rrup_km=30), (0, 0), station=np.zeros(5))
+    places = places_of(Scenarios.of(mag=[2, 3, 5, 7, 8], rrup_km=30), (0, 0), station=np.zeros(5))
     keys, weights = FIELDS_BY_NAME["station_by_size"].nodes(places)
     nodes = np.hstack([keys, weights])
     np.testing.assert_array_equal(nodes[[0, 4]], nodes[[1, 3]])
@@ -182,11 +179,13 @@ def test_a_stations_term_by_magnitude_is_level_beyond_m3_and_m7():
 
 
 def test_the_unknown_share_of_a_place_is_that_of_its_smooth_fields():
-    places = Places.of(Scenarios.of(mag=5, rrup_km=30, **PLACES["both"]), (0, 0))
+    places = places_of(Scenarios.of(mag=5, rrup_km=30, **PLACES["both"]), (0, 0))
     keys = tuple(np.unique(FIELDS_BY_NAME["site_30"].nodes(places)[0]).tolist())
     field = FittedField(
         share=0.3, keys=keys, values=((0,),) * len(keys), unknown=(400,) * len(keys)
     )
     terms = SpatialTerms(centre=(0, 0), record_share=0.7, overlap=2, fields={"site_30": field})
-    effect = terms.effect(places, {n: np.full((1, 1), sd) for n, sd in ERGODIC.items()}, np.eye(1))
+    effect = terms.field_sum.effect(
+        places, {n: np.full((1, 1), sd) for n, sd in ERGODIC.items()}, np.eye(1)
+    )
     assert effect.unknown_share == pytest.approx(0.4)

@@ -2,7 +2,7 @@
 
 from calib.inference.calibration.plan import Plan
 from calib.inference.calibration.result import Calibration
-from calib.inference.joint.fit import fit_joint
+from calib.inference.joint.fit import fit_joint, joint_model
 from calib.inference.joint.problem import JointProblem
 from calib.inference.recipe.fit import fit_recipe
 from calib.models.regional.parameter_set import ParameterSet
@@ -22,3 +22,10 @@ def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> Pa
     if mcmc:
         return fit_joint(data, plan, jobs=1).model
     return JointProblem(data, plan).model_at_mode()
+
+
+def model_with_draws(data: Dataset, plan: Plan, method: str, mcmc: bool) -> ParameterSet:
+    """The parameter set that `calibrate` stores, from which a logic tree can be made."""
+    if method == "recipe":
+        return fit_recipe(data, plan).model
+    return joint_model(data, plan, mcmc)

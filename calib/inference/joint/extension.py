@@ -21,6 +21,7 @@ from calib.inference.joint.term_prior import LinearPrior, starting_model, term_p
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.draws import Directions, Values
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.station import Station
 from calib.stats.linear import thin_root
 
 # In ln T: the mean of the built-in priors' lengths. A little is rough, so that no slope is carried far.
@@ -137,4 +138,23 @@ class Extension:
             n: tuple((row @ self.weights).round(4).tolist()) for n, row in fitted.stations.items()
         }
         spatial = fitted.spatial and fitted.spatial.at_measures(self.weights)
-        return {"stations": stations, "spatial": spatial}
+        return {
+            "stations": stations,
+            "station_sites": self._station_sites(fitted),
+            "spatial": spatial,
+        }
+
+    def _station_sites(self, fitted: ParameterSet) -> dict[str, Station]:
+        """Beyond the records' measures, what a station's records told fades with the correlation."""
+        if not fitted.station_sites:
+            return {}
+        rough = PeriodKernel(self.start.imts, is_level_at_pga=True).rough(_LENGTH)[self.fitted]
+        nearest, correlation = rough.argmax(axis=0), rough.max(axis=0)
+        nearest[self.fitted] = np.arange(len(self.fitted))
+        sds = np.array([site.term_sds for site in fitted.station_sites.values()])[:, nearest]
+        untold = np.maximum(np.array(fitted.sigmas["phi_s2s"])[nearest] ** 2 - sds**2, 0)
+        rows = np.sqrt(sds**2 + (1 - correlation**2) * untold).round(3).tolist()
+        return {
+            name: site.model_copy(update={"term_sds": tuple(row)})
+            for (name, site), row in zip(fitted.station_sites.items(), rows, strict=True)
+        }

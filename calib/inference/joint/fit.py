@@ -95,6 +95,12 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
     )
 
 
+def joint_model(data: Dataset, plan: Plan, mcmc: bool) -> ParameterSet:
+    """That of `fit_joint`, without the rest of a calibration."""
+    problem = JointProblem(data, plan)
+    return _with_alternative(_solved(problem, mcmc, 1).model, problem.choice, data, plan)
+
+
 def _solved(problem: JointProblem, mcmc: bool, jobs: int | None) -> _Solution:
     extension = problem.extension
     point, coefficients, draws = _estimate(problem, mcmc, jobs)

@@ -12,6 +12,7 @@ from scipy import linalg
 from calib.core.errors import listing
 from calib.core.notes import note
 from calib.core.numerics import Array
+from calib.inference.residuals.station_doubt import station_sites
 from calib.inference.residuals.total import long_table
 from calib.inference.residuals.trigger import Truncation
 from calib.models.regional.parameter_set import ParameterSet
@@ -63,6 +64,9 @@ class Variances:
             "variance_model": self.model.name,
             "sigmas": {name: row for name, row in values.items() if name in SIGMAS},
             "sigma_slopes": {name: row for name, row in values.items() if name not in SIGMAS},
+            "sigma_covariance": tuple(
+                map(tuple, self.covariance.reshape(len(self.covariance), -1).round(7).tolist())
+            ),
         }
 
     def draws(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
@@ -196,10 +200,11 @@ def _report_bounds(variance: Variances, imts: Sequence[str]) -> None:
 
 def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> ParameterSet:
     """The model with its sigmas and station terms."""
-    stations = {}
+    stations, sites = {}, {}
     if has_repeats(data.station_index):
         terms = np.nan_to_num(parts.station_terms).round(4).tolist()
         stations = dict(zip(data.station_ids, map(tuple, terms), strict=False))
+        sites = station_sites(data, parts.sds_at(data), parts.added_variance)
     elif parts.variance.values["phi_s2s"].any():
         note(
             "No station id stands in two records, so there are no station terms. The records give the "
@@ -211,7 +216,9 @@ def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> Para
             "zero, and phi_ss is the whole within-event sigma."
         )
     _report_bounds(parts.variance, data.imts)
-    return model.model_copy(update=parts.variance.fields() | {"stations": stations})
+    return model.model_copy(
+        update=parts.variance.fields() | {"stations": stations, "station_sites": sites}
+    )
 
 
 def residual_table(data: Dataset, parts: Partition) -> pd.DataFrame:

@@ -21,14 +21,14 @@ from calib.inference.residuals.partition import Partition
 from calib.inference.spatial.system import FieldSystem
 from calib.models.correlation import nearest_measures
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.spatial_fields import (
-    FIELDS,
-    FIELDS_BY_NAME,
-    PART_OF,
-    Places,
+from calib.models.regional.spatial_fields import FIELDS, FIELDS_BY_NAME, PART_OF
+from calib.models.regional.spatial_terms import (
+    THOUSANDTHS,
+    FittedField,
+    SpatialTerms,
     has_place,
+    places_of,
 )
-from calib.models.regional.spatial_terms import THOUSANDTHS, FittedField, SpatialTerms
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 
@@ -174,7 +174,7 @@ def _field_system(model: ParameterSet, data: Dataset) -> tuple[FieldSystem, tupl
         for axis in ("lat", "lon")
     )
     centre = centre_of(*both)
-    places = Places.of(scenarios, centre, event=data.event_index, station=data.station_index)
+    places = places_of(scenarios, centre, event=data.event_index, station=data.station_index)
     if not model.stations:
         note(
             "Without station terms there are no site terms by location, only source and path terms."

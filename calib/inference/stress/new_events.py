@@ -23,7 +23,7 @@ from calib.models.correlation import (
 )
 from calib.models.regional.generic import LN_REFERENCE_STRESS
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.spatial_fields import is_located
+from calib.models.regional.spatial_terms import is_located
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.models.regional.variance import EventScatter
 from calib.records.dataset import Dataset

@@ -101,7 +101,8 @@ class ParameterSet(RegionalModel):
             }
             for field in ("terms", "sigmas", "sigma_slopes", "stations")
         }
-        measures = {"imts": tuple(imts), "recorded_imts": (), "spatial": None}
+        measures: dict[str, Any] = {"imts": tuple(imts), "recorded_imts": (), "spatial": None}
+        measures |= {"station_sites": {}, "sigma_covariance": ()}
         return self.model_copy(update={**tables, **measures, **WITHOUT_DRAWS})
 
     def with_table(self, table: GenericTable) -> Self:

@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from calib.core import imt
 from calib.core.errors import counted, listing, suggestion
-from calib.core.inputs import INPUTS, LOCATION
+from calib.core.inputs import DEFAULT_VS30_MPS, INPUTS, LOCATION
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
@@ -21,8 +21,9 @@ from calib.models.correlation import correlation_with_pga
 from calib.models.regional.rock_model import RockModel
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
-from calib.models.regional.spatial_fields import PART_OF, Places, is_located
-from calib.models.regional.spatial_terms import LocalEffect, SpatialTerms, warn_of_places
+from calib.models.regional.spatial_fields import PART_OF, LocalEffect
+from calib.models.regional.spatial_terms import SpatialTerms, is_located, places_of, warn_of_places
+from calib.models.regional.station import SAME_VS30, Station
 from calib.models.regional.term import product_moments
 from calib.models.regional.variance import (
     SIGMAS,
@@ -46,8 +47,13 @@ class RegionalModel(RockModel):
     variance_model: str = "constant"
     sigmas: dict[str, tuple[NonNegativeFloat, ...]] = Field({}, repr=False)
     sigma_slopes: dict[str, Floats] = Field({}, repr=False)
+    # By measure, the posterior covariance of ln of the parts and of the slopes, row after row.
+    sigma_covariance: tuple[Floats, ...] = Field((), repr=False)
+    # In a low or a high branch of sigma: how many of its posterior's sds it is from the centre.
+    sigma_score: float = Field(0.0, ge=-3, le=3)
     scatter: EventScatter | None = None
     stations: dict[str, Floats] = Field({}, repr=False)
+    station_sites: dict[str, Station] = Field({}, repr=False)
     spatial: SpatialTerms | None = Field(None, repr=False)
     # The measures that its records had, if the prior has given it others.
     recorded_imts: tuple[Imt, ...] = ()
@@ -72,6 +78,12 @@ class RegionalModel(RockModel):
                 raise ValueError(f"the field {name} needs sigmas, and a value for each of imts")
         for table in (self.sigmas, self.sigma_slopes, self.stations):
             self._check_lengths(table)
+        self._check_lengths({name: site.term_sds for name, site in self.station_sites.items()})
+        size = len(VARIANCE_MODELS[self.variance_model].coefficients) ** 2
+        if (self.sigma_covariance or self.sigma_score) and (
+            list(map(len, self.sigma_covariance)) != [size] * len(self.imts)
+        ):
+            raise ValueError(f"sigma_covariance needs {size} values for each of imts")
         return self
 
     @property
@@ -175,9 +187,10 @@ class RegionalModel(RockModel):
         """None unless the model has terms by location, and the scenarios have coordinates."""
         if self.spatial is None or LOCATION.keys().isdisjoint(scenarios.columns):
             return None
-        places = Places.of(scenarios, self.spatial.centre, station=self._station_rows(scenarios))
+        places = places_of(scenarios, self.spatial.centre, station=self._station_rows(scenarios))
         weights = imt.interpolation(self.imts, imts, self.name)
-        return self.spatial.effect(places, self._ergodic_parts(scenarios, imts), weights, kinds)
+        ergodic = self._ergodic_parts(scenarios, imts)
+        return self.spatial.field_sum.effect(places, ergodic, weights, kinds)
 
     def _station_rows(self, scenarios: Scenarios) -> Array:
         """Each scenario's position among the stations, or -1."""
@@ -196,6 +209,19 @@ class RegionalModel(RockModel):
         index = self._station_rows(scenarios)
         table = np.array([*self.stations.values(), (0.0,) * len(self.imts)])
         return (table @ imt.interpolation(self.imts, imts, self.name))[index], index >= 0
+
+    def warn_of_other_sites(self, scenarios: Scenarios) -> None:
+        """A station's term is what remains of its motion at its own Vs30."""
+        sites = (self.station_sites.get(name) for name in self.stations)
+        own = np.array([*(site.vs30_mps if site else np.nan for site in sites), np.nan])
+        own = own[self._station_rows(scenarios)]
+        given = np.nan_to_num(scenarios.given("vs30_mps"), nan=DEFAULT_VS30_MPS)
+        if (differs := np.abs(given / own - 1) > SAME_VS30).any():
+            note(
+                f"{counted(int(differs.sum()), 'scenario')} at another Vs30 than the station's "
+                "term is measured "
+                f"from ({own[differs][0]:g} m/s at {scenarios.given('station_id')[differs][0]}). Give that."
+            )
 
     def soil_scale(self, imts: Sequence[str], vs30_mps: Array, rock_pga_g: Array) -> Array:
         """What soil that yields multiplies sigma by: (records, measures)."""
@@ -227,13 +253,32 @@ class RegionalModel(RockModel):
         model = VARIANCE_MODELS[self.variance_model]
         return model.parts(values, scenarios.mag, scenarios.given("rrup_km"))
 
+    def sigma_factors(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """What this branch of sigma multiplies each part by. The terms by location stay as they are."""
+        model = VARIANCE_MODELS[self.variance_model]
+        size = len(model.coefficients)
+        covariance = imt.interpolation(self.imts, imts, self.name).T @ np.array(
+            self.sigma_covariance
+        )
+        return model.branch_factors(
+            self.fitted_parts(scenarios, imts),
+            covariance.reshape(-1, size, size),
+            self.sigma_score,
+            scenarios.mag,
+            scenarios.given("rrup_km"),
+        )
+
     def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
         """tau, phi_s2s and phi_ss, or nothing if the set has no sigma."""
         if not self.sigmas:
             return {}
         if (effect := self.local_effect(scenarios, imts)) is None:
-            return self._ergodic_parts(scenarios, imts)
-        return {part: np.sqrt(variance) for part, variance in effect.aleatory.items()}
+            parts = self._ergodic_parts(scenarios, imts)
+        else:
+            parts = {part: np.sqrt(variance) for part, variance in effect.aleatory.items()}
+        if not self.sigma_score:
+            return parts
+        return {n: parts[n] * factor for n, factor in self.sigma_factors(scenarios, imts).items()}
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
         """sqrt(tau^2 + phi_s2s^2 + phi_ss^2). A station does not lower it; terms by location do."""

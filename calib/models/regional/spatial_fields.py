@@ -1,5 +1,9 @@
-"""The fields by location: what each depends on, and its nodes at a scenario."""
+"""The fields by location: what each depends on, its nodes at a scenario, and their sum there.
 
+An exported GSIM holds this module's source, so it needs only NumPy and the modules that go with it.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,7 +11,6 @@ import numpy as np
 
 from calib.core.geography import east_north_km
 from calib.core.numerics import Array
-from calib.core.scenarios import Scenarios
 from calib.stats.lattice import simplex_nodes
 
 Kind = Literal["source", "site", "path"]
@@ -30,18 +33,17 @@ class Places:
     groups: dict[str, Array]
 
     @classmethod
-    def of(cls, scenarios: Scenarios, centre: tuple[float, float], **groups: Array) -> "Places":
-        event, site = (
-            east_north_km(scenarios.given(f"{kind}_lat"), scenarios.given(f"{kind}_lon"), centre)
-            for kind in ("event", "station")
-        )
-        return cls(
-            event,
-            site,
-            scenarios.rrup_km(),
-            (np.clip(scenarios.mag, 3, 7)[:, None] - 3) / 2,
-            groups,
-        )
+    def at(
+        cls,
+        coordinates: Sequence[Array],
+        mag: Array,
+        rrup_km: Array,
+        centre: tuple[float, float],
+        **groups: Array,
+    ) -> "Places":
+        """`coordinates` are the epicentres' latitudes and longitudes, and then the sites'."""
+        event, site = (east_north_km(coordinates[n], coordinates[n + 1], centre) for n in (0, 2))
+        return cls(event, site, rrup_km, (np.clip(mag, 3, 7)[:, None] - 3) / 2, groups)
 
     @property
     def is_located(self) -> Array:
@@ -109,10 +111,81 @@ FIELDS = (
 FIELDS_BY_NAME = {field.name: field for field in FIELDS}
 
 
-def has_place(scenarios: Scenarios, kind: str) -> Array:
-    """Whether each row has both coordinates of its "event" or its "station"."""
-    return np.asarray(np.isfinite(scenarios.given(f"{kind}_lat") + scenarios.given(f"{kind}_lon")))
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """One field's posterior, with a last row for the nodes that no record reaches."""
+
+    share: float
+    keys: Array
+    values: Array
+    unknown: Array
 
 
-def is_located(scenarios: Scenarios) -> Array:
-    return np.asarray(has_place(scenarios, "event") | has_place(scenarios, "station"))
+@dataclass(frozen=True)
+class LocalEffect:
+    """At each scenario, as (rows, measures) in ln units, or their squares.
+
+    `aleatory` has the variance of each part of sigma. `unknown_share`, (rows,), is how much of the
+    smooth fields' variance the records leave there.
+    """
+
+    term: Array
+    epistemic_variance: Array
+    aleatory: dict[str, Array]
+    unknown_share: Array
+
+
+@dataclass(frozen=True)
+class FieldSum:
+    """The fitted fields as arrays. `SpatialTerms` explains the attributes."""
+
+    fields: Mapping[str, Nodes]
+    record_share: float
+    overlap: float
+
+    def effect(
+        self,
+        places: Places,
+        ergodic: dict[str, Array],
+        to_measures: Array,
+        kinds: Collection[str] = tuple(PART_OF),
+    ) -> LocalEffect:
+        """A field whose inputs are not known stays in sigma, and so does one that is not of `kinds`.
+
+        `ergodic` has tau, phi_s2s and phi_ss as (rows, measures). `to_measures` interpolates from
+        the model's measures.
+        """
+        term = np.zeros(ergodic["tau"].shape)
+        remaining_sum = np.zeros(term.shape)
+        whole = np.zeros(term.shape)
+        aleatory = {part: np.zeros(term.shape) for part in ergodic}
+        aleatory["phi_ss"] += self.record_share * ergodic["phi_ss"] ** 2
+        smooth = np.zeros((2, len(term)))
+        for name, nodes in self.fields.items():
+            field = FIELDS_BY_NAME[name]
+            part = PART_OF[field.kind]
+            variance = nodes.share * ergodic[part] ** 2
+            if len(nodes.keys) == 1 or field.kind not in kinds:
+                aleatory[part] += variance
+                continue
+            keys, weights = field.nodes(places)
+            rows = np.searchsorted(nodes.keys[:-1], keys)
+            rows[nodes.keys[rows] != keys] = -1
+            term += np.sqrt(variance) * (
+                np.einsum("rn,rnm->rm", weights, nodes.values[rows]) @ to_measures
+            )
+            remaining = np.sum(weights**2 * nodes.unknown[rows], axis=1)
+            is_known = np.asarray(weights.any(axis=1))
+            remaining_sum += variance * remaining[:, None]
+            whole += variance * is_known[:, None]
+            aleatory[part] += variance * ~is_known[:, None]
+            if field.spacing_km:
+                smooth += variance[:, 0] * [remaining, is_known]
+        epistemic = whole * (remaining_sum / np.maximum(whole, 1e-300)) ** self.overlap
+        is_located = places.is_located[:, None]
+        return LocalEffect(
+            term=term * is_located,
+            epistemic_variance=epistemic * is_located,
+            aleatory={p: np.where(is_located, v, ergodic[p] ** 2) for p, v in aleatory.items()},
+            unknown_share=smooth[0] / np.maximum(smooth[1], 1e-300),
+        )

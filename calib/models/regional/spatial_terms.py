@@ -1,7 +1,5 @@
 """Fitted terms by location, and what they do to a prediction."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -18,24 +16,15 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import Value
 from calib.models.regional.spatial_fields import (
     FIELDS_BY_NAME,
-    PART_OF,
+    FieldSum,
+    LocalEffect,
+    Nodes,
     Places,
-    has_place,
-    is_located,
 )
 
 THOUSANDTHS = 1000
 _FAR_SHARE = 0.95
 _SLACK_KM = 40.0
-
-
-@dataclass(frozen=True, eq=False)
-class _Nodes:
-    """With a last row for the nodes that no record reaches."""
-
-    keys: Array
-    values: Array
-    unknown: Array
 
 
 class FittedField(Value):
@@ -67,24 +56,10 @@ class FittedField(Value):
         return self
 
     @cached_property
-    def nodes(self) -> _Nodes:
-        values = np.pad(np.array(self.values), ((0, 1), (0, 0))) / THOUSANDTHS
+    def nodes(self) -> Nodes:
+        values = np.pad(np.array(self.values or [[]]), ((0, 1), (0, 0))) / THOUSANDTHS
         unknown = np.append(np.array(self.unknown) / THOUSANDTHS, 1)
-        return _Nodes(np.append(self.keys, -1), values, unknown)
-
-
-@dataclass(frozen=True)
-class LocalEffect:
-    """At each scenario, as (rows, measures) in ln units, or their squares.
-
-    `aleatory` has the variance of each part of sigma. `unknown_share`, (rows,), is how much of the
-    smooth fields' variance the records leave there.
-    """
-
-    term: Array
-    epistemic_variance: Array
-    aleatory: dict[str, Array]
-    unknown_share: Array
+        return Nodes(self.share, np.array([*self.keys, -1]), values, unknown)
 
 
 class SpatialTerms(Value):
@@ -118,53 +93,25 @@ class SpatialTerms(Value):
             )
         return self.model_copy(update={"fields": fields})
 
-    def effect(
-        self,
-        places: Places,
-        ergodic: dict[str, Array],
-        to_measures: Array,
-        kinds: Collection[str] = tuple(PART_OF),
-    ) -> LocalEffect:
-        """A field whose inputs are not known stays in sigma, and so does one that is not of `kinds`.
-
-        `ergodic` has tau, phi_s2s and phi_ss as (rows, measures). `to_measures` interpolates from
-        the model's measures.
-        """
-        term = np.zeros(ergodic["tau"].shape)
-        remaining_sum = np.zeros(term.shape)
-        whole = np.zeros(term.shape)
-        aleatory = {part: np.zeros(term.shape) for part in ergodic}
-        aleatory["phi_ss"] += self.record_share * ergodic["phi_ss"] ** 2
-        smooth = np.zeros((2, len(term)))
-        for name, fitted in self.fields.items():
-            field = FIELDS_BY_NAME[name]
-            part = PART_OF[field.kind]
-            variance = fitted.share * ergodic[part] ** 2
-            if not (fitted.keys and field.kind in kinds):
-                aleatory[part] += variance
-                continue
-            keys, weights = field.nodes(places)
-            nodes = fitted.nodes
-            rows = np.searchsorted(nodes.keys[:-1], keys)
-            rows[nodes.keys[rows] != keys] = -1
-            term += np.sqrt(variance) * (
-                np.einsum("rn,rnm->rm", weights, nodes.values[rows]) @ to_measures
-            )
-            remaining = np.sum(weights**2 * nodes.unknown[rows], axis=1)
-            is_known = np.asarray(weights.any(axis=1))
-            remaining_sum += variance * remaining[:, None]
-            whole += variance * is_known[:, None]
-            aleatory[part] += variance * ~is_known[:, None]
-            if field.spacing_km:
-                smooth += variance[:, 0] * [remaining, is_known]
-        epistemic = whole * (remaining_sum / np.maximum(whole, 1e-300)) ** self.overlap
-        is_located = places.is_located[:, None]
-        return LocalEffect(
-            term=term * is_located,
-            epistemic_variance=epistemic * is_located,
-            aleatory={p: np.where(is_located, v, ergodic[p] ** 2) for p, v in aleatory.items()},
-            unknown_share=smooth[0] / np.maximum(smooth[1], 1e-300),
+    @property
+    def field_sum(self) -> FieldSum:
+        return FieldSum(
+            {n: one.nodes for n, one in self.fields.items()}, self.record_share, self.overlap
         )
+
+
+def places_of(scenarios: Scenarios, centre: tuple[float, float], **groups: Array) -> Places:
+    coordinates = [scenarios.given(name) for name in LOCATION]
+    return Places.at(coordinates, scenarios.mag, scenarios.rrup_km(), centre, **groups)
+
+
+def has_place(scenarios: Scenarios, kind: str) -> Array:
+    """Whether each row has both coordinates of its "event" or its "station"."""
+    return np.asarray(np.isfinite(scenarios.given(f"{kind}_lat") + scenarios.given(f"{kind}_lon")))
+
+
+def is_located(scenarios: Scenarios) -> Array:
+    return np.asarray(has_place(scenarios, "event") | has_place(scenarios, "station"))
 
 
 def warn_of_places(scenarios: Scenarios, effect: LocalEffect, owner: str) -> None:

@@ -32,6 +32,7 @@ _NEAR_KM, _FAR_KM = (8.0, 32.0), (50.0, 200.0)
 # The magnitudes and distances (km) at which the slopes' bases level off.
 TURNING_POINTS = (np.repeat([_SMALL_MAG, _LARGE_MAG], 3), np.tile([_NEAR_KM[0], *_FAR_KM], 2))
 _SOIL_SHARE = 0.2
+_TINY = 1e-12
 # The distant records of a few large events share their paths. BSSA14's phi grows by about this (ln).
 _FAR_LIMIT = 0.2
 
@@ -120,6 +121,49 @@ class VarianceModel:
             slopes = np.array([values[name] for name in self.coefficients_of(part)])[1:]
             result[part] = values[part] * np.exp(self.design(part, mag, rrup_km)[:, 1:] @ slopes)
         return result
+
+    def ln_sigma_sd(
+        self, parts: Mapping[str, Array], covariance: Array, mag: Array, rrup_km: Array
+    ) -> Array:
+        """The posterior sd of ln sqrt(sum of these `parts` squared), to first order: (records, measures).
+
+        It is sqrt(g' C g). The gradient g is each part's share of the variance times its `design`, and C,
+        (measures, coefficients, coefficients), is the `covariance` of the `coefficients`.
+        """
+        total = np.maximum(sum(sd**2 for sd in parts.values()), _TINY)
+        gradient = np.concatenate(
+            [
+                (parts.get(part, 0) ** 2 / total)[..., None]
+                * self.design(part, mag, rrup_km)[:, None]
+                for part in SIGMAS
+            ],
+            axis=-1,
+        )
+        variance = np.einsum("rma,mab,rmb->rm", gradient, covariance, gradient, optimize=True)
+        return np.asarray(np.sqrt(np.maximum(variance, 0)))
+
+    def branch_factors(
+        self,
+        parts: Mapping[str, Array],
+        covariance: Array,
+        score: float,
+        mag: Array,
+        rrup_km: Array,
+    ) -> dict[str, Array]:
+        """What multiplies each part, (records, measures), in a branch `score` sds from the centre.
+
+        tau and phi_ss move together until the single-station sigma is at that point of its posterior.
+        Then phi_s2s moves until the ergodic sigma is at that of its own. So one branch serves both.
+        """
+        at_station = {name: parts[name] for name in ("tau", "phi_ss")}
+        factor, of_ergodic = (
+            np.exp(score * self.ln_sigma_sd(own, covariance, mag, rrup_km))
+            for own in (at_station, parts)
+        )
+        within, between = sum(sd**2 for sd in at_station.values()), parts["phi_s2s"] ** 2
+        wanted = np.maximum(of_ergodic**2 * (within + between) - factor**2 * within, 0)
+        of_sites = np.sqrt(np.where(between > _TINY, wanted / np.maximum(between, _TINY), 1))
+        return {"tau": factor, "phi_s2s": of_sites, "phi_ss": factor}
 
 
 def large_share(mag: Array) -> Array:

@@ -4,30 +4,28 @@ import hashlib
 import io
 import re
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
-from typing import Literal
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
-from calib.models.prediction import HasSigmaParts, warn_of_depth
+from calib.models.openquake.model import OpenQuakeModel
+from calib.models.prediction import warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
-from calib.studies.comparison import covered_by
-from calib.studies.host_to_target import OnTargetRock
+from calib.outputs.export.options import Export, base_of, measures, sigma_of, single_station_sigma
+from calib.outputs.export.station import StationTerm, local_branches, station_of
+from calib.outputs.export.tree_xml import LOGIC_TREE_XML, Branch, branch_table, tree_document
 from calib.tables.write import write_csv
 
-Target = Literal["openquake", "openquake-gsim", "csv"]
-LOGIC_TREE_XML = "gmpe_logic_tree.xml"
 # OpenQuake clips magnitudes and returns 1e-20 beyond the last distance, both silently.
 MAGS = np.arange(60, 171) / 20
 # It interpolates linearly in distance: steps of 4 %, but no less than 0.1 km or more than 10 km.
@@ -37,36 +35,6 @@ DISTANCES_KM = np.concatenate(
 
 
 _OTHER_DEPTHS_KM = (3.0, 5.0, 7.5, 15.0)
-
-
-@dataclass(frozen=True)
-class Export:
-    to: Target = "openquake"
-    vs30_mps: float = 760.0
-    depth_km: float = 10.0
-    sigma: float | Model | None = None
-    imts: Sequence[str] = ()
-    tectonic_region: str = "Active Shallow Crust"
-    single_station: bool = False
-
-
-def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
-    """The first branch's periods and its generic table's, as OpenQuake interpolates between them."""
-    if options.imts:
-        return imt.ordered(options.imts)
-    first = tree.models[0]
-    first = first.base if isinstance(first, OnTargetRock) else first
-    wanted = {*first.imts, *(first.generic.imts if isinstance(first, ParameterSet) else ())}
-    imts = imt.ordered(covered_by(tree, list(wanted)))
-    if isinstance(options.sigma, int | float):
-        return imts
-    owners = [options.sigma] if options.sigma else tree.models
-    kept = tuple(name for name in imts if not any(_lacks_sigma(owner, name) for owner in owners))
-    if kept and len(kept) < len(imts):
-        note(
-            f"Left out, for want of a sigma: {listing(name for name in imts if name not in kept)}."
-        )
-    return kept or imts
 
 
 def _with_two_periods(imts: tuple[str, ...], tree: LogicTree, options: Export) -> tuple[str, ...]:
@@ -107,8 +75,8 @@ def _table_name(
 
 def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
     """How the motion of one large earthquake would differ at other depths. A large effect warns."""
-    if not any("depth_km" in model.inputs for model in tree.models):
-        return f"{tree.name} does not depend on depth."
+    if not any("depth_km" in model.inputs for model in options.tabulated(tree)):
+        return f"What is tabulated of {tree.name} does not depend on depth."
     usual_km = np.linspace(5, 10, 11)
     depths_km = [options.depth_km, *_OTHER_DEPTHS_KM, *usual_km]
     scenarios = Scenarios.of(
@@ -133,89 +101,12 @@ def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
     return f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
 
 
-def _lacks_sigma(model: Model, measure: str) -> bool:
-    if not imt.covers(model.imts, measure):
-        return True
-    with withheld():
-        sigma = model.sigma(Scenarios.of(mag=6, rrup_km=20), [measure])
-    return sigma is None or bool(np.isnan(sigma).any())
-
-
-def sigma_of(
-    model: Model, scenarios: Scenarios, imts: Sequence[str], given: float | Model | None
-) -> Array:
-    if isinstance(given, int | float):
-        sigma: Array | None = np.full((len(scenarios), len(imts)), float(given))
-    else:
-        sigma = (given or model).sigma(scenarios, imts)
-    if sigma is None or not np.all((sigma > 0.01) & (sigma < 5)):
-        owner = f"--sigma {given:g}" if isinstance(given, int | float) else (given or model).name
-        raise InputError(
-            f"{owner} has no usable sigma, and a hazard code needs one. Name one with --sigma: a "
-            "number in ln units, or a model such as bssa14."
-        )
-    return sigma
-
-
-def _single_station_sigma(owner: float | Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-    parts = owner.sigma_parts(scenarios, imts) if isinstance(owner, HasSigmaParts) else {}
-    if not np.any(parts.get("phi_s2s", 0)):
-        raise InputError(
-            "Single-station sigma needs a model with phi_s2s and phi_ss, such as active-crust or a "
-            "calibration whose records have station ids. Name one with --sigma."
-        )
-    return np.asarray(np.hypot(parts["tau"], parts["phi_ss"]))
-
-
-def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
-    """The subject as a tree, with a word on what no export carries."""
-    tree = (
-        subject if isinstance(subject, LogicTree) else LogicTree(subject.name, (subject,), (1.0,))
-    )
-    for model in tree.models:
-        base = model.base if isinstance(model, OnTargetRock) else model
-        if isinstance(base, ParameterSet) and base.spatial:
-            note("The export leaves out the terms by location, and has the ergodic sigma instead.")
-        if isinstance(base, ParameterSet):
-            base.warn_of_unrecorded(options.imts or base.imts)
-        if isinstance(base, ParameterSet) and base.alternative:
-            note(
-                f"The crust of {base.name} is in doubt, but this export holds only the fit under "
-                f"'{base.prior}'. Export the tree of calib branches, which holds both.",
-                Topic.RESULT_AT_RISK,
-            )
-        if options.single_station:
-            owner = options.sigma or base
-            if (
-                isinstance(owner, ParameterSet)
-                and "inputs" in owner.provenance
-                and not owner.stations
-            ):
-                note(
-                    f"{owner.name} has no station terms, so its single-station sigma is not measured."
-                )
-            with withheld():
-                probe = Scenarios.of(mag=6, rrup_km=20)
-                _single_station_sigma(options.sigma or model, probe, measures(tree, options))
-            note(
-                "Single-station sigma leaves out how sites differ. Use it only with the site's own "
-                "amplification, and with the uncertainty of that as branches."
-            )
-    return tree
-
-
-def rounded_weights(tree: LogicTree) -> Array:
-    weights = np.round(np.array(tree.weights) / sum(tree.weights), 10)
-    weights[-1] = round(1 - weights[:-1].sum(), 10)
-    return np.asarray(weights)
-
-
 def _refuse_lost_terms(model: Model) -> None:
     """A table is for one Vs30 and depth, which the user chooses. Any other input is unspecified.
 
     That loses a term, unless it has an average effect.
     """
-    base = model.base if isinstance(model, OnTargetRock) else model
+    base = base_of(model)
     if not isinstance(base, ParameterSet):
         return
     for term in (term for term in base.declared_terms if not term.factors):
@@ -227,6 +118,43 @@ def _refuse_lost_terms(model: Model) -> None:
             )
 
 
+def _at_station(options: Export, station: StationTerm) -> Export:
+    if options.vs30_mps not in (Export.vs30_mps, station.site.vs30_mps):
+        raise InputError(
+            f"The term of station {station.station_id} is for its Vs30 of {station.site.vs30_mps:g} m/s. "
+            "Leave out --vs30."
+        )
+    return replace(options, vs30_mps=station.site.vs30_mps)
+
+
+def _medians_and_sigma(
+    model: Model, scenarios: Scenarios, imts: Sequence[str], options: Export
+) -> tuple[list[Array], Array]:
+    """A median for each of its `local_branches`."""
+    own, station = options.for_branch(model), StationTerm.of(model, options)
+    if station and station.site.z1_m is not None:
+        scenarios = scenarios.having(z1_m=station.site.z1_m)
+    with withheld():
+        sigma = sigma_of(model, scenarios, imts, own.sigma)
+        if own.single_station:
+            sigma = single_station_sigma(own.sigma or model, scenarios, imts)
+    ln_median = model.ln_median(scenarios, imts)
+    if not np.isfinite(ln_median).all():
+        raise InputError(f"{model.name} has no value in parts of a table. Use --to openquake.")
+    term, sd = station.at(imts) if station else (0.0, 0.0)
+    return [np.exp(ln_median + term + z * sd) for z, _ in local_branches(model, options)], sigma
+
+
+def _warn_of_geometry(model: Model) -> None:
+    if "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
+        note(f"The tables of {model.name} take no account of the rake; --to openquake-gsim does.")
+    if {"rrup_km", "rjb_km"} <= set(model.inputs):
+        note(
+            "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
+            "Above buried or dipping ones the model is higher; --to openquake-gsim has that."
+        )
+
+
 def export_tables(tree: LogicTree, options: Export) -> Run:
     for model in tree.models:
         _refuse_lost_terms(model)
@@ -235,6 +163,8 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         imts = _with_two_periods(imts, tree, options)
     elif options.tectonic_region != Export.tectonic_region:
         note("CSV tables have no tectonic region, so that option does not count.")
+    if station := station_of(tree, options):
+        options = _at_station(options, station)
     warn_of_depth(options.depth_km)
     scenarios = Scenarios.of(
         mag=MAGS[:, None],
@@ -244,49 +174,46 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         depth_km=options.depth_km,
     )
     files: dict[str, str | bytes] = {}
-    for number, model in enumerate(tree.models, start=1):
-        with withheld():
-            sigma = sigma_of(model, scenarios, imts, options.sigma)
-            if options.single_station:
-                sigma = _single_station_sigma(options.sigma or model, scenarios, imts)
-        median = np.exp(model.ln_median(scenarios, imts))
+    branches: list[Branch] = []
+    for model, weight in zip(tree.models, tree.weights, strict=True):
+        if isinstance(model, OpenQuakeModel) and options.to == "openquake":
+            note(f"OpenQuake's own models take the job's Vs30. Make it {options.vs30_mps:g} m/s.")
+            branches.append(Branch(model.name, weight, model.toml))
+            continue
+        medians, sigma = _medians_and_sigma(model, scenarios, imts, options)
         metric = "rrup" if "rrup_km" in model.inputs or "rjb_km" not in model.inputs else "rjb"
-        if options.to == "openquake":
-            name = _table_name(model.name, median, sigma, imts, taken=files)
-            files[name] = _gmpe_table(median, sigma, imts, metric)
-        else:
-            stem = f"branch_{number}" if len(tree.models) > 1 else "model"
-            files[f"{stem}.csv"] = _csv_table(scenarios, median, sigma, imts, metric)
+        for median, (epsilon, share) in zip(medians, local_branches(model, options), strict=True):
+            if options.to == "openquake":
+                name = _table_name(model.name, median, sigma, imts, taken=files)
+                files[name] = _gmpe_table(median, sigma, imts, metric)
+            else:
+                name = (
+                    "model.csv" if weight * share > 1 - 1e-6 else f"branch_{len(branches) + 1}.csv"
+                )
+                files[name] = _csv_table(scenarios, median, sigma, imts, metric)
+            toml = f'[GMPETable]\ngmpe_table = "{name}"'
+            branches.append(Branch(model.name, weight * share, toml, name, epsilon))
         _warn_of_range(model, options)
-        if "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
-            note(
-                f"The tables of {model.name} take no account of the rake; --to openquake-gsim does."
-            )
-        if {"rrup_km", "rjb_km"} <= set(model.inputs):
-            note(
-                "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
-                "Above buried or dipping ones the model is higher; --to openquake-gsim has that."
-            )
-    weights = rounded_weights(tree)
-    branches = pd.DataFrame(
-        {"file": list(files), "model": [m.name for m in tree.models], "weight": weights}
-    )
-    if options.to == "openquake":
-        models = [f'[GMPETable]\n          gmpe_table = "{file}"' for file in files]
-        files[LOGIC_TREE_XML] = logic_tree_xml(models, weights, options.tectonic_region)
+        _warn_of_geometry(model)
     use = (
         f"Set gsim_logic_tree_file = {LOGIC_TREE_XML} in the job; it is for '{options.tectonic_region}'. "
         if options.to == "openquake"
         else ""
     )
     verdict = (
-        f"{tree.name}: {counted(len(tree.models), 'table')} for Vs30 = {options.vs30_mps:g} m/s and a "
+        f"{tree.name}: {counted(len(files), 'table')} for Vs30 = {options.vs30_mps:g} m/s and a "
         f"depth of {options.depth_km:g} km ({imt.describe(imts)}).",
         f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
         f"and {DISTANCES_KM[-1]:g} km. For any site and depth, with tau and phi, use --to openquake-gsim.",
         _effect_of_depth(tree, imts[0], options),
+        *([station.sentence(imts, has_locations=False)] if station else []),
     )
-    return Run(command="export", verdict=verdict, tables={"branches": branches}, documents=files)
+    if options.to == "openquake":
+        files |= tree_document(branches, options.tectonic_region)
+    tables = {"branches": branch_table(branches)} | (
+        {"station": station.table(imts)} if station else {}
+    )
+    return Run(command="export", verdict=verdict, tables=tables, documents=files)
 
 
 def _warn_of_range(model: Model, options: Export) -> None:
@@ -339,24 +266,3 @@ def _csv_table(
     cells = pd.DataFrame({"mag": scenarios.mag, f"{metric}_km": scenarios.rrup_km()})
     write_csv([cells.join(values)], content)
     return content.getvalue().decode()
-
-
-def logic_tree_xml(models: list[str], weights: Array, region: str) -> str:
-    # Its own ids, so that the branch set can be pasted into one tree with another export's.
-    tag = hashlib.sha256(" ".join([*models, region]).encode()).hexdigest()[:6]
-    branches = "".join(
-        f'      <logicTreeBranch branchID="b{number}_{tag}">\n'
-        f"        <uncertaintyModel>\n          {model}\n"
-        "        </uncertaintyModel>\n"
-        f"        <uncertaintyWeight>{weight:.10g}</uncertaintyWeight>\n"
-        "      </logicTreeBranch>\n"
-        for number, (model, weight) in enumerate(zip(models, weights, strict=True), start=1)
-    )
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">\n'
-        '  <logicTree logicTreeID="calib">\n'
-        f'    <logicTreeBranchSet uncertaintyType="gmpeModel" branchSetID="bs_{tag}"\n'
-        f"                        applyToTectonicRegionType={quoteattr(region)}>\n"
-        f"{branches}    </logicTreeBranchSet>\n  </logicTree>\n</nrml>\n"
-    )

@@ -23,6 +23,7 @@ from calib.outputs.figures.studies import (
     trend,
 )
 from calib.outputs.figures.terms import c_sim, sigma, stress, term, trend_tests, ya15_term
+from calib.outputs.figures.trees import sigma_branches, tree_branches, tree_spread
 
 __all__ = [
     "added_surface",
@@ -49,6 +50,7 @@ __all__ = [
     "score_errors",
     "scores",
     "sigma",
+    "sigma_branches",
     "source_spectrum",
     "station_kappa",
     "stress",
@@ -58,6 +60,8 @@ __all__ = [
     "term",
     "term_map",
     "trade_off",
+    "tree_branches",
+    "tree_spread",
     "trend",
     "trend_tests",
     "ya15_term",

@@ -16,6 +16,7 @@ from calib.inference.joint.settings import prior_descriptions
 from calib.inference.migration import FORMAT_VERSION, migrated
 from calib.inference.settings import FitSettings
 from calib.models.catalogue import PRIOR_NAMES, citations
+from calib.models.openquake.names import PREFIX, is_openquake, set_members
 from calib.records.table import EXAMPLE
 from calib.simulation.catalogue import simulation_names
 from calib.studies.settings import Settings
@@ -36,7 +37,8 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> dict[str
     def changed(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return [changed(item) for item in value]
-        return change(value) if isinstance(value, str) and value not in names else value
+        is_path = isinstance(value, str) and value not in names and not is_openquake(value)
+        return change(value) if is_path else value
 
     changes = {}
     priors = (
@@ -59,7 +61,18 @@ def relative_to(folder: Path) -> Callable[[str], str]:
 def read_run_file(path: Path) -> dict[str, Any]:
     data = read_toml(path)
     check_format_version(data.get("format_version", 1), FORMAT_VERSION, path)
-    return map_paths(migrated(data), relative_to(path.parent))
+    return map_paths(_with_sets_marked(migrated(data), path.parent), relative_to(path.parent))
+
+
+def _with_sets_marked(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The name of a set of models gets its prefix, so that it is not taken for a path."""
+    section = data.get("validation")
+    listed = section.get("models") if isinstance(section, Mapping) else None
+    if not isinstance(listed, str | list):
+        return data
+    names = [listed] if isinstance(listed, str) else listed
+    marked = [PREFIX + n.removeprefix(PREFIX) if set_members(n, folder) else n for n in names]
+    return merged(data, {"validation.models": marked})
 
 
 def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.errors import listing
 from calib.inference.run import Run
 from calib.models.catalogue import built_in, citations
+from calib.models.openquake.names import PREFIX, known
 from calib.outputs.folders.run_kind import kind_of
 from calib.simulation.catalogue import simulation_names
 from calib.studies.regions.table import is_the_priors
@@ -89,6 +91,9 @@ def catalogue_text() -> str:
             f"      {citation}",
             f"      {model.limits.describe()}; {imt.describe(model.imts)}",
         ]
+    lines += ["", f"With OpenQuake: any of its models as {PREFIX}NAME, and these sets of them"]
+    for name, members in known()["sets"].items():
+        lines += [f"  {name}", f"      {listing(members, 5)}"]
     lines += [
         "",
         "Simulations (SIMULATION; also a MODEL, by RVT, unless a model has the same name)",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted
-from calib.core.inputs import DEFAULT_DEPTH_KM, INPUTS
+from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
@@ -113,7 +113,7 @@ def _text(raw: RawTable, index: int, name: str, mapping: Mapping) -> pd.Series:
 
 def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...]) -> Array:
     if name in fields.DISPENSABLE:
-        return dispensable_numbers(raw, column, INPUTS[name], markers)
+        return dispensable_numbers(raw, column, fields.DISPENSABLE[name], markers)
     values = numbers_in_our_unit(raw, column, name, markers)
     if name == "vs30_mps":
         values[values == 0] = np.nan  # Zero is how files say "none".

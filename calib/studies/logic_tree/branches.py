@@ -1,7 +1,7 @@
 """Logic trees from a posterior, from a sweep, or from a stated uncertainty of stress."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,9 +14,8 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import THREE_WEIGHTS, Array, rms
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
-from calib.inference.run import Run
 from calib.models.catalogue import StoredModel
-from calib.models.logic_tree import tree_documents, weighted_moments
+from calib.models.logic_tree import weighted_moments
 from calib.models.regional.draws import from_linear, to_linear
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
@@ -35,6 +34,26 @@ SILVA_STRESS_SD = 0.42
 _GOOD_MEAN, _GOOD_SPREAD, _LEAST_GOOD_RATIO = 0.02, 0.15, 0.6
 _DESCRIBED = ("mag", "rrup_km", "vs30_mps", "depth_km")
 _NEARLY_ALL = (0.01, 0.99)
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Weighted models of the median, as yet without branches of sigma.
+
+    Attributes
+    ----------
+    columns
+        Further ones of ``branches.csv``, a row for each model.
+    check
+        Their mean and spread beside those of what they stand for.
+    """
+
+    name: str
+    models: tuple[Model, ...]
+    weights: Array
+    columns: pd.DataFrame
+    check: pd.DataFrame | None = None
+    sentences: tuple[str, ...] = ()
 
 
 def branch_weights(count: int | None, rule: Rule) -> Array:
@@ -91,7 +110,7 @@ def _weights_under_two_priors(count: int | None, rule: Rule) -> list[Array]:
     return [branch_weights(own, rule) if own > 1 else np.ones(1) for own in shares]
 
 
-def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Run:
+def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Branches:
     weights = [branch_weights(count, rule)]
     if not model.draws:
         raise InputError(
@@ -119,7 +138,7 @@ def _warn_of_faults(constraint: Constraint, branches: Sequence[StoredModel]) -> 
             note(f"In branch {number}, {fault}. Check it before using the tree there.")
 
 
-def from_stress(model: Model, weights: Array, stress_sd: float) -> Run:
+def from_stress(model: Model, weights: Array, stress_sd: float) -> Branches:
     """Branches that differ only in the level of the stress, which is lognormal with `stress_sd`."""
     if not 0 < stress_sd <= 3:
         raise InputError(f"--stress-sd is {stress_sd:g}. Give it in ln units, above 0 and up to 3.")
@@ -134,14 +153,15 @@ def from_stress(model: Model, weights: Array, stress_sd: float) -> Run:
     if isinstance(model, ParameterSet):
         _warn_of_faults(Constraint.of(model, model), branches)
     origin = f"a lognormal stress (sd {stress_sd:g})"
-    run = _tree(
+    tree = _tree(
         model.name, origin, branches, weights, model.imts, weighted_moments(np.array(full), many)
     )
-    table = run.tables["branches"].assign(stress_bar=scaling.stress_bar * factors)
-    return replace(run, tables={**run.tables, "branches": table})
+    return replace(tree, columns=tree.columns.assign(stress_bar=scaling.stress_bar * factors))
 
 
-def from_sweep(name: str, members: list[ParameterSet], shares: Array, count: int | None) -> Run:
+def from_sweep(
+    name: str, members: list[ParameterSet], shares: Array, count: int | None
+) -> Branches:
     """All members, or the `count` that best stand for them. Members of other forms cannot be mixed."""
     if len(members) < 2:
         raise InputError(f"{name} has one member. A logic tree needs a sweep with two or more.")
@@ -185,7 +205,7 @@ def _tree(
     weights: Array,
     imts: tuple[str, ...],
     full: tuple[Array, Array],
-) -> Run:
+) -> Branches:
     grid = checked_cells(branches[0])
     mean, spread = weighted_moments(np.array([_predict(b, grid, imts) for b in branches]), weights)
     check = pd.DataFrame(
@@ -206,14 +226,9 @@ def _tree(
     least, most = np.quantile(ratios, _NEARLY_ALL)
     if mean_error > _GOOD_MEAN or spread_error > _GOOD_SPREAD or least < _LEAST_GOOD_RATIO:
         note(f"{len(branches)} branches stand for {origin} only roughly. More would do better.")
-    labels = [one.name for one in branches]
-    documents = tree_documents(f"{name} (logic tree)", list(branches), weights)
     table = pd.DataFrame(
         [one.scalars() if isinstance(one, ParameterSet) else {} for one in branches]
     )
-    table = pd.DataFrame(
-        {"branch": range(1, len(branches) + 1), "name": labels, "weight": weights}
-    ).join(table)
     span = Limits(
         **{name: (row.min(), row.max()) for name, row in grid.columns.items() if name in _DESCRIBED}
     )
@@ -228,9 +243,4 @@ def _tree(
         + listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
         + ".",
     )
-    return Run(
-        command="branches",
-        verdict=verdict,
-        tables={"branches": table, "check": check},
-        documents=documents,
-    )
+    return Branches(name, tuple(branches), weights, table, check, verdict)

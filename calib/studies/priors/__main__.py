@@ -10,21 +10,26 @@ from pathlib import Path
 from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.numerics import one_blas_thread
+from calib.studies.logic_tree.spread import NGA_EAST_TABLE
 from calib.studies.priors import published_geometry
 from calib.studies.priors.active import fit_active
 from calib.studies.priors.information import information_of_all
-from calib.studies.priors.peers import NGA_EAST, NGA_WEST2
+from calib.studies.priors.peers import NGA_EAST, NGA_WEST2, nga_east_spread
 from calib.studies.priors.regions import Regions
 from calib.studies.priors.stable import fit_stable
 from calib.studies.priors.storing import with_provenance, write_prior
 from calib.tables.atomic import new_file
 
 
-def refit_geometry(output: Path) -> None:
-    """The first guess reads the package's own copy of this table."""
-    text = published_geometry.fit_geometry().to_csv(index=False, lineterminator="\n")
-    with new_file(output / f"{published_geometry.TABLE}.csv") as draft:
-        draft.write_text(published_geometry.HEADING + text, "utf-8")
+def write_tables(output: Path) -> None:
+    """Those from OpenQuake's models. The first guess reads the package's own copy of the geometry's."""
+    with withheld():
+        geometry = published_geometry.fit_geometry().to_csv(index=False, lineterminator="\n")
+        texts = {published_geometry.TABLE: published_geometry.HEADING + geometry}
+        texts[NGA_EAST_TABLE] = nga_east_spread()
+    for name, text in texts.items():
+        with new_file(output / f"{name}.csv") as draft:
+            draft.write_text(text, "utf-8")
 
 
 def refit(regions: Regions, output: Path) -> None:
@@ -46,7 +51,7 @@ if __name__ == "__main__":
     parser.add_argument("output", type=Path)
     arguments = parser.parse_args()
     try:
-        refit_geometry(arguments.output)
+        write_tables(arguments.output)
         refit(Regions(arguments.flatfiles), arguments.output)
     except InputError as error:
         sys.exit(f"Error: {error}")

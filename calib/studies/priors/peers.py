@@ -1,54 +1,34 @@
-"""The NGA-West2 and NGA-East models, as OpenQuake computes them in an environment of its own."""
+"""The NGA-West2 and NGA-East models, as OpenQuake computes them."""
 
-import os
-import subprocess
-import tempfile
 from collections.abc import Sequence
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from calib.core.errors import InputError
-from calib.core.inputs import INPUTS
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
+from calib.models.openquake.model import OpenQuakeModel
+from calib.models.openquake.names import known
 
-NGA_WEST2 = ("AbrahamsonEtAl2014", "BooreEtAl2014", "CampbellBozorgnia2014", "ChiouYoungs2014")
-NGA_EAST = tuple(f"NGAEastUSGSSammons{number}" for number in range(1, 18))
-# OpenQuake's mark for a basin depth that each model is to take from Vs30.
-_UNKNOWN = -999.0
-# Z2.5 = 0.519 km + 3.595 Z1 (Campbell & Bozorgnia 2007, PEER report 2007/02, eq. 6.3).
-_Z2P5_LINE = (0.519, 3.595)
+NGA_WEST2, NGA_EAST = (tuple(known()["sets"][name]) for name in ("nga-west2", "nga-east"))
 
 
-def peer_predictions(
-    models: Sequence[str], scenarios: Scenarios, imts: Sequence[str], **further: Array
-) -> tuple[Array, Array]:
-    """ln medians and total sigmas, each (models, scenarios, measures).
+def peer_medians(models: Sequence[str], scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    """ln medians: (models, scenarios, measures)."""
+    return np.array([OpenQuakeModel.named(name).ln_median(scenarios, imts) for name in models])
 
-    `further` are columns under OpenQuake's own names. OPENQUAKE_PYTHON names its interpreter.
-    """
-    if not (python := os.environ.get("OPENQUAKE_PYTHON")):
-        raise InputError(
-            "This needs OpenQuake. Set OPENQUAKE_PYTHON to an interpreter that has it."
-        )
-    z1_km = scenarios.given("z1_m") / 1000
-    columns = {
-        one.in_openquake: scenarios.given(n) for n, one in INPUTS.items() if one.in_openquake
-    }
-    columns |= {
-        "z1pt0": np.nan_to_num(columns["z1pt0"], nan=_UNKNOWN),
-        "z2pt5": np.nan_to_num(_Z2P5_LINE[0] + _Z2P5_LINE[1] * z1_km, nan=_UNKNOWN),
-        "vs30measured": np.ones(len(scenarios)),
-    }
-    script = files(__package__).joinpath("openquake_means.py.txt").read_text("utf-8")
-    with tempfile.TemporaryDirectory() as folder:
-        asked, answer = Path(folder) / "asked.npz", Path(folder) / "answer.npy"
-        np.savez(asked, allow_pickle=False, models=models, imts=imts, **columns, **further)
-        line = [python, "-I", "-c", script, str(asked), str(answer)]
-        done = subprocess.run(line, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise InputError(f"OpenQuake failed in {python}: {done.stderr.strip()[-400:]}")
-        means, sigmas = np.load(answer)
-    return means, sigmas
+
+def nga_east_spread() -> str:
+    """The table that a logic tree's spread is set beside."""
+    imts = OpenQuakeModel.named(NGA_EAST[0]).imts
+    cells = Scenarios.of(
+        mag=np.arange(4, 8.1, 0.5)[:, None],
+        rrup_km=[1, 2, 5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 400, 600, 1000],
+        vs30_mps=760,
+    )
+    sds = pd.DataFrame(peer_medians(NGA_EAST, cells, imts).std(axis=0).round(3), columns=list(imts))
+    table = pd.DataFrame({"mag": cells.mag, "rrup_km": cells.rrup_km()}).join(sds)
+    return (
+        "# The sd of ln median among the 17 NGA-East models (Goulet et al. 2018), at equal weights and\n"
+        "# 760 m/s, as OpenQuake computes them. calib.studies.priors writes it.\n"
+    ) + table.to_csv(index=False, lineterminator="\n", float_format="%g")

@@ -16,7 +16,7 @@ from calib.models.regional.term import Term, columns_of, design_matrix
 from calib.models.regional.terms.basin import BASIN, usual_z1_m
 from calib.models.regional.terms.burial import BURIAL
 from calib.studies.priors.parameters import GEOMETRY_TERMS, KNOTS
-from calib.studies.priors.peers import NGA_WEST2, peer_predictions
+from calib.studies.priors.peers import NGA_WEST2, peer_medians
 
 TABLE = "nga-west2-geometry"
 HEADING = (
@@ -47,7 +47,7 @@ def _fitted(
     bases, means = [], []
     for scenarios in (own, usual):
         bases.append(design_matrix(terms, any_model.predictors(scenarios, terms)))
-        means.append(peer_predictions(NGA_WEST2, scenarios, KNOTS, ry0=ry0_km)[0].mean(axis=0))
+        means.append(peer_medians(NGA_WEST2, scenarios.having(oq_ry0=ry0_km), KNOTS).mean(axis=0))
     coefficients = np.linalg.lstsq(np.subtract(*bases), np.subtract(*means))[0]
     return dict(zip(columns_of(terms), coefficients, strict=True))
 

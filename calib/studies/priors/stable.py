@@ -12,7 +12,7 @@ from calib.models.regional.priors.regional import RegionPrior
 from calib.studies.priors import parameters
 from calib.studies.priors.first_guess import towards
 from calib.studies.priors.parameters import KNOTS, grid
-from calib.studies.priors.peers import NGA_EAST, peer_predictions
+from calib.studies.priors.peers import NGA_EAST, peer_medians
 from calib.studies.priors.physical_centre import physical_change
 
 # Shallow small events, as induced ones are, have a low stress. NGA-East's large ones have no such term.
@@ -58,7 +58,7 @@ def _centre(active: ParameterSet) -> ParameterSet:
     bare = _bare_model(active)
     cells = grid(np.arange(4, 8.1, 0.25), np.geomspace(1, 1000, 24), _DEPTH_KM)
     cells = cells.take(np.flatnonzero((cells.rjb_km() > 0) | (cells.mag >= 6)))
-    mean = peer_predictions(NGA_EAST, cells, bare.imts)[0].mean(axis=0)
+    mean = peer_medians(NGA_EAST, cells, bare.imts).mean(axis=0)
     centre = parameters.moved(bare, physical_change(bare, *towards(bare, cells, mean)))
     # Hard crust keeps such high frequencies that its spectrum rises from PGA faster than the knots can.
     is_near = cells.rrup_km() <= _LEVEL_WITHIN_KM
@@ -78,7 +78,7 @@ def fit_stable(active: RegionPrior) -> RegionPrior:
     be able to settle that doubt. It is fitted at each magnitude of the surface, near and far.
     """
     centre = _centre(active.centre)
-    target = peer_predictions(NGA_EAST, hard_rock(), KNOTS)[0].std(axis=0).ravel()
+    target = peer_medians(NGA_EAST, hard_rock(), KNOTS).std(axis=0).ravel()
     # The site model's own uncertainty is no part of the models' disagreement.
     on_rock = hard_rock().having(vs30_mps=active.anchor_vs30_mps)
     slopes = parameters.jacobian(centre, on_rock)[..., parameters.IS_REGIONAL].reshape(

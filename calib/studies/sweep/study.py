@@ -136,7 +136,9 @@ def sweep(
             rows.append(row | {"error": error})
             continue
         model = own[0].result().model_copy(update={"name": member.name})
-        misfit = held_out.joined(folds, [held_out.Misfit(*outcome.result()) for outcome in own[1:]])
+        # A sweep's scores need no tau.
+        parts = (outcome.result() for outcome in own[1:])
+        misfit = held_out.joined(folds, [held_out.Misfit(r, s, np.nan * r[0]) for r, s in parts])
         row |= held_out.overall(held_out.scores_by_period(misfit, data.imts), scored)
         columns = [data.imts.index(name) for name in scored]
         row |= ranges.hazard_scores(misfit, data, columns, base.settings.seed)

@@ -8,16 +8,20 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError
-from calib.core.inputs import Range
+from calib.core.inputs import LOCATION, Range
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
 from calib.inference.calibration.methods import best_model
 from calib.inference.calibration.plan import Plan
 from calib.inference.settings import FitSettings
+from calib.models.openquake.model import OpenQuakeModel
+from calib.models.prediction import HasSigmaParts
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
+from calib.studies.validation.criteria import ln_density
 
 _SEEN_BY_PRIOR = {
     "active": "was fitted to Ridgecrest (the example), NGA-West2, Italy and the Balkans",
@@ -30,30 +34,42 @@ class Misfit:
     """Residuals and their predicted scatter, as (ways, records, measures).
 
     The ways are: ergodic; with station terms; and with terms by location, whose scatter is that of
-    sigma and the location's interval together.
+    sigma and the location's interval together. `tau`, (records, measures), is the ergodic sigma's part
+    between events.
     """
 
     residuals: Array
     sigmas: Array
+    tau: Array
+
+
+def scenarios_for(model: Model, data: Dataset) -> Scenarios:
+    """The records at unknown stations. OpenQuake's models get all that they may need of the table."""
+    if not isinstance(model, OpenQuakeModel):
+        return data.scenarios
+    names = (name for name in (*LOCATION, *model.further_columns) if name in data.frame)
+    return data.scenarios.having(**{name: data.column(name) for name in names})
 
 
 def misfit_of(model: Model, data: Dataset) -> Misfit:
     """NaN where the model does not cover a measure, has no sigma, or has no station terms."""
     residuals, sigmas = np.full((2, 3, *data.ln_amplitude.shape), np.nan)
+    tau = np.full(data.ln_amplitude.shape, np.nan)
     columns = [i for i, name in enumerate(data.imts) if imt.covers(model.imts, name)]
     imts = [data.imts[i] for i in columns]
     if not imts:
-        return Misfit(residuals, sigmas)
+        return Misfit(residuals, sigmas, tau)
     with withheld():
-        residuals[0][:, columns] = data.ln_amplitude[:, columns] - model.ln_median(
-            data.scenarios, imts
-        )
-        if (sigma := model.sigma(data.scenarios, imts)) is not None:
+        scenarios = scenarios_for(model, data)
+        residuals[0][:, columns] = data.ln_amplitude[:, columns] - model.ln_median(scenarios, imts)
+        if (sigma := model.sigma(scenarios, imts)) is not None:
             sigmas[:2, :, columns] = sigma
+        parts = model.sigma_parts(scenarios, imts) if isinstance(model, HasSigmaParts) else {}
+        tau[:, columns] = parts.get("tau", np.nan)
         if isinstance(model, ParameterSet) and model.stations:
             terms, known = model.station_terms(scenarios_of(data.frame), imts)
             residuals[1][:, columns] = residuals[0][:, columns] - terms
-            explained = known[:, None] * model.sigma_parts(data.scenarios, imts).get("phi_s2s", 0)
+            explained = known[:, None] * parts.get("phi_s2s", 0)
             sigmas[1][:, columns] = np.sqrt(sigmas[0][:, columns] ** 2 - explained**2)
         located = scenarios_of(data.frame)
         if isinstance(model, ParameterSet) and (effect := model.local_effect(located, imts)):
@@ -63,7 +79,7 @@ def misfit_of(model: Model, data: Dataset) -> Misfit:
             sigmas[2][:, columns] = np.sqrt(
                 sum(effect.aleatory.values()) + effect.epistemic_variance
             )
-    return Misfit(residuals, sigmas)
+    return Misfit(residuals, sigmas, tau)
 
 
 def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
@@ -102,6 +118,7 @@ def joined(folds: Array, misfits: Sequence[Misfit]) -> Misfit:
     return Misfit(
         np.concatenate([misfit.residuals for misfit in misfits], axis=1)[:, order],
         np.concatenate([misfit.sigmas for misfit in misfits], axis=1)[:, order],
+        np.concatenate([misfit.tau for misfit in misfits])[order],
     )
 
 
@@ -124,7 +141,7 @@ def scores_by_period(misfit: Misfit, imts: Sequence[str]) -> pd.DataFrame:
     table = {"imt": list(imts), "n_records": np.isfinite(misfit.residuals[0]).sum(axis=0)}
     ways = ("", "_with_stations", "_with_locations")[: 2 + np.isfinite(misfit.residuals[2]).any()]
     for suffix, residuals, sigma in zip(ways, misfit.residuals, misfit.sigmas, strict=False):
-        density = -0.5 * (residuals / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
+        density = ln_density(residuals, sigma)
         table[f"score{suffix}"] = np.sqrt(pd.DataFrame(residuals**2).mean())
         table[f"bias{suffix}"] = pd.DataFrame(residuals).mean()
         table[f"log_likelihood{suffix}"] = pd.DataFrame(density).mean()

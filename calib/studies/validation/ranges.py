@@ -15,6 +15,12 @@ EVENTS_FOR_AN_ERROR = 5
 _RESAMPLES = 1000
 
 
+def resamples(events: int, seed: int) -> Array:
+    """How often each event is in each sample, (samples, events). The first has each once."""
+    times = np.random.default_rng(seed).multinomial(events, np.full(events, 1 / events), _RESAMPLES)
+    return np.vstack([np.ones(events), times])
+
+
 def resampled_score(residuals: Array, events: Array, seed: int) -> tuple[float, float]:
     """The rms of each column, averaged over the columns, and its standard error.
 
@@ -30,8 +36,7 @@ def resampled_score(residuals: Array, events: Array, seed: int) -> tuple[float, 
     sums = indicator(index, count)
     squares = sums @ np.nan_to_num(residuals[rows][:, columns]) ** 2
     counts = sums @ present[rows][:, columns].astype(float)
-    times = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    times = np.vstack([np.ones(count), times])
+    times = resamples(count, seed)
     has_data = times @ counts > 0
     by_measure = np.sqrt(times @ squares / np.maximum(times @ counts, 1))
     scores = by_measure.sum(axis=1) / has_data.sum(axis=1)

@@ -1,6 +1,6 @@
 """Held-out scores of the calibration methods, beside published models."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,20 +9,20 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_of
-from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.inference.calibration import hazard_check
+from calib.inference.calibration.methods import model_with_draws
 from calib.inference.calibration.plan import Plan
 from calib.inference.run import Run
-from calib.models.prediction import warn_of_range
+from calib.models.catalogue import StoredModel, is_built_in, to_json
+from calib.models.openquake.model import short_name
+from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Executor
-from calib.studies.validation import held_out, ranges
+from calib.studies.validation import held_out, published, ranges, ranking, trends
 from calib.studies.validation.settings import ValidateSettings
 
-_TREND_VARIABLES = ("mag", "rrup_km", "depth_km", "vs30_mps")
-_LOGARITHMIC = ("rrup_km", "vs30_mps")
-_BINS = 8
+CALIBRATION_FILE = "calibration.json"
 _LOCATION_SCORES = {
     "With terms by location": "score_with_locations",
     "With them, at sites that were not seen either": "new_sites_score",
@@ -36,38 +36,136 @@ def validate(
     settings: ValidateSettings,
     models: Sequence[Model],
     executor: Executor,
+    layouts: Collection[str],
 ) -> Run:
+    """`layouts` are those of the flatfiles."""
     scored = held_out.scored_measures(data, settings.period_range_s)
-    misfits, from_small = _cross_validated(data, plan, settings, executor)
+    if not (models or settings.methods):
+        raise InputError("There is nothing to score. Set validation.methods or validation.models.")
+    # First, as one of them may lack an input, and the fits take long.
+    models = published.in_records_component(models, data)
+    by_name: dict[str, Model] = {}
+    for model in models:
+        is_taken = model.name in (*by_name, *settings.methods, ranking.MIXTURE)
+        number = len(settings.methods) + len(by_name) + 1
+        by_name[f"{model.name} ({number})" if is_taken else model.name] = model
+    as_they_are = {
+        name: published.entry_of(m, models, data, layouts) for name, m in by_name.items()
+    }
+    published.warn_of_ranges(as_they_are, data)
+    filled = published.filled_table(models, data)
+
+    misfits, from_small, calibration = _cross_validated(data, plan, settings, executor)
     new_sites = _at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
-    seed = plan.settings.seed
     if plan.settings.selection.trigger_g is not None:
         note(
             "The held-out records passed the trigger too, so the scores favour a model that is high."
         )
-    for model in models:
-        warn_of_range(model, data.scenarios)
-        name = model.name if model.name not in misfits else f"{model.name} ({len(misfits) + 1})"
-        misfits[name] = held_out.misfit_of(model, data)
-        if _has_small_and_large(data):
-            from_small[name] = misfits[name]
-    if not misfits:
-        raise InputError("There is nothing to score. Set validation.methods or validation.models.")
+    entries = {name: _entry_of_method(name, own, plan, settings) for name, own in misfits.items()}
+    entries |= as_they_are
+    misfits = {name: entry.misfit for name, entry in entries.items()}
+    if _has_small_and_large(data):
+        from_small |= {name: entry.misfit for name, entry in as_they_are.items()}
 
-    columns = [data.imts.index(name) for name in scored]
-    by_period, scores, trends, bins = [], [], [], []
+    seed, columns = plan.settings.seed, [data.imts.index(name) for name in scored]
+    _warn_of_gaps(misfits, data, columns)
+    tables = _score_tables(misfits, from_small, new_sites, data, columns, seed)
+    ranked = ranking.rank(entries, data, columns, seed)
+    if calibration is not None:
+        by_name[_weighed_method(settings)] = calibration
+    files, documents = _model_files(by_name)
+    tables = {"ranking": ranked.table.assign(file=ranked.table["model"].map(files)), **tables}
+    if len(filled):
+        tables["filled"] = filled
+
+    records, events = hazard_check.counts(data).values()
+    summary = tables["scores"]
+    headline = (
+        f"{settings.folds}-fold validation by event on {data.describe()}.",
+        *ranked.sentences,
+        *published.flattery_sentences(as_they_are),
+    )
+    verdict = (
+        *headline,
+        f"The hazard range is {hazard_check.HAZARD_RANGE}, and holds {counted(records, 'record')} of "
+        f"{counted(events, 'event')}. From a fit to the events below M{ranges.SMALL_MAG:g} alone, the "
+        f"scores there are: {_ranking(summary, 'from_small_hazard_score')}.",
+        *(
+            f"{label}: {_ranking(summary, score)}."
+            for label, score in _LOCATION_SCORES.items()
+            if score in summary
+        ),
+        f"A score is the rms of ln(observed/predicted), averaged over {counted(len(scored), 'period')} from "
+        f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
+        f"standard error comes from resampling events. With fewer than {ranges.EVENTS_FOR_AN_ERROR} "
+        "there is none.",
+        held_out.what_was_seen(plan.settings, settings.methods),
+    )
+    return Run(
+        command="validate",
+        verdict=verdict,
+        tables=tables,
+        documents=documents,
+        _headline=len(headline),
+    )
+
+
+def _weighed_method(settings: ValidateSettings) -> str:
+    return "joint" if "joint" in settings.methods else "recipe"
+
+
+def _entry_of_method(
+    method: str, misfit: held_out.Misfit, plan: Plan, settings: ValidateSettings
+) -> ranking.Entry:
+    has_prior = method == "joint" and plan.settings.model.prior != "generic"
+    about = {
+        "n_outside_range": np.nan,
+        "fitted_to": "the other folds",
+        "flattered": "perhaps" if has_prior else "no",
+    }
+    is_weighed = method == _weighed_method(settings)
+    return ranking.Entry(
+        misfit, "" if is_weighed else "the joint fit stands for the calibration", about
+    )
+
+
+def _model_files(models: Mapping[str, Model]) -> tuple[dict[str, str], dict[str, str]]:
+    """For `calib branches`: the file of each model that its name alone does not give, and their text."""
+    stored = {n: m for n, m in models.items() if isinstance(m, StoredModel) and not is_built_in(m)}
+    files = {
+        name: CALIBRATION_FILE if name in ("joint", "recipe") else f"model_{number}.json"
+        for number, name in enumerate(stored, start=1)
+    }
+    return files, {files[name]: to_json(model) for name, model in stored.items()}
+
+
+def _warn_of_gaps(
+    misfits: Mapping[str, held_out.Misfit], data: Dataset, columns: list[int]
+) -> None:
+    gaps: dict[int, list[str]] = {}
     for name, misfit in misfits.items():
-        lacking = np.isnan(misfit.residuals[0]) & data.usable
-        if lacking.any():
-            affects = "its score omits them" if lacking[:, columns].any() else "none is scored"
-            measures = listing(np.array(data.imts)[lacking.any(axis=0)])
-            note(
-                f"{name} cannot predict {int(lacking.sum()):,} amplitudes, of {measures}; {affects}."
-            )
+        lacking = np.isnan(misfit.residuals[0][:, columns]) & data.usable[:, columns]
+        gaps.setdefault(int(lacking.sum()), []).append(short_name(name))
+    for count in filter(None, gaps):
+        note(
+            f"{listing(gaps[count], 3)} cannot predict {count:,} scored amplitudes; the scores omit them."
+        )
+
+
+def _score_tables(
+    misfits: Mapping[str, held_out.Misfit],
+    from_small: Mapping[str, held_out.Misfit],
+    new_sites: Mapping[str, held_out.Misfit],
+    data: Dataset,
+    columns: list[int],
+    seed: int,
+) -> dict[str, pd.DataFrame]:
+    by_period, scores, slopes, bins = [], [], [], []
+    for name, misfit in misfits.items():
         table = held_out.scores_by_period(misfit, data.imts)
         scores.append(
             {"model": name}
-            | held_out.overall(table, scored)
+            | held_out.overall(table, [data.imts[column] for column in columns])
             | ranges.hazard_scores(misfit, data, columns, seed)
             | ranges.from_small_scores(from_small.get(name), data, columns, seed)
             | ranges.location_scores(misfit, new_sites.get(name), data, columns, seed)
@@ -78,48 +176,26 @@ def validate(
         ]
         by_period.append(table[table["n_records"] > 0].assign(model=name))
         residuals = pd.DataFrame(misfit.residuals[0][:, columns]).mean(axis=1).to_numpy()
-        trends += [{"model": name, **row} for row in _trends(data, residuals)]
-        bins += [table.assign(model=name) for table in _binned(data, residuals)]
-
-    summary = pd.DataFrame(scores)
-    records, events = hazard_check.counts(data).values()
-    verdict = (
-        f"{settings.folds}-fold validation by event on {data.describe()}.",
-        f"In the hazard range ({hazard_check.HAZARD_RANGE}; {counted(records, 'record')} of "
-        f"{counted(events, 'event')}): {_ranking(summary, 'hazard_score')}.",
-        f"There, from a fit to the events below M{ranges.SMALL_MAG:g} alone: "
-        f"{_ranking(summary, 'from_small_hazard_score')}.",
-        f"On all records: {_ranking(summary, 'score')}.",
-        *(
-            f"{label}: {_ranking(summary, score)}."
-            for label, score in _LOCATION_SCORES.items()
-            if score in summary
-        ),
-        f"A score is the rms of ln(observed/predicted), averaged over {len(scored)} periods from "
-        f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
-        f"standard error comes from resampling events. With fewer than {ranges.EVENTS_FOR_AN_ERROR} "
-        "there is none, and these data cannot rank the models.",
-        held_out.what_was_seen(plan.settings, settings.methods),
-    )
-    tables = {
-        "scores": summary,
+        slopes += [{"model": name, **row} for row in trends.slopes(data, residuals)]
+        bins += [table.assign(model=name) for table in trends.binned(data, residuals)]
+    return {
+        "scores": pd.DataFrame(scores),
         "scores_by_period": _model_first(by_period),
-        "trends": pd.DataFrame(trends),
+        "trends": pd.DataFrame(slopes),
         "trend_bins": _model_first(bins),
     }
-    return Run(command="validate", verdict=verdict, tables=tables)
 
 
 def _ranking(summary: pd.DataFrame, score: str) -> str:
     ranked = summary.dropna(subset=score).sort_values(score)
     items = (
-        f"{name} {value:.3f}" + (f" ± {error:.3f}" if np.isfinite(error) else "")
+        f"{short_name(name)} {value:.3f}" + (f" ± {error:.3f}" if np.isfinite(error) else "")
         for name, value, error in ranked[["model", score, f"{score}_se"]].to_numpy()
     )
     if ranked.empty:
         return "these data cannot tell"
     has_errors = ranked[f"{score}_se"].notna().any()
-    return listing(items, 20) + ("" if has_errors else " (too few events to tell these apart)")
+    return listing(items, 6) + ("" if has_errors else " (too few events to tell these apart)")
 
 
 def _has_small_and_large(data: Dataset) -> bool:
@@ -134,10 +210,10 @@ def _model_first(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _cross_validated(
     data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
-) -> tuple[dict[str, held_out.Misfit], dict[str, held_out.Misfit]]:
-    """By method: the held-out misfits, and those of one fit to the small events."""
+) -> tuple[dict[str, held_out.Misfit], dict[str, held_out.Misfit], ParameterSet | None]:
+    """By method: the held-out misfits, and those of one fit to the small events. Then the fit to all."""
     if not settings.methods:
-        return {}, {}
+        return {}, {}, None
     folds = held_out.folds_of(data, settings.folds)
     splits = [
         (data.take(np.flatnonzero(folds != fold)), data.take(np.flatnonzero(folds == fold)))
@@ -145,12 +221,14 @@ def _cross_validated(
     ]
     if _has_small_and_large(data):
         splits.append((data.take(np.flatnonzero(data.column("mag") < ranges.SMALL_MAG)), data))
-    tasks = [
+    tasks: list[Callable[[], Any]] = [
         partial(held_out.predict_fold, *split, plan, method, settings.mcmc)
         for method in settings.methods
         for split in splits
     ]
-    outcomes = executor.run("Held-out fits", tasks)
+    whole = partial(model_with_draws, data, plan, _weighed_method(settings), settings.mcmc)
+    tasks.insert(0, whole)
+    of_all, *outcomes = executor.run("Held-out fits", tasks)
     misfits: dict[str, held_out.Misfit] = {}
     from_small: dict[str, held_out.Misfit] = {}
     for position, method in enumerate(settings.methods):
@@ -165,7 +243,7 @@ def _cross_validated(
         for message in dict.fromkeys(message for outcome in own for message in outcome.notes):
             if topic_of(message) not in (Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
                 note(f"In a fold of {method}: {message}")
-    return misfits, from_small
+    return misfits, from_small, of_all.result()
 
 
 def _at_new_sites(
@@ -188,37 +266,3 @@ def _at_new_sites(
         misfit.residuals[:, folds != site_folds] = np.nan
         misfits[method] = misfit
     return misfits
-
-
-def _variables(data: Dataset, residuals: Array) -> Iterator[tuple[str, Array, Array]]:
-    """Each variable that varies, the records that have it, and its values for a regression."""
-    for name in _TREND_VARIABLES:
-        rows = np.isfinite(data.column(name) + residuals)
-        values = data.column(name)[rows]
-        x = np.log(np.maximum(values, 1)) if name in _LOGARITHMIC else values
-        if len(x) and np.ptp(x) > 0:
-            yield name, rows, x
-
-
-def _trends(data: Dataset, residuals: Array) -> Iterator[dict[str, Any]]:
-    """Least-squares slopes, with standard errors clustered by event and by station."""
-    for name, rows, x in _variables(data, residuals):
-        x, y = x - x.mean(), residuals[rows] - residuals[rows].mean()
-        slope = x @ y / (x @ x)
-        influence = x * (y - slope * x) / (x @ x)
-        events, stations = (
-            np.sum(np.bincount(groups[rows], influence) ** 2)
-            for groups in (data.event_index, data.station_index)
-        )
-        variance = max(events + stations - influence @ influence, events, stations)
-        if len(np.unique(data.event_index[rows])) < ranges.EVENTS_FOR_AN_ERROR:
-            variance = np.nan
-        variable = f"ln {name}" if name in _LOGARITHMIC else name
-        yield {"variable": variable, "slope": slope, "standard_error": np.sqrt(variance)}
-
-
-def _binned(data: Dataset, residuals: Array) -> Iterator[pd.DataFrame]:
-    for name, rows, x in _variables(data, residuals):
-        frame = pd.DataFrame({"value": data.column(name)[rows], "mean_residual": residuals[rows]})
-        groups = frame.groupby(pd.cut(pd.Series(x), _BINS), observed=True)
-        yield groups.mean().assign(n_records=groups.size(), variable=name).reset_index(drop=True)

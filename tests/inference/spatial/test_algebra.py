@@ -10,8 +10,8 @@ from calib.core.scenarios import Scenarios
 from calib.inference.spatial import fit
 from calib.inference.spatial.system import FieldSystem
 from calib.models.correlation import nearest_measures
-from calib.models.regional.spatial_fields import FIELDS_BY_NAME, PART_OF, Places
-from calib.models.regional.spatial_terms import FittedField, SpatialTerms
+from calib.models.regional.spatial_fields import FIELDS_BY_NAME, PART_OF
+from calib.models.regional.spatial_terms import FittedField, SpatialTerms, places_of
 
 RNG = np.random.default_rng(0)
 COUNT, MEASURES = 60, 120
@@ -19,7 +19,7 @@ COORDINATES = {
     name: RNG.uniform(0, 1, COUNT)
     for name in ("event_lat", "event_lon", "station_lat", "station_lon")
 }
-PLACES = Places.of(
+PLACES = places_of(
     Scenarios.of(mag=5, rrup_km=30, **COORDINATES), (0.5, 0.5), event=np.arange(COUNT) % 6
 )
 FIELDS = [FIELDS_BY_NAME[name] for name in ("event", "source_45", "site_30")]

@@ -10,7 +10,7 @@ from calib.inference.settings import FitSettings
 from calib.inference.stress import event_stress, new_events
 from calib.inference.stress.regression import regress_stress, undetermined_slopes
 from calib.models.correlation import c_e_shape_covariance
-from calib.models.regional.spatial_terms import LocalEffect
+from calib.models.regional.spatial_fields import LocalEffect
 from calib.models.regional.variance import EventScatter
 from tests.support import dataset
 

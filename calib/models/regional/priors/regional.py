@@ -157,6 +157,8 @@ class RegionPrior(Value):
         """The prior alone, as a parameter set whose physical draws give its intervals."""
         centre, draws = self.normal_draws(imts)
         bounds = {column: (-np.inf, term.highest) for term in TERMS for column in term.columns}
+        covariance = (tuple(self.widths.sigma_covariance().ravel().tolist()),) * len(centre.imts)
+        centre = centre.model_copy(update={"sigma_covariance": covariance})
         return centre.with_draws(Constraint.of(centre, centre).on_draws(draws, bounds))
 
     def normal_draws(self, imts: Sequence[str] | None) -> tuple[ParameterSet, dict[str, Array]]:

@@ -3,14 +3,16 @@
 A model file has, for each table NAME, the arrays NAME/core, NAME/axes and NAME/imts, and for each axis
 its nodes NAME/AXIS. The table is the core times NAME/AXIS/basis along each axis, and NAME/imts/basis
 along the last; or the file has it whole, as NAME/values. The part of a name before its dot is the
-quantity that the table adds to: mean (ln g, or ln cm/s for PGV), tau, phi, sigma, or ln_pga, the PGA
-on rock that drives the site.
+quantity that the table adds to: mean (ln g, or ln cm/s for PGV); sigma, or its parts tau and phi, or
+tau, phi_s2s and phi_ss; or ln_pga, the PGA on rock that drives the site.
 
 A table whose name begins with "factor." has a mean and a variance in place of measures. A product
 NAME lists such tables in NAME/factors. Their mean, times NAME/to/QUANTITY, adds to a quantity. For
-unspecified_tau and unspecified_phi it is their variance, times the square of that. In the end
+unspecified_tau and its like, it is their variance, times the square of that. In the end
 
-    tau = (1 + soil) sqrt(tau^2 + unspecified_tau),    and phi likewise.
+    tau = (1 + branch_tau) (1 + soil) sqrt(tau^2 + unspecified_tau),    and the other parts likewise.
+
+An export for one station adds station_term + epsilon station_sd to the mean, each by measure.
 
 The array "inputs" has a row for each axis that OpenQuake must supply: the axis, whether it is a
 "rupture", "site" or "distance" parameter, its name there, and its unit. An axis that may be
@@ -26,7 +28,17 @@ from typing import Any
 import numpy as np
 
 # In the order in which they are needed. A borrowed sigma follows its owner's PGA.
-QUANTITIES = ("factor", "ln_pga", "ln_pga_of_sigma", "mean", "tau", "phi", "sigma", "soil")
+_PARTS = ("tau", "phi", "phi_s2s", "phi_ss")
+QUANTITIES: tuple[str, ...] = (
+    "factor",
+    "ln_pga",
+    "ln_pga_of_sigma",
+    "mean",
+    *_PARTS,
+    "sigma",
+    "soil",
+)
+QUANTITIES += tuple(f"branch_{part}" for part in _PARTS)
 # What the files from before "inputs" took for granted.
 _EARLIER = {
     "inputs": np.array(
@@ -185,8 +197,45 @@ class Tables:
             self._chosen[imts] = tables
         return self._chosen[imts]
 
-    def evaluate(self, columns: dict[str, Any], imts: tuple[str, ...]) -> dict[str, Any]:
-        """Each quantity as (rows, measures), from a column for each of the `inputs`."""
+    def evaluate(
+        self,
+        columns: dict[str, Any],
+        imts: tuple[str, ...],
+        epsilon: float = 0.0,
+        locations: Any = None,
+    ) -> dict[str, Any]:
+        """The mean, and sigma or else tau and phi, as (rows, measures).
+
+        `columns` has each of the `inputs`, and with `locations` the coordinates too. The local terms
+        are `epsilon` of their sds from their best values.
+        """
+        known = self._sums(columns, imts)
+        mean = known["mean"]
+        if "station_term" in self._arrays:
+            weights = period_weights(self._arrays["imts"].tolist(), imts, self.name)
+            mean = (
+                mean
+                + (self._arrays["station_term"] + epsilon * self._arrays["station_sd"]) @ weights
+            )
+        if "tau" not in known:
+            return {"mean": mean, "sigma": known.get("sigma")}
+        parts = {
+            part: (1 + known.get("soil", 0))
+            * np.sqrt(known.get(part, 0) ** 2 + known.get(f"unspecified_{part}", 0))
+            for part in _PARTS
+        }
+        if locations is not None:
+            ergodic = {part: sd for part, sd in parts.items() if part != "phi"}
+            effect = locations.effect(
+                columns, imts, int(self._arrays.get("station_row", -1)), ergodic
+            )
+            mean = mean + effect.term + epsilon * np.sqrt(effect.epistemic_variance)
+            parts = {part: np.sqrt(variance) for part, variance in effect.aleatory.items()}
+        tau, *within = (sd * (1 + known.get(f"branch_{part}", 0)) for part, sd in parts.items())
+        return {"mean": mean, "tau": tau, "phi": np.sqrt(sum(sd**2 for sd in within))}
+
+    def _sums(self, columns: dict[str, Any], imts: tuple[str, ...]) -> dict[str, Any]:
+        """Each quantity, as the sum of its tables and products."""
         for axis in ("mag", "rrup"):
             low, high = self._arrays[f"{axis}_range"]
             if columns[axis].min() < low or columns[axis].max() > high:
@@ -216,10 +265,7 @@ class Tables:
         for name, *table in tables[len(factors) :]:
             quantity = name.split(".")[0]
             known[quantity] = known.get(quantity, 0) + looked_up(*table)
-        for part in {"tau", "phi"} & self.quantities:
-            variance = known[part] ** 2 + known.get(f"unspecified_{part}", 0)
-            known[part] = (1 + known.get("soil", 0)) * np.sqrt(variance)
-        return {quantity: known[quantity] for quantity in self.quantities}
+        return known
 
     def _products(
         self, factors: dict[str, Any], imts: tuple[str, ...]

@@ -2,4 +2,10 @@
 
 from calib.outputs.folders.run_kind import RunKind, Table
 
-KIND = RunKind(tables=(Table("branches", "file model weight", summary="*"),), pages=None)
+KIND = RunKind(
+    tables=(
+        Table("branches", "file model weight", summary="*"),
+        Table("station", "station_id vs30_mps imt term term_sd"),
+    ),
+    pages=None,
+)

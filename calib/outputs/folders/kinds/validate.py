@@ -56,6 +56,12 @@ KIND = RunKind(
     tables=(
         *ON_RECORDS,
         Table(
+            "ranking",
+            "model weight hazard_score score bias llh multivariate_score edr",
+            summary="model weight hazard_score score bias llh multivariate_score edr",
+        ),
+        Table("filled", "parameter n_records taken_as models", is_in_report=True),
+        Table(
             "scores",
             "model score bias log_likelihood",
             summary="model hazard_score hazard_score_se from_small_hazard_score score score_se "

@@ -1,0 +1,111 @@
+"""What an export is asked for, and the sigma and the measures that follow from that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.errors import InputError, listing
+from calib.core.notes import note, withheld
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
+from calib.models.logic_tree import LogicTree
+from calib.models.openquake.model import OpenQuakeModel
+from calib.models.prediction import HasSigmaParts
+from calib.models.regional.parameter_set import ParameterSet
+from calib.studies.host_to_target import OnTargetRock
+
+Target = Literal["openquake", "openquake-gsim", "csv"]
+
+
+@dataclass(frozen=True)
+class Export:
+    to: Target = "openquake"
+    vs30_mps: float = 760.0
+    depth_km: float = 10.0
+    sigma: float | Model | None = None
+    imts: Sequence[str] = ()
+    tectonic_region: str = "Active Shallow Crust"
+    single_station: bool = False
+    station: str | None = None
+    ergodic: bool = False
+
+    def for_branch(self, model: Model) -> "Export":
+        """A station's term goes with single-station sigma. A model that has no such terms stays ergodic."""
+        if isinstance(model, OpenQuakeModel):
+            return replace(self, station=None, single_station=False, sigma=None)
+        if self.station is None:
+            return self
+        if isinstance(model, ParameterSet) and model.stations:
+            return replace(self, single_station=not self.has_locations(model))
+        return replace(self, station=None, single_station=False)
+
+    def has_locations(self, model: Model) -> bool:
+        """Whether the model's terms by location go into the export. They come with a sigma of their own."""
+        is_wanted = not (self.ergodic or self.single_station) and self.sigma is None
+        has_terms = isinstance(model, ParameterSet) and model.spatial is not None
+        return has_terms and is_wanted and self.to == "openquake-gsim"
+
+    def tabulated(self, tree: LogicTree) -> list[Model]:
+        """The branches that get a file. OpenQuake has its own models."""
+        return [m for m in tree.models if self.to == "csv" or not isinstance(m, OpenQuakeModel)]
+
+
+def base_of(model: Model) -> Model:
+    return model.base if isinstance(model, OnTargetRock) else model
+
+
+def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
+    """The first branch's periods and its generic table's, as OpenQuake interpolates between them."""
+    if options.imts:
+        return imt.ordered(options.imts)
+    models = options.tabulated(tree) or tree.models
+    first = base_of(models[0])
+    wanted = {*first.imts, *(first.generic.imts if isinstance(first, ParameterSet) else ())}
+    imts = imt.ordered(m for m in wanted if all(imt.covers(one.imts, m) for one in models))
+    if isinstance(options.sigma, int | float):
+        return imts
+    owners = [options.sigma] if options.sigma else models
+    kept = tuple(name for name in imts if not any(_lacks_sigma(owner, name) for owner in owners))
+    if kept and len(kept) < len(imts):
+        note(
+            f"Left out, for want of a sigma: {listing(name for name in imts if name not in kept)}."
+        )
+    return kept or imts
+
+
+def _lacks_sigma(model: Model, measure: str) -> bool:
+    if not imt.covers(model.imts, measure):
+        return True
+    with withheld():
+        sigma = model.sigma(Scenarios.of(mag=6, rrup_km=20), [measure])
+    return sigma is None or bool(np.isnan(sigma).any())
+
+
+def sigma_of(
+    model: Model, scenarios: Scenarios, imts: Sequence[str], given: float | Model | None
+) -> Array:
+    if isinstance(given, int | float):
+        sigma: Array | None = np.full((len(scenarios), len(imts)), float(given))
+    else:
+        sigma = (given or model).sigma(scenarios, imts)
+    if sigma is None or not np.all((sigma > 0.01) & (sigma < 5)):
+        owner = f"--sigma {given:g}" if isinstance(given, int | float) else (given or model).name
+        raise InputError(
+            f"{owner} has no usable sigma, and a hazard code needs one. Name one with --sigma: a "
+            "number in ln units, or a model such as bssa14."
+        )
+    return sigma
+
+
+def single_station_sigma(owner: float | Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    parts = owner.sigma_parts(scenarios, imts) if isinstance(owner, HasSigmaParts) else {}
+    if not np.any(parts.get("phi_s2s", 0)):
+        raise InputError(
+            "Single-station sigma needs a model with phi_s2s and phi_ss, such as active-crust or a "
+            "calibration whose records have station ids. Name one with --sigma."
+        )
+    return np.asarray(np.hypot(parts["tau"], parts["phi_ss"]))

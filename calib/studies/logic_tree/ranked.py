@@ -1,0 +1,95 @@
+"""The tree of a validation: the calibration's branches and the published models, as it weighs them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import InputError, listing
+from calib.core.notes import Topic, note, withheld
+from calib.core.numerics import Array
+from calib.core.protocol import Model
+from calib.core.scenarios import Scenarios
+from calib.models.catalogue import is_built_in
+from calib.models.openquake.model import OpenQuakeModel, short_name
+from calib.models.regional.parameter_set import ParameterSet
+from calib.studies.logic_tree.branches import Branches, Rule, from_posterior
+from calib.studies.validation.ranking import MIXTURE
+from calib.tables.read import TableSource, read_table
+
+_NEEDED = ("model", "weight")
+
+
+def read_weights(source: TableSource) -> pd.DataFrame:
+    """The rows of a ranking, which a user may have edited, that have a weight: model, source and weight."""
+    raw = read_table(
+        source, lambda names: len(set(_NEEDED) & {str(n).strip().lower() for n in names})
+    )
+    model, weight, file = (raw.find(name) for name in (*_NEEDED, "file"))
+    if model is None or weight is None:
+        raise InputError(f"{raw.name} needs the columns model and weight. Restore them.")
+    names, weights = raw.text(model), np.nan_to_num(raw.numbers(weight), posinf=-1)
+    sources = names if file is None else raw.text(file).fillna(names)
+    is_used = weights > 0
+    for wrong, column, problem in (
+        (weights < 0, weight, "is no weight. Write 0, or a positive number."),
+        (is_used & names.isna(), weight, "is the weight of no model. Name one."),
+        (
+            is_used & sources.isin((MIXTURE, "joint", "recipe")),
+            model,
+            "has no file, and cannot be a branch. Set its weight to 0.",
+        ),
+        (is_used & names.where(is_used).duplicated(), model, "stands twice. Keep one row."),
+    ):
+        if np.any(wrong):
+            raw.refuse(np.asarray(wrong), column, problem)
+    if not is_used.any():
+        raise InputError(f"{raw.name} gives no model a weight. Write some into its column weight.")
+    if abs(weights.sum() - 1) > 1e-6:
+        note(f"The weights of {raw.name} sum to {weights.sum():g}, so each is divided by that.")
+    return pd.DataFrame({"model": names, "source": sources, "weight": weights / weights.sum()})[
+        is_used
+    ]
+
+
+def _branches_of(model: Model, count: int | None, rule: Rule) -> Branches:
+    if isinstance(model, ParameterSet) and model.draws and not is_built_in(model):
+        return from_posterior(model, count, rule)
+    if isinstance(model, OpenQuakeModel):
+        model.warn_of_kind()
+    else:
+        with withheld():
+            sigma = model.sigma(Scenarios.of(mag=6, rrup_km=20), model.imts[:1])
+        if sigma is None:
+            note(
+                f"{model.name} has no sigma, so an export of the tree needs --sigma.",
+                Topic.RESULT_AT_RISK,
+            )
+        if isinstance(model, ParameterSet) and not is_built_in(model):
+            note(f"{model.name} has no posterior draws, so it is one branch.")
+    return Branches(model.name, (model,), np.ones(1), pd.DataFrame(index=range(1)))
+
+
+def from_ranking(
+    ranking: pd.DataFrame, load: Callable[[str], Model], count: int | None, rule: Rule
+) -> Branches:
+    """`ranking` is from `read_weights`. A calibration's weight is shared among its `count` branches."""
+    parts = [_branches_of(load(source), count, rule) for source in ranking["source"]]
+    order = np.argsort([part.check is None for part in parts], kind="stable")
+    parts, ranking = [parts[position] for position in order], ranking.iloc[order]
+    weights: Array = np.concatenate(
+        [share * part.weights for share, part in zip(ranking["weight"], parts, strict=True)]
+    )
+    names = (short_name(part.name) for part in parts)
+    shares = listing((f"{n} {w:.3g}" for n, w in zip(names, ranking["weight"], strict=True)), 12)
+    return replace(
+        parts[0],
+        models=tuple(model for part in parts for model in part.models),
+        weights=weights,
+        columns=pd.concat([part.columns for part in parts], ignore_index=True),
+        sentences=(
+            f"The models of a validation, with its weights: {shares}.",
+            *(sentence for part in parts for sentence in part.sentences),
+        ),
+    )

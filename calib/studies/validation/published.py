@@ -1,0 +1,132 @@
+"""Models that are scored as they are: their component, their range, and what they have seen."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import counted, listing
+from calib.core.notes import Topic, note
+from calib.core.protocol import Model
+from calib.models.catalogue import StoredModel, database_of, is_built_in
+from calib.models.openquake.model import OpenQuakeModel, short_name
+from calib.models.openquake.names import known
+from calib.models.prediction import warn_of_depth
+from calib.records.dataset import Dataset
+from calib.records.reading.components import Kind, kinds_of
+from calib.studies.validation.held_out import misfit_of, scenarios_for
+from calib.studies.validation.ranking import Entry
+
+# One horizontal has the same median as the geometric mean of two.
+_LIKE_THE_MEAN = (Kind.MEAN, Kind.HORIZONTAL)
+
+
+def in_records_component(models: Sequence[Model], data: Dataset) -> list[Model]:
+    """OpenQuake's are converted to the component that most records have."""
+    if not any(isinstance(model, OpenQuakeModel) for model in models):
+        return list(models)
+    usual = np.bincount(kinds_of(data.frame)).argmax()
+    if usual not in (Kind.ROTD50, *_LIKE_THE_MEAN):
+        note(
+            "The records are neither RotD50 nor a geometric mean, so OpenQuake's models are scored in "
+            "their own components.",
+            Topic.RESULT_AT_RISK,
+        )
+        return list(models)
+    is_mean = usual in _LIKE_THE_MEAN
+    converted = [
+        one.as_component("GEOMETRIC_MEAN" if is_mean else "RotD50")
+        if isinstance(one, OpenQuakeModel)
+        else one
+        for one in models
+    ]
+    if names := [
+        short_name(m.name) for m in converted if isinstance(m, OpenQuakeModel) and m.is_converted
+    ]:
+        note(
+            f"Converted to the records' component ({'the geometric mean' if is_mean else 'RotD50'}) by "
+            f"OpenQuake's ratios: {listing(names)}."
+        )
+    return converted
+
+
+def _why_no_branch(model: Model, others: Collection[Model]) -> str:
+    twins = (one for one in others if isinstance(one, OpenQuakeModel) and not one.gsim.arguments)
+    if twin := next((one for one in twins if one.family.get("built_in") == model.name), None):
+        return f"it is {twin.name} again"
+    is_kept = isinstance(model, StoredModel | OpenQuakeModel) or is_built_in(model)
+    return "" if is_kept else "a tree cannot hold a model of its kind"
+
+
+def entry_of(
+    model: Model, others: Collection[Model], data: Dataset, layouts: Collection[str]
+) -> Entry:
+    """`layouts` are those of the flatfiles, which may show that the model was fitted to their records."""
+    database = database_of(model)
+    is_seen = bool(set(layouts) & set(known()["databases"].get(database, ())))
+    outside = np.nan
+    if model.limits.ranges():
+        outside = float(model.limits.is_outside(data.scenarios, model.limits.ranges()).sum())
+    about = {
+        "n_outside_range": outside,
+        "fitted_to": database,
+        "flattered": "yes" if is_seen else "perhaps",
+    }
+    if isinstance(model, OpenQuakeModel):
+        model.warn_of_kind()
+    return Entry(misfit_of(model, data), _why_no_branch(model, others), about)
+
+
+def warn_of_ranges(entries: Mapping[str, Entry], data: Dataset) -> None:
+    warn_of_depth(data.scenarios.given("depth_km"))
+    counts = {
+        name: float(str(one.about.get("n_outside_range", 0))) for name, one in entries.items()
+    }
+    if beyond := [
+        f"{short_name(name)} ({count:,.0f})" for name, count in counts.items() if count > 0
+    ]:
+        note(
+            f"Some of the {counted(len(data), 'record')} are outside a model's range, and its scores "
+            f"there are an extrapolation: {listing(beyond, 5)}. ranking.csv has the counts."
+        )
+
+
+def filled_table(models: Sequence[Model], data: Dataset) -> pd.DataFrame:
+    """What OpenQuake's models needed and the records lacked. It warns of that."""
+    rows = [
+        (one.parameter, one.count, one.relation, short_name(model.name))
+        for model in models
+        if isinstance(model, OpenQuakeModel)
+        for one in model.filled(scenarios_for(model, data))
+    ]
+    table = pd.DataFrame(rows, columns=["parameter", "n_records", "taken_as", "models"])
+    table = table.groupby(list(table)[:-1], as_index=False).agg(" ".join)
+    if rows:
+        counts = (
+            table.groupby(["parameter", "models"])["n_records"].sum().groupby("parameter").max()
+        )
+        note(
+            "OpenQuake's models need what records lack, so this many were filled in: "
+            f"{listing((f'{name} {count:,}' for name, count in counts.items()), 20)}. filled.csv says how."
+        )
+    return table
+
+
+def flattery_sentences(entries: Mapping[str, Entry]) -> Iterator[str]:
+    def having(answer: str) -> dict[str, object]:
+        return {
+            short_name(name): one.about["fitted_to"]
+            for name, one in entries.items()
+            if one.about["flattered"] == answer and one.about.get("fitted_to")
+        }
+
+    if seen := having("yes"):
+        yield (
+            f"Fitted to {listing(dict.fromkeys(seen.values()))}, which these records are from, and so "
+            f"flattered in score and weight: {listing(seen, 5)}."
+        )
+    if others := having("perhaps"):
+        yield (
+            "A published model is flattered if it was fitted to these very records. Check whether "
+            f"yours are in {listing(dict.fromkeys(others.values()))}."
+        )
