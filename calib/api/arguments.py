@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, get_args
 
 from calib.core import imt
-from calib.core.errors import InputError, listing, suggestion
+from calib.core.errors import InputError, called, listing, suggestion
 from calib.core.notes import gathered, most_important_first, note
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
@@ -158,13 +158,15 @@ def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = 
     if isinstance(model, SimulationModel):
         return SimulationModel(as_simulation(model.simulation, changes))
     if not isinstance(model, catalogue.StoredModel):
-        raise InputError(f"{model.name} has no parameters that can be changed.")
+        raise InputError(f"{called(model.name, True)} has no parameters that can be changed.")
     if isinstance(model, ParameterSet):
         model, changes = _on_site(model, changes)
         if not changes:
             return model
     if isinstance(model, ParameterSet) and (model.draws or model.stations or model.spatial):
-        note(f"The draws and local terms of {model.name} belong to it unchanged, and are left out.")
+        note(
+            f"The draws and local terms of {called(model.name)} belong to it unchanged, and are left out."
+        )
         local: dict[str, Any] = {"stations": {}, "station_sites": {}, "spatial": None}
         return model.model_copy(update={**local, **WITHOUT_DRAWS}).replace(changes)
     return model.replace(changes)
@@ -182,7 +184,10 @@ def _on_site(
         return model, others
     site = site_model(str(build(ModelSettings, {"site": name}, "model").site))
     if "command" in model.provenance:
-        note(f"{model.name} was fitted with the site model {model.site}, not {name}. Fit it again.")
+        note(
+            f"{called(model.name, True)} was fitted with the site model {model.site}, not {name}. "
+            "Fit it again."
+        )
         return model.model_copy(update={"site": name}), others
     limits = model.limits.model_copy(update={"vs30_mps": site.vs30_range_mps})
     return model.model_copy(update={"site": name, "limits": limits}), others

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calib.api.arguments import ModelLike, as_model, one_of, reported
-from calib.core.errors import InputError
+from calib.core.errors import InputError, called
 from calib.core.notes import note
 from calib.core.protocol import Model
 from calib.inference.run import Run
@@ -130,5 +130,7 @@ def _of_model(model: Model, count: int | None, stress_sd: float | None, rule: "R
             parameter_set(model, "A logic tree without --stress-sd"), count, rule
         )
     if isinstance(model, ParameterSet) and model.alternative:
-        note(f"With --stress-sd, the tree leaves out the doubt about the crust of {model.name}.")
+        note(
+            f"With --stress-sd, the tree leaves out the doubt about the crust of {called(model.name)}."
+        )
     return study.from_stress(model, weights, stress_sd)

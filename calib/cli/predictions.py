@@ -11,6 +11,7 @@ from calib.cli.console import emit
 from calib.cli.input_options import InputOptions, scenario_columns, with_input_options
 from calib.core.errors import InputError
 from calib.core.inputs import DEPTH, INPUTS, MAG, RJB, RRUP, STRESS
+from calib.core.notes import Topic, note, topic_of, withheld
 
 ScenarioFile = Annotated[
     Path | None,
@@ -51,17 +52,22 @@ def predict(
     """
     columns = scenario_columns(inputs, station_id=station)
     chosen = calib.load_model(model, settings=o.changes(sets)) if sets else model
-    table = calib.predict(
-        chosen,
-        scenarios,
-        imts=imts,
-        sigma=sigma,
-        intervals=intervals,
-        generic=generic,
-        target=o.target(rock, kappa, kappa_sd, host_kappa, host),
-        **columns,
-    )
+    with withheld() as notes:
+        table = calib.predict(
+            chosen,
+            scenarios,
+            imts=imts,
+            sigma=sigma,
+            intervals=intervals,
+            generic=generic,
+            target=o.target(rock, kappa, kappa_sd, host_kappa, host),
+            **columns,
+        )
     emit([table], output, readable=scenarios is None)
+    # Few one-off questions name a fault, so there that is a footnote to the answer, and no warning.
+    is_one_off = scenarios is None and output is None
+    for message in notes:
+        (print if is_one_off and topic_of(message) == Topic.USUAL_GEOMETRY else note)(message)
 
 
 @with_input_options(MAG, RRUP, RJB, DEPTH, STRESS)

@@ -29,6 +29,7 @@ def validate(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Rank the methods and published models on held-out events, and propose weights.
 
@@ -47,7 +48,7 @@ def validate(
         jobs=jobs,
         scheduler=scheduler,
     )
-    produce(make, output, force, no_report)
+    produce(make, output, force, no_report, is_short=not verbose)
 
 
 def sweep(

@@ -1,6 +1,7 @@
 """The one error and the one warning that users meet."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -29,3 +30,13 @@ def listing(items: Iterable[object], most: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     """``1 record``, ``1,200 records``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def called(name: str, starts_sentence: bool = False) -> str:
+    """A model's name within a sentence. One that could be read as a plain word is marked as a name.
+
+    >>> called("records"), called("bssa14")
+    ("the model 'records'", 'bssa14')
+    """
+    article = "The" if starts_sentence else "the"
+    return f"{article} model '{name}'" if re.match(r"[^\W\d_]+(?:$|,| in )", name) else name

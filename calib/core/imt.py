@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from calib.core.errors import InputError
+from calib.core.errors import InputError, called
 from calib.core.numerics import Array
 
 PEAKS = ("PGA", "PGV")
@@ -143,7 +143,7 @@ def _interpolation(tabulated: tuple[str, ...], wanted: tuple[str, ...], owner: s
             weights[spectral[upper][1], column] = share
         else:
             raise InputError(
-                f"{owner} does not cover {imt}. Ask for a measure within its range: "
+                f"{called(owner, True)} does not cover {imt}. Ask for a measure within its range: "
                 f"{describe(tabulated)}."
             )
     weights.flags.writeable = False

@@ -17,6 +17,8 @@ class Topic(Enum):
     """What a note is about, for code that must tell notes apart. None reads their wording."""
 
     OTHER = auto()
+    # Nothing was said of the fault or the basin, and the usual was taken.
+    USUAL_GEOMETRY = auto()
     DRAWS = auto()
     FLAGGED_STRESS = auto()
     # The result may be wrong for hazard, and the user can do something about it.
@@ -87,6 +89,7 @@ def most_important_first(messages: list[str]) -> list[str]:
         Topic.RECORDS_LOST,
         Topic.DRAWS,
         Topic.OTHER,
+        Topic.USUAL_GEOMETRY,
         Topic.FLAGGED_STRESS,
     ]
     return sorted(messages, key=lambda message: order.index(topic_of(message)))

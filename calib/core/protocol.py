@@ -6,7 +6,7 @@ from typing import Protocol, Self, runtime_checkable
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
-from calib.core.errors import counted, suggestion
+from calib.core.errors import called, counted, suggestion
 from calib.core.inputs import INPUTS, Range
 from calib.core.notes import note
 from calib.core.numerics import Array
@@ -55,7 +55,7 @@ class Limits(Value):
         for name, limits, rows in self._outside(scenarios):
             if outside := int(np.count_nonzero(rows)):
                 note(
-                    f"{counted(outside, 'scenario')} outside the range of {owner}, {name} "
+                    f"{counted(outside, 'scenario')} outside the range of {called(owner)}, {name} "
                     f"{limits[0]:g} to {limits[1]:g}: the result is an extrapolation."
                 )
 

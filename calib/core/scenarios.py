@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from calib.core.errors import InputError, counted, listing, suggestion
-from calib.core.inputs import INPUTS, LOCATION
-from calib.core.notes import note
+from calib.core.inputs import INPUTS, LOCATION, RJB
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 
 # Continental crust is seldom thicker, and its earthquakes are seldom below 35 km.
@@ -120,7 +120,10 @@ class Scenarios:
             return values
         declared = INPUTS[name] if stand_in is None else replace(INPUTS[name], stand_in=stand_in)
         which = "" if missing.all() else f" for {counted(int(missing.sum()), self.noun)}"
-        note(f"No {name} was given{which}: {declared.describe_absence()}.")
+        note(
+            f"No {name} was given{which}: {declared.describe_absence()}.",
+            Topic.USUAL_GEOMETRY if name == RJB.name else None,
+        )
         other = declared.stand_in
         if other is None:
             return values
@@ -138,7 +141,8 @@ class Scenarios:
         if absent:
             note(
                 f"Unspecified: {listing(absent, len(absent))}. Each has its average effect, with its "
-                "scatter in sigma."
+                "scatter in sigma.",
+                Topic.USUAL_GEOMETRY,
             )
         return columns
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pydantic_core
 
-from calib.core.errors import InputError, suggestion
+from calib.core.errors import InputError, called, suggestion
 from calib.core.protocol import Limits, Model
 from calib.core.values import build, parse_versioned_json, read_text
 from calib.models.coefficients import read_coefficients
@@ -63,6 +63,13 @@ def crust_of(model: Model) -> str | None:
     selection = getattr(model, "provenance", {}).get("settings", {}).get("selection", {})
     by_name: str | None = _index().get(model.name.partition(", branch")[0], {}).get("crust")
     return by_name or _CRUST_OF_PRESET.get(selection.get("preset"))
+
+
+def published_beside(model: Model) -> dict[str, str]:
+    """Two built-in models of its crust to draw it beside, with their labels."""
+    if crust_of(model) == "stable":
+        return {"ab06": "Atkinson & Boore (2006)", "ya15-cena": "Yenier & Atkinson, CENA"}
+    return {"bssa14": "Boore et al. (2014)", "ya15-california": "Yenier & Atkinson, California"}
 
 
 def is_name(source: object) -> bool:
@@ -208,6 +215,6 @@ def parameter_set(model: Model, purpose: str) -> ParameterSet:
     if not isinstance(model, ParameterSet):
         raise InputError(
             f"{purpose} needs a parameter set of the generic GMPE, such as ya15-california or a "
-            f"calibration; {model.name} is not one."
+            f"calibration; {called(model.name)} is not one."
         )
     return model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.columns import Columns
-from calib.core.errors import InputError, counted, listing
+from calib.core.errors import InputError, called, counted, listing
 from calib.core.inputs import INPUTS, VS30
 from calib.core.notes import Topic, note, withheld_but
 from calib.core.numerics import INTERVAL, Array
@@ -41,13 +41,15 @@ def predictions(
     blocks = {"": np.exp(model.ln_median(scenarios, imts))}
     scenarios.refuse(
         ~np.isfinite(blocks[""].sum(axis=1)),
-        f"{model.name} has no finite value so far out of range.",
+        f"{called(model.name, True)} has no finite value so far out of range.",
     )
     warn_of_use(model, scenarios)
     if sigma:
         total = model.sigma(scenarios, imts)
         if total is None:
-            raise InputError(f"{model.name} has no sigma. Leave out --sigma, or calibrate a model.")
+            raise InputError(
+                f"{called(model.name, True)} has no sigma. Leave out --sigma, or calibrate a model."
+            )
         parts = model.sigma_parts(scenarios, imts) if isinstance(model, HasSigmaParts) else {}
         blocks |= {f"_{name}": values for name, values in {"sigma": total, **parts}.items()}
     if intervals:
@@ -97,7 +99,7 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
     if "rjb_km" not in scenarios.columns or np.isnan(scenarios.given("rjb_km")).any():
         used.add("rrup_km")  # It stands in.
     if ignored := [name for name in COLUMNS if name in scenarios.columns and name not in used]:
-        note(f"{model.name} does not depend on {listing(ignored)}.")
+        note(f"{called(model.name, True)} does not depend on {listing(ignored)}.")
     if isinstance(model, ParameterSet) and "station_id" in scenarios.columns:
         model.warn_of_other_sites(scenarios)
     if nearer := int(np.sum(scenarios.given("rjb_km") > scenarios.given("rrup_km") + 0.5)):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, counted, listing
+from calib.core.errors import InputError, called, counted, listing
 from calib.core.inputs import LOCATION
 from calib.core.notes import note
 from calib.core.numerics import Array
@@ -101,7 +101,7 @@ class Dataset:
         rows = narrowed.usable.any(axis=1)
         if rows.all():
             return narrowed
-        note(f"{int((~rows).sum()):,} records have none of the fitted measures, and are left out.")
+        note(f"Left out, for want of any fitted measure: {counted(int((~rows).sum()), 'record')}.")
         return narrowed.take(np.flatnonzero(rows))
 
     def without_sparse_measures(self, min_records: int) -> "Dataset":
@@ -113,10 +113,14 @@ class Dataset:
             if usable.sum() >= min_records
             and np.sum(np.bincount(self.event_index[usable]) >= 2) >= events_needed
         ]
-        need = f"{min_records} usable records, and {events_needed} events with two or more"
+        need = (
+            f"{counted(min_records, 'usable record')}, and {counted(events_needed, 'event')} with "
+            "two or more"
+        )
         if not kept:
             raise InputError(
-                f"Too little is left to fit: {len(self)} records of {len(self.events)} events, but "
+                f"Too little is left to fit: {counted(len(self), 'record')} of "
+                f"{counted(len(self.events), 'event')}, but "
                 f"a measure needs {need}. Loosen the selection, or add records."
             )
         if len(kept) < len(self.imts):
@@ -129,12 +133,12 @@ class Dataset:
         kept = [name for name in self.imts if imt.covers(tabulated, name)]
         if not kept:
             raise InputError(
-                f"The records have {imt.describe(self.imts)}, but {owner} covers "
+                f"The records have {imt.describe(self.imts)}, but {called(owner)} covers "
                 f"{imt.describe(tabulated)}. Give records with those measures."
             )
         if len(kept) < len(self.imts):
             others = (name for name in self.imts if name not in kept)
-            note(f"Left out, as outside the range of {owner}: {listing(others, 12)}.")
+            note(f"Left out, as outside the range of {called(owner)}: {listing(others, 12)}.")
         return self.only(kept)
 
     def limits(self, further_inputs: Sequence[str] = ()) -> Limits:

@@ -16,7 +16,7 @@ from calib.inference.residuals.total import site_terms
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.models.openquake.context import USUAL_CONTEXT
-from calib.models.openquake.model import OpenQuakeModel
+from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.prediction import HasDraws, warn_of_depth
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.records.dataset import Dataset
@@ -111,6 +111,7 @@ def compare(
     }
     tables = []
     names: list[str] = []
+    beyond: dict[str, list[str]] = {}
     for subject, label in zip(subjects, labels, strict=True):
         names.append(label if label not in names else f"{label} ({len(names) + 1})")
         if lacking := [name for name in imts if not covered_by(subject, [name])]:
@@ -120,7 +121,7 @@ def compare(
             for scenarios, _ in panels.values():
                 limits.warn_outside(scenarios, subject.name)
         if outside:
-            note(f"The curves of {label} are extrapolated beyond {limits.describe()}.")
+            beyond.setdefault(limits.describe(), []).append(short_name(label))
         if "rjb_km" in members_of(subject)[0].inputs:
             note("Rjb is set equal to Rrup, as for a vertical rupture that reaches the surface.")
         for model in members_of(subject):
@@ -134,12 +135,15 @@ def compare(
                 tables.append(
                     curves(subject, scenarios, own).assign(model=names[-1], against=against)
                 )
+    for span, own in beyond.items():
+        note(f"The curves of {listing(own, 3)} are extrapolated beyond {span}.")
     result = {"curves": pd.concat(tables, ignore_index=True)}
     if data is not None:
         result["recordings"] = _recordings(data, imts, trellis)
     verdict = (
-        f"{listing(names, 12)}, at Vs30 = {trellis.vs30_mps:g} m/s and a depth of {trellis.depth_km:g} km.",
-        "A band is a posterior's 90 % interval, or a logic tree's mean +- 1.645 standard deviations."
+        f"Medians of {listing(map(short_name, names), 12)}, at Vs30 = {trellis.vs30_mps:g} m/s "
+        f"and a depth of {trellis.depth_km:g} km.",
+        "A band is a posterior's 90 % interval, or a logic tree's mean ± 1.645 standard deviations."
         + (
             ""
             if data is None

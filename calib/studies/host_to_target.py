@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core import imt
-from calib.core.errors import InputError
+from calib.core.errors import InputError, called
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, THREE_SCORES, THREE_WEIGHTS, Z95, Array
 from calib.core.protocol import Limits, Model
@@ -56,7 +56,9 @@ def _quality(model: ParameterSet, beta_km_s: float) -> Quality | None:
     gamma = model.term_values(["gamma"], model.imts)[0]
     used = (periods >= _Q_PERIODS_S[0]) & (periods <= _Q_PERIODS_S[1]) & (gamma < 0)
     if used.sum() < 2:
-        note(f"{model.name} has too few periods to give Q, so the rock adjustment ignores it.")
+        note(
+            f"{called(model.name, True)} has too few periods to give Q, so the rock adjustment ignores it."
+        )
         return None
     ln_q = np.log(-np.pi / (periods[used] * gamma[used] * beta_km_s))
     eta, ln_q0 = np.polyfit(-np.log(periods[used]), ln_q, 1)
@@ -66,7 +68,8 @@ def _quality(model: ParameterSet, beta_km_s: float) -> Quality | None:
 def _host(model: ParameterSet, target: TargetRock) -> Simulation:
     if target.host is None and model.generic.name != "ya15":
         raise InputError(
-            f"{model.name} has its own generic table. Name the simulation that it was derived from, "
+            f"{called(model.name, True)} has its own generic table. Name the simulation that it "
+            "was derived from, "
             "as host in the target's file."
         )
     host = load_simulation(target.host or "ya15-generic")

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
 from calib.core import imt
+from calib.core.errors import called
 from calib.core.input_grids import at_quantiles
 from calib.core.inputs import INPUTS, Z1
 from calib.core.notes import note
@@ -157,7 +158,9 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
         frame["true_stress_bar"] = stress = np.exp(model.ln_stress(scenarios) + scatter)
         scenarios = scenarios.having(stress_bar=stress)
     elif design.stress_sd:
-        note(f"Only a parameter set's events differ in stress; those of {model.name} do not.")
+        note(
+            f"Only a parameter set's events differ in stress; those of {called(model.name)} do not."
+        )
     warn_of_use(model, scenarios, also_used=("depth_km", "rrup_km", "rjb_km"))
     ln_amplitude = model.ln_median(scenarios, imts)
     if design.noise:

@@ -11,7 +11,7 @@ from scipy import stats
 
 import calib
 from calib.core.geography import distance_km
-from calib.inference.residuals.station_doubt import term_sds
+from calib.inference.residuals.station_doubt import records_on_path, term_sds
 from calib.models.logic_tree import tree_from
 from calib.outputs.export.gsim.locations import Locations
 from calib.outputs.export.gsim.lookup import Tables
@@ -59,8 +59,32 @@ def test_a_stations_doubt_is_that_of_the_whole_posterior(region):
     design = np.hstack([np.eye(i.max() + 1)[i] for i in (data.event_index, data.station_index)])
     prior = np.repeat([sds["tau"], sds["phi_s2s"]], [len(data.events), len(data.stations)]) ** -2
     exact = np.sqrt(np.diag(np.linalg.inv(design.T @ design / sds["phi_ss"] ** 2 + np.diag(prior))))
-    ours = term_sds(data, {n: np.full(data.usable.shape, sd) for n, sd in sds.items()}, 0.0)
+    ours = term_sds(data, {n: np.full(data.usable.shape, sd) for n, sd in sds.items()}, 0.0, 1.0)
     np.testing.assert_allclose(ours[:, 0], exact[len(data.events) :], rtol=0.04)
+
+
+def test_records_from_one_place_leave_a_stations_term_as_unsure_as_simulation_shows(region):
+    """Half of phi_ss squared belongs to the path. There are four sources, far apart."""
+    source = region["event_id"].factorize()[0] % 4
+    data = dataset(region.assign(event_lat=10.0 * source, event_lon=0.0, rrup_km=50.0))
+    source, station = (data.column("event_lat") / 10).astype(int), data.station_index
+    rng, trials = np.random.default_rng(0), 4000
+    sites = rng.normal(0, 0.4, (station.max() + 1, trials))
+    paths = rng.normal(0, 0.5 * np.sqrt(0.5), (len(sites), 4, trials))
+    values = (
+        sites[station]
+        + paths[station, source]
+        + rng.normal(0, 0.5 * np.sqrt(0.5), (len(data), trials))
+    )
+    terms = (
+        np.eye(len(sites))[station].T @ values / (np.bincount(station)[:, None] + (0.5 / 0.4) ** 2)
+    )
+    sds = {
+        n: np.full(data.usable.shape, sd)
+        for n, sd in {"tau": 0, "phi_s2s": 0.4, "phi_ss": 0.5}.items()
+    }
+    ours = term_sds(data, sds, 0.0, records_on_path(data))
+    np.testing.assert_allclose(ours[:, 0], (terms - sites).std(axis=1), rtol=0.04)
 
 
 def test_beyond_the_records_measures_a_stations_term_is_less_sure(located):

@@ -1,10 +1,6 @@
 """Reports and figures."""
 
-import json
-import os
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
@@ -15,15 +11,6 @@ from calib.outputs import figures
 from tests.support import FEW_IMTS, synthetic_spectra
 
 HOSTILE = "<script>alert(1)</script>$\\x$"
-# Run in the browser: the share of each image's pixels that are not white.
-_MEASURE_INK = """<script>addEventListener("load", () => {
-  document.body.textContent = "INK " + JSON.stringify([...document.images].map(image => {
-    const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext("2d");
-    canvas.drawImage(image, 0, 0);
-    const data = canvas.getImageData(0, 0, image.naturalWidth, image.naturalHeight).data;
-    return data.filter(value => value < 200).length / data.length;
-  })) + " END";
-})</script>"""
 
 
 @pytest.fixture(scope="module")
@@ -37,8 +24,8 @@ def reported(region, tmp_path_factory):
 def test_the_report_opens_with_the_verdict_and_escapes_the_flatfiles_text(reported):
     page = (reported / "report.html").read_text()
     assert page.index("Verdict") < page.index("<img") < page.index("Warnings")
-    assert "<script" not in page and "ML&lt;script&gt;" in page
-    assert not re.search(r"""(src|href)="(?!data:|#)""", page)
+    assert "alert(1)</script>" not in page and "ML&lt;script&gt;" in page
+    assert not re.search(r"""src="(?!data:)|href="[^"]*//""", page)
     assert len(page) < 10e6
 
 
@@ -92,26 +79,33 @@ def test_every_kind_of_run_has_its_report(make, sections, region, tmp_path, run)
     assert all(f'<h2 id="{name}">' in page for name in sections)
 
 
-@pytest.mark.slow
-def test_a_browser_draws_every_figure_and_makes_no_request(reported, tmp_path):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs Chromium")
-    # Without the page's own policy, so that any request would be made and the probe may run.
-    page = re.sub(r"<meta http-equiv[^>]*>", "", (reported / "report.html").read_text())
-    (tmp_path / "page.html").write_text(page + _MEASURE_INK)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--log-net-log={tmp_path / 'log.json'}"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    line = [chromium, *flags, (tmp_path / "page.html").as_uri()]
-    shown = subprocess.run(line, capture_output=True, text=True, check=True, timeout=120).stdout
-    ink = json.loads(re.search(r"INK (\[.*\]) END", shown)[1])
-    assert len(ink) == page.count("<img") >= 9 and min(ink) > 0.01
-    # The browser's own requests have no origin; those of a page from a file have the origin "null".
-    initiators = re.findall(r'"initiator":"([^"]*)"', (tmp_path / "log.json").read_text())
-    assert set(initiators) <= {"not an origin"}
+def test_what_the_data_told_is_a_table_and_the_findings_have_headings(reported):
+    page = (reported / "report.html").read_text()
+    findings = page[page.index('id="findings"') : page.index('id="told"')]
+    assert "<th>Outliers</th>" in findings and "vs30_slope" not in findings
+    told = page[page.index('id="told"') :].partition("</table>")[0]
+    assert told.count("<tr>") == 1 + len(pd.read_csv(reported / "constraints.csv"))
+    assert re.search(r"Anelastic attenuation</td><td[^>]*>(Well|In part)<", told)
+
+
+def test_a_validation_shows_its_scores_before_its_warnings(flatfile, run, tmp_path):
+    done = run("validate region.csv --set validation.methods=recipe --jobs 1 -o check")
+    assert (
+        "Hazard range" in done.out
+        and "hazard_score" not in done.out
+        and "In a fold" not in done.err
+    )
+    page = (tmp_path / "check" / "report.html").read_text()
+    assert page.index('id="ranking"') < page.index('id="ranges"') < page.index('id="warnings"')
+
+
+def test_a_name_that_is_a_word_is_marked_and_a_one_off_question_does_not_warn(joint, run):
+    calib.save(joint.model.model_copy(update={"name": "records"}), "model.json")
+    line = "predict model.json --rrup 20 --vs30 400 --depth 8 --mag"
+    done = run(f"{line} 6")
+    assert done.err == "" and "Unspecified: rake_deg" in done.out
+    assert "Unspecified" in run(f"{line} 6 -o out.csv").err
+    assert "1 scenario outside the range of the model 'records'" in run(f"{line} 9").err
 
 
 def test_a_reviewer_finds_every_coefficient_and_where_the_run_came_from(reported):

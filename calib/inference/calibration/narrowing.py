@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import listing
+from calib.core.findings import IN_A_TABLE, under
 from calib.core.numerics import Array
 from calib.inference.calibration.plan import H_LINE
 from calib.inference.joint.scalar_prior import ScalarPrior
@@ -96,7 +97,7 @@ def owner_sentences(constraints: pd.DataFrame, labels: Mapping[str, str]) -> lis
         ]
         if names:
             result.append(template.format("; ".join(names)))
-    return result
+    return under(IN_A_TABLE, *result)
 
 
 def _as_phrase(label: str) -> str:
@@ -113,4 +114,4 @@ def trade_off_sentences(table: pd.DataFrame) -> list[str]:
         f"Strong trade-offs (posterior correlation): {listing(pairs, 10)}. The data fix each "
         "pair's combination better than either term, so never take one without the other."
     )
-    return [sentence] if len(strong) else []
+    return under("Trade-offs", sentence) if len(strong) else []

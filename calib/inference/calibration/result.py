@@ -9,6 +9,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted, listing
+from calib.core.findings import under
 from calib.core.numerics import Array, rms
 from calib.inference.calibration import hazard_check
 from calib.inference.calibration.thesis_form import THESIS_FILE, ThesisForm
@@ -163,37 +164,60 @@ def _scalar_table(fit: Calibration) -> pd.DataFrame:
     return table.assign(note="for prediction, and held by the prior: see ya15_scalars.csv")
 
 
-def _outlier_sentence(fit: Calibration) -> str:
+def _outlier_table(fit: Calibration) -> pd.DataFrame:
+    """The records that are furthest from the model, each at its worst measure; the worst first."""
     sigma = fit.model.sigma(fit.data.scenarios, fit.data.imts)
     assert sigma is not None
-    worst = np.nanmax(np.abs(fit.parts.total) / np.maximum(sigma, _LEAST_SIGMA), axis=1)
-    ids = fit.data.column("record_id")[np.argsort(-worst)[: np.sum(worst > _OUTLIER_SIGMAS)]]
-    found = f"{counted(len(ids), 'record')} beyond {_OUTLIER_SIGMAS} sigma at some period"
-    found += f" (record_id {listing(ids, 3)})" if len(ids) else ""
+    sigmas = np.nan_to_num(fit.parts.total / np.maximum(sigma, _LEAST_SIGMA))
+    worst = np.abs(sigmas).max(axis=1)
+    rows = np.argsort(-worst, kind="stable")[: np.sum(worst > _OUTLIER_SIGMAS)]
+    columns = np.abs(sigmas[rows]).argmax(axis=1)
+    about = ["record_id", "event_id", "station_id", "mag", "rrup_km", "vs30_mps"]
     return (
-        f"Outliers were kept: {found}. To drop any, use "
-        "--set selection.exclude.record_id=ID,ID, selection.exclude_events or "
-        "selection.exclude_stations."
+        fit.data.frame[about]
+        .iloc[rows]
+        .reset_index(drop=True)
+        .assign(
+            imt=pd.array(np.array(fit.data.imts)[columns], "str"),
+            residual=fit.parts.total[rows, columns],
+            sigmas=sigmas[rows, columns],
+        )
+    )
+
+
+def _outlier_sentence(outliers: pd.DataFrame) -> str:
+    found = f"{counted(len(outliers), 'record')} beyond {_OUTLIER_SIGMAS} sigma at some period"
+    if outliers.empty:
+        return f"Outliers are kept, and there are {found}."
+    return (
+        f"Outliers were kept: {found} (record_id {listing(outliers['record_id'], 3)}). outliers.csv lists "
+        "them, and selection.exclude.record_id drops any."
     )
 
 
 def calibration_run(fit: Calibration) -> Run:
     coefficients = _coefficient_table(fit)
     hazard = hazard_check.hazard_table(fit.model, fit.region)
-    at_mag = " at M5.5, on rock" if fit.model.sigma_slopes else ""
+    outliers = _outlier_table(fit)
+    at_mag = " at M5.5 on rock" if fit.model.sigma_slopes else ""
     verdict: tuple[str, ...] = (
         f"A ground-motion model was calibrated by {fit.method} to {fit.data.describe()}.",
         hazard_check.prediction_sentence(hazard),
         hazard_check.trust_sentence(fit.data, hazard, fit.region),
-        fit.why_this_prior or "The recipe has no prior. For hazard, use the joint fit.",
-        *_measure_sentences(fit.model),
-        _stress_sentence(fit),
-        *_form_sentences(fit),
-        f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
-        f"{rms(fit.parts.total):.2f} (ln units); sigma{at_mag} is {coefficients['sigma'].min():.2f} to "
-        f"{coefficients['sigma'].max():.2f}.",
-        *_worst_misses(fit),
-        _outlier_sentence(fit),
+        *under(
+            "Prior", fit.why_this_prior or "The recipe has no prior. For hazard, use the joint fit."
+        ),
+        *under("Periods", *_measure_sentences(fit.model)),
+        *under("Stress", _stress_sentence(fit)),
+        *under("Which file", *_form_sentences(fit)),
+        *under(
+            "Fit",
+            f"Its residuals have a mean of {np.nanmean(fit.parts.total):+.2f} and an rms of "
+            f"{rms(fit.parts.total):.2f} (ln units); sigma{at_mag} is {coefficients['sigma'].min():.2f} to "
+            f"{coefficients['sigma'].max():.2f}.",
+            *_worst_misses(fit),
+        ),
+        *under("Outliers", _outlier_sentence(outliers)),
         *fit.findings,
     )
     tables = {
@@ -203,13 +227,18 @@ def calibration_run(fit: Calibration) -> Run:
         "events": fit.events.assign(convention=fit.model.generic.convention_tag()),
         "stations": station_table(fit.data, fit.parts),
         "residuals": residual_table(fit.data, fit.parts),
+        "outliers": outliers,
         "hazard": hazard.assign(**hazard_check.counts(fit.data)),
         **fit.tables,
     }
     if fit.model.spatial is not None:
         tables["spatial"] = spatial = spatial_table(fit.model)
         sds = listing(f"{row.sd:.2f} by {row.term}" for row in spatial.itertuples())
-        verdict += (f"The terms by location have standard deviations of {sds} (ln units).",)
+        verdict += tuple(
+            under(
+                "Locations", f"The terms by location have standard deviations of {sds} (ln units)."
+            )
+        )
     if any(term.nodes for term in fit.model.declared_terms):
         tables["added_surfaces"] = _surface_table(fit)
     return Run(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from calib.core.findings import under
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.protocol import Limits
@@ -104,11 +105,11 @@ def invert(selected: Dataset, base: Simulation, settings: FitSettings, jobs: int
     )
     verdict = (
         *opening,
-        findings.misfit_sentence(results["residuals"]),
-        findings.convention_sentence(simulation),
+        *under("Fit", findings.misfit_sentence(results["residuals"])),
+        *under("Stress", findings.convention_sentence(simulation)),
         *findings.constraint_sentences(constraints, results["trade_offs"]),
-        of_sampling,
-        findings.thesis_sentence(data),
+        *under("Sampling", of_sampling),
+        *under("Which file", findings.thesis_sentence(data)),
     )
     documents = {
         SIMULATION_FILE: simulation_toml(simulation),

@@ -52,7 +52,7 @@ def stress_against_inversion(
     stress = local.ln_stress()
     events = tables.event_table(spectra.data, stress, simulation)
     verdict = (
-        f"Stress was estimated from {data.describe()}, with the inversion {simulation.name} held "
+        f"Stress was estimated from {data.describe()}, with the inversion '{simulation.name}' held "
         f"fixed. {counted(int(local.is_known.sum()), 'record')} had a station term.",
         summary_sentence(events),
         findings.convention_sentence(simulation),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from calib.core.findings import under
 from calib.inference.calibration.narrowing import owner_sentences, trade_off_sentences
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.terms import TERMS
@@ -28,13 +29,14 @@ def sentences(
     result = owner_sentences(constraints, labels)
     h_is_free = narrowing[["h_intercept", "h_slope"]].notna().any()
     if h_is_free and not has_near_fault:
-        result.append("There are no near-fault records, so the pseudo-depth h is the prior's.")
+        result += under(
+            "Near faults", "There are no near-fault records, so the pseudo-depth h is the prior's."
+        )
     result += trade_off_sentences(trade_offs)
     if h_is_free and np.isnan(narrowing["b1"]):
-        result.append("h trades off with b1, so its interval holds only for the b1 that was fixed.")
-    if chains is None:
-        return [
-            *result,
-            "MCMC was not run: this is the posterior mode, and the intervals are approximate.",
-        ]
-    return [*result, chains.describe()]
+        result += under(
+            "Trade-offs",
+            "h trades off with b1, so its interval holds only for the b1 that was fixed.",
+        )
+    at_mode = "MCMC was not run: this is the posterior mode, and the intervals are approximate."
+    return result + under("Sampling", at_mode if chains is None else chains.describe())

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import listing
+from calib.core.findings import IN_A_TABLE, under
 from calib.core.notes import Topic, note, withheld, withheld_but
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
@@ -87,7 +88,11 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         thesis=thesis,
         scalars=problem.scalars.values(found.point),
         intervals=found.intervals,
-        findings=(*constraint_sentences(found.free, model), *prior.caveats, *sentences),
+        findings=(
+            *under("Physics", *constraint_sentences(found.free, model)),
+            *under(IN_A_TABLE, *prior.caveats),
+            *sentences,
+        ),
         tables=tables,
         posterior=posterior,
         prior=prior,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.core.errors import InputError, listing
+from calib.core.findings import under
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array, group_means
 from calib.inference.calibration.plan import GEOMETRY, STRESS_SLOPES, Plan
@@ -93,10 +94,13 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
         scalars,
         further_coefficients={f"{name}_raw": values for name, values in raw.items()}
         | {f"{name}_smooth": values for name, values in smooth.items()},
-        findings=(
-            "The recipe holds h and the spreading fixed, gives no intervals, and is biased where "
-            "c_e or delta_b3 vary with period. On noise-free CENA records it recovers only about 15 % "
-            "of delta_b3, as gamma takes the rest. The joint method has none of these limits.",
+        findings=tuple(
+            under(
+                "Method",
+                "The recipe holds h and the spreading fixed, gives no intervals, and is biased where "
+                "c_e or delta_b3 vary with period. On noise-free CENA records it recovers only about 15 % "
+                "of delta_b3, as gamma takes the rest. The joint method has none of these limits.",
+            )
         ),
     )
 

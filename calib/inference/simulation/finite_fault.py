@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
 from calib.core import imt
-from calib.core.errors import InputError
+from calib.core.errors import InputError, counted
 from calib.core.inputs import Range
 from calib.core.notes import note, withheld
 from calib.core.numerics import Z95, Array, group_means
@@ -85,7 +85,9 @@ def finite_fault_stress(data: Dataset, simulation: Simulation, settings: FitSett
         raise InputError("Stress by finite fault needs SA from 0.1 to 0.2 s. Add one such period.")
     is_near = data.column("rrup_km") <= _FARTHEST_KM
     if not is_near.all():
-        note(f"{np.sum(~is_near):,} records beyond {_FARTHEST_KM:g} km are left out.")
+        note(
+            f"Left out, as beyond {_FARTHEST_KM:g} km: {counted(int(np.sum(~is_near)), 'record')}."
+        )
     data = at_site_of(simulation, data.take(np.flatnonzero(is_near)).only(band))
     simulation.limits.warn_outside(data.scenarios, simulation.name)
     bounds = settings.recipe.stress_range_bar

@@ -98,7 +98,8 @@ def fit_simulation(
         f"With the regional stress model, the residuals have a mean of "
         f"{np.nanmean(residuals[b1]):+.2f} and an rms of {rms(residuals[b1]):.2f} (ln units).",
         f"The median event stress is {fit.events['stress_bar'].median():.0f} bar. Stress is that of "
-        f"thesis chapter 3: the {start.source.model} source's, from the shape of response spectra up "
+        f"thesis chapter 3: the {start.source.model.capitalize()} source's, from the shape of "
+        "response spectra up "
         f"to {own.max_frequency_hz:g} Hz, with kappa = {start.site.kappa_s:.3g} s and beta = "
         f"{start.source.beta_km_s:g} km/s. Do not compare it with that of calib calibrate.",
         _spreading_sentence(spreading),

@@ -87,7 +87,8 @@ def outside_range_sentence(stress_bar: Array, valid_bar: Range) -> str:
     if not count:
         return ""
     return (
-        f"{count} of {counted(len(stress_bar), 'event')} have a stress outside {valid_bar[0]:g}-"
+        f"{count} of {counted(len(stress_bar), 'event')} {'has' if count == 1 else 'have'} a "
+        f"stress outside {valid_bar[0]:g}-"
         f"{valid_bar[1]:g} bar, the range that the model was built for. Those values rank the "
         "events, but are extrapolations: do not quote them as stresses."
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import counted
+from calib.core.errors import called, counted
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, group_means
 from calib.core.progress import progress
@@ -64,7 +64,8 @@ def _region(model: ParameterSet, data: Dataset, n_draws: int) -> _Region:
         defaults += [f"{name} = {value:g}" for name, value in usual.items()]
     if defaults:
         note(
-            f"{model.name} lacks variances, so defaults from {default_scatter.SOURCE} are used: "
+            f"{called(model.name, True)} lacks variances, so defaults from "
+            f"{default_scatter.SOURCE} are used: "
             f"{', '.join(defaults)}."
         )
     if not model.draws:
@@ -230,14 +231,15 @@ def event_stresses(
 def estimate_stress(data: Dataset, model: ParameterSet, settings: FitSettings) -> Run:
     if REGIONAL_SURFACE in model.declared_terms:
         note(
-            f"{model.name} has a regional prior, which holds stress near its own: these values rank "
+            f"{called(model.name, True)} has a regional prior, which holds stress near its own: "
+            "these values rank "
             f"the events, but are no measurements. Give a calibration's folder or its {THESIS_FILE}; "
             "a folder that lacks that file needs calibrating again.",
             Topic.RESULT_AT_RISK,
         )
     found = event_stresses(data, model, settings, settings.stress.free_mag)
     verdict = (
-        f"Stress was estimated from {found.data.describe()}, with {model.name} held fixed. "
+        f"Stress was estimated from {found.data.describe()}, with {called(model.name)} held fixed. "
         f"{counted(found.n_at_known_stations, 'record')} had a station term.",
         summary_sentence(found.events),
         model.generic.convention(model.spreading),

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
@@ -108,7 +108,7 @@ class ParameterSet(RegionalModel):
     def with_table(self, table: GenericTable) -> Self:
         """The same regional terms on another generic table, with its geometry."""
         note(
-            f"The regional terms of {self.name} were fitted with the table {self.generic.name}, "
+            f"The regional terms of {called(self.name)} were fitted with the table {self.generic.name}, "
             f"not {table.name}. Calibrate again to fit them to it."
         )
         geometry = {"spreading": table.spreading, "pseudo_depth": table.pseudo_depth}
@@ -160,13 +160,15 @@ class ParameterSet(RegionalModel):
         fitted = self._fitted_values()
         if edited := [n for n, now in self.best_values().items() if np.any(now != fitted[n])]:
             note(
-                f"Changed since {self.name} was fitted: {listing(edited)}. Its intervals and branches "
+                f"Changed since {called(self.name)} was fitted: {listing(edited)}. Its intervals "
+                "and branches "
                 "keep the fit's spread about the new values; its sigma and station terms are the fit's.",
                 Topic.DRAWS,
             )
         if not self.records_fitted_values and (names := off_centre(self.drawn_values(), fitted)):
             note(
-                f"The draws of {self.name} are not centred on its values of {listing(names)}, as after "
+                f"The draws of {called(self.name)} are not centred on its values of "
+                f"{listing(names)}, as after "
                 "an edit. Its intervals stay the draws'; its branches are centred on its values. "
                 "Calibrate again, with [priors] for any change.",
                 Topic.DRAWS,
@@ -179,7 +181,8 @@ class ParameterSet(RegionalModel):
         """
         if not self.draws:
             raise InputError(
-                f"{self.name} has no posterior draws, so it has no epistemic interval. Use a model "
+                f"{called(self.name, True)} has no posterior draws, so it has no epistemic "
+                "interval. Use a model "
                 "from calib calibrate --method joint."
             )
         self.warn_of_edits()

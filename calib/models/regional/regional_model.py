@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from calib.core import imt
-from calib.core.errors import counted, listing, suggestion
+from calib.core.errors import called, counted, listing, suggestion
 from calib.core.inputs import DEFAULT_VS30_MPS, INPUTS, LOCATION
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
@@ -102,7 +102,8 @@ class RegionalModel(RockModel):
         self._warn_of_stress(ln_stress)
         if "gamma" not in self.terms:
             note(
-                f"{self.name} has no anelastic attenuation (gamma), so distant motion is too high."
+                f"{called(self.name, True)} has no anelastic attenuation (gamma), so distant "
+                "motion is too high."
             )
         self.warn_of_unrecorded(imts)
         complete = self.completed(scenarios)
@@ -122,7 +123,8 @@ class RegionalModel(RockModel):
         held = (name for name in imts if imt.covers(self.imts, name))
         if beyond := [name for name in held if not imt.covers(self.fitted_imts, name)]:
             note(
-                f"{self.name.partition(', branch')[0]} was fitted to {imt.describe(self.fitted_imts)}. For "
+                f"{called(self.name.partition(', branch')[0], True)} was fitted to "
+                f"{imt.describe(self.fitted_imts)}. For "
                 f"{listing(beyond, 4)} it rests on the prior and on the correlation between periods, "
                 "and has wider intervals."
             )
@@ -159,7 +161,8 @@ class RegionalModel(RockModel):
         site = site_model(self.site)
         if "PGA" not in self.imts:
             note(
-                f"{self.name} has no PGA, so that of {site.driver.name} drives the nonlinear site term."
+                f"{called(self.name, True)} has no PGA, so that of {site.driver.name} drives the "
+                "nonlinear site term."
             )
             return site.driver.pga_g(scenarios)
         ln_pga = ln_reference(scenarios.at_reference_site(REFERENCE_VS30_MPS), ["PGA"])[:, 0]
@@ -173,7 +176,7 @@ class RegionalModel(RockModel):
             terms, known = self.station_terms(scenarios, imts)
             if unknown := int(np.sum(~known)):
                 note(
-                    f"{counted(unknown, 'scenario')} at stations unknown to {self.name}: they get "
+                    f"{counted(unknown, 'scenario')} at stations unknown to {called(self.name)}: they get "
                     "no station term."
                 )
         if (effect := self.local_effect(scenarios, imts)) is None:

@@ -145,7 +145,7 @@ _DECLARED = (
     ),
     Scalar(
         "misfit_length",
-        "Correlation length of that misfit",
+        "Correlation length of an event's misfit",
         "ln T",
         Role.SCATTER,
         ("scatter", "misfit_length"),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from calib.core.errors import counted
+from calib.core.errors import called, counted
 from calib.core.geography import distance_km
 from calib.core.inputs import LOCATION
 from calib.core.notes import note
@@ -125,7 +125,8 @@ def warn_of_places(scenarios: Scenarios, effect: LocalEffect, owner: str) -> Non
         )
     if count := int(np.sum(effect.unknown_share > _FAR_SHARE)):
         note(
-            f"{counted(count, 'scenario')} far from the records of {owner}. What is unknown there is in "
+            f"{counted(count, 'scenario')} far from the records of {called(owner)}. What is "
+            "unknown there is in "
             "the interval, not in sigma: use both, or leave out the coordinates."
         )
     apart_km = distance_km(*(scenarios.given(name) for name in LOCATION))

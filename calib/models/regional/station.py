@@ -9,7 +9,7 @@ SAME_VS30 = 0.02
 
 
 class Station(Value):
-    """The site that its term is measured from, and the term's posterior sd (ln units) at each measure."""
+    """The site that its term is measured from, and the term's sd (ln units) at each measure."""
 
     n_records: PositiveInt
     vs30_mps: PositiveFloat

@@ -1,7 +1,7 @@
 """What an export cannot carry, said before any file is made."""
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
@@ -35,7 +35,7 @@ def _warn_of_parameter_set(model: ParameterSet, options: Export) -> None:
     model.warn_of_unrecorded(options.imts or model.imts)
     if model.alternative:
         note(
-            f"The crust of {model.name} is in doubt, but this export holds only the fit under "
+            f"The crust of {called(model.name)} is in doubt, but this export holds only the fit under "
             f"'{model.prior}'. Export the tree of calib branches, which holds both.",
             Topic.RESULT_AT_RISK,
         )
@@ -44,7 +44,9 @@ def _warn_of_parameter_set(model: ParameterSet, options: Export) -> None:
 def _check_single_station(model: Model, tree: LogicTree, options: Export) -> None:
     owner = options.sigma or base_of(model)
     if isinstance(owner, ParameterSet) and "inputs" in owner.provenance and not owner.stations:
-        note(f"{owner.name} has no station terms, so its single-station sigma is not measured.")
+        note(
+            f"{called(owner.name, True)} has no station terms, so its single-station sigma is not measured."
+        )
     with withheld():
         probe = Scenarios.of(mag=6, rrup_km=20)
         single_station_sigma(options.sigma or model, probe, measures(tree, options))
@@ -64,7 +66,8 @@ def _check_ergodic_branches(tree: LogicTree, options: Export) -> None:
     ]
     if len(ergodic) == len(tree.models):
         raise InputError(
-            f"{tree.name} has no station terms. Export a calibration whose records have station ids, or "
+            f"{called(tree.name, True)} has no station terms. Export a calibration whose records "
+            "have station ids, or "
             "leave out --station and --single-station."
         )
     if ergodic:

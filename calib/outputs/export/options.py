@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -95,7 +95,8 @@ def sigma_of(
     if sigma is None or not np.all((sigma > 0.01) & (sigma < 5)):
         owner = f"--sigma {given:g}" if isinstance(given, int | float) else (given or model).name
         raise InputError(
-            f"{owner} has no usable sigma, and a hazard code needs one. Name one with --sigma: a "
+            f"{called(owner, True)} has no usable sigma, and a hazard code needs one. Name one "
+            "with --sigma: a "
             "number in ln units, or a model such as bssa14."
         )
     return sigma

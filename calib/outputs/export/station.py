@@ -1,5 +1,6 @@
 """One station's term in an export, and the branches that carry what is unknown of local terms."""
 
+import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, counted, suggestion
-from calib.core.notes import note
+from calib.core.errors import InputError, called, counted, listing
 from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Array
 from calib.core.protocol import Model
 from calib.core.stations import find_stations
@@ -49,12 +49,13 @@ class StationTerm:
         ids = list(model.stations)
         if (row := int(find_stations([wanted], ids)[0])) < 0:
             raise InputError(
-                f"{model.name} has no station '{wanted}'. {suggestion(wanted, ids)} Its "
-                "stations.csv lists them."
+                f"{called(model.name, True)} has no station '{wanted}'. Its stations.csv lists them, such as "
+                f"{listing(difflib.get_close_matches(wanted, ids, 3, 0))}."
             )
         if ids[row] not in model.station_sites:
             raise InputError(
-                f"{model.name} is from an earlier release, and does not hold how well its station terms "
+                f"{called(model.name, True)} is from an earlier release, and does not hold how "
+                "well its station terms "
                 "are known. Calibrate again, with its run.toml."
             )
         return cls(model, ids[row], row, model.station_sites[ids[row]])
@@ -87,9 +88,4 @@ class StationTerm:
 def station_of(tree: LogicTree, options: Export) -> StationTerm | None:
     """That of the first branch that has one."""
     terms = [term for model in tree.models if (term := StationTerm.of(model, options))]
-    if terms:
-        note(
-            "A station's term also holds what its records' paths share. If they all come from one place, "
-            "it is less sure for other sources than its branches say."
-        )
     return terms[0] if terms else None

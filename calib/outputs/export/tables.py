@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, counted, listing
+from calib.core.errors import InputError, called, counted, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -76,7 +76,7 @@ def _table_name(
 def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
     """How the motion of one large earthquake would differ at other depths. A large effect warns."""
     if not any("depth_km" in model.inputs for model in options.tabulated(tree)):
-        return f"What is tabulated of {tree.name} does not depend on depth."
+        return f"What is tabulated of {called(tree.name)} does not depend on depth."
     usual_km = np.linspace(5, 10, 11)
     depths_km = [options.depth_km, *_OTHER_DEPTHS_KM, *usual_km]
     scenarios = Scenarios.of(
@@ -113,7 +113,7 @@ def _refuse_lost_terms(model: Model) -> None:
         lost = [name for name in term.further_inputs if name in model.inputs]
         if lost and base.term_values(term.columns, base.imts).any():
             raise InputError(
-                f"Tables in magnitude and distance would lose the term {term.name} of {model.name}, "
+                f"Tables in magnitude and distance would lose the term {term.name} of {called(model.name)}, "
                 f"which depends on {listing(lost)}. Use --to openquake-gsim."
             )
 
@@ -140,14 +140,18 @@ def _medians_and_sigma(
             sigma = single_station_sigma(own.sigma or model, scenarios, imts)
     ln_median = model.ln_median(scenarios, imts)
     if not np.isfinite(ln_median).all():
-        raise InputError(f"{model.name} has no value in parts of a table. Use --to openquake.")
+        raise InputError(
+            f"{called(model.name, True)} has no value in parts of a table. Use --to openquake."
+        )
     term, sd = station.at(imts) if station else (0.0, 0.0)
     return [np.exp(ln_median + term + z * sd) for z, _ in local_branches(model, options)], sigma
 
 
 def _warn_of_geometry(model: Model) -> None:
     if "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
-        note(f"The tables of {model.name} take no account of the rake; --to openquake-gsim does.")
+        note(
+            f"The tables of {called(model.name)} take no account of the rake; --to openquake-gsim does."
+        )
     if {"rrup_km", "rjb_km"} <= set(model.inputs):
         note(
             "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
@@ -228,7 +232,7 @@ def _warn_of_range(model: Model, options: Export) -> None:
             if "vs30_mps" in model.inputs
             else "has no site term, and is not for"
         )
-        note(f"{model.name} {effect} Vs30 = {options.vs30_mps:g} m/s.")
+        note(f"{called(model.name, True)} {effect} Vs30 = {options.vs30_mps:g} m/s.")
 
 
 def _gmpe_table(median: Array, sigma: Array, imts: tuple[str, ...], metric: str) -> bytes:

@@ -14,7 +14,7 @@ from calib.core.numerics import INTERVAL
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import DEPTH_KM, LARGE_MAG
 from calib.inference.run import Run
-from calib.models.catalogue import built_in
+from calib.models.catalogue import built_in, published_beside
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.figures import style
 from calib.records.table import scenarios_of
@@ -22,10 +22,6 @@ from calib.records.table import scenarios_of
 MAG_WINDOW = 0.4
 _USUAL_MAG = 7.0
 _NEAR_KM = 15.0
-_PUBLISHED = {
-    False: {"bssa14": "Boore et al. (2014)", "ya15-california": "Yenier & Atkinson, California"},
-    True: {"ab06": "Atkinson & Boore (2006)", "ya15-cena": "Yenier & Atkinson, CENA"},
-}
 
 
 def _calibration(run: Run) -> ParameterSet:
@@ -60,7 +56,7 @@ def _draw_models(
 ) -> None:
     """Along the scenarios or the measures, whichever are many."""
     with withheld():
-        for index, (name, label) in enumerate(_PUBLISHED[model.crust == "stable"].items(), start=1):
+        for index, (name, label) in enumerate(published_beside(model).items(), start=1):
             published = built_in(name, needs_draws=False)
             covered = np.array([measures.covers(published.imts, m) for m in imts])
             if covered.any():

@@ -34,7 +34,9 @@ def _coastlines() -> list[Array]:
 def located_records(run: Run) -> pd.DataFrame:
     """The selected records, with longitudes that do not jump within the region."""
     records = style.table(run, "records")
-    records = records[records["dropped_by"].isna()].reindex(columns=["event_id", *LOCATION])
+    records = records[records["dropped_by"].isna()].reindex(
+        columns=["event_id", "station_id", *LOCATION]
+    )
     lat, lon = (records.filter(like=axis).to_numpy(float).ravel() for axis in ("_lat", "_lon"))
     if not np.isfinite(lat + lon).any():
         raise InputError("This figure needs coordinates, which the run's records lack.")
@@ -54,7 +56,8 @@ def extent(records: pd.DataFrame, kinds: tuple[str, ...] = ("event", "station"))
     return np.asarray(ends.mean(axis=1, keepdims=True) + [-half, half] / squeeze)
 
 
-def finish_map(ax: Axes, ends: Array, title: str) -> Axes:
+def coastlines_about(ends: Array) -> list[Array]:
+    """Each as (points, 2), in longitudes that do not jump within the `extent`."""
     lines = []
     for line in _coastlines():
         lon = (line[:, 0] - ends[0].mean() + 180) % 360 - 180 + ends[0].mean()
@@ -65,7 +68,13 @@ def finish_map(ax: Axes, ends: Array, title: str) -> Axes:
         ):
             jumps = np.flatnonzero(np.abs(np.diff(lon)) > 180) + 1
             lines += np.split(np.column_stack([lon, line[:, 1]]), jumps)
-    ax.add_collection(LineCollection(lines, colors="#333333", linewidths=0.6, zorder=2))
+    return lines
+
+
+def finish_map(ax: Axes, ends: Array, title: str) -> Axes:
+    ax.add_collection(
+        LineCollection(coastlines_about(ends), colors="#333333", linewidths=0.6, zorder=2)
+    )
     ax.set(xlim=ends[0], ylim=ends[1], aspect=np.ptp(ends[0]) / np.ptp(ends[1]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{(lon + 180) % 360 - 180:g}"))
     ax.locator_params(nbins=4)

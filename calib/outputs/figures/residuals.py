@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from calib.core import imt as measures
-from calib.core.errors import InputError
+from calib.core.errors import InputError, counted
 from calib.core.notes import withheld
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
@@ -68,7 +68,7 @@ def event_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = N
         level = np.mean(means["observed"] - means["own"])
         label = f"{event['stress_bar']:.0f} bar, level {level:+.2f}"
         ax.plot(means.index, np.exp(means["own"] + level), color=style.BLUE, label=label)
-    title = f"{style.plain(event_id)}, M{event['mag']:.1f}, {event['n_records']} records"
+    title = f"{style.plain(event_id)}, M{event['mag']:.1f}, {counted(int(event['n_records']), 'record')}"
     if len(rows) and measures.is_fas(rows["imt"].iloc[0]):
         return style.finish(ax, "frequency", "Mean Fourier amplitude (cm/s)", title, log_y=True)
     return style.finish(ax, "period", "Mean SA (g)", title, log_y=True)

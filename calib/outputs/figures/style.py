@@ -19,6 +19,7 @@ from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
 from calib.models.catalogue import from_json, parameter_set
+from calib.models.openquake.model import short_name
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.terms import TERMS
@@ -95,7 +96,7 @@ def _drawable() -> frozenset[int]:
 
 def plain(text: object) -> str:
     """Users' text, which matplotlib must not take for mathematics or draw as boxes."""
-    letters = (c if ord(c) in _drawable() else f"[U+{ord(c):04X}]" for c in str(text))
+    letters = (c if ord(c) in _drawable() else f"[U+{ord(c):04X}]" for c in short_name(str(text)))
     return "".join(letters)[:60].replace("$", r"\$").lstrip("_")
 
 

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from calib.core import imt as measures
 from calib.inference.run import Run
-from calib.models.openquake.model import short_name
 from calib.outputs.figures import style
 
 _AXES = {"magnitude": "mag", "distance": "rrup_km", "period": "period"}
@@ -65,9 +64,7 @@ def tree_branches(
             label, look = "Published models", {"color": style.RED, "lw": 0.8}
         elif model in others:
             index = others.index(model)
-            label = style.plain(short_name(str(model))) + (
-                "" if role == "published" else f" ({role})"
-            )
+            label = style.plain(model) + ("" if role == "published" else f" ({role})")
             look = {
                 "color": style.COLOURS[1 + index % 5],
                 "linestyle": style.DASHES[(1 + index // 5) % 3],

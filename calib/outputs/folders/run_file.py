@@ -107,6 +107,8 @@ def _seen_from(folder: Path) -> Callable[[str], str]:
 def settings_toml(settings: FitSettings, sweep: Mapping[str, Any], folder: Path) -> str:
     """All settings, with paths relative to the folder that the file is written into."""
     data = settings_data(settings, _seen_from(folder))
+    # An empty table would forbid the line ``exclude.record_id = ...`` that a report offers.
+    data["selection"] = {key: value for key, value in data["selection"].items() if value != {}}
     if sweep:
         members = [map_paths(member, _seen_from(folder)) for member in sweep["members"]]
         data["sweep"] = {**sweep, "members": members}

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow.csv
 
 from calib.core.errors import InputError
+from calib.core.findings import headed, heading_of
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.values import parse_versioned_json, read_text
@@ -91,6 +92,7 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
         "calib_version": __version__,
         "command": run.command,
         "verdict": run.verdict,
+        "headings": list(map(heading_of, run.verdict)),
         "warnings": run.warnings,
         "headline": run._headline,
         "origin": dict(run._origin),
@@ -210,10 +212,13 @@ def open_run(folder: Path) -> Run:
         posterior = _read_posterior(folder / POSTERIOR_FILE) if has_posterior else {}
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"The run folder {folder} is damaged ({error}). Repeat the run.") from None
+    verdict, headings = manifest["verdict"], manifest.get("headings", ())
     subfolders = _region_folders(tables) if manifest["command"].endswith(BY_REGION) else {}
     return Run(
         command=manifest["command"],
-        verdict=tuple(manifest["verdict"]),
+        verdict=tuple(
+            headed(verdict, headings if len(headings) == len(verdict) else [""] * len(verdict))
+        ),
         warnings=tuple(manifest["warnings"]),
         model=_model_in(folder, files),
         tables=tables,

@@ -1,14 +1,14 @@
 """What a command's run holds and shows, declared once for each command in ``kinds/``."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from importlib.util import find_spec
 
 import pandas as pd
 
 from calib.inference.run import BY_REGION, Run
-from calib.outputs.report.pages import Page
+from calib.outputs.report.pages import Page, View
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class RunKind:
     tables: tuple[Table, ...]
     pages: Callable[[Run], Iterable[Page]] | None
     keeps_figures: bool = False
+    views: Callable[[Run], Iterable[View]] = field(default=lambda _: ())
 
     def table(self, name: str) -> Table:
         return next((table for table in self.tables if table.name == name), Table(name, ""))
@@ -86,5 +87,5 @@ def finished(run: Run) -> Run:
             raise NotImplementedError(f"The table {name} of {run.command} is not as declared.")
     if not kind.keeps_figures:
         return run
-    figures = {f"{page.name}.png": page.png() for page in kind.drawn_pages(run)}
+    figures = {f"{page.name}.png": page.drawn("png") for page in kind.drawn_pages(run)}
     return replace(run, documents={**run.documents, **figures})

@@ -1,6 +1,7 @@
 """The report: one HTML file that needs no network."""
 
 import base64
+import hashlib
 import tomllib
 from importlib.resources import files
 from typing import Any
@@ -8,20 +9,42 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from calib.core.errors import counted
+from calib.core.findings import IN_A_TABLE, heading_of
 from calib.core.version import __version__
 from calib.inference.run import Run
+from calib.models.catalogue import PARAMETERS_FILE, StoredModel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.folders.kinds.shared import data_pages
+from calib.outputs.folders.manifest import POSTERIOR_FILE, REPORT
 from calib.outputs.folders.run_kind import kind_of
 from calib.outputs.report import model_text
-from calib.outputs.report.summary import cell, key_tables, with_intervals
+from calib.outputs.report.explorer.packing import packed, plotting_library
+from calib.outputs.report.explorer.records import record_data
+from calib.outputs.report.explorer.scenarios import picker_data
+from calib.outputs.report.summary import cell, key_tables, text_columns, with_intervals
 
 _MOST_ROWS = 500
 _COLUMNS_PER_BLOCK = 4
+_OF_RECORDS = {
+    "record_id",
+    "event_id",
+    "station_id",
+    "mag",
+    "rrup_km",
+    "vs30_mps",
+    "imt",
+    "ln_observed",
+    "total",
+}
+
+
+def _text(name: str) -> str:
+    return files(__package__).joinpath(*name.split("/")).read_text("utf-8")
 
 
 def glossary() -> dict[str, str]:
-    return tomllib.loads(files(__package__).joinpath("glossary.toml").read_text("utf-8"))
+    return tomllib.loads(_text("glossary.toml"))
 
 
 def _in_blocks(table: pd.DataFrame, keys: list[str], size: int) -> list[pd.DataFrame]:
@@ -30,11 +53,11 @@ def _in_blocks(table: pd.DataFrame, keys: list[str], size: int) -> list[pd.DataF
     return [table[[*keys, *others[n : n + size]]] for n in range(0, len(others), size)]
 
 
-def _coefficients(run: Run, model: ParameterSet) -> dict[str, list[pd.DataFrame]]:
-    """Every number in the equation, under headings."""
+def _coefficients(run: Run, model: ParameterSet) -> dict[tuple[str, str], list[pd.DataFrame]]:
+    """Every number in the equation, by its heading and its file."""
     table = with_intervals(run.tables["coefficients"])
     result = {
-        "Regional terms and sigma (coefficients.csv)": _in_blocks(
+        ("Regional terms and sigma", "coefficients.csv"): _in_blocks(
             table, ["imt"], _COLUMNS_PER_BLOCK
         )
     }
@@ -43,11 +66,11 @@ def _coefficients(run: Run, model: ParameterSet) -> dict[str, list[pd.DataFrame]
         cells = with_intervals(rows.rename(columns={"lo": "value_lo", "hi": "value_hi"}))
         wide = cells.pivot_table("value", ["mag", "distance_km"], "imt", "first", sort=False)
         size = _COLUMNS_PER_BLOCK if rows["lo"].notna().any() else 2 * _COLUMNS_PER_BLOCK
-        result[f"{name} (added_surfaces.csv)"] = _in_blocks(
+        result[str(name), "added_surfaces.csv"] = _in_blocks(
             wide.reset_index(), ["mag", "distance_km"], size
         )
     generic = model_text.generic_table(model)
-    result["The generic GMPE (parameters.json)"] = _in_blocks(generic, ["imt"], 7)
+    result["The generic GMPE", PARAMETERS_FILE] = _in_blocks(generic, ["imt"], 7)
     return result
 
 
@@ -58,12 +81,71 @@ def _origin(run: Run) -> dict[str, Any]:
     return {key: run._origin.get(key, stored.get(key, value)) for key, value in defaults.items()}
 
 
+def _script_hash(source: bytes) -> str:
+    """The page's policy lets only these scripts run, whatever a flatfile's text may hold."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source).digest()).decode()}'"
+
+
+def _explorer(run: Run, model: ParameterSet | None) -> dict[str, Any]:
+    """The scripts, and the data of whichever interactive parts the run can have."""
+    scenarios = picker_data(model) if model else None
+    columns = set(run.tables["residuals"].columns) if "residuals" in run.tables else set()
+    has_records = {"events", "records"} <= run.tables.keys() and columns >= _OF_RECORDS
+    records = record_data(run) if has_records else None
+    names = ("page", "tables", "picker", "records") if scenarios or records else ("page",)
+    script = "\n".join(_text(f"explorer/{name}.js") for name in names)
+    library, source = plotting_library() if scenarios or records else (None, None)
+    return {
+        "scenario_data": scenarios and packed(scenarios),
+        "picker_error": scenarios and scenarios["error"],
+        "record_data": records and packed(records),
+        "library": library,
+        "script": script,
+        "script_hashes": " ".join(_script_hash(one) for one in (script.encode(), source) if one),
+    }
+
+
+def _findings(run: Run, opening: int) -> dict[str, list[str]]:
+    """The rest of the verdict by heading, but for what a table says better."""
+    findings: dict[str, list[str]] = {}
+    for sentence in run.verdict[opening:]:
+        if (heading := heading_of(sentence)) != IN_A_TABLE:
+            findings.setdefault(heading or "Also", []).append(sentence)
+    return findings
+
+
+def _files(run: Run) -> list[str]:
+    names = [kind_of(run).table(name).file for name in run.tables]
+    names += [PARAMETERS_FILE] * isinstance(run.model, StoredModel) + [POSTERIOR_FILE] * bool(
+        run.posterior
+    )
+    if run.regions:
+        names += [f"{folder}/{REPORT}" for folder in run.tables["regions"]["folder"].dropna()]
+    return sorted([*names, *run.documents])
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_text),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.globals["counted"] = counted
+    environment.filters |= {
+        "cell": cell,
+        "base64": lambda content: base64.b64encode(content).decode(),
+        "text_columns": text_columns,
+    }
+    return environment
+
+
 def report_html(run: Run) -> str:
     kind = kind_of(run)
     pages = sorted(
         (*data_pages(run), *kind.drawn_pages(run)), key=lambda page: not page.is_headline
     )
-    drawn = [(page, run.documents.get(f"{page.name}.png") or page.png()) for page in pages]
+    views = list(kind.views(run))
     tables = key_tables(run)
     tables |= {name: table for name, table in run.tables.items() if kind.table(name).is_in_report}
     model = (
@@ -79,24 +161,27 @@ def report_html(run: Run) -> str:
     }
     if "ya15" in tables:
         tables["ya15"] = with_intervals(tables["ya15"])
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters |= {"cell": cell, "base64": lambda png: base64.b64encode(png).decode()}
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    opening = run._headline if model or run.command == "invert" else len(run.verdict)
-    return environment.from_string(template).render(
-        run=run,
-        version=__version__,
-        opening=run.verdict[:opening],
-        findings=run.verdict[opening:],
-        figures=drawn,
-        equation=model and model_text.equation(model),
-        coefficients=_coefficients(run, model) if model else {},
-        tables={name: table for name, table in tables.items() if len(table)},
-        whole=whole,
-        most_rows=_MOST_ROWS,
-        origin=_origin(run),
-        glossary=glossary(),
-        settings={name: text for name, text in run.documents.items() if name.endswith(".toml")},
+    has_findings = model or run.command == "invert" or any(map(heading_of, run.verdict))
+    opening = run._headline if has_findings else len(run.verdict)
+    return (
+        _environment()
+        .get_template("report.html.jinja")
+        .render(
+            run=run,
+            version=__version__,
+            opening=run.verdict[:opening],
+            findings=_findings(run, opening),
+            views=views,
+            figures=[(page, page.drawn("svg")) for page in pages],
+            equation=model and model_text.equation(model),
+            coefficients=_coefficients(run, model) if model else {},
+            tables={name: table for name, table in tables.items() if len(table)},
+            whole=whole,
+            most_rows=_MOST_ROWS,
+            files=_files(run),
+            origin=_origin(run),
+            glossary=glossary(),
+            settings={name: text for name, text in run.documents.items() if name.endswith(".toml")},
+            **_explorer(run, model),
+        )
     )

@@ -1,22 +1,47 @@
-"""A page of a report: one image, of panels laid out in a grid."""
+"""What a report shows of a run: pages of panels in a grid, and tables that are made for reading."""
 
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 Panel = Callable[..., "Axes"]
 _WIDTH_IN, _ROW_IN, _DPI = 11.5, 3.3, 100
+_MOST_MARKS = 2000
 # Hinting is slow, and hardly shows.
 _STYLE: Any = {
     "font.size": 9,
     "text.usetex": False,
     "text.hinting": "no_hinting",
     "savefig.bbox": None,
+    # Text stays text, and the same figure gives the same file.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "calib",
 }
+
+
+def _rasterise_clouds(ax: "Axes") -> None:
+    """Thousands of marks become an image within a vector file, which would otherwise be slow to open."""
+    from matplotlib.collections import QuadMesh
+
+    for line in ax.lines:
+        line.set_rasterized(np.size(line.get_xdata()) > _MOST_MARKS)
+    for marks in ax.collections:
+        marks.set_rasterized(
+            isinstance(marks, QuadMesh)
+            or max(np.size(marks.get_offsets()) // 2, len(marks.get_paths())) > _MOST_MARKS
+        )
+
+
+def legend_room_in(entries: int) -> float:
+    """For a legend in two columns."""
+    return max(0.5, 0.15 + 0.07 * entries)
 
 
 @dataclass(frozen=True)
@@ -38,7 +63,7 @@ class Page:
     # Whether all panels have the same labels down their side, which the first column then shows.
     shares_rows: bool = False
 
-    def png(self) -> bytes:
+    def drawn(self, kind: Literal["png", "svg"]) -> bytes:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
@@ -61,8 +86,24 @@ class Page:
                 ax = panel(ax=figure.add_subplot(grid[divmod(index, columns)]))
                 if self.shares_rows and index % columns:
                     ax.tick_params(labelleft=False)
+                _rasterise_clouds(ax)
                 legend = ax.get_legend()
                 if legend and index and self.one_legend:
                     legend.remove()
-            figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+            options: dict[str, Any] = {"metadata": {"Date": None, "Creator": None}}
+            if kind == "png":
+                options = {"pil_kwargs": {"compress_level": 1}}
+            figure.savefig(content, format=kind, dpi=_DPI, **options)
         return content.getvalue()
+
+
+@dataclass(frozen=True)
+class View:
+    """A table in words, made from a `file` of the run. A headline one stands right after the verdict."""
+
+    name: str
+    title: str
+    caption: str
+    table: "pd.DataFrame"
+    file: str
+    is_headline: bool = False

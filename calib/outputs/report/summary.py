@@ -52,6 +52,15 @@ def cell(value: object, digits: int = 3) -> str:
     return "".join(c if c.isprintable() else " " for c in str(value))
 
 
+def text_columns(table: pd.DataFrame) -> list[bool]:
+    """Whether each holds words, which are read from the left."""
+    return [
+        not pd.api.types.is_numeric_dtype(column)
+        and bool(column.astype("str").str.match(r"[^\d+-]").any())
+        for _, column in table.items()
+    ]
+
+
 def table_text(table: pd.DataFrame, digits: int = 3) -> str:
     return str(table.astype(object).map(cell, digits=digits).to_string(index=False))
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted
-from calib.inference.calibration.hazard_check import SCENARIOS
+from calib.inference.calibration.hazard_check import HAZARD_RANGE, SCENARIOS
 from calib.inference.run import Run
 from calib.outputs.report.summary import cell, key_tables, priors_marked, table_text
+from calib.outputs.report.views import ranking_table
 from calib.studies.regions.table import PREDICTIONS
 
 MOST_LINES = 30
@@ -50,7 +51,10 @@ def _fitted(table: pd.DataFrame, digits: int = 3) -> str:
             and len(table_text(table[first + rest[:count]], digits).partition("\n")[0]) > width()
         ):
             count -= 1
-        blocks.append(table_text(table[first + rest[:count]], digits))
+        block = table[first + rest[:count]]
+        blocks.append(
+            table_text(block.dropna(subset=rest[:count], how="all") if blocks else block, digits)
+        )
         rest = rest[count:]
     return "\n\n".join(blocks)
 
@@ -64,21 +68,48 @@ def rounded_table(table: pd.DataFrame) -> str:
 
 
 def full_summary(run: Run) -> str:
-    blocks = []
+    """The verdict, and then the main tables."""
+    blocks = ["\n".join(line for sentence in run.verdict for line in wrapped(sentence))]
     for name, table in key_tables(run).items():
+        if name == "selection" and len(table) == 1:
+            continue
         if name == "coefficients":
             table = table.loc[:, ~table.columns.str.endswith(("_lo", "_hi"))]
         shown = table if len(table) <= 2 * _MOST_ROWS else table.head(_MOST_ROWS)
-        more = f"\n... and {len(table) - len(shown)} more rows" if len(shown) < len(table) else ""
+        more = (
+            f"\n... and {counted(len(table) - len(shown), 'more row')}"
+            if len(shown) < len(table)
+            else ""
+        )
         blocks.append(f"From {name}.csv:\n{_fitted(shown)}{more}")
-    blocks.append("\n".join(line for sentence in run.verdict for line in wrapped(sentence)))
     return "\n\n".join(blocks)
 
 
 def short_summary(run: Run) -> list[str]:
     if run.regions:
         return _of_regions(run)
-    return _of_inversion(run) if run.command == "invert" else _of_calibration(run)
+    return {"invert": _of_inversion, "validate": _of_validation}.get(run.command, _of_calibration)(
+        run
+    )
+
+
+def _of_validation(run: Run) -> list[str]:
+    """The ranking, and how far to trust it."""
+    sentences = [
+        wrapped(sentence, "") for sentence in (*run.verdict[: run._headline], run.verdict[-1])
+    ]
+    table = ranking_table(run)
+    lines = _fitted(table.head(_MOST_ROWS)).splitlines()
+    if len(table) > _MOST_ROWS:
+        lines.append(f"... and {len(table) - _MOST_ROWS} more in ranking.csv")
+    lines += wrapped(
+        "Scores are the rms of ln(observed/predicted); lower is better. joint is the "
+        "calibration. The hazard "
+        f"range is {HAZARD_RANGE}. Brackets hold the ranks that other events might give.",
+        "",
+    )
+    first = run._caveats + 1
+    return [*chain(*sentences[:first]), "", *lines, "", *chain(*sentences[first:])]
 
 
 def _of_regions(run: Run) -> list[str]:

@@ -18,7 +18,7 @@ def _class_caveats(unclassed: pd.DataFrame, rules: Selection) -> list[str]:
         return []
     caveat = (
         f"Perhaps outside the model's scope: it is for shallow crustal earthquakes, but "
-        f"{counted(len(unclassed), 'record')} have a tectonic class that calib does not know "
+        f"{counted(len(unclassed), 'record')} with a tectonic class that calib does not know "
         f"({named_classes(unclassed)}). They are used because {_why_used(rules)}. {NAME_CRUSTAL}"
     )
     note(caveat, Topic.RESULT_AT_RISK)

@@ -194,7 +194,7 @@ def _forget_false_stations(frame: pd.DataFrame) -> None:
         note(
             f"These station ids stand at several distances from one event, so they are no stations: "
             f"{listing(frame['station_id'][is_false].unique())}. Their "
-            f"{counted(int(is_false.sum()), 'record')} are fitted without one."
+            f"{counted(int(is_false.sum()), 'record')} will be fitted without one."
         )
         frame["station_id"] = frame["station_id"].mask(is_false)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import listing
+from calib.core.errors import counted, listing
 from calib.records import fields
 from calib.records.choosing.regions import region_counts
 from calib.records.reading.advice import run_file_lines, unused_columns
@@ -34,7 +34,7 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
     raw, mapping = open_flatfile(source, settings)
     sheet = f", sheet '{raw.sheet}'" if raw.sheet else ""
     lines = [
-        f"{raw.name}{sheet}: {len(raw):,} rows, {len(raw.header)} columns",
+        f"{raw.name}{sheet}: {counted(len(raw), 'row')}, {counted(len(raw.header), 'column')}",
         f"Layout: {mapping.layout.name}, {mapping.layout.title}",
         *filter(None, [mapping.layout.doubt()]),
         "",
@@ -48,7 +48,8 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
     if frame is not None:
         lines += [
             "",
-            f"{frame['event_id'].nunique():,} events, {frame['station_id'].nunique():,} stations; "
+            f"{counted(frame['event_id'].nunique(), 'event')}, "
+            f"{counted(frame['station_id'].nunique(), 'station')}; "
             f"{imt.describe(list(mapping.measures))}",
             *(f"Missing: {n} ({why})" for n, why in _WITHOUT.items() if frame[n].isna().all()),
             *_region_lines(frame),

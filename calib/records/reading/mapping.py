@@ -248,7 +248,8 @@ def _spelled(raw: RawTable, layout: Layout, name: str) -> list[Column]:
         return [replace(column, unit=column.unit or layout.units.get(name))]
     preferences = layout.preferences.get(name, {}).items()
     choices = ((label, spelled_column(raw, name, names)) for label, names in preferences)
-    return [replace(column, label=label) for label, column in choices if column]
+    unit = layout.units.get(name)
+    return [replace(c, label=label, unit=c.unit or unit) for label, c in choices if c]
 
 
 def _by_meaning(raw: RawTable, name: str, found: list[tuple[int, Meaning]]) -> list[Column]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array, rms
 from calib.core.protocol import Limits
@@ -177,7 +177,7 @@ def derive_form(
     sigmas = coefficients.dropna(subset="sigma").set_index("imt")["sigma"]
     verdict = (
         f"The form {form} was fitted to {ln_y[..., 0].size:,} simulations ({suite.method}) of "
-        f"{simulation.name}: {suite.trials} draws at {len(suite.mags)} magnitudes and "
+        f"{simulation.name}: {counted(suite.trials, 'draw')} at {counted(len(suite.mags), 'magnitude')} and "
         f"{len(suite.distances_km)} distances ({imt.describe(imts)}).",
         f"It misses their medians by {rms(misfit):.2f} rms. The parametric sigma, which includes "
         f"that misfit, is {parametric.min():.2f} to {parametric.max():.2f} (ln units).{caveat}",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError
+from calib.core.errors import InputError, called
 from calib.core.notes import note, withheld
 from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
 from calib.core.protocol import Model
@@ -72,7 +72,8 @@ def tree_run(medians: Branches, with_sigma: bool) -> Run:
     fitted = list(filter(has_sigma_posterior, medians.models)) if with_sigma else []
     if with_sigma and not fitted:
         raise InputError(
-            f"{medians.name} has no posterior of sigma, so there are no branches of it. Calibrate it "
+            f"{called(medians.name, True)} has no posterior of sigma, so there are no branches of "
+            "it. Calibrate it "
             "with this release, or leave out --sigma-branches."
         )
     rows = [

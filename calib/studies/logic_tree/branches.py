@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import optimize
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import THREE_WEIGHTS, Array, rms
 from calib.core.protocol import Limits, Model
@@ -114,7 +114,7 @@ def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Branch
     weights = [branch_weights(count, rule)]
     if not model.draws:
         raise InputError(
-            f"{model.name} has no posterior draws. State the uncertainty of its stress with "
+            f"{called(model.name, True)} has no posterior draws. State the uncertainty of its stress with "
             "--stress-sd (ln units), or calibrate with --method joint."
         )
     models, shares, origin = [model], np.ones(1), "the posterior"
@@ -156,7 +156,10 @@ def from_stress(model: Model, weights: Array, stress_sd: float) -> Branches:
     tree = _tree(
         model.name, origin, branches, weights, model.imts, weighted_moments(np.array(full), many)
     )
-    return replace(tree, columns=tree.columns.assign(stress_bar=scaling.stress_bar * factors))
+    stress_bar = scaling.stress_bar * factors
+    sentence = f"Their stresses are {listing((f'{bar:.0f}' for bar in stress_bar), 10)} bar."
+    columns = tree.columns.assign(stress_bar=stress_bar)
+    return replace(tree, columns=columns, sentences=(*tree.sentences, sentence))
 
 
 def from_sweep(
@@ -234,7 +237,7 @@ def _tree(
     )
     by_mag = check[check["rrup_km"] <= AVERAGED_WITHIN_KM].groupby("mag")["sd_branches"].mean()
     verdict = (
-        f"{len(branches)} branches of {name}, from {origin}, with weights "
+        f"{len(branches)} branches of {called(name)}, from {origin}, with weights "
         f"{listing((f'{weight:.3g}' for weight in weights), 10)}.",
         f"Over {span.describe()} and all measures, they hold its mean within {mean_error:.3f} (ln "
         f"units) and its standard deviation within {100 * spread_error:.1f} %, both as an rms. In 98 % "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -63,11 +63,11 @@ def _branches_of(model: Model, count: int | None, rule: Rule) -> Branches:
             sigma = model.sigma(Scenarios.of(mag=6, rrup_km=20), model.imts[:1])
         if sigma is None:
             note(
-                f"{model.name} has no sigma, so an export of the tree needs --sigma.",
+                f"{called(model.name, True)} has no sigma, so an export of the tree needs --sigma.",
                 Topic.RESULT_AT_RISK,
             )
         if isinstance(model, ParameterSet) and not is_built_in(model):
-            note(f"{model.name} has no posterior draws, so it is one branch.")
+            note(f"{called(model.name, True)} has no posterior draws, so it is one branch.")
     return Branches(model.name, (model,), np.ones(1), pd.DataFrame(index=range(1)))
 
 

@@ -13,7 +13,7 @@ from calib.core.package_data import read_columns
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import LARGE_MAG, NEAR_KM
-from calib.models.catalogue import built_in, crust_of, is_built_in
+from calib.models.catalogue import built_in, is_built_in, published_beside
 from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.models.openquake.model import OpenQuakeModel
 from calib.studies.comparison import Trellis, covered_by, curves
@@ -21,7 +21,6 @@ from calib.studies.comparison import Trellis, covered_by, curves
 NGA_EAST_TABLE = "nga-east-spread"
 MAG, RRUP_KM = 6.5, 20.0
 _PERIODS_S = np.geomspace(0.01, 10, 31).round(5)
-_BESIDE = {"active": ("bssa14", "ya15-california"), "stable": ("ab06", "ya15-cena")}
 
 
 def al_atik_youngs_sd(mag: Array, imts: Sequence[str]) -> Array:
@@ -79,7 +78,7 @@ def curve_table(tree: LogicTree) -> pd.DataFrame:
         for model, weight in zip(tree.models, tree.weights, strict=True)
     ]
     if not any(map(is_published, tree.models)):
-        beside = _BESIDE[crust_of(tree.models[0]) or "active"]
+        beside = published_beside(tree.models[0])
         drawn += [(built_in(name), "not in the tree", np.nan) for name in beside]
     tables = [
         curves(subject, scenarios, own).assign(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.core.errors import InputError
+from calib.core.errors import InputError, called
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
@@ -38,13 +38,15 @@ def _simulation_behind(model: FormModel) -> Simulation:
     elif model.name in simulation_names():
         simulation = load_simulation(model.name)
     else:
-        raise InputError(f"{model.name} has no stress, and no simulation that could give it one.")
+        raise InputError(
+            f"{called(model.name, True)} has no stress, and no simulation that could give it one."
+        )
     if simulation.source.has_stress:
         return simulation
     if simulation.suite.sigma_from is None:
-        raise InputError(f"The source of {model.name} has no stress to branch on.")
+        raise InputError(f"The source of {called(model.name)} has no stress to branch on.")
     note(
-        f"The source of {model.name} has no stress. Its branches scale as those of "
+        f"The source of {called(model.name)} has no stress. Its branches scale as those of "
         f"{simulation.suite.sigma_from} do, whose sigma it borrows."
     )
     return load_simulation(simulation.suite.sigma_from)
@@ -75,7 +77,7 @@ def _of_form(model: FormModel, stress_sd: float) -> StressScaling:
     ):
         if stress_sd > (scatter.sd or 0):
             raise InputError(
-                f"--stress-sd is {stress_sd:g}, but the sigma of {model.name} holds only "
+                f"--stress-sd is {stress_sd:g}, but the sigma of {called(model.name)} holds only "
                 f"{scatter.sd:g} of stress scatter. Give no more than that."
             )
         effect = (ln_motion(np.exp(stress_sd)) - ln_motion(np.exp(-stress_sd))) / 2
@@ -126,6 +128,7 @@ def stress_scaling(model: Model, stress_sd: float) -> StressScaling:
     if isinstance(model, FormModel):
         return _of_form(model, stress_sd)
     raise InputError(
-        f"{model.name} has no stress to branch on. A parameter set has, and so have ab06 and the "
+        f"{called(model.name, True)} has no stress to branch on. A parameter set has, and so have "
+        "ab06 and the "
         "silva02 models."
     )

@@ -24,8 +24,8 @@ from calib.records.table import scenarios_of
 from calib.studies.validation.criteria import ln_density
 
 _SEEN_BY_PRIOR = {
-    "active": "was fitted to Ridgecrest (the example), NGA-West2, Italy and the Balkans",
-    "stable": "is centred on models that were fitted to NGA-East",
+    "active": "saw the example, NGA-West2, Italy and the Balkans",
+    "stable": "follows NGA-East",
 }
 
 
@@ -88,11 +88,10 @@ def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
     if "joint" not in methods or name == "generic":
         return "No fit saw the events that it is scored on; the published models may have."
     priors = [n for n in _SEEN_BY_PRIOR if name.removesuffix("-1") in (n, "auto")]
-    seen = ", and ".join(f"'{n}' {_SEEN_BY_PRIOR[n]}" for n in priors)
+    seen = "; ".join(f"'{n}' {_SEEN_BY_PRIOR[n]}" for n in priors)
     return (
-        "The held-out events were kept from each fit, but not from its prior: "
-        f"{seen or 'yours may have been fitted to them'}. On such records the joint fit's score is "
-        "flattered, as are those of published models that saw them."
+        "Held-out events are kept from the joint fit but not from its prior, which may flatter it: "
+        f"{seen or 'yours may have been fitted to them'}."
     )
 
 

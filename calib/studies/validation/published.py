@@ -117,7 +117,7 @@ def flattery_sentences(entries: Mapping[str, Entry]) -> Iterator[str]:
         return {
             short_name(name): one.about["fitted_to"]
             for name, one in entries.items()
-            if one.about["flattered"] == answer and one.about.get("fitted_to")
+            if one.about["flattered"] == answer and one.about["fitted_to"] in known()["databases"]
         }
 
     if seen := having("yes"):

@@ -1,25 +1,28 @@
 """Held-out scores of the calibration methods, beside published models."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note, topic_of
+from calib.core.findings import under
+from calib.core.notes import note
 from calib.core.protocol import Model
 from calib.inference.calibration import hazard_check
-from calib.inference.calibration.methods import model_with_draws
 from calib.inference.calibration.plan import Plan
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, is_built_in, to_json
 from calib.models.openquake.model import short_name
-from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Executor
 from calib.studies.validation import held_out, published, ranges, ranking, trends
+from calib.studies.validation.fits import (
+    at_new_sites,
+    cross_validated,
+    has_small_and_large,
+    weighed_method,
+)
 from calib.studies.validation.settings import ValidateSettings
 
 CALIBRATION_FILE = "calibration.json"
@@ -55,8 +58,9 @@ def validate(
     published.warn_of_ranges(as_they_are, data)
     filled = published.filled_table(models, data)
 
-    misfits, from_small, calibration = _cross_validated(data, plan, settings, executor)
-    new_sites = _at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
+    fits = cross_validated(data, plan, settings, executor)
+    misfits, from_small = fits.misfits, fits.from_small
+    new_sites = at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
     if plan.settings.selection.trigger_g is not None:
         note(
             "The held-out records passed the trigger too, so the scores favour a model that is high."
@@ -64,19 +68,25 @@ def validate(
     entries = {name: _entry_of_method(name, own, plan, settings) for name, own in misfits.items()}
     entries |= as_they_are
     misfits = {name: entry.misfit for name, entry in entries.items()}
-    if _has_small_and_large(data):
+    if has_small_and_large(data):
         from_small |= {name: entry.misfit for name, entry in as_they_are.items()}
 
     seed, columns = plan.settings.seed, [data.imts.index(name) for name in scored]
     _warn_of_gaps(misfits, data, columns)
     tables = _score_tables(misfits, from_small, new_sites, data, columns, seed)
     ranked = ranking.rank(entries, data, columns, seed)
-    if calibration is not None:
-        by_name[_weighed_method(settings)] = calibration
+    if fits.calibration is not None:
+        by_name[weighed_method(settings)] = fits.calibration
     files, documents = _model_files(by_name)
     tables = {"ranking": ranked.table.assign(file=ranked.table["model"].map(files)), **tables}
     if len(filled):
         tables["filled"] = filled
+    if fits.warnings:
+        tables["fold_warnings"] = pd.DataFrame(fits.warnings, columns=["method", "warning"])
+        note(
+            f"The fits themselves gave {counted(len(fits.warnings), 'warning')}. "
+            "fold_warnings.csv lists them."
+        )
 
     records, events = hazard_check.counts(data).values()
     summary = tables["scores"]
@@ -87,19 +97,28 @@ def validate(
     )
     verdict = (
         *headline,
-        f"The hazard range is {hazard_check.HAZARD_RANGE}, and holds {counted(records, 'record')} of "
-        f"{counted(events, 'event')}. From a fit to the events below M{ranges.SMALL_MAG:g} alone, the "
-        f"scores there are: {_ranking(summary, 'from_small_hazard_score')}.",
-        *(
-            f"{label}: {_ranking(summary, score)}."
-            for label, score in _LOCATION_SCORES.items()
-            if score in summary
+        *under(
+            "Hazard range",
+            f"It is {hazard_check.HAZARD_RANGE}, and holds {counted(records, 'record')} of "
+            f"{counted(events, 'event')}. From a fit to the events below M{ranges.SMALL_MAG:g} alone, the "
+            f"scores there are: {_ranking(summary, 'from_small_hazard_score')}.",
         ),
-        f"A score is the rms of ln(observed/predicted), averaged over {counted(len(scored), 'period')} from "
-        f"{settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
-        f"standard error comes from resampling events. With fewer than {ranges.EVENTS_FOR_AN_ERROR} "
-        "there is none.",
-        held_out.what_was_seen(plan.settings, settings.methods),
+        *under(
+            "Locations",
+            *(
+                f"{label}: {_ranking(summary, score)}."
+                for label, score in _LOCATION_SCORES.items()
+                if score in summary
+            ),
+        ),
+        *under(
+            "Score",
+            f"A score is the rms of ln(observed/predicted), averaged over {counted(len(scored), 'period')} "
+            f"from {settings.period_range_s[0]:g} to {settings.period_range_s[1]:g} s; lower is better. Its "
+            f"standard error comes from resampling events. With fewer than {ranges.EVENTS_FOR_AN_ERROR} "
+            "there is none.",
+        ),
+        *under("Prior", held_out.what_was_seen(plan.settings, settings.methods)),
     )
     return Run(
         command="validate",
@@ -108,10 +127,6 @@ def validate(
         documents=documents,
         _headline=len(headline),
     )
-
-
-def _weighed_method(settings: ValidateSettings) -> str:
-    return "joint" if "joint" in settings.methods else "recipe"
 
 
 def _entry_of_method(
@@ -123,7 +138,7 @@ def _entry_of_method(
         "fitted_to": "the other folds",
         "flattered": "perhaps" if has_prior else "no",
     }
-    is_weighed = method == _weighed_method(settings)
+    is_weighed = method == weighed_method(settings)
     return ranking.Entry(
         misfit, "" if is_weighed else "the joint fit stands for the calibration", about
     )
@@ -198,71 +213,6 @@ def _ranking(summary: pd.DataFrame, score: str) -> str:
     return listing(items, 6) + ("" if has_errors else " (too few events to tell these apart)")
 
 
-def _has_small_and_large(data: Dataset) -> bool:
-    mag = data.events["mag"]
-    return bool((mag < ranges.SMALL_MAG).any() and (mag >= hazard_check.LARGE_MAG).any())
-
-
 def _model_first(tables: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["model"])
     return table[["model", *table.columns.drop("model")]]
-
-
-def _cross_validated(
-    data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
-) -> tuple[dict[str, held_out.Misfit], dict[str, held_out.Misfit], ParameterSet | None]:
-    """By method: the held-out misfits, and those of one fit to the small events. Then the fit to all."""
-    if not settings.methods:
-        return {}, {}, None
-    folds = held_out.folds_of(data, settings.folds)
-    splits = [
-        (data.take(np.flatnonzero(folds != fold)), data.take(np.flatnonzero(folds == fold)))
-        for fold in range(settings.folds)
-    ]
-    if _has_small_and_large(data):
-        splits.append((data.take(np.flatnonzero(data.column("mag") < ranges.SMALL_MAG)), data))
-    tasks: list[Callable[[], Any]] = [
-        partial(held_out.predict_fold, *split, plan, method, settings.mcmc)
-        for method in settings.methods
-        for split in splits
-    ]
-    whole = partial(model_with_draws, data, plan, _weighed_method(settings), settings.mcmc)
-    tasks.insert(0, whole)
-    of_all, *outcomes = executor.run("Held-out fits", tasks)
-    misfits: dict[str, held_out.Misfit] = {}
-    from_small: dict[str, held_out.Misfit] = {}
-    for position, method in enumerate(settings.methods):
-        own = outcomes[position * len(splits) :][: len(splits)]
-        own, small = own[: settings.folds], own[settings.folds :]
-        for outcome in small:
-            if outcome.bad_input:
-                note(f"{method} cannot be fitted to the small events alone. {outcome.error}")
-            else:
-                from_small[method] = outcome.result()
-        misfits[method] = held_out.joined(folds, [outcome.result() for outcome in own])
-        for message in dict.fromkeys(message for outcome in own for message in outcome.notes):
-            if topic_of(message) not in (Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
-                note(f"In a fold of {method}: {message}")
-    return misfits, from_small, of_all.result()
-
-
-def _at_new_sites(
-    data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
-) -> dict[str, held_out.Misfit]:
-    """Each fold also leaves out one share of the stations, and is scored on those alone."""
-    folds = held_out.folds_of(data, settings.folds)
-    site_folds = data.station_index % settings.folds
-    splits = [
-        (
-            data.take(np.flatnonzero((folds != fold) & (site_folds != fold))),
-            data.take(np.flatnonzero(folds == fold)),
-        )
-        for fold in range(settings.folds)
-    ]
-    misfits: dict[str, held_out.Misfit] = {}
-    for method in settings.methods:
-        tasks = [partial(held_out.predict_fold, *split, plan, method, False) for split in splits]
-        misfit = held_out.joined(folds, [one.result() for one in executor.run("New sites", tasks)])
-        misfit.residuals[:, folds != site_folds] = np.nan
-        misfits[method] = misfit
-    return misfits

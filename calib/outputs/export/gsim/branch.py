@@ -14,6 +14,7 @@ from calib.models.prediction import HasSigmaParts
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.station import SAME_VS30
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS
+from calib.outputs.export.gsim.resolution import Resolution
 from calib.outputs.export.gsim.tabulation import HasSiteTerm, Quantity, Tabulation
 from calib.outputs.export.options import Export, base_of, sigma_of
 from calib.outputs.export.station import StationTerm
@@ -42,7 +43,7 @@ def _tau_and_phi(
     return {"tau": lambda s: parts_at(s)["tau"], "phi": phi}
 
 
-def _add_median(result: Tabulation, model: Model, imts: tuple[str, ...]) -> None:
+def add_median(result: Tabulation, model: Model, imts: tuple[str, ...]) -> None:
     """A term on further inputs has a table of its own, as it need not part in them as the rest does."""
     base = base_of(model)
     if not isinstance(base, ParameterSet):
@@ -139,8 +140,8 @@ def _but_for_sigma(model: Model) -> Model:
 class Tabulator:
     """It tabulates one branch after another. Those that differ only in sigma share most of the work."""
 
-    def __init__(self, imts: tuple[str, ...], options: Export) -> None:
-        self._imts, self._options = imts, options
+    def __init__(self, imts: tuple[str, ...], options: Export, resolution: Resolution) -> None:
+        self._imts, self._options, self._resolution = imts, options, resolution
         self._last: tuple[Model, Tabulation] | None = None
 
     def tabulated(self, model: Model) -> tuple[Tabulation, float]:
@@ -155,8 +156,11 @@ class Tabulator:
             and self._last
             and self._last[0] == _but_for_sigma(model)
         ):
-            self._last = _but_for_sigma(model), Tabulation(model, imts, options.tectonic_region)
-            _add_median(self._last[1], model, imts)
+            self._last = (
+                _but_for_sigma(model),
+                Tabulation(model, imts, options.tectonic_region, self._resolution),
+            )
+            add_median(self._last[1], model, imts)
             _add_sigma(self._last[1], model, imts, options)
         result = copy(self._last[1])
         result.arrays = result.arrays | {"name": np.array(model.name)}

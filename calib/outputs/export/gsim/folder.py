@@ -26,6 +26,7 @@ from calib.models.regional.spatial_terms import THOUSANDTHS
 from calib.outputs.export.gsim import locations, lookup
 from calib.outputs.export.gsim.branch import Tabulator
 from calib.outputs.export.gsim.example import example_job, template
+from calib.outputs.export.gsim.resolution import FOR_HAZARD
 from calib.outputs.export.gsim.tabulation import TRIALS
 from calib.outputs.export.options import Export, measures
 from calib.outputs.export.station import local_branches, station_of
@@ -103,7 +104,7 @@ def export_gsim(tree: LogicTree, options: Export) -> Run:
     documents: dict[str, str | bytes] = {}
     branches: list[Branch] = []
     errors, required, has_parts = [], set[str](), True
-    tabulator = Tabulator(imts, options)
+    tabulator = Tabulator(imts, options, FOR_HAZARD)
     for number, (model, weight) in enumerate(zip(tree.models, tree.weights, strict=True), start=1):
         if isinstance(model, OpenQuakeModel):
             branches.append(Branch(model.name, weight, model.toml))

@@ -184,7 +184,7 @@ class Tables:
             values = np.moveaxis(np.tensordot(basis, values, (1, position)), 0, position)
         return values
 
-    def _at_measures(self, imts: tuple[str, ...]) -> list[Any]:
+    def at_measures(self, imts: tuple[str, ...]) -> list[Any]:
         """Each table's name, axes, nodes and values, in the order of `QUANTITIES`."""
         if imts not in self._chosen:
             period_weights(self._arrays["imts"].tolist(), imts, self.name)
@@ -258,7 +258,7 @@ class Tables:
                     brackets[key] = _bracket(known[key[0]].ravel(), grid)
             return _interpolated(values, nodes, [brackets[key] for key in keys])
 
-        tables = self._at_measures(imts)
+        tables = self.at_measures(imts)
         factors = {name: looked_up(*table) for name, *table in tables if name.startswith("factor.")}
         for quantity, values in self._products(factors, imts):
             known[quantity] = known.get(quantity, 0) + values

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.input_grids import at_quantiles, table_nodes, trial_values
 from calib.core.inputs import BASIC_INPUTS, INPUTS, MAG, VS30, Input
 from calib.core.numerics import Array
@@ -21,43 +21,14 @@ from calib.models.regional.sites import site_model
 from calib.models.regional.term import Factor, Predictors, Term
 from calib.outputs.export.gsim.compression import compressed
 from calib.outputs.export.gsim.lookup import Tables
+from calib.outputs.export.gsim.resolution import COARSE, Resolution
 from calib.simulation.spectrum.source import SAG_HINGE_MAG
 
 Quantity = Callable[[Scenarios], Array]
-_LARGEST_ERROR = 0.02
 # A table's axes are named as the inputs are, without their units.
 _INPUTS = {one.stem: one for one in INPUTS.values() if one.in_openquake}
-# Close where the spreading has its hinges.
-_DISTANCES_KM = np.concatenate(
-    [
-        np.arange(0, 3, 0.15),
-        np.geomspace(3, 25, 44)[:-1],
-        np.geomspace(25, 200, 140)[:-1],
-        np.geomspace(200, 2000, 32),
-    ]
-)
-_DISTANCES_KM = np.union1d(_DISTANCES_KM, [1, 10, 70, 130, 140])  # Those of published models.
-_FINE = {
-    # BSSA14 has its hinges at hundredths, from M5.5 to M6.2.
-    "mag": np.union1d(np.arange(200, 951, 5), np.arange(550, 620, 2)) / 100,
-    "rrup": _DISTANCES_KM,
-    "rjb": _DISTANCES_KM,
-    "depth": np.concatenate([np.arange(-5, 20, 0.2), np.arange(20, 50.1, 1)]),
-    "vs30": np.union1d(np.geomspace(100, 4000, 300), [400, 600, 760, 1500, 2000, 3000]),
-}
-_COARSE = {
-    "mag": np.arange(8, 39) / 4,
-    "rrup": np.union1d(_DISTANCES_KM[::5], [8, 32, 50, 200, 2000]),
-    "depth": np.array([-5, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 50.0]),
-}
-_COARSE |= {"rjb": _COARSE["rrup"], "vs30": _FINE["vs30"]}
-# For a site model that interpolates its coefficients, rather than its values, between periods.
-_CLOSE_PERIODS_S = np.geomspace(0.01, 10, 200).round(5)
-_LN_PGA = np.linspace(-10, 3, 66)
-# The published soil terms bend sharply between 0.03 and 0.09 g.
-_CLOSE_LN_PGA = np.union1d(_LN_PGA.round(9), np.linspace(-3.8, -2.2, 41).round(9))
 _JUST = 1e-6
-_CELLS_OF_A_TERM, _MOST_NODES, _MOST_CELLS = 200_000, 361, 2_000_000
+_MOST_CELLS = 2_000_000
 _BASE = {"mag": 6.0, "rrup": 20.0, "depth": 10.0, "vs30": REFERENCE_VS30_MPS}
 _NOTHING = 2e-5
 TRIALS = 400
@@ -89,7 +60,7 @@ def _scenarios(columns: dict[str, Any]) -> Scenarios:
     return Scenarios.of(**named)
 
 
-def _on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Array:
+def on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Array:
     """(*grids, measures). Rjb is Rrup unless it is given."""
     values = (
         _BASE | held | dict(zip(grids, np.meshgrid(*grids.values(), indexing="ij"), strict=True))
@@ -100,19 +71,20 @@ def _on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Arra
 
 def _refusal(model: Model, term: Term, reason: str) -> InputError:
     return InputError(
-        f"{model.name} cannot be written as a GSIM, which would lose its term {term.name}: {reason}. "
+        f"{called(model.name, True)} cannot be written as a GSIM, which would lose its term "
+        f"{term.name}: {reason}. "
         f"Calibrate with priors.{term.name} = 0, or predict with calib."
     )
 
 
 def _grids_of(
-    model: Model, term: Term, needs: Sequence[str], on_rock_mps: float | None
+    model: Model, term: Term, needs: Sequence[str], on_rock_mps: float | None, grid: Resolution
 ) -> dict[str, Array]:
     """The nodes of those of a term's inputs that vary."""
     inputs = [INPUTS[n] for n in needs if not (on_rock_mps and n in SITE_SPECIFIC)] or [MAG]
     if unknown := [one.name for one in inputs if not one.in_openquake]:
         raise _refusal(model, term, f"OpenQuake has no {listing(unknown)}")
-    count = min(int(_CELLS_OF_A_TERM ** (1 / len(inputs))), _MOST_NODES)
+    count = min(int(grid.cells_of_a_term ** (1 / len(inputs))), grid.most_nodes)
     grids = {one.stem: _nodes(one, count) for one in inputs}
     if math.prod(map(len, grids.values())) > _MOST_CELLS:
         raise _refusal(model, term, f"no table can hold its {len(inputs)} inputs at once")
@@ -122,7 +94,10 @@ def _grids_of(
 class Tabulation:
     """The arrays of one model's file."""
 
-    def __init__(self, model: Model, imts: Sequence[str], region: str) -> None:
+    def __init__(
+        self, model: Model, imts: Sequence[str], region: str, resolution: Resolution
+    ) -> None:
+        self._grid = resolution
         self._imts = list(imts)
         self._products: dict[tuple[Any, ...], str] = {}
         self.arrays: dict[str, Array] = {
@@ -133,8 +108,8 @@ class Tabulation:
                 [(n, one.belongs_to, one.in_openquake, one.unit) for n, one in _INPUTS.items()]
             ),
             "vs30_range": np.array(vs30_range(model)),
-            "mag_range": _FINE["mag"][[0, -1]],
-            "rrup_range": _FINE["rrup"][[0, -1]],
+            "mag_range": self._grid.axes["mag"][[0, -1]],
+            "rrup_range": self._grid.axes["rrup"][[0, -1]],
         }
         # A calibration's site model and stress model hold beyond its records.
         limits = model.limits.model_copy(
@@ -160,36 +135,39 @@ class Tabulation:
     def _store(
         self, name: str, values: Array, grids: dict[str, Array], imts: Sequence[str]
     ) -> None:
-        core, bases = compressed(values)
-        own = {"core": core.astype(np.float32), "axes": np.array(list(grids)), **grids}
-        own["imts"] = np.array(imts)
-        for axis, basis in zip([*grids, "imts"], bases, strict=True):
-            own[f"{axis}/basis"] = basis.astype(np.float32)
+        own = {"axes": np.array(list(grids)), **grids, "imts": np.array(imts)}
+        if self._grid.is_compressed:
+            core, bases = compressed(values)
+            own["core"] = core.astype(np.float32)
+            for axis, basis in zip([*grids, "imts"], bases, strict=True):
+                own[f"{axis}/basis"] = basis.astype(np.float32)
+        else:
+            own["values"] = values
         self.arrays |= {f"{name}/{key}": array for key, array in own.items()}
 
     def add_rock(self, name: str, quantity: Quantity, is_smooth: bool = False) -> None:
         """At 760 m/s: f = A(M, Rrup) + B(M, Rjb) + C(M, depth), and what that leaves on a coarse grid."""
-        axes = _COARSE if is_smooth else _FINE
+        axes = COARSE if is_smooth else self._grid.axes
 
         def grids(*names: str) -> dict[str, Array]:
             return {axis: axes[axis] for axis in names}
 
-        by_rjb = _on_grid(quantity, grids("mag", "rjb"), rrup=axes["rrup"][-1])
+        by_rjb = on_grid(quantity, grids("mag", "rjb"), rrup=axes["rrup"][-1])
         by_rjb -= by_rjb[:, -1:].copy()
         by_depth = (
-            _on_grid(quantity, grids("mag", "depth")) - _on_grid(quantity, grids("mag"))[:, None]
+            on_grid(quantity, grids("mag", "depth")) - on_grid(quantity, grids("mag"))[:, None]
         )
         self.add(
             f"{name}.distance",
-            _on_grid(quantity, grids("mag", "rrup")) - by_rjb,
+            on_grid(quantity, grids("mag", "rrup")) - by_rjb,
             grids("mag", "rrup"),
         )
         self.add(f"{name}.rjb", by_rjb, grids("mag", "rjb"))
         self.add(f"{name}.depth", by_depth, grids("mag", "depth"))
         for axis, declared in _INPUTS.items():
             if declared.name not in BASIC_INPUTS:
-                own = {axis: _nodes(declared, _MOST_NODES)}
-                by_input = _on_grid(quantity, own)
+                own = {axis: _nodes(declared, self._grid.most_nodes)}
+                by_input = on_grid(quantity, own)
                 self.add(f"{name}.{axis}", by_input - by_input[-1], own)
 
     def add_term(
@@ -203,14 +181,14 @@ class Tabulation:
         if term.factors:
             self.arrays[f"{self._product(model, term, on_rock_mps)}/to/{name}"] = coefficients[0]
             return
-        grids = _grids_of(model, term, term.inputs, on_rock_mps)
+        grids = _grids_of(model, term, term.inputs, on_rock_mps, self._grid)
 
         def basis(scenarios: Scenarios) -> Array:
             at = scenarios.at_reference_site(on_rock_mps) if on_rock_mps else scenarios
             return term.design(model.predictors(at, [term]))
 
         with np.errstate(all="ignore"):
-            values = _on_grid(basis, grids) @ coefficients
+            values = on_grid(basis, grids) @ coefficients
         if not np.isfinite(values).all():
             raise _refusal(model, term, "it has no value at some inputs that are possible")
         self.add(f"{name}.term_{term.name}", values, grids, imts)
@@ -231,8 +209,8 @@ class Tabulation:
                 columns = model.completed(at, [term]).columns
                 return np.column_stack(factor.at(Predictors(columns, len(at), model.averages)))
 
-            grids = _grids_of(model, term, factor.needs, on_rock_mps)
-            self._store(name, _on_grid(moments, grids), grids, ("mean", "variance"))
+            grids = _grids_of(model, term, factor.needs, on_rock_mps, self._grid)
+            self._store(name, on_grid(moments, grids), grids, ("mean", "variance"))
         self.arrays[f"{product}/factors"] = np.array(names)
         return product
 
@@ -248,44 +226,46 @@ class Tabulation:
 
     def add_soil(self, owner: ParameterSet, driver: str) -> None:
         """What soil that yields does to the `owner`'s sigma, under the PGA of that name."""
-        grids = {"vs30": np.union1d(_FINE["vs30"][::2], [760]), driver: _LN_PGA}
+        grids = {"vs30": np.union1d(self._grid.axes["vs30"][::2], [760]), driver: self._grid.ln_pga}
         vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
         scale = owner.soil_scale(self._imts, vs30_mps, np.exp(ln_pga))
         self.add("soil.scale", scale.reshape(*map(len, grids.values()), -1) - 1, grids)
 
     def add_remainder(self, name: str, quantity: Quantity) -> None:
         """For a smooth quantity in which magnitude, distance and depth do not part."""
-        grids = {axis: _COARSE[axis] for axis in ("mag", "rrup", "depth")}
+        grids = {axis: COARSE[axis] for axis in ("mag", "rrup", "depth")}
         # Kappa's effect changes quickly where the path has taken the high frequencies.
         grids["rrup"] = np.union1d(grids["rrup"], [0.4, 1.1, 1.9, *np.geomspace(220, 1000, 14)])
         # The two-corner source's duration jumps at M4.
         grids["mag"] = np.union1d(np.arange(16, 77) / 8, [SAG_HINGE_MAG - 1e-6])
-        self.add(f"{name}.remainder", _on_grid(quantity, grids), grids)
+        self.add(f"{name}.remainder", on_grid(quantity, grids), grids)
 
     def add_vs30(self, name: str, quantity: Quantity) -> None:
-        grids = {"vs30": _FINE["vs30"]}
-        self.add(f"{name}.vs30", _on_grid(quantity, grids) - _on_grid(quantity, {}), grids)
+        grids = {"vs30": self._grid.axes["vs30"]}
+        self.add(f"{name}.vs30", on_grid(quantity, grids) - on_grid(quantity, {}), grids)
 
     def add_site(self, model: ParameterSet) -> None:
         """The site model at all its own periods, and the regional terms in Vs30."""
         site = site_model(model.site)
         imts = imt.ordered({*self._imts, *(m for m in site.imts if imt.covers(self._imts, m))})
-        vs30 = {"vs30": _FINE["vs30"]}
-        between = (m for m in map(imt.sa, _CLOSE_PERIODS_S) if imt.covers(imts, m))
+        vs30 = {"vs30": self._grid.axes["vs30"]}
+        between = (m for m in map(imt.sa, self._grid.close_periods_s) if imt.covers(imts, m))
         close = imt.ordered({*imts, *between})
         self.add("mean.linear", site.linear(close, vs30["vs30"]), vs30, close)
-        grids = {"vs30": np.union1d(vs30["vs30"][::2], [760]), "ln_pga": _LN_PGA}
+        grids = {"vs30": np.union1d(vs30["vs30"][::2], [760]), "ln_pga": self._grid.ln_pga}
         vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
         nonlinear = site.nonlinear(imts, vs30_mps, np.exp(ln_pga))
-        self.add("mean.nonlinear", nonlinear.reshape(-1, len(_LN_PGA), len(imts)), grids, imts)
+        self.add(
+            "mean.nonlinear", nonlinear.reshape(-1, len(self._grid.ln_pga), len(imts)), grids, imts
+        )
         self.add_vs30("mean", lambda s: model.ln_reference(s, self._imts, model.ln_stress(s)))
 
     def add_published_site(self, model: HasSiteTerm) -> None:
         """Its term in Vs30 and its own PGA on rock, and what any coefficients for hard rock change."""
         edge = {"vs30": np.array([HARD_ROCK_MPS - _JUST, HARD_ROCK_MPS])}
         grids = {
-            "vs30": np.union1d(_FINE["vs30"], [180, 300, *edge["vs30"]]),
-            "ln_pga": _CLOSE_LN_PGA,
+            "vs30": np.union1d(self._grid.axes["vs30"], [180, 300, *edge["vs30"]]),
+            "ln_pga": self._grid.close_ln_pga,
         }
         vs30_mps, ln_pga = (x.ravel() for x in np.meshgrid(*grids.values(), indexing="ij"))
         term = model.ln_site_term(self._imts, vs30_mps, np.exp(ln_pga))
@@ -300,9 +280,9 @@ class Tabulation:
                 model.ln_median(scenarios, self._imts) - model.ln_median(rock, self._imts) - site
             )
 
-        if np.abs(_on_grid(rest, edge)).max() > _NOTHING:
-            grids = {"mag": _FINE["mag"], "rrup": _FINE["rrup"], **edge}
-            self.add("mean.hard_rock", _on_grid(rest, grids), grids)
+        if np.abs(on_grid(rest, edge)).max() > _NOTHING:
+            grids = {"mag": self._grid.axes["mag"], "rrup": self._grid.axes["rrup"], **edge}
+            self.add("mean.hard_rock", on_grid(rest, grids), grids)
 
     def largest_error(self, model: Model, quantities: dict[str, Quantity]) -> float:
         """Against the model itself, at random values of every input. Tables that miss it are refused."""
@@ -322,12 +302,13 @@ class Tabulation:
         scenarios = Scenarios.of(**named)
         found = Tables(self.arrays).evaluate(columns, tuple(self._imts))
         error = max(np.abs(found[n] - own(scenarios)).max() for n, own in quantities.items())
-        if not error < _LARGEST_ERROR:
+        if not error < self._grid.largest_error:
             advice = "Export it for one site, with --to openquake."
             if names := further_inputs(model):
                 advice = f"A term on {listing(names)} may be too abrupt for a table."
             raise InputError(
-                f"{model.name} cannot be written as a GSIM: its tables would miss it by {error:.2f} "
+                f"{called(model.name, True)} cannot be written as a GSIM: its tables would miss "
+                f"it by {error:.2f} "
                 f"(ln units). {advice}"
             )
         return float(error)

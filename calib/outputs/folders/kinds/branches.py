@@ -11,7 +11,7 @@ from calib.outputs.folders.kinds.shared import (
     has_periods,
 )
 from calib.outputs.folders.run_kind import RunKind, Table
-from calib.outputs.report.pages import Page, Panel
+from calib.outputs.report.pages import Page, Panel, legend_room_in
 from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM
 
 
@@ -41,6 +41,7 @@ def _pages(run: Run) -> Iterator[Page]:
             "Medians on rock of 760 m/s, for a vertical rupture with its hypocentre at 10 km.",
             _trellis(run, "curves", figures.tree_branches),
             one_legend=True,
+            legend_in=legend_room_in(min(run.tables["curves"]["model"].nunique(), 14)),
             is_headline=True,
         )
         yield Page(
@@ -87,7 +88,7 @@ def _check_page(run: Run) -> Page:
 
 KIND = RunKind(
     tables=(
-        Table("branches", "branch name weight", summary="branch name weight stress_bar"),
+        Table("branches", "branch name weight", summary="branch name weight"),
         Table("curves", "model role weight against imt mag rrup_km median"),
         Table("spread", "against imt mag rrup_km sd_tree sd_al_atik_youngs sd_nga_east"),
         Table(

@@ -7,6 +7,7 @@ from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
 from calib.models.catalogue import parameter_set
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.scalars import SCALARS as SCALARS_BY_NAME
 from calib.models.regional.term import columns_of
 from calib.models.regional.terms import TERMS
 from calib.outputs.folders.kinds.shared import (
@@ -25,7 +26,8 @@ from calib.outputs.folders.kinds.shared import (
     thesis_pages,
 )
 from calib.outputs.folders.run_kind import RunKind, Table
-from calib.outputs.report.pages import Page
+from calib.outputs.report.pages import Page, View
+from calib.outputs.report.views import what_was_told
 
 _COEFFICIENTS = "imt gamma c_e delta_b3 tau phi_s2s phi_ss sigma n_records"
 _HAZARD = "mag rrup_km imt median lo hi prior_median prior_lo prior_hi bssa14 sigma"
@@ -142,6 +144,16 @@ def _pages(run: Run) -> Iterator[Page]:
     yield from posterior_pages(run)
 
 
+def _views(run: Run) -> Iterator[View]:
+    labels = {term.name: term.label for term in TERMS} | {
+        n: s.label for n, s in SCALARS_BY_NAME.items()
+    }
+    labels |= {f"log10 h at M{mag}": f"The pseudo-depth h at M{mag}" for mag in (4, 7)}
+    has_prior = isinstance(run.model, ParameterSet) and run.model.crust
+    caveat = "These terms serve prediction; calib invert measures the region." if has_prior else ""
+    return what_was_told(run, labels, caveat)
+
+
 KIND = RunKind(
     tables=(
         *ON_RECORDS,
@@ -154,9 +166,11 @@ KIND = RunKind(
         Table("events", EVENT_COLUMNS, is_in_report=True),
         Table("stations", "station_id vs30_mps n_records"),
         RESIDUALS,
+        Table("outliers", "record_id event_id station_id mag rrup_km imt residual sigmas"),
         CONSTRAINTS,
         Table("trade_offs", "first second imt correlation", is_in_report=True),
         DIAGNOSTICS,
     ),
     pages=_pages,
+    views=_views,
 )

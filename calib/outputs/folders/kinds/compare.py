@@ -5,7 +5,7 @@ from functools import partial
 
 from calib.inference.run import Run
 from calib.outputs.folders.run_kind import RunKind, Table
-from calib.outputs.report.pages import Page
+from calib.outputs.report.pages import Page, legend_room_in
 
 
 def curve_pages(run: Run) -> Iterator[Page]:
@@ -34,6 +34,7 @@ def curve_pages(run: Run) -> Iterator[Page]:
             rows[across].nunique(),
             3.1,
             one_legend=True,
+            legend_in=legend_room_in(table["model"].nunique()),
         )
 
 

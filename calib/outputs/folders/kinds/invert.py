@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
 from calib.outputs.folders.kinds.shared import (
     CONSTRAINTS,
@@ -18,6 +19,7 @@ from calib.outputs.folders.kinds.shared import (
 )
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page
+from calib.outputs.report.views import what_was_told
 
 
 def _pages(run: Run) -> Iterator[Page]:
@@ -78,4 +80,5 @@ KIND = RunKind(
         DIAGNOSTICS,
     ),
     pages=_pages,
+    views=partial(what_was_told, labels={name: one.label for name, one in PARAMETERS.items()}),
 )

@@ -10,7 +10,7 @@ from calib.core.inputs import LOCATION
 from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
 from calib.outputs.folders.run_kind import Table
-from calib.outputs.report.pages import Page, Panel
+from calib.outputs.report.pages import Page
 
 ON_RECORDS = (
     Table("selection", "rule dropped remaining"),
@@ -116,18 +116,6 @@ def posterior_pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
     from calib.outputs.figures.posterior import draws_of
 
-    if "constraints" in run.tables and run.tables["constraints"]["narrowing"].notna().any():
-        caption = "Below 20 %, a term is essentially the prior's."
-        panels: list[Panel] = [partial(figures.narrowing, run)]
-        yield Page(
-            "narrowing",
-            "What the data could tell",
-            caption,
-            panels,
-            row_in=4.4,
-            label_in=2.0,
-            legend_in=0,
-        )
     draws = draws_of(run)
     pairs = (
         ("c_sim", "b1"),

@@ -8,7 +8,8 @@ from calib.outputs.folders.kinds.shared import (
     ON_RECORDS,
 )
 from calib.outputs.folders.run_kind import RunKind, Table
-from calib.outputs.report.pages import Page
+from calib.outputs.report.pages import Page, legend_room_in
+from calib.outputs.report.views import ranking_views
 
 
 def _pages(run: Run) -> Iterator[Page]:
@@ -25,11 +26,13 @@ def _pages(run: Run) -> Iterator[Page]:
             for name in ("hazard_score", "from_small_hazard_score", "score")
             if name in scores and scores[name].notna().any()
         ],
-        columns=1,
-        row_in=1.0 + 0.25 * len(scores),
-        label_in=1.8,
+        row_in=1.2 + 0.25 * len(scores),
+        label_in=2.2,
         legend_in=0,
+        is_headline=True,
+        shares_rows=True,
     )
+    room_in = legend_room_in(len(scores))
     table = run.tables["scores_by_period"]
     kinds = [name for name in ("score", "bias", "log_likelihood") if table[name].notna().any()]
     yield Page(
@@ -37,6 +40,8 @@ def _pages(run: Run) -> Iterator[Page]:
         "By period",
         "On all records, without station terms. Bars are standard errors.",
         [partial(figures.scores, run, k) for k in kinds],
+        one_legend=True,
+        legend_in=room_in,
     )
     variables = (
         run.tables["trend_bins"]["variable"].unique() if len(run.tables["trend_bins"]) else []
@@ -49,6 +54,7 @@ def _pages(run: Run) -> Iterator[Page]:
         [partial(figures.trend, run, v) for v in variables],
         2,
         one_legend=True,
+        legend_in=room_in,
     )
 
 
@@ -58,7 +64,6 @@ KIND = RunKind(
         Table(
             "ranking",
             "model weight hazard_score score bias llh multivariate_score edr",
-            summary="model weight hazard_score score bias llh multivariate_score edr",
         ),
         Table("filled", "parameter n_records taken_as models", is_in_report=True),
         Table(
@@ -68,8 +73,10 @@ KIND = RunKind(
             "score_with_stations score_with_locations new_sites_score",
         ),
         Table("scores_by_period", "model imt n_records score bias log_likelihood"),
+        Table("fold_warnings", "method warning", is_in_report=True),
         Table("trends", "", is_in_report=True),
         Table("trend_bins", "model"),
     ),
     pages=_pages,
+    views=ranking_views,
 )
