@@ -1,12 +1,15 @@
 """Sections of the speed benchmark on synthetic files of NGA-West3's size."""
 
+import time
+
 import numpy as np
 import pandas as pd
 import pyarrow
 from pyarrow import csv
 
 import calib
-from benchmarks.harness import RELEASE, command, earlier_release
+from benchmarks.harness import command
+from tests.browser import chromium
 from tests.nga_west3 import as_nga_west3, fourier_records
 from tests.support import shared
 
@@ -21,21 +24,35 @@ def _records(share):
     return calib.synthesize("ya15-california", settings=design)
 
 
+def _opening(report):
+    """Its size, and the time until Chromium shows it, and until its plots are drawn."""
+    with chromium() as browser:
+        page, start = browser.new_page(), time.perf_counter()
+        page.goto(report.as_uri())
+        shown = time.perf_counter() - start
+        page.wait_for_selector("body[data-ready]")
+        live = time.perf_counter() - start
+    return (
+        f"report {report.stat().st_size / 1e6:.0f} MB, shown in {shown:.1f} s, live in {live:.1f} s"
+    )
+
+
 def full_size(folder):
     """Whole commands from CSV, with the report."""
     path, output = folder / "records.csv", ("--force", "-o", folder / "run")
-    old = earlier_release(folder)
     costs = {}
     for share in (0.1, 1):
         records = _records(share)
         calib.save(records, path, force=True)
         size = f"{len(records):,} records"
-        then = command("calibrate", path, "--no-mcmc", *output, folder=old)
-        yield size, f"{RELEASE}: calibrate --no-mcmc", then
         for name, *options in (["calibrate"], ["invert", "--no-mcmc"]):
-            now = costs[name, share] = command(name, path, *options, *output)
-            ratio = now.cpu_seconds / then.cpu_seconds
-            yield size, " ".join((name, *options)), now, f"{ratio:.2f} times that"
+            costs[name, share] = command(name, path, *options, *output)
+            yield (
+                size,
+                " ".join((name, *options)),
+                costs[name, share],
+                _opening(folder / "run" / "report.html"),
+            )
     for name in ("calibrate", "invert"):
         ratio = costs[name, 0.1].cpu_seconds / costs[name, 1].cpu_seconds
         yield "a tenth of the size", name, f"{ratio:.2f} of the CPU time"

@@ -1,8 +1,6 @@
 """Running named measurements, and printing them as the tables of the docs."""
 
-import compileall
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,8 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import calib
-
-RELEASE = "6ebe285"
 
 
 @dataclass
@@ -44,15 +40,6 @@ def command(*arguments, folder=None):
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Cost(*map(float, done.stdout.split()))
-
-
-def earlier_release(folder):
-    """A folder in which `command` runs the commit `RELEASE`, taken from git."""
-    root, archive = Path(__file__).parents[1], folder / "old.tar"
-    subprocess.run(["git", "-C", root, "archive", "-o", archive, RELEASE, "calib"], check=True)
-    shutil.unpack_archive(archive, folder / "old")
-    compileall.compile_dir(folder / "old", quiet=1)
-    return folder / "old"
 
 
 def quickest(*arguments):

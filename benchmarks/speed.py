@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import sys
 from functools import partial
 
 import numpy as np
@@ -12,10 +11,8 @@ from threadpoolctl import threadpool_limits
 import calib
 from benchmarks.full_size import full_size, nga_west3
 from benchmarks.harness import (
-    RELEASE,
     command,
     cpu_seconds,
-    earlier_release,
     main,
     openquake_python,
     quickest,
@@ -23,7 +20,7 @@ from benchmarks.harness import (
 from calib.simulation.model import PERIODS_S
 from calib.simulation.rvt.peaks import FREQUENCIES_HZ
 from calib.stats.crossed import fit_crossed
-from tests.support import AS_EXSIM_WAS_RUN, ROOT, SOUTHERN_CALIFORNIA, shared, synthetic_spectra
+from tests.support import AS_EXSIM_WAS_RUN, SOUTHERN_CALIFORNIA, shared, synthetic_spectra
 
 _OPENQUAKE = """
 import sys, time, numpy as np
@@ -42,19 +39,6 @@ _LME4 = """
 suppressMessages(library(lme4)); d <- read.csv(commandArgs(TRUE)[1])
 fit <- function() lmer(residual ~ rrup_km + (1|event_id) + (1|station_id), d)
 cat(min(replicate(5, sum(system.time(suppressWarnings(fit()))[1:2]))))
-"""
-_ONE_CALL = """
-import sys, time, warnings
-import calib
-warnings.simplefilter("ignore")
-call, model = getattr(calib, sys.argv[1]), sys.argv[2]
-times = []
-for _ in range(4):
-    start = time.process_time()
-    for _ in range(100):
-        call(model, mag=6, rrup_km=20, depth_km=8)
-    times.append(time.process_time() - start)
-print(10 * min(times))
 """
 
 
@@ -123,23 +107,6 @@ def fits(folder):
     spectra, once = synthetic_spectra("Parkfield"), {"fit_fourier.resamples": 0}
     search = cpu_seconds(lambda: calib.fit_fourier(spectra, settings=once))
     yield "fit-fourier, one event's full search", f"{search:.2f} CPU-s"
-
-
-def release(folder):
-    trees = (ROOT, earlier_release(folder))
-    for options in (("--no-mcmc",), ()):
-        line = ("calibrate", "example", "--force", "-o", folder / "run", *options)
-        turns = [[command(*line, folder=tree) for tree in trees] for _ in range(3)]
-        now, then = (min(costs, key=lambda c: c.cpu_seconds) for costs in zip(*turns, strict=True))
-        yield (
-            " ".join(("calibrate example", *options)),
-            now,
-            f"{RELEASE}: {then}",
-            f"{now.cpu_seconds / then.cpu_seconds:.2f} of its CPU time",
-        )
-    for call in (("predict", "ya15-cena"), ("simulate", "ya15-california-scf")):
-        times = (_peer(sys.executable, "-c", _ONE_CALL, *call, folder=tree) for tree in trees)
-        yield f"one {call[0]} call", *(f"{ms:.2f} ms" for ms in times)
 
 
 def spatial(folder):
@@ -263,7 +230,6 @@ if __name__ == "__main__":
             prediction,
             reml,
             fits,
-            release,
             spatial,
             full_size,
             nga_west3,

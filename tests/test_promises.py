@@ -203,3 +203,31 @@ def test_a_stored_comparison_of_regions_opens_whole_and_is_redrawn(run, tmp_path
     shutil.copytree(V3 / "regions", tmp_path / "old")
     run("report old")
     assert 'id="predictions"' in (tmp_path / "old" / "report.html").read_text()
+
+
+def test_a_stored_branch_of_sigma_predicts_what_it_did_and_keeps_its_stations():
+    stored = pd.read_csv(V3 / "ranked" / "predictions.csv")
+    results = stored.filter(like="SA(")
+    branch = V3 / "ranked" / "tree" / "branch_3.json"
+    now = calib.predict(branch, stored.drop(columns=list(results)), imts=0.3, sigma=True)
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4)
+    export = calib.export(branch, to="csv", imts=1, station=stored["station_id"][0])
+    pd.testing.assert_frame_equal(
+        export.tables["station"],
+        pd.read_csv(V3 / "ranked" / "station.csv"),
+        check_dtype=False,
+        rtol=1e-4,
+    )
+    assert (
+        "openquake:BindiEtAl2014Rjb"
+        in calib.load_run(V3 / "ranked" / "check").tables["ranking"]["model"].tolist()
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("with_openquake")
+def test_a_stored_validation_and_its_tree_still_name_openquakes_models():
+    stored = calib.export(V3 / "ranked" / "tree", imts=[0.3, 1]).tables["branches"]
+    again = calib.branches(V3 / "ranked" / "check", n=2).tables["branches"]
+    assert again["name"].tolist() == stored["model"].tolist()
+    np.testing.assert_allclose(again["weight"], stored["weight"])

@@ -13,7 +13,7 @@ from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
 from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
 from calib.inference.calibration.result import scalar_table
-from calib.inference.fourier.doubts import UNSOUND_SOURCE
+from calib.inference.fourier.doubts import UNSOUND_SOURCE, Doubt, in_words
 from calib.inference.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
 from calib.inference.fourier.search import Spectra
 from calib.inference.fourier.settings import FourierSettings
@@ -77,8 +77,10 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Run:
             advance(1)
     events = data.events.join(pd.DataFrame([result.row for result in fits]))
     events = events.astype({"flag": "str", "h_bound": "str"}).assign(convention=CONVENTION)
-    for event in events.dropna(subset="flag").itertuples():
-        note(f"{event.event_id}: {event.flag}.")
+    for doubt in Doubt:
+        if ids := list(events["event_id"][[doubt in result.doubts for result in fits]]):
+            which = "All events" if len(ids) == len(fits) > 1 else listing(ids, 8)
+            note(f"{which}: {in_words([doubt])}.")
 
     def by_event(tables: list[pd.DataFrame]) -> pd.DataFrame:
         joined = pd.concat(tables, keys=events["event_id"], names=["event_id"])

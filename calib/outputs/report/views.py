@@ -16,6 +16,10 @@ _ANSWERS = {
     Owner.PRIOR: "Hardly",
     Owner.FIXED: "(held fixed)",
 }
+_OTHER_LABELS = {
+    "stress_sd": "Scatter of ln stress between events",
+    **{f"log10 h at M{mag}": f"The pseudo-depth h at M{mag}" for mag in (4, 7)},
+}
 
 
 def what_was_told(run: Run, labels: Mapping[str, str], caveat: str = "") -> Iterator[View]:
@@ -25,6 +29,7 @@ def what_was_told(run: Run, labels: Mapping[str, str], caveat: str = "") -> Iter
     table = run.tables["constraints"]
     order = table["verdict"].map({owner.value: place for place, owner in enumerate(_ANSWERS)})
     table = table.assign(order=order).sort_values(["order", "narrowing"], ascending=[True, False])
+    labels = _OTHER_LABELS | dict(labels)
     told = pd.DataFrame(
         {
             "Quantity": table["term"].map(labels).fillna(table["term"]),

@@ -148,7 +148,6 @@ def _views(run: Run) -> Iterator[View]:
     labels = {term.name: term.label for term in TERMS} | {
         n: s.label for n, s in SCALARS_BY_NAME.items()
     }
-    labels |= {f"log10 h at M{mag}": f"The pseudo-depth h at M{mag}" for mag in (4, 7)}
     has_prior = isinstance(run.model, ParameterSet) and run.model.crust
     caveat = "These terms serve prediction; calib invert measures the region." if has_prior else ""
     return what_was_told(run, labels, caveat)

@@ -34,6 +34,7 @@ def curve_pages(run: Run) -> Iterator[Page]:
             rows[across].nunique(),
             3.1,
             one_legend=True,
+            is_headline=against == "distance" and run.command == "compare",
             legend_in=legend_room_in(table["model"].nunique()),
         )
 

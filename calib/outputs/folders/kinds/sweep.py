@@ -23,6 +23,7 @@ def _pages(run: Run) -> Iterator[Page]:
         [partial(figures.sweep_scores, run)],
         row_in=height,
         label_in=3.9,
+        is_headline=True,
     )
 
 

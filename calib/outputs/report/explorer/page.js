@@ -126,7 +126,7 @@ const logAxis = (text) => ({ title: { text }, type: "log", exponentformat: "none
 const dots = (name, x, y, color, size = 5) => ({ name, x, y, mode: "markers", marker: { color, size } });
 
 function plot(id, title, traces, layout) {
-  const frame = { showline: true, mirror: true, linecolor: "#444", zeroline: false, gridcolor: "#eee", automargin: true };
+  const frame = { showline: true, mirror: true, linecolor: "#444", nticks: 8, zeroline: false, gridcolor: "#eee", automargin: true };
   return Plotly.react(
     byId(id),
     traces,
@@ -137,7 +137,7 @@ function plot(id, title, traces, layout) {
       yaxis: { ...frame, ...layout.yaxis },
       font: { family: "system-ui, sans-serif", size: 11 },
       margin: { l: 50, r: 10, t: 45, b: 40 },
-      legend: { orientation: "h", y: -0.2, yanchor: "top" },
+      legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom" },
       showlegend: true,
       hovermode: "closest",
       // A finger must still be able to scroll the page.

@@ -3,7 +3,7 @@
 const KINDS = { events: "event", stations: "station", outliers: "record" };
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
-const idOf = (data, kind, index) => data.tables[`${kind}s`]?.rows[index]?.[0] ?? null;
+const idOf = (data, kind, index) => data.ids[kind][index] ?? null;
 const residualOf = (data, row, column) => data.residual[row * data.imts.length + column];
 const observedOf = (data, row, column) => Math.exp(data.observed[row * data.imts.length + column]);
 const predictedOf = (data, row, column) => observedOf(data, row, column) / Math.exp(residualOf(data, row, column));

@@ -51,7 +51,9 @@ def _listed(table: pd.DataFrame) -> dict[str, Any]:
 def _with_names(run: Run, kind: str) -> pd.DataFrame:
     """The run's events or stations, with any names, and with only a few of the stations' terms."""
     key, name = f"{kind}_id", f"{kind}_name"
-    table = run.tables.get(f"{kind}s", pd.DataFrame(columns=[key]))
+    table = run.tables.get(f"{kind}s")
+    if table is None:
+        return pd.DataFrame({key: run.tables["residuals"][key].dropna().unique()})
     terms = list(filter(imt.is_measure, table.columns))
     hidden = [*_LEFT_OUT, *(set(terms) - set(spread_of(terms)))]
     table = table.drop(columns=hidden, errors="ignore").rename(
@@ -92,13 +94,18 @@ def record_data(run: Run) -> dict[str, Any]:
         )
         for kind, table in tables.items()
     }
-    listed = {f"{kind}s": _listed(table) for kind, table in tables.items() if len(table)}
+    listed = {
+        f"{kind}s": _listed(table)
+        for kind, table in tables.items()
+        if len(table) and f"{kind}s" in run.tables
+    }
     if "outliers" in run.tables:
         listed["outliers"] = _listed(run.tables["outliers"])
     return {
         "tables": listed,
         "imts": [imts[column] for column in shown],
         "all_imts": len(imts),
+        "ids": {kind: table[f"{kind}_id"].tolist() for kind, table in tables.items()},
         "id": records["record_id"].tolist(),
         **index,
         **{name: records[name].to_numpy(np.float32) for name in ("mag", "rrup_km", "vs30_mps")},
