@@ -8,7 +8,6 @@ theme:
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [docs/glossary_hook.py]
 validation:
   omitted_files: warn
   anchors: warn
@@ -27,12 +26,12 @@ plugins:
             heading_level: 2
 nav:
   - index.md
-  - tutorial.md
+  - Start: [tutorial.md, questions.md, stress-drops.md, report.md, glossary.md]
   - flatfiles.md
   - regions.md
   - Methods: [methods.md, priors.md, faults.md, spatial.md, likelihood.md, inversion.md]
-  - Hazard: [epistemic.md, openquake.md]
+  - Hazard: [ranking.md, epistemic.md, openquake.md]
   - Simulation: [simulation.md, derived-models.md, fourier.md]
   - Evidence: [validation.md, performance.md]
   - Reference:
-      [commands.md, settings.md, formats.md, api.md, functions.md, glossary.md, references.md, architecture.md]
+      [commands.md, settings.md, formats.md, api.md, functions.md, references.md, architecture.md]

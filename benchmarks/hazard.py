@@ -126,6 +126,24 @@ def mixture(_):
     yield *_row("Mean", [*pd.DataFrame(rows).mean(), means.min()]), means.idxmin()
 
 
+def baselines(_):
+    """Mean scores over the regions, of ten published models as they are. It needs OpenQuake."""
+    os.environ["OPENQUAKE_PYTHON"] = str(openquake_python())
+    columns = ["hazard_score", "from_small_hazard_score", "from_small_score", "score"]
+    settings = {
+        "validation.methods": [],
+        "validation.models": ["nga-west2", "europe", "ya15-california"],
+    }
+    tables = [
+        calib.validate(scored_records(name), settings=settings).tables["scores"]
+        for name, region in regions().declared.items()
+        if region.is_scored and region.crust == "active"
+    ]
+    yield "", *columns
+    for name, row in pd.concat(tables).groupby("model")[columns].mean().iterrows():
+        yield _row(name, row)
+
+
 def station_terms(_):
     """Terms from two sets of events, over the sd that their difference should have. 1 is right."""
     yield "", "split", "stations", "rms at 0.2 s", "rms at 1 s"
@@ -354,6 +372,7 @@ def eastern(_):
 
 SECTIONS = [
     scores,
+    baselines,
     mixture,
     station_terms,
     eastern_records,

@@ -13,6 +13,7 @@ import pytest
 
 import calib
 from calib.inference.joint.settings import prior_descriptions
+from calib.outputs.report.html import glossary
 from calib.studies.settings import Settings
 from tests import notebooks, openquake
 from tests.support import ROOT
@@ -53,6 +54,20 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
+def test_the_readme_and_the_index_link_every_page():
+    pages = {path.name for path in ROOT.glob("docs/*.md")}
+    for page, own in (("README.md", set()), ("docs/index.md", {"index.md"})):
+        assert pages - set(re.findall(r"([\w-]+\.md)[)#]", (ROOT / page).read_text())) == own
+
+
+def test_the_glossarys_page_is_current():
+    """If it is not, run docs/make_glossary.py."""
+    rows = re.findall(
+        r"\| \*\*(.*)\*\* \| (.*) \|", (ROOT / "docs" / "glossary.md").read_text("utf-8")
+    )
+    assert dict(rows) == glossary()
+
+
 def run_commands(page, folder):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     commands = [line for line in lines if line.startswith("calib ")]
@@ -68,11 +83,20 @@ def test_the_readmes_commands(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("with_openquake")
 def test_the_tutorial_from_a_table_to_a_hazard_curve(tmp_path):
     (tmp_path / "mine.csv").write_text(*blocks("docs/tutorial.md", "csv"))
     run_commands("docs/tutorial.md", tmp_path)
     openquake.run_job(tmp_path / "hazard", launcher=tmp_path / "hazard" / "run_oq.py")
     assert openquake.hazard_curves(tmp_path / "hazard").iloc[:, 0].between(0.01, 1).all()
+    assert len(calib.load_run(tmp_path / "tree").tables["branches"]) == 20
+
+
+@pytest.mark.slow
+def test_the_study_of_stress_drops(tmp_path):
+    run_commands("docs/stress-drops.md", tmp_path)
+    script = "\n".join(blocks("docs/stress-drops.md", "python"))
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
 
 
 @pytest.mark.slow

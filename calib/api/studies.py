@@ -41,6 +41,7 @@ from calib.inference.intake.checked import (
 )
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
+from calib.models.catalogue import StoredModel, to_json
 from calib.models.openquake.context import OWN_PREFIX
 from calib.models.openquake.model import OpenQuakeModel
 from calib.outputs.folders import run_file
@@ -130,7 +131,12 @@ def validate(
     selected = selected_from(records, chosen, chosen.validation.folds)
     layouts = [source.layout.name for source in records.inputs]
     run = validation.validate(selected.data, plan, chosen.validation, others, executor, layouts)
-    return on_records(run, records, selected, chosen)
+    run = on_records(run, records, selected, chosen)
+    if not isinstance(run.model, StoredModel):
+        return run
+    # With its provenance, but as one of the ranked models, and not as the run's own.
+    documents = {**run.documents, validation.CALIBRATION_FILE: to_json(run.model)}
+    return replace(run, model=None, documents=documents)
 
 
 @reported

@@ -19,6 +19,9 @@ class ValidateSettings(Value):
     methods: Annotated[tuple[Literal["recipe", "joint"], ...], BeforeValidator(as_list)] = Field(
         ("recipe", "joint"), description="The methods that are refitted in each fold."
     )
-    models: Texts = Field(("ya15-california", "bssa14"), description="Models scored as they are.")
+    models: Texts = Field(
+        ("ya15-california", "bssa14"),
+        description="Models scored as they are: names, paths, or sets such as nga-west2.",
+    )
     period_range_s: Range = Field((0.1, 3.0), description="The periods that the score averages.")
     mcmc: bool = Field(False, description="Sample in each fold rather than take the mode.")

@@ -41,7 +41,7 @@ def validate(
     executor: Executor,
     layouts: Collection[str],
 ) -> Run:
-    """`layouts` are those of the flatfiles."""
+    """`layouts` are those of the flatfiles. The run's model is to be stored as `CALIBRATION_FILE`."""
     scored = held_out.scored_measures(data, settings.period_range_s)
     if not (models or settings.methods):
         raise InputError("There is nothing to score. Set validation.methods or validation.models.")
@@ -75,9 +75,9 @@ def validate(
     _warn_of_gaps(misfits, data, columns)
     tables = _score_tables(misfits, from_small, new_sites, data, columns, seed)
     ranked = ranking.rank(entries, data, columns, seed)
-    if fits.calibration is not None:
-        by_name[weighed_method(settings)] = fits.calibration
     files, documents = _model_files(by_name)
+    if fits.calibration is not None:
+        files[weighed_method(settings)] = CALIBRATION_FILE
     tables = {"ranking": ranked.table.assign(file=ranked.table["model"].map(files)), **tables}
     if len(filled):
         tables["filled"] = filled
@@ -123,6 +123,7 @@ def validate(
     return Run(
         command="validate",
         verdict=verdict,
+        model=fits.calibration,
         tables=tables,
         documents=documents,
         _headline=len(headline),
@@ -147,10 +148,7 @@ def _entry_of_method(
 def _model_files(models: Mapping[str, Model]) -> tuple[dict[str, str], dict[str, str]]:
     """For `calib branches`: the file of each model that its name alone does not give, and their text."""
     stored = {n: m for n, m in models.items() if isinstance(m, StoredModel) and not is_built_in(m)}
-    files = {
-        name: CALIBRATION_FILE if name in ("joint", "recipe") else f"model_{number}.json"
-        for number, name in enumerate(stored, start=1)
-    }
+    files = {name: f"model_{number}.json" for number, name in enumerate(stored, start=1)}
     return files, {files[name]: to_json(model) for name, model in stored.items()}
 
 
