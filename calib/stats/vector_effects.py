@@ -143,7 +143,9 @@ class CrossedEffects:
         first, second = self._groupings
         return first.sums(self._to_first, second.spread(second_effects), precision)
 
-    def solve(self, columns: Array, start: Array | None = None) -> Solution:
+    def solve(
+        self, columns: Array, start: Array | None = None, tolerance: float = _TOLERANCE
+    ) -> Solution:
         """`columns` is (records, d, k), whitened. `start` is a guess at the first effects."""
         second_sums = self._inverse_root @ self._groupings[1].products(self._second_design, columns)
         sums = self._groupings[0].products(self._first_design, columns)
@@ -173,7 +175,7 @@ class CrossedEffects:
             lambda values: flat(product(values.reshape(sums.shape))),
             precondition,
             flat(sums),
-            _TOLERANCE,
+            tolerance,
             None if start is None else flat(start),
         ).reshape(sums.shape)
 

@@ -27,6 +27,8 @@ _STRESS_REACH_SDS = 4.5
 _KAPPA_REACH_SDS, _KAPPA_REACH = 4.0, 3.0
 # A posterior with so much of itself in the outer fiftieths of its grid has been cut short.
 _MOST_AT_EDGE = 0.05
+# What the solver leaves is summed over an event's records, and with hundreds would pass for its stress.
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -85,15 +87,15 @@ class LocalFit:
         self._model = model = MixedModel(records, derivatives, covariances, shares)
         residuals = records.spectra.ln_rock - linear.ln_motion - self._misfit - self._known_terms
         columns = model.errors(context.parameters, slopes[:, 1:], shapes[..., 1:], residuals)
-        solution = model.effects.solve(columns)
+        rough = model.effects.solve(columns)
         # Of the errors, only those of stress and kappa are needed.
-        both = solution.first, solution.second
-        self._effects = [effects[..., 0].copy() for effects in both]
-        self._error_roots = [effects[:, 0, 1:].copy() for effects in both]
-        fitted = model.effects.fitted(
-            solution.first[..., :1], solution.second[..., :1], slice(None)
-        )
-        self._left = columns[..., 0] - fitted[..., 0]
+        self._error_roots = [effects[:, 0, 1:].copy() for effects in (rough.first, rough.second)]
+        whitened = columns[..., :1].astype(float)
+        exact = model.effects.solve(whitened, rough.first[..., :1], _TOLERANCE)
+        self._effects = [exact.first[..., 0], exact.second[..., 0]]
+        self._left = (whitened - model.effects.fitted(exact.first, exact.second, slice(None)))[
+            ..., 0
+        ]
 
     def ln_stress(self) -> Estimate:
         regional = self._regional

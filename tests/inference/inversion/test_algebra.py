@@ -222,6 +222,22 @@ def test_one_events_stress_and_one_stations_kappa_are_the_dense_posteriors(small
     np.testing.assert_allclose(found[:, 0], expected, atol=0.015)
 
 
+def test_the_solvers_error_does_not_pass_for_the_stress_of_a_well_recorded_event(small):
+    """Doubts about the region widen an interval, and so must leave its median where it was."""
+    simulation = small[1].start
+    table = records_of(Region(), 0, FOURIER, events=30, per_event=300, stations=600)
+    records, _ = set_up(table)
+    context = one_group(small, np.arange(7), list("abcdefg"))[3]._context
+    doubts = np.random.default_rng(0).normal(0, 0.02, (100, 2 + NODES * 4)).tolist()
+    plain, doubted = (
+        LocalFit(records, simulation, context.model_copy(update={"departure": rows}))
+        for rows in (context.departure, [*context.departure, *doubts])
+    )
+    np.testing.assert_allclose(
+        doubted.ln_stress().quantiles[0], plain.ln_stress().quantiles[0], atol=0.002
+    )
+
+
 def test_doubt_about_the_regions_stress_widens_an_events_as_far_as_it_leans_on_it(small):
     """As a wider prior would: var = 1/(information + 1/(sd^2 + doubt^2)), to first order in doubt^2."""
     rows, zeros = np.arange(2), [0.0] * (NODES * 4)

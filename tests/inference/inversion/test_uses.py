@@ -67,6 +67,15 @@ def test_stress_against_it_repeats_its_own_events(records, inversion, folder):
     np.testing.assert_allclose(found["stress_hi_bar"], own["stress_hi_bar"], rtol=0.12)
 
 
+@pytest.mark.slow
+def test_stress_against_it_repeats_real_events_of_hundreds_of_records():
+    inversion = calib.invert("example", mcmc=False)
+    found = calib.estimate_stress("example", inversion).tables["events"]
+    own = inversion.tables["events"]
+    is_dense = own["n_records"] >= 100
+    np.testing.assert_allclose(found["stress_bar"][is_dense], own["stress_bar"][is_dense], rtol=0.1)
+
+
 def test_new_events_at_other_periods_get_true_intervals(folder):
     imts = ["PGA", "SA(0.12)", "SA(0.25)", "SA(0.6)", "SA(2.5)", "SA(10.0)"]
     new = records_of(TRUTH, 7, imts, events=60, per_event=8, kappa_sd=0.0)
