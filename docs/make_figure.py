@@ -39,8 +39,9 @@ def decay(model, mag=6.5, **further):
 
 
 def shifted(**changes):
+    zero = np.zeros(len(CALIFORNIA.terms["gamma"]))
     terms = {
-        f"terms.{n}": (np.array(CALIFORNIA.terms[n]) + by).tolist() for n, by in changes.items()
+        f"terms.{n}": (zero + CALIFORNIA.terms.get(n, 0) + by).tolist() for n, by in changes.items()
     }
     return calib.load_model(CALIFORNIA, settings=terms)
 
@@ -62,10 +63,12 @@ def terms(of_stress, of_gamma, of_delta_b3, of_h):
         for bar in (30, 100, 300)
     }
     compare(of_stress, PERIODS_S, spectra, "period", "SA (g)", "Stress (M6.5 at 20 km)")
-    for ax, name, step in ((of_gamma, "gamma", 0.005), (of_delta_b3, "delta_b3", 0.2)):
+    for ax, name, changes in (
+        (of_gamma, "gamma", (-0.005, 0, -0.01)),
+        (of_delta_b3, "delta_b3", (-0.2, 0, 0.2)),
+    ):
         curves = {
-            f"{by:+g}" if by else "California": decay(shifted(**{name: by}))
-            for by in (-step, 0, step)
+            f"{by:+g}" if by else "California": decay(shifted(**{name: by})) for by in changes
         }
         compare(ax, DISTANCES_KM, curves, "rrup_km", "PGA (g)", f"{name} (M6.5)")
     by_mag = {
@@ -93,12 +96,12 @@ def anchor(at_150_km, at_anchor):
 
 @drawn(1, width=6)
 def prior(ax):
-    for mag, colour in ((4, style.RED), (7, style.BLUE)):
+    for mag, colour in ((4, "#F0C4A4"), (7, style.BLUE)):
         table = calib.predict(
             "active-crust", mag=mag, rrup_km=DISTANCES_KM, imts="PGA", intervals=True
         )
         ends = [table[f"PGA_{end}"] / table["PGA"] for end in ("lo", "hi")]
-        ax.fill_between(DISTANCES_KM, *ends, color=colour, alpha=0.35, lw=0, label=f"M{mag}")
+        ax.fill_between(DISTANCES_KM, *ends, color=colour, lw=0, label=f"M{mag}")
     style.finish(
         ax,
         "rrup_km",
@@ -220,5 +223,5 @@ with sync_playwright() as driver:
     page.screenshot(
         path=DOCS / "picker.png",
         full_page=True,
-        clip={"x": 0, "y": top - 8, "width": 1050, "height": 620},
+        clip={"x": 0, "y": top - 8, "width": 1050, "height": 590},
     )

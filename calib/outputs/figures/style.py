@@ -185,9 +185,9 @@ def estimates(ax: Axes, x: pd.Series, values: pd.DataFrame, flags: pd.Series, la
     for rows, fill, name in ((flagged, "white", "Flagged"), (~flagged, BLUE, label)):
         if rows.any():
             size = 2.5 if is_crowded else 4
-            ax.plot(
-                x[rows], value[rows], "o", ms=size, mew=size / 4, color=BLUE, mfc=fill, label=name
-            )
+            marker: dict[str, Any] = {"ms": size, "mew": size / 4, "color": BLUE, "mfc": fill}
+            # A curve's halo would hide a lone point, and a crowd would hide the curve.
+            ax.plot(x[rows], value[rows], "o", label=name, zorder=2 if is_crowded else 5, **marker)
 
 
 def binned_means(ax: Axes, x: Array, y: Array, log_x: bool) -> None:
