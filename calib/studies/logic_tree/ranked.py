@@ -81,8 +81,10 @@ def from_ranking(
     weights: Array = np.concatenate(
         [share * part.weights for share, part in zip(ranking["weight"], parts, strict=True)]
     )
-    names = (short_name(part.name) for part in parts)
-    shares = listing((f"{n} {w:.3g}" for n, w in zip(names, ranking["weight"], strict=True)), 12)
+    names = (called(short_name(part.name)) for part in parts)
+    shares = listing(
+        (f"{w:.3g} for {n}" for n, w in zip(names, ranking["weight"], strict=True)), 12
+    )
     return replace(
         parts[0],
         models=tuple(model for part in parts for model in part.models),

@@ -149,7 +149,7 @@ def spread_sentence(table: pd.DataFrame) -> str:
     worst = near.iloc[int((near["sd_tree"] / near["sd_al_atik_youngs"]).argmin())]
     if worst["sd_tree"] < worst["sd_al_atik_youngs"]:
         sentence += (
-            f" The tree is narrower than that minimum in places: {worst['sd_tree']:.2f} against "
-            f"{worst['sd_al_atik_youngs']:.2f} at M{worst['mag']:g} and {worst['rrup_km']:.0f} km."
+            f" The tree is narrower than that minimum in places: {worst['sd_tree']:.3f} against "
+            f"{worst['sd_al_atik_youngs']:.3f} at M{worst['mag']:g} and {worst['rrup_km']:.0f} km."
         )
     return sentence
