@@ -1,5 +1,6 @@
 """Weights for a logic tree, by stacking held-out predictions (Yao, Vehtari, Simpson & Gelman 2018)."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,15 +30,18 @@ def stacked_weights(densities: Array, votes: Array) -> Array:
         return -float(votes @ np.log(mixed)), -scaled @ (votes / mixed)
 
     count = len(scaled)
-    best = optimize.minimize(
-        cost,
-        np.full(count, 1 / count),
-        jac=True,
-        method="SLSQP",
-        bounds=[(1e-9, 1)] * count,
-        constraints=optimize.LinearConstraint(np.ones(count), 1, 1),
-        options={"ftol": 1e-10, "maxiter": 300},
-    )
+    with warnings.catch_warnings():
+        # In SciPy 1.15, a step that rounds past a bound warns as it is put back.
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        best = optimize.minimize(
+            cost,
+            np.full(count, 1 / count),
+            jac=True,
+            method="SLSQP",
+            bounds=[(1e-9, 1)] * count,
+            constraints=optimize.LinearConstraint(np.ones(count), 1, 1),
+            options={"ftol": 1e-10, "maxiter": 300},
+        )
     return np.asarray(best.x / best.x.sum())
 
 
