@@ -142,7 +142,7 @@ def produce(
         *terminal.wrapped(f"{where}." if no_report else f"{where} for the rest."),
     ]
     print(*lines, sep="\n")
-    _room.set(max(terminal.MOST_LINES - len(lines), 1))
+    _room.set(max(terminal.MOST_LINES - len(lines), terminal.LEAST_WARNING_LINES))
 
 
 @contextmanager

@@ -12,6 +12,8 @@ from enum import Enum, auto
 
 from calib.core.errors import CalibWarning
 
+_FEW = 0.05
+
 
 class Topic(Enum):
     """What a note is about, for code that must tell notes apart. None reads their wording."""
@@ -25,12 +27,20 @@ class Topic(Enum):
     RESULT_AT_RISK = auto()
     RECORDS_LOST = auto()
     STRESS_OUT_OF_RANGE = auto()
+    # A stand-in or an extrapolation, on which much of the result may rest.
+    ASSUMED = auto()
+    FEW_RECORDS = auto()
 
 
 class Note(str):
     """A message with its topic."""
 
     topic = Topic.OTHER
+
+
+def topic_by_share(share: float) -> Topic:
+    """For a doubt about this share of the records."""
+    return Topic.FEW_RECORDS if share < _FEW else Topic.OTHER
 
 
 def topic_of(message: str) -> Topic:
@@ -88,7 +98,9 @@ def most_important_first(messages: list[str]) -> list[str]:
         Topic.STRESS_OUT_OF_RANGE,
         Topic.RECORDS_LOST,
         Topic.DRAWS,
+        Topic.ASSUMED,
         Topic.OTHER,
+        Topic.FEW_RECORDS,
         Topic.USUAL_GEOMETRY,
         Topic.FLAGGED_STRESS,
     ]

@@ -83,6 +83,10 @@ def is_built_in(model: Model) -> bool:
     return model.name in citations() and any(model is one for one in forms)
 
 
+def is_published(model: Model) -> bool:
+    return isinstance(model, OpenQuakeModel) or is_built_in(model)
+
+
 def database_of(model: Model) -> str | None:
     """The records that a published model was fitted to, where that is known."""
     about = model.family if isinstance(model, OpenQuakeModel) else _index().get(model.name, {})

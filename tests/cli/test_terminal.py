@@ -57,3 +57,11 @@ def test_compare_tells_models_apart_by_their_folders(run, joint):
 def test_warnings_that_do_not_fit_are_counted():
     lines = terminal.warning_lines(["first", "second", "third", "fourth"], room=3)
     assert lines[:2] == ["Warning: first", "Warning: second"] and "2 other warnings" in lines[2]
+    assert terminal.warning_lines(["first", "second"], room=1)[0] == "Warning: first"
+
+
+def test_a_doubt_about_many_records_comes_before_one_about_few(region):
+    records = region.assign(mag_type="ML")
+    records.loc[0, "rjb_km"] = records["rrup_km"][0] + 5
+    first, *_, last = calib.validate(records, settings={"validation.methods": []}).warnings
+    assert "local or other magnitude" in first and "1 record has Rjb" in last

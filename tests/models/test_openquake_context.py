@@ -6,15 +6,13 @@ import pytest
 import calib
 from calib.core.scenarios import Scenarios
 from calib.models.openquake import process
-from calib.models.openquake.context import Context
+from calib.models.openquake.context import FURTHER_COLUMNS, Context
 from calib.models.openquake.names import Gsim, set_members
 from calib.outputs.folders.run_file import load_settings
 
 
 def context(knows_mark=(), **columns):
-    further = {
-        n: columns.pop(n) for n in list(columns) if n in ("mechanism", "rhypo_km") or "oq_" in n
-    }
+    further = {n: columns.pop(n) for n in list(columns) if n in FURTHER_COLUMNS or "oq_" in n}
     return Context(Scenarios.of(**columns).having(**further), "the model", knows_mark)
 
 
@@ -49,6 +47,13 @@ def test_distances_agree_with_the_rupture():
     assert at["hypo_depth"] == pytest.approx(1 + 6 * 0.866, abs=0.001)
     point = context(mag=4, rrup_km=[12, 12], rjb_km=9, depth_km=12, rhypo_km=np.array([13, np.nan]))
     assert [*point["repi"], *point["rhypo"]] == pytest.approx([5, 9, 13, 15])
+
+
+def test_rjb_is_its_own_or_else_the_nearer_of_repi_and_rrup():
+    repi_km = np.array([9, 9, 40, np.nan])
+    at = context(mag=5, rrup_km=15, rjb_km=[7, np.nan, np.nan, np.nan], repi_km=repi_km)
+    assert at["rjb"].tolist() == [7, 9, 15, 15]
+    assert [one.count for one in at.filled] == [2, 1]
 
 
 def test_a_basin_depth_is_the_models_own_or_else_a_relations():

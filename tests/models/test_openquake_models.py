@@ -97,6 +97,7 @@ def test_a_model_that_refuses_small_events_has_no_rank_there_but_has_a_weight(re
     row = run.tables["ranking"].set_index("model").loc["openquake:NGAEastUSGSSammons1"]
     assert np.isnan(row["score_rank"]) and row["hazard_score_rank"] >= 1 and row["weight"] > 0
     assert np.isfinite(run.tables["ranking"]["score"]).all()
+    assert any("do not compare" in line for line in run.verdict[: run._headline])
 
 
 def test_predict_compare_and_their_errors(run, tmp_path):

@@ -29,6 +29,10 @@ INPUTS = [
     "z1_m",
 ]
 
+OVERLAPPING_TICKS = """[...document.querySelectorAll(".xtick + .xtick")]
+  .filter((tick) => tick.getBoundingClientRect().left < tick.previousSibling.getBoundingClientRect().right)
+  .map((tick) => tick.textContent)"""
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -215,6 +219,7 @@ def test_it_fits_a_phone_and_prints(browser, folder):
         for tab in ("events", "stations", "outliers"):
             page.click(f"button[name={tab}]")
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            assert page.evaluate(OVERLAPPING_TICKS) == []
         assert 300 < page.locator("#spectrum .main-svg").first.bounding_box()["width"] <= 360
         assert page.pdf().count(b"/Type /Page\n") > 5
         page.emulate_media(media="print")

@@ -132,6 +132,19 @@ def test_few_events_rank_nothing(large):
     assert table["weight"][["bssa14", "tp05"]].between(0.38, 0.62).all()
 
 
+def test_a_baseline_of_another_crust_has_no_weight_and_a_chosen_model_warns():
+    design = {"events": 8, "records_per_event": 10, "mag": [4, 5.5], "imts": [0.2, 1.0]}
+    settings = {"validation.methods": "joint", "validation.folds": 2, "model.prior": "stable"}
+    records = calib.synthesize("ya15-cena", settings=design)
+    run = calib.validate(records, models=["tp05", "as97"], settings=settings, jobs=1)
+    table = run.tables["ranking"].set_index("model")
+    assert table["weight"][["joint", "tp05", "as97", "bssa14"]].tolist() == pytest.approx(
+        [1 / 3, 1 / 3, 1 / 3, 0], abs=0.001
+    )
+    assert "not for stable crust" in table["no_weight"]["bssa14"]
+    assert "have a weight and are not: as97." in run.warnings[0]
+
+
 def test_models_that_were_fitted_to_the_files_database_are_called_flattered():
     run, table = ranked(shared("flatfiles/nga_west2/california_m5.csv"), ["ya15-cena"])
     assert table["flattered"][["bssa14", "ya15-cena"]].tolist() == ["yes", "perhaps"]

@@ -57,6 +57,7 @@ def test_edited_weights_count_and_wrong_ones_are_refused(validation, run, tmp_pa
     }.items():
         path.write_text(f"model,weight\n{row}\n")
         run("branches check -o other", ok=False).refused("ranking.csv", *words)
+    run("export check -o other", ok=False).refused("calib branches check")
     path.unlink()
     run("branches check -o other", ok=False).refused("Repeat calib validate")
 

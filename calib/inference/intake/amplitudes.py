@@ -9,7 +9,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import DEFAULT_DEPTH_KM
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, note, topic_by_share, withheld
 from calib.core.numerics import Array, rms
 from calib.models.catalogue import built_in
 from calib.records.choosing.selection import lowest_frequency_hz
@@ -108,7 +108,8 @@ def check_amplitudes(records: Records, fitted: Collection[str], is_wanted: Array
     if is_odd.any():
         note(
             f"{counted(int(is_odd.sum()), 'record')} with an amplitude more than "
-            f"{_ODD_RECORD_FACTOR:g} times off any published prediction ({records.locate(is_odd)})."
+            f"{_ODD_RECORD_FACTOR:g} times off any published prediction ({records.locate(is_odd)}).",
+            topic_by_share(is_odd.mean()),
         )
 
 

@@ -141,6 +141,12 @@ def _repi_of_rhypo_km(at: Context) -> Array:
     return np.asarray(np.sqrt(np.maximum(at.given("rhypo") ** 2 - at["hypo_depth"] ** 2, 0)))
 
 
+def _rjb_of_repi_km(at: Context) -> Array:
+    """Neither Repi nor Rrup is less than Rjb, so the smaller is nearer to it."""
+    repi_km = at.given("repi")
+    return np.where(np.isnan(repi_km), np.nan, np.fmin(repi_km, at.given("rrup")))
+
+
 def _mark(name: str) -> Callable[[Context], float]:
     return lambda at: UNKNOWN if name in at.knows_mark else np.nan
 
@@ -175,7 +181,10 @@ _RELATIONS: dict[str, dict[str, Callable[[Context], Array | float]]] = {
         DEPTH.describe_absence(): lambda _: DEFAULT_DEPTH_KM,
     },
     "ztor": {f"60 % of the rupture is above the hypocentre ({_KBB11})": _ztor_km},
-    "rjb": {RJB.describe_absence(): lambda at: at.given("rrup")},
+    "rjb": {
+        "Repi, as for a point source, but at most Rrup": _rjb_of_repi_km,
+        RJB.describe_absence(): lambda at: at.given("rrup"),
+    },
     "rrup": {
         "from Rjb and Ztor, as for a vertical rupture": lambda at: np.hypot(at["rjb"], at["ztor"])
     },

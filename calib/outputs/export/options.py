@@ -103,6 +103,11 @@ def sigma_of(
 
 
 def single_station_sigma(owner: float | Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    if isinstance(owner, int | float):
+        raise InputError(
+            f"--sigma {owner:g} has no phi_s2s to leave out, as --station and --single-station ask. "
+            "Leave it out, or give it a model such as active-crust."
+        )
     parts = owner.sigma_parts(scenarios, imts) if isinstance(owner, HasSigmaParts) else {}
     if not np.any(parts.get("phi_s2s", 0)):
         raise InputError(

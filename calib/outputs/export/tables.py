@@ -4,6 +4,7 @@ import hashlib
 import io
 import re
 from collections.abc import Container, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import count
 
@@ -17,8 +18,10 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
+from calib.models.catalogue import is_published
 from calib.models.logic_tree import LogicTree
-from calib.models.openquake.model import OpenQuakeModel
+from calib.models.openquake.context import USUAL_CONTEXT
+from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.prediction import warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.export.options import Export, base_of, measures, sigma_of, single_station_sigma
@@ -90,15 +93,18 @@ def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
     by_depth = listing(
         f"{f:.2f} at {d:g} km" for f, d in zip(factors, _OTHER_DEPTHS_KM, strict=True)
     )
-    sentence = (
-        f"The depth matters: at M6.5 and 20 km, the tables' {measure} for {options.depth_km:g} km is "
-        f"{100 * abs(excess):.0f} % {'above' if excess >= 0 else 'below'} that of ruptures at 5-10 km. "
-        f"Other depths would multiply it by {by_depth}. Choose yours with --depth."
+    if np.abs(np.log(factors)).max() <= 0.05:
+        return (
+            f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
+        )
+    note(
+        f"The depth matters, and the tables are for {options.depth_km:g} km. Choose yours with --depth."
     )
-    if np.abs(np.log(factors)).max() > 0.05:
-        note(sentence)
-        return sentence
-    return f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
+    return (
+        f"At M6.5 and 20 km, the tables' {measure} for a depth of {options.depth_km:g} km is "
+        f"{100 * abs(excess):.0f} % {'above' if excess >= 0 else 'below'} that of ruptures at 5-10 km. "
+        f"Other depths would multiply it by {by_depth}."
+    )
 
 
 def _refuse_lost_terms(model: Model) -> None:
@@ -138,7 +144,9 @@ def _medians_and_sigma(
         sigma = sigma_of(model, scenarios, imts, own.sigma)
         if own.single_station:
             sigma = single_station_sigma(own.sigma or model, scenarios, imts)
-    ln_median = model.ln_median(scenarios, imts)
+    is_openquake = isinstance(model, OpenQuakeModel)
+    with withheld() if is_openquake else nullcontext():
+        ln_median = model.ln_median(scenarios, imts)
     if not np.isfinite(ln_median).all():
         raise InputError(
             f"{called(model.name, True)} has no value in parts of a table. Use --to openquake."
@@ -148,7 +156,9 @@ def _medians_and_sigma(
 
 
 def _warn_of_geometry(model: Model) -> None:
-    if "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
+    if isinstance(model, OpenQuakeModel):
+        note(f"OpenQuake's models get {USUAL_CONTEXT}.")
+    elif "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
         note(
             f"The tables of {called(model.name)} take no account of the rake; --to openquake-gsim does."
         )
@@ -220,9 +230,14 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
     return Run(command="export", verdict=verdict, tables=tables, documents=files)
 
 
+def _of_whom(model: Model) -> str:
+    """A calibration's branches go unnamed, so that they share one warning."""
+    return f" of {short_name(model.name)}" if is_published(model) else ""
+
+
 def _warn_of_range(model: Model, options: Export) -> None:
     if described := model.limits.describe():
-        note(f"Beyond {described}, the tables are an extrapolation.")
+        note(f"Beyond {described}, the tables{_of_whom(model)} are an extrapolation.")
     site = Scenarios({"mag": np.full(1, np.nan), "vs30_mps": np.full(1, options.vs30_mps)})
     with withheld() as outside:
         model.limits.warn_outside(site, model.name)

@@ -16,6 +16,8 @@ from calib.outputs.report.views import ranking_table
 from calib.studies.regions.table import PREDICTIONS
 
 MOST_LINES = 30
+# A long summary overruns the screen before it crowds out the gravest warnings.
+LEAST_WARNING_LINES = 6
 _WIDEST = 100
 _MOST_ROWS = 14
 _NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -180,12 +182,11 @@ def _of_calibration(run: Run) -> list[str]:
 
 
 def warning_lines(warnings: list[str], room: int) -> list[str]:
-    """As many of the warnings as fit, in their order, and then how many more there are."""
+    """The first warning and as many others as fit, in their order, and then how many more there are."""
     blocks = [wrapped(f"Warning: {message}") for message in warnings]
-    if sum(map(len, blocks)) <= room:
+    if sum(map(len, blocks)) <= room or len(blocks) == 1:
         return [line for block in blocks for line in block]
-    lines: list[str] = []
-    shown = 0
+    lines, shown = [*blocks[0]], 1
     while len(lines) + len(blocks[shown]) < room:
         lines += blocks[shown]
         shown += 1

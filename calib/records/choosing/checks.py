@@ -5,7 +5,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted, listing
-from calib.core.notes import note
+from calib.core.notes import Topic, note, topic_by_share
 from calib.core.numerics import Array
 from calib.records.reading import components
 from calib.records.reading.components import Kind
@@ -101,7 +101,10 @@ def _report(records: Records, found: Array | pd.Series, finding: str) -> None:
     if rows.any():
         if rows.sum() == 1:
             finding = finding.replace("have", "has", 1)
-        note(f"{counted(int(rows.sum()), 'record')} {finding} ({records.locate(rows)}).")
+        note(
+            f"{counted(int(rows.sum()), 'record')} {finding} ({records.locate(rows)}).",
+            topic_by_share(rows.mean()),
+        )
 
 
 def _report_other_measure(records: Records) -> None:
@@ -144,7 +147,8 @@ def report_fallbacks(frame: pd.DataFrame) -> None:
             note(
                 f"{counted(frame['event_id'][other].nunique(), 'event')} with a local or other "
                 f"magnitude ({listing(sorted(frame['mag_type'][other].unique()))}), which is taken "
-                "as moment magnitude. Filter on mag_type to leave them out."
+                "as moment magnitude. Filter on mag_type to leave them out.",
+                Topic.ASSUMED,
             )
 
 

@@ -11,6 +11,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
 from calib.core.protocol import Model
 from calib.inference.run import Run
+from calib.models.catalogue import is_published
 from calib.models.logic_tree import LogicTree, tree_documents
 from calib.models.regional.parameter_set import ParameterSet
 from calib.studies.comparison import Trellis, covered_by
@@ -22,7 +23,7 @@ SIGMA_LEVELS = ("low", "central", "high")
 
 def has_sigma_posterior(model: Model) -> bool:
     is_fitted = isinstance(model, ParameterSet) and np.any(model.sigma_covariance)
-    return bool(is_fitted) and not spread.is_published(model)
+    return bool(is_fitted) and not is_published(model)
 
 
 def _sigma_branches(model: Model) -> Iterator[tuple[Model, str | None, float]]:

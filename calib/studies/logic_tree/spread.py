@@ -13,9 +13,8 @@ from calib.core.package_data import read_columns
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration.hazard_check import LARGE_MAG, NEAR_KM
-from calib.models.catalogue import built_in, is_built_in, published_beside
+from calib.models.catalogue import built_in, is_published, published_beside
 from calib.models.logic_tree import LogicTree, weighted_moments
-from calib.models.openquake.model import OpenQuakeModel
 from calib.studies.comparison import Trellis, covered_by, curves
 
 NGA_EAST_TABLE = "nga-east-spread"
@@ -54,10 +53,6 @@ def nga_east_sd(scenarios: Scenarios, imts: Sequence[str]) -> Array:
         bounds_error=False,
     )
     return np.asarray(grid(np.column_stack([scenarios.mag, np.log(scenarios.rrup_km())])))
-
-
-def is_published(model: Model) -> bool:
-    return isinstance(model, OpenQuakeModel) or is_built_in(model)
 
 
 def _panels(tree: LogicTree) -> dict[str, tuple[Scenarios, list[str]]]:
@@ -150,6 +145,7 @@ def spread_sentence(table: pd.DataFrame) -> str:
     if worst["sd_tree"] < worst["sd_al_atik_youngs"]:
         sentence += (
             f" The tree is narrower than that minimum in places: {worst['sd_tree']:.3f} against "
-            f"{worst['sd_al_atik_youngs']:.3f} at M{worst['mag']:g} and {worst['rrup_km']:.0f} km."
+            f"{worst['sd_al_atik_youngs']:.3f} for {worst['imt']} at M{worst['mag']:g} and "
+            f"{worst['rrup_km']:.0f} km."
         )
     return sentence

@@ -1,6 +1,7 @@
 """Models that are scored as they are: their component, their range, and what they have seen."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,16 @@ import pandas as pd
 from calib.core.errors import counted, listing
 from calib.core.notes import Topic, note
 from calib.core.protocol import Model
-from calib.models.catalogue import StoredModel, database_of, is_built_in
+from calib.models.catalogue import StoredModel, crust_of, database_of, is_built_in
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.openquake.names import known
 from calib.models.prediction import warn_of_depth
+from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.records.reading.components import Kind, kinds_of
 from calib.studies.validation.held_out import misfit_of, scenarios_for
 from calib.studies.validation.ranking import Entry
+from calib.studies.validation.settings import BASELINES
 
 # One horizontal has the same median as the geometric mean of two.
 _LIKE_THE_MEAN = (Kind.MEAN, Kind.HORIZONTAL)
@@ -77,6 +80,33 @@ def entry_of(
     return Entry(misfit_of(model, data), _why_no_branch(model, others), about)
 
 
+def for_crust(
+    entries: Mapping[str, Entry], models: Mapping[str, Model], calibration: ParameterSet | None
+) -> dict[str, Entry]:
+    """A default baseline of another crust has no weight, as nobody chose it. Any other such model warns.
+
+    Where the records leave the crust in doubt, no model is of another.
+    """
+    if calibration is None or calibration.alternative or not (crust := crust_of(calibration)):
+        return dict(entries)
+    foreign = [
+        name
+        for name, model in models.items()
+        if crust_of(model) not in (crust, None) and not entries[name].no_weight
+    ]
+    if chosen := [short_name(name) for name in foreign if name not in BASELINES]:
+        note(
+            f"The calibration is for {crust} crust, but these have a weight and are not: "
+            f"{listing(chosen, 4)}. Set it to 0 in ranking.csv, unless you would defend them.",
+            Topic.RESULT_AT_RISK,
+        )
+    reason = f"it is a baseline, and not for {crust} crust"
+    return {
+        name: replace(entry, no_weight=reason) if name in foreign and name in BASELINES else entry
+        for name, entry in entries.items()
+    }
+
+
 def warn_of_ranges(entries: Mapping[str, Entry], data: Dataset) -> None:
     warn_of_depth(data.scenarios.given("depth_km"))
     counts = {
@@ -87,7 +117,8 @@ def warn_of_ranges(entries: Mapping[str, Entry], data: Dataset) -> None:
     ]:
         note(
             f"Some of the {counted(len(data), 'record')} are outside a model's range, and its scores "
-            f"there are an extrapolation: {listing(beyond, 5)}. ranking.csv has the counts."
+            f"there are an extrapolation: {listing(beyond, 5)}. ranking.csv has the counts.",
+            Topic.ASSUMED,
         )
 
 
@@ -105,9 +136,13 @@ def filled_table(models: Sequence[Model], data: Dataset) -> pd.DataFrame:
         counts = (
             table.groupby(["parameter", "models"])["n_records"].sum().groupby("parameter").max()
         )
+        groups = (
+            f"{', '.join(own.index)} of {counted(int(own.iloc[0]), 'record')}"
+            for _, own in counts.groupby(-counts)
+        )
         note(
-            "OpenQuake's models need what records lack, so this many were filled in: "
-            f"{listing((f'{name} {count:,}' for name, count in counts.items()), 20)}. filled.csv says how."
+            f"Filled in for OpenQuake's models: {'; '.join(groups)}. filled.csv says how.",
+            Topic.ASSUMED,
         )
     return table
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import counted, listing
-from calib.core.notes import note
 from calib.core.numerics import INTERVAL, Array
 from calib.inference.calibration.hazard_check import in_hazard_range
 from calib.models.openquake.model import short_name
@@ -158,10 +157,10 @@ def rank(entries: Mapping[str, Entry], data: Dataset, columns: list[int], seed: 
         table[f"n_{prefix}events"] = events
         whole = [n for n in entries if _covers(predicted[n][0], is_scored & rows[:, None])]
         if partial := [short_name(name) for name in entries if name not in whole]:
-            note(
-                f"{_RANGES[f'{prefix}score']}, these lack amplitudes, so their scores do not compare and "
-                f"they have no rank: {listing(partial, 3)}. Select records within their range, as with "
-                "selection.min_mag."
+            sentences.append(
+                f"{_RANGES[f'{prefix}score']}, these cannot predict every amplitude, so their scores do "
+                f"not compare and they have no rank: {listing(partial, 3)}. Select records within their "
+                "range, as with selection.min_mag."
             )
         for criterion in ranked:
             samples = pd.DataFrame({name: own[criterion] for name, own in found.items()})
@@ -173,6 +172,11 @@ def rank(entries: Mapping[str, Entry], data: Dataset, columns: list[int], seed: 
                 sentences += _order_sentence(_RANGES[column], ranks, events)
     if stack and len(candidates) > 1:
         sentences.append(_weight_sentence(stack, table))
+    elif stack:
+        sentences.append(
+            f"Only {short_name(candidates[0])} can have a weight. Name others to weigh it against, "
+            "with --model."
+        )
     return Ranking(_arranged(table), tuple(sentences))
 
 

@@ -11,6 +11,8 @@ from calib.core.inputs import Range
 from calib.core.values import Value, as_list
 from calib.records.settings import Texts
 
+BASELINES = ("ya15-california", "bssa14")
+
 
 class ValidateSettings(Value):
     """calib validate and calib sweep."""
@@ -20,7 +22,7 @@ class ValidateSettings(Value):
         ("recipe", "joint"), description="The methods that are refitted in each fold."
     )
     models: Texts = Field(
-        ("ya15-california", "bssa14"),
+        BASELINES,
         description="Models scored as they are: names, paths, or sets such as nga-west2.",
     )
     period_range_s: Range = Field((0.1, 3.0), description="The periods that the score averages.")

@@ -66,7 +66,7 @@ def validate(
             "The held-out records passed the trigger too, so the scores favour a model that is high."
         )
     entries = {name: _entry_of_method(name, own, plan, settings) for name, own in misfits.items()}
-    entries |= as_they_are
+    entries |= published.for_crust(as_they_are, by_name, fits.calibration)
     misfits = {name: entry.misfit for name, entry in entries.items()}
     if has_small_and_large(data):
         from_small |= {name: entry.misfit for name, entry in as_they_are.items()}
@@ -99,7 +99,7 @@ def validate(
         *headline,
         *under(
             "Hazard range",
-            f"It is {hazard_check.HAZARD_RANGE}, and holds {counted(records, 'record')} of "
+            f"The hazard range ({hazard_check.HAZARD_RANGE}) holds {counted(records, 'record')} of "
             f"{counted(events, 'event')}. From a fit to the events below M{ranges.SMALL_MAG:g} alone, the "
             f"scores there are: {_ranking(summary, 'from_small_hazard_score')}.",
         ),

@@ -67,8 +67,9 @@ class SortedTable {
     this.search.oninput = () => this.filter();
     this.count = element("span");
     this.body = element("tbody");
+    this.looks = columns.map((_, column) => ({ className: rows.some((row) => typeof row[column] === "string") ? "text" : "" }));
     this.heads = columns.map((name, column) =>
-      element("th", {}, element("button", { onclick: () => this.sort(column) }, name)),
+      element("th", this.looks[column], element("button", { onclick: () => this.sort(column) }, name)),
     );
     const head = element("thead", {}, element("tr", {}, ...(firstCell ? [element("th", {}, "drop")] : []), ...this.heads));
     this.frame = element("div", { className: "scrolled" }, element("table", {}, head, this.body));
@@ -104,7 +105,7 @@ class SortedTable {
 
   extend() {
     for (const row of this.found.slice(this.body.rows.length, this.body.rows.length + ROWS_AT_ONCE)) {
-      const cells = this.rows[row].map((value) => element("td", {}, cell(value)));
+      const cells = this.rows[row].map((value, column) => element("td", this.looks[column], cell(value)));
       const line = element("tr", {}, ...(this.firstCell ? [element("td", {}, this.firstCell(row))] : []), ...cells);
       if (this.onChoice) {
         Object.assign(line, { tabIndex: 0, onclick: () => this.choose(row) });
@@ -125,16 +126,25 @@ class SortedTable {
 const logAxis = (text) => ({ title: { text }, type: "log", exponentformat: "none", minorloglabels: "complete" });
 const dots = (name, x, y, color, size = 5) => ({ name, x, y, mode: "markers", marker: { color, size } });
 
+// Left to itself, plotly.js labels every digit of a short logarithmic axis, and they run together.
+function ticksOf(axis, values) {
+  if (axis.type !== "log") return {};
+  const logs = values.filter((value) => value > 0).map(Math.log10);
+  const decades = logs.reduce((a, b) => Math.max(a, b), -Infinity) - logs.reduce((a, b) => Math.min(a, b), Infinity);
+  return decades < 0.7 ? { tickmode: "auto" } : { tickmode: "linear", dtick: decades < 3 ? "D2" : 1 };
+}
+
 function plot(id, title, traces, layout) {
   const frame = { showline: true, mirror: true, linecolor: "#444", nticks: 8, zeroline: false, gridcolor: "#eee", automargin: true };
+  const axis = (name) => ({ ...frame, ...layout[`${name}axis`], ...ticksOf(layout[`${name}axis`], traces.flatMap((trace) => [...trace[name]])) });
   return Plotly.react(
     byId(id),
     traces,
     {
       ...layout,
       title: { text: plain(title), font: { size: 13 } },
-      xaxis: { ...frame, ...layout.xaxis },
-      yaxis: { ...frame, ...layout.yaxis },
+      xaxis: axis("x"),
+      yaxis: axis("y"),
       font: { family: "system-ui, sans-serif", size: 11 },
       margin: { l: 50, r: 10, t: 45, b: 40 },
       legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom" },
