@@ -4,6 +4,7 @@ Add to the files in frozen/; never change or remove what they hold.
 """
 
 import inspect
+import json
 import shutil
 
 import numpy as np
@@ -14,8 +15,10 @@ import typer
 import calib
 import calib.simulation
 from calib.cli.main import app
+from calib.models.catalogue import load_prior
 from calib.outputs import figures
 from calib.outputs.folders.run_file import load_settings, read_run_file
+from calib.stats.linear import thin_root
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
@@ -154,12 +157,25 @@ def test_a_run_file_of_version_2_names_the_priors_that_it_meant(tmp_path):
     }
 
 
+def signs_of(root):
+    return np.sign(np.cos(np.arange(len(root))) @ root)
+
+
 @pytest.mark.parametrize("name", ["active-crust-1", "stable-crust-1"])
-def test_the_numbered_priors_predict_what_they_did_when_they_were_released(name):
+def test_the_numbered_priors_predict_what_they_did_when_they_were_released(name, monkeypatch):
+    """The draws follow the signs of eigenvectors, which differ by processor. Those get the stored ones."""
+    patterns = iter(json.loads((V2 / "prior_signs.json").read_text())[name])
+
+    def as_stored(*arguments):
+        root = thin_root(*arguments)
+        return root * signs_of(root) * [int(f"{sign}1") for sign in next(patterns)]
+
+    monkeypatch.setattr("calib.models.regional.priors.regional.thin_root", as_stored)
+    model = load_prior(name.replace("-crust", "")).model()
     stored = pd.read_csv(V2 / "priors.csv").query("model == @name")
     results = stored.filter(like="SA(")
     now = calib.predict(
-        name, stored.drop(columns=["model", *results]), imts=0.3, sigma=True, intervals=True
+        model, stored.drop(columns=["model", *results]), imts=0.3, sigma=True, intervals=True
     )
     np.testing.assert_allclose(now[results.columns], results, rtol=0.002)
 
