@@ -44,8 +44,9 @@ def test_a_validation_gives_its_calibrations_branches_and_the_published_models(v
 def test_edited_weights_count_and_wrong_ones_are_refused(validation, run, tmp_path):
     calib.save(validation, "check", report=False)
     path = tmp_path / "check" / "ranking.csv"
-    path.write_text("model;weight\nbssa14;3\nas97;1\nmixture;0\n")
-    assert "sum to 4" in run("branches check -o tree").err
+    path.write_text("model;weight\nbssa14;3\nas97;1\ntp05;\nmixture;0\n")
+    warnings = run("branches check -o tree").err
+    assert "sum to 4" in warnings and "their weight: tp05" in warnings
     assert pd.read_csv("tree/branches.csv")["weight"].tolist() == [0.75, 0.25]
     assert 'id="yardsticks"' in (tmp_path / "tree" / "report.html").read_text()
     for row, words in {

@@ -79,7 +79,7 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Run:
     events = events.astype({"flag": "str", "h_bound": "str"}).assign(convention=CONVENTION)
     for doubt in Doubt:
         if ids := list(events["event_id"][[doubt in result.doubts for result in fits]]):
-            which = "All events" if len(ids) == len(fits) > 1 else listing(ids, 8)
+            which = "All events" if len(ids) == len(fits) > 1 else listing(map(repr, ids), 8)
             note(f"{which}: {in_words([doubt])}.")
 
     def by_event(tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Figures of what a calibration predicts for large earthquakes."""
 
+import math
 from operator import itemgetter
 from typing import Any
 
@@ -33,7 +34,8 @@ def _calibration(run: Run) -> ParameterSet:
 def _large_mag(run: Run) -> float:
     """That of the largest event, if it is large; else M7."""
     largest = float(style.table(run, "events")["mag"].max())
-    return round(largest, 1) if largest >= LARGE_MAG else _USUAL_MAG
+    # Rounded down, or the whole curve would be drawn as an extrapolation.
+    return math.floor(round(10 * largest, 6)) / 10 if largest >= LARGE_MAG else _USUAL_MAG
 
 
 def _recordings(run: Run, rows: pd.DataFrame, **scenario: float) -> pd.Series:

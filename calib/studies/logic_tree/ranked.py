@@ -29,7 +29,8 @@ def read_weights(source: TableSource) -> pd.DataFrame:
     model, weight, file = (raw.find(name) for name in (*_NEEDED, "file"))
     if model is None or weight is None:
         raise InputError(f"{raw.name} needs the columns model and weight. Restore them.")
-    names, weights = raw.text(model), np.nan_to_num(raw.numbers(weight), posinf=-1)
+    names, given = raw.text(model), raw.numbers(weight)
+    weights = np.nan_to_num(given, posinf=-1)
     sources = names if file is None else raw.text(file).fillna(names)
     is_used = weights > 0
     for wrong, column, problem in (
@@ -46,6 +47,8 @@ def read_weights(source: TableSource) -> pd.DataFrame:
             raw.refuse(np.asarray(wrong), column, problem)
     if not is_used.any():
         raise InputError(f"{raw.name} gives no model a weight. Write some into its column weight.")
+    if len(blank := names[np.isnan(given)].dropna()):
+        note(f"Left out, as {raw.name} has no number for their weight: {listing(blank)}.")
     if abs(weights.sum() - 1) > 1e-6:
         note(f"The weights of {raw.name} sum to {weights.sum():g}, so each is divided by that.")
     return pd.DataFrame({"model": names, "source": sources, "weight": weights / weights.sum()})[

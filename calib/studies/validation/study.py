@@ -88,7 +88,6 @@ def validate(
             "fold_warnings.csv lists them."
         )
 
-    records, events = hazard_check.counts(data).values()
     summary = tables["scores"]
     headline = (
         f"{settings.folds}-fold validation by event on {data.describe()}.",
@@ -97,12 +96,7 @@ def validate(
     )
     verdict = (
         *headline,
-        *under(
-            "Hazard range",
-            f"The hazard range ({hazard_check.HAZARD_RANGE}) holds {counted(records, 'record')} of "
-            f"{counted(events, 'event')}. From a fit to the events below M{ranges.SMALL_MAG:g} alone, the "
-            f"scores there are: {_ranking(summary, 'from_small_hazard_score')}.",
-        ),
+        *under("Hazard range", _hazard_range_sentence(data, summary)),
         *under(
             "Locations",
             *(
@@ -127,6 +121,20 @@ def validate(
         tables=tables,
         documents=documents,
         _headline=len(headline),
+    )
+
+
+def _hazard_range_sentence(data: Dataset, summary: pd.DataFrame) -> str:
+    records, events = hazard_check.counts(data).values()
+    opening = f"The hazard range ({hazard_check.HAZARD_RANGE}) holds"
+    if not records:
+        return f"{opening} no record, so these data cannot tell which model is best there."
+    sentence = f"{opening} {counted(records, 'record')} of {counted(events, 'event')}."
+    if summary["from_small_hazard_score"].isna().all():
+        return sentence
+    return (
+        f"{sentence} From a fit to the events below M{ranges.SMALL_MAG:g} alone, the scores there "
+        f"are: {_ranking(summary, 'from_small_hazard_score')}."
     )
 
 

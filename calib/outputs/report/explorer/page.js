@@ -131,7 +131,7 @@ function ticksOf(axis, values) {
   if (axis.type !== "log") return {};
   const logs = values.filter((value) => value > 0).map(Math.log10);
   const decades = logs.reduce((a, b) => Math.max(a, b), -Infinity) - logs.reduce((a, b) => Math.min(a, b), Infinity);
-  return decades < 0.7 ? { tickmode: "auto" } : { tickmode: "linear", dtick: decades < 3 ? "D2" : 1 };
+  return decades < 0.7 ? { tickmode: "auto", nticks: 5 } : { tickmode: "linear", dtick: decades < 3 ? "D2" : 1 };
 }
 
 function plot(id, title, traces, layout) {
