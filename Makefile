@@ -13,7 +13,7 @@ test: .venv/installed-test
 
 # Long checks, the notebooks, the README, the browser, a Dask cluster and OpenQuake.
 test-slow: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 test-lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest

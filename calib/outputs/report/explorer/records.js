@@ -62,7 +62,7 @@ function drawMap(data, rows) {
   ];
   const scaleratio = (ends[0][1] - ends[0][0]) / (ends[1][1] - ends[1][0]);
   return plot("place", "Its place", traces, {
-    xaxis: { title: { text: "Longitude (°E)" }, range: [...ends[0]] },
+    xaxis: { title: { text: "Longitude (°E)" }, nticks: 5, range: [...ends[0]] },
     yaxis: { title: { text: "Latitude (°N)" }, range: [...ends[1]], scaleanchor: "x", scaleratio },
   });
 }
