@@ -169,6 +169,7 @@ def test_of_a_records_components_only_the_wanted_one_is_fitted(clean):
     )
 
 
+@pytest.mark.slow
 def test_stations_are_keyed_on_network_and_code():
     raw = pd.read_csv(case("same_code_two_networks.csv"))
     run = calib.calibrate(case("same_code_two_networks.csv"), mcmc=False)
@@ -179,6 +180,7 @@ def test_stations_are_keyed_on_network_and_code():
     assert np.log(known / unknown) == pytest.approx(term, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_two_sensors_at_a_site_are_one_station():
     run = calib.calibrate(case("gmprocess_colocated.csv"), mcmc=False)
     kept = run.tables["records"].query("dropped_by.isna()")
@@ -195,6 +197,7 @@ def test_one_id_at_two_places_warns():
     assert "kilometres apart" in said_by(calib.read_flatfile, table)
 
 
+@pytest.mark.slow
 def test_borehole_sensors_are_left_out_and_counted():
     run, control = (
         calib.calibrate(case(name), mcmc=False) for name in ("borehole.csv", "clean.csv")

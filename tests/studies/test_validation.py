@@ -39,6 +39,7 @@ def test_each_range_is_scored_on_its_own_records():
     )
 
 
+@pytest.mark.slow
 def test_few_events_give_no_standard_error_and_the_prior_is_said_to_have_seen_the_example(region):
     large = region[region["mag"] >= 6]["event_id"].unique()
     records = region[~region["event_id"].isin(large[2:])]

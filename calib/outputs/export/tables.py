@@ -93,18 +93,15 @@ def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
     by_depth = listing(
         f"{f:.2f} at {d:g} km" for f, d in zip(factors, _OTHER_DEPTHS_KM, strict=True)
     )
-    if np.abs(np.log(factors)).max() <= 0.05:
-        return (
-            f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
-        )
-    note(
-        f"The depth matters, and the tables are for {options.depth_km:g} km. Choose yours with --depth."
-    )
-    return (
-        f"At M6.5 and 20 km, the tables' {measure} for a depth of {options.depth_km:g} km is "
+    sentence = (
+        f"The depth matters: at M6.5 and 20 km, the tables' {measure} for {options.depth_km:g} km is "
         f"{100 * abs(excess):.0f} % {'above' if excess >= 0 else 'below'} that of ruptures at 5-10 km. "
-        f"Other depths would multiply it by {by_depth}."
+        f"Other depths would multiply it by {by_depth}. Choose yours with --depth."
     )
+    if np.abs(np.log(factors)).max() > 0.05:
+        note(sentence)
+        return sentence
+    return f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
 
 
 def _refuse_lost_terms(model: Model) -> None:

@@ -222,6 +222,7 @@ def test_one_events_stress_and_one_stations_kappa_are_the_dense_posteriors(small
     np.testing.assert_allclose(found[:, 0], expected, atol=0.015)
 
 
+@pytest.mark.slow
 def test_the_solvers_error_does_not_pass_for_the_stress_of_a_well_recorded_event(small):
     """Doubts about the region widen an interval, and so must leave its median where it was."""
     simulation = small[1].start

@@ -77,6 +77,7 @@ def test_mcmc_repeats_on_any_number_of_cores(region):
     assert one.draws == two.draws
 
 
+@pytest.mark.slow
 def test_an_unconverged_run_says_so(region):
     run = calib.calibrate(region, settings={"joint.max_steps": 10, "joint.ensembles": 2})
     assert any("did not converge" in warning for warning in run.warnings)
@@ -126,6 +127,7 @@ def test_without_near_fault_records_h_is_the_priors(region):
     assert scalars(run)["value"]["h_slope"] == pytest.approx(0.235, abs=0.001)
 
 
+@pytest.mark.slow
 def test_five_small_events_give_a_sensible_model_with_wide_intervals():
     design = {"events": 5, "records_per_event": 8, "mag": [3.2, 4.2], "imts": FEW_IMTS[:-1]}
     run = mode(calib.synthesize("ya15-cena", settings=design))
@@ -163,6 +165,7 @@ def test_poor_data_give_a_result_that_says_what_was_held(change, words, region, 
     calib.save(run, tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_the_verdict_says_where_the_form_misses(region):
     small_and_far = (region["mag"] <= 4.5) & (region["rrup_km"] > 120)
     raised = region[FEW_IMTS].mul(np.where(small_and_far, 8, 1), axis=0)
