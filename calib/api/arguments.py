@@ -24,7 +24,7 @@ from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tr
 from calib.models.openquake.names import is_openquake, set_members
 from calib.models.regional.parameter_set import FITTED_VALUES, WITHOUT_DRAWS, ParameterSet
 from calib.models.regional.sites import site_model
-from calib.outputs.folders.manifest import read_manifest
+from calib.outputs.folders.manifest import command_of
 from calib.outputs.folders.run_file import changed, load_settings, settings_data
 from calib.outputs.folders.run_kind import finished
 from calib.records.choosing.selection import Selected
@@ -205,7 +205,7 @@ def _loaded(source: PathLike, needs_draws: bool) -> Model:
             f"{source} is a logic tree, which only export and compare take. Name one of its "
             "branches, such as branch_1.json."
         )
-    if (read_manifest(path) or {}).get("command") == "validate":
+    if command_of(path) == "validate":
         raise InputError(
             f"{source} is a validation, which holds several models. Make their tree with calib branches "
             f"{source}, or name one model, such as its calibration.json."

@@ -12,7 +12,7 @@ from calib.inference.run import Run
 from calib.models.catalogue import from_json, is_name, load_model, parameter_set
 from calib.models.openquake.names import set_members
 from calib.models.regional.parameter_set import ParameterSet
-from calib.outputs.folders.manifest import read_manifest
+from calib.outputs.folders.manifest import command_of
 from calib.outputs.folders.run_folder import open_run
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def branches(
 
 def _command_of(source: ModelLike) -> str | None:
     if isinstance(source, str | os.PathLike) and not is_name(source):
-        return (read_manifest(Path(source)) or {}).get("command")
+        return command_of(Path(source))
     return source.command if isinstance(source, Run) else None
 
 

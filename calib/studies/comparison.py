@@ -127,7 +127,7 @@ def compare(
         for model in members_of(subject):
             if isinstance(model, OpenQuakeModel):
                 model.warn_of_kind()
-                note(f"OpenQuake's models get {USUAL_CONTEXT}.")
+                note(USUAL_CONTEXT)
                 if model.is_converted:
                     note(f"{label} is converted from {model.own_component} to RotD50.")
         for against, (scenarios, measures) in panels.items():

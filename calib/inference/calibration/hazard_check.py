@@ -82,11 +82,16 @@ def prediction_sentence(table: pd.DataFrame) -> str:
     )
 
 
-def trust_sentence(data: Dataset, table: pd.DataFrame, region: RegionPrior | None) -> str:
-    """What the prediction of large earthquakes rests on. One that rests on too little warns."""
+def range_clause(data: Dataset) -> str:
+    """What the hazard range holds, as the opening of a sentence."""
     records, events = counts(data).values()
     held = f"{counted(records, 'record')} of {counted(events, 'event')}"
-    sentence = f"The hazard range ({HAZARD_RANGE}) holds {held if events else 'no record'}"
+    return f"The hazard range ({HAZARD_RANGE}) holds {held if events else 'no record'}"
+
+
+def trust_sentence(data: Dataset, table: pd.DataFrame, region: RegionPrior | None) -> str:
+    """What the prediction of large earthquakes rests on. One that rests on too little warns."""
+    sentence, events = range_clause(data), counts(data)["hazard_events"]
     if region is not None:
         source = (
             "what is known of other regions (the prior), and little on these data"

@@ -40,7 +40,8 @@ COLUMN_OF = {one.in_openquake: name for name, one in INPUTS.items() if one.in_op
 FURTHER_COLUMNS = ("rhypo_km", "repi_km", Z2P5.name, "mechanism", "vs30_source")
 # What the relations below come to, where only the magnitude, distances, depth and Vs30 are given.
 USUAL_CONTEXT = (
-    "a vertical strike-slip rupture of the usual size, and the usual basin depth for the Vs30"
+    "OpenQuake's models get a vertical strike-slip rupture of the usual size, and the usual basin "
+    "depth for the Vs30."
 )
 _RAKE_OF_MECHANISM = {
     **dict.fromkeys(("ss", "s", "strikeslip"), 0.0),

@@ -154,7 +154,7 @@ def _medians_and_sigma(
 
 def _warn_of_geometry(model: Model) -> None:
     if isinstance(model, OpenQuakeModel):
-        note(f"OpenQuake's models get {USUAL_CONTEXT}.")
+        note(USUAL_CONTEXT)
     elif "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
         note(
             f"The tables of {called(model.name)} take no account of the rake; --to openquake-gsim does."

@@ -27,6 +27,11 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest if isinstance(manifest, dict) and "calib_version" in manifest else None
 
 
+def command_of(folder: Path) -> str | None:
+    """The command that wrote it, or None if this is not a run folder."""
+    return (read_manifest(folder) or {}).get("command")
+
+
 def manifest_text(manifest: dict[str, Any]) -> str:
     return json.dumps(manifest, indent=1) + "\n"
 

@@ -30,7 +30,7 @@ def read_weights(source: TableSource) -> pd.DataFrame:
     if model is None or weight is None:
         raise InputError(f"{raw.name} needs the columns model and weight. Restore them.")
     names, given = raw.text(model), raw.numbers(weight)
-    weights = np.nan_to_num(given, posinf=-1)
+    weights = np.nan_to_num(given)
     sources = names if file is None else raw.text(file).fillna(names)
     is_used = weights > 0
     for wrong, column, problem in (

@@ -125,15 +125,13 @@ def validate(
 
 
 def _hazard_range_sentence(data: Dataset, summary: pd.DataFrame) -> str:
-    records, events = hazard_check.counts(data).values()
-    opening = f"The hazard range ({hazard_check.HAZARD_RANGE}) holds"
-    if not records:
-        return f"{opening} no record, so these data cannot tell which model is best there."
-    sentence = f"{opening} {counted(records, 'record')} of {counted(events, 'event')}."
+    opening = hazard_check.range_clause(data)
+    if not hazard_check.in_hazard_range(data).any():
+        return f"{opening}, so these data cannot tell which model is best there."
     if summary["from_small_hazard_score"].isna().all():
-        return sentence
+        return f"{opening}."
     return (
-        f"{sentence} From a fit to the events below M{ranges.SMALL_MAG:g} alone, the scores there "
+        f"{opening}. From a fit to the events below M{ranges.SMALL_MAG:g} alone, the scores there "
         f"are: {_ranking(summary, 'from_small_hazard_score')}."
     )
 
