@@ -9,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, get_args
 
+from calib.api.repeats import warn_of_differences
 from calib.core import imt
 from calib.core.errors import InputError, called, listing, suggestion
 from calib.core.notes import gathered, most_important_first, note
@@ -56,6 +57,8 @@ def reported(function: Callable[P, Run]) -> Callable[P, Run]:
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Run:
         with gathered() as notes, one_blas_thread():
             run = finished(function(*args, **kwargs))
+            if run._settings and isinstance(config := kwargs.get("config"), str | os.PathLike):
+                warn_of_differences(run, Path(config))
         origin = {"date": date.today().isoformat(), "versions": _versions(), **run._origin}
         return replace(run, warnings=tuple(most_important_first(notes)), _origin=origin)
 
@@ -119,15 +122,16 @@ def warn_of_sampling(changes: Changes) -> None:
 
 
 def warn_of_unversioned(config: PathLike | None, settings: Settings) -> None:
-    """The priors are the one thing in which the versions of a run file differ."""
+    """The priors are what a run file without a version is most likely to miss."""
     is_said = (
         "format_version" in settings.model_fields_set or "prior" in settings.model.model_fields_set
     )
     if config is not None and not is_said:
         note(
             f"{config} has no format_version, so it is read as version {settings.format_version}, "
-            "where model.prior is auto. Earlier releases had other priors, and gave other results. Add "
-            f"format_version = 1 (release 0.1) or 2 to repeat those, or {settings.format_version}."
+            "where model.prior is auto. Earlier releases had other priors and rules, and gave other "
+            f"results. Add format_version = 1 (release 0.1), 2 or 3 to repeat those, or "
+            f"{settings.format_version}."
         )
 
 
@@ -289,6 +293,8 @@ def inputs_of(records: Records) -> list[dict[str, str]]:
 def on_records(run: Run, records: Records, selected: Selected, settings: Settings) -> Run:
     """The run with what it was made from: its settings, and the fate of every record."""
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
+    if selected.faults is not None:
+        tables["faults"] = selected.faults
     doubts = dict.fromkeys(filter(None, (source.layout.doubt() for source in records.inputs)))
     caveats = (*selected.caveats, *doubts)
     return with_provenance(

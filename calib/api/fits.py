@@ -363,10 +363,13 @@ def fit_fourier(
     """
     from calib.inference.fourier import fit
     from calib.inference.fourier.spectra import select_spectra
+    from calib.inference.intake.faults import screened
+    from calib.inference.intake.fourier_shape import shape_caveats
 
     at_least(jobs, 1, "jobs")
     chosen = as_settings(spectra, config, settings, {"seed": seed})
     warn_of_unread(settings, "fit-fourier", ("selection", "fit_fourier"))
     records = checked_records(spectra, chosen, for_fit=False)
-    selected = select_spectra(records, chosen)
+    selected = screened(records, select_spectra(records, chosen), chosen.selection)
+    selected = replace(selected, caveats=(*selected.caveats, *shape_caveats(selected.data)))
     return on_records(fit.fit_fourier(selected.data, chosen, jobs), records, selected, chosen)

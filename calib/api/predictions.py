@@ -1,6 +1,6 @@
 """Tables of predicted and simulated motion."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -51,31 +51,24 @@ from calib.studies.host_to_target import OnTargetRock
 from calib.tables.read import TableSource
 
 
-def _filled(
-    scenarios: Scenarios, inputs: pd.DataFrame, given: dict[str, Any]
-) -> tuple[Scenarios, pd.DataFrame]:
-    """A table's scenarios, with one value for each column that it lacks."""
-    values = {}
-    for name, value in given.items():
-        if name in scenarios.columns or name in ("mag", "rrup_km"):
-            raise InputError(f"Give {name} in {scenarios.source} or as an option, not both.")
-        if np.size(value) != 1:
-            raise InputError(f"With a table of scenarios, give one {name} for all its rows.")
-        values[name] = Scenarios.of(mag=6, rrup_km=10, **{name: value}).columns[name][0]
-    return scenarios.having(**values), inputs.assign(**values)
-
-
 def _scenarios(
-    table: TableSource | None, columns: dict[str, Any], finite_fault: bool = False
+    table: TableSource | None,
+    columns: dict[str, Any],
+    site_columns: Sequence[str] = (),
+    further_inputs: Sequence[str] = (),
 ) -> tuple[Scenarios, pd.DataFrame | Mapping[str, Array]]:
+    """The last two are as for `read_scenarios`."""
     given = {name: value for name, value in columns.items() if value is not None}
+    inputs: pd.DataFrame | Mapping[str, Array]
     if table is not None:
-        further = (SITE_COLUMNS, list(Fault.model_fields)) if finite_fault else ()
-        return _filled(*read_scenarios(table, *further), given)
-    if not given:
+        scenarios, inputs = read_scenarios(table, given, site_columns, further_inputs)
+    elif given:
+        scenarios = Scenarios.of(**given)
+        inputs = scenarios.columns
+    else:
         raise InputError("Give a file of scenarios, or a magnitude and distance (--mag, --rrup).")
-    scenarios = Scenarios.of(**given)
-    return scenarios, scenarios.columns
+    scenarios.warn_of_contradictions()
+    return scenarios, inputs
 
 
 def _scenarios_for(
@@ -85,11 +78,7 @@ def _scenarios_for(
     if not isinstance(model, OpenQuakeModel):
         return _scenarios(table, columns)
     further = {name: columns.pop(name) for name in model.further_columns if name in columns}
-    if table is None:
-        scenarios, inputs = _scenarios(table, columns)
-    else:
-        given = {name: value for name, value in columns.items() if value is not None}
-        scenarios, inputs = _filled(*read_scenarios(table, (), model.further_columns), given)
+    scenarios, inputs = _scenarios(table, columns, (), model.further_columns)
     try:
         inputs = pd.DataFrame(inputs).assign(**further)
     except ValueError:
@@ -250,7 +239,8 @@ def simulate_in_pieces(
     """`simulate`, a piece at a time, so that a caller that writes them needs little memory."""
     chosen = as_simulation(simulation)
     how = own_method(chosen) if method is None else one_of(method, Method, "method")
-    asked, inputs = _scenarios(scenarios, columns, finite_fault=how in ON_A_FAULT)
+    of_fault = (SITE_COLUMNS, list(Fault.model_fields)) if how in ON_A_FAULT else ()
+    asked, inputs = _scenarios(scenarios, columns, *of_fault)
     if how in ON_A_FAULT:
         # The fault takes its depth from the scenario, under our name however the file spelt it.
         faults = pd.DataFrame(inputs).assign(depth_km=asked.given("depth_km"))

@@ -130,7 +130,7 @@ def validate(
     records = checked_records(flatfile, chosen, for_fit=True, needs=needs_of(chosen), named=named)
     selected = selected_from(records, chosen, chosen.validation.folds)
     layouts = [source.layout.name for source in records.inputs]
-    run = validation.validate(selected.data, plan, chosen.validation, others, executor, layouts)
+    run = validation.validate(selected.scored, plan, chosen.validation, others, executor, layouts)
     run = on_records(run, records, selected, chosen)
     if not isinstance(run.model, StoredModel):
         return run
@@ -213,7 +213,7 @@ def sweep(
     executor = _executor(jobs, scheduler, checkpoints)
     run = study.sweep(
         records,
-        selected.data,
+        selected.scored,
         make_plan(chosen),
         chosen.validation,
         members,

@@ -7,6 +7,9 @@ do their self-checks. To add an input, declare it here and list it in `INPUTS`.
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from calib.core import bounds
+from calib.core.bounds import Bound, Slip
+
 Range = tuple[float, float]
 
 
@@ -47,6 +50,8 @@ class Input:
         Whether a flatfile's column of it may be given to a model.
     is_dispensable
         Whether a flatfile's unusable value of it is reported and left unspecified, not refused.
+    bounds, slips
+        What its values must agree with, and the common misstatements that may explain why they do not.
     """
 
     name: str
@@ -66,6 +71,8 @@ class Input:
     when_absent: str = ""
     is_recorded: bool = True
     is_dispensable: bool = False
+    bounds: tuple[Bound, ...] = ()
+    slips: tuple[Slip, ...] = ()
 
     @property
     def stem(self) -> str:
@@ -126,6 +133,8 @@ RRUP = Input(
     in_openquake="rrup",
     # Rjb would overpredict above a buried rupture.
     when_absent="only a model of Rjb can answer",
+    bounds=(bounds.by_coordinates("rrup_km", is_slant=True, is_to_rupture=True),),
+    slips=(bounds.DEGREES, bounds.METRES_FOR_KM, bounds.MILES),
 )
 RJB = Input(
     name="rjb_km",
@@ -141,6 +150,11 @@ RJB = Input(
     in_openquake="rjb",
     stand_in=RRUP.name,
     when_absent="rrup_km stands in, as for a vertical surface rupture",
+    bounds=(
+        bounds.by_coordinates("rjb_km", is_slant=False, is_to_rupture=True),
+        Bound("Rjb more than 0.5 km above Rrup", lambda at: at["rjb_km"] - at["rrup_km"] - 0.5),
+    ),
+    slips=RRUP.slips,
 )
 VS30 = Input(
     name="vs30_mps",
@@ -159,6 +173,7 @@ VS30 = Input(
     option="--vs30",
     in_openquake="vs30",
     stand_in=DEFAULT_VS30_MPS,
+    slips=(Slip(0.001, "is in km/s", "km/s"), Slip(100.0, "is in cm/s", "cm/s")),
 )
 DEPTH = Input(
     name="depth_km",
@@ -172,6 +187,16 @@ DEPTH = Input(
     option="--depth",
     in_openquake="hypo_depth",
     stand_in=DEFAULT_DEPTH_KM,
+    bounds=(
+        Bound("a negative depth, as with z upward", lambda at: -at["depth_km"], is_of_column=True),
+        Bound("a depth that is above the ground", lambda at: -2 - at["depth_km"]),
+        Bound(
+            "a depth of under 0.1, which cannot be km",
+            lambda at: 0.1 - abs(at["depth_km"]),
+            is_of_column=True,
+        ),
+    ),
+    slips=(bounds.TURNED_SIGN, bounds.METRES_FOR_KM, bounds.DIVIDED_TWICE),
 )
 RAKE = Input(
     name="rake_deg",
@@ -187,6 +212,10 @@ RAKE = Input(
     spellings=("rake (angle event)",),
     option="--rake",
     in_openquake="rake",
+    bounds=(
+        Bound("a rake within 3.2 of zero", lambda at: 3.2 - abs(at["rake_deg"]), is_of_column=True),
+    ),
+    slips=(bounds.RADIANS,),
 )
 DIP = Input(
     name="dip_deg",
@@ -200,6 +229,8 @@ DIP = Input(
     option="--dip",
     in_openquake="dip",
     is_dispensable=True,
+    bounds=(Bound("a dip of under 1.6", lambda at: 1.6 - at["dip_deg"], is_of_column=True),),
+    slips=(bounds.RADIANS,),
 )
 ZTOR = Input(
     name="ztor_km",
@@ -213,6 +244,15 @@ ZTOR = Input(
     option="--ztor",
     in_openquake="ztor",
     is_dispensable=True,
+    bounds=(
+        Bound("a negative Ztor, as with z upward", lambda at: -at["ztor_km"], is_of_column=True),
+        Bound(
+            "Ztor beyond Rrup, which no rupture can have",
+            lambda at: at["ztor_km"] - at["rrup_km"] - 1,
+        ),
+        Bound("Ztor below the hypocentre", lambda at: at["ztor_km"] - abs(at["depth_km"]) - 1),
+    ),
+    slips=(bounds.TURNED_SIGN, bounds.METRES_FOR_KM),
 )
 WIDTH = Input(
     name="width_km",
@@ -227,6 +267,7 @@ WIDTH = Input(
     option="--width",
     in_openquake="width",
     is_dispensable=True,
+    slips=(bounds.METRES_FOR_KM,),
 )
 RX = Input(
     name="rx_km",
@@ -241,6 +282,8 @@ RX = Input(
     option="--rx",
     in_openquake="rx",
     is_dispensable=True,
+    bounds=(Bound("an Rx that Rjb contradicts", bounds.beside_rupture),),
+    slips=(bounds.TURNED_SIGN, bounds.METRES_FOR_KM),
 )
 Z1 = Input(
     name="z1_m",
@@ -254,6 +297,14 @@ Z1 = Input(
     option="--z1",
     in_openquake="z1pt0",
     is_dispensable=True,
+    bounds=(
+        Bound(
+            "a Z1 that is too shallow for the site, so that the values look like km",
+            lambda at: 1 + 9 * at.is_on_soil - at["z1_m"],
+            is_of_column=True,
+        ),
+    ),
+    slips=(bounds.KM_FOR_METRES,),
 )
 STRESS = Input(
     name="stress_bar",
@@ -268,6 +319,7 @@ STRESS = Input(
     option="--stress",
     when_absent="the model's own holds",
     is_recorded=False,
+    slips=(Slip(1e5, "is in pascals", "Pa"),),
 )
 
 # In the order of a record table's columns.
@@ -288,7 +340,31 @@ Z2P5 = Input(
     possible=(0.0, 20.0),
     usual=(0.0, 6.0),
     is_dispensable=True,
+    slips=(bounds.METRES_FOR_KM,),
 )
+# Records keep these too, and they stand in for a missing Rrup.
+REPI = replace(
+    RRUP,
+    name="repi_km",
+    label="Epicentral distance",
+    symbol="Repi",
+    bounds=(bounds.by_coordinates("repi_km", is_slant=False, is_to_rupture=False),),
+)
+RHYPO = replace(
+    RRUP,
+    name="rhypo_km",
+    label="Hypocentral distance",
+    symbol="Rhyp",
+    bounds=(
+        bounds.by_coordinates("rhypo_km", is_slant=True, is_to_rupture=False),
+        Bound(
+            "Rhyp below Repi, so the two are not from one hypocentre",
+            lambda at: at["repi_km"] - at["rhypo_km"] - 1,
+        ),
+    ),
+)
+# All that are held to their bounds. One that others are judged by comes before them.
+CHECKED = {one.name: one for one in (DEPTH, REPI, RHYPO, *INPUTS.values(), Z2P5)}
 
 _EVENT_LAT = Input(
     name="event_lat",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.core.contradictions import contradictions, hint_for_impossible
 from calib.core.errors import InputError, counted, listing, suggestion
 from calib.core.inputs import INPUTS, LOCATION, RJB
 from calib.core.notes import Topic, note
@@ -67,9 +68,19 @@ class Scenarios:
             low, high = declared.possible
             wrong = (values < low) | (values > high)
             if wrong.any():
-                value = values[wrong][0]
-                self.refuse(wrong, f"{name} is {value:g}. It must be from {low:g} to {high:g}.")
+                problem = f"{name} is {values[wrong][0]:g}. It must be from {low:g} to {high:g}."
+                hint = hint_for_impossible(
+                    declared, values, declared.stem * (self.rows is not None)
+                )
+                self.refuse(wrong, f"{problem} {hint}".strip())
         return self
+
+    def warn_of_contradictions(self) -> None:
+        """For what a user gave. A model's own trials need not be possible."""
+        for found in contradictions(self.columns):
+            rows = np.flatnonzero(found.rows)
+            place = "" if self.rows is None else f"{self.source}, row {listing(self.rows[rows])}"
+            note(found.describe(counted(len(rows), self.noun), place), Topic.RESULT_AT_RISK)
 
     def refuse(self, wrong: Array, problem: str) -> None:
         """Raise an error about the first row that is `wrong`, if any is."""

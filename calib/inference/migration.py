@@ -3,15 +3,25 @@
 from collections.abc import Mapping
 from typing import Any
 
-from calib.core.values import overlaid
+from calib.core.values import merged, overlaid
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # What version 2 meant by each name, and the settings that may hold one.
 _RENAMED = {
     name: f"{name}-1" for name in ("auto", "active", "stable", "active-crust", "stable-crust")
 }
 _NAMING = ("model.prior", "stress.model", "validation.models", "priors.")
-_DEFAULT_PRIOR = {1: "generic", 2: _RENAMED["auto"]}
+# By the version that changed a default: what the files before it meant, where they are silent.
+_EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
+    4: {"selection.keep_faulty": True, "model.heavy_tails": False},
+    3: {
+        "model.prior": _RENAMED["auto"],
+        "selection.keep_copies": True,
+        "selection.keep_structures": True,
+        "joint.exact": True,
+    },
+    2: {"model.prior": "generic"},
+}
 _OF_SWEEP = ("sweep.grid.", "sweep.members.")
 
 
@@ -30,11 +40,10 @@ def _renamed(value: Any, key: str) -> Any:
 def migrated(data: Any) -> Any:
     """Nested settings. Those without a version, or of today's, stay as they are."""
     version = data.get("format_version") if isinstance(data, dict) else None
-    if version not in tuple(_DEFAULT_PRIOR):
+    if version not in range(1, FORMAT_VERSION):
         return data
-    default = {
-        "model": {"prior": _DEFAULT_PRIOR[version]},
-        "selection": {"keep_structures": True},
-        "joint": {"exact": True},
-    }
-    return overlaid(default, _renamed(data, "")) | {"format_version": FORMAT_VERSION}
+    defaults = dict.fromkeys(("flatfile.rules_version", "selection.rules_version"), version)
+    for since, earlier in _EARLIER_DEFAULTS.items():
+        defaults |= earlier if version < since else {}
+    stated = _renamed(data, "") if version < 3 else data
+    return overlaid(merged({}, defaults), stated) | {"format_version": FORMAT_VERSION}

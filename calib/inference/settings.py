@@ -23,7 +23,7 @@ from calib.records.settings import FlatfileSettings, Selection
 class FitSettings(Value):
     """The sections of a run file that one fit may read."""
 
-    format_version: Literal[3] = Field(3, description="The version of this file's format.")
+    format_version: Literal[4] = Field(4, description="The version of this file's format.")
     name: str | None = Field(None, description="The model's name; by default the flatfile's.")
     method: Literal["joint", "recipe"] = Field("joint", description="joint or recipe.")
     seed: NonNegativeInt = Field(0, description="The same seed gives the same numbers.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.columns import Columns
-from calib.core.errors import InputError, called, counted, listing
+from calib.core.errors import InputError, called, listing
 from calib.core.inputs import INPUTS, VS30
 from calib.core.notes import Topic, note, withheld_but
 from calib.core.numerics import INTERVAL, Array
@@ -102,8 +102,6 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
         note(f"{called(model.name, True)} does not depend on {listing(ignored)}.")
     if isinstance(model, ParameterSet) and "station_id" in scenarios.columns:
         model.warn_of_other_sites(scenarios)
-    if nearer := int(np.sum(scenarios.given("rjb_km") > scenarios.given("rrup_km") + 0.5)):
-        note(f"{counted(nearer, 'scenario')} with rjb_km above rrup_km, which no rupture can have.")
 
 
 def ln_intervals(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:

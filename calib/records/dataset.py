@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 _EVENTS_PER_PERIOD = 3
+# The column that marks the records which a model is scored on, but not fitted to.
+SCREENED_OUT = "_screened_out"
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,12 @@ class Dataset:
         """The records as scenarios at unknown stations and places."""
         return scenarios_of(self.frame).without("station_id", *LOCATION)
 
+    @property
+    def is_sound(self) -> Array:
+        return (
+            ~self.column(SCREENED_OUT) if SCREENED_OUT in self.frame else np.ones(len(self), bool)
+        )
+
     def column(self, name: str) -> Array:
         return np.asarray(self.frame[name].to_numpy())
 
@@ -93,6 +101,10 @@ class Dataset:
         return Dataset(
             self.frame.iloc[rows].reset_index(drop=True), self.imts, self.ln_amplitude[rows]
         )
+
+    def sound(self, among: Array | bool = True) -> "Dataset":
+        """The records to fit: those `among` these that were not screened out."""
+        return self.take(np.flatnonzero(self.is_sound & among))
 
     def only(self, imts: Sequence[str]) -> "Dataset":
         """These measures, and the records that have any of them."""

@@ -2,7 +2,7 @@
 
 import math
 
-from calib.core.inputs import INPUTS, LOCATION, RRUP, Z2P5, Range
+from calib.core.inputs import CHECKED, INPUTS, LOCATION, Z2P5, Range
 
 STANDARD = (
     "record_id", "event_id", "station_id", "mag", "depth_km", "rrup_km", "rjb_km", "vs30_mps",
@@ -40,5 +40,4 @@ SOURCE_COLUMNS = {
 
 def possible_range(field: str) -> Range:
     """What a field can physically be. Only the terms by location judge coordinates."""
-    name = RRUP.name if field in DISTANCES else field
-    return INPUTS[name].possible if name in INPUTS else (-math.inf, math.inf)
+    return CHECKED[field].possible if field in CHECKED else (-math.inf, math.inf)

@@ -29,6 +29,9 @@ def _as_texts(value: Any) -> Any:
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 AreaFile = Annotated[str, AfterValidator(Area.read)]
 Box = Annotated[tuple[float, float, float, float], BeforeValidator(as_list)]
+# A stored run file keeps the rules of its own format version.
+RULES_VERSION = 4
+RulesVersion = Annotated[int, Field(ge=1, le=RULES_VERSION)]
 
 
 class FlatfileSettings(Value):
@@ -64,8 +67,16 @@ class FlatfileSettings(Value):
     )
     check_units: bool = Field(
         True,
-        description="Stop a fit whose amplitudes seem to have a wrong unit or period, or be logarithms.",
+        description="Stop a fit whose columns seem to have a wrong unit, sign, period or quantity.",
     )
+    rules_version: RulesVersion = Field(
+        RULES_VERSION,
+        description="Checks and fallbacks that are newer than this format version are off.",
+    )
+
+    def may_stop(self, since: int) -> bool:
+        """Whether a check that came with this format version stops a fit. Otherwise it warns."""
+        return self.check_units and self.rules_version >= since
 
 
 class Interval(Value):
@@ -101,6 +112,9 @@ class Selection(Value):
     )
     keep_copies: bool = Field(
         False, description="Keep rows that repeat another record's amplitudes."
+    )
+    keep_faulty: bool = Field(
+        False, description="Fit the records, stations and events that are found to be faulty."
     )
     max_sensor_depth_m: NonNegativeFloat | None = Field(
         None,
@@ -140,6 +154,9 @@ class Selection(Value):
     )
     keep_suspect_short_periods: bool = Field(
         False, description="Keep periods below 0.1 s even where SA(0.01) is far from PGA."
+    )
+    rules_version: RulesVersion = Field(
+        RULES_VERSION, description="Rules that are newer than this format version are off."
     )
 
     @model_validator(mode="before")

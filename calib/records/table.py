@@ -26,6 +26,7 @@ from calib.records.reading.advice import report_unused, require_complete
 from calib.records.reading.columns import without_unit_row
 from calib.records.reading.damping import damping_in_title
 from calib.records.reading.layout import Layout, header_score
+from calib.records.reading.long_form import widened
 from calib.records.reading.mapping import Mapping, is_ours, map_columns
 from calib.records.reading.needs import Needs, first_columns, read_first, with_amplitudes
 from calib.records.reading.stations import join_stations
@@ -122,7 +123,10 @@ def open_flatfile(
     )
     if isinstance(source, str) and source == EXAMPLE:
         raw = replace(raw, name=EXAMPLE)
-    return raw, map_columns(raw, settings, named)
+    mapping = map_columns(raw, settings, named)
+    if wide := widened(raw, mapping, settings):
+        return wide, map_columns(wide, settings, named)
+    return raw, mapping
 
 
 def as_sources(flatfiles: Flatfiles | None, settings: FlatfileSettings) -> list[TableSource]:

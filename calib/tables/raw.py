@@ -92,6 +92,8 @@ class RawTable:
     verbatim: bool = False
     # The cells of a row of units that stood under the header.
     units: Sequence[str] = ()
+    # Whether several of the file's rows were joined into each of these.
+    was_long: bool = False
     # Where columns were left in the file, and are blank here: what reads them at numbered rows.
     fetch: Callable[[Sequence[int], Array], list[Any]] | None = None
 

@@ -89,9 +89,13 @@ def range_clause(data: Dataset) -> str:
     return f"The hazard range ({HAZARD_RANGE}) holds {held if events else 'no record'}"
 
 
-def trust_sentence(data: Dataset, table: pd.DataFrame, region: RegionPrior | None) -> str:
+def trust_sentence(
+    data: Dataset, table: pd.DataFrame, region: RegionPrior | None, is_contradicted: bool = False
+) -> str:
     """What the prediction of large earthquakes rests on. One that rests on too little warns."""
     sentence, events = range_clause(data), counts(data)["hazard_events"]
+    if is_contradicted:
+        return f"{sentence}. The prediction's level rests on all the records, against the prior."
     if region is not None:
         source = (
             "what is known of other regions (the prior), and little on these data"

@@ -27,6 +27,8 @@ from calib.models.regional.priors.normal import line_covariance
 from calib.models.regional.priors.prior import Prior
 from calib.models.regional.scalars import SCALARS, Role, names_with
 from calib.models.regional.terms import TERMS
+from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
+from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import EventScatter
 
 STRESS_SLOPES = {
@@ -54,6 +56,12 @@ class Plan:
     @property
     def stress_slopes(self) -> tuple[str, ...]:
         return STRESS_SLOPES[self.settings.model.stress_form]
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        """Whether the level has them. One that is wide already, or that the run file sets, has none."""
+        is_set = not self.settings.priors.keys().isdisjoint((C_E.name, REGIONAL_SURFACE.name))
+        return self.settings.model.heavy_tails and self.prior.holds_level and not is_set
 
     def scalar_sd(self, name: str) -> float:
         """The prior's, but the form "depth" has a depth slope of another meaning."""

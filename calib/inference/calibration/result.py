@@ -52,6 +52,8 @@ class Calibration:
     posterior: Mapping[str, Array] = field(default_factory=dict)
     prior: Prior | None = None
     why_this_prior: str = ""
+    # Sentences on records that contradict the prior, which belong on the first screen.
+    conflicts: tuple[str, ...] = ()
 
     @cached_property
     def fitted(self) -> ParameterSet:
@@ -188,10 +190,10 @@ def _outlier_table(fit: Calibration) -> pd.DataFrame:
 def _outlier_sentence(outliers: pd.DataFrame) -> str:
     found = f"{counted(len(outliers), 'record')} beyond {_OUTLIER_SIGMAS} sigma at some period"
     if outliers.empty:
-        return f"Outliers are kept, and there are {found}."
+        return f"Among the fitted records there are {found}."
     return (
-        f"Outliers were kept: {found} (record_id {listing(outliers['record_id'], 3)}). outliers.csv lists "
-        "them, and selection.exclude.record_id drops any."
+        f"Kept, as part of sigma: {found} (record_id {listing(outliers['record_id'], 3)}). "
+        "outliers.csv lists them, and selection.exclude.record_id drops any."
     )
 
 
@@ -200,10 +202,14 @@ def calibration_run(fit: Calibration) -> Run:
     hazard = hazard_check.hazard_table(fit.model, fit.region)
     outliers = _outlier_table(fit)
     at_mag = " at M5.5 on rock" if fit.model.sigma_slopes else ""
-    verdict: tuple[str, ...] = (
+    headline = (
         f"A ground-motion model was calibrated by {fit.method} to {fit.data.describe()}.",
+        *fit.conflicts,
         hazard_check.prediction_sentence(hazard),
-        hazard_check.trust_sentence(fit.data, hazard, fit.region),
+        hazard_check.trust_sentence(fit.data, hazard, fit.region, bool(fit.conflicts)),
+    )
+    verdict: tuple[str, ...] = (
+        *headline,
         *under(
             "Prior", fit.why_this_prior or "The recipe has no prior. For hazard, use the joint fit."
         ),
@@ -247,5 +253,6 @@ def calibration_run(fit: Calibration) -> Run:
         model=fit.model,
         tables=tables,
         posterior=fit.posterior,
+        _headline=len(headline),
         _thesis_form=fit.thesis.model,
     )

@@ -22,6 +22,9 @@ class ModelSettings(Value):
         description="auto, active, stable or generic; or a prior's file. auto chooses from the data. "
         "auto-1, active-1 and stable-1 are those of format version 2.",
     )
+    heavy_tails: bool = Field(
+        True, description="Records that contradict a regional prior may move its level."
+    )
     generic: str = Field("ya15", description="The published table, or the folder of calib derive.")
     site: Annotated[str, AfterValidator(lambda name: site_model(name).name)] | None = Field(
         None,

@@ -39,7 +39,9 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
         rule = "component excluded" if horizontal else "component not included"
         further.append(Rule(rule, (kinds == Kind.VERTICAL) != horizontal))
     selected = select(records, rules, fourier=True, further_rules=further)
-    data = _combined_components(selected.data) if horizontal and labelled else selected.data
+    if horizontal and labelled:
+        selected = _combined_components(selected)
+    data = selected.data
     if horizontal and own.amplification is None:
         note(
             "Horizontal spectra are used without a site amplification, which then goes into the "
@@ -64,8 +66,7 @@ def select_horizontal(records: Records, rules: Selection) -> Selected:
             "calib fit-fourier takes verticals."
         )
     rule = Rule("a vertical component", kinds != Kind.VERTICAL, is_listed=False)
-    selected = select(records, rules, fourier=True, further_rules=[rule])
-    return replace(selected, data=_combined_components(selected.data))
+    return _combined_components(select(records, rules, fourier=True, further_rules=[rule]))
 
 
 def _component_kinds(records: Records, rules: Selection) -> Array | None:
@@ -94,11 +95,12 @@ def _amplification(settings: FourierSettings) -> Amplification:
     return build(Amplification, table, "fit_fourier.amplification")
 
 
-def _combined_components(data: Dataset) -> Dataset:
+def _combined_components(selected: Selected) -> Selected:
     """The geometric mean of the components that share an event and a station (else a record id)."""
-    frame = data.frame
+    data, frame = selected.data, selected.data.frame
     site = frame["station_id"].fillna(frame["record_id"])
     groups = frame.groupby([frame["event_id"], site], sort=False, dropna=False).ngroup().to_numpy()
     means, _ = group_means(data.ln_amplitude, groups, groups.max() + 1)
     first = np.unique(groups, return_index=True)[1]
-    return Dataset(frame.iloc[first].reset_index(drop=True), data.imts, means)
+    combined = Dataset(frame.iloc[first].reset_index(drop=True), data.imts, means)
+    return replace(selected, data=combined, data_rows=selected.of_records(groups, -1))

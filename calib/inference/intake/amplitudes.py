@@ -11,8 +11,11 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.notes import Topic, note, topic_by_share, withheld
 from calib.core.numerics import Array, rms
+from calib.inference.intake.reference import within_periods
 from calib.models.catalogue import built_in
+from calib.records.choosing.checks import UNLESS_RIGHT
 from calib.records.choosing.selection import lowest_frequency_hz
+from calib.records.settings import FlatfileSettings
 from calib.records.table import Flatfile, Records, scenarios_of
 
 # Regions differ by a factor of a few; units by 9.81, 100 or 981.
@@ -32,16 +35,23 @@ _MISREADINGS: dict[str, Callable[[Array], Array]] = {
     "frequencies": lambda period: 1 / period,
 }
 _BLOCK_ROWS = 4096
+# By the number of times that acceleration is integrated: what its spectra then look like.
+INTEGRALS = {
+    1: "those of velocity, and not of acceleration. Multiply them by 2 pi f",
+    2: "those of displacement, and not of acceleration. Multiply them by (2 pi f)^2",
+}
+OTHER_CAUSES = "a wrong gain, magnitudes that are not Mw, or distances that are not in km"
 _READ_LOGARITHMS = "flatfile.logarithm = ln or log10 reads logarithms; residuals cannot be fitted."
 
 
 @dataclass(frozen=True)
 class _Finding:
-    """One that `is_gross` stops a fit of any of its measures."""
+    """One that `is_gross` stops a fit of any of its measures, from the format version `since`."""
 
     measures: Collection[str]
     message: str
     is_gross: bool = True
+    since: int = 3
 
 
 @dataclass(frozen=True)
@@ -68,12 +78,7 @@ class _Published:
 
     def between(self, imts: Sequence[str]) -> tuple[Array, Array]:
         """The lower and the higher. A file may have a hundred periods, so these are interpolated."""
-        periods = imt.abscissas(list(filter(imt.is_sa, _tabulated())))
-        held = [
-            imt.sa(np.clip(imt.abscissa(m), periods[0], periods[-1])) if imt.is_sa(m) else m
-            for m in imts
-        ]
-        weights = imt.interpolation(_tabulated(), held, "the generic GMPE")
+        weights = imt.interpolation(_tabulated(), within_periods(imts), "the generic GMPE")
         west, east = self.west @ weights, self.east @ weights
         return np.minimum(west, east), np.maximum(west, east)
 
@@ -82,7 +87,9 @@ def _tabulated() -> tuple[str, ...]:
     return built_in("ya15-cena").imts
 
 
-def check_amplitudes(records: Records, fitted: Collection[str], is_wanted: Array | None) -> None:
+def check_amplitudes(
+    records: Records, fitted: Collection[str], is_wanted: Array | None, settings: FlatfileSettings
+) -> None:
     """Report what is odd. A gross fault in a measure that is to be `fitted` is an error.
 
     A column is judged by the rows that are wanted, if a file has any.
@@ -100,12 +107,12 @@ def check_amplitudes(records: Records, fitted: Collection[str], is_wanted: Array
             findings, is_odd[rows] = _against_published(frame, records.imts, judged, source)
         for finding in findings:
             message = f"{source.name}: {finding.message}"
-            if finding.is_gross and not set(finding.measures).isdisjoint(fitted):
-                raise InputError(
-                    f"{message} If the values are right, set flatfile.check_units = false."
-                )
+            is_fitted = not set(finding.measures).isdisjoint(fitted)
+            if finding.is_gross and is_fitted and settings.may_stop(finding.since):
+                raise InputError(f"{message} {UNLESS_RIGHT}")
             note(message, Topic.RESULT_AT_RISK)
-    if is_odd.any():
+    # A fit has its own screen.
+    if is_odd.any() and is_wanted is None:
         note(
             f"{counted(int(is_odd.sum()), 'record')} with an amplitude more than "
             f"{_ODD_RECORD_FACTOR:g} times off any published prediction ({records.locate(is_odd)}).",
@@ -182,7 +189,7 @@ def _narrow_columns(
 def _misread_periods(
     observed: Array, imts: Sequence[str], published: _Published
 ) -> Iterator[_Finding]:
-    """Whether the spectrum has the shape that it would have at other periods."""
+    """Whether the spectrum has the shape that it would have at other periods, or for another quantity."""
     columns = [
         column
         for column, name in enumerate(imts)
@@ -195,7 +202,7 @@ def _misread_periods(
     rows = slice(None, None, 1 + len(observed) // _BLOCK_ROWS)
     sample = _Published(published.west[rows], published.east[rows])
 
-    def misfit(reading: Callable[[Array], Array]) -> float:
+    def misfit(reading: Callable[[Array], Array], integrations: int = 0) -> float:
         meant = [
             imt.sa(float(reading(np.array(imt.abscissa(m))))) if m in spectral else m for m in names
         ]
@@ -203,6 +210,8 @@ def _misread_periods(
             observed[rows][:, columns] - np.mean(sample.between(meant), axis=0)
         )
         offsets = residuals.median().to_numpy()
+        if integrations:
+            offsets = offsets - integrations * np.log(imt.abscissas(names))
         return rms(offsets - np.nanmean(offsets))
 
     if not (as_named := misfit(lambda period: period)) > _BAD_SHAPE:
@@ -214,6 +223,11 @@ def _misread_periods(
             f"the spectra cannot be at the periods of {listing(spectral)}; their shape fits if those "
             f"numbers are {best}. Name each column's period in seconds under flatfile.columns.",
         )
+    elif len(spectral) > 2:
+        power = min(INTEGRALS, key=lambda power: misfit(lambda period: period, power))
+        if misfit(lambda period: period, power) < _MENDED_SHARE * as_named:
+            message = f"the spectra {listing(spectral)} look like {INTEGRALS[power]}."
+            yield _Finding(spectral, message, since=4)
 
 
 def _wrong_levels(offsets: pd.Series, source: Flatfile) -> Iterator[_Finding]:
@@ -223,8 +237,8 @@ def _wrong_levels(offsets: pd.Series, source: Flatfile) -> Iterator[_Finding]:
         return
     typical = sorted(shown, key=abs)[len(shown) // 2]
     remedy = (
-        "Correct the columns, or set flatfile.acceleration_unit or flatfile.velocity_unit. If the unit "
-        "is right, check the periods, magnitudes and distances."
+        "Correct the columns, or set flatfile.acceleration_unit or flatfile.velocity_unit. Other "
+        f"possible causes are wrong periods, {OTHER_CAUSES}."
     )
     if again := listing(f"flatfile.{name}" for name in source.second_conversions):
         remedy = f"It is a record table, in g and cm/s already, so {again} converts it twice. Remove that."
@@ -233,4 +247,4 @@ def _wrong_levels(offsets: pd.Series, source: Flatfile) -> Iterator[_Finding]:
         f"{'above' if typical > 0 else 'below'} any published prediction, as with a wrong unit "
         f"(m/s2 is 9.81 times g, %g 100 and cm/s2 981). {remedy}"
     )
-    yield _Finding(list(shown.index), message, bool(is_gross.any()))
+    yield _Finding(list(shown.index), message, bool(is_gross.any()), since=1)

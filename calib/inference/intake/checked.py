@@ -47,17 +47,16 @@ def checked_records(
     needs: Needs | None = None,
     named: Collection[str] = (),
 ) -> Records:
-    """The record table, with every finding reported. Only wrong amplitudes stop a fit.
+    """The record table, with every finding reported. Only a column that is surely wrong stops a fit.
 
     It keeps the columns that the selection names, and any further `named` ones.
     """
     named = (*settings.selection.include, *settings.selection.exclude, *named)
     records = read_records(flatfiles, settings.flatfile, needs, named)
-    checks.report_findings(records)
-    may_stop = for_fit and settings.flatfile.check_units
-    fitted = chosen_measures(records.imts, settings.selection) if may_stop else ()
+    checks.report_findings(records, for_fit and settings.flatfile.may_stop(since=4))
+    fitted = chosen_measures(records.imts, settings.selection) if for_fit else ()
     is_wanted = passing_rows(records, settings.selection) if for_fit else None
-    check_amplitudes(records, fitted, is_wanted)
+    check_amplitudes(records, fitted, is_wanted, settings.flatfile)
     return records
 
 
@@ -77,13 +76,21 @@ def selected_from(records: Records, settings: FitSettings, min_events: int = 1) 
 
 
 def checked_selection(records: Records, selected: Selected, settings: FitSettings) -> Selected:
-    """It warns of mixed regions and of a trigger level. A unit in doubt gives a caveat."""
+    """Screened for faults. It warns of mixed regions and of a trigger level.
+
+    A unit or a quantity in doubt gives a caveat.
+    """
+    from calib.inference.intake.faults import screened
+    from calib.inference.intake.fourier_shape import shape_caveats
     from calib.inference.intake.unit_slip import JUDGING_PRIORS, check_for_slips
 
+    selected = screened(records, selected, settings.selection)
     warn_of_mixing(selected.data.frame)
     is_selected = selected.records["dropped_by"].isna().to_numpy()
     if settings.selection.trigger_g is None and "PGA" in records.imts:
         warn_of_floor(records.frame["PGA"].to_numpy(float)[is_selected])
+    if imt.is_fas(selected.data.imts[0]):
+        return replace(selected, caveats=(*selected.caveats, *shape_caveats(selected.data)))
     covered = [m for m in selected.data.imts if imt.covers(load_prior(JUDGING_PRIORS[0]).imts, m)]
     if not covered:
         return selected
@@ -95,5 +102,5 @@ def checked_selection(records: Records, selected: Selected, settings: FitSetting
         if measures := [m for m in covered if data.counts[data.imts.index(m)]]:
             with withheld():
                 data = data.only(measures)
-            caveats += check_for_slips(data, source, settings.flatfile.check_units)
+            caveats += check_for_slips(data, source, settings.flatfile.may_stop(since=3))
     return replace(selected, caveats=tuple(caveats))

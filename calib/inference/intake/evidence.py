@@ -1,11 +1,11 @@
 """How probable a set of records is under a regional prior, before any fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 
 from calib.core import imt
 from calib.core.notes import withheld
@@ -13,9 +13,12 @@ from calib.core.numerics import Array
 from calib.inference.calibration.hazard_check import LARGE_MAG
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.priors.regional import RegionPrior
+from calib.models.regional.priors.tails import LEVEL_TAILS, NO_TAILS, level_factor
+from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 from calib.stats.groups import indicator
+from calib.stats.scale_mixture import ScaleMixture
 
 _MAG_EDGES = (4.0, 5.0, 6.0)
 _DISTANCE_EDGES_KM = (20.0, 50.0, 100.0, 170.0, 260.0, 400.0)
@@ -48,15 +51,21 @@ class Evidence:
     ----------
     measure, means : (cells,)
         Each cell's position in `imts`, and its mean in ln units.
-    precision, of_prior : (cells, cells)
-        The inverse of their covariance, and the prior's part of that covariance.
+    covariance, of_prior : (cells, cells)
+        Of the means, and the prior's part of that.
+    of_level : (cells, cells)
+        What a further level of unit sd would add.
+    tails
+        That level's sds.
     """
 
     imts: list[str]
     measure: Array
     means: Array
-    precision: Array
+    covariance: Array
     of_prior: Array
+    of_level: Array
+    tails: ScaleMixture = NO_TAILS
 
     @classmethod
     def of(cls, data: Dataset, region: RegionPrior) -> "Evidence":
@@ -69,6 +78,8 @@ class Evidence:
         with withheld():
             residuals = observed - model.ln_median(data.scenarios, imts)
             draws = model.ln_medians_for(values, scenarios_of(typical), imts)
+            at = model.predictors(scenarios_of(typical), [REGIONAL_SURFACE])
+        bases = REGIONAL_SURFACE.design(at)
 
         weights = np.isfinite(residuals) / np.sqrt(
             data.events["n_records"].to_numpy()[data.event_index, None]
@@ -90,19 +101,34 @@ class Evidence:
         of_prior = np.atleast_2d(np.cov(draws.transpose(2, 1, 0).reshape(len(means), -1)))
         has_data = totals > 0
         pairs = np.ix_(has_data, has_data)
-        precision = np.linalg.inv((noise + of_prior)[pairs])
-        return cls(imts, measure[has_data], means[has_data], precision, of_prior[pairs])
+        covariance = (noise + of_prior)[pairs]
+        level = np.einsum("cn,nmr->mcr", bases, level_factor(imts)).reshape(len(means), -1)[
+            has_data
+        ]
+        return cls(
+            imts, measure[has_data], means[has_data], covariance, of_prior[pairs], level @ level.T
+        )
+
+    def with_heavy_tails(self) -> "Evidence":
+        return replace(self, tails=LEVEL_TAILS)
 
     @cached_property
-    def _ln_determinant(self) -> float:
-        return -float(np.linalg.slogdet(self.precision)[1])
+    def _covariances(self) -> Array:
+        """Under each scale of the tails: (scales, cells, cells)."""
+        further = np.multiply.outer(np.square(self.tails.scales), self.of_level)
+        return np.asarray(self.covariance + further)
+
+    @cached_property
+    def _inverses(self) -> tuple[Array, Array]:
+        return np.linalg.inv(self._covariances), np.linalg.slogdet(self._covariances)[1]
 
     def ln_density(self, shift: Array | None = None) -> float:
         """ln of the means' Student t density, less a constant, after a `shift` is taken off each measure."""
         means = self.means if shift is None else self.means - shift[self.measure]
-        misfit = means @ self.precision @ means
-        tail = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(misfit / _DEGREES_OF_FREEDOM)
-        return float(-(tail + self._ln_determinant) / 2)
+        precisions, ln_determinants = self._inverses
+        misfits = precisions @ means @ means
+        exponents = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(misfits / _DEGREES_OF_FREEDOM)
+        return float(special.logsumexp(-(exponents + ln_determinants) / 2, b=self.tails.weights))
 
     def best_widening(self) -> tuple[float, float]:
         """The factor s >= 1 on the prior's sds that makes the means most probable, and 2 ln of that gain.
@@ -110,9 +136,13 @@ class Evidence:
         Their covariance is then C + (s^2 - 1) K, where K is the prior's part of C. In the directions
         that make C the identity and K diagonal, each mean is normal by itself.
         """
-        shares, directions = linalg.eigh(self.of_prior, np.linalg.inv(self.precision))
-        variances = 1 + np.outer(_WIDENINGS**2 - 1, shares)
-        deviance = np.sum(np.log(variances) + (self.means @ directions) ** 2 / variances, axis=1)
+        by_scale = []
+        for covariance, ln_determinant in zip(self._covariances, self._inverses[1], strict=True):
+            shares, directions = linalg.eigh(self.of_prior, covariance)
+            variances = 1 + np.outer(_WIDENINGS**2 - 1, shares)
+            squares = (self.means @ directions) ** 2 / variances
+            by_scale.append(ln_determinant + np.sum(np.log(variances) + squares, axis=1))
+        deviance = -2 * special.logsumexp(-np.transpose(by_scale) / 2, axis=1, b=self.tails.weights)
         return float(_WIDENINGS[deviance.argmin()]), float(deviance[0] - deviance.min())
 
 

@@ -14,8 +14,10 @@ from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, note
 from calib.core.numerics import G_CM_S2, Array
+from calib.inference.intake.amplitudes import OTHER_CAUSES
 from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
 from calib.models.catalogue import PRIOR_PAIRS, load_prior
+from calib.records.choosing.checks import UNLESS_RIGHT
 from calib.records.dataset import Dataset
 from calib.records.table import Flatfile
 
@@ -40,7 +42,8 @@ _OF_VELOCITY = {
 # Before the amplitudes are seen: of one slip; of one in only some columns of a kind; and of a
 # setting that converts a record table again.
 _ODDS, _ODDS_IN_PART, _ODDS_OF_SECOND_CONVERSION = 1 / 30, 1 / 300, 10.0
-_ODDS_TO_WARN, _ODDS_TO_STOP = 1.0, 1000.0
+# Against a usual region, and against any region, however unusual its level.
+_ODDS_TO_WARN, _ODDS_TO_STOP = (1.0, 1.0), (1000.0, 50.0)
 # One or two events may simply have an extreme stress.
 _EVENTS_TO_STOP = 3
 
@@ -79,8 +82,8 @@ def _slips(measures: tuple[str, ...], source: Flatfile) -> Iterator[list[_Slip]]
         yield slips
 
 
-def likeliest_slips(data: Dataset, source: Flatfile) -> tuple[list[_Slip], float]:
-    """The slips that best explain the records, and ln of their odds against no slip."""
+def likeliest_slips(data: Dataset, source: Flatfile) -> tuple[list[_Slip], Array]:
+    """The slips that best explain the records; and ln of their odds against a usual region, and any."""
     evidence = [Evidence.of(data, load_prior(name)) for name in JUDGING_PRIORS]
     ln_crusts = np.array([ln_prior_odds_of_active(data), 0])
 
@@ -93,27 +96,29 @@ def likeliest_slips(data: Dataset, source: Flatfile) -> tuple[list[_Slip], float
 
     choices = product(*([None, *slips] for slips in _slips(data.imts, source)))
     best = max(filter(None, (list(filter(None, pair)) for pair in choices)), key=ln_probability)
-    return best, ln_probability(best) - ln_probability([])
+    of_any = ln_crusts + [one.with_heavy_tails().ln_density() for one in evidence]
+    return best, ln_probability(best) - np.array([ln_probability([]), np.logaddexp.reduce(of_any)])
 
 
 def check_for_slips(data: Dataset, source: Flatfile, may_stop: bool) -> list[str]:
     """Stop if a slip is all but certain. If one is likely, warn, and return that caveat."""
     slips, ln_odds = likeliest_slips(data, source)
-    if ln_odds < np.log(_ODDS_TO_WARN):
+    if np.any(ln_odds < np.log(_ODDS_TO_WARN)):
         return []
     settings = listing(f"flatfile.{slip.setting}" for slip in slips)
     is_again = any(slip.odds == _ODDS_OF_SECOND_CONVERSION for slip in slips)
     remedy = (
         f"It is a record table, in g and cm/s already, so {settings} converts it twice. Remove that."
         if is_again
-        else f"Check the unit; correct the columns, or set {settings}."
+        else f"If so, correct the columns, or set {settings}. Other possible causes are "
+        f"{OTHER_CAUSES}; or the region may truly differ."
     )
     message = (
         f"{source.name} seems to have a wrong unit: its records are better explained by "
         f"{' and '.join(slip.describe() for slip in slips)} than by active or stable crust. {remedy}"
     )
-    is_certain = ln_odds > np.log(_ODDS_TO_STOP) and len(data.events) >= _EVENTS_TO_STOP
+    is_certain = np.all(ln_odds > np.log(_ODDS_TO_STOP)) and len(data.events) >= _EVENTS_TO_STOP
     if may_stop and (is_again or is_certain):
-        raise InputError(f"{message} If the values are right, set flatfile.check_units = false.")
+        raise InputError(f"{message} {UNLESS_RIGHT}")
     note(message, Topic.RESULT_AT_RISK)
     return [message]

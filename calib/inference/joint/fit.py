@@ -14,6 +14,7 @@ from calib.inference.calibration.plan import Plan
 from calib.inference.calibration.result import Calibration
 from calib.inference.calibration.thesis_form import with_location_terms
 from calib.inference.joint import findings, narrowing
+from calib.inference.joint.conflict import conflict_sentences
 from calib.inference.joint.geometry import has_near_fault_records
 from calib.inference.joint.physical import constraint_sentences, physical_draws
 from calib.inference.joint.posterior import STORED_DRAWS, Draws
@@ -97,13 +98,16 @@ def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration
         posterior=posterior,
         prior=prior,
         why_this_prior=problem.choice.reason,
+        conflicts=tuple(conflict_sentences(problem, found.point)),
     )
 
 
 def joint_model(data: Dataset, plan: Plan, mcmc: bool) -> ParameterSet:
     """That of `fit_joint`, without the rest of a calibration."""
     problem = JointProblem(data, plan)
-    return _with_alternative(_solved(problem, mcmc, 1).model, problem.choice, data, plan)
+    found = _solved(problem, mcmc, 1)
+    conflict_sentences(problem, found.point)
+    return _with_alternative(found.model, problem.choice, data, plan)
 
 
 def _solved(problem: JointProblem, mcmc: bool, jobs: int | None) -> _Solution:

@@ -199,4 +199,4 @@ class Likelihood:
         mean, whole_factor = np.zeros(rank), np.eye(rank)
         mean[self.seen] = linalg.solve_triangular(factor.T, explained, check_finite=False)
         whole_factor[np.ix_(self.seen, self.seen)] = factor
-        return Conditional(-0.5 * float(deviance), self.prior, mean, whole_factor)
+        return Conditional.of(-0.5 * float(deviance), self.prior, mean, whole_factor)

@@ -23,7 +23,7 @@ def constraint_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
     rows = []
     for prior in problem.terms:
         positions = problem.design.positions_of([prior.term])
-        prior_sd = np.linalg.norm(problem.likelihood.prior.factor[positions], axis=-1)
+        prior_sd = np.linalg.norm(problem.likelihood.prior.core_factor[positions], axis=-1)
         posterior_sd = draws.coefficients[:, positions].std(axis=0)
         rows.append((prior.term.name, float(np.median(prior_sd)), float(np.median(posterior_sd))))
     rows += zip(scalars.names, scalars.sd, draws.points.std(axis=0), strict=True)

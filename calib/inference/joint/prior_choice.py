@@ -72,7 +72,7 @@ def choose_prior(data: Dataset, plan: Plan) -> Choice:
     with withheld():
         clear = clear_of_trigger(data, settings.selection.trigger_g)
     if name != _WITHOUT_DOUBT:
-        return by_evidence(clear, active, stable)
+        return by_evidence(clear, active, stable, plan.naming(active).has_heavy_tails)
     ln_odds = ln_odds_of_active(clear, Evidence.of(clear, active), Evidence.of(clear, stable))
     if abs(ln_odds) >= np.log(_DECISIVE_ODDS):
         return _decided(*((active, stable) if ln_odds > 0 else (stable, active)), abs(ln_odds))
@@ -90,15 +90,20 @@ def _decided(better: RegionPrior, worse: RegionPrior, ln_odds: float) -> Choice:
     )
 
 
-def by_evidence(data: Dataset, active: RegionPrior, stable: RegionPrior) -> Choice:
+def by_evidence(
+    data: Dataset, active: RegionPrior, stable: RegionPrior, has_heavy_tails: bool = False
+) -> Choice:
     """The more probable prior, with the other if that has any weight. Any doubt warns."""
-    priors, evidence = [active, stable], [Evidence.of(data, one) for one in (active, stable)]
-    signed = ln_odds_of_active(data, *evidence, Evidence.of(data, load_prior(LIKE_YA15_CENA)))
+    priors = [active, stable]
+    evidence = [Evidence.of(data, one) for one in (*priors, load_prior(LIKE_YA15_CENA))]
+    if has_heavy_tails:
+        evidence = [one.with_heavy_tails() for one in evidence]
+    signed = ln_odds_of_active(data, *evidence)
     ln_odds = min(abs(signed), len(data.events) * np.log(_ODDS_PER_EVENT))
     why = "These records do not show whether the crust is active or stable"
     if ln_odds < abs(signed):
         why = f"{counted(len(data.events), 'event')} cannot show whether the crust is active or stable"
-    factors, gains = zip(*(one.best_widening() for one in evidence), strict=True)
+    factors, gains = zip(*(one.best_widening() for one in evidence[:2]), strict=True)
     if min(gains) > _MISFIT_GAIN:
         ln_odds = min(ln_odds, np.log(_ODDS_OF_MISFITS))
         priors = [one.widened(factor) for one, factor in zip(priors, factors, strict=True)]

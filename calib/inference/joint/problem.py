@@ -100,6 +100,8 @@ class JointProblem:
         self.network_covariance = of_network * level.is_free
         priors = with_level_prior(self.terms, level.widened(self.network_covariance))
         linear = LinearPrior.of(priors, plan.prior.anchor)
+        if plan.has_heavy_tails:
+            linear = linear.with_heavy_tails(data.imts)
         self.likelihood = Likelihood(summaries, self.start, self.geometry, linear)
 
     def with_stress_form(self, plan: Plan) -> "JointProblem":

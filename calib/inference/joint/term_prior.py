@@ -13,8 +13,10 @@ from calib.inference.joint.scalar_prior import bounds_of
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.anchor import CENTRED_TERMS, Anchor, NoAnchor
 from calib.models.regional.priors.normal import TermPrior, declared_prior
+from calib.models.regional.priors.tails import LEVEL_TAILS, level_factor
 from calib.models.regional.term import SmoothPrior, Term, columns_of
 from calib.models.regional.terms import TERMS
+from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.models.regional.terms.thesis import C_E
 
 
@@ -30,12 +32,26 @@ class LinearPrior:
     factor : (columns, measures, rank)
     bounds
         The lowest and the highest value of each column.
+    tail_rank
+        So many of the last z are the level's heavy tails, which the factor has at their widest.
     """
 
     columns: tuple[str, ...]
     mean: Array
     factor: Array
     bounds: dict[str, tuple[float, float]]
+    tail_rank: int = 0
+
+    @property
+    def core_factor(self) -> Array:
+        """Without the heavy tails."""
+        return self.factor[..., : self.factor.shape[-1] - self.tail_rank]
+
+    def with_heavy_tails(self, imts: Sequence[str]) -> "LinearPrior":
+        of_surface = LEVEL_TAILS.widest * level_factor(imts)
+        tails = np.zeros((len(self.columns), *of_surface.shape[1:]))
+        tails[[self.columns.index(name) for name in REGIONAL_SURFACE.columns]] = of_surface
+        return replace(self, factor=np.dstack([self.factor, tails]), tail_rank=tails.shape[-1])
 
     @classmethod
     def of(cls, priors: Sequence[TermPrior], anchor: Anchor | NoAnchor) -> "LinearPrior":

@@ -1,19 +1,23 @@
-"""Plausibility checks that need no model. They name rows and change nothing."""
+"""Checks of what a file says twice, which need no model. They name rows and change nothing."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import counted, listing
+from calib.core.contradictions import contradictions
+from calib.core.errors import InputError, counted, listing
+from calib.core.inputs import CHECKED, LOCATION
 from calib.core.notes import Topic, note, topic_by_share
 from calib.core.numerics import Array
+from calib.records.choosing import channels
 from calib.records.reading import components
 from calib.records.reading.components import Kind
 from calib.records.reading.flags import report_flags
 from calib.records.table import USUAL_DAMPING_PERCENT, Records
 
 SHORT_PERIOD_S = 0.1
-_RJB_TOLERANCE_KM = 0.5
 _ROUNDING_KM = 1.0
 # In sound data SA(0.01)/PGA is within a few percent of 1, except near the source on hard rock.
 _SA_PGA_FACTOR = 1.25
@@ -23,10 +27,20 @@ _DEPTH_SHOWS_WITHIN_KM = 60.0
 # A station's elevation adds a little to the depth.
 _DEPTH_TOLERANCE_KM, _DEPTH_TOLERANCE_SHARE = 4.0, 0.3
 _SAME_PLACE_DEG = 0.05
+# As it is shown, 2.01703E+13; or as it is then saved, 20170300000000.
+_ROUNDED_ID = r"(?i)(?:^|:)(?:\d(?:[.,]\d+)?e\+\d\d|\d{6}0{6,})$"
+UNLESS_RIGHT = "If the values are right, set flatfile.check_units = false."
+# A message, whether its fault is beyond doubt, and its topic.
+_Finding = tuple[str, bool, Topic]
 
 
-def report_findings(records: Records) -> None:
+def report_findings(records: Records, may_stop: bool = False) -> None:
+    """With `may_stop`, a whole column that is surely wrong is an error."""
     frame = records.frame
+    for message, is_sure, topic in (*_rounded_ids(records), *_broken_bounds(records)):
+        if is_sure and may_stop:
+            raise InputError(f"{message} {UNLESS_RIGHT}")
+        note(message, topic)
     for column, meaning, tolerance in (("mag", "magnitude", 0.005), ("depth_km", "depth", 0.05)):
         values = frame[column].groupby(frame["event_id"])
         varies = (values.transform("max") - values.transform("min") > tolerance).to_numpy()
@@ -45,14 +59,73 @@ def report_findings(records: Records) -> None:
     same_id = ["record_id", *identity[2:]]
     repeated |= frame.duplicated(same_id, keep=False) & frame["record_id"].notna()
     _report(records, repeated, "may be duplicates, with the same id or the same event and station")
-    too_far = frame["rjb_km"] > frame["rrup_km"] + _RJB_TOLERANCE_KM
-    _report(records, too_far, f"have Rjb more than {_RJB_TOLERANCE_KM} km above Rrup")
     _report(records, sa_far_from_pga(frame), "have SA(0.01) far from PGA")
     not_positive = (frame[list(records.imts)] <= 0).any(axis=1)
     _report(records, not_positive, "have a zero or negative amplitude, which a fit passes over")
     _report_other_measure(records)
     _report_implied_depths(records)
-    _report_moved_stations(records)
+    _report_moved(records, "event", "different earthquakes", "event term")
+    _report_moved(records, "station", "different sites", "station term")
+    _report_slow_channels(records)
+
+
+def _broken_bounds(records: Records) -> Iterator[_Finding]:
+    """Each file has its own conventions."""
+    frame, source_of_row = records.frame, records.input_of_rows()
+    columns = {name: frame[name].to_numpy(float) for name in CHECKED | LOCATION if name in frame}
+    if "rrup_source" in frame:  # A stand-in would only repeat its source's faults.
+        columns["rrup_km"] = np.where(frame["rrup_source"].isna(), columns["rrup_km"], np.nan)
+    for position in range(len(records.inputs)):
+        is_own = source_of_row == position
+        for found in contradictions({name: values[is_own] for name, values in columns.items()}):
+            rows = is_own.copy()
+            rows[is_own] = found.rows
+            subject = counted(int(rows.sum()), "record")
+            subject = f"All {subject}" if rows.sum() == is_own.sum() > 1 else subject
+            yield (
+                found.describe(subject, records.locate(rows)),
+                found.is_sure and not found.declared.is_dispensable,
+                Topic.RESULT_AT_RISK if found.slip else topic_by_share(rows.mean()),
+            )
+
+
+def _rounded_ids(records: Records) -> Iterator[_Finding]:
+    """Long numbers that a spreadsheet has cut to six digits, so that several may have become one."""
+    frame = records.frame
+    for kind, owner in (("event", "rupture"), ("station", "site")):
+        ids = frame[f"{kind}_id"]
+        names = pd.Series(ids.dropna().unique(), dtype="str")
+        rows = ids.isin(names[names.str.contains(_ROUNDED_ID)]).to_numpy()
+        if not rows.any():
+            continue
+        own = [
+            n for n, one in (CHECKED | LOCATION).items() if one.belongs_to == owner and n in frame
+        ]
+        merged = int((frame[own][rows].groupby(ids[rows]).nunique() > 1).any(axis=1).sum())
+        if merged or ids[rows].str.contains("+", regex=False).any():
+            effect = f"several {kind}s have become one, under {counted(merged, 'id')}"
+            yield (
+                f"A spreadsheet seems to have rounded the {kind} ids, as in {ids[rows].iloc[0]} "
+                f"({records.locate(rows)}): {effect if merged else 'some may have become one'}. "
+                "Save the file again from its source, with that column as text.",
+                merged > 0,
+                Topic.RESULT_AT_RISK,
+            )
+
+
+def _report_slow_channels(records: Records) -> None:
+    frame = records.frame
+    codes = channels.sensor_codes(frame)
+    if np.isfinite(rates_hz := channels.sampling_hz(codes)).any():
+        rows = channels.is_too_slow(frame, records.imts, frame[list(records.imts)].to_numpy() > 0)
+        if rows.any():
+            note(
+                f"{counted(int(rows.sum()), 'record')} of the channel {listing(codes[rows].unique())}, which "
+                f"is sampled at {rates_hz[rows].max():g} Hz or less, with amplitudes that need a higher "
+                f"rate ({records.locate(rows)}). A fit of those leaves them out, unless "
+                "selection.keep_faulty is set.",
+                Topic.RECORDS_LOST,
+            )
 
 
 def _report_implied_depths(records: Records) -> None:
@@ -61,7 +134,6 @@ def _report_implied_depths(records: Records) -> None:
     if not {"rhypo_km", "repi_km"} <= set(frame):
         return
     too_short = frame["rhypo_km"] < frame["repi_km"] - _ROUNDING_KM
-    _report(records, too_short, "have Rhyp below Repi, so the two are not from one hypocentre")
     near = frame[(frame["repi_km"] <= _DEPTH_SHOWS_WITHIN_KM) & (frame["repi_km"] % 1 != 0)]
     near = near[~near["event_id"].isin(frame["event_id"][too_short])]
     implied = (near["rhypo_km"] ** 2 - near["repi_km"] ** 2).clip(lower=0) ** 0.5
@@ -82,17 +154,18 @@ def _report_implied_depths(records: Records) -> None:
         )
 
 
-def _report_moved_stations(records: Records) -> None:
+def _report_moved(records: Records, kind: str, others: str, term: str) -> None:
+    """The ids of events, or of stations, that stand at several places."""
     frame = records.frame
-    coordinates = [name for name in ("station_lat", "station_lon") if name in frame]
+    coordinates = [name for name in (f"{kind}_lat", f"{kind}_lon") if name in frame]
     if not coordinates:
         return
-    places = frame[coordinates].groupby(frame["station_id"])
+    places = frame[coordinates].groupby(frame[f"{kind}_id"])
     spans = (places.max() - places.min() + _SAME_PLACE_DEG) % 360 - _SAME_PLACE_DEG
     if len(moved := spans.index[(spans > _SAME_PLACE_DEG).any(axis=1)]):
         note(
-            f"{counted(len(moved), 'station id')} at places kilometres apart, and so perhaps of "
-            f"different sites: {listing(moved)}. A fit gives each id one station term."
+            f"{counted(len(moved), f'{kind} id')} at places kilometres apart, and so perhaps of "
+            f"{others}: {listing(moved)}. A fit gives each id one {term}."
         )
 
 

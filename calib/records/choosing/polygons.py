@@ -45,17 +45,36 @@ class Area(str):
         _check_degrees([ring for rings in area.polygons for ring in rings], path)
         return area
 
-    def contains(self, lat: Array, lon: Array) -> Array:
-        """Whether each place is in any polygon. Longitudes may run from -180 or from 0."""
+    def contains(self, lat: Array, lon: Array, is_short_way: bool = True) -> Array:
+        """Whether each place is in any polygon. Longitudes may run from -180 or from 0.
+
+        An edge of over 180 degrees of longitude goes the short way round, or else as it is written.
+        """
         from matplotlib.path import Path as Outline
 
+        def within(ring: Array) -> Array:
+            outline = Outline(_short_way(ring) if is_short_way else ring)
+            turns = (np.column_stack([lon % 360 + turn, lat]) for turn in (-720, -360, 0, 360))
+            return np.asarray(np.any([outline.contains_points(one) for one in turns], axis=0))
+
+        rings = [ring for polygon in self.polygons for ring in polygon]
+        if not is_short_way and any(np.any(_short_way(ring) != ring) for ring in rings):
+            note(
+                f"{self} has an edge of over 180 degrees of longitude. Under this run file's "
+                "selection.rules_version it goes the long way round, and not across the date line.",
+                Topic.RESULT_AT_RISK,
+            )
         is_inside = np.zeros(len(lat), dtype=bool)
-        for turn in (-720, -360, 0, 360):
-            places = np.column_stack([lon % 360 + turn, lat])
-            for rings in self.polygons:
-                within, *in_holes = (Outline(ring).contains_points(places) for ring in rings)
-                is_inside |= within & ~np.any(in_holes, axis=0)
+        for outline, *holes in self.polygons:
+            is_inside |= within(outline) & ~np.any(list(map(within, holes)), axis=0)
         return is_inside
+
+
+def _short_way(ring: Array) -> Array:
+    """With no edge of over 180 degrees, but for a band or a cap that goes round the globe."""
+    steps = np.diff(ring[:, 0], prepend=ring[0, 0])
+    turns = np.cumsum(np.sign(steps) * ((np.abs(steps) > 180) & (np.abs(steps) < 360)))
+    return ring if turns[-1] else ring - np.outer(turns, [360, 0])
 
 
 def _shapes(node: Any) -> Iterator[Any]:
@@ -88,11 +107,4 @@ def _check_degrees(rings: list[Array], path: str) -> None:
         raise InputError(
             f"{path} has coordinates that are not [longitude, latitude] in degrees. Check their "
             "order, or export it in WGS 84 (EPSG:4326)."
-        )
-    spans = np.concatenate([np.abs(np.diff(ring[:, 0])) for ring in rings])
-    if np.any((spans > 180) & (spans < 360)):
-        note(
-            f"{path} has an edge that spans more than 180 degrees of longitude, and so goes the long "
-            "way round. To cross the date line, go on past 180, as from 170 to 190.",
-            Topic.RESULT_AT_RISK,
         )

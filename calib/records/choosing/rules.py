@@ -28,12 +28,16 @@ _DEEPEST_IN_NGA_WEST3_M = 5.0
 
 @dataclass(frozen=True)
 class Rule:
-    """A rule with `advice` warns of what it drops. One that is not listed shows only if it acts."""
+    """A rule with `advice` warns of what it drops. One that is not listed shows only if it acts.
+
+    `since` is the format version that brought it. Under an earlier one it drops nothing.
+    """
 
     name: str
     passes: Array | pd.Series
     advice: str | None = None
     is_listed: bool = True
+    since: int = 1
 
 
 def record_rules(frame: pd.DataFrame, rules: Selection, needs_vs30: bool) -> Iterator[Rule]:
@@ -79,7 +83,7 @@ def _place_rules(frame: pd.DataFrame, kind: str, rules: Selection) -> Iterator[R
     if box:
         yield Rule(f"{kind} outside the box", _inside(lat, lon, box))
     if isinstance(area, Area):
-        yield Rule(f"{kind} outside the polygon", area.contains(lat, lon))
+        yield Rule(f"{kind} outside the polygon", area.contains(lat, lon, rules.rules_version >= 4))
 
 
 def _free_field_rules(frame: pd.DataFrame, rules: Selection) -> Iterator[Rule]:
@@ -89,7 +93,7 @@ def _free_field_rules(frame: pd.DataFrame, rules: Selection) -> Iterator[Rule]:
         if deepest_m is None:
             deepest_m = _DEEPEST_IN_NGA_WEST3_M if has_types else _DEEPEST_SENSOR_M
         advice = f"They are more than selection.max_sensor_depth_m = {deepest_m:g} m deep."
-        yield Rule(BOREHOLE, ~(frame["sensor_depth_m"].abs() > deepest_m), advice, is_listed=False)
+        yield Rule(BOREHOLE, ~(frame["sensor_depth_m"].abs() > deepest_m), advice, False, since=2)
     if has_types and not rules.keep_structures:
         in_structure = frame["cosmos_station_type"].isin(_NOT_FREE_FIELD)
         advice = "cosmos_station_type says so. selection.keep_structures = true keeps them."

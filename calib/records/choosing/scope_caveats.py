@@ -19,16 +19,17 @@ def _class_caveats(unclassed: pd.DataFrame, rules: Selection) -> list[str]:
     caveat = (
         f"Perhaps outside the model's scope: it is for shallow crustal earthquakes, but "
         f"{counted(len(unclassed), 'record')} with a tectonic class that calib does not know "
-        f"({named_classes(unclassed)}). They are used because {_why_used(rules)}. {NAME_CRUSTAL}"
+        f"({named_classes(unclassed)}). They are used because {_why_used(rules, since=3)}. {NAME_CRUSTAL}"
     )
     note(caveat, Topic.RESULT_AT_RISK)
     return [caveat]
 
 
-def _why_used(rules: Selection) -> str:
-    return (
-        "selection.keep_non_crustal is set" if rules.keep_non_crustal else "too little else remains"
-    )
+def _why_used(rules: Selection, since: int) -> str:
+    if rules.keep_non_crustal:
+        return "selection.keep_non_crustal is set"
+    is_earlier = rules.rules_version < since
+    return "the run file is of an earlier version" if is_earlier else "too little else remains"
 
 
 def _outside_caveats(outside: pd.DataFrame, rules: Selection) -> list[str]:
@@ -39,8 +40,8 @@ def _outside_caveats(outside: pd.DataFrame, rules: Selection) -> list[str]:
     caveat = (
         f"Outside the model's scope: it is for shallow crustal earthquakes, but "
         f"{counted(len(outside), 'record')} of {counted(outside['event_id'].nunique(), 'event')} are "
-        f"of slab, interface or deep ones{deepest}. They are used because {_why_used(rules)}. Do not take "
-        "the result for crustal earthquakes."
+        f"of slab, interface or deep ones{deepest}. They are used because "
+        f"{_why_used(rules, since=2)}. Do not take the result for crustal earthquakes."
     )
     note(caveat, Topic.RESULT_AT_RISK)
     return [caveat]

@@ -1,7 +1,7 @@
 """Selecting records, with a count of what each rule dropped."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
-from calib.records.choosing import checks, repeats, scope
+from calib.records.choosing import channels, checks, repeats, scope
 from calib.records.choosing.rules import BOREHOLE, MISSING_VS30, TRIGGER_PGA, Rule, record_rules
 from calib.records.choosing.scope_caveats import NAME_CRUSTAL, named_classes, scope_caveats
 from calib.records.dataset import Dataset
@@ -28,21 +28,61 @@ _KEEP_NON_CRUSTAL = (
 class Selected:
     """The selected records; a count for each rule; and every record with the rule that dropped it.
 
-    `caveats` are what a verdict on these records must open with.
+    `data_rows` has each of those records' row in `data`, or -1. `caveats` are what a verdict on these
+    records must open with.
     """
 
     data: Dataset
     counts: pd.DataFrame
     records: pd.DataFrame
+    data_rows: Array
     caveats: tuple[str, ...] = ()
     # Whether any are of events that are not known to be crustal.
     is_beyond_scope: bool = False
+    # Once screened: the list of faults; and if any were left out, the data with those still in.
+    faults: pd.DataFrame | None = None
+    unscreened: Dataset | None = None
+
+    @property
+    def scored(self) -> Dataset:
+        """The records that models are scored on. The screen must not flatter a score."""
+        return self.data if self.unscreened is None else self.unscreened
+
+    def of_records(self, values: Array, absent: float = 0) -> Array:
+        """From a value for each row of `data`, one for each of `records`."""
+        return np.asarray(np.append(values, np.array(absent, values.dtype))[self.data_rows])
+
+    def after(self, rule: Rule) -> "Selected":
+        """With a further rule, which judges the rows of `data`."""
+        passes = np.asarray(rule.passes, dtype=bool)
+        if passes.all():
+            return self
+        failing = self.of_records(~passes)
+        count = (rule.name, int(failing.sum()), int(self.of_records(passes).sum()))
+        return replace(
+            self,
+            data=self.data.take(np.flatnonzero(passes)),
+            counts=pd.concat(
+                [self.counts, pd.DataFrame([count], columns=self.counts.columns)], ignore_index=True
+            ),
+            records=self.records.assign(
+                dropped_by=self.records["dropped_by"].mask(failing, rule.name)
+            ),
+            data_rows=self.of_records(np.where(passes, np.cumsum(passes) - 1, -1), -1),
+        )
+
+
+def enough_records(event_ids: pd.Series, kept: Array, rules: Selection) -> Rule:
+    least = rules.min_records_per_event
+    per_event = event_ids.map(event_ids[kept].value_counts())
+    return Rule(f"event with fewer than {least} records", per_event >= least)
 
 
 class _Tally:
     """Which records are still kept, and what each rule dropped."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, version: int) -> None:
+        self._version = version
         self.kept = np.ones(length, dtype=bool)
         self.dropped_by = np.full(length, None, dtype=object)
         self.counts = [("read", 0, length)]
@@ -51,9 +91,16 @@ class _Tally:
 
     def apply(self, rule: Rule) -> None:
         failing = self.kept & ~np.asarray(rule.passes, dtype=bool)
+        count = int(failing.sum())
+        if rule.since > self._version:
+            if count:
+                self.warnings.append(
+                    f"Kept, as selection.rules_version is {self._version}: {counted(count, 'record')} "
+                    f"that a new run file drops for {rule.name}."
+                )
+            return
         self.kept = self.kept & ~failing
         self.dropped_by[failing] = rule.name
-        count = int(failing.sum())
         if count or rule.is_listed:
             self.counts.append((rule.name, count, int(self.kept.sum())))
         if count and rule.advice is not None:
@@ -102,15 +149,18 @@ def select(
     scope_rules = _scope_rules(frame, outside, unclassed, rules)
 
     def tally_with(of_scope: Sequence[Rule]) -> _Tally:
-        tally = _Tally(len(frame))
+        tally = _Tally(len(frame), rules.rules_version)
         for rule in (*record_rules(frame, rules, not fourier), *further_rules, *of_scope):
             tally.apply(rule)
         tally.apply(Rule("no usable amplitude", usable_count > 0))
+        if not rules.keep_faulty:
+            is_slow = channels.is_too_slow(frame, imts, np.isfinite(ln_amplitude))
+            tally.apply(Rule("a channel that is sampled too slowly", ~is_slow, is_listed=False))
         if not fourier:
             other = scope.other_components(frame, tally.kept, records.component)
-            tally.apply(Rule("another component", ~other, "flatfile.component chooses.", False))
+            tally.apply(Rule("another component", ~other, "flatfile.component chooses.", False, 2))
         second = scope.second_sensors(frame, tally.kept, usable_count)
-        tally.apply(Rule("a second sensor at the site", ~second, "", False))
+        tally.apply(Rule("a second sensor at the site", ~second, "", False, since=2))
         if not rules.keep_copies:
             copies = repeats.copies(frame, tally.kept, ln_amplitude)
             where = f"({records.locate(copies)}). selection.keep_copies = true keeps them."
@@ -120,13 +170,13 @@ def select(
                 )
             )
         if not fourier:
-            tally.first_horizontal = first = repeats.horizontal_pairs(frame, tally.kept)
+            first = repeats.horizontal_pairs(frame, tally.kept)
             is_second = (first >= 0) & (first != np.arange(len(frame)))
             advice = "Each recording counts once, as the geometric mean of its horizontals."
-            tally.apply(Rule("being a second horizontal", ~is_second, advice, False))
-        per_event = frame["event_id"].map(frame["event_id"][tally.kept].value_counts())
-        least = rules.min_records_per_event
-        tally.apply(Rule(f"event with fewer than {least} records", per_event >= least))
+            tally.apply(Rule("being a second horizontal", ~is_second, advice, False, since=3))
+            if not tally.kept[is_second].any():
+                tally.first_horizontal = first
+        tally.apply(enough_records(frame["event_id"], tally.kept, rules))
         return tally
 
     # With too little left, the events of an unknown class come back first, and then all.
@@ -156,6 +206,7 @@ def select(
         Dataset(chosen, imts, ln_amplitude[kept]),
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
         frame.assign(dropped_by=pd.Series(tally.dropped_by, dtype="str")),
+        np.where(kept, np.cumsum(kept) - 1, -1),
         scope_caveats(frame[kept & outside], frame[kept & unclassed], rules),
         bool(np.any(kept & (outside | unclassed))),
     )
@@ -174,7 +225,10 @@ def _as_judged(frame: pd.DataFrame, rules: Selection) -> pd.DataFrame:
 def _passing(frame: pd.DataFrame, rules: Selection) -> Array:
     with withheld():
         own = record_rules(frame, rules.model_copy(update={"trigger_g": None}), needs_vs30=False)
-        return np.asarray(np.all([np.asarray(rule.passes, dtype=bool) for rule in own], axis=0))
+        passes = [
+            np.asarray(one.passes, dtype=bool) for one in own if one.since <= rules.rules_version
+        ]
+    return np.asarray(np.all(passes, axis=0))
 
 
 def candidate_rows(frame: pd.DataFrame, rules: Selection) -> Array:
@@ -205,10 +259,10 @@ def _scope_rules(
     found = []
     if outside.any():
         advice = _KEEP_NON_CRUSTAL.format(rules.max_crustal_depth_km)
-        found.append(Rule("a non-crustal event", ~outside, advice, False))
+        found.append(Rule("a non-crustal event", ~outside, advice, False, since=2))
     if unclassed.any():
         advice = f"calib does not know {named_classes(frame[unclassed])}. {NAME_CRUSTAL}"
-        found.append(Rule("an unknown tectonic class", ~unclassed, advice, False))
+        found.append(Rule("an unknown tectonic class", ~unclassed, advice, False, since=3))
     return found
 
 

@@ -2,12 +2,16 @@
 
 import json
 import re
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
 
 from calib.core.errors import InputError, listing
-from calib.core.notes import note
-from calib.records.reading.mapping import Mapping
-from calib.records.reading.meanings import meaning_of, resembled_fields
-from calib.records.reading.measures import guessed_measure, looks_like_a_measure
+from calib.core.notes import Topic, note
+from calib.records.reading.mapping import Mapping, is_ours
+from calib.records.reading.meanings import magnitude_scale, meaning_of, resembled_fields
+from calib.records.reading.measures import guessed_measure, looks_like_a_measure, unknown_measure
 from calib.records.reading.units import ACCELERATION_UNITS, VELOCITY_UNITS
 from calib.tables.raw import RawTable, plain_key
 
@@ -21,6 +25,13 @@ _MATTERS = {
     "sensor_depth_m": (),
     "tectonic_class": (),
 }
+_LIKE_A_STATION = re.compile(
+    r"(?i)sncl|nslc|receiver|(seed|trace|sensor|instrument|recorder)[\W_]*(id|code|name)?$"
+)
+# A name that ends in a number, but is no depth to a velocity, distance or speed.
+_NUMBERED = re.compile(r"(?i)(?!.*(?:\b|_)(?:z|r|vs)\d)(\D+)\d+[.,p_]\d+\D{0,4}")
+# Two scales differ by less than this in the median, and any magnitude is within these.
+_SCALES_APART, _MAGNITUDES = 1.5, (0.5, 9.5)
 
 
 def unused_columns(raw: RawTable, mapping: Mapping) -> list[str]:
@@ -30,8 +41,56 @@ def unused_columns(raw: RawTable, mapping: Mapping) -> list[str]:
 
 def _unused_measures(raw: RawTable, mapping: Mapping) -> list[str]:
     accounted_for = mapping.used() | mapping.passed_over
-    names = (name for index, name in enumerate(raw.header) if index not in accounted_for)
-    return list(filter(looks_like_a_measure, names))
+    names = [name for index, name in enumerate(raw.header) if index not in accounted_for]
+    # Names that differ only in a decimal number are a spectrum, whatever their word.
+    stems = {name: match[1] for name in names if (match := _NUMBERED.fullmatch(name))}
+    counts = Counter(stems.values())
+    return [name for name in names if looks_like_a_measure(name) or counts[stems.get(name)] > 2]
+
+
+def _unused_magnitudes(raw: RawTable, mapping: Mapping) -> dict[str, str]:
+    """By name, the scale of each column that is named like a magnitude, and has such values."""
+    found, used = {}, mapping.used()
+    for index, name in enumerate(raw.header):
+        if index in used or not (scale := magnitude_scale(name)):
+            continue
+        with suppress(InputError):  # A column that is not read need not be numbers.
+            values = raw.numbers(index)
+            is_alike = (values >= _MAGNITUDES[0]) & (values <= _MAGNITUDES[1])
+            for column in mapping.fields.get("mag", ())[:1]:
+                is_alike &= ~(np.abs(values - raw.numbers(column.index)) > _SCALES_APART)
+            # Whole numbers are a count or a code.
+            if is_alike.sum() > np.isfinite(values).sum() / 2 and np.any(values % 1 > 0):
+                found[name] = scale
+    return found
+
+
+def _report_magnitudes(raw: RawTable, mapping: Mapping) -> None:
+    unused, used = _unused_magnitudes(raw, mapping), mapping.fields["mag"][0]
+    moment = [name for name, scale in unused.items() if scale == "Mw"]
+    # A record table keeps the scales that its own magnitude fell back on.
+    if not (
+        names := moment if is_ours(raw) else [*moment, *(n for n in unused if n not in moment)]
+    ):
+        return
+    title = raw.header[used.index]
+    is_better = bool(moment) and (used.label or magnitude_scale(title)) != "Mw"
+    advice = "flatfile.columns chooses."
+    if is_better:
+        advice = (
+            f"If it is Mw, set flatfile.columns.mag = {json.dumps(names[0], ensure_ascii=False)}."
+        )
+    note(
+        f"{raw.name}: the magnitude is '{title}', and {listing(map(repr, names))} "
+        f"{'is' if len(names) == 1 else 'are'} not used. {advice}",
+        Topic.RESULT_AT_RISK if is_better else None,
+    )
+
+
+def _like_stations(raw: RawTable, mapping: Mapping) -> list[str]:
+    """Those that the vocabulary does not find: a station's name, and the ids of waveforms."""
+    names = [raw.header[column.index] for column in mapping.fields.get("station_name", ())]
+    return names + list(filter(_LIKE_A_STATION.match, unused_columns(raw, mapping)))
 
 
 def report_unused(raw: RawTable, mapping: Mapping) -> None:
@@ -52,17 +111,13 @@ def report_unused(raw: RawTable, mapping: Mapping) -> None:
             names = [
                 name for name in unused if resembled_fields(name) & kin and not meaning_of(name)
             ]
-            if names:
+            names += _like_stations(raw, mapping) if field == "station_id" else []
+            if names := list(dict.fromkeys(names)):
                 note(
                     f"{raw.name} has no column that is recognised as {field}. If it is one of "
                     f"{listing(map(repr, names))}, say so with flatfile.columns."
                 )
-    moment = [name for name in unused if (m := meaning_of(name)) and m.source == "Mw"]
-    if moment and "mag" in mapping.fields:
-        used = raw.header[mapping.fields["mag"][0].index]
-        note(
-            f"{raw.name}: the magnitude is '{used}', and '{moment[0]}' is not used. flatfile.columns chooses."
-        )
+    _report_magnitudes(raw, mapping)
 
 
 def run_file_lines(raw: RawTable, mapping: Mapping) -> str:
@@ -79,7 +134,7 @@ def run_file_lines(raw: RawTable, mapping: Mapping) -> str:
     if not mapping.measures:
         for title in _unused_measures(raw, mapping):
             name = json.dumps(title, ensure_ascii=False)
-            guesses[guessed_measure(title) or f"SA(? for {title})"] = name
+            guesses[guessed_measure(title) or unknown_measure(title)] = name
     lines += [f'{name} = "?"' for name in mapping.missing() if name != "PGA" or not guesses]
     if guesses:
         lines.append(
@@ -106,8 +161,12 @@ def require_complete(raw: RawTable, mapping: Mapping) -> None:
             problem += f" (not understood: {listing(names)})"
             if any(re.match("(?i)ln|log", name) for name in names):
                 problem += ". If those are logarithms, flatfile.logarithm reads them"
+        if "mag" in mapping.missing() and (names := list(_unused_magnitudes(raw, mapping))):
+            problem += f". The magnitude may be {listing(map(repr, names))}"
     elif mapping.units_needed():
         problem = "does not show the unit of its amplitudes"
+        if raw.was_long:
+            problem = f"has a row for each measure, and is read as a column for each, but {problem}"
     else:
         return
     raise InputError(

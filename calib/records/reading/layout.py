@@ -29,6 +29,8 @@ class Layout(Value):
     positions: dict[str, int] = {}  # noqa: RUF012
     # What the codes in a text field stand for.
     codes: dict[str, dict[str, str]] = {}  # noqa: RUF012
+    # By vs30_source, the pattern of the cells of the field vs30_method that mean it; the first counts.
+    vs30_methods: dict[str, str] = {}  # noqa: RUF012
     # The tectonic class of an event that has none, in a database that is not of crustal ones.
     default_class: str | None = None
     # False for a layout that was written from descriptions of its files.

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from calib.core import imt
 from calib.core.errors import InputError, listing, suggestion
-from calib.core.inputs import INPUTS
-from calib.core.notes import note
+from calib.core.inputs import INPUTS, LOCATION
+from calib.core.notes import Topic, note
 from calib.core.values import spelled_out
 from calib.records import fields
 from calib.records.reading import components
@@ -26,7 +26,7 @@ from calib.records.reading.columns import (
 )
 from calib.records.reading.flags import is_flag
 from calib.records.reading.layout import Layout, recognise
-from calib.records.reading.meanings import Meaning, meaning_of
+from calib.records.reading.meanings import Meaning, magnitude_scale, meaning_of, resembled_fields
 from calib.records.reading.measures import find_measures
 from calib.records.reading.plausible import (
     at_many_places,
@@ -34,7 +34,7 @@ from calib.records.reading.plausible import (
     is_all_impossible,
     is_not_a_quantity,
 )
-from calib.records.reading.units import measure_units, split_unit
+from calib.records.reading.units import field_units, measure_units, split_unit
 from calib.records.settings import FlatfileSettings
 from calib.tables.raw import RawTable, plain_key
 
@@ -53,6 +53,8 @@ class Mapping:
     limits: tuple[Limit, ...] = ()
     # The factor by which each record's filter corners lie outside its usable band.
     filter_margin: Column | None = None
+    # The column that says how each Vs30 was found.
+    vs30_method: Column | None = None
     others: dict[str, int] = field(default_factory=dict)
     passed_over: frozenset[int] = frozenset()
     twins: frozenset[int] = frozenset()
@@ -61,14 +63,16 @@ class Mapping:
 
     def used(self) -> set[int]:
         """The columns that are understood, rather than only kept."""
-        of_band = filter(None, (*(limit.column for limit in self.limits), self.filter_margin))
+        of_band = filter(
+            None, (*(limit.column for limit in self.limits), self.filter_margin, self.vs30_method)
+        )
         groups = (*self.fields.values(), self.measures.values(), of_band)
         return {column.index for columns in groups for column in columns}
 
     def missing(self) -> list[str]:
         """What a record table needs and this file does not give."""
         lacking = [name for name in ("event_id", "mag") if name not in self.fields]
-        if not set(fields.DISTANCES) & set(self.fields):
+        if not (set(fields.DISTANCES) & set(self.fields) or self.fields.keys() >= LOCATION.keys()):
             lacking.append("rrup_km")
         if not self.measures and "file" not in self.fields:
             lacking.append("PGA")
@@ -117,6 +121,7 @@ def map_columns(raw: RawTable, settings: FlatfileSettings, named: Collection[str
         amplitudes,
         limits,
         margin,
+        spelled_column(raw, "vs30_method", layout.fields.get("vs30_method", ())),
         passed_over=measures.passed_over,
         twins=measures.twins,
     )
@@ -155,15 +160,25 @@ def _users_choices(raw: RawTable, layout: Layout, settings: FlatfileSettings) ->
             and meaning.field in fields.ALL
             and (name in fields.ALL or meaning.field not in settings.columns)
         ):
-            source = meaning_of(raw.header[index])
-            label = source.source if source and source.field == meaning.field == "mag" else ""
-            found[meaning.field] = [
-                column_at(raw, index, meaning.field, "" if label in _PLAIN_SOURCES else label)
-            ]
+            found[meaning.field] = [_chosen_column(raw, index, meaning.field)]
         else:
             others[name] = index
             note(f"flatfile.columns: '{name}' is not a column that calib uses, so it is only kept.")
     return Mapping(layout, found, measures, tuple(limits), others=others)
+
+
+def _chosen_column(raw: RawTable, index: int, name: str) -> Column:
+    """What its own name says of its scale and its unit still counts."""
+    title = raw.header[index]
+    scale = (magnitude_scale(title) or "") if name == "mag" else ""
+    column = column_at(raw, index, name, "" if scale in _PLAIN_SOURCES else scale)
+    if column.unit and (units := field_units(name)) and column.unit not in units:
+        note(
+            f"{raw.name}: '{title}' names the unit {column.unit}, but {name} can be in "
+            f"{listing(units)}. Its values are taken as they are. Check them.",
+            Topic.RESULT_AT_RISK,
+        )
+    return column
 
 
 def is_ours(raw: RawTable) -> bool:
@@ -198,7 +213,19 @@ def find_fields(raw: RawTable, layout: Layout, chosen: Mapping) -> dict[str, lis
                     f"{raw.name}: '{raw.header[own[0][0]]}' is not taken as {name}, since {faults[0]}. "
                     "flatfile.columns can name the right column."
                 )
+    if "network" in found and "network" not in chosen.fields and _names_stations(raw, found):
+        found["station_id"] = found.pop("network")
     return {name: found[name] for name in fields.ALL if name in found}
+
+
+def _names_stations(raw: RawTable, found: dict[str, list[Column]]) -> bool:
+    """Whether a name of both words is a network and a station, as NET_STA is, and no station's network."""
+    index = found["network"][0].index
+    if found.keys() & {"station_id", "station_code"}:
+        return False
+    if "station_id" not in resembled_fields(raw.header[index]):
+        return False
+    return bool(raw.text(index).dropna().str.contains(r"[^\W_][\W_]+[^\W_]").mean() > 0.5)
 
 
 def _possible(

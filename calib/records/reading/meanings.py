@@ -18,6 +18,8 @@ _COMPONENTS = frozenset({"horizontal", "first", "second", "vertical", "v"})
 # Almost any name can be spelt in words of one letter.
 _MOST_SINGLE_LETTERS = 2
 _LONGEST_NAME = 80
+# A scale's symbol, with any letters of an agency's variant, as in Mww and MLv.
+_SCALE = re.compile(r"(?i)m(?:[wl][a-z]{0,3}|b(?:b|lg)?|sz?|d(?:ur)?|j(?:ma)?|lg|[cn])")
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,29 @@ def meaning_of(name: str) -> Meaning | None:
     return found[0] if len({meaning.field for meaning in found}) == 1 else None
 
 
-def resembled_fields(name: str) -> set[str]:
-    """The fields whose concepts are all among a name's words, whatever else it says."""
+def magnitude_scale(name: str) -> str | None:
+    """The scale that a name shows among any other words; ``unspecified``; or None if it is no magnitude's.
+
+    >>> magnitude_scale("Mw_RCMT"), magnitude_scale("MLv"), magnitude_scale("mag (ISC)")
+    ('Mw', 'MLv', 'unspecified')
+    """
+    if meaning := meaning_of(name):
+        return meaning.source if meaning.field == "mag" else None
+    words = re.split(r"[\W_\d]+|(?<=[a-z]{2})(?=[A-Z])", name[:_LONGEST_NAME])
+    for word in filter(_SCALE.fullmatch, words):
+        return "Mw" if word[1] in "wW" else word
+    concepts = _concepts_in(name)
+    scales = (p.meaning for p in _phrases() if p.meaning.field == "mag" and p.needed <= concepts)
+    return min((one.source for one in scales), key="unspecified".__eq__, default=None)
+
+
+def _concepts_in(name: str) -> set[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_NAME])
     words = [word for word in re.split(r"[\W_]+", spaced.lower()) if len(word) > 1]
-    concepts = {c for word in words for reading in _readings(word, 1) for c in reading}
+    return {c for word in words for reading in _readings(word, 1) for c in reading}
+
+
+def resembled_fields(name: str) -> set[str]:
+    """The fields whose concepts are all among a name's words, whatever else it says."""
+    concepts = _concepts_in(name)
     return {phrase.meaning.field for phrase in _phrases() if phrase.needed <= concepts}

@@ -28,9 +28,12 @@ _PATTERNS = (
     ("frequency", rf"f{_NUMBER}(?:hz)?p?sa"),
     ("frequency", rf"p?sa(?=f|.*hz)f?{_NUMBER}(?:hz)?"),
     ("fourier", rf"[fe]asf?{_NUMBER}(?:hz)?(?:b[\d.]+)?"),
+    ("fourier by period", rf"[fe]as(?=t|.*s)t?{_NUMBER}{_SECONDS}?"),
 )
 _LOOKS_LIKE_A_MEASURE = re.compile(
     r"pg[av]|(p?s[adv]|[fe]as)[tf]?\d|[tf]?\d+\.\d|t\d+s|\d+$|[tf]\d{3,}"
+    r"|(per(iod)?|freq(uency)?|fourier|spec(tra|trum)?|resp(onse)?|acc(el(eration)?)?|amp(litude)?)\d"
+    r"|(peak|pk|max)(ground)?(acc|vel)|(acc|vel)[a-z]*(peak|max)"
 )
 _COMPONENT = (
     r"(?:gm)?rot[\W_]?[di][\W_]?(?:\d+|nn)|(?:geo(?:m|metric)?|arithmetic)[\W_]?mean|geom|gm|mean"
@@ -39,6 +42,7 @@ _COMPONENT = (
 # Significant durations, such as T5-95, and what is said of an amplitude rather than being one.
 _DURATION = re.compile(r"[td]s?(?:0?5\.(?:75|95)|20\.80)(?:s|sec)?")
 _STATISTIC = re.compile(r"[\W_](?:std(?:ev)?|sigma|unc(?:ert\w*)?|err(?:or)?)(?![a-z])")
+_FOURIER = re.compile(r"(?i)(?<![a-z])[fe]as(?![a-eg-su-z])|fourier")
 _LOGARITHM = re.compile(r"^\s*(?:ln|log(?:10)?)[\W_]*", re.IGNORECASE)
 # ShakeMap gives its periods in tenths of a second: psa03, psa10 and psa30.
 _SHAKEMAP_MARK, _IN_TENTHS = "psa03", re.compile(r"psa(\d)(\d)")
@@ -128,8 +132,14 @@ def _parse(
         if kind in imt.PEAKS:
             return kind, unit, component
         if (number := float(match["number"])) > 0:
-            period = number if kind == "period" else float(f"{1 / number:.4g}")
-            return imt.fas(number) if kind == "fourier" else imt.sa(period), unit, component
+            if kind.startswith("fourier"):
+                frequency_hz = number if kind == "fourier" else float(f"{1 / number:.3g}")
+                return imt.fas(frequency_hz), unit, component
+            return (
+                imt.sa(number if kind == "period" else float(f"{1 / number:.4g}")),
+                unit,
+                component,
+            )
     return None
 
 
@@ -142,14 +152,25 @@ def looks_like_a_measure(title: str) -> bool:
     return any(_LOOKS_LIKE_A_MEASURE.match(_normal_form(stem[start:])) for start in starts)
 
 
+def named_measure(title: str) -> str | None:
+    parsed = _parse(title, components.USUAL, None)
+    return parsed[0] if parsed else None
+
+
+def unknown_measure(title: str) -> str:
+    """For a run file, where the user must fill in the period or the frequency."""
+    return f"{'FAS' if _FOURIER.search(title) else 'SA'}(? for {title})"
+
+
 def guessed_measure(title: str) -> str | None:
-    """The measure that a name would hold without its first or its last word."""
+    """The measure that a name would hold without its first or its last word, if that is of its kind."""
+    is_fourier = bool(_FOURIER.search(title))
     for shorter in (
         re.sub(r"[\W_]+[^\W_]+[\W_]*$", "", title),
         re.sub(r"^[^\W_]+[\W_]+", "", title),
     ):
-        if parsed := _parse(shorter, components.USUAL, None):
-            return parsed[0]
+        if (name := named_measure(shorter)) and imt.is_fas(name) == is_fourier:
+            return name
     return None
 
 

@@ -1,14 +1,17 @@
 """Scenario files: one row for each earthquake and site to predict."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, listing
 from calib.core.notes import note
+from calib.core.numerics import Array
 from calib.core.scenarios import COLUMNS, Scenarios
+from calib.records.fields import DISPENSABLE
 from calib.records.reading.columns import (
     Column,
     column_at,
@@ -16,9 +19,12 @@ from calib.records.reading.columns import (
     numbers_in_our_unit,
     without_unit_row,
 )
+from calib.records.reading.dispensable import unless_in_another_unit
+from calib.records.reading.distances import complete_repi, complete_rrup
 from calib.records.reading.layout import header_score
 from calib.records.reading.meanings import meaning_of, resembled_fields
 from calib.records.reading.units import field_units, loose_key
+from calib.records.settings import FlatfileSettings
 from calib.tables.raw import RawTable, plain_key
 from calib.tables.read import TableSource, read_table
 
@@ -53,12 +59,15 @@ def _resembles_an_input(name: str) -> bool:
 
 
 def read_scenarios(
-    source: TableSource, site_columns: Sequence[str] = (), further_inputs: Sequence[str] = ()
+    source: TableSource,
+    options: Mapping[str, Any],
+    site_columns: Sequence[str] = (),
+    further_inputs: Sequence[str] = (),
 ) -> tuple[Scenarios, pd.DataFrame]:
     """The checked scenarios, and all of the file's columns for the output to repeat.
 
-    A file that has `site_columns`, which place the site, needs no distance. The caller uses those
-    and `further_inputs` itself.
+    `options` give one value for each of some columns that it lacks. A file that has `site_columns`,
+    which place the site, needs no distance. The caller uses those and `further_inputs` itself.
     """
     raw = without_unit_row(read_table(source, header_score))
     own = {
@@ -73,11 +82,17 @@ def read_scenarios(
         else numbers_in_our_unit(raw, column, name)
         for name, column in inputs.items()
     }
+    repeated = _repeated(raw, inputs, values)
+    added = _from_options(raw, options, inputs)
+    values |= added
     placed = bool(site_columns) and set(site_columns) <= set(map(str.lower, raw.header))
-    if "mag" not in inputs or not (placed or {"rrup_km", "rjb_km"} & set(inputs)):
+    if "mag" in values and not (placed or values.keys() & {"rrup_km", "rjb_km"}):
+        added |= _from_coordinates(raw, values)
+        values |= added
+    if "mag" not in values or not (placed or values.keys() & {"rrup_km", "rjb_km"}):
         raise InputError(
             f"{raw.name} needs the columns mag and rrup_km (or rjb_km), but has "
-            f"{listing(raw.header, 10)}. Add or rename them."
+            f"{listing(raw.header, 10)}. Add or rename them, or give one value with --mag or --rrup."
         )
     used = own | {column.index for column in inputs.values()}
     unused = [name for index, name in enumerate(raw.header) if index not in used]
@@ -88,7 +103,39 @@ def read_scenarios(
         )
     columns = {name: pd.Series(values[name]).to_numpy() for name in _INPUTS if name in values}
     scenarios = Scenarios(columns, raw.name, raw.rows).checked(needs_distance=not placed)
-    return scenarios, _repeated(raw, inputs, values)
+    for name in inputs.keys() & DISPENSABLE:
+        sound = unless_in_another_unit(raw, inputs[name], DISPENSABLE[name], columns)
+        scenarios = scenarios.having(**{name: sound})
+    return scenarios, repeated.assign(**added)
+
+
+def _from_options(
+    raw: RawTable, options: Mapping[str, Any], present: Container[str]
+) -> dict[str, Array]:
+    columns = {}
+    for name, value in options.items():
+        if name in present:
+            raise InputError(f"Give {name} in {raw.name} or as an option, not both.")
+        if np.size(value) != 1:
+            raise InputError(f"With a table of scenarios, give one {name} for all its rows.")
+        checked = Scenarios.of(**{"mag": 6, "rrup_km": 10, name: value})
+        columns[name] = np.repeat(checked.columns[name], len(raw))
+    return columns
+
+
+def _from_coordinates(raw: RawTable, values: Mapping[str, Any]) -> dict[str, Array]:
+    """The distances of a point source, as a flatfile gets them; none without coordinates."""
+    table = dict(values)
+    complete_repi(table, raw.name)
+    if "repi_km" not in table:
+        return {}
+    complete_rrup(table, FlatfileSettings().small_event_mag)
+    Scenarios(table, raw.name, raw.rows).refuse(
+        np.isnan(table["rrup_km"]) & np.isfinite(table["repi_km"] + table["mag"]),
+        "coordinates give no Rrup so near a large earthquake, or one without a depth. Add rrup_km.",
+    )
+    note(f"{raw.name} has no distances, so each earthquake is a point at its hypocentre.")
+    return {"rrup_km": table["rrup_km"], "rjb_km": table["repi_km"]}
 
 
 def _repeated(raw: RawTable, inputs: dict[str, Column], values: dict[str, Any]) -> pd.DataFrame:

@@ -6,24 +6,22 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.contradictions import hint_for_impossible
 from calib.core.errors import counted
-from calib.core.inputs import DEFAULT_DEPTH_KM
+from calib.core.inputs import CHECKED
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.core.scaling import rupture_size_km
 from calib.core.stations import SENSOR_ID, site_of, with_network
 from calib.records import fields
 from calib.records.reading.band import filter_margins, usable_band
 from calib.records.reading.columns import Column, numbers_in_our_unit
 from calib.records.reading.dispensable import dispensable_numbers
+from calib.records.reading.distances import complete_repi, complete_rrup
 from calib.records.reading.mapping import Mapping
 from calib.records.reading.units import measure_units
 from calib.records.settings import FlatfileSettings
 from calib.tables.raw import RawTable
 
-# Beyond five rupture lengths, or three times the assumed depth, a fallback errs by under 10 %.
-_FAR_IN_RUPTURE_LENGTHS = 5.0
-_FAR_WITHOUT_DEPTH_KM = 3 * DEFAULT_DEPTH_KM
 _LARGEST_LOGARITHM = 40
 
 
@@ -39,7 +37,9 @@ def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.Data
     margins = filter_margins(raw, mapping.filter_margin, markers)
     negative_is_none = mapping.layout.negative_corners_mean_none
     table |= usable_band(raw, mapping.limits, about, markers, margins, negative_is_none)
-    _complete_rrup(table, settings.small_event_mag)
+    if settings.rules_version >= 4:
+        complete_repi(table, raw.name)
+    complete_rrup(table, settings.small_event_mag)
     table = {name: table[name] for name in fields.ALL if name in table}
     table |= {name: raw.inferred(index) for name, index in mapping.others.items()}
     return pd.DataFrame(table | measure_columns(raw, mapping, settings))
@@ -94,7 +94,19 @@ def _fields(raw: RawTable, mapping: Mapping, markers: tuple[float, ...]) -> dict
                     labels
                 )
             table[source] = labels.where(np.isfinite(table[name]))
+        if name == "vs30_mps" and mapping.vs30_method:
+            stated = _vs30_sources(raw, mapping.vs30_method, mapping).where(np.isfinite(choices[0]))
+            if stated.notna().any():
+                table["vs30_source"] = stated.fillna(table.get("vs30_source", _no_text(len(raw))))
     return table
+
+
+def _vs30_sources(raw: RawTable, method: Column, mapping: Mapping) -> pd.Series:
+    """What the file itself says of how its first column of Vs30 was found."""
+    text, sources = raw.text(method.index).str.lower(), _no_text(len(raw))
+    for source, pattern in mapping.layout.vs30_methods.items():
+        sources = sources.mask(sources.isna() & text.str.fullmatch(pattern), source)
+    return sources
 
 
 def _no_text(length: int) -> pd.Series:
@@ -120,12 +132,10 @@ def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...
     low, high = fields.possible_range(name)
     wrong = (values < low) | (values > high)
     if wrong.any():
-        raw.refuse(
-            wrong,
-            column.index,
-            f"is impossible for {name} ({low:g} to {high:g}). Correct it, or list it in "
-            "flatfile.missing if it marks a missing value.",
+        remedy = hint_for_impossible(CHECKED[name], values, raw.header[column.index]) or (
+            "Correct it, or list it in flatfile.missing if it marks a missing value."
         )
+        raw.refuse(wrong, column.index, f"is impossible for {name} ({low:g} to {high:g}). {remedy}")
     return values
 
 
@@ -169,33 +179,3 @@ def _complete_component(table: dict[str, Any], mapping: Mapping) -> None:
         table["component"] = pd.Series(mapping.component, range(len(table["mag"])), "str")
     elif "channel" in table and table["channel"].str.fullmatch("[A-Z]{2}[ZNE12]").any():
         table["component"] = table["channel"]  # Its third letter is the direction.
-
-
-def _complete_rrup(table: dict[str, Any], small_event_mag: float) -> None:
-    """Fill in a missing Rrup where another distance is a sound stand-in, and say which."""
-    mag, depth, rjb, rrup = (table[name] for name in ("mag", "depth_km", "rjb_km", "rrup_km"))
-    if not np.isnan(rrup).any():
-        return
-    nothing = np.full(len(mag), np.nan)
-    repi, rhypo, ztor = (table.get(name, nothing) for name in ("repi_km", "rhypo_km", "ztor_km"))
-    length, width = rupture_size_km(mag)
-
-    def slant(horizontal: Array, vertical: Array) -> Array:
-        assumed = np.where(horizontal >= _FAR_WITHOUT_DEPTH_KM, DEFAULT_DEPTH_KM, np.nan)
-        return np.asarray(np.hypot(horizontal, np.where(np.isnan(vertical), assumed, vertical)))
-
-    hypocentral = np.where(np.isnan(rhypo), slant(repi, depth), rhypo)
-    point_like = (mag <= small_event_mag) | (hypocentral >= _FAR_IN_RUPTURE_LENGTHS * length)
-    top = np.where(np.isnan(ztor), np.maximum(depth - width / 2, 0), ztor)
-    candidates = (
-        ("hypocentral", np.where(mag <= small_event_mag, hypocentral, np.nan)),
-        ("joyner-boore", slant(rjb, top)),
-        ("hypocentral", np.where(point_like, hypocentral, np.nan)),
-    )
-    source = table.get("rrup_source", _no_text(len(mag)))
-    for label, distance in candidates:
-        use = np.isnan(rrup) & np.isfinite(distance)
-        rrup, source = np.where(use, distance, rrup), source.mask(use, label)
-    table["rrup_km"] = rrup
-    if source.notna().any():
-        table["rrup_source"] = source

@@ -1,11 +1,13 @@
 """The units that files give their columns in, and how names show them."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
 
 from calib.core import imt
-from calib.core.inputs import INPUTS, LOCATION
+from calib.core.bounds import KM_PER_MILE, METRES_PER_FOOT
+from calib.core.inputs import CHECKED, LOCATION
 from calib.core.numerics import G_CM_S2
 from calib.tables.raw import plain_key
 
@@ -13,16 +15,16 @@ from calib.tables.raw import plain_key
 ACCELERATION_UNITS = {"g": 1.0, "%g": 100.0, "mg": 1000.0, "cm/s2": G_CM_S2, "m/s2": G_CM_S2 / 100}
 VELOCITY_UNITS = {"cm/s": 1.0, "m/s": 0.01, "mm/s": 10.0, "g-s": 1 / G_CM_S2}
 _CONVERSIONS = {
-    "km": {"km": 1.0, "m": 1000.0},
-    "m": {"m": 1.0, "km": 0.001, "cm": 100.0},
-    "m/s": {"m/s": 1.0, "km/s": 0.001, "cm/s": 100.0},
+    "km": {"km": 1.0, "m": 1000.0, "mi": 1 / KM_PER_MILE, "ft": 1000 / METRES_PER_FOOT},
+    "m": {"m": 1.0, "km": 0.001, "cm": 100.0, "ft": 1 / METRES_PER_FOOT},
+    "m/s": {"m/s": 1.0, "km/s": 0.001, "cm/s": 100.0, "ft/s": 1 / METRES_PER_FOOT},
     "hz": {"hz": 1.0},
     "s": {"s": 1.0},
-    "deg": {"deg": 1.0},
+    "deg": {"deg": 1.0, "rad": math.pi / 180},
     "%": {"%": 1.0, "fraction": 0.01},
     "bar": {"bar": 1.0, "mpa": 0.1, "kpa": 100.0, "pa": 1e5},
 }
-_DECLARED_UNITS = {name: declared.unit for name, declared in (INPUTS | LOCATION).items()}
+_DECLARED_UNITS = {name: declared.unit for name, declared in (CHECKED | LOCATION).items()}
 
 _SECOND = r"s(?:ec(?:onds?)?)?"
 _PER_SECOND = rf"(?:[\W_]*(?:p|per[\W_]*)?{_SECOND}(?:\^?-1)?)"
@@ -31,12 +33,15 @@ _PER_SECOND_SQUARED = rf"(?:[\W_]*p?{_SECOND}(?:[\W_]*2|[\W_]+{_SECOND}))"
 _SPELLINGS = {
     "cm/s2": rf"cm{_PER_SECOND_SQUARED}|gals?",
     "m/s2": rf"m{_PER_SECOND_SQUARED}",
-    **{f"{length}/s": length + _PER_SECOND for length in ("km", "cm", "mm", "m")},
+    **{f"{length}/s": length + _PER_SECOND for length in ("km", "cm", "mm", "m", "ft")},
     "%g": r"(?:%|pct|percent)[\W_]*g",
     "g-s": rf"g[-*·]{_SECOND}",
     "s": _SECOND,
     "deg": r"deg(?:rees?)?|°",
     "bar": "bars?",
+    "rad": "rad(?:ians?)?",
+    "mi": "mi(?:les?)?",
+    "ft": "ft|feet",
     **{unit: unit for unit in ("mg", "g", "km", "cm", "m", "hz", "mpa", "kpa", "pa", "%")},
 }
 _UNIT = "|".join(f"({spelling})" for spelling in _SPELLINGS.values())
@@ -89,7 +94,9 @@ def loose_key(name: str) -> str:
 def field_units(field: str) -> dict[str, float]:
     """The units that a field may be given in. One that is no input has its own as its ending."""
     ending = field.rpartition("_")[2].replace("percent", "%")
-    return _CONVERSIONS.get(_DECLARED_UNITS.get(field, ending).lower(), {})
+    units = _CONVERSIONS.get(_DECLARED_UNITS.get(field, ending).lower(), {})
+    slips = CHECKED[field].slips if field in CHECKED else ()
+    return {slip.unit.lower(): slip.factor for slip in slips if slip.unit} | units
 
 
 def measure_units(measure: str) -> dict[str, float]:

@@ -123,7 +123,7 @@ def _near_knots(data: Dataset, least_records: int) -> Dataset:
 
 def information_of(records: pd.DataFrame) -> Information:
     """Of a record table, under the default selection."""
-    settings, guess = FitSettings(), first_guess()
+    settings, guess = FitSettings(model={"heavy_tails": False}), first_guess()
     data = select(read_records(records, settings.flatfile), settings.selection).data
     data = _near_knots(data, settings.selection.min_records_per_period)
     wide = {n: tuple(_SIGMA_WIDENING * np.array(sds)) for n, sds in guess.widths.sigmas.items()}

@@ -16,6 +16,7 @@ from calib.core.values import Value
 from calib.inference.calibration.hazard_check import HAZARD_RANGE
 from calib.inference.calibration.methods import best_model
 from calib.inference.calibration.plan import Plan, make_plan
+from calib.inference.intake.faults import screened
 from calib.inference.run import Run
 from calib.models.catalogue import to_json
 from calib.models.regional.parameter_set import ParameterSet
@@ -64,16 +65,20 @@ def _fail(message: str) -> None:
     raise InputError(message)
 
 
+def _selected(records: Records, plan: Plan, validation: ValidateSettings) -> Dataset:
+    rules = plan.settings.selection
+    return screened(records, select(records, rules, min_events=validation.folds), rules).data
+
+
 def _fit(records: Records, plan: Plan, validation: ValidateSettings) -> ParameterSet:
-    settings = plan.settings
-    data = select(records, settings.selection, min_events=validation.folds).data
-    return best_model(data, plan, settings.method, validation.mcmc)
+    data = _selected(records, plan, validation)
+    return best_model(data, plan, plan.settings.method, validation.mcmc)
 
 
 def _fold(records: Records, plan: Plan, validation: ValidateSettings, unseen: Dataset) -> Array:
     """Fit the member's own selection without the fold's events, and predict the base selection's."""
     with withheld():
-        data = select(records, plan.settings.selection, min_events=validation.folds).data
+        data = _selected(records, plan, validation)
     training = data.take(np.flatnonzero(~data.frame["event_id"].isin(unseen.events["event_id"])))
     if not len(training):
         raise InputError("A fold holds all of this member's events. Loosen its selection.")
@@ -123,7 +128,7 @@ def sweep(
             ]
             key = fingerprint(records, base, plan)
         keys += [f"{key} {part}" for part in range(1 + len(unseen))]
-    extra = bootstrap.tasks(data, base, resamples, settings.mcmc)
+    extra = bootstrap.tasks(data.sound(), base, resamples, settings.mcmc)
     keys += [f"{fingerprint(records, base)} resample {number}" for number in range(len(extra))]
     outcomes = executor.run("Fits", [*tasks, *extra], keys)
 

@@ -51,17 +51,17 @@ def cross_validated(
         return Fits({}, {}, None, [])
     folds = held_out.folds_of(data, settings.folds)
     splits = [
-        (data.take(np.flatnonzero(folds != fold)), data.take(np.flatnonzero(folds == fold)))
+        (data.sound(folds != fold), data.take(np.flatnonzero(folds == fold)))
         for fold in range(settings.folds)
     ]
     if has_small_and_large(data):
-        splits.append((data.take(np.flatnonzero(data.column("mag") < ranges.SMALL_MAG)), data))
+        splits.append((data.sound(data.column("mag") < ranges.SMALL_MAG), data))
     tasks: list[Callable[[], Any]] = [
         partial(held_out.predict_fold, *split, plan, method, settings.mcmc)
         for method in settings.methods
         for split in splits
     ]
-    whole = partial(model_with_draws, data, plan, weighed_method(settings), settings.mcmc)
+    whole = partial(model_with_draws, data.sound(), plan, weighed_method(settings), settings.mcmc)
     tasks.insert(0, whole)
     of_all, *outcomes = executor.run("Held-out fits", tasks)
     misfits: dict[str, held_out.Misfit] = {}
@@ -94,7 +94,7 @@ def at_new_sites(
     site_folds = data.station_index % settings.folds
     splits = [
         (
-            data.take(np.flatnonzero((folds != fold) & (site_folds != fold))),
+            data.sound((folds != fold) & (site_folds != fold)),
             data.take(np.flatnonzero(folds == fold)),
         )
         for fold in range(settings.folds)

@@ -42,6 +42,7 @@ class GenericPrior:
     name: str = "generic"
     imts: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
+    holds_level: bool = False
     anchor: NoAnchor = field(default_factory=NoAnchor, repr=False)
     scalar_sds: Mapping[str, float] = field(default_factory=dict)
     path_noise_sd: float = 0.0

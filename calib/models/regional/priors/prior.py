@@ -28,6 +28,10 @@ class Prior(Protocol):
         """What a reader must know before reading what the data could tell."""
 
     @property
+    def holds_level(self) -> bool:
+        """Whether its level is so narrow that records may contradict it."""
+
+    @property
     def anchor(self) -> Anchor | NoAnchor: ...
 
     @property

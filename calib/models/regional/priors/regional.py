@@ -65,6 +65,10 @@ class RegionPrior(Value):
         return ("What follows is about the terms of parameters.json, which the prior holds.",)
 
     @property
+    def holds_level(self) -> bool:
+        return True
+
+    @property
     def anchor(self) -> Anchor:
         return Anchor(self.centre, self.anchor_km, self.anchor_vs30_mps)
 
