@@ -35,6 +35,7 @@ from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
 from calib.studies.host_to_target import TargetRock
 from calib.studies.settings import Settings
+from calib.studies.validation.origin import event_mags
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Changes: TypeAlias = Mapping[str, Any] | None
@@ -308,6 +309,7 @@ def on_records(run: Run, records: Records, selected: Selected, settings: Setting
             _origin={"inputs": inputs_of(records)},
         ),
         inputs=inputs_of(records),
+        events=event_mags(selected.data.frame),
         seed=settings.seed,
         settings=settings_data(settings, lambda path: Path(path).name),
     )

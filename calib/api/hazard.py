@@ -47,7 +47,12 @@ class _NotGiven(str):
     """A default that can be told from the same text, when a caller gives that."""
 
 
+class _NoNumberGiven(float):
+    """Likewise for a number."""
+
+
 _OWN_REGION = _NotGiven(Export.tectonic_region)
+_USUAL_VS30 = _NoNumberGiven(Export.vs30_mps)
 
 
 @reported
@@ -55,7 +60,7 @@ def export(
     model: ModelLike,
     *,
     to: str = "openquake",
-    vs30_mps: float = 760.0,
+    vs30_mps: float = _USUAL_VS30,
     depth_km: float = 10.0,
     sigma: float | ModelLike | None = None,
     imts: Imts = None,
@@ -112,7 +117,7 @@ def export(
     kind = one_of(to, Target, "export format")
     options = Export(
         kind,
-        vs30_mps,
+        float(vs30_mps),
         depth_km,
         given,
         as_imts(imts),
@@ -120,6 +125,7 @@ def export(
         single_station,
         None if station is None else str(station),
         ergodic or target is not None,
+        vs30_mps is not _USUAL_VS30,
     )
     if station is not None and target is not None:
         raise InputError(
@@ -131,6 +137,8 @@ def export(
     if target is not None:
         if vs30_mps != Export.vs30_mps:
             raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")
+        if options.is_vs30_given:
+            note("The target rock is the site, so --vs30 does not count.")
         tree = tree_on_target(tree, as_target(target))
         span = tree.models[0].limits.vs30_mps
         if span and kind != "openquake-gsim":
@@ -196,6 +204,7 @@ def compare(
     elif settings:
         note("The settings are for a flatfile's recordings, and none was given.")
     trellis = comparison.Trellis(as_imts(imts), mags, distances_km, vs30_mps, depth_km)
+    trellis.scenarios(mags[:1], distances_km[:1]).warn_of_contradictions()
     labels = [_label(*pair, sources) for pair in zip(sources, subjects, strict=True)]
     return comparison.compare(subjects, labels, trellis, data)
 

@@ -109,6 +109,7 @@ def validate(
     >>> run.tables["scores"]["model"].tolist()
     ['recipe', 'ya15-california', 'bssa14']
     """
+    from calib.api.origins import origin_of
     from calib.studies.validation import study as validation
 
     chosen = as_settings(flatfile, config, settings, {"seed": seed})
@@ -129,8 +130,10 @@ def validate(
     named = [OWN_PREFIX + n for one in others if isinstance(one, OpenQuakeModel) for n in one.needs]
     records = checked_records(flatfile, chosen, for_fit=True, needs=needs_of(chosen), named=named)
     selected = selected_from(records, chosen, chosen.validation.folds)
-    layouts = [source.layout.name for source in records.inputs]
-    run = validation.validate(selected.scored, plan, chosen.validation, others, executor, layouts)
+    origins = list(map(origin_of, subjects, others))
+    run = validation.validate(
+        selected.scored, plan, chosen.validation, others, origins, executor, records.inputs
+    )
     run = on_records(run, records, selected, chosen)
     if not isinstance(run.model, StoredModel):
         return run

@@ -40,7 +40,7 @@ def _renamed(value: Any, key: str) -> Any:
 def migrated(data: Any) -> Any:
     """Nested settings. Those without a version, or of today's, stay as they are."""
     version = data.get("format_version") if isinstance(data, dict) else None
-    if version not in range(1, FORMAT_VERSION):
+    if not isinstance(version, int) or version not in range(1, FORMAT_VERSION):
         return data
     defaults = dict.fromkeys(("flatfile.rules_version", "selection.rules_version"), version)
     for since, earlier in _EARLIER_DEFAULTS.items():

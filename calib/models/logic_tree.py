@@ -1,8 +1,9 @@
 """A logic tree: models with weights."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,15 @@ from calib.core.errors import InputError
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.values import parse_versioned_json, read_text
-from calib.models.catalogue import StoredModel, from_json, is_built_in, is_name, load_model, to_json
+from calib.models.catalogue import (
+    StoredModel,
+    from_json,
+    is_built_in,
+    is_name,
+    is_published,
+    load_model,
+    to_json,
+)
 from calib.models.openquake.names import set_members
 
 TREE_FILE = "logic_tree.json"
@@ -34,6 +43,24 @@ class LogicTree:
             or weights.min() <= 0
         ):
             raise InputError(f"{self.name} needs a positive weight for each model, summing to 1.")
+
+
+def unused_name(name: str, earlier: Collection[str], reserved: Collection[str] = ()) -> str:
+    """The name; or if that is taken, the name with its place after the `earlier` ones."""
+    numbered = (f"{name} ({number})" for number in count(len(earlier) + 1))
+    return next(one for one in chain([name], numbered) if one not in (*earlier, *reserved))
+
+
+def with_unique_names(models: Sequence[Model]) -> list[Model]:
+    """A stored model is renamed where it has to be. A published one is known by its name."""
+    published = [model.name for model in models if is_published(model)]
+    result: list[Model] = []
+    for model in models:
+        if isinstance(model, StoredModel) and not is_published(model):
+            name = unused_name(model.name, [one.name for one in result], published)
+            model = model if name == model.name else model.model_copy(update={"name": name})
+        result.append(model)
+    return result
 
 
 def weighted_moments(values: Array, weights: Array | tuple[float, ...]) -> tuple[Array, Array]:
@@ -88,4 +115,5 @@ def _tree(text: str, source: str, folder: Path, stored: Callable[[str], Model]) 
         members = set_members(name, folder) or (name,)
         models += [load_model(one) if is_name(one) else stored(one) for one in members]
         weights += [weight / len(members)] * len(members)
-    return LogicTree(str(index.get("name", "the logic tree")), tuple(models), tuple(weights))
+    title = str(index.get("name", "the logic tree"))
+    return LogicTree(title, tuple(with_unique_names(models)), tuple(weights))

@@ -100,6 +100,10 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
         used.add("rrup_km")  # It stands in.
     if ignored := [name for name in COLUMNS if name in scenarios.columns and name not in used]:
         note(f"{called(model.name, True)} does not depend on {listing(ignored)}.")
+    if isinstance(model, ParameterSet) and model.fitted_component.lower() != "rotd50":
+        note(
+            f"{called(model.name, True)} is for the component '{model.fitted_component}', not RotD50."
+        )
     if isinstance(model, ParameterSet) and "station_id" in scenarios.columns:
         model.warn_of_other_sites(scenarios)
 

@@ -15,6 +15,7 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
+from calib.records.reading import components
 from calib.records.table import scenarios_of
 
 if TYPE_CHECKING:
@@ -87,6 +88,10 @@ class Dataset:
     def scenarios(self) -> Scenarios:
         """The records as scenarios at unknown stations and places."""
         return scenarios_of(self.frame).without("station_id", *LOCATION)
+
+    @cached_property
+    def component(self) -> str:
+        return components.most_common(self.frame)
 
     @property
     def is_sound(self) -> Array:

@@ -76,7 +76,7 @@ class Reweighted:
         """(rank, rank), with the spread between the scales."""
         spread = (self.means - self.mean)[..., None]
         parts = np.concatenate([self.roots, spread], axis=-1) * np.sqrt(self.weights)[:, None, None]
-        return np.asarray(np.linalg.qr(np.hstack(list(parts)).T, mode="r").T)
+        return np.asarray(np.linalg.qr(np.hstack(list(parts)).T, mode="r")).T
 
     def draw(self, normal: Array, uniform: float) -> Array:
         """From a standard normal vector, (rank,), and a uniform number."""

@@ -131,8 +131,8 @@ def _changes(stored: Run, run: Run) -> Iterator[tuple[Result, float, str]]:
         if all(column in one.tables.get(table, ()) for one in (stored, run)):
             old, new = (one.tables[table].groupby(key)[column].first() for one in (stored, run))
             if len(ratios := pd.Series(np.log(new / old)).dropna()):
-                name = ratios.abs().idxmax()
-                yield result, float(ratios[name]), str(name)
+                row = int(ratios.abs().argmax())
+                yield result, float(ratios.iloc[row]), str(ratios.index[row])
 
 
 def _input_causes(stored: Run, run: Run) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,9 @@ from calib.records.table import Records
 _FAULTY, _DOUBTFUL = 0.5, 0.1
 # With this share of faulty records, the user must look at the flatfile.
 _GRAVE_SHARE = 0.01
-_COLUMNS = {
-    "kind": "str", "id": "str", "status": "str", "cause": "str", "probability": float, "factor": float,
-    "n_records": int, "events": "str", "stations": "str",
+_COLUMNS: dict[str, Any] = {
+    "kind": "str", "id": "str", "status": "str", "cause": "str", "probability": "float",
+    "factor": "float", "n_records": "int", "events": "str", "stations": "str",
 }  # fmt: skip
 _PROBABILITY_COLUMNS = {
     "fault_probability": ("record",),

@@ -12,12 +12,12 @@ from calib.records.dataset import Dataset
 from calib.stats.kernels import matern32
 
 # One sd of how a region may differ from the reference point source, as a change of its simulation.
-_CHANGES = ({"source.stress_bar": 100 * np.e}, {"site.kappa_s": 0.045})
+_CHANGES = ({"source.stress_bar": 270.0}, {"site.kappa_s": 0.045})
 # In ln units: of its level, of a smooth amplification, and of one frequency's own departure.
 _LEVEL_SD, _SMOOTH_SD, _ROUGH_SD = 0.7, 0.35, 0.1
 _SMOOTH_LENGTH = 1.5
-# Before the spectra are seen, of each other reading.
-_ODDS = 1 / 100
+# Before the spectra are seen, of each other reading: those of a slip of unit.
+_ODDS = 1 / 30
 _MOST_RECORDS, _LEAST_RECORDS, _LEAST_FREQUENCIES = 1000, 5, 3
 _HIGHEST_HZ = 25.0
 

@@ -135,7 +135,7 @@ def _spikes(residuals: Array, imts: tuple[str, ...]) -> tuple[Array, Array]:
 
 
 def _networks(frame: pd.DataFrame) -> pd.Series:
-    of_ids = frame["station_id"].str.replace(r"^[^.]*$|\..*", "", regex=True).replace("", np.nan)
+    of_ids = frame["station_id"].str.extract(r"^([^.]+)\.")[0]
     return frame["network"].fillna(of_ids) if "network" in frame else of_ids
 
 

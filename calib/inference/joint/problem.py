@@ -133,7 +133,7 @@ class JointProblem:
         model = self.start.varied(self.scalars.values(point) | terms)
         # A term that a regional prior has learnt holds beyond these records.
         limits = self.data.limits(further_inputs_of([t for t in model.declared_terms if t.prior]))
-        return model.model_copy(update={"limits": limits})
+        return model.model_copy(update={"limits": limits, "component": self.data.component})
 
     @cached_property
     def extension(self) -> Extension:

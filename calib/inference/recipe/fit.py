@@ -71,6 +71,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
         "imts": data.imts,
         "stress_model": stress_model,
         "limits": data.limits(),
+        "component": data.component,
         "scatter": None,
     }
     chosen = smooth if settings.recipe.smooth else raw

@@ -48,6 +48,12 @@ _RAKE_OF_MECHANISM = {
     **dict.fromkeys(("tf", "r", "rv", "rs", "rev", "reverse", "thrust"), 90.0),
     **dict.fromkeys(("nf", "n", "nm", "ns", "normal"), -90.0),
 }
+# It checks neither. Its rakes are in (-180, 180], and to some of its models a Z1 of 0 is unknown.
+_AS_OPENQUAKE_TAKES: dict[str, Callable[[Array], Array]] = {
+    "rake": lambda rake_deg: 180 - (180 - rake_deg) % 360,
+    "z1pt0": lambda z1_m: np.where(z1_m == 0, _SHALLOWEST_Z1_M, z1_m),
+}
+_SHALLOWEST_Z1_M = 0.01
 # Of the rupture's width, how far down the hypocentre is (Mai et al. 2005).
 _HYPOCENTRE_SHARE = 0.6
 
@@ -91,7 +97,10 @@ class Context:
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._complete:
-            self._complete[name] = self._completed(name)
+            values = self._completed(name)
+            self._complete[name] = (
+                _AS_OPENQUAKE_TAKES[name](values) if name in _AS_OPENQUAKE_TAKES else values
+            )
         return self._complete[name]
 
     def _completed(self, name: str) -> Array:

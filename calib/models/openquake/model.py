@@ -1,5 +1,6 @@
 """One of OpenQuake's models, as calib's commands take any other."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -33,6 +34,7 @@ _COMPONENTS = {
     "HORIZONTAL": "a horizontal",
     "": "a component that it does not name",
 }
+_TESTED_VERSION = (3, 26)
 # OpenQuake's models may use these though they do not declare them.
 _ALWAYS = ("mag", "vs30")
 
@@ -60,6 +62,11 @@ class OpenQuakeModel:
         if "names" in about:
             advice = suggestion(gsim.name, [*known()["sets"], *about["names"]])
             raise InputError(f"OpenQuake has no model '{gsim.name}'. {advice}")
+        if tuple(map(int, re.findall(r"\d+", about["version"])[:2])) < _TESTED_VERSION:
+            note(
+                f"OpenQuake is version {about['version']}, and calib is tested with "
+                f"{'.'.join(map(str, _TESTED_VERSION))}. Its models may differ."
+            )
         return cls(gsim, about)
 
     @property

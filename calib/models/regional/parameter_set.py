@@ -44,6 +44,8 @@ class ParameterSet(RegionalModel):
 
     # The name of the prior that a joint fit used.
     prior: str | None = None
+    # Of the records that it was fitted to. Before format version 4 it was not stored.
+    component: str | None = None
     # Which list of steps of `physical.py` it, its draws and its branches keep to.
     constraint_version: Literal[1, 2] = 1
     provenance: dict[str, Any] = Field({}, repr=False)
@@ -69,6 +71,12 @@ class ParameterSet(RegionalModel):
         """``active`` or ``stable``, if its prior is a built-in one of any release."""
         kind = (self.prior or "").partition("-")[0]
         return kind if kind in ("active", "stable") else None
+
+    @property
+    def fitted_component(self) -> str:
+        """Of an earlier set, the one that its run file asked for."""
+        asked = self.provenance.get("settings", {}).get("flatfile", {}).get("component", "RotD50")
+        return self.component or str(asked)
 
     @property
     def n_draws(self) -> int:

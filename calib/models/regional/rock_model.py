@@ -28,15 +28,15 @@ from calib.models.regional.term import (
 )
 from calib.models.regional.terms import TERMS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _as_latest(version: Any) -> Any:
     """Later versions only add fields, whose defaults are what the earlier ones meant."""
-    return FORMAT_VERSION if version in (1, 2) else version
+    return FORMAT_VERSION if version in (1, 2, 3) else version
 
 
-FormatVersion = Annotated[Literal[3], BeforeValidator(_as_latest)]
+FormatVersion = Annotated[Literal[4], BeforeValidator(_as_latest)]
 
 
 def _table_by_name(value: Any) -> Any:
@@ -46,7 +46,7 @@ def _table_by_name(value: Any) -> Any:
 class RockModel(Value):
     """ln Y = F_M + F_stress + F_Z + the regional terms (thesis eq. 4.26, less F_S)."""
 
-    format_version: FormatVersion = 3
+    format_version: FormatVersion = 4
     kind: Literal["generic"] = "generic"
     name: str
     description: str = ""

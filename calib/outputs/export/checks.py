@@ -1,14 +1,26 @@
 """What an export cannot carry, said before any file is made."""
 
 from calib.core import imt
-from calib.core.errors import InputError, called, listing
+from calib.core.errors import InputError, called, counted, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import LogicTree
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.regional.parameter_set import ParameterSet
-from calib.outputs.export.options import Export, base_of, measures, single_station_sigma
+from calib.outputs.export.options import (
+    Export,
+    base_of,
+    component_of,
+    measures,
+    require_phi_s2s,
+    single_station_sigma,
+)
+from calib.outputs.export.station import local_branches
+from calib.records.reading import components
+
+# OpenQuake gives each branch of a set one of so many characters.
+_MOST_BRANCHES = 183
 
 
 def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
@@ -16,6 +28,11 @@ def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
     tree = (
         subject if isinstance(subject, LogicTree) else LogicTree(subject.name, (subject,), (1.0,))
     )
+    _check_branch_count(tree, options)
+    if options.sigma is None:
+        require_phi_s2s(m for m in tree.models if options.for_branch(m).single_station)
+    for sentence in component_sentences(tree):
+        note(sentence, Topic.RESULT_AT_RISK)
     for model in tree.models:
         if isinstance(base := base_of(model), ParameterSet):
             _warn_of_parameter_set(base, options)
@@ -24,6 +41,29 @@ def checked_tree(subject: Model | LogicTree, options: Export) -> LogicTree:
     _check_ergodic_branches(tree, options)
     _warn_of_published([m for m in tree.models if isinstance(m, OpenQuakeModel)], tree, options)
     return tree
+
+
+def _check_branch_count(tree: LogicTree, options: Export) -> None:
+    count = sum(len(local_branches(model, options)) for model in tree.models)
+    if options.to == "csv" or count <= _MOST_BRANCHES:
+        return
+    local = f" ({len(tree.models)} models, with the branches of their local terms)"
+    raise InputError(
+        f"The export would have {count} branches{local * (count > len(tree.models))}, but OpenQuake "
+        f"reads at most {_MOST_BRANCHES} in a set. Make a smaller tree, with a lower -n or "
+        "--no-sigma-branches in calib branches; or leave out the local terms."
+    )
+
+
+def component_sentences(tree: LogicTree) -> list[str]:
+    """For the calibrations that are not of RotD50."""
+    own = [component_of(one) for one in tree.models if not isinstance(one, OpenQuakeModel)]
+    return [
+        f"{counted(own.count(name), 'model')} of this export {'is' if own.count(name) == 1 else 'are'} for "
+        f"the component '{name}', and not for RotD50. Only a GSIM declares that; a table cannot."
+        for name in dict.fromkeys(own)
+        if name != components.USUAL
+    ]
 
 
 def _warn_of_parameter_set(model: ParameterSet, options: Export) -> None:

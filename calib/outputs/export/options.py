@@ -1,6 +1,6 @@
 """What an export is asked for, and the sigma and the measures that follow from that."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -16,9 +16,17 @@ from calib.models.logic_tree import LogicTree
 from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import HasSigmaParts
 from calib.models.regional.parameter_set import ParameterSet
+from calib.records.reading import components
 from calib.studies.host_to_target import OnTargetRock
 
 Target = Literal["openquake", "openquake-gsim", "csv"]
+_IN_OPENQUAKE = {
+    **{name: name for name in ("RotD50", "RotD100", "GMRotI50", "GMRotD100")},
+    components.MEAN: "GEOMETRIC_MEAN",
+    components.LARGER: "GREATER_OF_TWO_HORIZONTAL",
+    components.ONE_HORIZONTAL: "RANDOM_HORIZONTAL",
+    components.VERTICAL: "VERTICAL",
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Export:
     single_station: bool = False
     station: str | None = None
     ergodic: bool = False
+    is_vs30_given: bool = False
 
     def for_branch(self, model: Model) -> "Export":
         """A station's term goes with single-station sigma. A model that has no such terms stays ergodic."""
@@ -56,6 +65,22 @@ class Export:
 
 def base_of(model: Model) -> Model:
     return model.base if isinstance(model, OnTargetRock) else model
+
+
+def component_of(model: Model) -> str:
+    """Of one that calib tabulates."""
+    base = base_of(model)
+    label = base.fitted_component if isinstance(base, ParameterSet) else components.USUAL
+    return (
+        label
+        if label in _IN_OPENQUAKE
+        else components.proper_name(label, components.kind_of(label))
+    )
+
+
+def openquake_component(model: Model) -> str:
+    """Its name in OpenQuake, whose HORIZONTAL is any that it does not know."""
+    return _IN_OPENQUAKE.get(component_of(model), "HORIZONTAL")
 
 
 def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
@@ -102,16 +127,28 @@ def sigma_of(
     return sigma
 
 
+def require_phi_s2s(models: Iterable[Model]) -> None:
+    def has_it(model: Model) -> bool:
+        with withheld():
+            probe = Scenarios.of(mag=6, rrup_km=20)
+            parts = model.sigma_parts(probe, model.imts) if isinstance(model, HasSigmaParts) else {}
+        return bool(np.any(parts.get("phi_s2s", 0)))
+
+    if lacking := [model.name for model in models if not has_it(model)]:
+        raise InputError(
+            f"Single-station sigma needs phi_s2s and phi_ss, which these lack: {listing(lacking)}. Name "
+            "a model that has them with --sigma, such as active-crust or a calibration whose records "
+            "have station ids; or leave those branches out."
+        )
+
+
 def single_station_sigma(owner: float | Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
     if isinstance(owner, int | float):
         raise InputError(
             f"--sigma {owner:g} has no phi_s2s to leave out, as --station and --single-station ask. "
             "Leave it out, or give it a model such as active-crust."
         )
-    parts = owner.sigma_parts(scenarios, imts) if isinstance(owner, HasSigmaParts) else {}
-    if not np.any(parts.get("phi_s2s", 0)):
-        raise InputError(
-            "Single-station sigma needs a model with phi_s2s and phi_ss, such as active-crust or a "
-            "calibration whose records have station ids. Name one with --sigma."
-        )
+    require_phi_s2s([owner])
+    assert isinstance(owner, HasSigmaParts)
+    parts = owner.sigma_parts(scenarios, imts)
     return np.asarray(np.hypot(parts["tau"], parts["phi_ss"]))

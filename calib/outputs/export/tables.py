@@ -24,6 +24,7 @@ from calib.models.openquake.context import USUAL_CONTEXT
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.prediction import warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
+from calib.outputs.export.checks import component_sentences
 from calib.outputs.export.options import Export, base_of, measures, sigma_of, single_station_sigma
 from calib.outputs.export.station import StationTerm, local_branches, station_of
 from calib.outputs.export.tree_xml import LOGIC_TREE_XML, Branch, branch_table, tree_document
@@ -122,7 +123,7 @@ def _refuse_lost_terms(model: Model) -> None:
 
 
 def _at_station(options: Export, station: StationTerm) -> Export:
-    if options.vs30_mps not in (Export.vs30_mps, station.site.vs30_mps):
+    if options.is_vs30_given and options.vs30_mps != station.site.vs30_mps:
         raise InputError(
             f"The term of station {station.station_id} is for its Vs30 of {station.site.vs30_mps:g} m/s. "
             "Leave out --vs30."
@@ -184,6 +185,7 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         vs30_mps=options.vs30_mps,
         depth_km=options.depth_km,
     )
+    scenarios.take(slice(1)).warn_of_contradictions()
     files: dict[str, str | bytes] = {}
     branches: list[Branch] = []
     for model, weight in zip(tree.models, tree.weights, strict=True):
@@ -217,6 +219,7 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
         f"and {DISTANCES_KM[-1]:g} km. For any site and depth, with tau and phi, use --to openquake-gsim.",
         _effect_of_depth(tree, imts[0], options),
+        *component_sentences(tree),
         *([station.sentence(imts, has_locations=False)] if station else []),
     )
     if options.to == "openquake":

@@ -7,7 +7,6 @@ from calib.core.numerics import Array
 from calib.records.reading import components
 from calib.records.reading.components import Kind
 
-MEAN_LABEL = "geometric mean"
 # How many records further from the event a copy is looked for.
 _NEIGHBOURS = 6
 _SAME_PLACE_DEG = 0.002

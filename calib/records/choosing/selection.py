@@ -14,6 +14,7 @@ from calib.records.choosing import channels, checks, repeats, scope
 from calib.records.choosing.rules import BOREHOLE, MISSING_VS30, TRIGGER_PGA, Rule, record_rules
 from calib.records.choosing.scope_caveats import NAME_CRUSTAL, named_classes, scope_caveats
 from calib.records.dataset import Dataset
+from calib.records.reading import components
 from calib.records.reading.plausible import are_not_stations
 from calib.records.settings import Selection
 from calib.records.table import Records
@@ -187,7 +188,7 @@ def select(
             break
     if (tally.first_horizontal >= 0).any():
         ln_amplitude = repeats.geometric_means(ln_amplitude, tally.first_horizontal)
-        frame.loc[tally.kept & (tally.first_horizontal >= 0), "component"] = repeats.MEAN_LABEL
+        frame.loc[tally.kept & (tally.first_horizontal >= 0), "component"] = components.MEAN
     kept, counts = tally.kept, tally.counts
     if not kept.any():
         raise _nothing_left(records, tally)

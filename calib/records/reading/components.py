@@ -11,6 +11,12 @@ from calib.core.numerics import Array
 from calib.tables.raw import plain_key
 
 USUAL = "RotD50"
+MEAN, LARGER, ONE_HORIZONTAL, VERTICAL = (
+    "geometric mean",
+    "larger horizontal",
+    "one horizontal",
+    "vertical",
+)
 
 
 class Kind(IntEnum):
@@ -86,6 +92,33 @@ def kinds_of(frame: pd.DataFrame) -> Array:
     company = pairs.groupby("event_id")["component"].agg(set)
     kinds = [kind_of(label, company[event]) for event, label in pairs.itertuples(index=False)]
     return np.take(kinds, np.asarray(rows.groupby(list(rows), sort=False).ngroup()))
+
+
+def proper_name(label: str, kind: Kind) -> str:
+    """One spelling for each component.
+
+    >>> proper_name("rotd100", Kind.OTHER_COMBINED), proper_name("HNE", Kind.HORIZONTAL)
+    ('RotD100', 'one horizontal')
+    """
+    own = plain_key(label)
+    if kind != Kind.ROTD50 and (match := re.fullmatch(r"(gm)?rot([di]\d+)", own)):
+        return f"{'GM' * bool(match[1])}Rot{match[2].upper()}"
+    if re.match("arithmetic|quadratic", own):
+        return label
+    names = {Kind.ROTD50: USUAL, Kind.MEAN: MEAN, Kind.OTHER_COMBINED: LARGER}
+    return (names | {Kind.HORIZONTAL: ONE_HORIZONTAL, Kind.VERTICAL: VERTICAL}).get(kind, label)
+
+
+def most_common(frame: pd.DataFrame) -> str:
+    """The proper name of the component that most rows have."""
+    labels = frame.get("component", pd.Series(np.nan, frame.index, "str"))
+    if "rotd_percentile" in frame:
+        percentiles = frame["rotd_percentile"].mask(lambda value: value == 0.5, 50)
+        labels = labels.combine_first(percentiles.dropna().map("RotD{:g}".format).astype("str"))
+    rows = frame[["event_id"]].assign(component=labels.fillna(USUAL))
+    counts = rows.assign(kind=kinds_of(rows)).value_counts(["component", "kind"])
+    names = [proper_name(label, Kind(kind)) for label, kind in counts.index]
+    return str(counts.groupby(np.array(names)).sum().idxmax())
 
 
 def shown_by_title(title: str) -> str | None:

@@ -1,7 +1,8 @@
 """Peak responses of accelerograms, with all oscillators advanced together."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
@@ -13,9 +14,19 @@ from calib.core.numerics import G_CM_S2, Array
 # A fixed count lets the compiler keep a whole bank in vector registers.
 _BANK = 32
 _STEPS_PER_PERIOD = 10
+Kernel = TypeVar("Kernel", bound=Callable[..., Array])
 
 
-@numba.njit(nogil=True, fastmath=True, cache=True)  # type: ignore[untyped-decorator]
+def _compiled(kernel: Kernel) -> Kernel:
+    """Cached on disk; or where no folder can be written, compiled anew in each process."""
+    compile_it = partial(numba.njit, kernel, nogil=True, fastmath=True)
+    try:
+        return cast(Kernel, compile_it(cache=True))
+    except RuntimeError:
+        return cast(Kernel, compile_it())
+
+
+@_compiled
 def _bank_peaks(records: Array, coefficients: Array, substeps: int) -> Array:
     peaks = np.zeros((len(records), _BANK), np.float32)
     c = np.empty(8 * _BANK, np.float32)
@@ -42,7 +53,7 @@ def _bank_peaks(records: Array, coefficients: Array, substeps: int) -> Array:
     return peaks
 
 
-@numba.njit(nogil=True, fastmath=True, cache=True)  # type: ignore[untyped-decorator]
+@_compiled
 def _ground_peaks(records: Array, dt: float) -> Array:
     peaks = np.zeros((len(records), 2))
     for index in range(len(records)):

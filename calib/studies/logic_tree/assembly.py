@@ -1,6 +1,7 @@
 """The whole tree: branches of the median, each with its branches of sigma, as a run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
 from calib.core.protocol import Model
 from calib.inference.run import Run
 from calib.models.catalogue import is_published
-from calib.models.logic_tree import LogicTree, tree_documents
+from calib.models.logic_tree import LogicTree, tree_documents, with_unique_names
 from calib.models.regional.parameter_set import ParameterSet
 from calib.studies.comparison import Trellis, covered_by
 from calib.studies.logic_tree import spread
@@ -70,6 +71,7 @@ def _sigma_sentence(table: pd.DataFrame) -> str:
 
 
 def tree_run(medians: Branches, with_sigma: bool) -> Run:
+    medians = replace(medians, models=tuple(with_unique_names(medians.models)))
     fitted = list(filter(has_sigma_posterior, medians.models)) if with_sigma else []
     if with_sigma and not fitted:
         raise InputError(

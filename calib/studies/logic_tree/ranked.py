@@ -12,6 +12,7 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import is_built_in
+from calib.models.logic_tree import with_unique_names
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.regional.parameter_set import ParameterSet
 from calib.studies.logic_tree.branches import Branches, Rule, from_posterior
@@ -78,7 +79,9 @@ def from_ranking(
     ranking: pd.DataFrame, load: Callable[[str], Model], count: int | None, rule: Rule
 ) -> Branches:
     """`ranking` is from `read_weights`. A calibration's weight is shared among its `count` branches."""
-    parts = [_branches_of(load(source), count, rule) for source in ranking["source"]]
+    # A calibration and a run of the same flatfile have one name.
+    models = with_unique_names([load(source) for source in ranking["source"]])
+    parts = [_branches_of(model, count, rule) for model in models]
     order = np.argsort([part.check is None for part in parts], kind="stable")
     parts, ranking = [parts[position] for position in order], ranking.iloc[order]
     weights: Array = np.concatenate(

@@ -22,16 +22,15 @@ MAG, RRUP_KM = 6.5, 20.0
 _PERIODS_S = np.geomspace(0.01, 10, 31).round(5)
 
 
-def al_atik_youngs_sd(mag: Array, imts: Sequence[str]) -> Array:
-    """The least epistemic sd of an NGA-West2 median, for strike-slip and reverse faults: (rows, measures).
+def al_atik_youngs_sd(mag: Array, imts: Sequence[str], is_normal: bool = False) -> Array:
+    """The least epistemic sd of an NGA-West2 median: (rows, measures).
 
     sd = 0.083 + 0.056 max(M - 7, 0) + 0.0171 max(ln T, 0), in ln units (Al Atik & Youngs 2014, eqs 9-10).
-    They give none for PGV.
+    Normal faulting adds 0.038. They give none for PGV.
     """
     periods_s = np.where(np.array(imts) == "PGA", 0.01, imt.abscissas(imts))
-    return np.asarray(
-        0.083 + 0.056 * np.maximum(mag - 7, 0)[:, None] + 0.0171 * np.maximum(np.log(periods_s), 0)
-    )
+    by_mag = 0.083 + 0.038 * is_normal + 0.056 * np.maximum(mag - 7, 0)
+    return np.asarray(by_mag[:, None] + 0.0171 * np.maximum(np.log(periods_s), 0))
 
 
 @cache
@@ -118,6 +117,7 @@ def spread_table(tree: LogicTree) -> pd.DataFrame:
             columns["sd_calibration"] = _sd(own, weights[is_own], scenarios, imts)
         columns["sd_al_atik_youngs"] = al_atik_youngs_sd(scenarios.mag, imts)
         columns["sd_nga_east"] = nga_east_sd(scenarios, imts)
+        columns["sd_al_atik_youngs_normal"] = al_atik_youngs_sd(scenarios.mag, imts, is_normal=True)
         about = {
             "against": against,
             "imt": imts * len(scenarios),
@@ -137,8 +137,9 @@ def spread_sentence(table: pd.DataFrame) -> str:
     if np.isnan(row["sd_al_atik_youngs"]):
         return sentence
     sentence += (
-        f" The minimum of Al Atik & Youngs (2014) is {row['sd_al_atik_youngs']:.2f}, and NGA-East's "
-        f"models have {row['sd_nga_east']:.2f}."
+        f" The minimum of Al Atik & Youngs (2014) is {row['sd_al_atik_youngs']:.2f}, or "
+        f"{row['sd_al_atik_youngs_normal']:.2f} for normal faulting, and NGA-East's models have "
+        f"{row['sd_nga_east']:.2f}."
     )
     near = table[(table["mag"] >= LARGE_MAG) & (table["rrup_km"] <= NEAR_KM)]
     worst = near.iloc[int((near["sd_tree"] / near["sd_al_atik_youngs"]).argmin())]

@@ -18,6 +18,8 @@ from calib.studies.settings import Settings
 from calib.tables.raw import cell_text
 
 _LONGEST_FOLDER = 60
+# The names of devices, which no folder can have on Windows.
+_RESERVED = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)[0-9¹²³]")
 # More are the values of a quantity, not regions.
 _MOST_REGIONS = 1000
 
@@ -79,7 +81,11 @@ def _own(settings: Settings, name: str) -> Settings:
 def _folder(name: str, taken: set[str]) -> str:
     stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:_LONGEST_FOLDER] or "region"
     names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
-    return next(folder for folder in names if folder.casefold() not in taken)
+    return next(
+        folder
+        for folder in names
+        if folder.casefold() not in taken and not _RESERVED.fullmatch(folder)
+    )
 
 
 def require_enough(selected: Selected, least: RegionSettings, rules: Selection) -> None:

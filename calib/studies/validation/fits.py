@@ -32,6 +32,8 @@ class Fits:
     from_small: dict[str, held_out.Misfit]
     calibration: ParameterSet | None
     warnings: list[tuple[str, str]]
+    # Why the recipe was left out, if it was.
+    refusal: str = ""
 
 
 def weighed_method(settings: ValidateSettings) -> str:
@@ -67,9 +69,15 @@ def cross_validated(
     misfits: dict[str, held_out.Misfit] = {}
     from_small: dict[str, held_out.Misfit] = {}
     warnings: list[tuple[str, str]] = []
+    refusal = ""
     for position, method in enumerate(settings.methods):
         own = outcomes[position * len(splits) :][: len(splits)]
         own, small = own[: settings.folds], own[settings.folds :]
+        needed = [*own, of_all] if method == weighed_method(settings) else own
+        # The recipe needs more of the records than the joint fit, or any published model, does.
+        if method == "recipe" and (errors := [one.error for one in needed if one.bad_input]):
+            note(refusal := f"The recipe cannot run on these records, and is left out. {errors[0]}")
+            continue
         for outcome in small:
             if outcome.bad_input:
                 note(f"{method} cannot be fitted to the small events alone. {outcome.error}")
@@ -79,6 +87,8 @@ def cross_validated(
         messages = [m for outcome in own for m in outcome.notes]
         messages += of_all.notes if method == weighed_method(settings) else ()
         warnings += [(method, m) for m in dict.fromkeys(messages) if topic_of(m) not in _OF_STRESS]
+    if weighed_method(settings) not in misfits:
+        return Fits(misfits, from_small, None, warnings, refusal)
     # The calibration goes on into a tree, so its grave warnings stand with the run's own.
     for message in of_all.notes:
         if topic_of(message) == Topic.RESULT_AT_RISK:

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import counted, listing
-from calib.core.notes import Topic, note
+from calib.core.errors import called, counted, listing
+from calib.core.notes import Topic, note, withheld
 from calib.core.protocol import Model
+from calib.inference.intake.reference import within_periods
+from calib.inference.residuals.total import site_model_for, site_terms
 from calib.models.catalogue import StoredModel, crust_of, database_of, is_built_in
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.openquake.names import known
@@ -16,7 +18,10 @@ from calib.models.prediction import warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.records.reading.components import Kind, kinds_of
-from calib.studies.validation.held_out import misfit_of, scenarios_for
+from calib.records.table import Flatfile
+from calib.simulation.model import SimulationModel
+from calib.studies.validation.held_out import Misfit, misfit_of, scenarios_for
+from calib.studies.validation.origin import Origin
 from calib.studies.validation.ranking import Entry
 from calib.studies.validation.settings import BASELINES
 
@@ -61,10 +66,31 @@ def _why_no_branch(model: Model, others: Collection[Model]) -> str:
     return "" if is_kept else "a tree cannot hold a model of its kind"
 
 
+def _on_sites(model: SimulationModel, site: str | None, data: Dataset) -> Misfit:
+    """A simulation is for one rock, so the records are corrected to that, as a fit of it does."""
+    rock_mps = model.simulation.site.known_vs30_mps
+    if rock_mps is None or model.simulation.site.soil:
+        note(f"{called(model.name, True)} is scored on its own site, whatever the records' Vs30.")
+        return misfit_of(model, data)
+    site = site or site_model_for(rock_mps)
+    with withheld():
+        terms = site_terms(data.scenarios, within_periods(data.imts), site, rock_mps)
+    note(
+        f"{called(model.name, True)} is for {rock_mps:g} m/s, and is scored with the site term of {site}."
+    )
+    return misfit_of(model, replace(data, ln_amplitude=data.ln_amplitude - terms))
+
+
 def entry_of(
-    model: Model, others: Collection[Model], data: Dataset, layouts: Collection[str]
+    model: Model,
+    origin: Origin,
+    others: Collection[Model],
+    data: Dataset,
+    flatfiles: Collection[Flatfile],
 ) -> Entry:
-    """`layouts` are those of the flatfiles, which may show that the model was fitted to their records."""
+    """The flatfiles' layouts and hashes may show that the model was fitted to their records."""
+    layouts = [one.layout.name for one in flatfiles]
+    seen = origin.shared_events(data, [one.sha256 for one in flatfiles])
     database = database_of(model)
     is_seen = bool(set(layouts) & set(known()["databases"].get(database, ())))
     outside = np.nan
@@ -72,12 +98,19 @@ def entry_of(
         outside = float(model.limits.is_outside(data.scenarios, model.limits.ranges()).sum())
     about = {
         "n_outside_range": outside,
-        "fitted_to": database,
-        "flattered": "yes" if is_seen else "perhaps",
+        "fitted_to": "these records" if seen else database,
+        "flattered": "yes" if is_seen or seen else "perhaps",
     }
     if isinstance(model, OpenQuakeModel):
         model.warn_of_kind()
-    return Entry(misfit_of(model, data), _why_no_branch(model, others), about)
+    if isinstance(model, SimulationModel):
+        misfit = _on_sites(model, origin.site, data)
+    else:
+        misfit = misfit_of(model, data)
+    no_weight = (
+        f"it was fitted to {seen} of these events" if seen else _why_no_branch(model, others)
+    )
+    return Entry(misfit, no_weight, about, seen)
 
 
 def for_crust(
@@ -145,6 +178,19 @@ def filled_table(models: Sequence[Model], data: Dataset) -> pd.DataFrame:
             Topic.ASSUMED,
         )
     return table
+
+
+def seen_sentences(entries: Mapping[str, Entry]) -> Iterator[str]:
+    seen = [
+        f"{n} ({counted(one.seen_events, 'event')})"
+        for n, one in entries.items()
+        if one.seen_events
+    ]
+    if seen:
+        yield (
+            f"Fitted to these very records, and so without a rank or a weight: {listing(seen, 4)}. Such a "
+            "score is not held out."
+        )
 
 
 def flattery_sentences(entries: Mapping[str, Entry]) -> Iterator[str]:

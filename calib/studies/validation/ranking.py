@@ -32,11 +32,14 @@ class Entry:
         Why it cannot be a branch of a tree, if it cannot.
     about
         Further columns of its row.
+    seen_events
+        How many of the records' events it was fitted to. With any, it has no rank.
     """
 
     misfit: Misfit
     no_weight: str
     about: Mapping[str, object]
+    seen_events: int = 0
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,10 @@ def rank(entries: Mapping[str, Entry], data: Dataset, columns: list[int], seed: 
     table["weight"], stack = 0.0, None
     if len(candidates):
         stack = Stack.of(
-            [entries[name].misfit for name in candidates], columns, data.event_index, near
+            [entries[name].misfit for name in candidates],
+            columns,
+            data.event_index,
+            near & data.is_sound,
         )
         table.loc[candidates, "weight"] = _rounded(stack.weights(stack.may_choose))
     if stack and len(candidates) > 1:
@@ -162,6 +168,7 @@ def rank(entries: Mapping[str, Entry], data: Dataset, columns: list[int], seed: 
                 f"not compare and they have no rank: {listing(partial, 3)}. Select records within their "
                 "range, as with selection.min_mag."
             )
+        whole = [name for name in whole if not entries[name].seen_events]
         for criterion in ranked:
             samples = pd.DataFrame({name: own[criterion] for name, own in found.items()})
             column, ranks = prefix + criterion, _ranks(samples[whole], events)

@@ -13,8 +13,10 @@ from calib.inference.calibration import hazard_check
 from calib.inference.calibration.plan import Plan
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, is_built_in, to_json
+from calib.models.logic_tree import unused_name
 from calib.models.openquake.model import short_name
 from calib.records.dataset import Dataset
+from calib.records.table import Flatfile
 from calib.studies.execution.executor import Executor
 from calib.studies.validation import held_out, published, ranges, ranking, trends
 from calib.studies.validation.fits import (
@@ -23,6 +25,7 @@ from calib.studies.validation.fits import (
     has_small_and_large,
     weighed_method,
 )
+from calib.studies.validation.origin import Origin
 from calib.studies.validation.settings import ValidateSettings
 
 CALIBRATION_FILE = "calibration.json"
@@ -38,10 +41,11 @@ def validate(
     plan: Plan,
     settings: ValidateSettings,
     models: Sequence[Model],
+    origins: Sequence[Origin],
     executor: Executor,
-    layouts: Collection[str],
+    flatfiles: Collection[Flatfile],
 ) -> Run:
-    """`layouts` are those of the flatfiles. The run's model is to be stored as `CALIBRATION_FILE`."""
+    """`origins` are those of the `models`. The run's model is to be stored as `CALIBRATION_FILE`."""
     scored = held_out.scored_measures(data, settings.period_range_s)
     if not (models or settings.methods):
         raise InputError("There is nothing to score. Set validation.methods or validation.models.")
@@ -49,17 +53,19 @@ def validate(
     models = published.in_records_component(models, data)
     by_name: dict[str, Model] = {}
     for model in models:
-        is_taken = model.name in (*by_name, *settings.methods, ranking.MIXTURE)
-        number = len(settings.methods) + len(by_name) + 1
-        by_name[f"{model.name} ({number})" if is_taken else model.name] = model
+        by_name[unused_name(model.name, (*settings.methods, *by_name), (ranking.MIXTURE,))] = model
     as_they_are = {
-        name: published.entry_of(m, models, data, layouts) for name, m in by_name.items()
+        name: published.entry_of(model, origin, models, data, flatfiles)
+        for (name, model), origin in zip(by_name.items(), origins, strict=True)
     }
     published.warn_of_ranges(as_they_are, data)
     filled = published.filled_table(models, data)
 
     fits = cross_validated(data, plan, settings, executor)
     misfits, from_small = fits.misfits, fits.from_small
+    settings = settings.model_copy(update={"methods": tuple(misfits)})
+    if not (models or misfits):
+        raise InputError(f"There is nothing to score. {fits.refusal}")
     new_sites = at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
     if plan.settings.selection.trigger_g is not None:
         note(
@@ -71,6 +77,11 @@ def validate(
     if has_small_and_large(data):
         from_small |= {name: entry.misfit for name, entry in as_they_are.items()}
 
+    if faulty := int(np.sum(~data.is_sound)):
+        note(
+            f"The scores are of all records, with the {faulty:,} that were screened out of the fits and "
+            "of the weights. selection.exclude leaves those out of the scores too."
+        )
     seed, columns = plan.settings.seed, [data.imts.index(name) for name in scored]
     _warn_of_gaps(misfits, data, columns)
     tables = _score_tables(misfits, from_small, new_sites, data, columns, seed)
@@ -92,6 +103,7 @@ def validate(
     headline = (
         f"{settings.folds}-fold validation by event on {data.describe()}.",
         *ranked.sentences,
+        *published.seen_sentences(as_they_are),
         *published.flattery_sentences(as_they_are),
     )
     verdict = (

@@ -17,6 +17,12 @@ def usual_z1_m(vs30_mps: Array) -> Array:
     return np.asarray(((vs30_mps**4 + 571.0**4) / (1360.0**4 + 571.0**4)) ** (-7.15 / 4))
 
 
+def z1_of_basis_m(basis: float, vs30_mps: Array) -> Array:
+    """The Z1 at which the term has this basis, or else the shallowest."""
+    usual_m = usual_z1_m(np.minimum(vs30_mps, _HARDEST_MPS))
+    return np.asarray(np.maximum(usual_m + _SATURATION_M * np.arctanh(basis), 1))
+
+
 def _excess(at: Predictors) -> Moments:
     excess_m = at.z1_m - usual_z1_m(np.minimum(at.vs30_mps, _HARDEST_MPS))
     sd = np.interp(np.log(at.vs30_mps), np.log(list(_SDS)), list(_SDS.values()))

@@ -17,7 +17,8 @@ from calib.models.openquake.context import UNKNOWN, Context
 from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import vs30_range
 from calib.models.regional.parameter_set import ParameterSet
-from calib.outputs.export.options import Export
+from calib.models.regional.terms.basin import BASIN, z1_of_basis_m
+from calib.outputs.export.options import Export, base_of
 from calib.outputs.export.station import StationTerm
 from calib.studies.comparison import covered_by
 
@@ -48,13 +49,13 @@ def _site_model(sites: pd.DataFrame, tree: LogicTree, names: Sequence[str]) -> s
     """With the parameters `names` of calib's own branches, and those of OpenQuake's models."""
     published = [model for model in tree.models if isinstance(model, OpenQuakeModel)]
     of_published = [name for model in published for name in model.about["site_needs"]]
-    knows_mark = [
-        name
-        for name in ("z1pt0", "z2pt5")
-        if all(name in one.about["knows_mark"] for one in published if name in one.needs)
-    ]
     scenarios = Scenarios.of(mag=6, rrup_km=11, **sites.drop(columns=["lon", "lat"]))
-    context, lacking = Context(scenarios, "", knows_mark), []
+    # Every depth is a real one, as OpenQuake 3.23 takes -999 for a depth.
+    if isinstance(first := base_of(tree.models[0]), ParameterSet) and BASIN.name in first.averages:
+        average_m = z1_of_basis_m(first.averages[BASIN.name], scenarios.given("vs30_mps")).round(1)
+        given_m = scenarios.given("z1_m")
+        scenarios = scenarios.having(z1_m=np.where(np.isnan(given_m), average_m, given_m))
+    context, lacking = Context(scenarios, ""), []
     table = sites[["lon", "lat"]].assign(lon=(sites["lon"] + 180) % 360 - 180).round(5)
     for name in (
         name for name in dict.fromkeys(["vs30", *names, *of_published]) if name not in table

@@ -23,6 +23,7 @@ from calib.models.prediction import vs30_range
 from calib.models.regional import spatial_fields
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_terms import THOUSANDTHS
+from calib.outputs.export.checks import component_sentences
 from calib.outputs.export.gsim import locations, lookup
 from calib.outputs.export.gsim.branch import Tabulator
 from calib.outputs.export.gsim.example import example_job, template
@@ -81,7 +82,7 @@ def _input_sentences(further: list[Input]) -> Iterator[str]:
     for one in (one for one in further if one.belongs_to == "site"):
         yield (
             f"OpenQuake then needs {one.in_openquake}, in the site model or as a reference value in "
-            f"job.ini. {UNKNOWN:g} leaves it unspecified."
+            f"job.ini. {UNKNOWN:g} leaves it unspecified, from OpenQuake 3.26."
         )
 
 
@@ -97,7 +98,7 @@ def _sigma_words(tree: LogicTree, options: Export, has_parts: bool) -> str:
 
 def export_gsim(tree: LogicTree, options: Export) -> Run:
     imts, station = measures(tree, options), station_of(tree, options)
-    if (options.vs30_mps, options.depth_km) != (Export.vs30_mps, Export.depth_km):
+    if options.is_vs30_given or options.depth_km != Export.depth_km:
         note(
             "A GSIM takes each site's Vs30 and each rupture's depth, so --vs30 and --depth do not count."
         )
@@ -151,6 +152,7 @@ def export_gsim(tree: LogicTree, options: Export) -> Run:
             f"At {TRIALS} random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
             *_input_sentences(further),
         ]
+    verdict += component_sentences(tree)
     if station:
         verdict.append(station.sentence(imts, options.has_locations(station.model)))
     if by_name := [short_name(one.model) for one in branches if one.file is None]:

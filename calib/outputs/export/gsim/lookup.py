@@ -96,6 +96,7 @@ class Tables:
             self._arrays |= _EARLIER
         self.name = str(self._arrays["name"])
         self.region = str(self._arrays.get("region", ""))
+        self.component = str(self._arrays.get("component", "RotD50"))
         self._names = [
             name.removesuffix("/axes") for name in self._arrays if name.endswith("/axes")
         ]

@@ -22,6 +22,7 @@ from calib.models.regional.term import Factor, Predictors, Term
 from calib.outputs.export.gsim.compression import compressed
 from calib.outputs.export.gsim.lookup import Tables
 from calib.outputs.export.gsim.resolution import COARSE, Resolution
+from calib.outputs.export.options import openquake_component
 from calib.simulation.spectrum.source import SAG_HINGE_MAG
 
 Quantity = Callable[[Scenarios], Array]
@@ -103,6 +104,7 @@ class Tabulation:
         self.arrays: dict[str, Array] = {
             "name": np.array(model.name),
             "region": np.array(region),
+            "component": np.array(openquake_component(model)),
             "imts": np.array(imts),
             "inputs": np.array(
                 [(n, one.belongs_to, one.in_openquake, one.unit) for n, one in _INPUTS.items()]
