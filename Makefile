@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard devices priors rvt-correction inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard robustness devices priors rvt-correction inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -32,6 +32,9 @@ validate: .venv/installed-test
 
 hazard: .venv/installed-test
 	$(BIN)/python -m benchmarks.hazard $(SECTIONS)
+
+robustness: .venv/installed-test
+	$(BIN)/python -m benchmarks.robustness $(SECTIONS)
 
 devices: .venv/installed-test
 	$(BIN)/python -m benchmarks.devices

@@ -28,6 +28,7 @@ nav:
   - index.md
   - Start: [tutorial.md, questions.md, stress-drops.md, report.md, glossary.md]
   - flatfiles.md
+  - screen.md
   - regions.md
   - Methods: [methods.md, priors.md, faults.md, spatial.md, likelihood.md, inversion.md]
   - Hazard: [ranking.md, epistemic.md, openquake.md]

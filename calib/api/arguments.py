@@ -294,8 +294,8 @@ def inputs_of(records: Records) -> list[dict[str, str]]:
 def on_records(run: Run, records: Records, selected: Selected, settings: Settings) -> Run:
     """The run with what it was made from: its settings, and the fate of every record."""
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
-    if selected.faults is not None:
-        tables["faults"] = selected.faults
+    if selected.faulty is not None:
+        tables["faulty"] = selected.faulty
     doubts = dict.fromkeys(filter(None, (source.layout.doubt() for source in records.inputs)))
     caveats = (*selected.caveats, *doubts)
     return with_provenance(

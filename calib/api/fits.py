@@ -363,7 +363,7 @@ def fit_fourier(
     """
     from calib.inference.fourier import fit
     from calib.inference.fourier.spectra import select_spectra
-    from calib.inference.intake.faults import screened
+    from calib.inference.intake.faulty import screened
     from calib.inference.intake.fourier_shape import shape_caveats
 
     at_least(jobs, 1, "jobs")

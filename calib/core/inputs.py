@@ -4,6 +4,7 @@ Record tables, scenarios, terms, the command line, trees and exports read these 
 do their self-checks. To add an input, declare it here and list it in `INPUTS`.
 """
 
+from collections import ChainMap
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -152,7 +153,10 @@ RJB = Input(
     when_absent="rrup_km stands in, as for a vertical surface rupture",
     bounds=(
         bounds.by_coordinates("rjb_km", is_slant=False, is_to_rupture=True),
-        Bound("Rjb more than 0.5 km above Rrup", lambda at: at["rjb_km"] - at["rrup_km"] - 0.5),
+        Bound(
+            "Rjb more than 0.5 km above Rrup, which no rupture can have",
+            lambda at: at["rjb_km"] - at["rrup_km"] - 0.5,
+        ),
     ),
     slips=RRUP.slips,
 )
@@ -363,8 +367,8 @@ RHYPO = replace(
         ),
     ),
 )
-# All that are held to their bounds. One that others are judged by comes before them.
-CHECKED = {one.name: one for one in (DEPTH, REPI, RHYPO, *INPUTS.values(), Z2P5)}
+# All that are held to their bounds. It runs from its last map, whose inputs judge the others.
+CHECKED = ChainMap({Z2P5.name: Z2P5}, INPUTS, {one.name: one for one in (DEPTH, REPI, RHYPO)})
 
 _EVENT_LAT = Input(
     name="event_lat",

@@ -11,12 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy import sparse, special
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy import ndimage, sparse, special
 
 from calib.core.numerics import Array
 from calib.stats.groups import indicator
+from calib.stats.linear import conjugate_gradients
 
 # Longer tails than ground motion has, so that its extremes are sound.
 DEGREES_OF_FREEDOM = 8
@@ -27,7 +26,7 @@ _GROUPS_IN_PRIOR, _ERRORS_IN_PRIOR = 4, 0.3
 _LEAST_SCALE = 0.05
 # Any larger share of errors could as well be the sound ones.
 _MOST_SHARE = 0.4
-_ROUNDS, _SETTLED = 40, 0.005
+_ROUNDS, _SETTLED = 40, 0.015
 _FOR_A_MEDIAN = 3
 
 
@@ -99,24 +98,43 @@ def _median_polish(values: Array, groupings: Sequence[Grouping]) -> tuple[list[A
     remaining = values - np.median(values)
     for _ in range(2):
         for one, own in zip(groupings, effects, strict=True):
-            groups = pd.Series(remaining).groupby(one.index)
-            steps = groups.median()[groups.size() >= _FOR_A_MEDIAN].drop(-1, errors="ignore")
-            step = steps.reindex(range(len(own)), fill_value=0.0).to_numpy()
+            counts = np.bincount(one.index[one.index >= 0], minlength=len(own))
+            groups = np.flatnonzero(counts >= _FOR_A_MEDIAN)
+            step = np.zeros(len(own))
+            step[groups] = (
+                ndimage.median(remaining, one.index + 1, groups + 1) if len(groups) else 0
+            )
             own += step
             remaining = remaining - step[one.index]
     return [own[:-1] for own in effects], remaining
 
 
-def _penalised_fit(
-    design: sparse.csr_array, values: Array, weights: Array, penalty: Array, start: Array
-) -> Array:
-    """x of (D W D' + diag(penalty)) x = D W values, for a `design` D of (unknowns, values)."""
-    transposed, size = design.T, len(penalty)
-    system = LinearOperator(
-        (size, size), lambda x: design @ (weights * (transposed @ x)) + penalty * x, dtype=float
-    )
-    scaling = sparse.diags_array(1 / (design.power(2) @ weights + penalty))
-    return np.asarray(cg(system, design @ (weights * values), start, rtol=1e-4, M=scaling)[0])
+class _Design:
+    """D, (values, unknowns): the regressors, and then each grouping's indicators."""
+
+    def __init__(self, regressors: Array, members: Sequence[sparse.csr_array]) -> None:
+        self._regressors = regressors
+        self._sums = sparse.vstack([sparse.csr_array((0, len(regressors))), *members], format="csr")
+        self._spread = self._sums.T.tocsr()
+
+    def fitted(self, x: Array) -> Array:
+        count = self._regressors.shape[1]
+        return np.asarray(self._regressors @ x[:count] + self._spread @ x[count:])
+
+    def solved(self, values: Array, weights: Array, penalty: Array, start: Array) -> Array:
+        """x of (D' W D + diag(penalty)) x = D' W values."""
+
+        def sums(regressors: Array, y: Array) -> Array:
+            return np.concatenate([y @ regressors, self._sums @ y])
+
+        diagonal = sums(self._regressors**2, weights) + penalty
+        return conjugate_gradients(
+            lambda x: sums(self._regressors, weights * self.fitted(x)) + penalty * x,
+            lambda x: x / diagonal,
+            sums(self._regressors, weights * values),
+            tolerance=1e-4,
+            start=start,
+        )
 
 
 def gross_errors(
@@ -143,7 +161,7 @@ def gross_errors(
     members = [
         indicator(g.index + 1, len(s) + 1)[1:] for g, s in zip(groupings, starts, strict=True)
     ]
-    design = sparse.vstack([sparse.csr_array(regressors.T), *members], format="csr")
+    design = _Design(regressors, members)
     edges = np.cumsum([regressors.shape[1], *map(len, starts)])
     solution = np.zeros(edges[-1])
     # By grouping and value: the variance of its group's effect, if the value were not known.
@@ -152,17 +170,17 @@ def gross_errors(
     for _ in range(_ROUNDS):
         weights = of_noise.precision
         penalty = np.concatenate([np.ones(edges[0]), *(one.precision for one in mixtures)])
-        solution = _penalised_fit(design, values, weights, penalty, solution)
+        solution = design.solved(values, weights, penalty, solution) if len(solution) else solution
         before = [(one.judged.probability, one.scale) for one in everything]
         for row, (one, sums) in enumerate(zip(mixtures, members, strict=True)):
             evidence = 1 / (1 / weights + unknown.sum(axis=0) - unknown[row])
             total = np.maximum(sums @ evidence, 1e-12)
-            others = np.maximum(sums.T @ (total + one.precision) - evidence, 1e-12)
-            unknown[row] = np.where(groupings[row].index < 0, 0, 1 / others)
+            own = np.append(total + one.precision, np.inf)[groupings[row].index]
+            unknown[row] = 1 / np.maximum(own - evidence, 1e-12)
             unshrunk = solution[edges[row] : edges[row + 1]] * (1 + one.precision / total)
-            one.judge(unshrunk, 1 / total, sums.sum(axis=1) > 1)
+            one.judge(unshrunk, 1 / total, np.diff(sums.indptr) > 1)
         variance = unknown.sum(axis=0)
-        left_out = (values - design.T @ solution) * (1 + weights * variance)
+        left_out = (values - design.fitted(solution)) * (1 + weights * variance)
         of_noise.judge(left_out, variance, np.ones(len(values), dtype=bool))
         changes = []
         for one, (probability, scale) in zip(everything, before, strict=True):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from calib.core.numerics import Array
 
@@ -30,21 +29,22 @@ class ScaleMixture:
 
         Parameters
         ----------
-        mean : (rank,)
+        mean : (..., rank)
         precision_factor : (rank, rank)
         """
         precision = precision_factor @ precision_factor.T
-        eigenvalues, vectors = np.linalg.eigh(precision - np.eye(len(mean)))
-        score = vectors.T @ precision @ mean
+        eigenvalues, vectors = np.linalg.eigh(precision - np.eye(len(precision)))
+        score = (mean @ precision @ vectors)[..., None, :]
         squares = (np.array([*self.scales, self.widest])[:, None] / self.widest) ** 2
         variances = squares / (1 + squares * eigenvalues)
-        evidence = np.sum(variances * score**2 - np.log1p(squares * eigenvalues), axis=1) / 2
-        ln_weights = np.log(self.weights) + evidence[:-1] - evidence[-1]
+        evidence = np.sum(variances * score**2 - np.log1p(squares * eigenvalues), axis=-1) / 2
+        ln_weights = np.log(self.weights) + evidence[..., :-1] - evidence[..., -1:]
+        ln_ratio = np.logaddexp.reduce(ln_weights, axis=-1)
         to_standard = precision_factor.T @ vectors
         return Reweighted(
-            float(special.logsumexp(ln_weights)),
-            special.softmax(ln_weights),
-            (variances[:-1] * score) @ to_standard.T - precision_factor.T @ mean,
+            ln_ratio,
+            np.exp(ln_weights - ln_ratio[..., None]),
+            (variances[:-1] * score) @ to_standard.T - (mean @ precision_factor)[..., None, :],
             to_standard * np.sqrt(variances[:-1, None]),
         )
 
@@ -55,30 +55,31 @@ class Reweighted:
 
     Attributes
     ----------
-    ln_ratio
+    ln_ratio : (...)
         Of the evidence under the mixture to that under the widest scale.
-    weights : (scales,)
-    means : (scales, rank)
+    weights : (..., scales)
+    means : (..., scales, rank)
     roots : (scales, rank, rank)
         Of each scale's covariance.
     """
 
-    ln_ratio: float
+    ln_ratio: Array
     weights: Array
     means: Array
     roots: Array
 
     @property
     def mean(self) -> Array:
-        return np.asarray(self.weights @ self.means)
+        return np.asarray(np.sum(self.weights[..., None] * self.means, axis=-2))
 
     def covariance_root(self) -> Array:
-        """(rank, rank), with the spread between the scales."""
+        """For one mean: (rank, rank), with the spread between the scales."""
         spread = (self.means - self.mean)[..., None]
         parts = np.concatenate([self.roots, spread], axis=-1) * np.sqrt(self.weights)[:, None, None]
         return np.asarray(np.linalg.qr(np.hstack(list(parts)).T, mode="r")).T
 
-    def draw(self, normal: Array, uniform: float) -> Array:
-        """From a standard normal vector, (rank,), and a uniform number."""
-        scale = int(np.searchsorted(np.cumsum(self.weights)[:-1], uniform))
-        return np.asarray(self.means[scale] + self.roots[scale] @ normal)
+    def draw(self, normal: Array, uniform: Array) -> Array:
+        """From standard normal vectors, (..., rank), and uniform numbers, (...)."""
+        scale = np.sum(np.cumsum(self.weights, axis=-1)[..., :-1] < uniform[..., None], axis=-1)
+        means = np.take_along_axis(self.means, np.asarray(scale)[..., None, None], -2)[..., 0, :]
+        return np.asarray(means + (self.roots[scale] @ normal[..., None])[..., 0])

@@ -72,7 +72,7 @@ def test_the_evidence_is_a_student_t_density():
     roots, means = rng.normal(size=(2, 5, 5)), rng.normal(size=5)
     measure, shift = np.array([0, 0, 1, 1, 1]), np.array([0.3, -1])
     ours = [
-        Evidence(["PGA", "PGV"], measure, means, np.linalg.inv(r @ r.T), r @ r.T).ln_density(shift)
+        Evidence(["PGA", "PGV"], measure, means, r @ r.T, r @ r.T, np.eye(5)).ln_density(shift)
         for r in roots
     ]
     theirs = [stats.multivariate_t(shift[measure], r @ r.T, df=8).logpdf(means) for r in roots]

@@ -39,7 +39,8 @@ def test_outliers_are_counted_in_sigmas_and_named_worst_first(region):
     factors = np.ones(len(region))
     factors[[20, 50]] = np.exp([4.5, 6])
     records = region.assign(**region[FEW_IMTS].mul(factors, axis=0), record_id=region.index + 1000)
-    verdict = " ".join(calib.calibrate(records, mcmc=False).verdict)
+    run = calib.calibrate(records, mcmc=False, settings={"selection.keep_faulty": True})
+    verdict = " ".join(run.verdict)
     assert re.search(
         r"2 records beyond \d sigma at some period \(record_id 1050(,| and) 1020\)", verdict
     )

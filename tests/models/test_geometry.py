@@ -136,7 +136,7 @@ def test_what_is_unspecified_is_said_once(run):
     assert said_by(calib.predict, "active-crust", **scenario).count("Unspecified") == 1
     assert "dip_deg for 1 scenario, z1_m." in said_by(calib.predict, "active-crust", **scenario)
     line = "predict active-crust --mag 7 --rrup 8 --rjb 0 --vs30 760 --depth 10 --rake 90 --dip 45"
-    assert run(f"{line} --ztor 1 --width 20 --rx -5,10 --z1 40").err == ""
+    assert run(f"{line} --ztor 1 --width 20 --rx 5,10 --z1 40").err == ""
     run(line.replace("45", "120"), ok=False).refused("dip_deg is 120")
 
 

@@ -112,3 +112,9 @@ def test_without_openquake_one_message_says_how_to_get_it(run, monkeypatch):
     for python in ("/no/such/python", "false"):
         monkeypatch.setenv("OPENQUAKE_PYTHON", python)
         run("compare openquake:BooreEtAl2014 -o x", ok=False).refused(python, "pip install")
+
+
+def test_a_rake_is_wrapped_and_a_z1_of_zero_is_not_taken_for_unknown():
+    at = context(mag=6, rrup_km=20, rake_deg=[270, -90, 180, 200], z1_m=[0, 40, 0, 0])
+    assert at["rake"].tolist() == [-90, -90, 180, -160]
+    assert 0 < at["z1pt0"][0] < 0.1 and at["z1pt0"][1] == 40

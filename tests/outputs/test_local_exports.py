@@ -16,7 +16,7 @@ from calib.models.logic_tree import tree_from
 from calib.outputs.export.gsim.locations import Locations
 from calib.outputs.export.gsim.lookup import Tables
 from tests import openquake
-from tests.outputs.test_gsim import columns_of, expected, scenarios
+from tests.outputs.test_gsim import columns_of, expected, scenarios, tables_of
 from tests.support import ROOT, dataset
 
 IMTS = ("PGA", "SA(1.0)")
@@ -280,3 +280,43 @@ def test_a_real_job_with_terms_by_location(located, tmp_path):
     whole, regional = (np.log(one["SA(1.0)_hi"] / one["SA(1.0)_lo"]) / 3.29 for one in intervals)
     sd = (found[3, 0] - found[1, 0]) / (2 * 1.3556)
     np.testing.assert_allclose(np.hypot(sd, regional), whole, rtol=0.12)
+
+
+def test_the_branches_of_local_terms_have_the_moments_of_a_normal_distribution(located):
+    """Five points of Gauss and Hermite are exact up to the ninth."""
+    table = calib.export(located, to="openquake-gsim", imts="PGA", station=STATION).tables[
+        "branches"
+    ]
+    moments = [table["weight"] @ table["epsilon"] ** power for power in (0, 1, 2, 4, 6)]
+    assert moments == pytest.approx([1, 0, 1, 3, 15], abs=0.005)
+
+
+def test_what_openquake_could_not_run_is_refused_at_once(joint, run, tmp_path):
+    def write_tree(*models):
+        branches = [{"model": one, "weight": 1 / len(models)} for one in models]
+        (tmp_path / "logic_tree.json").write_text(
+            json.dumps({"format_version": 1, "branches": branches})
+        )
+
+    calib.save(joint.model.model_copy(update={"draws": {}}), "model.json")
+    station = next(iter(joint.model.stations))
+    run(f"export model.json --station {station} --vs30 760 -o x", ok=False).refused("--vs30")
+    write_tree("model.json", "bssa14", "ab06")
+    done = run("export logic_tree.json --to openquake-gsim --single-station -o x", ok=False)
+    done.refused("phi_s2s", "bssa14", "ab06")
+    write_tree(*["model.json"] * 62)
+    run(f"export logic_tree.json --station {station} -o x", ok=False).refused("186 branches", "183")
+
+
+@pytest.mark.slow
+def test_a_gsim_declares_the_component_of_its_records_and_its_sites_have_real_depths(
+    region, tmp_path
+):
+    records = region.assign(component="RotD100", z1_m=300.0)
+    settings = {"flatfile.component": "RotD100", "selection.imts": "PGA"}
+    calib.save(calib.calibrate(records, mcmc=False, settings=settings).model, tmp_path / "own.json")
+    assert calib.load_model(tmp_path / "own.json").component == "RotD100"
+    export = calib.export(tmp_path / "own.json", to="openquake-gsim", imts="PGA")
+    assert tables_of(export).component == "RotD100"
+    assert "component 'RotD100'" in " ".join(export.warnings)
+    assert pd.read_csv(io.StringIO(export.documents["sites.csv"]))["z1pt0"].min() > 0

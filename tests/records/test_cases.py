@@ -282,7 +282,7 @@ def test_a_scenario_in_other_units():
 
 
 @pytest.mark.parametrize(
-    "name", ["stres", "Vs30_ref", "Rhypo", "mechanism", "site", "depth (ft)", "ML"]
+    "name", ["stres", "Vs30_ref", "Rhypo", "mechanism", "site", "depth (yd)", "ML"]
 )
 def test_a_scenario_column_that_resembles_an_input_is_named(name):
     asked = pd.DataFrame({"mag": [6], "rrup_km": 20, name: 5, "remark": "x"})

@@ -180,7 +180,7 @@ def test_a_station_table_gives_vs30(tmp_path):
         ({"mag": [4, 4, 4.3]}, "More than one magnitude for event a .*row 3"),
         ({"depth_km": [5, 9, 5]}, "More than one depth .*row 2"),
         ({"station_id": ["x", "y", "x"]}, "duplicates.*rows 1, 3"),
-        ({"rjb_km": [10.4, 21, 5]}, "Rjb more than 0.5 km above Rrup .*row 2"),
+        ({"rjb_km": [10.4, 21, 5]}, "Rjb more than 0.5 km above Rrup.*row 2"),
         ({"SA(0.01)": [0.01, 0.01, 0.02]}, r"SA\(0.01\) far from PGA .*row 3"),
         ({"PGA": [0.01, 0.01, 9]}, "50 times off .*row 3"),
         ({"PGA": [0.01, 0, -1]}, "zero or negative .*rows 2, 3"),

@@ -61,7 +61,8 @@ def test_holes_several_parts_and_the_date_line(tmp_path):
     (tmp_path / "area.geojson").unlink()
     found = pickle.loads(pickle.dumps(area)).contains(*np.array(inside + outside, float).T)
     assert found.tolist() == [True] * len(inside) + [False] * len(outside)
-    assert "long way round" in said_by(Area.read, written(tmp_path, polygon(box(170, -170, 0, 9))))
+    across = Area.read(written(tmp_path, polygon(box(170, -170, 0, 9))))
+    assert across.contains(np.full(3, 5), np.array([175, -175, 0])).tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize(

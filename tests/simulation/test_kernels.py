@@ -1,5 +1,6 @@
 """Peak factors, oscillators and the statistics of realisations, against SciPy and closed forms."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate, signal
@@ -8,6 +9,7 @@ import calib
 from calib.core.scenarios import Scenarios
 from calib.simulation import Profile, Source
 from calib.simulation.rvt import peak_factors
+from calib.simulation.time_domain import oscillators
 from calib.simulation.time_domain.motions import padding, window
 from calib.simulation.time_domain.oscillators import peak_motions
 from calib.simulation.time_domain.realisations import Sampling, ln_peak_statistics
@@ -126,3 +128,12 @@ def test_on_the_fault_the_near_source_holds_alone():
     blended = Source(model="brune", near={"model": "ab95"})
     on_fault = Scenarios.of(mag=6, rrup_km=0)
     assert blended.corners(on_fault).fa == pytest.approx(10 ** (2.41 - 0.533 * 6))
+
+
+def test_a_kernel_compiles_where_numba_can_keep_no_cache():
+    """numba refuses to cache a function without a file, as it does one without a writable folder."""
+    names = {}
+    exec("def doubled(x): return 2 * x", names)
+    with pytest.raises(RuntimeError, match="no locator"):
+        numba.njit(names["doubled"], cache=True)
+    assert oscillators._compiled(names["doubled"])(np.ones(2)).tolist() == [2, 2]

@@ -7,8 +7,9 @@ from scipy import stats
 
 import calib
 from calib.studies.validation.criteria import EventSums, modified_distance
+from calib.studies.validation.ranking import _ranks
 from calib.studies.validation.stacking import Stack, stacked_weights
-from tests.support import shared
+from tests.support import ROOT, shared
 
 # Two events. The expected values below are worked from the papers' equations, as they print them.
 OBSERVED = np.array([-1.0, -2.2, -3.1, -0.4, -2.6, -4.0, -1.5])
@@ -149,3 +150,51 @@ def test_models_that_were_fitted_to_the_files_database_are_called_flattered():
     run, table = ranked(shared("flatfiles/nga_west2/california_m5.csv"), ["ya15-cena"])
     assert table["flattered"][["bssa14", "ya15-cena"]].tolist() == ["yes", "perhaps"]
     assert any("NGA-West2" in s and "flattered" in s and "bssa14" in s for s in run.verdict)
+
+
+@pytest.mark.parametrize(("wins", "may_be_best"), [(3, False), (8, True), (40, True)])
+def test_a_model_may_be_best_unless_it_is_beaten_in_95_of_100_samples(wins, may_be_best):
+    samples = pd.DataFrame({"first": 0.0, "second": [1.0] * (100 - wins) + [-1.0] * wins})
+    table = _ranks(samples, events=20)
+    assert table["may_be_best"].tolist() == [True, may_be_best]
+    assert table["rank_hi"].tolist() == [1 + may_be_best, 2]
+    assert table["rank_lo"].tolist() == [1, 2 - may_be_best]
+
+
+def test_a_run_that_has_seen_the_records_has_no_rank_and_no_weight(region, joint, tmp_path):
+    calib.save(joint.model.model_copy(update={"name": "ours"}), path := tmp_path / "ours.json")
+    # Another file, with some of the same events.
+    run, table = ranked(region[45:], [path])
+    assert table["weight"]["ours"] == 0 and np.isnan(table["score_rank"]["ours"])
+    assert table["no_weight"]["ours"] == "it was fitted to 17 of these events"
+    assert any("without a rank or a weight: ours" in sentence for sentence in run.verdict)
+    # Other earthquakes, whose ids are the same by chance.
+    design = {"events": 20, "records_per_event": 8, "imts": [0.2, 1.0]}
+    _, table = ranked(calib.synthesize("ya15-california", settings=design, seed=7), [path])
+    assert table["weight"]["ours"] > 0 and table["score_rank"]["ours"] >= 1
+
+
+def test_an_earlier_run_is_told_by_the_records_in_its_folder():
+    _, table = ranked(ROOT / "tests/frozen/v3/records.csv", [ROOT / "tests/frozen/v3/calibration"])
+    assert table["fitted_to"].eq("these records").sum() == 1
+
+
+def test_an_inversion_is_scored_with_its_site_term():
+    """At 380 m/s, BSSA14's linear term at 1 s is -1.05 ln(380/760)."""
+    folder = ROOT / "tests/frozen/inversion/run"
+    design = {"events": 6, "records_per_event": 5, "mag": 4, "rrup_km": [80, 150], "imts": [1.0]}
+    rock = calib.synthesize("bssa14", settings=design | {"vs30_mps": 760})
+    biases = [
+        ranked(rock.assign(vs30_mps=vs30_mps), [folder])[1]["bias"].drop(
+            ["bssa14", "ya15-california", "mixture"], errors="ignore"
+        )
+        for vs30_mps in (760.0, 380.0)
+    ]
+    assert (biases[0] - biases[1]).item() == pytest.approx(1.05 * np.log(2), abs=0.01)
+
+
+def test_the_recipe_is_left_out_where_it_cannot_run(region):
+    settings = {"validation.methods": "recipe", "selection.imts": "PGA,0.2,1"}
+    run = calib.validate(region, settings=settings, jobs=1)
+    assert set(run.tables["scores"]["model"]) == {"bssa14", "ya15-california"}
+    assert "The recipe cannot run on these records, and is left out" in " ".join(run.warnings)

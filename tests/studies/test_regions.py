@@ -7,6 +7,7 @@ import pytest
 import calib
 from calib.models.catalogue import from_json
 from calib.outputs.report.summary import priors_marked
+from calib.studies.regions.split import _folder
 from tests.nga_west3 import as_nga_west3, fourier_records
 from tests.support import loopback_cluster, said_by
 
@@ -138,3 +139,14 @@ def test_a_dask_cluster_gives_the_same_table(world, compared):
     with loopback_cluster() as cluster:
         found = calib.calibrate(world, by="area", scheduler=cluster.scheduler_address, **QUICK)
     pd.testing.assert_frame_equal(found.tables["regions"], compared.tables["regions"])
+
+
+def test_no_folder_has_a_name_that_windows_reserves():
+    names = ("CON", "aux", "Com1", "nul.", "Congo")
+    assert [_folder(name, set()) for name in names] == [
+        "CON_2",
+        "aux_2",
+        "Com1_2",
+        "nul_2",
+        "Congo",
+    ]

@@ -10,6 +10,7 @@ import calib
 from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import tree_from
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS
+from calib.studies.logic_tree.assembly import _sigma_table
 from calib.studies.logic_tree.spread import al_atik_youngs_sd, nga_east_sd
 from tests.support import ROOT, shared
 
@@ -109,6 +110,7 @@ def test_the_minimum_of_al_atik_and_youngs():
     found = al_atik_youngs_sd(np.array([6.0, 8.0]), ["PGA", "SA(1.0)", "SA(10.0)", "PGV"])
     wanted = [[0.083, 0.083, 0.1224, np.nan], [0.139, 0.139, 0.1784, np.nan]]
     np.testing.assert_allclose(found, wanted, atol=1e-4)
+    assert al_atik_youngs_sd(np.array([6.0]), ["PGA"], is_normal=True) == pytest.approx(0.121)
 
 
 def test_the_spread_of_nga_east_is_that_of_its_17_models():
@@ -119,3 +121,22 @@ def test_the_spread_of_nga_east_is_that_of_its_17_models():
         for name, rows in table.groupby("imt")
     ]
     assert np.abs(np.concatenate(errors)).max() < 0.03
+
+
+def test_the_table_of_sigma_leaves_phi_s2s_out_at_a_single_station(joint):
+    table = _sigma_table(joint.model)
+    single = np.sqrt(table["sigma"] ** 2 - table["phi_s2s"] ** 2)
+    np.testing.assert_allclose(table["sigma_single_station"], single)
+    np.testing.assert_allclose(single, np.hypot(table["tau"], table["phi_ss"]))
+
+
+def test_two_models_of_one_name_are_two_branches(joint, run, tmp_path):
+    calib.save(joint.model, "a.json")
+    calib.save(joint.model.varied({"c_e": np.add(joint.model.terms["c_e"], 0.1)}), "b.json")
+    branches = [{"model": name, "weight": 0.5} for name in ("a.json", "b.json")]
+    (tmp_path / "logic_tree.json").write_text(
+        json.dumps({"format_version": 1, "branches": branches})
+    )
+    assert (
+        calib.export("logic_tree.json", to="csv", imts="PGA").tables["branches"]["model"].is_unique
+    )

@@ -10,7 +10,7 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.notes import Topic, note, topic_by_share, withheld
-from calib.core.numerics import Array, rms
+from calib.core.numerics import Array
 from calib.inference.intake.reference import within_periods
 from calib.models.catalogue import built_in
 from calib.records.choosing.checks import UNLESS_RIGHT
@@ -201,33 +201,38 @@ def _misread_periods(
         return
     rows = slice(None, None, 1 + len(observed) // _BLOCK_ROWS)
     sample = _Published(published.west[rows], published.east[rows])
+    shapes = pd.DataFrame(observed[rows][:, columns], columns=names)
+    # One number in every measure is for the screen.
+    shapes[shapes.max(axis=1) == shapes.min(axis=1)] = np.nan
 
-    def misfit(reading: Callable[[Array], Array], integrations: int = 0) -> float:
+    def offsets(reading: Callable[[Array], Array]) -> pd.Series:
         meant = [
             imt.sa(float(reading(np.array(imt.abscissa(m))))) if m in spectral else m for m in names
         ]
-        residuals = pd.DataFrame(
-            observed[rows][:, columns] - np.mean(sample.between(meant), axis=0)
-        )
-        offsets = residuals.median().to_numpy()
-        if integrations:
-            offsets = offsets - integrations * np.log(imt.abscissas(names))
-        return rms(offsets - np.nanmean(offsets))
+        return (shapes - np.mean(sample.between(meant), axis=0)).median()
 
-    if not (as_named := misfit(lambda period: period)) > _BAD_SHAPE:
+    as_named = offsets(lambda period: period)
+    if not as_named.std(ddof=0) > _BAD_SHAPE:
         return
-    best = min(_MISREADINGS, key=lambda words: misfit(_MISREADINGS[words]))
-    if misfit(_MISREADINGS[best]) < _MENDED_SHARE * as_named:
+    misread = {words: offsets(reading) for words, reading in _MISREADINGS.items()}
+    best = min(misread, key=lambda words: misread[words].std(ddof=0))
+    is_misread = misread[best].std(ddof=0) < _MENDED_SHARE * as_named.std(ddof=0)
+    # Another quantity has another unit than PGA, so only the spectrum's own shape can tell.
+    ln_periods = np.log(imt.abscissas(spectral))
+    integrated = {n: (as_named[spectral] - n * ln_periods).std(ddof=0) for n in INTEGRALS}
+    power = min(integrated, key=integrated.__getitem__)
+    to_beat = min(
+        _MENDED_SHARE * as_named[spectral].std(ddof=0), misread[best][spectral].std(ddof=0)
+    )
+    if len(spectral) > 2 and integrated[power] < to_beat:
+        message = f"the spectra {listing(spectral)} look like {INTEGRALS[power]}."
+        yield _Finding(spectral, message, since=3 if is_misread else 4)
+    elif is_misread:
         yield _Finding(
             spectral,
             f"the spectra cannot be at the periods of {listing(spectral)}; their shape fits if those "
             f"numbers are {best}. Name each column's period in seconds under flatfile.columns.",
         )
-    elif len(spectral) > 2:
-        power = min(INTEGRALS, key=lambda power: misfit(lambda period: period, power))
-        if misfit(lambda period: period, power) < _MENDED_SHARE * as_named:
-            message = f"the spectra {listing(spectral)} look like {INTEGRALS[power]}."
-            yield _Finding(spectral, message, since=4)
 
 
 def _wrong_levels(offsets: pd.Series, source: Flatfile) -> Iterator[_Finding]:

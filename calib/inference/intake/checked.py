@@ -80,7 +80,7 @@ def checked_selection(records: Records, selected: Selected, settings: FitSetting
 
     A unit or a quantity in doubt gives a caveat.
     """
-    from calib.inference.intake.faults import screened
+    from calib.inference.intake.faulty import screened
     from calib.inference.intake.fourier_shape import shape_caveats
     from calib.inference.intake.unit_slip import JUDGING_PRIORS, check_for_slips
 

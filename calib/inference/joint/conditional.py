@@ -40,14 +40,14 @@ class Conditional:
         normal = cls(ln_likelihood, prior, mean, factor)
         if (tails := normal.tails()) is None:
             return normal
-        return replace(normal, ln_likelihood=ln_likelihood + tails.ln_ratio)
+        return replace(normal, ln_likelihood=ln_likelihood + float(tails.ln_ratio))
 
     def tails(self, mean: Array | None = None) -> Reweighted | None:
-        """The posterior of the heavy tails, for this or another `mean`."""
+        """The posterior of the heavy tails, for its own `mean` or for others, (..., rank)."""
         if not (rank := self.prior.tail_rank):
             return None
         mean = self.mean if mean is None else mean
-        return LEVEL_TAILS.given(mean[-rank:], self.precision_factor[-rank:, -rank:])
+        return LEVEL_TAILS.given(mean[..., -rank:], self.precision_factor[-rank:, -rank:])
 
     def _offsets(self, normal: Array) -> Array:
         """Of z from its mean; both are (..., rank)."""
@@ -73,10 +73,9 @@ class Conditional:
         """
         means = self.mean if means is None else means
         normal = rng.standard_normal(means.shape)
-        rank = self.prior.tail_rank
-        for mean, own in zip(np.atleast_2d(means), np.atleast_2d(normal), strict=True):
-            if (tails := self.tails(mean)) is not None:
-                own[-rank:] = tails.draw(own[-rank:], rng.random())
+        if (tails := self.tails(means)) is not None:
+            last = np.s_[..., -self.prior.tail_rank :]
+            normal[last] = tails.draw(normal[last], rng.random(means.shape[:-1]))
         return self._coefficients(means + self._offsets(normal))
 
     def directions(self) -> dict[str, Array]:

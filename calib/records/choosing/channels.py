@@ -1,5 +1,6 @@
 """What a SEED channel's code says of the motion that it can have recorded."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,20 +12,20 @@ from calib.core.stations import SENSOR_ID
 
 # By band code, the highest sampling rate (SEED manual, appendix A). Faster bands have too wide a range.
 _SAMPLING_HZ = {"V": 0.1, "L": 1.0, "M": 10.0}
-_SEED_CODE = r"^([A-Z][HLNG])[ZNE123?*]?$"
+_SEED_CODE = re.compile(r"([A-Z][HLNG])[ZNE123?*]?")
 # Peaks need at least the frequencies up to these.
 _PEAKS_HZ = {"PGA": 10.0, "PGV": 2.0}
 
 
 def sensor_codes(frame: pd.DataFrame) -> pd.Series:
     """Each row's band and instrument, such as ``HN``, from its channel or else its station's id."""
-    ids = pd.Series(frame["station_id"].dropna().unique(), dtype="str")
-    of_ids = pd.Series(ids.str.extract(SENSOR_ID)["channel"].array, ids)
+    of_ids = {
+        i: m["channel"] for i in frame["station_id"].dropna().unique() if (m := SENSOR_ID.match(i))
+    }
     channels = frame["station_id"].map(of_ids).astype("str")
     if "channel" in frame:
         channels = frame["channel"].fillna(channels)
-    names = pd.Series(channels.dropna().unique(), dtype="str")
-    codes = pd.Series(names.str.upper().str.extract(_SEED_CODE)[0].array, names)
+    codes = {c: m[1] for c in channels.dropna().unique() if (m := _SEED_CODE.fullmatch(c.upper()))}
     return channels.map(codes).astype("str")
 
 

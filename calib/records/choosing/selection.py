@@ -40,8 +40,8 @@ class Selected:
     caveats: tuple[str, ...] = ()
     # Whether any are of events that are not known to be crustal.
     is_beyond_scope: bool = False
-    # Once screened: the list of faults; and if any were left out, the data with those still in.
-    faults: pd.DataFrame | None = None
+    # Once screened: the list of the faulty; and if any were left out, the data with those still in.
+    faulty: pd.DataFrame | None = None
     unscreened: Dataset | None = None
 
     @property

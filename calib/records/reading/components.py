@@ -111,7 +111,9 @@ def proper_name(label: str, kind: Kind) -> str:
 
 def most_common(frame: pd.DataFrame) -> str:
     """The proper name of the component that most rows have."""
-    labels = frame.get("component", pd.Series(np.nan, frame.index, "str"))
+    if not {"component", "rotd_percentile"} & set(frame):
+        return USUAL
+    labels: pd.Series = frame.get("component", pd.Series(None, frame.index, "str"))
     if "rotd_percentile" in frame:
         percentiles = frame["rotd_percentile"].mask(lambda value: value == 0.5, 50)
         labels = labels.combine_first(percentiles.dropna().map("RotD{:g}".format).astype("str"))

@@ -16,7 +16,7 @@ from calib.core.values import Value
 from calib.inference.calibration.hazard_check import HAZARD_RANGE
 from calib.inference.calibration.methods import best_model
 from calib.inference.calibration.plan import Plan, make_plan
-from calib.inference.intake.faults import screened
+from calib.inference.intake.faulty import screened
 from calib.inference.run import Run
 from calib.models.catalogue import to_json
 from calib.models.regional.parameter_set import ParameterSet

@@ -8,6 +8,7 @@ import pytest
 from scipy import linalg, stats
 
 import calib
+from calib.inference.inversion import mixed_model
 from calib.inference.inversion.context import Context, nested
 from calib.inference.inversion.effects import OF_RECORDS, changed_by, kernels_of
 from calib.inference.inversion.findings import warn_of_extremes
@@ -18,7 +19,13 @@ from calib.inference.inversion.mode import _distance, _linear_fit, averaged_moti
 from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.inversion.posterior import Draws, Posterior, surrogate_error
 from calib.inference.inversion.prior import inversion_prior, parameters_of
-from calib.inference.inversion.spectra import check_level, corrected, fitted_records, thinned
+from calib.inference.inversion.spectra import (
+    _site_terms,
+    check_level,
+    corrected,
+    fitted_records,
+    thinned,
+)
 from calib.inference.inversion.tables import _narrowing_alone, residual_table, scatter_table
 from calib.inference.inversion.thesis_form import _without_own_stress
 from calib.inference.joint.settings import JointSettings
@@ -602,3 +609,33 @@ def test_a_short_chain_holds_the_parameters_and_then_the_ln_sds(small):
     np.testing.assert_array_equal(values, np.hstack([draws.parameters, draws.ln_sds]))
     errors = np.sqrt(np.diag(mode.covariance))
     assert (np.abs(draws.parameters.mean(axis=0) - mode.state.point) < errors).all()
+
+
+def test_a_fourier_amplitude_takes_the_site_term_of_its_period():
+    """BSSA14's slope in ln Vs30 is -0.68762 at 0.2 s, and -1.0392 at 2 s. This motion is linear."""
+    table = records_of(Region(), 0, ["FAS(0.5)", "FAS(5.0)"], events=2, per_event=3, stations=6)
+    table = table.assign(mag=3.0, rrup_km=200.0, rjb_km=200.0, vs30_mps=380.0)
+    data = select(
+        read_records(table, FlatfileSettings()),
+        Selection(band="record", min_records_per_period=1),
+        fourier=True,
+    ).data
+    expected = np.log(0.5) * np.array([-1.0392, -0.68762])
+    np.testing.assert_allclose(_site_terms(data, "bssa14", 760), [expected] * 6, atol=0.002)
+
+
+def test_a_sample_of_the_records_tells_the_scatter_as_all_do(monkeypatch):
+    """Each of the sample stands for several, or else the prior on the scatter would count too much."""
+    table = records_of(Region(), 0, FOURIER, events=12, per_event=20, stations=30)
+    records, prior = set_up(table)
+    taken = []
+
+    class Told(mixed_model.Evidence):
+        def __init__(self, information, score, weight=1.0):
+            taken.append(weight * len(score))
+            super().__init__(information, score, weight)
+
+    monkeypatch.setattr(mixed_model, "_MOST_GROUPS", 60)
+    monkeypatch.setattr(mixed_model, "Evidence", Told)
+    find_mode(records, prior)
+    assert set(taken) == {12, 30, 240}

@@ -63,7 +63,7 @@ def test_the_widening_is_where_the_means_are_most_probable():
     root = rng.standard_normal((12, 5))
     of_prior, noise = root @ root.T, np.diag(rng.uniform(0.5, 1, 12))
     means = 2.5 * root @ rng.standard_normal(5)
-    evidence = Evidence([], np.zeros(12), means, np.linalg.inv(of_prior + noise), of_prior)
+    evidence = Evidence([], np.zeros(12), means, of_prior + noise, of_prior, np.eye(12))
     factors = np.arange(10, 41) / 10
     ln_densities = [
         stats.multivariate_normal(cov=noise + s**2 * of_prior).logpdf(means) for s in factors

@@ -205,7 +205,9 @@ def test_the_likelihood_and_the_terms_are_those_of_the_dense_summaries(
 
     given = problem.likelihood.condition(values)
     expected = ln_normal(operator @ model.residuals, covariance) + np.linalg.slogdet(within)[1] / 2
-    assert given.ln_likelihood == pytest.approx(expected, abs=2e-3)
+    # That is with any heavy tails at their widest. Their mixture has a test of its own.
+    of_tails = given.tails().ln_ratio if given.tails() else 0
+    assert given.ln_likelihood - of_tails == pytest.approx(expected, abs=2e-3)
     gain = design.T @ np.linalg.inv(covariance)
     np.testing.assert_allclose(given.mean, gain @ operator @ model.residuals, atol=1e-3)
     np.testing.assert_allclose(

@@ -9,6 +9,7 @@ import pytest
 import calib
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import load_prior
+from calib.studies.priors import stable
 from calib.studies.priors.__main__ import refit
 from calib.studies.priors.active import fit_active
 from calib.studies.priors.first_guess import WIDTHS, first_guess
@@ -107,3 +108,24 @@ def test_the_built_in_priors_come_back_from_their_data(tmp_path, monkeypatch):
         medians = [one.centre.ln_median(CELLS, IMTS) for one in (shipped, fresh)]
         np.testing.assert_allclose(*medians, atol=0.01)
         assert fresh.widths.terms == pytest.approx(shipped.widths.terms, rel=0.05)
+        assert fresh.widths.centre_sd == pytest.approx(shipped.widths.centre_sd, abs=0.03)
+
+
+def test_the_stable_prior_has_the_sd_of_synthetic_models_that_part_at_large_events(monkeypatch):
+    """Small events differ between regions by more than these models do, so only large ones can tell."""
+
+    def sd_of(scenarios):
+        return 0.4 + 0.05 * (scenarios.mag - 4)
+
+    def two_models(_, scenarios, imts):
+        centre = load_prior("stable").centre.ln_median(scenarios, imts)
+        return centre + np.multiply.outer([-1, 1], sd_of(scenarios))[..., None]
+
+    monkeypatch.setattr(stable, "peer_medians", two_models)
+    monkeypatch.setattr(stable, "_centre", lambda _: load_prior("stable").centre)
+    monkeypatch.setattr(stable, "_ROUNDS", 2)
+    prior = stable.fit_stable(load_prior("active"))
+    cells = stable.hard_rock().having(vs30_mps=prior.anchor_vs30_mps)
+    cells = cells.take(np.flatnonzero(cells.mag >= 6))
+    sds = prior.model(IMTS).ln_median_draws(cells, IMTS).std(axis=0)
+    assert np.mean(sds / sd_of(cells)[:, None]) == pytest.approx(1, abs=0.04)

@@ -19,13 +19,14 @@ NO_TAILS = ScaleMixture(scales=(0.0,), weights=(1.0,))
 # Most of it is the same at all periods, as a wrong gain or magnitude scale would be.
 _FLAT_SHARE, _LENGTH = 0.8, 3.0
 _NEGLIGIBLE = 0.01
-# Its independent parts, each with its sd at the regional surface's magnitudes and distances. They are
-# for all records, for small events, for large ones, and for large ones nearby, where they sum to one.
+# On the regional surface's magnitudes: the spline nearest to a ramp from 0 at M5 to 1 at M6.
+_LARGE = np.array([0.05, -0.18, 1.04, 1.0])
+# Its parts, each with its sd at that surface's magnitudes and distances. They are independent, so that
+# unusual small events widen the interval of large ones, but do not move their median.
 _PARTS = (
-    np.sqrt(0.5) * np.outer([1, 1, 1, 1], [1, 1, 1, 1]),
-    0.5 * np.outer([1, 1, 0, 0], [1, 1, 1, 1]),
-    0.5 * np.outer([0, 0, 1, 1], [1, 1, 1, 1]),
-    0.5 * np.outer([0, 0, 1, 1], [1, 1, 0.5, 0]),
+    2 * np.outer(1 - _LARGE, [1, 1, 1, 1]),  # Small events differ more between regions.
+    np.sqrt(0.5) * np.outer(_LARGE, [1, 1, 1, 1]),
+    np.sqrt(0.5) * np.outer(_LARGE, [1, 1, 0.5, 0]),
 )
 
 

@@ -15,7 +15,7 @@ from calib.outputs.report.pages import Page
 ON_RECORDS = (
     Table("selection", "rule dropped remaining"),
     Table("records", "record_id event_id station_id mag rrup_km dropped_by", is_large=True),
-    Table("faults", "kind id status cause probability factor n_records", is_in_report=True),
+    Table("faulty", "kind id status cause probability factor n_records", is_in_report=True),
 )
 RESIDUALS = Table(
     "residuals", "record_id event_id station_id mag rrup_km imt ln_observed total", is_large=True

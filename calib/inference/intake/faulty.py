@@ -27,9 +27,9 @@ _COLUMNS: dict[str, Any] = {
     "factor": "float", "n_records": "int", "events": "str", "stations": "str",
 }  # fmt: skip
 _PROBABILITY_COLUMNS = {
-    "fault_probability": ("record",),
-    "station_fault_probability": ("station", *SHARED_BY_STATIONS),
-    "event_fault_probability": ("event",),
+    "p_faulty_record": ("record",),
+    "p_faulty_station": ("station", *SHARED_BY_STATIONS),
+    "p_faulty_event": ("event",),
 }
 _CAUSES = {
     Cause.GAIN: "a wrong gain or unit",
@@ -154,7 +154,7 @@ def screened(records: Records, selected: Selected, rules: Selection) -> Selected
     listed = list(_faults(data, all_suspects))
     rows = [fault.row("kept" if rules.keep_faulty else "left out") for fault in listed]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    selected = replace(_with_probabilities(selected, all_suspects), faults=table)
+    selected = replace(_with_probabilities(selected, all_suspects), faulty=table)
     if not (faults := [fault for fault in listed if fault.probability >= _FAULTY]):
         return selected
     groups = groupby(faults, lambda fault: (fault.kind, fault.suspects.cause))
@@ -163,12 +163,12 @@ def screened(records: Records, selected: Selected, rules: Selection) -> Selected
     topic = Topic.RESULT_AT_RISK if is_grave else Topic.RECORDS_LOST
     if rules.keep_faulty:
         opening = "These seem faulty, and may inflate sigma, but selection.keep_faulty keeps them."
-        note(f"{opening} {found} faults.csv lists them.", topic)
+        note(f"{opening} {found} faulty.csv lists them.", topic)
         return selected
     selected, advice = _without(selected, faults, rules), "selection.keep_faulty = true fits them."
     if not len(selected.data):
         raise InputError(
             f"No sound record of {records.name} is left. {found} Correct them; {advice}"
         )
-    note(f"Left out as faulty. {found} faults.csv lists them, and {advice}", topic)
+    note(f"Left out as faulty. {found} faulty.csv lists them, and {advice}", topic)
     return selected
