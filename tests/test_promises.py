@@ -22,7 +22,7 @@ from calib.stats.linear import thin_root
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
-V1, V2, V3, INVERSION = (FROZEN / name for name in ("v1", "v2", "v3", "inversion"))
+V1, V2, V3, V4, INVERSION = (FROZEN / name for name in ("v1", "v2", "v3", "v4", "inversion"))
 
 
 def interface():
@@ -247,3 +247,22 @@ def test_a_stored_validation_and_its_tree_still_name_openquakes_models():
     again = calib.branches(V3 / "ranked" / "check", n=2).tables["branches"]
     assert again["name"].tolist() == stored["model"].tolist()
     np.testing.assert_allclose(again["weight"], stored["weight"])
+
+
+def test_a_model_of_version_4_predicts_what_it_did_when_it_was_stored():
+    stored = pd.read_csv(V4 / "predictions.csv")
+    results = stored.filter(like="SA(")
+    scenarios = stored.drop(columns=list(results))
+    now = calib.predict(V4 / "calibration", scenarios, imts=[0.3, 5], sigma=True, intervals=True)
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4)
+    assert calib.load_model(V4 / "calibration").component == "RotD50"
+
+
+@pytest.mark.slow
+def test_a_run_file_of_version_4_repeats_its_screen_and_its_heavy_tails():
+    opened = calib.load_run(V4 / "calibration")
+    again = calib.calibrate(config=V4 / "calibration" / "run.toml")
+    assert again.tables["faulty"]["id"].tolist() == opened.tables["faulty"]["id"].tolist()
+    assert again.tables["selection"].equals(opened.tables["selection"])
+    columns = ["median", "sigma"]
+    np.testing.assert_allclose(*(one.tables["hazard"][columns] for one in (again, opened)), rtol=0.01)
