@@ -265,4 +265,6 @@ def test_a_run_file_of_version_4_repeats_its_screen_and_its_heavy_tails():
     assert again.tables["faulty"]["id"].tolist() == opened.tables["faulty"]["id"].tolist()
     assert again.tables["selection"].equals(opened.tables["selection"])
     columns = ["median", "sigma"]
-    np.testing.assert_allclose(*(one.tables["hazard"][columns] for one in (again, opened)), rtol=0.01)
+    np.testing.assert_allclose(
+        *(one.tables["hazard"][columns] for one in (again, opened)), rtol=0.01
+    )

@@ -109,7 +109,9 @@ def _further_columns(
         of_event = frame.groupby(event).agg(mag=("mag", "first"), nearest_km=("rrup_km", "min"))
         ruptures = random_ruptures(of_event["mag"].to_numpy(), rng)
         columns = {name: values.round(1)[event] for name, values in ruptures.items()}
-        deepest_km = np.minimum(of_event["nearest_km"].to_numpy()[event], frame["depth_km"].to_numpy())
+        deepest_km = np.minimum(
+            of_event["nearest_km"].to_numpy()[event], frame["depth_km"].to_numpy()
+        )
         columns["ztor_km"] = np.minimum(columns["ztor_km"], np.maximum(deepest_km, 0))
         shape = (columns[name] for name in ("dip_deg", "ztor_km", "width_km"))
         distances = rx_and_rjb_km(frame["rrup_km"], rng.random(len(frame)) < 0.5, *shape)

@@ -82,6 +82,10 @@ def prediction_sentence(table: pd.DataFrame) -> str:
     )
 
 
+def large_events(data: Dataset) -> int:
+    return int(np.sum(data.events["mag"] >= LARGE_MAG))
+
+
 def range_clause(data: Dataset) -> str:
     """What the hazard range holds, as the opening of a sentence."""
     records, events = counts(data).values()
@@ -94,8 +98,8 @@ def trust_sentence(
 ) -> str:
     """What the prediction of large earthquakes rests on. One that rests on too little warns."""
     sentence, events = range_clause(data), counts(data)["hazard_events"]
-    if is_contradicted:
-        return f"{sentence}. The prediction's level rests on all the records, against the prior."
+    if is_contradicted and events:
+        return f"{sentence}. The prediction weighs them against the prior."
     if region is not None:
         source = (
             "what is known of other regions (the prior), and little on these data"

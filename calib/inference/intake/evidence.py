@@ -10,7 +10,7 @@ from scipy import linalg, sparse, special
 from calib.core import imt
 from calib.core.notes import withheld
 from calib.core.numerics import Array
-from calib.inference.calibration.hazard_check import LARGE_MAG
+from calib.inference.calibration.hazard_check import large_events
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.priors.tails import LEVEL_TAILS, NO_TAILS, level_factor
@@ -102,9 +102,8 @@ class Evidence:
         has_data = totals > 0
         pairs = np.ix_(has_data, has_data)
         covariance = (noise + of_prior)[pairs]
-        level = np.einsum("cn,nmr->mcr", bases, level_factor(imts)).reshape(len(means), -1)[
-            has_data
-        ]
+        further = level_factor(imts, large_events(data))
+        level = np.einsum("cn,nmr->mcr", bases, further).reshape(len(means), -1)[has_data]
         return cls(
             imts, measure[has_data], means[has_data], covariance, of_prior[pairs], level @ level.T
         )
@@ -148,5 +147,5 @@ class Evidence:
 
 def ln_prior_odds_of_active(data: Dataset) -> float:
     """Against stable crust, from how many large earthquakes the records hold."""
-    large = min(int(np.sum(data.events["mag"] >= LARGE_MAG)), _MOST_LARGE_EVENTS)
+    large = min(large_events(data), _MOST_LARGE_EVENTS)
     return float(large * np.log(_ODDS_PER_LARGE_EVENT))

@@ -6,7 +6,7 @@ import pandas as pd
 from calib.core.errors import counted
 from calib.core.notes import Topic, note
 from calib.core.numerics import INTERVAL, Array
-from calib.inference.calibration.hazard_check import in_hazard_range
+from calib.inference.calibration.hazard_check import in_hazard_range, large_events
 from calib.inference.intake.amplitudes import OTHER_CAUSES
 from calib.inference.joint.problem import JointProblem
 from calib.inference.residuals.total import residuals_of
@@ -38,7 +38,11 @@ def conflict_sentences(problem: JointProblem, point: Array) -> list[str]:
         )
     outcome = "The model follows the records."
     if probability < INTERVAL[1]:
-        outcome = f"The model follows them with a weight of {probability:.2f}, and its interval spans both."
+        outcome = (
+            f"The model gives that a weight of {probability:.2f}, and so has a wider interval."
+        )
+    if not large_events(data):
+        outcome += " With no record of M6 or more, large earthquakes stay near the prior's."
     sentence = (
         f"The records contradict the prior '{prior.name}': {levels}. {outcome} The region may truly "
         f"differ; but first rule out a wrong unit, {OTHER_CAUSES}."

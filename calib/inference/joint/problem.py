@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.core.numerics import Array
 from calib.core.progress import progress
+from calib.inference.calibration.hazard_check import large_events
 from calib.inference.calibration.plan import Plan
 from calib.inference.joint.averages import regional_averages
 from calib.inference.joint.design import Design
@@ -101,7 +102,7 @@ class JointProblem:
         priors = with_level_prior(self.terms, level.widened(self.network_covariance))
         linear = LinearPrior.of(priors, plan.prior.anchor)
         if plan.has_heavy_tails:
-            linear = linear.with_heavy_tails(data.imts)
+            linear = linear.with_heavy_tails(data.imts, large_events(data))
         self.likelihood = Likelihood(summaries, self.start, self.geometry, linear)
 
     def with_stress_form(self, plan: Plan) -> "JointProblem":

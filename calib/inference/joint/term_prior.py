@@ -47,8 +47,8 @@ class LinearPrior:
         """Without the heavy tails."""
         return self.factor[..., : self.factor.shape[-1] - self.tail_rank]
 
-    def with_heavy_tails(self, imts: Sequence[str]) -> "LinearPrior":
-        of_surface = LEVEL_TAILS.widest * level_factor(imts)
+    def with_heavy_tails(self, imts: Sequence[str], large_events: int) -> "LinearPrior":
+        of_surface = LEVEL_TAILS.widest * level_factor(imts, large_events)
         tails = np.zeros((len(self.columns), *of_surface.shape[1:]))
         tails[[self.columns.index(name) for name in REGIONAL_SURFACE.columns]] = of_surface
         return replace(self, factor=np.dstack([self.factor, tails]), tail_rank=tails.shape[-1])

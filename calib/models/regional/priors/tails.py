@@ -21,17 +21,21 @@ _FLAT_SHARE, _LENGTH = 0.8, 3.0
 _NEGLIGIBLE = 0.01
 # On the regional surface's magnitudes: the spline nearest to a ramp from 0 at M5 to 1 at M6.
 _LARGE = np.array([0.05, -0.18, 1.04, 1.0])
-# Its parts, each with its sd at that surface's magnitudes and distances. They are independent, so that
-# unusual small events widen the interval of large ones, but do not move their median.
-_PARTS = (
-    2 * np.outer(1 - _LARGE, [1, 1, 1, 1]),  # Small events differ more between regions.
-    np.sqrt(0.5) * np.outer(_LARGE, [1, 1, 1, 1]),
-    np.sqrt(0.5) * np.outer(_LARGE, [1, 1, 0.5, 0]),
-)
+# Its independent parts, each with its sd at that surface's magnitudes and distances. Small events differ
+# more between regions. Large ones have a part for all distances, and one for near ones.
+_OF_SMALL = (2 * np.outer(1 - _LARGE, [1, 1, 1, 1]),)
+_OF_LARGE = tuple(np.sqrt(0.5) * np.outer(_LARGE, one) for one in ([1, 1, 1, 1], [1, 1, 0.5, 0]))
+# With fewer large events, those at the ramp's foot would set a level for M7 by extrapolation.
+_ENOUGH_LARGE_EVENTS = 3
 
 
-def level_factor(imts: Sequence[str]) -> Array:
-    """What a further level of unit sd adds to the regional surface: (nodes, measures, rank)."""
+def level_factor(imts: Sequence[str], large_events: int) -> Array:
+    """What a further level of unit sd adds to the regional surface: (nodes, measures, rank).
+
+    Only large events can contradict the prior on large events, so their part grows with their number.
+    """
     smooth = PeriodKernel(imts, is_level_at_pga=True).smooth(_LENGTH)
     by_period = thin_root(_FLAT_SHARE + (1 - _FLAT_SHARE) * smooth, _NEGLIGIBLE)
-    return np.dstack([np.multiply.outer(part.ravel(), by_period) for part in _PARTS])
+    share = min(large_events / _ENOUGH_LARGE_EVENTS, 1)
+    parts = (*_OF_SMALL, *(share * part for part in _OF_LARGE if share))
+    return np.dstack([np.multiply.outer(part.ravel(), by_period) for part in parts])
