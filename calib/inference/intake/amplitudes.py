@@ -209,7 +209,7 @@ def _misread_periods(
         meant = [
             imt.sa(float(reading(np.array(imt.abscissa(m))))) if m in spectral else m for m in names
         ]
-        return (shapes - np.mean(sample.between(meant), axis=0)).median()
+        return pd.Series((shapes - np.mean(sample.between(meant), axis=0)).median())
 
     as_named = offsets(lambda period: period)
     if not as_named.std(ddof=0) > _BAD_SHAPE:

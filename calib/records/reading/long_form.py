@@ -108,9 +108,12 @@ def widened(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> RawT
         varying & mapping.used() - {c.index for c in mapping.fields.get("record_id", ())}
     ):
         text = raw.text(index)
-        is_odd = text.notna() & (text != text.groupby(record).transform("first"))
+        is_odd = np.asarray(text.notna() & (text != text.groupby(record).transform("first")))
+        other = np.flatnonzero((record == record[is_odd.argmax()]) & text.notna())[0]
         raw.refuse(
-            np.asarray(is_odd), index, "differs from its record's other rows. Give them one value."
+            is_odd,
+            index,
+            f"differs from '{text[other]}' in row {raw.rows[other]}, of the same record. Correct one.",
         )
     kept = sorted(others - varying)
     codes, names = pd.factorize(titles)
