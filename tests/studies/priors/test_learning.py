@@ -1,6 +1,7 @@
 """From records to a prior: synthetic regions with a known centre and widths, and the built-in priors."""
 
 import hashlib
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -124,8 +125,17 @@ def test_the_stable_prior_has_the_sd_of_synthetic_models_that_part_at_large_even
     monkeypatch.setattr(stable, "peer_medians", two_models)
     monkeypatch.setattr(stable, "_centre", lambda _: load_prior("stable").centre)
     monkeypatch.setattr(stable, "_ROUNDS", 2)
+    solve, rounds = stable.optimize.least_squares, []
+
+    def watched(misses, *arguments, **options):
+        rounds.append(options["args"][0])
+        return solve(misses, *arguments, **options)
+
+    monkeypatch.setattr(stable, "optimize", SimpleNamespace(least_squares=watched))
     prior = stable.fit_stable(load_prior("active"))
     cells = stable.hard_rock().having(vs30_mps=prior.anchor_vs30_mps)
     cells = cells.take(np.flatnonzero(cells.mag >= 6))
     sds = prior.model(IMTS).ln_median_draws(cells, IMTS).std(axis=0)
     assert np.mean(sds / sd_of(cells)[:, None]) == pytest.approx(1, abs=0.04)
+    # The constraint can only narrow the draws, and does so by little.
+    assert 0.7 < np.median(rounds[-1]) < 1.03
