@@ -58,7 +58,12 @@ def folder(region, tmp_path_factory):
     records.loc[[5, 50], "SA(1.0)"] *= 200
     calib.save(records, root / "records.csv")
     calib.save(
-        calib.calibrate(root / "records.csv", mcmc=False, settings={"name": MARKUP}), root / "run"
+        calib.calibrate(
+            root / "records.csv",
+            mcmc=False,
+            settings={"name": MARKUP, "selection.keep_faulty": True},
+        ),
+        root / "run",
     )
     return root / "run"
 
