@@ -42,7 +42,7 @@ def warn_of_differences(run: Run, config: Path) -> None:
         stored = _stored_run(config, run.command)
     version = read_toml(config).get("format_version", FORMAT_VERSION)
     if stored is None:
-        # Corrections that every command of a version may meet, which a hand-written file has too.
+        # The newest version's corrections concern few runs, and only the stored one could show which.
         since = [one.words for one in CORRECTIONS if version < one.version < FORMAT_VERSION]
         if since and config.name == manifest.SETTINGS_FILE:
             note(

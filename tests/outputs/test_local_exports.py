@@ -223,6 +223,9 @@ def job_and_scenarios(export, folder):
     apart_km = distance_km(*np.broadcast_arrays(lat, lon, sites["lat"], sites["lon"]))
     table = pd.DataFrame({"rjb_km": apart_km, "rx_km": apart_km * np.sign(sites["lon"] - lon)})
     table = table.assign(rrup_km=np.hypot(apart_km, 8), vs30_mps=sites["vs30"], **_RUPTURE)
+    table = table.join(
+        sites.filter(like="pt").rename(columns={"z1pt0": "z1_m", "z2pt5": "z2p5_km"})
+    )
     places = {
         "event_lat": lat,
         "event_lon": lon,
