@@ -6,6 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from tests.support import ROOT
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -18,6 +20,13 @@ def stored(path):
     return nbformat.read(path, as_version=4)
 
 
+def _same_arithmetic():
+    """AVX2 on every x86 processor. Other rounding can turn an eigenvector, and so give other draws."""
+    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    wider = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
+    return {"OPENBLAS_CORETYPE": "Haswell", "NPY_DISABLE_CPU_FEATURES": " ".join(wider)}
+
+
 def executed(path, folder):
     import nbclient
 
@@ -27,7 +36,7 @@ def executed(path, folder):
     client = nbclient.NotebookClient(
         stored(path), timeout=600, record_timing=False, resources=resources
     )
-    notebook = client.execute(env=environment)
+    notebook = client.execute(env=environment | _same_arithmetic())
     for cell in notebook.cells:
         # Such as matplotlib's word on its font cache.
         if "outputs" in cell:
