@@ -70,6 +70,9 @@ def test_the_scores_of_ten_models_equal_a_direct_calculation(records, tmp_path):
     records = records[run.tables["records"]["dropped_by"].isna().to_numpy()]
     names = {"depth_km": "hypo_depth", "z1_m": "z1pt0", "z2p5_km": "z2pt5"}
     context = records.rename(columns=lambda c: names.get(c, c.removeprefix("oq_").split("_")[0]))
+    # Rock at the surface is the limit of a shallow Z1, but CY14 takes 0 itself for unknown.
+    assert (context["z1pt0"] == 0).any()
+    context["z1pt0"] = context["z1pt0"].clip(lower=1e-9)
     context.select_dtypes("number").to_csv(tmp_path / "context.csv")
     found, to_rotd50 = openquake.evaluate(
         _DIRECT, tmp_path / "context.csv", json.dumps(TEN), json.dumps(IMTS)
