@@ -12,8 +12,8 @@ import calib
 from benchmarks.harness import main
 from benchmarks.hazard import in_parallel, priors_without, scored_records
 from calib.core.scenarios import Scenarios
-from calib.inference.joint import likelihood, noise
-from calib.inference.joint.noise import Noise
+from calib.inference.empirical import likelihood, noise
+from calib.inference.empirical.noise import Noise
 from calib.models.regional.physical import Constraint
 from calib.models.regional.priors import anchor, regional
 from calib.stats.groups import Crossing

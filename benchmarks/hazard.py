@@ -19,9 +19,9 @@ import calib
 from benchmarks.harness import main, openquake_python
 from calib.core import imt
 from calib.core.scenarios import Scenarios
-from calib.inference.calibration.hazard_check import in_hazard_range
+from calib.inference.empirical.hazard_check import in_hazard_range
+from calib.inference.empirical.prior_choice import LIKE_YA15_CENA, ln_odds_of_active
 from calib.inference.intake.evidence import Evidence
-from calib.inference.joint.prior_choice import LIKE_YA15_CENA, ln_odds_of_active
 from calib.models.catalogue import load_prior
 from calib.records.table import scenarios_of
 from calib.studies.execution.executor import Executor

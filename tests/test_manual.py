@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import calib
-from calib.inference.joint.settings import prior_descriptions
+from calib.inference.settings.priors import prior_descriptions
 from calib.outputs.report.html import glossary
 from calib.studies.settings import Settings
 from tests import notebooks, openquake

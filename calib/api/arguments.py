@@ -17,9 +17,9 @@ from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.values import build, read_text, read_toml
 from calib.core.version import __version__
-from calib.inference.calibration.settings import ModelSettings
-from calib.inference.calibration.thesis_form import THESIS_FILE
 from calib.inference.run import Run
+from calib.inference.settings.model import ModelSettings
+from calib.inference.thesis.form.region import THESIS_FILE
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from, tree_of_set
 from calib.models.openquake.names import is_openquake, set_members

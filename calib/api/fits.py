@@ -23,11 +23,11 @@ from calib.api.arguments import (
 from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.values import with_values
-from calib.inference.calibration.plan import make_plan
-from calib.inference.calibration.thesis_form import THESIS_FILE, with_location_terms
+from calib.inference.empirical.plan import make_plan
 from calib.inference.intake.checked import checked_records, needs_of, selected_records
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
+from calib.inference.thesis.form.region import THESIS_FILE, with_location_terms
 from calib.models.catalogue import from_json, parameter_set
 from calib.records.table import Flatfiles
 from calib.simulation.model import SimulationModel
@@ -91,7 +91,7 @@ def calibrate(
     ['PGA', 'SA(0.1)', 'SA(0.3)', 'SA(1.0)']
     """
     from calib.api.regions import Calibrating, fitted
-    from calib.inference.joint.records import measures_to_read
+    from calib.inference.empirical.records import measures_to_read
 
     at_least(jobs, 1, "jobs")
     options = {"method": method, "joint.mcmc": mcmc, "seed": seed, "regions.by": by}
@@ -167,7 +167,7 @@ def invert(
     ['c_sim', 'b1', 'b2', 'transition_km', 'q0', 'q_eta']
     """
     from calib.api.regions import Inverting, fitted
-    from calib.inference.inversion import fit, spectra
+    from calib.inference.physical import fit, spectra
 
     at_least(jobs, 1, "jobs")
     options = {
@@ -224,11 +224,11 @@ def estimate_stress(
     True
     """
     from calib.api.regions import Inverting
-    from calib.inference.inversion.context import CONTEXT_FILE, Context
-    from calib.inference.inversion.new_events import stress_against_inversion
-    from calib.inference.inversion.spectra import inversion_needs
-    from calib.inference.simulation.finite_fault import finite_fault_stress
-    from calib.inference.stress import new_events
+    from calib.inference.events import new_events
+    from calib.inference.physical.context import CONTEXT_FILE, Context
+    from calib.inference.physical.new_events import stress_against_inversion
+    from calib.inference.physical.spectra import inversion_needs
+    from calib.inference.thesis.simulation.finite_fault import finite_fault_stress
 
     options = {"stress.model": _named(model), "stress.free_mag": free_mag}
     chosen = as_settings(flatfile, config, settings, options)
@@ -301,7 +301,7 @@ def fit_simulation(
     >>> "c_sim" in run.tables["scalars"]["name"].tolist()
     True
     """
-    from calib.inference.simulation import fit as simulation_fit
+    from calib.inference.thesis.simulation import fit as simulation_fit
 
     at_least(jobs, 1, "jobs")
     options = {"fit_simulation.simulation": _named(simulation), "seed": seed}
@@ -361,10 +361,10 @@ def fit_fourier(
     >>> run.tables["events"]["event_id"].tolist()
     ['synthetic']
     """
-    from calib.inference.fourier import fit
-    from calib.inference.fourier.spectra import select_spectra
     from calib.inference.intake.faulty import screened
     from calib.inference.intake.fourier_shape import shape_caveats
+    from calib.inference.thesis.fourier import fit
+    from calib.inference.thesis.fourier.spectra import select_spectra
 
     at_least(jobs, 1, "jobs")
     chosen = as_settings(spectra, config, settings, {"seed": seed})

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.api.arguments import ModelLike, document_beside
 from calib.core.protocol import Model
-from calib.inference.inversion.context import CONTEXT_FILE, Context
+from calib.inference.physical.context import CONTEXT_FILE, Context
 from calib.inference.run import Run
 from calib.models.catalogue import is_name
 from calib.outputs.folders.manifest import listed_files, read_manifest

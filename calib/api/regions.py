@@ -6,9 +6,9 @@ from functools import partial
 
 from calib.api.arguments import inputs_of, on_records, reported
 from calib.core.notes import gathered, note
-from calib.inference.calibration.methods import calibrate_records
-from calib.inference.calibration.plan import Plan
-from calib.inference.calibration.result import calibration_run
+from calib.inference.calibration import calibrate_records
+from calib.inference.empirical.plan import Plan
+from calib.inference.empirical.result import calibration_run
 from calib.inference.intake.checked import checked_records, selected_from
 from calib.inference.run import Run
 from calib.records.choosing.selection import Selected
@@ -42,13 +42,13 @@ class Inverting:
     @staticmethod
     def selected(records: Records, settings: Settings) -> tuple[Selected, Settings]:
         """The settings come back with an inversion's defaults."""
-        from calib.inference.inversion import spectra
+        from calib.inference.physical import spectra
 
         settings = spectra.with_inversion_defaults(settings, records.imts)
         return spectra.select_for_inversion(records, settings), settings
 
     def run(self, selected: Selected, settings: Settings, jobs: int | None) -> Run:
-        from calib.inference.inversion.fit import invert
+        from calib.inference.physical.fit import invert
 
         return invert(selected.data, self.base, settings, jobs)
 
@@ -95,7 +95,7 @@ def _by_region(
     jobs: int | None,
     scheduler: str | None,
 ) -> Run:
-    from calib.inference.inversion.spectra import with_inversion_defaults
+    from calib.inference.physical.spectra import with_inversion_defaults
     from calib.studies.execution.executor import Executor
     from calib.studies.regions import split, table
 

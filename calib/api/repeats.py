@@ -5,9 +5,9 @@ from pathlib import Path
 from calib.core.errors import InputError
 from calib.core.notes import Topic, note, withheld
 from calib.core.values import read_toml
-from calib.inference.migration import FORMAT_VERSION
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
+from calib.inference.settings.migration import FORMAT_VERSION
 from calib.outputs.folders import manifest
 from calib.outputs.folders.run_file import read_run_file, settings_data
 from calib.outputs.folders.run_folder import open_run

@@ -32,7 +32,7 @@ from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.values import build, spelled_out
-from calib.inference.calibration.plan import make_plan
+from calib.inference.empirical.plan import make_plan
 from calib.inference.intake.checked import (
     checked_records,
     needs_of,
@@ -280,7 +280,7 @@ def derive(
     >>> calib.derive("ya15-generic", method="rvt", imts=["PGA", 1.0]).model.imts
     ('PGA', 'SA(1.0)')
     """
-    from calib.inference.simulation.model_bias import modelling_variability
+    from calib.inference.thesis.simulation.model_bias import modelling_variability
     from calib.studies.derivation import generic as generic_derivation
     from calib.studies.derivation import suite
 

@@ -17,7 +17,7 @@ from calib.core.protocol import Model
 from calib.core.ruptures import random_ruptures, rx_and_rjb_km
 from calib.core.scenarios import Scenarios
 from calib.core.values import ImtList, Value, as_list
-from calib.inference.stress import default_scatter
+from calib.inference.events import default_scatter
 from calib.models.correlation import PeriodKernel
 from calib.models.prediction import further_inputs, usual_imts, warn_of_use
 from calib.models.regional.parameter_set import ParameterSet

@@ -6,8 +6,8 @@ from scipy import stats
 
 import calib
 from calib.core.scenarios import Scenarios
+from calib.inference.empirical.prior_choice import ln_odds_of_active
 from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
-from calib.inference.joint.prior_choice import ln_odds_of_active
 from calib.models.catalogue import load_prior
 from tests.support import dataset
 

@@ -8,7 +8,7 @@ from scipy import stats
 import calib
 from calib.inference.intake.checked import checked_records, selected_records
 from calib.inference.intake.evidence import Evidence
-from calib.inference.inversion.spectra import select_for_inversion
+from calib.inference.physical.spectra import select_for_inversion
 from calib.inference.settings import FitSettings
 from tests.support import BALKANS, FEW_IMTS, G, said_by, shared, synthetic_spectra
 

@@ -7,7 +7,7 @@ import pytest
 import calib
 from calib.core.notes import withheld
 from calib.inference.intake.checked import selected_records
-from calib.inference.inversion.spectra import select_for_inversion
+from calib.inference.physical.spectra import select_for_inversion
 from calib.inference.settings import FitSettings
 from calib.records.table import read_records
 from tests.support import FEW_IMTS, SOUTHERN_CALIFORNIA, shared

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.inference.calibration import narrowing
-from calib.inference.calibration.hazard_check import trust_sentence
-from calib.inference.calibration.plan import published_stress_centre
-from calib.inference.joint.physical import constraint_sentences
-from calib.inference.joint.scalar_prior import ScalarPrior
+from calib.inference import resolution as narrowing
+from calib.inference.empirical.constraint import constraint_sentences
+from calib.inference.empirical.hazard_check import trust_sentence
+from calib.inference.empirical.plan import published_stress_centre
+from calib.inference.empirical.scalar_prior import ScalarPrior
 from calib.inference.settings import FitSettings
 from tests.support import FEW_IMTS, dataset, said_by
 

@@ -11,7 +11,7 @@ import pytest
 import calib
 from calib.core.progress import shown_by
 from calib.inference.intake.checked import needs_of
-from calib.inference.inversion.spectra import inversion_needs
+from calib.inference.physical.spectra import inversion_needs
 from calib.inference.settings import FitSettings
 from calib.records.choosing.selection import select
 from calib.records.settings import FlatfileSettings, Selection

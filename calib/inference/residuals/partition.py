@@ -12,7 +12,7 @@ from scipy import linalg
 from calib.core.errors import listing
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.residuals.station_doubt import station_sites
+from calib.inference.residuals.station_uncertainty import station_sites
 from calib.inference.residuals.total import long_table
 from calib.inference.residuals.trigger import Truncation
 from calib.models.regional.parameter_set import ParameterSet

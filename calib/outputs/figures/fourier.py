@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from calib.core.scaling import PseudoDepth
-from calib.inference.fourier.doubts import FAR_KM, FAR_RECORDS
 from calib.inference.run import Run
+from calib.inference.thesis.fourier.flags import FAR_KM, FAR_RECORDS
 from calib.outputs.figures import style
 
 _QUANTITIES = {

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from calib.core.numerics import Array
-from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
 from calib.models.correlation import nearest_to_tenth_second
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.figures import style
 from calib.simulation.draws import drawn_values
 from calib.simulation.model import SimulationModel
+from calib.simulation.parameters import PARAMETERS
 from calib.stats.sampling import MAX_R_HAT, MIN_ESS
 
 

@@ -15,14 +15,14 @@ from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
 from calib.core.inputs import INPUTS
 from calib.core.numerics import Array
-from calib.inference.calibration.thesis_form import THESIS_FILE
-from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
+from calib.inference.thesis.form.region import THESIS_FILE
 from calib.models.catalogue import from_json, parameter_set
 from calib.models.openquake.model import short_name
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
 from calib.models.regional.terms import TERMS
+from calib.simulation.parameters import PARAMETERS
 
 # Okabe & Ito's (2008) palette, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

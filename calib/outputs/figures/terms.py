@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 
 from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.scaling import StressModel
-from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
+from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.models.catalogue import built_in, parameter_set
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import SIGMAS

@@ -12,9 +12,9 @@ from pydantic import BaseModel
 from calib.core.errors import InputError
 from calib.core.scaling import PseudoDepth
 from calib.core.values import build, check_format_version, merged, overlaid, read_toml
-from calib.inference.joint.settings import prior_descriptions
-from calib.inference.migration import FORMAT_VERSION, migrated
 from calib.inference.settings import FitSettings
+from calib.inference.settings.migration import FORMAT_VERSION, migrated
+from calib.inference.settings.priors import prior_descriptions
 from calib.models.catalogue import PRIOR_NAMES, citations
 from calib.models.openquake.names import PREFIX, is_openquake, set_members
 from calib.records.table import EXAMPLE

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from calib.inference.calibration.narrowing import Owner
+from calib.inference.resolution import Owner
 from calib.inference.run import Run
 from calib.models.openquake.model import short_name
 from calib.outputs.report.pages import View

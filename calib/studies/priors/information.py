@@ -9,12 +9,12 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.numerics import Array
-from calib.inference.calibration.plan import make_plan
-from calib.inference.joint.design import Design
-from calib.inference.joint.geometry import Geometry
-from calib.inference.joint.likelihood import Likelihood, Summaries
-from calib.inference.joint.problem import JointProblem
-from calib.inference.joint.term_prior import LinearPrior
+from calib.inference.empirical.design import Design
+from calib.inference.empirical.geometry import Geometry
+from calib.inference.empirical.likelihood import Likelihood, Summaries
+from calib.inference.empirical.plan import make_plan
+from calib.inference.empirical.problem import JointProblem
+from calib.inference.empirical.term_prior import LinearPrior
 from calib.inference.residuals import smooth_sigma
 from calib.inference.residuals.partition import Variances
 from calib.inference.settings import FitSettings

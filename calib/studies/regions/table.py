@@ -11,9 +11,9 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_of, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.protocol import Model
-from calib.inference.calibration.narrowing import Owner
-from calib.inference.calibration.thesis_form import THESIS_TERMS
+from calib.inference.resolution import Owner
 from calib.inference.run import BY_REGION, Run
+from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.studies import comparison
 from calib.studies.execution.executor import Outcome

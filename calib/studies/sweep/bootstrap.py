@@ -9,8 +9,8 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted
 from calib.core.notes import note
-from calib.inference.calibration.methods import best_model, calibrate_records
-from calib.inference.calibration.plan import Plan
+from calib.inference.calibration import best_model, calibrate_records
+from calib.inference.empirical.plan import Plan
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Outcome

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from calib.core.notes import Topic, note, topic_of
-from calib.inference.calibration import hazard_check
-from calib.inference.calibration.methods import model_with_draws
-from calib.inference.calibration.plan import Plan
+from calib.inference.calibration import model_with_draws
+from calib.inference.empirical import hazard_check
+from calib.inference.empirical.plan import Plan
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Executor

@@ -13,8 +13,8 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
-from calib.inference.calibration.methods import best_model
-from calib.inference.calibration.plan import Plan
+from calib.inference.calibration import best_model
+from calib.inference.empirical.plan import Plan
 from calib.inference.settings import FitSettings
 from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import HasSigmaParts

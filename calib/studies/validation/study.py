@@ -9,8 +9,8 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.findings import under
 from calib.core.notes import note
 from calib.core.protocol import Model
-from calib.inference.calibration import hazard_check
-from calib.inference.calibration.plan import Plan
+from calib.inference.empirical import hazard_check
+from calib.inference.empirical.plan import Plan
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, is_built_in, to_json
 from calib.models.logic_tree import unused_name

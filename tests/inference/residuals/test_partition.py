@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import calib
-from calib.inference.calibration.plan import make_plan
-from calib.inference.joint.sigma_prior import sigma_prior
+from calib.inference.empirical.plan import make_plan
+from calib.inference.empirical.sigma_prior import sigma_prior
 from calib.inference.residuals.partition import (
     Partition,
     Variances,
@@ -16,7 +16,7 @@ from calib.inference.residuals.total import residuals_of
 from calib.inference.residuals.trigger import Truncation
 from calib.inference.settings import FitSettings
 from calib.models.regional.variance import CONSTANT
-from tests.inference.joint.test_likelihood import IMTS, small_region
+from tests.inference.empirical.test_likelihood import IMTS, small_region
 from tests.support import dataset
 
 SDS = {"tau": 0.4, "phi_s2s": 0.3, "phi_ss": 0.5}

@@ -7,9 +7,10 @@ import pytest
 from scipy import optimize, stats
 
 import calib
-from calib.inference.calibration.plan import make_plan
-from calib.inference.inversion import spectra
-from calib.inference.joint import problem
+from calib.inference.empirical import problem
+from calib.inference.empirical.plan import make_plan
+from calib.inference.events import new_events
+from calib.inference.physical import spectra
 from calib.inference.residuals import trigger
 from calib.inference.residuals.trigger import (
     Truncation,
@@ -20,7 +21,6 @@ from calib.inference.residuals.trigger import (
     working_values,
 )
 from calib.inference.settings import FitSettings
-from calib.inference.stress import new_events
 from tests.support import dataset, said_by
 
 TRIGGER_G = 0.01

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
-from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
+from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.models.catalogue import parameter_set
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS as SCALARS_BY_NAME

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-from calib.inference.inversion.parameters import PARAMETERS
 from calib.inference.run import Run
 from calib.outputs.folders.kinds.shared import (
     CONSTRAINTS,
@@ -20,6 +19,7 @@ from calib.outputs.folders.kinds.shared import (
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page
 from calib.outputs.report.views import what_was_told
+from calib.simulation.parameters import PARAMETERS
 
 
 def _pages(run: Run) -> Iterator[Page]:

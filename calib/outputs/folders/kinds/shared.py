@@ -7,8 +7,8 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.inputs import LOCATION
-from calib.inference.calibration.thesis_form import THESIS_TERMS
 from calib.inference.run import Run
+from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.outputs.folders.run_kind import Table
 from calib.outputs.report.pages import Page
 

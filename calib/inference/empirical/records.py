@@ -1,0 +1,67 @@
+"""The records and measures that a joint fit can use."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.errors import listing
+from calib.core.notes import note
+from calib.inference.empirical.plan import Plan
+from calib.inference.residuals.trigger import allowing_for_trigger
+from calib.inference.spatial.fit import require_coordinates
+from calib.inference.thesis.stress_model import with_depths
+from calib.records.dataset import Dataset
+
+# The range of the site models, and of the correction of RVT.
+COVERED = (*imt.PEAKS, "SA(0.01)", "SA(10.0)")
+_SPARE = 1.5
+
+
+def fitted_records(data: Dataset, plan: Plan) -> Dataset:
+    """Those of the selected ones that the models cover. All that is left out is reported."""
+    settings = plan.settings
+    data = data.within(plan.start.imts, "the generic GMPE")
+    data = data.within(plan.prior.imts or data.imts, "the regional prior")
+    if settings.selection.trigger_g is not None:
+        data = allowing_for_trigger(data, settings.selection.trigger_g)
+    data = data.without_sparse_measures(settings.selection.min_records_per_period)
+    data = with_depths(_thinned(data, settings.joint.max_periods))
+    if settings.model.spatial:
+        require_coordinates(data)
+    if len(data.events) == 1:
+        note(
+            "With one event, the stress model, its scatter and tau are held to their priors, "
+            "and c_e is that event's. calib stress is the command for a single event."
+        )
+    return data
+
+
+def _spaced(imts: Sequence[str], max_periods: int) -> list[str]:
+    """At most so many periods, dropping the one that is most crowded in ln T each time."""
+    kept = list(filter(imt.is_sa, imts))
+    while len(kept) > max_periods:
+        ln_periods = np.log(imt.abscissas(kept))
+        # Of near equals, round periods stay.
+        digits = np.array([len(f"{imt.abscissa(name):g}".strip("0.")) for name in kept[1:-1]])
+        kept.pop(1 + int(((ln_periods[2:] - ln_periods[:-2]) / digits).argmin()))
+    return kept
+
+
+def measures_to_read(imts: Sequence[str], max_periods: int) -> tuple[str, ...]:
+    """With some to spare, as the longest periods may prove to have too few records."""
+    spectral = [name for name in imts if imt.is_sa(name) and imt.covers(COVERED, name)]
+    peaks = [name for name in imts if name in imt.PEAKS]
+    return (*peaks, *_spaced(spectral, int(_SPARE * max_periods))) or tuple(imts)
+
+
+def _thinned(data: Dataset, max_periods: int) -> Dataset:
+    kept = _spaced(data.imts, max_periods)
+    if len(kept) == sum(map(imt.is_sa, data.imts)):
+        return data
+    dropped = [name for name in data.imts if imt.is_sa(name) and name not in kept]
+    note(
+        f"{len(dropped)} closely spaced periods are interpolated rather than fitted "
+        f"({listing(dropped)}); joint.max_periods sets how many are fitted."
+    )
+    return data.only([name for name in data.imts if name not in dropped])

@@ -1,0 +1,90 @@
+"""The regional stress model, regressed on the events' own stresses (thesis eqs 3.9 and 4.21)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.core.errors import InputError, counted
+from calib.core.notes import note
+from calib.core.numerics import Array, rms
+from calib.core.scaling import StressModel
+from calib.inference.empirical.plan import STRESS_SLOPES, published_stress_centre
+from calib.inference.settings.model import ModelSettings
+from calib.records.dataset import Dataset
+
+_EVENTS_PER_PARAMETER = 3
+_FLAT = {"depth_slope": 0.0, "mag_slope": 0.0, "depth_slope_per_mag": 0.0}
+
+
+def with_depths(data: Dataset) -> Dataset:
+    """Give the events that lack a depth the median of the others, if there are any."""
+    depths = data.events["depth_km"]
+    if depths.isna().all() or depths.notna().all():
+        return data
+    note(
+        f"{counted(int(depths.isna().sum()), 'event')} without a depth: the median of the others, "
+        f"{depths.median():.1f} km, is assumed."
+    )
+    frame = data.frame.fillna({"depth_km": depths.median()})
+    return Dataset(frame, data.imts, data.ln_amplitude)
+
+
+def undetermined_slopes(events: pd.DataFrame, form: StressModel) -> dict[str, str]:
+    """The slopes about which these events say nothing, with the reason."""
+    reasons = {}
+    shallow = events["depth_km"].clip(upper=form.hinge_depth_km)
+    if shallow.isna().all():
+        reasons["stress_depth_slope"] = "no event has a depth"
+    elif np.ptp(shallow) < 0.5:
+        reasons["stress_depth_slope"] = f"depths above {form.hinge_depth_km:g} km do not vary"
+    if np.ptp(np.minimum(events["mag"], form.hinge_mag)) < 0.2:
+        reasons["stress_mag_slope"] = f"magnitudes below M{form.hinge_mag:g} do not vary"
+    if "stress_depth_slope" in reasons or np.ptp(events["mag"]) < 0.2:
+        reasons["stress_depth_slope_per_mag"] = reasons.get(
+            "stress_depth_slope", "magnitudes do not vary"
+        )
+    return reasons
+
+
+def regress_stress(events: pd.DataFrame, settings: ModelSettings) -> tuple[StressModel, float]:
+    """The least-squares model of ln stress, and the scatter about it of these events.
+
+    The caller leaves out those whose band is too narrow to show a stress.
+    """
+    import lmfit
+
+    if events.empty:
+        raise InputError(
+            "No event has usable periods over a band wide enough to show its stress (three periods, "
+            "spanning a factor of 4). Add periods, or calibrate with --method joint."
+        )
+    form = published_stress_centre(settings)
+    held = undetermined_slopes(events, form)
+    parameters = lmfit.Parameters()
+    parameters.add("ln_reference", np.log(form.reference_bar))
+    for name in STRESS_SLOPES[settings.stress_form]:
+        if len(events) < _EVENTS_PER_PARAMETER * (len(parameters) + 1):
+            held.setdefault(name, "there are too few events")
+        if name in held:
+            note(f"{name} is held fixed at zero: {held[name]}.")
+        else:
+            field = name.removeprefix("stress_")
+            # Started level in magnitude, so that no event begins on the floor of the slope.
+            parameters.add(field, 0.2 if field == "depth_slope" else 0.0)
+
+    def model_of(values: Any) -> StressModel:
+        fields = values.valuesdict()
+        reference = float(np.exp(fields.pop("ln_reference")))
+        slopes = {name: float(value) for name, value in fields.items()}
+        return form.model_copy(update=_FLAT | slopes | {"reference_bar": reference})
+
+    mag, depth = events["mag"].to_numpy(), events["depth_km"].fillna(0).to_numpy()
+    observed = np.log(events["stress_bar"].to_numpy())
+
+    def misfit(values: Any) -> Array:
+        return np.asarray(observed - model_of(values).ln_bar(mag, depth))
+
+    with np.errstate(invalid="ignore"):  # In lmfit's standard errors, which are not used.
+        best = lmfit.minimize(misfit, parameters, method="least_squares").params
+    return model_of(best), rms(misfit(best))
