@@ -19,7 +19,7 @@ import calib
 from benchmarks.harness import main, openquake_python
 from calib.core import imt
 from calib.core.scenarios import Scenarios
-from calib.inference.empirical.hazard_check import in_hazard_range
+from calib.inference.intake.hazard_range import in_hazard_range
 from calib.inference.empirical.prior_choice import LIKE_YA15_CENA, ln_odds_of_active
 from calib.inference.intake.evidence import Evidence
 from calib.models.catalogue import load_prior

@@ -19,7 +19,7 @@ from calib.core.values import build, read_text, read_toml
 from calib.core.version import __version__
 from calib.inference.run import Run
 from calib.inference.settings.model import ModelSettings
-from calib.inference.thesis.form.region import THESIS_FILE
+from calib.inference.thesis.form.region import YA15_FILE
 from calib.models import catalogue
 from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from, tree_of_set
 from calib.models.openquake.names import is_openquake, set_members
@@ -265,9 +265,9 @@ def with_provenance(run: Run, **origin: Any) -> Run:
             own[FITTED_VALUES] = model.provenance[FITTED_VALUES]
         return model.model_copy(update={"provenance": own})
 
-    if run._thesis_form is not None:
-        text = catalogue.to_json(recorded(run._thesis_form))
-        run = replace(run, documents={**run.documents, THESIS_FILE: text})
+    if run._ya15_form is not None:
+        text = catalogue.to_json(recorded(run._ya15_form))
+        run = replace(run, documents={**run.documents, YA15_FILE: text})
     if not isinstance(run.model, catalogue.StoredModel):
         return run
     return replace(run, model=recorded(run.model))

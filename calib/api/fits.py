@@ -27,7 +27,7 @@ from calib.inference.empirical.plan import make_plan
 from calib.inference.intake.checked import checked_records, needs_of, selected_records
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
-from calib.inference.thesis.form.region import THESIS_FILE, with_location_terms
+from calib.inference.thesis.form.region import YA15_FILE, with_location_terms
 from calib.models.catalogue import from_json, parameter_set
 from calib.records.table import Flatfiles
 from calib.simulation.model import SimulationModel
@@ -91,7 +91,7 @@ def calibrate(
     ['PGA', 'SA(0.1)', 'SA(0.3)', 'SA(1.0)']
     """
     from calib.api.regions import Calibrating, fitted
-    from calib.inference.empirical.records import measures_to_read
+    from calib.inference.intake.measures import measures_to_read
 
     at_least(jobs, 1, "jobs")
     options = {"method": method, "joint.mcmc": mcmc, "seed": seed, "regions.by": by}
@@ -167,7 +167,8 @@ def invert(
     ['c_sim', 'b1', 'b2', 'transition_km', 'q0', 'q_eta']
     """
     from calib.api.regions import Inverting, fitted
-    from calib.inference.physical import fit, spectra
+    from calib.inference.inversion import SETTINGS_READ
+    from calib.inference.physical import spectra
 
     at_least(jobs, 1, "jobs")
     options = {
@@ -179,7 +180,7 @@ def invert(
     }
     chosen = as_settings(flatfile, config, settings, options)
     base = as_simulation(chosen.invert.simulation if simulation is None else simulation)
-    warn_of_unread(settings, "invert", (*fit.SETTINGS_READ, *_of_regions(chosen)))
+    warn_of_unread(settings, "invert", (*SETTINGS_READ, *_of_regions(chosen)))
     needs = spectra.inversion_needs(chosen)
     return fitted(Inverting(base), flatfile, chosen, needs, jobs, scheduler)
 
@@ -224,11 +225,12 @@ def estimate_stress(
     True
     """
     from calib.api.regions import Inverting
-    from calib.inference.events import new_events
-    from calib.inference.physical.context import CONTEXT_FILE, Context
-    from calib.inference.physical.new_events import stress_against_inversion
+    from calib.inference.events.against_gmpe import event_stresses
+    from calib.inference.physical.against_inversion import stress_against_inversion
     from calib.inference.physical.spectra import inversion_needs
+    from calib.inference.physical.stored import INVERSION_FILE, StoredRegion
     from calib.inference.thesis.simulation.finite_fault import finite_fault_stress
+    from calib.outputs.text import stress as text
 
     options = {"stress.model": _named(model), "stress.free_mag": free_mag}
     chosen = as_settings(flatfile, config, settings, options)
@@ -240,23 +242,28 @@ def estimate_stress(
     region = as_model(as_simulation("ab06") if source == "ab06" else source)
     if not isinstance(region, SimulationModel):
         region = parameter_set(region, "An event's stress")
-        if thesis_form := document_beside(source, THESIS_FILE):
-            thesis = parameter_set(from_json(*thesis_form), "An event's stress")
-            region = with_location_terms(thesis, region)
+        if form := document_beside(source, YA15_FILE):
+            ya15 = parameter_set(from_json(*form), "An event's stress")
+            region = with_location_terms(ya15, region)
         records, selected = selected_records(flatfile, chosen)
-        run = new_events.estimate_stress(selected.data, region, chosen)
-    elif stored := document_beside(source, CONTEXT_FILE):
-        context = Context.from_json(*stored)
-        spectra = "fourier" if imt.is_fas(context.imts[0]) else "response"
+        run = text.gmpe_stress_run(
+            event_stresses(selected.data, region, chosen, chosen.stress.free_mag), region
+        )
+    elif stored := document_beside(source, INVERSION_FILE):
+        inverted = StoredRegion.from_json(*stored)
+        spectra = "fourier" if imt.is_fas(inverted.imts[0]) else "response"
         chosen = with_values(chosen, {"invert.spectra": spectra})
         needs = replace(inversion_needs(chosen), thinned=tuple)
         records = checked_records(flatfile, chosen, for_fit=True, needs=needs)
         selected, chosen = Inverting.selected(records, chosen)
-        run = stress_against_inversion(selected.data, region.simulation, context, chosen)
+        found = stress_against_inversion(selected.data, region.simulation, inverted, chosen)
+        run = text.inversion_stress_run(found, region.simulation)
     else:
         records, selected = selected_records(flatfile, chosen)
         data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
-        run = finite_fault_stress(data, region.simulation, chosen)
+        run = text.finite_fault_stress_run(
+            finite_fault_stress(data, region.simulation, chosen), region.simulation
+        )
     return on_records(run, records, selected, chosen)
 
 
@@ -302,6 +309,7 @@ def fit_simulation(
     True
     """
     from calib.inference.thesis.simulation import fit as simulation_fit
+    from calib.outputs.text.fit_simulation import simulation_fit_run
 
     at_least(jobs, 1, "jobs")
     options = {"fit_simulation.simulation": _named(simulation), "seed": seed}
@@ -316,8 +324,9 @@ def fit_simulation(
     )
     warn_of_unread(settings, "fit-simulation", ("selection", "fit_simulation", *shared))
     records, selected = selected_records(flatfile, chosen, min_events=3)
-    run = simulation_fit.fit_simulation(
-        clear_of_trigger(selected.data, chosen.selection.trigger_g), start, chosen, jobs
+    data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
+    run = simulation_fit_run(
+        simulation_fit.fit_simulation(data, start, chosen), chosen.fit_simulation
     )
     return on_records(run, records, selected, chosen)
 
@@ -365,6 +374,7 @@ def fit_fourier(
     from calib.inference.intake.fourier_shape import shape_caveats
     from calib.inference.thesis.fourier import fit
     from calib.inference.thesis.fourier.spectra import select_spectra
+    from calib.outputs.text.fit_fourier import fourier_fit_run
 
     at_least(jobs, 1, "jobs")
     chosen = as_settings(spectra, config, settings, {"seed": seed})
@@ -372,4 +382,7 @@ def fit_fourier(
     records = checked_records(spectra, chosen, for_fit=False)
     selected = screened(records, select_spectra(records, chosen), chosen.selection)
     selected = replace(selected, caveats=(*selected.caveats, *shape_caveats(selected.data)))
-    return on_records(fit.fit_fourier(selected.data, chosen, jobs), records, selected, chosen)
+    run = fourier_fit_run(
+        fit.fit_fourier(selected.data, chosen, jobs), chosen.fit_fourier.beta_km_s
+    )
+    return on_records(run, records, selected, chosen)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.api.arguments import ModelLike, document_beside
 from calib.core.protocol import Model
-from calib.inference.physical.context import CONTEXT_FILE, Context
+from calib.inference.physical.stored import INVERSION_FILE, StoredRegion
 from calib.inference.run import Run
 from calib.models.catalogue import is_name
 from calib.outputs.folders.manifest import listed_files, read_manifest
@@ -37,6 +37,6 @@ def origin_of(source: ModelLike, model: Model) -> Origin:
         stated = {**run._origin, **stated}
         records = run.tables.get("records", pd.DataFrame())
         events = event_mags(records[records["dropped_by"].isna()]) if len(records) else None
-    context = document_beside(source, CONTEXT_FILE)
+    inverted = document_beside(source, INVERSION_FILE)
     hashes = [one["sha256"] for one in stated.get("inputs", ())]
-    return Origin(hashes, events, Context.from_json(*context).site if context else None)
+    return Origin(hashes, events, StoredRegion.from_json(*inverted).site if inverted else None)

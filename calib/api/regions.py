@@ -6,9 +6,7 @@ from functools import partial
 
 from calib.api.arguments import inputs_of, on_records, reported
 from calib.core.notes import gathered, note
-from calib.inference.calibration import calibrate_records
 from calib.inference.empirical.plan import Plan
-from calib.inference.empirical.result import calibration_run
 from calib.inference.intake.checked import checked_records, selected_from
 from calib.inference.run import Run
 from calib.records.choosing.selection import Selected
@@ -29,10 +27,13 @@ class Calibrating:
         return selected_from(records, settings, 3 if settings.method == "recipe" else 1), settings
 
     def run(self, selected: Selected, settings: Settings, jobs: int | None) -> Run:
+        from calib.inference.calibration import calibrate_records
+        from calib.outputs.text.calibrate import calibration_run
+
         own = {"name": settings.name, "selection": settings.selection}
         start = self.plan.start.model_copy(update={"name": settings.name or self.plan.start.name})
         plan = replace(self.plan, settings=self.plan.settings.model_copy(update=own), start=start)
-        return calibration_run(calibrate_records(selected.data, plan, jobs))
+        return calibration_run(calibrate_records(selected.data, plan))
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,10 @@ class Inverting:
         return spectra.select_for_inversion(records, settings), settings
 
     def run(self, selected: Selected, settings: Settings, jobs: int | None) -> Run:
-        from calib.inference.physical.fit import invert
+        from calib.inference.inversion import invert
+        from calib.outputs.text.invert import inversion_run
 
-        return invert(selected.data, self.base, settings, jobs)
+        return inversion_run(invert(selected.data, self.base, settings, jobs))
 
 
 Fit = Calibrating | Inverting

@@ -85,6 +85,16 @@ def with_values(value: V, changes: Mapping[str, Any]) -> V:
     return result
 
 
+def value_at(value: Value, key: str) -> float | None:
+    """The number at a dotted key, or None if there is none."""
+    node: Any = value
+    for step in key.split("."):
+        if node is None or (step.isdigit() and int(step) >= len(node)):
+            return None
+        node = node[int(step)] if step.isdigit() else getattr(node, step)
+    return None if node is None else float(node)
+
+
 def _changed(node: Any, changes: Any) -> Any:
     if not isinstance(changes, dict):
         return changes

@@ -1,31 +1,62 @@
-"""Calibration by whichever method the settings name."""
+"""`calib calibrate`: the GMPE by either method, its YA15 form, and its events' stress."""
 
+from dataclasses import dataclass
+
+import pandas as pd
+
+from calib.core.notes import Topic, withheld_but
 from calib.inference.empirical.fit import fit_joint, joint_model
 from calib.inference.empirical.plan import Plan
 from calib.inference.empirical.problem import JointProblem
-from calib.inference.empirical.result import Calibration
+from calib.inference.empirical.result import GmpeFit
+from calib.inference.events.against_gmpe import event_stresses
+from calib.inference.thesis.form.fit import form_of_calibration
+from calib.inference.thesis.form.region import Ya15Form, with_location_terms
 from calib.inference.thesis.recipe.fit import fit_recipe
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 
 
-def calibrate_records(data: Dataset, plan: Plan, jobs: int | None) -> Calibration:
-    return (
-        fit_recipe(data, plan) if plan.settings.method == "recipe" else fit_joint(data, plan, jobs)
-    )
+@dataclass(frozen=True)
+class Calibration:
+    """The fit that predicts, the region in YA15's equations alone, and the table of events."""
+
+    fit: GmpeFit
+    form: Ya15Form
+    events: pd.DataFrame
+
+
+def calibrate_records(data: Dataset, plan: Plan) -> Calibration:
+    """By the method that the settings name.
+
+    In a joint fit, each event's stress is what `calib stress` finds with the region's YA15 form.
+
+    Parameters
+    ----------
+    data
+        The selected records.
+    plan
+        The settings, with all that they name.
+    """
+    if plan.settings.method == "recipe":
+        fit, events = fit_recipe(data, plan)
+        return Calibration(fit, Ya15Form.of(fit.model, fit.scalars, {}), events)
+    problem = JointProblem(data, plan)
+    fit = fit_joint(problem, data, plan)
+    form = form_of_calibration(problem, data, plan)
+    # What it says of the records was said by the fit.
+    with withheld_but(Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
+        region = with_location_terms(form.model, fit.model)
+        return Calibration(fit, form, event_stresses(data, region, problem.plan.settings).events)
 
 
 def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> ParameterSet:
     """Only the parameter set, for studies that fit many."""
-    if method == "recipe":
-        return fit_recipe(data, plan).model
-    if mcmc:
-        return fit_joint(data, plan, jobs=1).model
+    if method == "recipe" or mcmc:
+        return model_with_draws(data, plan, method, mcmc)
     return JointProblem(data, plan).model_at_mode()
 
 
 def model_with_draws(data: Dataset, plan: Plan, method: str, mcmc: bool) -> ParameterSet:
     """The parameter set that `calibrate` stores, from which a logic tree can be made."""
-    if method == "recipe":
-        return fit_recipe(data, plan).model
-    return joint_model(data, plan, mcmc)
+    return fit_recipe(data, plan)[0].model if method == "recipe" else joint_model(data, plan, mcmc)

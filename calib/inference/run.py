@@ -56,5 +56,5 @@ class Run:
     # The date, the inputs with their hashes, and the versions.
     _origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
     # What ya15.json is written from, once its provenance is known.
-    _thesis_form: ParameterSet | None = field(default=None, repr=False)
+    _ya15_form: ParameterSet | None = field(default=None, repr=False)
     _sweep: Mapping[str, Any] = field(default_factory=dict, repr=False)

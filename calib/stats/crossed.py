@@ -10,18 +10,9 @@ from scipy import linalg, optimize
 from calib.core.numerics import Array
 from calib.stats.curvature import hessian
 from calib.stats.groups import Crossing, has_repeats
+from calib.stats.parameters import Parameter
 
 _RATIO_LIMIT = 8.0  # ln of the largest ratio between two standard deviations
-
-
-@dataclass(frozen=True)
-class SdPrior:
-    """A normal prior on ln of a standard deviation, within bounds. A zero `sd` fixes it."""
-
-    mean: float
-    sd: float
-    low: float = -np.inf
-    high: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -92,7 +83,11 @@ class _Reml:
 
 
 def fit_crossed(
-    y: Array, design: Array, events: Array, stations: Array, priors: Sequence[SdPrior] | None = None
+    y: Array,
+    design: Array,
+    events: Array,
+    stations: Array,
+    priors: Sequence[Parameter] | None = None,
 ) -> MixedFit:
     """y = design b + event + station + noise, by REML (Bates et al. 2015, J. Stat. Softw. 67).
 
@@ -122,7 +117,10 @@ def fit_crossed(
         ratios = ratios_of(best.x)
         return reml.fit(ratios, np.sqrt(reml.solve(*ratios)[1] / reml.dof), np.zeros((3, 3)))
 
-    mean, sd, low, high = np.array([[p.mean, p.sd, p.low, p.high] for p in priors]).T
+    mean, low, high = np.array(
+        [list(map(p.sampled, (p.prior_median, *p.bounds))) for p in priors]
+    ).T
+    sd = np.array([p.prior_sd * p.is_free for p in priors])
     free = sd > 0
     # About each parameter's posterior sd, which makes the problem nearly isotropic.
     sizes = np.array([len(np.unique(events)), len(np.unique(stations)), len(y)])

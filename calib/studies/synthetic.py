@@ -17,7 +17,7 @@ from calib.core.protocol import Model
 from calib.core.ruptures import random_ruptures, rx_and_rjb_km
 from calib.core.scenarios import Scenarios
 from calib.core.values import ImtList, Value, as_list
-from calib.inference.events import default_scatter
+from calib.inference.events import default_variances
 from calib.models.correlation import PeriodKernel
 from calib.models.prediction import further_inputs, usual_imts, warn_of_use
 from calib.models.regional.parameter_set import ParameterSet
@@ -53,11 +53,11 @@ class Design(Value):
     imts: ImtList = ()
     # Without noise, events still differ in stress, unless stress_sd is zero.
     noise: bool = True
-    stress_sd: NonNegativeFloat = default_scatter.SCATTER.stress_sd
+    stress_sd: NonNegativeFloat = default_variances.OF_EVENTS.stress_sd
     misfit_sd: NonNegativeFloat = 0.3
     misfit_length: float = Field(4.0, gt=0)
-    phi_s2s: NonNegativeFloat = default_scatter.PHI_S2S
-    phi_ss: NonNegativeFloat = default_scatter.PHI_SS
+    phi_s2s: NonNegativeFloat = default_variances.PHI_S2S
+    phi_ss: NonNegativeFloat = default_variances.PHI_SS
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -171,8 +171,8 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
         leader = np.where(rigid, 0, np.arange(len(imts)))
         for sd, length, groups in (
             (sds["misfit_sd"], sds["misfit_length"], event),
-            (sds["phi_s2s"], default_scatter.SCATTER.record_length, station),
-            (sds["phi_ss"], default_scatter.SCATTER.record_length, np.arange(len(event))),
+            (sds["phi_s2s"], default_variances.OF_EVENTS.record_length, station),
+            (sds["phi_ss"], default_variances.OF_EVENTS.record_length, np.arange(len(event))),
         ):
             normal = rng.standard_normal((groups.max() + 1, len(imts)))
             correlated = normal @ np.linalg.cholesky(kernel.rough(length)).T

@@ -9,22 +9,22 @@ import pytest
 import calib
 from calib.inference import resolution as narrowing
 from calib.inference.empirical.constraint import constraint_sentences
-from calib.inference.empirical.hazard_check import trust_sentence
-from calib.inference.empirical.plan import published_stress_centre
-from calib.inference.empirical.scalar_prior import ScalarPrior
+from calib.outputs.text.calibrate import trust_sentence
+from calib.inference.priors import published_stress_centre
+from calib.stats.parameters import ParameterPrior
 from calib.inference.settings import FitSettings
 from tests.support import FEW_IMTS, dataset, said_by
 
 
 def test_narrowing_is_the_share_of_the_priors_sd_that_the_data_removed():
-    table = narrowing.narrowing_table([("a", 2, 0.5), ("b", 2, 2.2)])
+    table = narrowing.contraction_table([("a", 2, 0.5), ("b", 2, 2.2)])
     assert table["narrowing"].tolist() == [0.75, 0]
 
 
 def test_h_at_a_magnitude_has_the_sd_of_the_line():
     free = (-np.inf, np.inf)
     sampled = {"h_intercept": (0, 0.3, *free), "h_slope": (0, 0.1, *free)}
-    prior, points = ScalarPrior.of(sampled, {}, {}, frozenset()), np.array([[0, 0.1], [0.2, 0.2]])
+    prior, points = ParameterPrior.of(sampled, {}, {}, frozenset()), np.array([[0, 0.1], [0.2, 0.2]])
     assert narrowing.pseudo_depth_rows(prior, points)[0][1:] == pytest.approx((0.5, 0.3))
     np.testing.assert_allclose(narrowing.scalar_series(prior, points)["h"], [0.55, 1.3])
 

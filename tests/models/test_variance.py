@@ -10,7 +10,7 @@ from calib.models.correlation import (
     mean_covariance,
     nearest_to_tenth_second,
 )
-from calib.models.regional.priors.normal import line_covariance
+from calib.stats.parameters import line_covariance
 from calib.models.regional.spatial_fields import FIELDS_BY_NAME, LocalEffect
 from calib.models.regional.spatial_terms import FittedField, SpatialTerms, places_of, warn_of_places
 from calib.models.regional.variance import BY_MAGNITUDE, EventScatter

@@ -6,9 +6,9 @@ import pandas as pd
 from calib.core.errors import counted
 from calib.core.notes import Topic, note
 from calib.core.numerics import INTERVAL, Array
-from calib.inference.empirical.hazard_check import in_hazard_range, large_events
 from calib.inference.empirical.problem import JointProblem
 from calib.inference.intake.amplitudes import OTHER_CAUSES
+from calib.inference.intake.hazard_range import in_hazard_range, large_events
 from calib.inference.residuals.total import residuals_of
 from calib.models.regional.priors.regional import RegionPrior
 
@@ -16,7 +16,7 @@ from calib.models.regional.priors.regional import RegionPrior
 _NOTABLE = 1 / 3
 
 
-def conflict_sentences(problem: JointProblem, point: Array) -> list[str]:
+def warn_of_conflict(problem: JointProblem, point: Array) -> list[str]:
     """One, which also warns, if the level's heavy tails have a notable share at these scalars."""
     prior, data = problem.plan.prior, problem.data
     if not (problem.plan.has_heavy_tails and isinstance(prior, RegionPrior)):

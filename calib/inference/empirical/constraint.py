@@ -43,7 +43,7 @@ def physical_model(constraint: Constraint, directions: Directions, bounds: Bound
     return physical
 
 
-def constraint_sentences(free: ParameterSet, physical: ParameterSet) -> list[str]:
+def warn_of_constraint(free: ParameterSet, physical: ParameterSet) -> list[str]:
     """What the constraint did to the best model, if that is notable. It warns too."""
     with withheld():
         change = physical.ln_median(_COMPARED, free.imts) - free.ln_median(_COMPARED, free.imts)
@@ -64,7 +64,7 @@ def constraint_sentences(free: ParameterSet, physical: ParameterSet) -> list[str
 def physical_draws(
     draws: Values, free: ParameterSet, constraint: Constraint, bounds: Bounds
 ) -> dict[str, Array]:
-    """Draws that follow the best model to its physical place, and are physical themselves.
+    """JointDraws that follow the best model to its physical place, and are physical themselves.
 
     Parameters
     ----------

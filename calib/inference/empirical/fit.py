@@ -3,31 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from calib.core.errors import listing
-from calib.core.findings import IN_A_TABLE, under
-from calib.core.notes import Topic, note, withheld, withheld_but
+from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
-from calib.inference.empirical import findings
-from calib.inference.empirical import tables as narrowing
-from calib.inference.empirical.conflict import conflict_sentences
-from calib.inference.empirical.constraint import constraint_sentences, physical_draws
+from calib.inference.convergence import warn_if_unconverged
+from calib.inference.empirical.conflict import warn_of_conflict
+from calib.inference.empirical.constraint import physical_draws, warn_of_constraint
 from calib.inference.empirical.geometry import has_near_fault_records
 from calib.inference.empirical.plan import Plan
-from calib.inference.empirical.posterior import STORED_DRAWS, Draws
+from calib.inference.empirical.posterior import STORED_DRAWS, JointDraws
 from calib.inference.empirical.prior_choice import Choice
 from calib.inference.empirical.problem import JointProblem
-from calib.inference.empirical.result import Calibration
-from calib.inference.events.new_events import event_stresses
+from calib.inference.empirical.result import GmpeFit, JointFindings
+from calib.inference.empirical.tables import constraint_table, trade_off_table
 from calib.inference.residuals.partition import Partition
-from calib.inference.thesis.form.fit import fit_thesis_form
-from calib.inference.thesis.form.region import with_location_terms
 from calib.models.regional.draws import Values
 from calib.models.regional.parameter_set import Alternative, ParameterSet
 from calib.records.dataset import Dataset
-from calib.stats.sampling import Chains
+from calib.stats.chains import Chains
 
 
 @dataclass(frozen=True)
@@ -38,84 +33,68 @@ class _Solution:
     free: ParameterSet
     parts: Partition
     point: Array
-    draws: Draws
+    draws: JointDraws
     series: dict[str, Array]
     intervals: dict[str, Array]
 
 
-def fit_joint(data: Dataset, plan: Plan, jobs: int | None = None) -> Calibration:
+def fit_joint(problem: JointProblem, data: Dataset, plan: Plan) -> GmpeFit:
     """The posterior mean by MCMC, or else the mode, with intervals and draws.
-
-    Each event's stress is what `calib stress` finds with the region in the thesis's form.
 
     Parameters
     ----------
+    problem
+        As set up from the other two.
     data
         The selected records.
     plan
         The settings, with all that they name.
-    jobs
-        The threads to sample on; by default one for each core.
     """
-    problem = JointProblem(data, plan)
-    prior, settings = problem.plan.prior, problem.plan.settings
-    found = _solved(problem, settings.joint.mcmc, jobs)
+    found = _solved(problem, problem.plan.settings.joint.mcmc)
     model = _with_alternative(found.model, problem.choice, data, plan)
-    draws, series = found.draws, found.series
-
+    draws = found.draws
     tables = {
-        "constraints": narrowing.constraint_table(draws, problem),
-        "trade_offs": narrowing.trade_off_table(draws, problem),
+        "constraints": constraint_table(draws, problem),
+        "trade_offs": trade_off_table(draws, problem),
     }
-    has_near_fault = has_near_fault_records(problem.design.predictors, problem.start)
-    sentences = findings.sentences(
-        tables["constraints"], tables["trade_offs"], has_near_fault, draws.chains
-    )
     posterior = {}
     if draws.chains is not None:
-        tables["diagnostics"] = _diagnostics(draws.chains, problem)
+        linear = [
+            f"{column} {name}" for column in problem.design.columns for name in problem.data.imts
+        ]
+        tables["diagnostics"] = draws.chains.table([*problem.scalars.names, *linear])
         surfaces = np.array(problem.design.columns)[~problem.design.is_plain]
-        posterior = _by_chain({n: v for n, v in series.items() if n not in surfaces}, draws.chains)
-    with progress("The region in the thesis's equations", None):
-        thesis = fit_thesis_form(problem, plan)
-    # What it says of the records was said by the fit.
-    with withheld_but(Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
-        events = event_stresses(data, with_location_terms(thesis.model, model), settings).events
-    return Calibration(
-        method="the joint fit",
-        model=model,
-        data=problem.data,
-        parts=found.parts,
-        events=events,
-        thesis=thesis,
-        scalars=problem.scalars.values(found.point),
-        intervals=found.intervals,
-        findings=(
-            *under("Physics", *constraint_sentences(found.free, model)),
-            *under(IN_A_TABLE, *prior.caveats),
-            *sentences,
-        ),
-        tables=tables,
-        posterior=posterior,
-        prior=prior,
+        posterior = _by_chain(
+            {n: v for n, v in found.series.items() if n not in surfaces}, draws.chains
+        )
+    findings = JointFindings(
+        prior=problem.plan.prior,
         why_this_prior=problem.choice.reason,
-        conflicts=tuple(conflict_sentences(problem, found.point)),
+        constraint_notes=tuple(warn_of_constraint(found.free, model)),
+        conflicts=tuple(warn_of_conflict(problem, found.point)),
+        has_near_fault=has_near_fault_records(problem.design.predictors, problem.start),
+        chains=draws.chains,
+        check=draws.check,
+    )
+    scalars = problem.scalars.values(found.point)
+    return GmpeFit(
+        model, problem.data, found.parts, scalars, found.intervals, {}, tables, posterior, findings
     )
 
 
 def joint_model(data: Dataset, plan: Plan, mcmc: bool) -> ParameterSet:
     """That of `fit_joint`, without the rest of a calibration."""
     problem = JointProblem(data, plan)
-    found = _solved(problem, mcmc, 1)
-    conflict_sentences(problem, found.point)
+    found = _solved(problem, mcmc)
+    warn_of_conflict(problem, found.point)
     return _with_alternative(found.model, problem.choice, data, plan)
 
 
-def _solved(problem: JointProblem, mcmc: bool, jobs: int | None) -> _Solution:
+def _solved(problem: JointProblem, mcmc: bool) -> _Solution:
     extension = problem.extension
-    point, coefficients, draws = _estimate(problem, mcmc, jobs)
+    point, coefficients, draws = _estimate(problem, mcmc)
     free = extension.model(problem.median_at(point, coefficients))
-    model, parts = problem.with_scatter(problem.physical(free, point))
+    model, parts = problem.with_variances(problem.physical(free, point))
     _report_bounds(draws, problem)
 
     rng = np.random.default_rng([problem.plan.settings.seed, 1])
@@ -137,27 +116,21 @@ def _with_alternative(
     if choice.other is None:
         return model
     with progress(f"Under the prior '{choice.other.name}'", None), withheld():
-        other = _solved(JointProblem(data, plan.naming(choice.other)), False, 1).model
+        other = _solved(JointProblem(data, plan.naming(choice.other)), False).model
     other = other.model_copy(update={"name": f"{other.name} in {other.crust} crust"})
     alternative = Alternative.model_construct(weight=choice.other_weight, model=other)
     return model.model_copy(update={"alternative": alternative})
 
 
-def _estimate(problem: JointProblem, mcmc: bool, jobs: int | None) -> tuple[Array, Array, Draws]:
+def _estimate(problem: JointProblem, mcmc: bool) -> tuple[Array, Array, JointDraws]:
     """The best scalars, (scalars,); the best coefficients, (columns, measures); and draws."""
     settings, posterior = problem.plan.settings, problem.posterior
     mode = problem.mode()
     if not (mcmc and len(mode)):
         return mode, posterior.coefficients_at(mode), posterior.approximate(mode, settings.seed)
-    draws = posterior.mcmc(mode, settings.joint, settings.seed, jobs, problem.design.is_plain)
+    draws = posterior.mcmc(mode, settings.joint, settings.seed, problem.design.is_plain)
+    warn_if_unconverged(draws.chains)
     return draws.points.mean(axis=0), _mean(draws.coefficients), draws
-
-
-def _diagnostics(chains: Chains, problem: JointProblem) -> pd.DataFrame:
-    if not chains.converged:
-        note(chains.describe(), Topic.RESULT_AT_RISK)
-    linear = [f"{column} {name}" for column in problem.design.columns for name in problem.data.imts]
-    return chains.table([*problem.scalars.names, *linear])
 
 
 def _intervals(series: Values, sampled: Values, kept: Values) -> dict[str, Array]:
@@ -179,7 +152,7 @@ def _mean(coefficients: Array) -> Array:
 
 
 def _by_chain(series: dict[str, Array], chains: Chains) -> dict[str, Array]:
-    """The draws of all that varies, as (ensembles, draws) or (ensembles, draws, measures)."""
+    """The draws of all that varies, as (chains, draws) or (chains, draws, measures)."""
     return {
         name: values.reshape(*chains.draws.shape[:2], *values.shape[1:])
         for name, values in series.items()
@@ -187,13 +160,13 @@ def _by_chain(series: dict[str, Array], chains: Chains) -> dict[str, Array]:
     }
 
 
-def _report_bounds(draws: Draws, problem: JointProblem) -> None:
+def _report_bounds(draws: JointDraws, problem: JointProblem) -> None:
     for prior in problem.terms:
         values = draws.coefficients[:, problem.design.positions_of([prior.term])]
         for bound in (prior.low, prior.high):
             share_on_bound = np.mean(np.abs(values - bound) < 1e-10, axis=0).max(axis=0)
-            if (is_held := share_on_bound > INTERVAL[0]).any():
-                measures = listing(np.array(problem.data.imts)[is_held], 12)
+            if (is_reached := share_on_bound > INTERVAL[0]).any():
+                measures = listing(np.array(problem.data.imts)[is_reached], 12)
                 note(
                     f"The interval of {prior.term.name} reaches its bound of {bound:g} for {measures}."
                 )

@@ -8,12 +8,11 @@ from scipy import linalg
 
 from calib.core.numerics import Array
 from calib.inference.empirical.design import Design
-from calib.inference.empirical.plan import H_LINE
-from calib.inference.empirical.scalar_prior import ScalarPrior
 from calib.models.regional.generic import effective_distance_km
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.scalars import Role, names_with, with_scalars
+from calib.models.regional.scalars import GEOMETRY, H_LINE, with_scalars
 from calib.models.regional.term import EFFECTIVE_DISTANCE, Predictors, design_matrix
+from calib.stats.parameters import ParameterPrior
 
 _PRIOR_SAMPLES = 32
 _PRIOR_WIDENING = 1.5
@@ -62,12 +61,12 @@ class Geometry:
         The positions in the design of the bases that depend on the effective distance.
     """
 
-    def __init__(self, design: Design, start: ParameterSet, prior: ScalarPrior) -> None:
+    def __init__(self, design: Design, start: ParameterSet, prior: ParameterPrior) -> None:
         self._start = start
         self._moving_terms = [term for term in design.terms if EFFECTIVE_DISTANCE in term.needs]
         self.moving_columns = design.positions_of(self._moving_terms)
         records = design.predictors
-        informed = set(names_with(Role.GEOMETRY))
+        informed = set(GEOMETRY)
         if not has_near_fault_records(records, start):
             informed -= set(H_LINE)
         self._names = [name for name in prior.names if name in informed]
@@ -96,7 +95,7 @@ class Geometry:
             [model.ln_geometric(moved, imts), design_matrix(self._moving_terms, moved)]
         )
 
-    def _sampled_changes(self, records: Predictors, prior: ScalarPrior) -> Array:
+    def _sampled_changes(self, records: Predictors, prior: ParameterPrior) -> Array:
         """The changes at all records, for a fixed sample of a widened prior: (records, samples)."""
         normal = np.random.default_rng(0).standard_normal((_PRIOR_SAMPLES, len(prior.names)))
         sample = prior.mean + _PRIOR_WIDENING * normal @ np.linalg.cholesky(prior.covariance).T

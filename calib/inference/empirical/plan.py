@@ -7,10 +7,11 @@ import numpy as np
 
 from calib.core.errors import InputError, listing
 from calib.core.notes import note
-from calib.core.numerics import LN10, Array
+from calib.core.numerics import Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
-from calib.core.scaling import PseudoDepth, StressModel
+from calib.core.scaling import PseudoDepth
 from calib.core.values import build
+from calib.inference.priors import STRESS_SLOPES, published_stress_centre
 from calib.inference.settings import FitSettings
 from calib.inference.settings.model import ModelSettings
 from calib.inference.settings.priors import ONLY_INVERTED
@@ -23,22 +24,13 @@ from calib.models.catalogue import (
 )
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.generic import GenericPrior
-from calib.models.regional.priors.normal import line_covariance
 from calib.models.regional.priors.prior import Prior
-from calib.models.regional.scalars import SCALARS, Role, names_with
+from calib.models.regional.scalars import DEPTH_LINE, GEOMETRY, H_LINE, SCALARS
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import EventScatter
-
-STRESS_SLOPES = {
-    "depth-magnitude": ("stress_depth_slope", "stress_mag_slope"),
-    "depth": ("stress_depth_slope", "stress_depth_slope_per_mag"),
-    "constant": (),
-}
-GEOMETRY = names_with(Role.GEOMETRY)
-H_LINE = ("h_intercept", "h_slope")
-_DEPTH_LINE = ("stress_depth_slope", "stress_depth_slope_per_mag")
+from calib.stats.parameters import line_covariance
 
 
 @dataclass(frozen=True)
@@ -98,7 +90,7 @@ def make_plan(settings: FitSettings) -> Plan:
     settings = settings.model_copy(update={"priors": kept})
     table = load_generic_table(model.generic)
     pseudo_depth = table.pseudo_depth
-    lines = {_DEPTH_LINE: line_covariance(0.15, 0.05, centre=4.5)}
+    lines = {DEPTH_LINE: line_covariance(0.15, 0.05, centre=4.5)}
     if names_a_file(model.pseudo_depth):
         fitted = load_pseudo_depth(Path(str(model.pseudo_depth)))
         pseudo_depth, lines[H_LINE] = fitted.model, np.array(fitted.covariance)
@@ -146,24 +138,3 @@ def _warn_of_idle_settings(settings: FitSettings) -> None:
     for name, prior in settings.priors.items():
         if prior.free is False and (prior.sd, prior.min, prior.max) != (None, None, None):
             note(f"priors.{name} is fixed, so its sd and bounds do not count.")
-
-
-def published_stress_centre(model: ModelSettings) -> StressModel:
-    """A stress model of the chosen form between the published CENA and California ones."""
-    if model.stress_form == "constant":
-        return StressModel(reference_bar=100.0)
-    if model.stress_form == "depth":
-        return StressModel(
-            reference_bar=210.0,
-            depth_slope=0.3 * LN10,
-            depth_slope_per_mag=-0.04 * LN10,
-            min_depth_slope=0.0,
-            hinge_depth_km=12.0 if model.hinge_depth_km is None else model.hinge_depth_km,
-        )
-    return StressModel(
-        reference_bar=210.0,
-        depth_slope=0.25,
-        mag_slope=0.25,
-        hinge_depth_km=10.0 if model.hinge_depth_km is None else model.hinge_depth_km,
-        hinge_mag=model.hinge_mag,
-    )

@@ -13,12 +13,11 @@ from calib.inference.empirical.constraint import physical_model
 from calib.inference.empirical.design import Design
 from calib.inference.empirical.extension import Extension
 from calib.inference.empirical.geometry import Geometry
-from calib.inference.empirical.hazard_check import large_events
 from calib.inference.empirical.likelihood import Likelihood, Summaries
 from calib.inference.empirical.noise import Noise
 from calib.inference.empirical.pilot import PilotFit, pilot_fit
 from calib.inference.empirical.plan import Plan
-from calib.inference.empirical.posterior import Draws, Posterior
+from calib.inference.empirical.posterior import JointDraws, JointPosterior
 from calib.inference.empirical.prior_choice import choose_prior
 from calib.inference.empirical.records import fitted_records
 from calib.inference.empirical.scalar_prior import scalar_prior
@@ -30,6 +29,7 @@ from calib.inference.empirical.term_prior import (
     term_priors,
     with_level_prior,
 )
+from calib.inference.intake.hazard_range import large_events
 from calib.inference.residuals.partition import Partition, varying_partition, with_partition
 from calib.inference.residuals.smooth_sigma import smoothed
 from calib.inference.residuals.total import residuals_of, without_stress
@@ -77,7 +77,7 @@ class JointProblem:
         self.start = self.start.model_copy(update={"averages": averages})
         with progress("Reducing the records", None):
             self._reduce(first, pilot)
-        self.posterior = Posterior(self.likelihood, self.scalars)
+        self.posterior = JointPosterior(self.likelihood, self.scalars)
 
     def _reduce(self, first: "JointProblem | None", pilot: PilotFit) -> None:
         data, plan = self.data, self.plan
@@ -112,7 +112,7 @@ class JointProblem:
         other.start = self.start.model_copy(update={"stress_model": plan.start.stress_model})
         other.scalars = scalar_prior(self.data, plan)
         other.likelihood = self.likelihood.starting_from(other.start)
-        other.posterior = Posterior(other.likelihood, other.scalars)
+        other.posterior = JointPosterior(other.likelihood, other.scalars)
         return other
 
     def mode(self) -> Array:
@@ -175,7 +175,7 @@ class JointProblem:
         record_length = PeriodKernel(self.data.imts).length_of(self.noise.record_correlation)
         return model.scatter.model_copy(update={"record_length": record_length})
 
-    def with_scatter(self, model: ParameterSet) -> tuple[ParameterSet, Partition]:
+    def with_variances(self, model: ParameterSet) -> tuple[ParameterSet, Partition]:
         """The parameter set with sigmas and station terms from its residuals, and their partition."""
         data = self.data
         model = model.model_copy(update={"scatter": self.scatter_of(model)})
@@ -194,7 +194,7 @@ class JointProblem:
             update=variance.fields() | self.extension.local_terms(fitted)
         ), parts
 
-    def named_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, Array]:
+    def named_draws(self, draws: JointDraws, rng: np.random.Generator) -> dict[str, Array]:
         """The draws of the scalars and terms in their own units, (draws,) or (draws, measures).
 
         Those of c_e allow for the stations being only a sample of the region's sites.
@@ -214,4 +214,4 @@ class JointProblem:
         """The best model, with its scatter but without draws."""
         mode = self.mode()
         free = self.median_at(mode, self.posterior.coefficients_at(mode))
-        return self.with_scatter(self.physical(self.extension.model(free), mode))[0]
+        return self.with_variances(self.physical(self.extension.model(free), mode))[0]

@@ -1,21 +1,14 @@
 """The records and measures that a joint fit can use."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from calib.core import imt
 from calib.core.errors import listing
 from calib.core.notes import note
 from calib.inference.empirical.plan import Plan
+from calib.inference.intake.depths import with_depths
+from calib.inference.intake.measures import spaced_periods
 from calib.inference.residuals.trigger import allowing_for_trigger
 from calib.inference.spatial.fit import require_coordinates
-from calib.inference.thesis.stress_model import with_depths
 from calib.records.dataset import Dataset
-
-# The range of the site models, and of the correction of RVT.
-COVERED = (*imt.PEAKS, "SA(0.01)", "SA(10.0)")
-_SPARE = 1.5
 
 
 def fitted_records(data: Dataset, plan: Plan) -> Dataset:
@@ -37,26 +30,8 @@ def fitted_records(data: Dataset, plan: Plan) -> Dataset:
     return data
 
 
-def _spaced(imts: Sequence[str], max_periods: int) -> list[str]:
-    """At most so many periods, dropping the one that is most crowded in ln T each time."""
-    kept = list(filter(imt.is_sa, imts))
-    while len(kept) > max_periods:
-        ln_periods = np.log(imt.abscissas(kept))
-        # Of near equals, round periods stay.
-        digits = np.array([len(f"{imt.abscissa(name):g}".strip("0.")) for name in kept[1:-1]])
-        kept.pop(1 + int(((ln_periods[2:] - ln_periods[:-2]) / digits).argmin()))
-    return kept
-
-
-def measures_to_read(imts: Sequence[str], max_periods: int) -> tuple[str, ...]:
-    """With some to spare, as the longest periods may prove to have too few records."""
-    spectral = [name for name in imts if imt.is_sa(name) and imt.covers(COVERED, name)]
-    peaks = [name for name in imts if name in imt.PEAKS]
-    return (*peaks, *_spaced(spectral, int(_SPARE * max_periods))) or tuple(imts)
-
-
 def _thinned(data: Dataset, max_periods: int) -> Dataset:
-    kept = _spaced(data.imts, max_periods)
+    kept = spaced_periods(data.imts, max_periods)
     if len(kept) == sum(map(imt.is_sa, data.imts)):
         return data
     dropped = [name for name in data.imts if imt.is_sa(name) and name not in kept]

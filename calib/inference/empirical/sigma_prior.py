@@ -8,26 +8,19 @@ import numpy as np
 from calib.core.errors import listing
 from calib.core.notes import note
 from calib.inference.empirical.plan import Plan
-from calib.inference.empirical.scalar_prior import bounds_of, on_sampled_scale
+from calib.inference.priors import as_asked
 from calib.inference.settings import FitSettings
 from calib.models.regional.priors.normal import SigmaPrior
 from calib.models.regional.variance import BY_MAGNITUDE, PARTS, SIGMAS
-from calib.stats.crossed import SdPrior
+from calib.stats.parameters import Parameter
 
 # No part is sought further below its prior than this (ln units), which noise-free records would ask for.
 _WIDEST = 4.0
 
 
-def part_priors(settings: FitSettings) -> list[SdPrior]:
+def part_priors(settings: FitSettings) -> list[Parameter]:
     """A log-normal prior for each part: the run file's, with the declared one for what it leaves out."""
-    priors = []
-    for part in PARTS:
-        asked = settings.prior_for(part.name)
-        median = part.prior_median if asked.mean is None else asked.mean
-        mean = on_sampled_scale(part.name, median, is_positive=True)
-        sd = (asked.sd or part.prior_ln_sd) if asked.is_free(True) else 0.0
-        priors.append(SdPrior(mean, sd, *bounds_of(part.name, asked, is_positive=True)))
-    return priors
+    return [as_asked(part, settings.prior_for(part.name)) for part in PARTS]
 
 
 def _held_parts(settings: FitSettings) -> list[str]:
@@ -51,16 +44,17 @@ def sigma_prior(imts: Sequence[str], plan: Plan) -> SigmaPrior:
         level = names.index(part)
         own = [names.index(name) for name in model.coefficients_of(part)]
         if asked.mean is not None:
-            mean[level] = stated.mean
+            mean[level] = stated.sampled(stated.prior_median)
         if asked.sd is not None or asked.mean is not None:
             covariance[level] = covariance[:, level] = 0
-            covariance[level, level] = stated.sd**2
-        if stated.sd == 0:
+            covariance[level, level] = stated.prior_sd**2
+        if not stated.is_free:
             covariance[own] = covariance[:, own] = 0
             if asked.mean is not None:
                 mean[own[1:]] = 0
-        low[own] = max(stated.low, min(mean[level].min(), stated.high) - _WIDEST)
-        high[own] = stated.high
+        lowest, highest = map(stated.sampled, stated.bounds)
+        low[own] = max(lowest, min(mean[level].min(), highest) - _WIDEST)
+        high[own] = highest
     if model.is_adjusted and (held := _held_parts(plan.settings)):
         note(
             f"As [priors] fixes or bounds {listing(held)}, sigma takes no account of soil that yields, "

@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from calib.inference.empirical.posterior import Draws
+from calib.inference.empirical.posterior import JointDraws
 from calib.inference.empirical.problem import JointProblem
 from calib.inference.resolution import (
-    narrowing_table,
+    contraction_table,
     pseudo_depth_rows,
     scalar_series,
     trade_offs,
 )
 from calib.models.correlation import nearest_to_tenth_second
-from calib.models.regional.scalars import Role, names_with
+from calib.models.regional.scalars import EVENT_VARIABILITY
 
 _CLASSIC_PAIRS = ({"stress_bar", "c_e"}, {"h", "b1"}, {"gamma", "delta_b3"})
 
 
-def constraint_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
+def constraint_table(draws: JointDraws, problem: JointProblem) -> pd.DataFrame:
     """Prior and posterior sd on the sampled scale; for a term, medians over its coefficients."""
     scalars = problem.scalars
     rows = []
@@ -28,18 +28,19 @@ def constraint_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
         rows.append((prior.term.name, float(np.median(prior_sd)), float(np.median(posterior_sd))))
     rows += zip(scalars.names, scalars.sd, draws.points.std(axis=0), strict=True)
     rows += pseudo_depth_rows(scalars, draws.points)
-    return narrowing_table([*rows, *((name, 0.0, 0.0) for name in scalars.fixed)])
+    return contraction_table([*rows, *((name, 0.0, 0.0) for name in scalars.fixed)])
 
 
-def trade_off_table(draws: Draws, problem: JointProblem) -> pd.DataFrame:
-    """Posterior correlations. A term stands for its value near 0.1 s."""
+def trade_off_table(draws: JointDraws, problem: JointProblem) -> pd.DataFrame:
+    """JointPosterior correlations. A term stands for its value near 0.1 s."""
     series = scalar_series(problem.scalars, draws.points)
     measure = nearest_to_tenth_second(problem.data.imts)
     terms = [term for term in problem.design.terms if term.n_columns == 1]
     for term, position in zip(terms, problem.design.positions_of(terms), strict=True):
         series[term.name] = draws.coefficients[:, position, measure]
-    scatters = names_with(Role.SCATTER)
-    table = trade_offs({n: v for n, v in series.items() if n not in scatters}, _CLASSIC_PAIRS)
+    table = trade_offs(
+        {n: v for n, v in series.items() if n not in EVENT_VARIABILITY}, _CLASSIC_PAIRS
+    )
     is_by_period = table[["first", "second"]].isin(problem.design.columns).any(axis=1)
     measures = pd.Series(problem.data.imts[measure], table.index, "str").where(is_by_period)
     return table.assign(imt=measures)[["first", "second", "imt", "correlation"]]

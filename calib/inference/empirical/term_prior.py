@@ -9,7 +9,6 @@ from scipy import linalg
 from calib.core.errors import InputError
 from calib.core.numerics import Array
 from calib.inference.empirical.plan import Plan
-from calib.inference.empirical.scalar_prior import bounds_of
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.anchor import CENTRED_TERMS, Anchor, NoAnchor
 from calib.models.regional.priors.normal import TermPrior, declared_prior
@@ -88,7 +87,8 @@ def _as_asked(default: TermPrior, imts: Sequence[str], plan: Plan) -> TermPrior:
     asked = plan.settings.prior_for(term.name)
     values = _asked_values(term, imts, plan)
     mean = default.mean if values is None else values
-    low, high = bounds_of(term.name, asked)
+    low = -np.inf if asked.min is None else asked.min
+    high = np.inf if asked.max is None else asked.max
     is_free = asked.is_free(True)
     if low >= term.highest or (mean.max() > term.highest and not is_free):
         raise InputError(

@@ -10,7 +10,7 @@ from scipy import linalg, sparse, special
 from calib.core import imt
 from calib.core.notes import withheld
 from calib.core.numerics import Array
-from calib.inference.empirical.hazard_check import large_events
+from calib.inference.intake.hazard_range import large_events
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.priors.tails import LEVEL_TAILS, NO_TAILS, level_factor

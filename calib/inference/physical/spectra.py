@@ -1,6 +1,6 @@
 """The spectra that an inversion fits: chosen, thinned, and corrected for site and trigger."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -11,14 +11,14 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
-from calib.inference.empirical.records import COVERED, measures_to_read
 from calib.inference.intake.amplitudes import UNIT_ERROR_FACTOR
 from calib.inference.intake.checked import checked_selection, needs_of
+from calib.inference.intake.depths import with_depths
+from calib.inference.intake.measures import COVERED, measures_to_read
 from calib.inference.residuals.total import site_model_for, site_terms
 from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
 from calib.inference.settings import FitSettings
 from calib.inference.thesis.fourier.spectra import select_horizontal
-from calib.inference.thesis.stress_model import with_depths
 from calib.models.correlation import positions
 from calib.records.choosing.selection import Selected, candidate_rows, select
 from calib.records.dataset import Dataset
@@ -41,14 +41,17 @@ class Spectra:
     site_terms : (records, measures)
         F_S, from the simulation's Vs30 to the station's.
     trigger_shift, trigger_sd : (records, measures)
-        What makes working values of triggered records, and the scatter that this adds to them. It
-        comes from PGA alone, so it is fully correlated between measures.
+        What makes working values of triggered records, and the sd that this adds to them.
+    site, reference_vs30_mps
+        The name of the site model, and the simulation's Vs30.
     """
 
     data: Dataset
     site_terms: Array
     trigger_shift: Array
     trigger_sd: Array
+    site: str
+    reference_vs30_mps: float
 
     @property
     def ln_rock(self) -> Array:
@@ -56,7 +59,8 @@ class Spectra:
 
     def take(self, rows: Array) -> "Spectra":
         arrays = (self.site_terms, self.trigger_shift, self.trigger_sd)
-        return Spectra(self.data.take(rows), *(values[rows] for values in arrays))
+        terms, shift, sd = (values[rows] for values in arrays)
+        return Spectra(self.data.take(rows), terms, shift, sd, self.site, self.reference_vs30_mps)
 
 
 def takes_fourier(imts: Sequence[str], settings: FitSettings) -> bool:
@@ -157,16 +161,17 @@ def site_model_of(simulation: Simulation, settings: FitSettings) -> str:
 
 def corrected(data: Dataset, simulation: Simulation, site: str, settings: FitSettings) -> Spectra:
     """For records from `fitted_records`."""
-    terms = _site_terms(data, site, simulation.site.reference_vs30_mps())
+    reference_mps = simulation.site.reference_vs30_mps()
+    terms = _site_terms(data, site, reference_mps)
     shift = sd = np.zeros(terms.shape)
     if settings.selection.trigger_g is not None:
         truncation = truncation_of(data, data.ln_amplitude - terms)
         shift, sd = truncation.shift, np.sqrt(truncation.variance)
-    return Spectra(data, terms, shift, sd)
+    return Spectra(data, terms, shift, sd, site, reference_mps)
 
 
 def _site_terms(data: Dataset, site: str, reference_mps: float) -> Array:
-    """A Fourier amplitude takes the term of the period 1/f. The misfit by Vs30 mends that."""
+    """A Fourier amplitude takes the term of the period 1/f. The discrepancy by Vs30 mends that."""
     measures = [
         imt.sa(max(1 / imt.abscissa(name), 0.01)) if imt.is_fas(name) else name
         for name in data.imts
@@ -181,7 +186,7 @@ def _site_terms(data: Dataset, site: str, reference_mps: float) -> Array:
     return site_terms(scenarios, measures, site, reference_mps)
 
 
-def check_level(spectra: Spectra, ln_simulated: Array, settings: FitSettings) -> None:
+def check_level(spectra: Spectra, ln_simulated: Callable[[], Array], settings: FitSettings) -> None:
     """C_sim would take up a wrong unit. Response spectra were checked when they were read."""
     imts = spectra.data.imts
     if not imt.is_fas(imts[0]) or not settings.flatfile.check_units:
@@ -189,7 +194,7 @@ def check_level(spectra: Spectra, ln_simulated: Array, settings: FitSettings) ->
     # The lower half of each record's band, which stress, Q and kappa change least.
     usable = spectra.data.usable
     is_low = usable & (2 * usable.cumsum(axis=1) <= usable.sum(axis=1, keepdims=True) + 1)
-    offset = float(np.median((spectra.ln_rock - ln_simulated)[is_low]))
+    offset = float(np.median((spectra.ln_rock - ln_simulated())[is_low]))
     if abs(offset) > np.log(UNIT_ERROR_FACTOR):
         raise InputError(
             f"The Fourier amplitudes are typically {np.exp(abs(offset)):.0f} times "

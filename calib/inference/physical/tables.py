@@ -1,156 +1,109 @@
-"""The tables of an inversion."""
+"""The tables of an inversion's region."""
 
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import counted
-from calib.core.notes import note
-from calib.core.numerics import INTERVAL, Z95, Array
+from calib.core.numerics import INTERVAL, Array
 from calib.core.scaling import BAR_PER_MPA, BRUNE_K
-from calib.inference.events import event_stress
-from calib.inference.physical.effects import EFFECTS, GROUPS, STRESS_SD, effects_of
-from calib.inference.physical.local import Estimate, LocalFit
-from calib.inference.physical.mode import Mode
-from calib.inference.physical.posterior import Draws
-from calib.inference.physical.prior import InversionPrior
-from calib.inference.residuals.total import long_table
+from calib.inference.physical.effects import EFFECTS, GROUP_NAMES, STRESS
+from calib.inference.physical.fit import PointSourceFit
+from calib.inference.physical.model import point_source_of
 from calib.inference.resolution import (
-    Owner,
-    narrowing_table,
+    Dominance,
+    contraction_table,
     pseudo_depth_rows,
     scalar_series,
     trade_offs,
 )
-from calib.records.dataset import Dataset
 from calib.simulation.parameters import PARAMETERS
-from calib.simulation.simulation import Simulation
 
-CONVENTION = "point source (invert)"
-SAMPLED_SDS = (STRESS_SD.name, *(effect.name for effect in effects_of("misfit")))
+# Yenier (2015), Table 3.1 and eqs 3.9-3.13.
+_CALIFORNIA = {
+    "c_sim": 3.16, "b1": -1.3, "b2": -0.5, "transition_km": 50.0, "q0": 170.3, "q_eta": 0.45,
+    "kappa_s": 0.025, "h_intercept": -0.405, "h_slope": 0.235, "sag": 0.3, "stress_bar": 151.4,
+}  # fmt: skip
 _WIDENING = 5.0
-_LEAST_NARROWING_ALONE = 0.1
+_LEAST_CONTRACTION_ALONE = 0.1
 _CLASSIC_PAIRS = ({"c_sim", "b1"}, {"h", "b1"}, {"b2", "q0"}, {"kappa_s", "stress_bar"})
 
 
-def named_draws(draws: Draws, prior: InversionPrior) -> dict[str, Array]:
-    """The draws of all that was sampled, each in its own unit."""
-    parameters = prior.parameters
-    series = {
-        name: np.exp(values) if name in parameters.positive else values
-        for name, values in zip(parameters.names, draws.parameters.T, strict=True)
+def region_tables(fit: PointSourceFit) -> dict[str, pd.DataFrame]:
+    """By name: the parameters, the variance components, how far each is constrained, and the trade-offs."""
+    prior = fit.model.parameters
+    points = fit.draws.points[:, : len(prior.names)]
+    constraints = _constraint_table(fit, points)
+    return {
+        "scalars": _scalar_table(fit, constraints),
+        "scatter": _variance_table(fit),
+        "constraints": constraints,
+        "trade_offs": trade_offs(scalar_series(prior, points), _CLASSIC_PAIRS),
     }
-    sds = zip(SAMPLED_SDS, np.exp(draws.ln_sds.T), strict=True)
-    return series | {name: values for name, values in sds if np.ptp(values)}
 
 
-def constraint_table(mode: Mode, draws: Draws, prior: InversionPrior) -> pd.DataFrame:
-    """A parameter that only another's prior narrows is "the prior's" too.
+def _constraint_table(fit: PointSourceFit, points: Array) -> pd.DataFrame:
+    """A parameter that only another's prior narrows is prior-dominated too.
 
     Without near records, b1 is such a one: C_sim's prior narrows it, and the records do not.
     """
-    parameters = prior.parameters
-    rows = list(zip(parameters.names, parameters.sd, draws.parameters.std(axis=0), strict=True))
-    rows += pseudo_depth_rows(parameters, draws.parameters)
-    rows.append((STRESS_SD.name, prior.scatter["event"].sd[0], draws.ln_sds[:, 0].std()))
-    table = narrowing_table([*rows, *((name, 0.0, 0.0) for name in parameters.fixed)])
-    alone = pd.Series(_narrowing_alone(mode.covariance, parameters.covariance)).reindex(table.index)
-    verdict = table["verdict"].mask(alone < _LEAST_NARROWING_ALONE, Owner.PRIOR.value)
-    return table.assign(verdict=verdict, narrowing_alone=alone)
+    prior, variances = fit.model.parameters, fit.model.variances
+    rows = list(zip(prior.names, prior.sd, points.std(axis=0), strict=True))
+    rows += pseudo_depth_rows(prior, points)
+    fixed = [*prior.fixed]
+    if STRESS.name in variances.names:
+        prior_sd = variances.sd[variances.names.index(STRESS.name)]
+        rows.append((STRESS.name, prior_sd, np.log(fit.series[STRESS.name]).std()))
+    else:
+        fixed.insert(0, STRESS.name)
+    table = contraction_table([*rows, *((name, 0.0, 0.0) for name in fixed)])
+    covariance = fit.mode.covariance[: len(prior.names), : len(prior.names)]
+    alone = pd.Series(contraction_alone(covariance, prior.covariance)).reindex(table.index)
+    dominance = table["verdict"].mask(alone < _LEAST_CONTRACTION_ALONE, Dominance.PRIOR.value)
+    return table.assign(verdict=dominance, narrowing_alone=alone)
 
 
-def _narrowing_alone(posterior: Array, prior: Array) -> Array:
-    """Of each parameter's prior, if those of all the others were much wider."""
+def contraction_alone(posterior: Array, prior: Array) -> Array:
+    """Of each parameter's prior, if those of all the others were much wider. Both are covariances."""
     of_records = np.linalg.inv(posterior) - np.linalg.inv(prior)
     wide = _WIDENING**2 * prior
     precision = 1 / np.diag(np.linalg.inv(of_records + np.linalg.inv(wide))) - 1 / np.diag(wide)
     return np.asarray(1 - (1 + np.maximum(precision, 0) * np.diag(prior)) ** -0.5)
 
 
-def trade_off_table(draws: Draws, prior: InversionPrior) -> pd.DataFrame:
-    return trade_offs(scalar_series(prior.parameters, draws.parameters), _CLASSIC_PAIRS)
+def _with_interval(fit: PointSourceFit, name: str) -> tuple[float, ...]:
+    interval = np.quantile(fit.series[name], INTERVAL) if name in fit.series else (np.nan, np.nan)
+    return (fit.values[name], *interval)
 
 
-def scatter_table(mode: Mode, draws: Draws) -> pd.DataFrame:
-    """The sampled sds by their draws, and the others by the curvature at their best values."""
-    ln_sds = np.concatenate([mode.state.ln_sds[group] for group in GROUPS])
-    errors = np.sqrt(np.concatenate([np.diag(mode.ln_sd_covariance[group]) for group in GROUPS]))
-    points = ln_sds + np.outer([0, -Z95, Z95], errors)
-    names = [effect.name for effect in EFFECTS]
-    sampled = np.quantile(draws.ln_sds, (0.5, *INTERVAL), axis=0)
-    points[:, list(map(names.index, SAMPLED_SDS))] = sampled
-    points[1:, errors == 0] = np.nan
-    about = {
-        "name": names,
-        "group": [e.group for e in EFFECTS],
-        "meaning": [e.label for e in EFFECTS],
-    }
-    return pd.DataFrame(about | dict(zip(("sd", "lo", "hi"), np.exp(points), strict=True)))
+def _variance_table(fit: PointSourceFit) -> pd.DataFrame:
+    rows = [
+        (e.name, GROUP_NAMES[e.grouping], e.label, *_with_interval(fit, e.name)) for e in EFFECTS
+    ]
+    return pd.DataFrame(rows, columns=["name", "group", "meaning", "sd", "lo", "hi"])
 
 
-def scalar_table(
-    draws: Draws, prior: InversionPrior, scatter: pd.DataFrame, constraints: pd.DataFrame
-) -> pd.DataFrame:
-    """Each parameter with its interval, whose it is, and the thesis's value for California."""
-    values, series = prior.parameters.values(draws.best), named_draws(draws, prior)
-    verdicts = constraints.set_index("term")["verdict"]
+def _scalar_table(fit: PointSourceFit, constraints: pd.DataFrame) -> pd.DataFrame:
+    """Each parameter with its interval, YA15's value for California, and what dominates it."""
+    dominance = constraints.set_index("term")["verdict"]
     rows = {
         name: (
-            values[name],
-            *(np.quantile(series[name], INTERVAL) if name in series else (np.nan, np.nan)),
+            *_with_interval(fit, name),
             parameter.unit,
-            parameter.thesis,
-            verdicts[name],
+            _CALIFORNIA.get(name, np.nan),
+            dominance[name],
         )
         for name, parameter in PARAMETERS.items()
-        if name in values
+        if name in fit.values
     }
-    stress_sd = scatter.set_index("name").loc[STRESS_SD.name, ["sd", "lo", "hi"]]
-    rows[STRESS_SD.name] = (*stress_sd, "ln units", np.nan, verdicts[STRESS_SD.name])
-    in_bar, thesis_bar = np.array(rows["stress_bar"][:3]), PARAMETERS["stress_bar"].thesis
-    rows["stress_mpa"] = (
-        *np.divide(in_bar, BAR_PER_MPA),
-        "MPa",
-        thesis_bar / BAR_PER_MPA,
-        verdicts["stress_bar"],
+    rows[STRESS.name] = (
+        *_with_interval(fit, STRESS.name),
+        "ln units",
+        np.nan,
+        dominance[STRESS.name],
     )
-    constants = {"brune_k": (BRUNE_K, ""), "beta_km_s": (prior.start.source.beta_km_s, "km/s")}
-    for name, (value, unit) in constants.items():
-        rows[name] = (value, np.nan, np.nan, unit, np.nan, Owner.FIXED.value)
+    in_mpa = np.divide([*_with_interval(fit, "stress_bar"), _CALIFORNIA["stress_bar"]], BAR_PER_MPA)
+    rows["stress_mpa"] = (*in_mpa[:3], "MPa", in_mpa[3], dominance["stress_bar"])
+    beta_km_s = point_source_of(fit.model).simulation.source.beta_km_s
+    for name, (value, unit) in {"brune_k": (BRUNE_K, ""), "beta_km_s": (beta_km_s, "km/s")}.items():
+        rows[name] = (value, np.nan, np.nan, unit, np.nan, Dominance.FIXED.value)
     columns = ["value", "lo", "hi", "unit", "thesis", "verdict"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).reset_index(names="name")
-
-
-def event_table(data: Dataset, stress: Estimate, simulation: Simulation) -> pd.DataFrame:
-    flags = {
-        event_stress.MOSTLY_PRIOR: stress.narrowing < event_stress.LEAST_NARROWING,
-        event_stress.ON_BOUND: stress.is_at_edge,
-    }
-    median, *interval = stress.quantiles
-    events = event_stress.event_table(
-        data, median, simulation.source.beta_km_s, interval=np.array(interval), flags=flags
-    )
-    in_mpa = {
-        f"stress{end}_mpa": events[f"stress{end}_bar"] / BAR_PER_MPA for end in ("", "_lo", "_hi")
-    }
-    return event_stress.with_corner_interval(events).assign(**in_mpa, convention=CONVENTION)
-
-
-def station_table(data: Dataset, kappa: Estimate) -> pd.DataFrame:
-    """Of the stations that have an id."""
-    table = data.stations
-    kappa_s, low, high = np.exp(kappa.quantiles[:, : len(table)])
-    doubts = {
-        event_stress.MOSTLY_PRIOR: kappa.narrowing[: len(table)] < event_stress.LEAST_NARROWING,
-        event_stress.ON_BOUND: kappa.is_at_edge[: len(table)],
-    }
-    flags = event_stress.flag_text(doubts)
-    if flagged := int(flags.notna().sum()):
-        note(f"The kappa of {counted(flagged, 'station')} is flagged in the table of stations.")
-    return table.assign(kappa_s=kappa_s, kappa_lo_s=low, kappa_hi_s=high, flag=flags)
-
-
-def residual_table(data: Dataset, local: LocalFit, stress: Estimate) -> pd.DataFrame:
-    """`stress_term` is what the event's own stress adds to the region's motion."""
-    return long_table(
-        data, local.residual_parts() | {"stress_term": stress.ln_motion - local.ln_regional}
-    )

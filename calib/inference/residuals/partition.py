@@ -19,15 +19,17 @@ from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.normal import SigmaPrior
 from calib.models.regional.variance import (
     CONSTANT,
+    PARTS,
     SIGMAS,
     TURNING_POINTS,
     Adjustment,
     VarianceModel,
 )
 from calib.records.dataset import Dataset
-from calib.stats.crossed import SdPrior, fit_crossed
+from calib.stats.crossed import fit_crossed
 from calib.stats.groups import has_repeats
 from calib.stats.linear import orthonormal
+from calib.stats.parameters import Parameter
 from calib.stats.varying_scatter import ScatterPrior, fit_varying
 
 
@@ -107,7 +109,7 @@ class Partition:
 
 
 def partition(
-    data: Dataset, residuals: Array, design: Array, priors: Sequence[SdPrior] | None = None
+    data: Dataset, residuals: Array, design: Array, priors: Sequence[Parameter] | None = None
 ) -> Partition:
     """Fit crossed effects at each measure, beside the columns of `design` that vary there."""
     remaining = np.full(residuals.shape, np.nan)
@@ -123,9 +125,7 @@ def partition(
         event_terms[events, column] = fit.event_terms
         station_terms[stations, column] = fit.station_terms
         fits.append(fit)
-    bounds = [(math.exp(prior.low), math.exp(prior.high)) for prior in priors or ()] or [
-        (0, np.inf)
-    ] * 3
+    bounds = [(max(prior.bounds[0], 0), prior.bounds[1]) for prior in priors or PARTS]
     variance = Variances(
         model=CONSTANT,
         values=dict(zip(SIGMAS, np.array([fit.sds for fit in fits]).T, strict=True)),

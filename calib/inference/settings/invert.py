@@ -1,21 +1,11 @@
 """The run file's [invert] section."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import AfterValidator, Field, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from calib.core.errors import suggestion
 from calib.core.values import Value
-from calib.inference.physical.effects import EFFECTS, STRESS_SD
 from calib.inference.settings.priors import PriorSetting
-
-
-def _known_effects(priors: dict[str, PriorSetting]) -> dict[str, PriorSetting]:
-    known = [effect.name for effect in EFFECTS if effect is not STRESS_SD]
-    for name in priors.keys() - known:
-        advice = "Set priors.stress_sd." if name == STRESS_SD.name else suggestion(name, known)
-        raise ValueError(f"there is no scatter '{name}'. {advice}")
-    return priors
 
 
 class InvertSettings(Value):
@@ -35,6 +25,10 @@ class InvertSettings(Value):
     max_frequency_hz: PositiveFloat = Field(
         30.0, description="Fourier amplitudes at higher frequencies are not used."
     )
-    scatter: Annotated[dict[str, PriorSetting], AfterValidator(_known_effects)] = Field(
+    unseen_discrepancy: NonNegativeFloat = Field(
+        0.5,
+        description="The size of the model discrepancy that no record can show. It only widens intervals.",
+    )
+    scatter: dict[str, PriorSetting] = Field(
         {}, description="Priors on the standard deviations of scatter.csv: {event_level = 0.2}."
     )

@@ -11,10 +11,10 @@ from pydantic import (
 
 from calib.core.errors import suggestion
 from calib.core.values import Value
-from calib.models.regional.scalars import SCALARS, Scalar
+from calib.models.regional.scalars import SCALARS
 from calib.models.regional.terms import TERMS
 from calib.models.regional.variance import PARTS
-from calib.simulation.parameters import PARAMETERS, Parameter
+from calib.simulation.parameters import PARAMETERS
 
 ONLY_INVERTED = tuple(name for name in PARAMETERS if name not in SCALARS)
 
@@ -74,8 +74,7 @@ class PriorSetting(Value):
 def prior_descriptions() -> dict[str, str]:
     """What each key of [priors] is, from the declarations of the terms, scalars and sigmas."""
     descriptions = {term.name: f"{term.label} ({term.unit})." for term in TERMS}
-    scalars: dict[str, Scalar | Parameter] = {**SCALARS}
-    scalars |= {name: PARAMETERS[name] for name in ONLY_INVERTED}
+    scalars = SCALARS | {name: PARAMETERS[name] for name in ONLY_INVERTED}
     for name, scalar in scalars.items():
         sentences = [f"{scalar.label} ({scalar.unit})." if scalar.unit else f"{scalar.label}."]
         if not scalar.is_free:

@@ -5,46 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import InputError, counted
+from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.numerics import Array, rms
 from calib.core.scaling import StressModel
-from calib.inference.empirical.plan import STRESS_SLOPES, published_stress_centre
+from calib.inference.priors import STRESS_SLOPES, published_stress_centre, undetermined_slopes
 from calib.inference.settings.model import ModelSettings
-from calib.records.dataset import Dataset
 
 _EVENTS_PER_PARAMETER = 3
 _FLAT = {"depth_slope": 0.0, "mag_slope": 0.0, "depth_slope_per_mag": 0.0}
-
-
-def with_depths(data: Dataset) -> Dataset:
-    """Give the events that lack a depth the median of the others, if there are any."""
-    depths = data.events["depth_km"]
-    if depths.isna().all() or depths.notna().all():
-        return data
-    note(
-        f"{counted(int(depths.isna().sum()), 'event')} without a depth: the median of the others, "
-        f"{depths.median():.1f} km, is assumed."
-    )
-    frame = data.frame.fillna({"depth_km": depths.median()})
-    return Dataset(frame, data.imts, data.ln_amplitude)
-
-
-def undetermined_slopes(events: pd.DataFrame, form: StressModel) -> dict[str, str]:
-    """The slopes about which these events say nothing, with the reason."""
-    reasons = {}
-    shallow = events["depth_km"].clip(upper=form.hinge_depth_km)
-    if shallow.isna().all():
-        reasons["stress_depth_slope"] = "no event has a depth"
-    elif np.ptp(shallow) < 0.5:
-        reasons["stress_depth_slope"] = f"depths above {form.hinge_depth_km:g} km do not vary"
-    if np.ptp(np.minimum(events["mag"], form.hinge_mag)) < 0.2:
-        reasons["stress_mag_slope"] = f"magnitudes below M{form.hinge_mag:g} do not vary"
-    if "stress_depth_slope" in reasons or np.ptp(events["mag"]) < 0.2:
-        reasons["stress_depth_slope_per_mag"] = reasons.get(
-            "stress_depth_slope", "magnitudes do not vary"
-        )
-    return reasons
 
 
 def regress_stress(events: pd.DataFrame, settings: ModelSettings) -> tuple[StressModel, float]:

@@ -14,9 +14,9 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
 from calib.core.scenarios import Scenarios
-from calib.core.values import Floats, Imt, Value, build
+from calib.core.values import Floats, Imt, Value, build, value_at
 from calib.models.regional.generic import GenericTable, effective_distance_km, published_table
-from calib.models.regional.scalars import SCALARS, Role, names_with
+from calib.models.regional.scalars import GEOMETRY, SCALARS, STRESS
 from calib.models.regional.term import (
     CAPPED_VS30,
     EFFECTIVE_DISTANCE,
@@ -104,8 +104,8 @@ class RockModel(Value):
     def scalars(self) -> dict[str, float]:
         """The scalars that the median depends on."""
         # The transition comes last, as not every spreading has one.
-        names = sorted(names_with(Role.GEOMETRY, Role.STRESS), key="transition_km".__eq__)
-        values = {name: SCALARS[name].value_in(self) for name in names}
+        names = sorted((*GEOMETRY, *STRESS), key="transition_km".__eq__)
+        values = {name: value_at(self, SCALARS[name].key) for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
     def ln_stress(self, scenarios: Scenarios) -> Array:

@@ -134,7 +134,7 @@ class Term:
         unspecified input makes it NaN, the term is zero.
     prior
         The default, for each column. Without one, the term is fitted only if a region's prior has it.
-    is_from_thesis
+    is_in_ya15
         Whether it belongs to the generic GMPE, rather than being added to it.
     highest, why_bounded
         A physical upper bound on the coefficients, and the reason for it.
@@ -153,7 +153,7 @@ class Term:
     prior: SmoothPrior | None
     n_columns: int = 1
     definitions: tuple[str, ...] = ()
-    is_from_thesis: bool = False
+    is_in_ya15: bool = False
     highest: float = np.inf
     why_bounded: str = ""
     nodes: tuple[tuple[float, float], ...] = ()

@@ -8,22 +8,16 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from calib.core.numerics import Array
 from calib.core.values import Value
+from calib.stats.parameters import Parameter
 
-
-@dataclass(frozen=True)
-class Part:
-    """One of the independent parts of sigma, with the median of its default prior."""
-
-    name: str
-    label: str
-    prior_median: float
-    prior_ln_sd: float = 0.35
-
-
-PARTS = (
-    Part("tau", "Between events", 0.4),
-    Part("phi_s2s", "Between stations", 0.42),
-    Part("phi_ss", "Within an event at one station", 0.5),
+# The independent parts of sigma.
+PARTS = tuple(
+    Parameter(name, label, prior_median=median, prior_sd=0.35, is_positive=True)
+    for name, label, median in (
+        ("tau", "Between events", 0.4),
+        ("phi_s2s", "Between stations", 0.42),
+        ("phi_ss", "Within an event at one station", 0.5),
+    )
 )
 SIGMAS = tuple(part.name for part in PARTS)
 # Where the ramps below begin and end.

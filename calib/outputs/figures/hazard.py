@@ -13,7 +13,8 @@ from calib.core.errors import InputError
 from calib.core.notes import withheld
 from calib.core.numerics import INTERVAL
 from calib.core.scenarios import Scenarios
-from calib.inference.empirical.hazard_check import DEPTH_KM, LARGE_MAG
+from calib.inference.empirical.hazard_check import DEPTH_KM
+from calib.inference.intake.hazard_range import LARGE_MAG
 from calib.inference.run import Run
 from calib.models.catalogue import built_in, published_beside
 from calib.models.regional.parameter_set import ParameterSet

@@ -14,7 +14,7 @@ from calib.outputs.figures import style
 from calib.simulation.draws import drawn_values
 from calib.simulation.model import SimulationModel
 from calib.simulation.parameters import PARAMETERS
-from calib.stats.sampling import MAX_R_HAT, MIN_ESS
+from calib.stats.chains import MAX_R_HAT, MIN_ESS
 
 
 def narrowing(run: Run, *, ax: Axes | None = None) -> Axes:

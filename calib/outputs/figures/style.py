@@ -16,7 +16,7 @@ from calib.core.errors import InputError, suggestion
 from calib.core.inputs import INPUTS
 from calib.core.numerics import Array
 from calib.inference.run import Run
-from calib.inference.thesis.form.region import THESIS_FILE
+from calib.inference.thesis.form.region import YA15_FILE
 from calib.models.catalogue import from_json, parameter_set
 from calib.models.openquake.model import short_name
 from calib.models.regional.parameter_set import ParameterSet
@@ -62,12 +62,12 @@ def stress_set(run: Run) -> ParameterSet | None:
     """The parameter set that a calibration's event stresses belong to."""
     if not isinstance(run.model, ParameterSet):
         return None
-    return _parsed(run.documents[THESIS_FILE]) if THESIS_FILE in run.documents else run.model
+    return _parsed(run.documents[YA15_FILE]) if YA15_FILE in run.documents else run.model
 
 
 @lru_cache(1)
 def _parsed(text: str) -> ParameterSet:
-    return parameter_set(from_json(text, THESIS_FILE), "This figure")
+    return parameter_set(from_json(text, YA15_FILE), "This figure")
 
 
 def chosen(value: Any, known: Sequence[Any], what: str) -> Any:

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.scaling import StressModel
 from calib.inference.run import Run
-from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.models.catalogue import built_in, parameter_set
-from calib.models.regional.terms import TERMS
+from calib.models.regional.terms import TERMS, YA15_TERMS
 from calib.models.regional.variance import SIGMAS
 from calib.outputs.figures import style
 from calib.simulation.model import SimulationModel
@@ -23,14 +22,14 @@ def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
     rows = style.table(run, "coefficients")
     known = [column for term in TERMS for column in term.columns if column in rows]
     return _by_period(
-        style.axes(ax), rows, style.chosen(name, known, "term"), set(known) <= set(THESIS_TERMS)
+        style.axes(ax), rows, style.chosen(name, known, "term"), set(known) <= set(YA15_TERMS)
     )
 
 
 def ya15_term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
     """``gamma``, ``delta_b3`` or ``c_e`` in the thesis's equations alone, beside the published regions'."""
     return _by_period(
-        style.axes(ax), style.table(run, "ya15"), style.chosen(name, THESIS_TERMS, "term"), True
+        style.axes(ax), style.table(run, "ya15"), style.chosen(name, YA15_TERMS, "term"), True
     )
 
 

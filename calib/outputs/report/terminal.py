@@ -9,7 +9,8 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted
-from calib.inference.empirical.hazard_check import HAZARD_RANGE, SCENARIOS
+from calib.inference.empirical.hazard_check import SCENARIOS
+from calib.inference.intake.hazard_range import HAZARD_RANGE
 from calib.inference.run import Run
 from calib.outputs.report.summary import cell, key_tables, priors_marked, table_text
 from calib.outputs.report.views import ranking_table

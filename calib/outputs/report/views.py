@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from calib.inference.resolution import Owner
+from calib.inference.resolution import Dominance
 from calib.inference.run import Run
 from calib.models.openquake.model import short_name
 from calib.outputs.report.pages import View
 
 _ANSWERS = {
-    Owner.DATA: "Well",
-    Owner.PARTLY: "In part",
-    Owner.PRIOR: "Hardly",
-    Owner.FIXED: "(held fixed)",
+    Dominance.DATA: "Well",
+    Dominance.PARTLY: "In part",
+    Dominance.PRIOR: "Hardly",
+    Dominance.FIXED: "(held fixed)",
 }
 _OTHER_LABELS = {
     "stress_sd": "Scatter of ln stress between events",
@@ -34,7 +34,7 @@ def what_was_told(run: Run, labels: Mapping[str, str], caveat: str = "") -> Iter
         {
             "Quantity": table["term"].map(labels).fillna(table["term"]),
             "The data told it": table["verdict"].map(_ANSWERS),
-            "Doubt removed": [
+            "QualityFlag removed": [
                 f"{100 * x:.0f} %" if np.isfinite(x) else "" for x in table["narrowing"]
             ],
             "Name in the files": table["term"],

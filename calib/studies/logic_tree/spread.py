@@ -12,7 +12,7 @@ from calib.core.numerics import Array
 from calib.core.package_data import read_columns
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
-from calib.inference.empirical.hazard_check import LARGE_MAG, NEAR_KM
+from calib.inference.intake.hazard_range import LARGE_MAG, NEAR_KM
 from calib.models.catalogue import built_in, is_published, published_beside
 from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.studies.comparison import Trellis, covered_by, curves

@@ -11,10 +11,10 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_of, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.protocol import Model
-from calib.inference.resolution import Owner
+from calib.inference.resolution import Dominance
 from calib.inference.run import BY_REGION, Run
-from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.terms import YA15_TERMS
 from calib.studies import comparison
 from calib.studies.execution.executor import Outcome
 from calib.studies.regions.split import Region
@@ -65,9 +65,9 @@ def _stress(model: ParameterSet) -> dict[str, Any]:
 
 def _of_calibration(run: Run) -> dict[str, Any]:
     """Those of the thesis's form: a regional prior holds the calibration's own."""
-    assert isinstance(run.model, ParameterSet) and run._thesis_form is not None
-    columns = {"prior": run.model.prior} | _stress(run._thesis_form)
-    for table, names in (("ya15", THESIS_TERMS), ("coefficients", ("sigma",))):
+    assert isinstance(run.model, ParameterSet) and run._ya15_form is not None
+    columns = {"prior": run.model.prior} | _stress(run._ya15_form)
+    for table, names in (("ya15", YA15_TERMS), ("coefficients", ("sigma",))):
         rows = run.tables[table].set_index("imt")
         for name in names:
             for measure in MEASURES:
@@ -82,7 +82,7 @@ def _of_inversion(run: Run) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for name, *estimate in scalars[["name", "value", "lo", "hi"]].itertuples(index=False):
         columns |= _estimate(name, *estimate)
-    untold = scalars["name"][scalars["verdict"] == Owner.PRIOR.value]
+    untold = scalars["name"][scalars["verdict"] == Dominance.PRIOR.value]
     return columns | {"the_priors": " ".join(untold) or None}
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted
 from calib.core.notes import note
-from calib.inference.calibration import best_model, calibrate_records
+from calib.inference.calibration import best_model, model_with_draws
 from calib.inference.empirical.plan import Plan
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
@@ -17,8 +17,7 @@ from calib.studies.execution.executor import Outcome
 
 
 def _full_fit(data: Dataset, plan: Plan, mcmc: bool) -> ParameterSet:
-    settings = plan.settings.replace({"joint.mcmc": mcmc})
-    return calibrate_records(data, replace(plan, settings=settings), jobs=1).model
+    return model_with_draws(data, plan, plan.settings.method, mcmc)
 
 
 def _resampled_fit(data: Dataset, plan: Plan, number: int) -> ParameterSet:

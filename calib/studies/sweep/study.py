@@ -14,9 +14,9 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import Array
 from calib.core.values import Value
 from calib.inference.calibration import best_model
-from calib.inference.empirical.hazard_check import HAZARD_RANGE
 from calib.inference.empirical.plan import Plan, make_plan
 from calib.inference.intake.faulty import screened
+from calib.inference.intake.hazard_range import HAZARD_RANGE
 from calib.inference.run import Run
 from calib.models.catalogue import to_json
 from calib.models.regional.parameter_set import ParameterSet

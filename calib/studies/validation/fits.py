@@ -9,8 +9,8 @@ import numpy as np
 
 from calib.core.notes import Topic, note, topic_of
 from calib.inference.calibration import model_with_draws
-from calib.inference.empirical import hazard_check
 from calib.inference.empirical.plan import Plan
+from calib.inference.intake import hazard_range
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Executor
@@ -43,7 +43,7 @@ def weighed_method(settings: ValidateSettings) -> str:
 
 def has_small_and_large(data: Dataset) -> bool:
     mag = data.events["mag"]
-    return bool((mag < ranges.SMALL_MAG).any() and (mag >= hazard_check.LARGE_MAG).any())
+    return bool((mag < ranges.SMALL_MAG).any() and (mag >= hazard_range.LARGE_MAG).any())
 
 
 def cross_validated(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.numerics import Array
-from calib.inference.empirical.hazard_check import LARGE_MAG, in_hazard_range
+from calib.inference.intake.hazard_range import LARGE_MAG, in_hazard_range
 from calib.records.dataset import Dataset
 from calib.stats.groups import indicator
 from calib.studies.validation.held_out import Misfit

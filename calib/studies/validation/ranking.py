@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core.errors import counted, listing
 from calib.core.numerics import INTERVAL, Array
-from calib.inference.empirical.hazard_check import in_hazard_range
+from calib.inference.intake.hazard_range import in_hazard_range
 from calib.models.openquake.model import short_name
 from calib.records.dataset import Dataset
 from calib.studies.validation.criteria import RANKED, EventSums

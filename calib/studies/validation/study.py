@@ -9,8 +9,8 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.findings import under
 from calib.core.notes import note
 from calib.core.protocol import Model
-from calib.inference.empirical import hazard_check
 from calib.inference.empirical.plan import Plan
+from calib.inference.intake import hazard_range
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, is_built_in, to_json
 from calib.models.logic_tree import unused_name
@@ -137,8 +137,8 @@ def validate(
 
 
 def _hazard_range_sentence(data: Dataset, summary: pd.DataFrame) -> str:
-    opening = hazard_check.range_clause(data)
-    if not hazard_check.in_hazard_range(data).any():
+    opening = hazard_range.range_clause(data)
+    if not hazard_range.in_hazard_range(data).any():
         return f"{opening}, so these data cannot tell which model is best there."
     if summary["from_small_hazard_score"].isna().all():
         return f"{opening}."

@@ -9,7 +9,7 @@ from scipy import linalg, special, stats
 import calib
 from calib.core.notes import withheld
 from calib.inference.empirical.conditional import Conditional
-from calib.inference.empirical.conflict import conflict_sentences
+from calib.inference.empirical.conflict import warn_of_conflict
 from calib.inference.empirical.plan import make_plan
 from calib.inference.empirical.problem import JointProblem
 from calib.inference.empirical.term_prior import LinearPrior
@@ -42,7 +42,7 @@ def fitted(data, factors, **model):
         ln_medians = [
             one.ln_median(LARGE, IMTS)[0, 0] for one in (best, load_prior("active").centre)
         ]
-        return ln_medians[0] - ln_medians[1], " ".join(conflict_sentences(problem, mode))
+        return ln_medians[0] - ln_medians[1], " ".join(warn_of_conflict(problem, mode))
 
 
 def test_the_further_level_has_a_unit_sd_near_large_faults_and_the_weights_sum_to_one():

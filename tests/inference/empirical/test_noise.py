@@ -9,7 +9,7 @@ from calib.inference.empirical import noise
 from calib.inference.empirical.fit import _report_bounds
 from calib.inference.empirical.noise import Noise
 from calib.inference.empirical.pilot import two_stage_fit
-from calib.inference.empirical.posterior import Draws
+from calib.inference.empirical.posterior import JointDraws
 from calib.inference.empirical.records import _thinned
 from calib.inference.residuals.trigger import Truncation
 from tests.inference.empirical.test_likelihood import problem_of, small_region
@@ -50,7 +50,7 @@ def test_the_level_is_as_uncertain_as_the_mean_term_of_its_stations(problem):
     expected = 0.3**2 * np.sum(shares**2) * problem.noise.station_correlation
     np.testing.assert_allclose(problem.network_covariance, expected)
     points = np.tile(problem.scalars.mean, (3000, 1))
-    draws = Draws(points, np.full((3000, *problem.likelihood.prior.mean.shape), 0.2))
+    draws = JointDraws(points, np.full((3000, *problem.likelihood.prior.mean.shape), 0.2))
     c_e = problem.named_draws(draws, np.random.default_rng(0))["c_e"]
     np.testing.assert_allclose(c_e.mean(axis=0), 0.2)
     np.testing.assert_allclose(np.cov(c_e.T), expected, atol=0.1 * expected.max())
@@ -60,7 +60,7 @@ def test_a_fixed_or_bounded_level_takes_none_of_that_beyond_its_bounds():
     assert not problem_of(small_region(), priors={"c_e": 0}).network_covariance.any()
     bounded = problem_of(small_region(), priors={"c_e": {"max": 0.0}})
     points = np.tile(bounded.scalars.mean, (20, 1))
-    draws = Draws(points, np.zeros((20, *bounded.likelihood.prior.mean.shape)))
+    draws = JointDraws(points, np.zeros((20, *bounded.likelihood.prior.mean.shape)))
     assert bounded.named_draws(draws, np.random.default_rng(0))["c_e"].max() == 0
 
 
@@ -89,5 +89,5 @@ def test_a_records_weight_in_its_events_decay_is_by_its_whole_scatter(problem, m
 
 def test_an_interval_that_reaches_a_bound_other_than_zero_is_reported():
     bounded = problem_of(small_region(), priors={"c_e": {"max": 0.4}})
-    draws = Draws(np.empty(0), np.full((20, *bounded.likelihood.prior.mean.shape), 0.4))
+    draws = JointDraws(np.empty(0), np.full((20, *bounded.likelihood.prior.mean.shape), 0.4))
     assert "c_e reaches its bound of 0.4" in said_by(_report_bounds, draws, bounded)

@@ -9,8 +9,8 @@ from scipy import special, stats
 
 from calib.inference.empirical.conditional import Conditional
 from calib.inference.empirical.fit import _intervals
-from calib.inference.empirical.posterior import Posterior
-from calib.inference.empirical.scalar_prior import ScalarPrior
+from calib.inference.empirical.posterior import JointPosterior
+from calib.stats.parameters import ParameterPrior
 from calib.inference.empirical.term_prior import LinearPrior
 from calib.inference.settings.priors import JointSettings
 from tests.support import said_by
@@ -36,7 +36,7 @@ def condition(values):
 def posterior(low=-np.inf, high=np.inf, mean=MEAN[0]):
     sampled = {"a": (mean, SD[0], low, high), "b": (MEAN[1], SD[1], -np.inf, np.inf)}
     likelihood = SimpleNamespace(condition=condition, prior=TERM)
-    return Posterior(likelihood, ScalarPrior.of(sampled, {}, {}, frozenset()))
+    return JointPosterior(likelihood, ParameterPrior.of(sampled, {}, {}, frozenset()))
 
 
 def assert_terms_follow_the_scalars(draws):

@@ -77,7 +77,7 @@ def test_the_generic_prior_is_the_documented_one():
     level = 2**2 + 0.1**2 * matern(1.5) + 0.4**2 * np.outer(beyond, beyond)
     np.testing.assert_allclose(covariance(terms["c_e"]), level)
     np.testing.assert_allclose(terms["c_e"].mean[0], -0.1 + 0.3 * beyond)
-    shaped = GenericPrior(only_thesis_terms=True, c_e_shape_sd=0.5).term_priors(IMTS)
+    shaped = GenericPrior(only_ya15_terms=True, c_e_shape_sd=0.5).term_priors(IMTS)
     assert [prior.term.name for prior in shaped] == ["gamma", "delta_b3", "c_e"]
     np.testing.assert_allclose(covariance(shaped[-1]), level + 0.5**2 * matern(1.5))
 

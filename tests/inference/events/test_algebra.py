@@ -8,7 +8,8 @@ from scipy import stats
 import calib
 from calib.inference.events import event_stress, new_events
 from calib.inference.settings import FitSettings
-from calib.inference.thesis.stress_model import regress_stress, undetermined_slopes
+from calib.inference.thesis.stress_model import regress_stress
+from calib.inference.priors import undetermined_slopes
 from calib.models.correlation import c_e_shape_covariance
 from calib.models.regional.spatial_fields import LocalEffect
 from calib.models.regional.variance import EventScatter

@@ -1,106 +1,164 @@
-"""A second joint fit, of the thesis's terms alone and under wide priors.
+"""A region in the equations of YA15, made as Yenier (2015, section 4.5) made California's.
 
-A regional prior holds stress and delta_b3 near its own values, and lets its surfaces follow the
-records. That predicts well, but measures neither. Here nothing else can follow the records.
+Stress comes from the point source, in which C_sim takes up the level of motion, so that the spectra's
+shape alone sets it. gamma, delta_b3 and c_e are then fitted to what is left, once for each draw of the
+point source, so that their intervals hold its uncertainty too.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from calib.core.notes import note, withheld
-from calib.core.numerics import LN10
-from calib.inference.empirical.plan import GEOMETRY, Plan, published_stress_centre
+from calib.core import imt
+from calib.core.notes import note, topic_of, withheld
+from calib.core.numerics import Array
+from calib.core.progress import progress
+from calib.core.scaling import StressModel
+from calib.core.values import value_at
+from calib.inference.empirical.pilot import two_stage_fit
+from calib.inference.empirical.plan import Plan, make_plan
+from calib.inference.empirical.posterior import JointDraws, JointPosterior
 from calib.inference.empirical.problem import JointProblem
-from calib.inference.settings.model import ModelSettings
+from calib.inference.physical.fit import PointSourceFit, fit_point_source
+from calib.inference.physical.model import model_of, sampled
+from calib.inference.settings import FitSettings
+from calib.inference.settings.invert import InvertSettings
 from calib.inference.settings.priors import PriorSetting
-from calib.inference.thesis.form.region import THESIS_FILE, THESIS_TERMS, ThesisForm
+from calib.inference.thesis.form.from_simulations import from_simulations
+from calib.inference.thesis.form.region import YA15_FILE, Ya15Form
 from calib.models.regional.priors.generic import GenericPrior
-from calib.models.regional.scalars import SCALARS
+from calib.models.regional.scalars import GEOMETRY, H_LINE, SCALARS, STRESS
+from calib.models.regional.terms import YA15_TERMS
+from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import SIGMAS
+from calib.records.dataset import Dataset
+from calib.simulation.catalogue import load_simulation
+from calib.simulation.simulation import Simulation
 
-# A factor of 4.5 either way, so that the records alone set the region's stress.
-_STRESS_LN_SD = 1.5
-# The floor of eq. 3.10, per km.
-_LEAST_DEPTH_SLOPE = 0.06 * LN10
+_DRAWS = 200
+_OF_STRESS = (*STRESS, "stress_sd")
+# With stress given, c_e takes up the region's kappa and crust, whatever their shape.
+_C_E_SHAPE_SD = 0.5
+_NO_STRESS_SD = 0.01
+# A calibration takes its stress from a sample of so many records, if it has more.
+_MOST_RECORDS = 8000
 
 
-def thesis_plan(plan: Plan, site: str, c_e_shape_sd: float = 0.0) -> Plan:
-    """The thesis's terms under the generic prior.
+def form_of_inversion(
+    fit: PointSourceFit, simulation: Simulation, data: Dataset, settings: FitSettings
+) -> Ya15Form:
+    """For the selected `data`, with the stress and h of the `fit`, whose `simulation` this is."""
+    priors = {
+        n: p for n, p in settings.priors.items() if n not in (*fit.values, *GEOMETRY, *STRESS)
+    }
+    model = settings.model.model_copy(
+        update={"pseudo_depth": None, "spreading": None, "prior": "generic"}
+    )
+    with withheld():
+        plan = make_plan(settings.model_copy(update={"priors": priors, "model": model}))
+    start = plan.start.model_copy(update={"pseudo_depth": simulation.path.pseudo_depth})
+    plan = _ya15_plan(replace(plan, start=start), fit.model.data.site, simulation)
+    with progress("The region in the equations of YA15", None):
+        if imt.is_fas(data.imts[0]):
+            return from_simulations(simulation, data, plan.start, _DRAWS)
+        # Free in the likelihood, so that it follows the draws of h, though no fit here moves them.
+        priors = {n: p for n, p in plan.settings.priors.items() if n not in H_LINE}
+        plan = replace(plan, settings=plan.settings.model_copy(update={"priors": priors}))
+        with withheld():
+            problem = JointProblem(data, plan, pilot=two_stage_fit)
+        return _from_records(problem, fit, (*H_LINE, *_OF_STRESS))
+
+
+def form_of_calibration(first: JointProblem, data: Dataset, plan: Plan) -> Ya15Form:
+    """With the stress of a point source that is fitted to the selected `data`, as `invert` fits it.
+
+    The records and their variances are those of the `first` fit, and the `plan` is as it was asked for.
+    """
+    priors = {n: p for n, p in plan.settings.priors.items() if n in _OF_STRESS}
+    settings = plan.settings.model_copy(update={"priors": priors, "invert": InvertSettings()})
+    with progress("The region in the equations of YA15", None):
+        with withheld():
+            model = model_of(data, load_simulation(settings.invert.simulation), settings)
+        if len(model.observed) > _MOST_RECORDS:
+            model = sampled(model, _MOST_RECORDS)
+        with withheld() as notes:
+            fit = fit_point_source(model, settings, mcmc=False)
+        _pass_on(notes)
+        plan = _ya15_plan(plan, first.start.site, fit.simulation(plan.start.name))
+        with withheld():
+            problem = JointProblem(first.data, plan, first)
+        return _from_records(problem, fit, _OF_STRESS)
+
+
+def _ya15_plan(plan: Plan, site: str, simulation: Simulation) -> Plan:
+    """Of YA15's terms under the generic prior, with the simulation's stress.
 
     h and the spreading stay as they start, unless the run file frees them.
-
-    Parameters
-    ----------
-    plan
-        As it was asked for.
-    site
-        The name of the site model.
-    c_e_shape_sd
-        As for `GenericPrior`.
     """
-    settings = plan.settings
-    known = {
-        *THESIS_TERMS,
-        *SIGMAS,
-        *(n for n, s in SCALARS.items() if s.value_in(plan.start) is not None),
-    }
+    settings, stress_model = plan.settings, simulation.source.stress_bar
+    assert isinstance(stress_model, StressModel)
+    scalars = (name for name, one in SCALARS.items() if value_at(plan.start, one.key) is not None)
+    known = {*YA15_TERMS, *SIGMAS, *scalars} - set(_OF_STRESS)
     priors = {name: PriorSetting(free=False) for name in GEOMETRY if name in known}
     priors |= {name: prior for name, prior in settings.priors.items() if name in known}
     model = settings.model.model_copy(update={"spatial": False})
+    shape_sd = 0.0 if C_E.name in priors else _C_E_SHAPE_SD
     return replace(
         plan,
         settings=settings.model_copy(update={"model": model, "priors": priors}),
-        start=plan.start.model_copy(update={"site": site}),
-    ).naming(GenericPrior(only_thesis_terms=True, c_e_shape_sd=c_e_shape_sd))
+        start=plan.start.model_copy(update={"site": site, "stress_model": stress_model}),
+    ).naming(GenericPrior(only_ya15_terms=True, c_e_shape_sd=shape_sd))
 
 
-def _stress_forms(plan: Plan) -> list[Plan]:
-    """The thesis has two (eq. 4.21; eqs 3.9-3.10). Both are tried, unless the run file shapes one."""
-    settings = plan.settings
-    shaping = ("stress_form", "hinge_depth_km", "hinge_mag")
-    is_shaped = any(getattr(settings.model, n) != getattr(ModelSettings(), n) for n in shaping)
-    if is_shaped or not settings.priors.keys().isdisjoint(plan.stress_slopes):
-        return [plan]
-    model = settings.model.model_copy(update={"stress_form": "depth"})
-    centre = published_stress_centre(model).model_copy(
-        update={"min_depth_slope": _LEAST_DEPTH_SLOPE}
+def _from_records(problem: JointProblem, fit: PointSourceFit, given: Sequence[str]) -> Ya15Form:
+    """`given` are the scalars that the point source sets."""
+    fixed = {name: fit.values[name] for name in given if name in fit.values}
+    problem.scalars = problem.scalars.fixing(fixed)
+    # The terms follow the events' whole departure from the stress model (eq. 4.22). If each event could
+    # take a stress of its own, all would shift together wherever that mends the generic GMPE's shape.
+    for_terms = JointPosterior(
+        problem.likelihood, problem.scalars.fixing({"stress_sd": _NO_STRESS_SD})
     )
-    start = plan.start.model_copy(update={"stress_model": centre})
-    return [plan, replace(plan, settings=settings.model_copy(update={"model": model}), start=start)]
+    with withheld() as notes:
+        point = for_terms.mode()
+    _pass_on(notes)
+    best = for_terms.prior.values(point)
+    given_best = problem.likelihood.condition(best)
 
-
-def fit_thesis_form(first: JointProblem, plan: Plan) -> ThesisForm:
-    """At its mode, on the records and the scatter of the `first` fit. `plan` is as it was asked for."""
-    plan = thesis_plan(plan, first.start.site)
-    wide = {"stress_bar": PriorSetting(sd=_STRESS_LN_SD)} | plan.settings.priors
-    plan = replace(plan, settings=plan.settings.model_copy(update={"priors": wide}))
-    has_depths = first.data.events["depth_km"].notna().any()
+    # The variance of what an event's own stress leaves is for `calib stress`.
+    problem.scalars = problem.scalars.fixing(
+        {name: best[name] for name in GEOMETRY if name in best}
+    )
     with withheld():
-        problem = JointProblem(first.data, plan, first)
-    trials = []
-    found: dict[str, float] = {}
-    for form in _stress_forms(plan) if has_depths else [plan]:
-        with withheld():
-            trial = problem.with_stress_form(form.with_prior(form.prior))
-        with withheld() as notes:
-            point = trial.posterior.mode(trial.scalars.point_near(found))
-        # The next form starts from this one's level and scatter.
-        found = {
-            n: v for n, v in trial.scalars.values(point).items() if n not in form.stress_slopes
-        }
-        trials.append((trial.posterior.cost(point), trial, point, notes))
-    _, problem, point, notes = min(trials, key=lambda trial: trial[0])
-    pass_on(notes)
-    draws = problem.posterior.approximate(point, plan.settings.seed)
-    with withheld():
-        median = problem.median_at(point, problem.posterior.coefficients_at(point))
-        model = problem.with_scatter(median)[0]
-    series = problem.named_draws(draws, np.random.default_rng([plan.settings.seed, 2]))
-    return ThesisForm.of(model, problem.scalars.values(point), series)
+        with_stress = JointPosterior(problem.likelihood, problem.scalars).mode()
+        model = problem.with_variances(
+            problem.median_at(with_stress, given_best.best_coefficients())
+        )[0]
+
+    rng = np.random.default_rng([problem.plan.settings.seed, 2])
+    rows = np.linspace(0, len(fit.draws.points) - 1, _DRAWS).astype(int)
+    series = {name: fit.series[name][rows] for name in given if name in fit.series}
+    own = for_terms.prior.series(for_terms.normal_draws(point, _DRAWS, rng))
+    series |= {name: values for name, values in own.items() if name in GEOMETRY}
+    unbounded = [
+        problem.likelihood.condition(best | _row(series, number)).draw(rng)
+        for number in range(_DRAWS)
+    ]
+    draws = JointDraws(
+        np.tile(with_stress, (_DRAWS, 1)), given_best.within_bounds(np.array(unbounded))
+    )
+    terms = problem.named_draws(draws, rng)
+    return Ya15Form.of(
+        model, problem.scalars.values(with_stress), {n: terms[n] for n in YA15_TERMS} | series
+    )
 
 
-def pass_on(notes: list[str]) -> None:
+def _row(series: Mapping[str, Array], number: int) -> dict[str, float]:
+    return {name: float(values[number]) for name, values in series.items() if name != "stress_sd"}
+
+
+def _pass_on(notes: list[str]) -> None:
     """Marked as this fit's."""
     for message in notes:
-        note(f"In {THESIS_FILE}: {message}")
+        note(f"In {YA15_FILE}: {message}", topic_of(message))

@@ -10,14 +10,13 @@ from calib.core import imt
 from calib.core.numerics import INTERVAL, Array
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS
-from calib.models.regional.terms import TERMS
+from calib.models.regional.terms import YA15_TERMS
 
-THESIS_FILE = "ya15.json"
-THESIS_TERMS = tuple(term.name for term in TERMS if term.is_from_thesis)
+YA15_FILE = "ya15.json"
 
 
 @dataclass(frozen=True)
-class ThesisForm:
+class Ya15Form:
     """`scalars` are the values that its table shows, and `series` the draws of all that has any."""
 
     model: ParameterSet
@@ -27,9 +26,9 @@ class ThesisForm:
     @classmethod
     def of(
         cls, model: ParameterSet, scalars: Mapping[str, float], series: Mapping[str, Array]
-    ) -> "ThesisForm":
+    ) -> "Ya15Form":
         """The model is named for what it is, and keeps the draws that its median depends on."""
-        of_median = (*THESIS_TERMS, *model.scalars())
+        of_median = (*YA15_TERMS, *model.scalars())
         model = model.with_draws({name: series[name] for name in of_median if name in series})
         return cls(
             model.model_copy(update={"name": f"{model.name} in the thesis's form"}), scalars, series
@@ -42,9 +41,9 @@ class ThesisForm:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         terms = pd.DataFrame(
-            {"imt": self.model.imts} | {n: self.model.terms[n] for n in THESIS_TERMS}
+            {"imt": self.model.imts} | {n: self.model.terms[n] for n in YA15_TERMS}
         )
-        for name in THESIS_TERMS:
+        for name in YA15_TERMS:
             terms[f"{name}_lo"], terms[f"{name}_hi"] = self._interval(name)
         rows = [(n, self.scalars[n], *self._interval(n)) for n in SCALARS if n in self.scalars]
         return {

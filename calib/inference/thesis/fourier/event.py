@@ -14,7 +14,7 @@ from calib.inference.thesis.fourier.flags import (
     FAR_RECORDS,
     NO_STRESS,
     USUAL_TRANSITION_KM,
-    Doubt,
+    QualityFlag,
     in_words,
 )
 from calib.inference.thesis.fourier.search import (
@@ -50,7 +50,7 @@ class EventFit:
     spectrum: pd.DataFrame
     surface: pd.DataFrame
     residuals: Array
-    doubts: frozenset[Doubt]
+    doubts: frozenset[QualityFlag]
 
 
 def _source_of(spectra: Spectra, best: Best, source: Source) -> SourceFit:
@@ -223,24 +223,24 @@ def _h_as_known(row: dict[str, Any], rrup_km: Array, searched_km: Array) -> dict
 
 def _doubts(
     row: dict[str, Any], spectra: Spectra, grid: Grid, held_transition: bool
-) -> frozenset[Doubt]:
+) -> frozenset[QualityFlag]:
     def on_bound(value: float, axis: Array) -> bool:
         return len(axis) > 1 and value in (axis[0], axis[-1])
 
     mag_tolerance = MAG_TOLERANCE if len(grid.b1) > 1 else 0.1
     tests = {
-        Doubt.H_UPPER_BOUND: row["h_bound"] == "upper",
-        Doubt.H_LOWER_BOUND: row["h_bound"] == "lower",
-        Doubt.NO_DISTANT_RECORDS: not _has_distant_records(spectra) and grid.q is None,
-        Doubt.TRANSITION_HELD: held_transition,
-        Doubt.NOTHING_BELOW_CORNER: spectra.frequency_hz[0] > row["corner_hz"],
-        Doubt.NO_PLATEAU: spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"],
-        Doubt.TWO_SOURCES: np.isfinite(row["other_b1"]),
-        Doubt.WIDE_STRESS: row["stress_hi_bar"] > 10 * row["stress_lo_bar"],
-        Doubt.WRONG_MOMENT: abs(row["spectral_mag"] - spectra.mag) > mag_tolerance,
-        Doubt.NEGATIVE_KAPPA: row["kappa_s"] < 0,
-        Doubt.B1_ON_BOUND: on_bound(row["b1"], grid.b1),
-        Doubt.TRANSITION_ON_BOUND: on_bound(row["r1_km"], grid.transition_km),
+        QualityFlag.H_UPPER_BOUND: row["h_bound"] == "upper",
+        QualityFlag.H_LOWER_BOUND: row["h_bound"] == "lower",
+        QualityFlag.NO_DISTANT_RECORDS: not _has_distant_records(spectra) and grid.q is None,
+        QualityFlag.TRANSITION_HELD: held_transition,
+        QualityFlag.NOTHING_BELOW_CORNER: spectra.frequency_hz[0] > row["corner_hz"],
+        QualityFlag.NO_PLATEAU: spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"],
+        QualityFlag.TWO_SOURCES: np.isfinite(row["other_b1"]),
+        QualityFlag.WIDE_STRESS: row["stress_hi_bar"] > 10 * row["stress_lo_bar"],
+        QualityFlag.WRONG_MOMENT: abs(row["spectral_mag"] - spectra.mag) > mag_tolerance,
+        QualityFlag.NEGATIVE_KAPPA: row["kappa_s"] < 0,
+        QualityFlag.B1_ON_BOUND: on_bound(row["b1"], grid.b1),
+        QualityFlag.TRANSITION_ON_BOUND: on_bound(row["r1_km"], grid.transition_km),
     }
     return frozenset(doubt for doubt, holds in tests.items() if holds)
 

@@ -1,29 +1,37 @@
 """Fourier inversion of every event in a table, and the pseudo-depth model across them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
 from calib.core import imt
-from calib.core.errors import InputError, counted, listing
+from calib.core.errors import InputError, listing
 from calib.core.notes import note
 from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
-from calib.core.pseudo_depth_file import PSEUDO_DEPTH_FILE, PseudoDepthFit
-from calib.inference.empirical.result import scalar_table
+from calib.core.pseudo_depth_file import PseudoDepthFit
 from calib.inference.residuals.total import long_table
-from calib.inference.run import Run
+from calib.inference.resolution import scalar_table
 from calib.inference.settings import FitSettings
 from calib.inference.settings.fit_fourier import FourierSettings
 from calib.inference.thesis.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
-from calib.inference.thesis.fourier.flags import UNSOUND_SOURCE, Doubt, in_words
+from calib.inference.thesis.fourier.flags import UNSOUND_SOURCE, QualityFlag, in_words
 from calib.inference.thesis.fourier.search import Spectra
 from calib.records.dataset import Dataset
 
 CONVENTION = "Fourier, equivalent point source"
-_EVENTS_FOR_A_LINE, _MAG_SPAN_FOR_A_LINE = 3, 0.5
+EVENTS_FOR_A_LINE, MAG_SPAN_FOR_A_LINE = 3, 0.5
+
+
+@dataclass(frozen=True)
+class FourierFit:
+    """`line` is log10 h against the magnitudes of the events that measure h, if there are enough."""
+
+    data: Dataset
+    tables: dict[str, pd.DataFrame]
+    line: PseudoDepthFit | None
+    mags_with_h: pd.Series
 
 
 def _events_with_enough(data: Dataset, settings: FourierSettings) -> Dataset:
@@ -48,7 +56,7 @@ def _events_with_enough(data: Dataset, settings: FourierSettings) -> Dataset:
     return kept.only([name for name, used in zip(kept.imts, kept.counts, strict=True) if used])
 
 
-def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Run:
+def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> FourierFit:
     own = settings.fit_fourier
     if own.spreading == "1/R" and (own.b1 is not None or own.transition_km is not None):
         raise InputError("The 1/R model has no b1 or transition_km to fix. Remove them.")
@@ -77,7 +85,7 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Run:
             advance(1)
     events = data.events.join(pd.DataFrame([result.row for result in fits]))
     events = events.astype({"flag": "str", "h_bound": "str"}).assign(convention=CONVENTION)
-    for doubt in Doubt:
+    for doubt in QualityFlag:
         if ids := list(events["event_id"][[doubt in result.doubts for result in fits]]):
             which = "All events" if len(ids) == len(fits) > 1 else listing(map(repr, ids), 8)
             note(f"{which}: {in_words([doubt])}.")
@@ -94,25 +102,14 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Run:
     }
     has_sound_source = [not result.doubts & UNSOUND_SOURCE for result in fits]
     measured = events[events["h_bound"].isna() & np.array(has_sound_source)]
-    line, documents = _pseudo_depth_line(measured), {}
-    if line:
+    if line := _pseudo_depth_line(measured):
         tables["scalars"] = _line_table(line)
-        documents[PSEUDO_DEPTH_FILE] = tomli_w.dumps(line.model_dump(mode="json"))
-    verdict = (
-        f"Equivalent point sources were fitted to {data.describe()}. The mean absolute residual "
-        f"is {events['mean_abs_residual'].mean():.2f} (ln units); "
-        f"{counted(int(events['flag'].notna().sum()), 'event')} flagged.",
-        _line_sentence(line, measured["mag"]),
-        "Stress is the Brune stress of the equivalent point source at R = 1 km (thesis chapter 2), "
-        f"for the known moment, beta = {own.beta_km_s:g} km/s and each event's own b1, on which it "
-        "depends steeply. Compare events by stress_b1_1_bar, which is corrected to b1 = -1.0.",
-    )
-    return Run(command="fit-fourier", verdict=verdict, tables=tables, documents=documents)
+    return FourierFit(data, tables, line, measured["mag"])
 
 
 def _pseudo_depth_line(known: pd.DataFrame) -> PseudoDepthFit | None:
     """log10 h against M (eq. 2.6), by least squares."""
-    if len(known) < _EVENTS_FOR_A_LINE or np.ptp(known["mag"]) < _MAG_SPAN_FOR_A_LINE:
+    if len(known) < EVENTS_FOR_A_LINE or np.ptp(known["mag"]) < MAG_SPAN_FOR_A_LINE:
         return None
     design = np.column_stack([np.ones(len(known)), known["mag"]])
     observed = np.log10(known["h_km"].to_numpy())
@@ -130,15 +127,3 @@ def _line_table(line: PseudoDepthFit) -> pd.DataFrame:
     reach: Array = Z95 * np.sqrt(np.diag(line.covariance))
     intervals = {n: v + np.array([-r, r]) for (n, v), r in zip(values.items(), reach, strict=True)}
     return scalar_table(values | {"h_scatter_log10": line.scatter_log10}, intervals)
-
-
-def _line_sentence(line: PseudoDepthFit | None, known: pd.Series) -> str:
-    if line is None:
-        return (
-            f"These data cannot tell how h grows with magnitude: that needs {_EVENTS_FOR_A_LINE} "
-            f"events with a measured h, spanning {_MAG_SPAN_FOR_A_LINE} in M, and there are {len(known)}."
-        )
-    return (
-        f"log10 h = {line.intercept:.2f} {line.slope:+.3f} M, with a scatter of {line.scatter_log10:.2f}, "
-        f"from {len(known)} events of M{known.min():g}-{known.max():g}; beyond them it is an extrapolation."
-    )

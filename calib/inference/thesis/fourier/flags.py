@@ -8,7 +8,7 @@ FAR_RECORDS = 3
 USUAL_TRANSITION_KM = 50.0
 
 
-class Doubt(Enum):
+class QualityFlag(Enum):
     H_UPPER_BOUND = auto()
     H_LOWER_BOUND = auto()
     NO_DISTANT_RECORDS = auto()
@@ -24,27 +24,29 @@ class Doubt(Enum):
 
 
 # The source spectrum has no plateau, so any number for stress or kappa would be an artefact.
-NO_STRESS = frozenset({Doubt.NO_PLATEAU, Doubt.NEGATIVE_KAPPA})
+NO_STRESS = frozenset({QualityFlag.NO_PLATEAU, QualityFlag.NEGATIVE_KAPPA})
 # The source is too poorly known to fix b1, with which h trades off.
-UNSOUND_SOURCE = NO_STRESS | {Doubt.NOTHING_BELOW_CORNER, Doubt.WIDE_STRESS}
+UNSOUND_SOURCE = NO_STRESS | {QualityFlag.NOTHING_BELOW_CORNER, QualityFlag.WIDE_STRESS}
 
 _WORDS = {
-    Doubt.H_UPPER_BOUND: "no records near enough to the fault: h is an upper bound",
-    Doubt.H_LOWER_BOUND: "no records far enough beyond h: it is a lower bound",
-    Doubt.NO_DISTANT_RECORDS: "no distant records: the transition distance and Q are not constrained",
-    Doubt.TRANSITION_HELD: f"the transition is held at {USUAL_TRANSITION_KM:g} km",
-    Doubt.NOTHING_BELOW_CORNER: (
+    QualityFlag.H_UPPER_BOUND: "no records near enough to the fault: h is an upper bound",
+    QualityFlag.H_LOWER_BOUND: "no records far enough beyond h: it is a lower bound",
+    QualityFlag.NO_DISTANT_RECORDS: "no distant records: the transition distance and Q are not constrained",
+    QualityFlag.TRANSITION_HELD: f"the transition is held at {USUAL_TRANSITION_KM:g} km",
+    QualityFlag.NOTHING_BELOW_CORNER: (
         "no frequencies below the corner: the moment, b1 and stress are not constrained"
     ),
-    Doubt.NO_PLATEAU: "no frequencies well above the corner: stress and kappa are not given",
-    Doubt.TWO_SOURCES: "the spectrum does not choose between one corner and two: the intervals span both",
-    Doubt.WIDE_STRESS: "stress is uncertain by more than a factor of 10",
-    Doubt.WRONG_MOMENT: "the spectrum does not give the known moment",
-    Doubt.NEGATIVE_KAPPA: "kappa comes out negative: stress and kappa are not given",
-    Doubt.B1_ON_BOUND: "b1 on a search bound",
-    Doubt.TRANSITION_ON_BOUND: "r1_km on a search bound",
+    QualityFlag.NO_PLATEAU: "no frequencies well above the corner: stress and kappa are not given",
+    QualityFlag.TWO_SOURCES: (
+        "the spectrum does not choose between one corner and two: the intervals span both"
+    ),
+    QualityFlag.WIDE_STRESS: "stress is uncertain by more than a factor of 10",
+    QualityFlag.WRONG_MOMENT: "the spectrum does not give the known moment",
+    QualityFlag.NEGATIVE_KAPPA: "kappa comes out negative: stress and kappa are not given",
+    QualityFlag.B1_ON_BOUND: "b1 on a search bound",
+    QualityFlag.TRANSITION_ON_BOUND: "r1_km on a search bound",
 }
 
 
-def in_words(doubts: Collection[Doubt]) -> str | None:
-    return "; ".join(_WORDS[doubt] for doubt in Doubt if doubt in doubts) or None
+def in_words(doubts: Collection[QualityFlag]) -> str | None:
+    return "; ".join(_WORDS[doubt] for doubt in QualityFlag if doubt in doubts) or None

@@ -1,22 +1,25 @@
 """The thesis's recipe (section 4.5): one term after another, each ignoring the later ones."""
 
 import numpy as np
+import pandas as pd
 
 from calib.core.errors import InputError, listing
-from calib.core.findings import under
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array, group_means
-from calib.inference.empirical.plan import GEOMETRY, STRESS_SLOPES, Plan
-from calib.inference.empirical.result import Calibration
-from calib.inference.events import event_stress
+from calib.inference.empirical.plan import Plan
+from calib.inference.empirical.result import GmpeFit
+from calib.inference.events import table as event_stress
+from calib.inference.events.grid_search import best_shape_stress
+from calib.inference.intake.depths import with_depths
+from calib.inference.priors import STRESS_SLOPES
 from calib.inference.residuals.partition import partition, with_partition
 from calib.inference.residuals.total import residuals_of, without_stress
 from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.spatial.fit import require_coordinates, with_spatial_terms
-from calib.inference.thesis.form.region import ThesisForm
 from calib.inference.thesis.recipe.smoothing import smooth_over_period
-from calib.inference.thesis.stress_model import regress_stress, with_depths
+from calib.inference.thesis.stress_model import regress_stress
 from calib.models.regional.generic import PATH_HINGE_KM, path_feature
+from calib.models.regional.scalars import GEOMETRY
 from calib.records.dataset import Dataset
 
 _MIN_EVENTS = 3
@@ -26,7 +29,8 @@ _MIN_NEAR_RECORDS = 10
 _GROUPS_FOR_A_SIGMA = 15
 
 
-def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
+def fit_recipe(data: Dataset, plan: Plan) -> tuple[GmpeFit, pd.DataFrame]:
+    """The fit, and the table of events."""
     settings, start = plan.settings, plan.start
     if len(data.events) < _MIN_EVENTS:
         raise InputError(
@@ -47,7 +51,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
 
     bounds = settings.recipe.stress_range_bar
     slopes = terms.stress_slopes(data.events["mag"].to_numpy())
-    ln_stress = event_stress.best_shape_stress(event_terms, slopes, data.imts, bounds)
+    ln_stress = best_shape_stress(event_terms, slopes, data.imts, bounds)
     events = event_stress.event_table(
         data,
         ln_stress,
@@ -85,25 +89,9 @@ def fit_recipe(data: Dataset, plan: Plan) -> Calibration:
     shown = ("stress_bar", *STRESS_SLOPES[settings.model.stress_form], *GEOMETRY)
     scalars = {name: value for name, value in model.scalars().items() if name in shown}
     scalars["stress_sd"] = scatter
-    return Calibration(
-        "the thesis's recipe",
-        model,
-        data,
-        parts,
-        events,
-        ThesisForm.of(model, scalars, {}),
-        scalars,
-        further_coefficients={f"{name}_raw": values for name, values in raw.items()}
-        | {f"{name}_smooth": values for name, values in smooth.items()},
-        findings=tuple(
-            under(
-                "Method",
-                "The recipe holds h and the spreading fixed, gives no intervals, and is biased where "
-                "c_e or delta_b3 vary with period. On noise-free CENA records it recovers only about 15 % "
-                "of delta_b3, as gamma takes the rest. The joint method has none of these limits.",
-            )
-        ),
-    )
+    further = {f"{name}_raw": values for name, values in raw.items()}
+    further |= {f"{name}_smooth": values for name, values in smooth.items()}
+    return GmpeFit(model, data, parts, scalars, further_coefficients=further), events
 
 
 def _warn_of_thin_sigma(data: Dataset) -> None:

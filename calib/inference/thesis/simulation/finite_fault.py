@@ -10,9 +10,9 @@ from calib.core.inputs import Range
 from calib.core.notes import note, withheld
 from calib.core.numerics import Z95, Array, group_means
 from calib.core.scenarios import Scenarios
-from calib.inference.events import event_stress
+from calib.inference.events import table as event_stress
+from calib.inference.events.against_gmpe import EventStresses
 from calib.inference.residuals.total import long_table
-from calib.inference.run import Run
 from calib.inference.settings import FitSettings
 from calib.inference.thesis.simulation.stress_search import at_site_of
 from calib.records.dataset import Dataset
@@ -71,7 +71,9 @@ def stress_curve(
     return nodes, data.ln_amplitude - ln_motion_by_stress(simulation, data, nodes, seed)
 
 
-def finite_fault_stress(data: Dataset, simulation: Simulation, settings: FitSettings) -> Run:
+def finite_fault_stress(
+    data: Dataset, simulation: Simulation, settings: FitSettings
+) -> EventStresses:
     """The stress at which an event's mean residual at 5-10 Hz, within 800 km, is zero."""
     if own_method(simulation) != "finite":
         raise InputError(
@@ -115,14 +117,6 @@ def finite_fault_stress(data: Dataset, simulation: Simulation, settings: FitSett
     shares = make_interp_spline(nodes, np.eye(len(nodes)))(best[data.event_index])
     total = np.einsum("rs,srm->rm", shares, residuals)
     convention = f"finite fault ({simulation.name}), level at 5-10 Hz"
-    verdict = (
-        f"Stress was estimated from {data.describe()}, by the finite fault of {simulation.name}.",
-        f"The median is {np.exp(np.median(best)):.0f} bar. Intervals hold the scatter of the stations alone.",
-        "Stress is the one at which the simulation, with its generic fault, matches the mean level at "
-        "5-10 Hz (Atkinson & Boore 2006). Do not compare it with stress drops from other methods.",
+    return EventStresses(
+        events.assign(convention=convention), long_table(data, {"total": total}), data, 0
     )
-    tables = {
-        "events": events.assign(convention=convention),
-        "residuals": long_table(data, {"total": total}),
-    }
-    return Run(command="stress", verdict=verdict, tables=tables)

@@ -7,29 +7,30 @@ import pandas as pd
 from scipy import stats
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
+from calib.core.errors import InputError
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array, rms
 from calib.core.progress import progress
-from calib.inference.empirical.plan import STRESS_SLOPES
-from calib.inference.empirical.result import scalar_table
-from calib.inference.events import event_stress
+from calib.inference.convergence import warn_if_unconverged
+from calib.inference.events import table as event_stress
+from calib.inference.intake.depths import with_depths
+from calib.inference.priors import STRESS_SLOPES
 from calib.inference.residuals.total import long_table
-from calib.inference.run import Run
+from calib.inference.resolution import scalar_table
 from calib.inference.settings import FitSettings
 from calib.inference.thesis.simulation.stress_search import StressSearch, at_site_of, residuals_from
 from calib.inference.thesis.simulation.terms import fit_q_and_kappa, fit_sag
-from calib.inference.thesis.stress_model import regress_stress, with_depths
+from calib.inference.thesis.stress_model import regress_stress
 from calib.models.prediction import warn_of_range
 from calib.records.dataset import Dataset
-from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
 from calib.simulation.model import SimulationModel
 from calib.simulation.rvt.peaks import PERIOD_RANGE_S, warn_where_poor
 from calib.simulation.simulation import Simulation, point_sources
-from calib.stats.sampling import Chains, sample
+from calib.stats.chains import Chains, StudentT, run_chains
 
 _MIN_EVENTS = 3
-_TREND_WITHIN_KM, _TREND_LEVEL, _TREND_RECORDS, _MAG_BIN = 50.0, 0.01, 5, 0.5
+_STEPS = 200
+TREND_WITHIN_KM, TREND_LEVEL, _TREND_RECORDS, _MAG_BIN = 50.0, 0.01, 5, 0.5
 CONVENTION = "RVT simulation"
 
 
@@ -43,9 +44,19 @@ class _Fit:
     scalars: dict[str, float]
 
 
-def fit_simulation(
-    data: Dataset, start: Simulation, settings: FitSettings, jobs: int | None
-) -> Run:
+@dataclass(frozen=True)
+class SimulationFit:
+    """`start` has the path and kappa that the fit took, and `draws` are by chain."""
+
+    start: Simulation
+    simulation: Simulation
+    data: Dataset
+    tables: dict[str, pd.DataFrame]
+    draws: dict[str, Array]
+    chains: Chains
+
+
+def fit_simulation(data: Dataset, start: Simulation, settings: FitSettings) -> SimulationFit:
     own = settings.fit_simulation
     if not start.source.has_stress:
         raise InputError(f"The source of {start.name} has no stress to fit. Choose another.")
@@ -76,10 +87,9 @@ def fit_simulation(
         [_trend_tests(data, residuals[rate]).assign(b1=rate) for rate in rates], ignore_index=True
     )
     spreading = _spreading_table(fits, residuals, tests)
-    chains = _sample_c_sim(fit.ln_c_sim, settings, jobs)
-    if not chains.converged:
-        note(chains.describe())
-    draws = {"c_sim": np.exp(chains.draws[..., 0]), "c_sim_sd": chains.draws[..., 2]}
+    chains = _sample_c_sim(fit.ln_c_sim, settings)
+    warn_if_unconverged(chains)
+    draws = {"c_sim": np.exp(chains.draws[..., 0]), "c_sim_sd": np.exp(chains.draws[..., 1])}
     intervals = {name: np.quantile(values, INTERVAL) for name, values in draws.items()}
     scalars = fit.scalars | {"b1": b1} | {key.split(".")[-1]: value for key, value in freed.items()}
 
@@ -91,20 +101,6 @@ def fit_simulation(
     }
     simulation = fit.simulation.model_copy(update=update)
     _warn_of_range(start, data)
-    low, high = intervals["c_sim"]
-    verdict = (
-        f"{start.name} was fitted by RVT to {data.describe()}.",
-        f"C_sim is {scalars['c_sim']:.2f} (90 % interval {low:.2f} to {high:.2f}) for b1 = {b1:g}. "
-        f"With the regional stress model, the residuals have a mean of "
-        f"{np.nanmean(residuals[b1]):+.2f} and an rms of {rms(residuals[b1]):.2f} (ln units).",
-        f"The median event stress is {fit.events['stress_bar'].median():.0f} bar. Stress is that of "
-        f"thesis chapter 3: the {start.source.model.capitalize()} source's, from the shape of "
-        "response spectra up "
-        f"to {own.max_frequency_hz:g} Hz, with kappa = {start.site.kappa_s:.3g} s and beta = "
-        f"{start.source.beta_km_s:g} km/s. Do not compare it with that of calib calibrate.",
-        _spreading_sentence(spreading),
-        chains.describe(),
-    )
     events = fit.events.assign(
         **{f"stress_bar_b1_{rate:g}": fits[rate].events["stress_bar"] for rate in rates[1:]},
         convention=CONVENTION,
@@ -115,16 +111,9 @@ def fit_simulation(
         "spreading": spreading,
         "trend_tests": tests,
         "residuals": long_table(data, {"total": residuals[b1]}),
-        "diagnostics": chains.table(["ln c_sim", "ln c_sim_sd", "c_sim_sd"]).iloc[:2],
+        "diagnostics": chains.table(["ln c_sim", "ln c_sim_sd"]),
     }
-    return Run(
-        command="fit-simulation",
-        verdict=verdict,
-        model=SimulationModel(simulation),
-        tables=tables,
-        posterior=draws,
-        documents={SIMULATION_FILE: simulation_toml(simulation)},
-    )
+    return SimulationFit(start, simulation, data, tables, draws, chains)
 
 
 def _warn_of_range(simulation: Simulation, data: Dataset) -> None:
@@ -181,23 +170,22 @@ def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _Fit:
     return _Fit(simulation, events, ln_c_sim, scalars)
 
 
-def _sample_c_sim(ln_c_sim: Array, settings: FitSettings, jobs: int | None) -> Chains:
-    """Events' ln C_sim are normal about the region's, with a weak prior on their scatter."""
+def _sample_c_sim(ln_c_sim: Array, settings: FitSettings) -> Chains:
+    """Events' ln C_sim are normal about the region's, with a weak prior on ln of their sd."""
     count, mean, variance = len(ln_c_sim), ln_c_sim.mean(), max(ln_c_sim.var(), 1e-4)
 
-    def ln_posterior(point: Array, _: np.random.Generator) -> tuple[float, Array]:
-        sd = np.exp(np.clip(point[1], -20, 20))
-        misfit = count * (variance + (point[0] - mean) ** 2) / sd**2 + (point[1] - np.log(0.5)) ** 2
-        return float(-0.5 * misfit - count * point[1]), np.array([sd])
+    def ln_posterior(points: Array) -> Array:
+        level, ln_sd = points[:, 0], np.clip(points[:, 1], -20, 20)
+        squares = count * (variance + (level - mean) ** 2) * np.exp(-2 * ln_sd)
+        return np.asarray(-(squares + (points[:, 1] - np.log(0.5)) ** 2) / 2 - count * ln_sd)
 
-    return sample(
+    return run_chains(
         ln_posterior,
-        np.array([mean, np.log(variance) / 2]),
-        np.diag([variance, 0.5]) / count,
-        seed=settings.seed,
-        ensembles=settings.joint.ensembles,
+        StudentT(np.array([mean, np.log(variance) / 2]), np.diag([variance, 0.5]) / count),
+        chains=settings.joint.ensembles,
+        steps=_STEPS,
         max_steps=settings.joint.max_steps,
-        jobs=jobs,
+        rng=np.random.default_rng(settings.seed),
     )
 
 
@@ -205,7 +193,7 @@ def _trend_tests(data: Dataset, residuals: Array) -> pd.DataFrame:
     """The t-test of figure 3.15: is there a slope in ln Rrup, by magnitude bin and period?"""
     bins = np.floor(data.column("mag") / _MAG_BIN) * _MAG_BIN
     near, ln_r = (
-        data.column("rrup_km") <= _TREND_WITHIN_KM,
+        data.column("rrup_km") <= TREND_WITHIN_KM,
         np.log(np.maximum(data.column("rrup_km"), 1)),
     )
     rows = []
@@ -225,23 +213,10 @@ def _spreading_table(
     rows = []
     for rate, fit in fits.items():
         own = tests[tests["b1"] == rate]
-        passing = own["n_records"][own["p_value"] >= _TREND_LEVEL].sum()
+        passing = own["n_records"][own["p_value"] >= TREND_LEVEL].sum()
         share = passing / own["n_records"].sum() if len(own) else np.nan
         stress = fit.events["stress_bar"].median()
         rows.append((rate, fit.scalars["c_sim"], stress, rms(residuals[rate]), share))
     return pd.DataFrame(
         rows, columns=["b1", "c_sim", "median_stress_bar", "rms", "share_without_trend"]
-    )
-
-
-def _spreading_sentence(table: pd.DataFrame) -> str:
-    if table["share_without_trend"].isna().all():
-        return f"Too few records are within {_TREND_WITHIN_KM:g} km, so these data cannot tell b1."
-    shares = (
-        f"{100 * share:.0f} % for b1 = {b1:g}"
-        for b1, share in zip(table["b1"], table["share_without_trend"], strict=True)
-    )
-    return (
-        f"The share of data within {_TREND_WITHIN_KM:g} km whose residuals show no trend with "
-        f"distance (t-test, p >= {_TREND_LEVEL}) is {listing(shares)}."
     )

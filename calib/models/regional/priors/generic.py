@@ -11,16 +11,12 @@ from calib.models.correlation import PeriodKernel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
 from calib.models.regional.priors.anchor import NoAnchor
-from calib.models.regional.priors.normal import (
-    SigmaPrior,
-    TermPrior,
-    declared_prior,
-    line_covariance,
-)
+from calib.models.regional.priors.normal import SigmaPrior, TermPrior, declared_prior
 from calib.models.regional.term import Term
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import CONSTANT, PARTS, Adjustment
+from calib.stats.parameters import line_covariance
 
 _C_E_SHAPE_LENGTH = 1.5
 
@@ -31,13 +27,13 @@ class GenericPrior:
 
     Attributes
     ----------
-    only_thesis_terms
+    only_ya15_terms
         Whether to leave out what calib adds to the thesis's equations.
     c_e_shape_sd
         Of a further smooth shape over period that c_e may take, in ln units.
     """
 
-    only_thesis_terms: bool = False
+    only_ya15_terms: bool = False
     c_e_shape_sd: float = 0.0
     name: str = "generic"
     imts: tuple[str, ...] = ()
@@ -64,7 +60,7 @@ class GenericPrior:
         return estimated
 
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
-        terms = [term for term in TERMS if term.is_from_thesis or not self.only_thesis_terms]
+        terms = [term for term in TERMS if term.is_in_ya15 or not self.only_ya15_terms]
         priors = [declared_prior(term, term.prior, imts) for term in terms if term.prior]
         shape = self.c_e_shape_sd**2 * PeriodKernel(imts).smooth(_C_E_SHAPE_LENGTH)
         return [prior.widened(shape) if prior.term is C_E else prior for prior in priors]
@@ -74,7 +70,7 @@ class GenericPrior:
 
     def sigma_prior(self, imts: Sequence[str]) -> SigmaPrior:
         mean = np.outer(np.log([part.prior_median for part in PARTS]), np.ones(len(imts)))
-        return SigmaPrior.unbounded(CONSTANT, mean, np.diag([p.prior_ln_sd**2 for p in PARTS]))
+        return SigmaPrior.unbounded(CONSTANT, mean, np.diag([p.prior_sd**2 for p in PARTS]))
 
     def sigma_adjustment(self, scenarios: Scenarios, imts: Sequence[str]) -> Adjustment:
         return Adjustment.none((len(scenarios), len(imts)))

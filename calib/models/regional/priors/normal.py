@@ -82,9 +82,3 @@ class SigmaPrior:
     @classmethod
     def unbounded(cls, model: VarianceModel, mean: Array, covariance: Array) -> Self:
         return cls(model, mean, covariance, np.full(len(mean), -np.inf), np.full(len(mean), np.inf))
-
-
-def line_covariance(level_sd: float, slope_sd: float, centre: float) -> Array:
-    """Of the intercept and slope of a line whose level at `centre` is independent of its slope."""
-    shift = np.array([[1, -centre], [0, 1]])
-    return np.asarray(shift @ np.diag([level_sd**2, slope_sd**2]) @ shift.T)

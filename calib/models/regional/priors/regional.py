@@ -17,7 +17,7 @@ from calib.models.regional.priors.anchor import Anchor
 from calib.models.regional.priors.normal import SigmaPrior, TermPrior, declared_prior
 from calib.models.regional.priors.widths import Widths
 from calib.models.regional.rock_model import FormatVersion
-from calib.models.regional.scalars import SCALARS, Role, names_with
+from calib.models.regional.scalars import SCALARS, STRESS
 from calib.models.regional.term import Term, columns_of
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
@@ -189,7 +189,7 @@ class RegionPrior(Value):
         h_offsets = antithetic(2) @ np.linalg.cholesky(self.h_covariance).T
         draws["h_intercept"] = best["h_intercept"] + h_offsets[:, 0]
         draws["h_slope"] = best["h_slope"] + h_offsets[:, 1]
-        for name in (n for n in names_with(Role.STRESS) if n in self.scalar_sds):
+        for name in (n for n in STRESS if n in self.scalar_sds):
             offsets = self.scalar_sds[name] * antithetic(1)[:, 0]
             is_factor = SCALARS[name].is_positive
             draws[name] = best[name] * np.exp(offsets) if is_factor else best[name] + offsets

@@ -29,3 +29,4 @@ TERMS: list[Term] = [
     ztor.ZTOR,
     basin.BASIN,
 ]
+YA15_TERMS = tuple(term.name for term in TERMS if term.is_in_ya15)

@@ -16,7 +16,7 @@ GAMMA = Term(
     needs=("rrup_km",),
     basis=lambda at: at.rrup_km,
     prior=SmoothPrior(mean=PUBLISHED_REGIONS, sd=0.0015, sd_per_mean=0.5),
-    is_from_thesis=True,
+    is_in_ya15=True,
     highest=0.0,
     why_bounded="it is never positive, or motion would grow with distance",
 )
@@ -28,7 +28,7 @@ DELTA_B3 = Term(
     needs=(EFFECTIVE_DISTANCE,),
     basis=lambda at: path_feature(at.distance_km),
     prior=SmoothPrior(mean=PUBLISHED_REGIONS, sd=0.15),
-    is_from_thesis=True,
+    is_in_ya15=True,
 )
 C_E = Term(
     name="c_e",
@@ -44,5 +44,5 @@ C_E = Term(
         mean_shape=lambda imts: 0.3 * beyond_c_e_hinge(imts),
         shape_covariance=c_e_shape_covariance,
     ),
-    is_from_thesis=True,
+    is_in_ya15=True,
 )

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 
 from calib.inference.run import Run
-from calib.inference.thesis.form.region import THESIS_TERMS
 from calib.models.catalogue import parameter_set
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import SCALARS as SCALARS_BY_NAME
 from calib.models.regional.term import columns_of
-from calib.models.regional.terms import TERMS
+from calib.models.regional.terms import TERMS, YA15_TERMS
 from calib.outputs.folders.kinds.shared import (
     BESIDE_PUBLISHED,
     CONSTRAINTS,
@@ -18,12 +17,12 @@ from calib.outputs.folders.kinds.shared import (
     ON_RECORDS,
     RESIDUALS,
     SCALARS,
-    THESIS_FORM,
+    YA15_FORM,
     event_pages,
     has_periods,
     posterior_pages,
     spread_of,
-    thesis_pages,
+    ya15_pages,
 )
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page, View
@@ -40,7 +39,7 @@ def _own_terms(run: Run) -> Page:
     names = dict.fromkeys(("gamma", "c_e", *columns_of(TERMS)))
     order = [name for name in names if name in run.tables["coefficients"]]
     caption = BESIDE_PUBLISHED
-    if not set(order) <= set(THESIS_TERMS):
+    if not set(order) <= set(YA15_TERMS):
         caption = (
             "These work only together, and a prior holds some in place. They are no measurements, "
             "and do not compare with the published regions'."
@@ -83,7 +82,7 @@ def _pages(run: Run) -> Iterator[Page]:
         is_headline=True,
     )
     if "ya15" in run.tables and "gamma_raw" not in coefficients:
-        yield from thesis_pages(run)
+        yield from ya15_pages(run)
         if model and has_periods(run, "coefficients"):
             yield _further_terms(run, model)
     elif has_periods(run, "coefficients"):
@@ -159,7 +158,7 @@ KIND = RunKind(
         Table("coefficients", _COEFFICIENTS, summary="*"),
         SCALARS,
         Table("hazard", _HAZARD, summary=_HAZARD),
-        *THESIS_FORM,
+        *YA15_FORM,
         Table("spatial", "term sd length_km", summary="*"),
         Table("added_surfaces", "term column mag distance_km imt value lo hi"),
         Table("events", EVENT_COLUMNS, is_in_report=True),

@@ -10,11 +10,11 @@ from calib.outputs.folders.kinds.shared import (
     EVENT_COLUMNS,
     ON_RECORDS,
     RESIDUALS,
-    THESIS_FORM,
+    YA15_FORM,
     event_pages,
     posterior_pages,
     spread_of,
-    thesis_pages,
+    ya15_pages,
 )
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page
@@ -57,7 +57,7 @@ def _pages(run: Run) -> Iterator[Page]:
             label_in=2.0,
             row_in=4.0,
         )
-    yield from thesis_pages(run)
+    yield from ya15_pages(run)
     yield from posterior_pages(run)
 
 
@@ -73,7 +73,7 @@ KIND = RunKind(
             is_in_report=True,
         ),
         Table("scatter", "name group meaning sd lo hi", is_in_report=True),
-        *THESIS_FORM,
+        *YA15_FORM,
         RESIDUALS,
         CONSTRAINTS,
         Table("trade_offs", "first second correlation", is_in_report=True),

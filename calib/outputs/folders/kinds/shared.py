@@ -8,7 +8,7 @@ import numpy as np
 from calib.core import imt
 from calib.core.inputs import LOCATION
 from calib.inference.run import Run
-from calib.inference.thesis.form.region import THESIS_TERMS
+from calib.models.regional.terms import YA15_TERMS
 from calib.outputs.folders.run_kind import Table
 from calib.outputs.report.pages import Page
 
@@ -25,7 +25,7 @@ DIAGNOSTICS = Table("diagnostics", "term r_hat ess")
 CONSTRAINTS = Table(
     "constraints", "term prior_sd posterior_sd narrowing verdict", is_in_report=True
 )
-THESIS_FORM = (
+YA15_FORM = (
     Table("ya15", "imt gamma delta_b3 c_e gamma_lo gamma_hi", is_in_report=True),
     Table("ya15_scalars", "name value lo hi", is_in_report=True),
 )
@@ -101,7 +101,7 @@ def total_residuals(run: Run) -> Page:
     return Page("residuals", "Residuals", "ln(observed/fitted), with the means of bins.", panels)
 
 
-def thesis_pages(run: Run) -> Iterator[Page]:
+def ya15_pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
     if "ya15" in run.tables and has_periods(run, "ya15"):
@@ -109,7 +109,7 @@ def thesis_pages(run: Run) -> Iterator[Page]:
             "terms",
             "The region in the thesis's equations",
             f"The terms of ya15.json. {BESIDE_PUBLISHED}",
-            [partial(figures.ya15_term, run, name) for name in THESIS_TERMS],
+            [partial(figures.ya15_term, run, name) for name in YA15_TERMS],
         )
 
 

@@ -1,0 +1,212 @@
+"""An inversion as a hierarchical model: the simulation that it starts from, its priors and its effects."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.core.errors import InputError, suggestion
+from calib.core.notes import Topic, note
+from calib.core.numerics import Array
+from calib.core.scaling import StressModel
+from calib.core.values import build, with_values
+from calib.inference.events.estimate import EVENT
+from calib.inference.physical.effects import EFFECTS, STATION, STRESS, TRIGGER
+from calib.inference.physical.point_source import (
+    PointSource,
+    parameters_of,
+    simulation_at,
+    values_of,
+)
+from calib.inference.physical.spectra import (
+    Spectra,
+    check_level,
+    corrected,
+    fitted_records,
+    site_model_of,
+    thinned,
+)
+from calib.inference.priors import STRESS_SLOPES, as_asked, published_stress_centre, regional_prior
+from calib.inference.settings import FitSettings
+from calib.inference.settings.priors import PriorSetting
+from calib.models.regional import scalars
+from calib.records.dataset import Dataset
+from calib.simulation.distributions import Suite
+from calib.simulation.model import ON_A_FAULT
+from calib.simulation.parameters import LINES, PARAMETERS
+from calib.simulation.simulation import Simulation
+from calib.simulation.spectrum.by_magnitude import at_magnitude
+from calib.simulation.spectrum.path import Quality
+from calib.simulation.spectrum.source import SAGGING
+from calib.stats.effects import SD_BOUNDS, Effect
+from calib.stats.mode import SETTLED, UNSETTLED, Mode
+from calib.stats.model import HierarchicalModel
+from calib.stats.parameters import Parameter, ParameterPrior
+
+# For a base without them: between active and stable crust, and the B/C rock of YA15.
+_QUALITY = Quality(q0=300, eta=0.45)
+_KAPPA_S = 0.025
+_STRESS_SLOPES = {"depth_slope": 0.1, "mag_slope": 0.0}
+# A free transition stays this far short of the next hinge, as a share of it.
+_SHORT_OF_HINGE = 0.95
+# The search starts on a sample of about so many records, if there are over twice as many.
+_PILOT_RECORDS = 3000
+_LEAST_SAMPLED_EVENTS = 200
+
+
+def point_source_model(
+    spectra: Spectra,
+    simulation: Simulation,
+    parameters: ParameterPrior,
+    variances: ParameterPrior,
+) -> HierarchicalModel[Spectra]:
+    """The model of some records.
+
+    Parameters
+    ----------
+    spectra
+        The records, on the simulation's rock.
+    simulation
+        All that the parameters do not set.
+    parameters, variances
+        The priors of the simulation's parameters, and of the effects' standard deviations. The model
+        has the declared effects that the second names.
+    """
+    data = spectra.data
+    return HierarchicalModel(
+        observed=spectra.ln_rock,
+        groups={EVENT: data.event_index, STATION: data.station_index},
+        mean=PointSource(simulation, data),
+        parameters=parameters,
+        effects=[*(e for e in EFFECTS if e.name in (*variances.names, *variances.fixed)), TRIGGER],
+        variances=variances.fixing({TRIGGER.name: TRIGGER.sd}),
+        data=spectra,
+    )
+
+
+def point_source_of(model: HierarchicalModel[Spectra]) -> PointSource:
+    assert isinstance(model.mean, PointSource)
+    return model.mean
+
+
+def on_rows(model: HierarchicalModel[Spectra], rows: Array) -> HierarchicalModel[Spectra]:
+    """The same model, of some of its records."""
+    return point_source_model(
+        model.data.take(rows), point_source_of(model).simulation, model.parameters, model.variances
+    )
+
+
+def sampled(model: HierarchicalModel[Spectra], records: int) -> HierarchicalModel[Spectra]:
+    """The model of about so many of its records: those of some events, at some stations."""
+    rng, (events, stations) = np.random.default_rng(0), model.groups.values()
+    event_rank, station_rank = (
+        rng.permutation(index.max() + 1)[index] for index in (events, stations)
+    )
+    last_event = max(np.sort(event_rank)[records - 1], _LEAST_SAMPLED_EVENTS)
+    rows = np.flatnonzero(event_rank <= last_event)
+    return on_rows(model, rows[station_rank[rows] <= np.sort(station_rank[rows])[records - 1]])
+
+
+def mode_of(model: HierarchicalModel[Spectra]) -> Mode:
+    """The search of a large model starts from the rough mode of a sample."""
+    if len(model.observed) <= 2 * _PILOT_RECORDS:
+        return model.mode()
+    return model.mode(sampled(model, _PILOT_RECORDS).mode(tolerance=2 * SETTLED).point)
+
+
+def warn_if_unsettled(mode: Mode) -> None:
+    if mode.remaining >= UNSETTLED:
+        note(
+            f"The inversion did not settle: a value still moved by {mode.remaining:.1f} standard errors. "
+            "Do not trust it. Check the records, or fix the parameters that they cannot constrain.",
+            Topic.RESULT_AT_RISK,
+        )
+
+
+def model_of(
+    selected: Dataset, base: Simulation, settings: FitSettings
+) -> HierarchicalModel[Spectra]:
+    """The model of the selected records. All that is left out is reported."""
+    data = thinned(fitted_records(selected, settings), settings.invert.max_measures)
+    start = starting_simulation(base, settings)
+    parameters = parameter_prior(start, data, settings)
+    spectra = corrected(data, start, site_model_of(start, settings), settings)
+    model = point_source_model(spectra, start, parameters, variance_prior(settings))
+    check_level(
+        spectra, lambda: model.tangent(model.prior.values(model.prior.centre)).value, settings
+    )
+    return model
+
+
+def starting_simulation(base: Simulation, settings: FitSettings) -> Simulation:
+    """The base, with all that is to be fitted, and with RVT that matches the time domain."""
+    source, path, site = base.source, base.path, base.site
+    if not source.has_stress or source.near or site.soil:
+        raise InputError(
+            "An inversion needs a source with a stress at all distances, and a linear site. "
+            f"{base.name} lacks one. Choose another base, such as ya15-generic."
+        )
+    if base.suite.method in ON_A_FAULT:
+        note(f"{base.name} is a finite-fault model, and is fitted here as a point source.")
+    if base.distributions:
+        note(f"The distributions of {base.name} are for its own values, and are left out.")
+    stress = source.stress_bar
+    if not isinstance(stress, StressModel):
+        form = settings.model.stress_form
+        slopes = _STRESS_SLOPES if form == "depth-magnitude" else {}
+        level = {"reference_bar": float(at_magnitude(stress, 5.5))}
+        stress = published_stress_centre(settings.model).model_copy(update=slopes | level)
+    changes = {
+        "rvt": "time-matched",
+        "source.model": "two-corner-extended" if source.model in SAGGING else source.model,
+        "source.stress_bar": stress,
+        "path.q": path.q or _QUALITY,
+        "site.kappa_s": site.kappa_s or _KAPPA_S,
+        "suite": Suite(),
+        "draws": None,
+    }
+    return with_values(base, changes).model_copy(update={"distributions": {}})
+
+
+def parameter_prior(start: Simulation, data: Dataset, settings: FitSettings) -> ParameterPrior:
+    """Centred on the starting simulation, unless the run file says otherwise."""
+    unused = set(scalars.STRESS) - {"stress_bar", *STRESS_SLOPES[settings.model.stress_form]}
+    values = values_of(start)
+    declared = {
+        name: replace(parameter, prior_median=values.get(name, np.nan))
+        for name, parameter in parameters_of(start).items()
+        if name not in unused
+    }
+    for name in (PARAMETERS.keys() & settings.priors.keys()) - declared.keys():
+        raise InputError(
+            f"priors.{name} is not a parameter of {start.name} with the stress form "
+            f"'{settings.model.stress_form}'. Remove it, or change the base or [model]."
+        )
+    if len(hinges_km := start.path.spreading.hinges_km) > 1:
+        bounds = (0.0, _SHORT_OF_HINGE * hinges_km[1])
+        declared["transition_km"] = replace(declared["transition_km"], bounds=bounds)
+    assert isinstance(start.source.stress_bar, StressModel)
+    prior = regional_prior(declared.values(), LINES, settings, data.events, start.source.stress_bar)
+    build(Simulation, simulation_at(start, prior.values(prior.centre)).model_dump(), "priors")
+    return prior
+
+
+def _variance_component(effect: Effect[Spectra], settings: FitSettings) -> Parameter:
+    section = "priors" if effect is STRESS else "invert.scatter"
+    asked = (settings.priors if effect is STRESS else settings.invert.scatter).get(
+        effect.name, PriorSetting()
+    )
+    least = SD_BOUNDS[0]
+    given = [value for value in (asked.mean, asked.max) if isinstance(value, float)]
+    if any(0 <= value < least for value in given):
+        note(f"{section}.{effect.name} is taken as {least}, the least that is allowed.")
+        asked = PriorSetting(free=False, mean=least)
+    return as_asked(effect.parameter, asked, section)
+
+
+def variance_prior(settings: FitSettings) -> ParameterPrior:
+    """Of the effects' standard deviations."""
+    known = [effect.name for effect in EFFECTS if effect is not STRESS]
+    for name in settings.invert.scatter.keys() - known:
+        advice = "Set priors.stress_sd." if name == STRESS.name else suggestion(name, known)
+        raise InputError(f"invert.scatter: there is no variance component '{name}'. {advice}")
+    return ParameterPrior.of(_variance_component(effect, settings) for effect in EFFECTS)

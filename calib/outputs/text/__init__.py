@@ -1,0 +1,1 @@
+"""The summary of each fit in sentences, and the run that is made of the two."""

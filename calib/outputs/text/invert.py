@@ -1,0 +1,177 @@
+"""The run of `calib invert`."""
+
+import numpy as np
+import pandas as pd
+
+from calib.core import imt
+from calib.core.errors import listing
+from calib.core.findings import under
+from calib.core.notes import Topic, note
+from calib.core.numerics import Array, rms
+from calib.core.scaling import BAR_PER_MPA, BRUNE_K
+from calib.inference.inversion import Inversion
+from calib.inference.physical.stored import INVERSION_FILE
+from calib.inference.resolution import Dominance
+from calib.inference.run import Run
+from calib.inference.thesis.form.region import YA15_FILE
+from calib.models.catalogue import compact_json
+from calib.outputs.text.shared import (
+    resolution_sentences,
+    sampling_sentence,
+    stress_range_sentence,
+    trade_off_sentences,
+)
+from calib.records.dataset import Dataset
+from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
+from calib.simulation.model import SimulationModel
+from calib.simulation.parameters import PARAMETERS
+from calib.simulation.simulation import Simulation
+from calib.stats.parameters import ParameterPrior
+
+# Madariaga's (1976) k for S waves.
+_MADARIAGA_K = 0.21
+_SURPRISING_SDS = 3.0
+_EVENTS_FOR_DECILES = 10
+# In standard errors, between two halves: the rms, and any one parameter's.
+_MOST_RMS, _MOST_SCORE = 1.5, 2.5
+
+
+def inversion_run(result: Inversion) -> Run:
+    fit, tables = result.fit, result.tables
+    data, prior, chains = fit.model.data.data, fit.model.parameters, fit.draws.chains
+    warn_of_extremes(prior, fit.mode.point[: len(prior.names)])
+    constraints = tables["constraints"]
+    opening = (
+        f"A stochastic point source was fitted to {data.describe()}.",
+        _region_sentence(tables["scalars"]),
+        _stress_sentence(tables["events"]),
+        _unconstrained_sentence(constraints),
+        *([_halves_sentence(tables["halves"])] if "halves" in tables else []),
+    )
+    labels = {name: parameter.label for name, parameter in PARAMETERS.items()}
+    summary = (
+        *opening,
+        *under("Fit", _fit_sentence(tables["residuals"])),
+        *under("Stress", convention_sentence(result.simulation)),
+        *resolution_sentences(constraints[constraints["verdict"] != Dominance.PRIOR], labels),
+        *trade_off_sentences(tables["trade_offs"]),
+        *under("Sampling", sampling_sentence(chains, fit.draws.check)),
+        *under("Which file", _form_sentence(data)),
+    )
+    documents = {
+        SIMULATION_FILE: simulation_toml(result.simulation),
+        INVERSION_FILE: compact_json(fit.stored().model_dump(mode="json")),
+    }
+    by_chain = (
+        {n: v.reshape(len(chains.draws), -1) for n, v in fit.series.items()} if chains else {}
+    )
+    return Run(
+        command="invert",
+        verdict=summary,
+        model=SimulationModel(result.simulation),
+        tables=tables,
+        posterior=by_chain,
+        documents=documents,
+        _headline=len(opening),
+        _ya15_form=result.form.model,
+    )
+
+
+def _region_sentence(scalars: pd.DataFrame) -> str:
+    labels = {
+        "c_sim": "C_sim",
+        "b1": "b1",
+        "q0": "Q at 1 Hz",
+        "kappa_s": "kappa",
+        "stress_bar": "the stress of deep, large events",
+    }
+    parts = []
+    for name, value, low, high in scalars[["name", "value", "lo", "hi"]].itertuples(index=False):
+        if name in labels:
+            interval = f"{low:.3g} to {high:.3g}" if np.isfinite(low) else "fixed"
+            parts.append(
+                f"{labels[name]} is {f'{value:.3g} {PARAMETERS[name].unit}'.strip()} ({interval})"
+            )
+    return f"With 90 % intervals: {'; '.join(parts)}."
+
+
+def _stress_sentence(events: pd.DataFrame) -> str:
+    if len(events) < _EVENTS_FOR_DECILES:
+        return stress_range_sentence(events)
+    stress = events["stress_bar"]
+    return (
+        f"The median event has {stress.median():.0f} bar ({stress.median() / BAR_PER_MPA:.2g} MPa). "
+        f"One in ten is below {stress.quantile(0.1):.0f} bar, and one in ten above "
+        f"{stress.quantile(0.9):.0f} bar."
+    )
+
+
+def convention_sentence(simulation: Simulation) -> str:
+    beta = simulation.source.beta_km_s
+    return (
+        f"Stress is Brune's, from the corner frequency and the catalogue's moment: stress = 7/16 M0 "
+        f"(fc/(k beta))^3, with k = {BRUNE_K:.3f} and beta = {beta:g} km/s. For another convention "
+        f"multiply it by ({BRUNE_K * beta:.3f}/(k beta))^3: {(BRUNE_K / _MADARIAGA_K) ** 3:.1f} "
+        f"for Madariaga's k of {_MADARIAGA_K}."
+    )
+
+
+def _unconstrained_sentence(constraints: pd.DataFrame) -> str:
+    unconstrained = constraints["term"][constraints["verdict"] == Dominance.PRIOR]
+    if unconstrained.empty:
+        return "The records narrowed every free parameter's prior by a fifth or more."
+    names = listing(unconstrained, 20)
+    return f"These records cannot tell the following, whose priors they hardly narrow: {names}."
+
+
+def _fit_sentence(residuals: pd.DataFrame) -> str:
+    total = residuals["total"].to_numpy()
+    return (
+        f"The simulation's residuals have a mean of {total.mean():+.2f} and an rms of {rms(total):.2f} "
+        f"(ln units). Of that, {rms(residuals['misfit'].to_numpy()):.2f} is a model discrepancy that "
+        "the records share, for which the intervals allow. To predict motion for hazard, use calib calibrate."
+    )
+
+
+def _form_sentence(data: Dataset) -> str:
+    source = (
+        "the simulation's response spectra leave, which rest on the base's durations; it has no sigma"
+        if imt.is_fas(data.imts[0])
+        else "the records then leave"
+    )
+    return (
+        f"{YA15_FILE} is the region in the equations of YA15: this stress model and h, with gamma, "
+        f"delta_b3 and c_e from what {source}."
+    )
+
+
+def _halves_sentence(table: pd.DataFrame) -> str:
+    """A disagreement also warns."""
+    if table.empty:
+        return "No parameter is free, so the halves have nothing to differ in."
+    sizes = {split: rms(rows["score"].to_numpy()) for split, rows in table.groupby("split")}
+    sentence = (
+        f"Two halves of the events differ by {sizes['events']:.1f} standard errors (rms), and two of "
+        f"the stations by {sizes['stations']:.1f}"
+    )
+    apart = table["name"][table["score"].abs() > _MOST_SCORE].unique()
+    if max(sizes.values()) <= _MOST_RMS and not len(apart):
+        return (
+            f"{sentence}, so they agree. They share the model's discrepancy, and cannot check that."
+        )
+    worst = apart if len(apart) else table["name"].iloc[[int(table["score"].abs().argmax())]]
+    sentence += f". They disagree, most in {listing(worst)}, so the intervals are too narrow."
+    note(sentence, Topic.RESULT_AT_RISK)
+    return sentence
+
+
+def warn_of_extremes(prior: ParameterPrior, mode: Array) -> None:
+    names = np.array(prior.names, str)
+    for name in names[np.isclose(mode, prior.low) | np.isclose(mode, prior.high)]:
+        note(f"The best value of {name} lies on a bound: the data would take it further.")
+    if len(far := names[np.abs(mode - prior.mean) > _SURPRISING_SDS * prior.sd]):
+        note(
+            f"{listing(far)} came out over {_SURPRISING_SDS:g} standard deviations from the prior's "
+            "centre. Check the records' units, magnitudes and distances, and [priors].",
+            Topic.RESULT_AT_RISK,
+        )
