@@ -144,7 +144,7 @@ def _accelerated(history: list[tuple[Array, Array]], errors: Array) -> Array:
     mixed = steps[:, -1] - (np.diff(points) + np.diff(steps)) @ shares
     # Mixing would turn back a value that is on its way, so none may move against its own step.
     is_onward = mixed * steps[:, -1] > 0
-    return np.where(is_onward, mixed, steps[:, -1] / 2)
+    return np.asarray(np.where(is_onward, mixed, steps[:, -1] / 2))
 
 
 def _trusted_step(

@@ -21,6 +21,9 @@ from calib.stats.surrogate import Reach, VectorSurrogate
 
 _NORMAL_DRAWS = 4000
 _POINTS_PER_PARAMETER, _STEPS, _TOLERANCE = 8, 200, 0.35
+_LEAST_POINTS = 40
+# A polynomial of the mean holds well beyond its points, and a long tail of the posterior may need that.
+_EXTRAPOLATION = 1.6
 # Sums that tell less than this share of what the prior does are left out.
 _LEAST_INFORMATION = 1e-3
 _POINTS_PER_SOLVE = 128
@@ -81,7 +84,7 @@ class ModelPosterior:
         self._count = count = len(prior.names)
         self._centre = mode.point[:count]
         self.bounds = prior.low, prior.high
-        self.effort = Effort(_POINTS_PER_PARAMETER * count, _STEPS, _TOLERANCE)
+        self.effort = Effort(max(_POINTS_PER_PARAMETER * count, _LEAST_POINTS), _STEPS, _TOLERANCE)
         self.covariance = _within_bounds(mode)[:count, :count]
         self._unseen_factor = _factor(at_mode.unseen_covariance(unseen_size))
         self._known = np.empty((0, count))
@@ -128,7 +131,7 @@ class ModelPosterior:
         """With a polynomial in place of the mean function."""
         self._known = np.vstack([self._known, points])
         self._known_changes = np.vstack([self._known_changes, self._changes(points)])
-        scale, reach = np.sqrt(np.diag(self.covariance)), Reach(self._known)
+        scale, reach = np.sqrt(np.diag(self.covariance)), Reach(self._known, _EXTRAPOLATION)
         polynomial = VectorSurrogate((self._known - self._centre) / scale, self._known_changes)
 
         def ln_density(at: Array) -> Array:

@@ -147,8 +147,8 @@ class Profile:
             tangent.shifts(dict(zip(names, np.multiply(at, reaches), strict=True)))
             for at in product(nodes, repeat=len(names))
         ]
-        self._grid = np.array(list(product(grid, repeat=len(names))))
-        self._ln_prior = -np.sum((self._grid * reaches) ** 2, axis=1) / 2
+        self._scores = np.array(list(product(grid, repeat=len(names)))) * reaches
+        self._ln_prior = -np.sum(self._scores**2, axis=1) / 2
         self._bins = point_count
         along_one = make_interp_spline(nodes, np.eye(node_count))(grid)
         self._spline: Array = np.ones((1, 1))
@@ -172,6 +172,7 @@ class Profile:
         returned = transposed(
             np.linalg.solve(np.eye(len(names)) - gram[:, own, own], gram[:, own, others])
         )
+        self._linear_products = returned
         self._products = products[:, others] + returned @ products[:, own]
         values, vectors = np.linalg.eigh(gram[:, others, others] + returned @ gram[:, own, others])
         kept = values.max(axis=0) > _NEGLIGIBLE
@@ -181,7 +182,7 @@ class Profile:
 
     def _probabilities(self) -> Iterator[tuple[slice, Array]]:
         """Some groups at a time: (groups, grid)."""
-        size = max(_VALUES_PER_BLOCK // (len(self._grid) * (1 + self._factors.shape[1])), 1)
+        size = max(_VALUES_PER_BLOCK // (len(self._scores) * (1 + self._factors.shape[1])), 1)
         for start in range(0, len(self._factors), size):
             rows = slice(start, start + size)
             squares = np.square(np.tensordot(self._factors[rows], self._spline.T, 1)).sum(axis=1)
@@ -201,7 +202,7 @@ class Profile:
         """Of one effect, or of a quantity that follows it.
 
         The model's errors widen the interval by the first-order response of the posterior mean, which
-        is the covariance of the quantity with their change of the ln likelihood.
+        is the covariance of the quantity with their change of the ln posterior.
 
         Parameters
         ----------
@@ -211,7 +212,8 @@ class Profile:
             From shifts of the mean function to a value for each record, the same within a group. By
             default, the shift of the effect's argument.
         errors : (records, errors)
-            What each of the model's errors adds to the quantity itself.
+            What each of the model's errors adds to the effect's argument. That part of an error moves
+            the effect's prior, and only the rest of it moves the records.
         """
         spread = self._tangent.spreads[name]
         count = len(self._tangent.value)
@@ -222,18 +224,25 @@ class Profile:
         own_errors = np.broadcast_to(errors, (count, self._products.shape[2] - 1))[
             self._first_records
         ]
-        is_outer = np.abs(self._grid[:, self.names.index(name)]) > 0.96
+        position, width = self.names.index(name), np.maximum(spread.width(), 1e-9)
+        of_prior = own_errors / np.reshape(width, (-1, 1))
+        of_records = (
+            self._products[..., 1:] + self._linear_products[..., position, None] * of_prior[:, None]
+        )
+        scores = self._scores[:, position]
+        is_outer = np.abs(scores) > 0.96 * scores.max()
         quantiles, error_sds, at_edge = [], [], []
         for rows, probabilities in self._probabilities():
             values = at_nodes[rows] @ self._spline.T
             quantiles.append(_quantiles(values, probabilities, self._bins))
             deviations = values - np.sum(probabilities * values, axis=1, keepdims=True)
-            covariances = (probabilities * deviations) @ self._spline
-            responses = np.einsum("gk,gke->ge", covariances, self._products[rows, :, 1:])
-            error_sds.append(np.linalg.norm(responses + own_errors[rows], axis=1))
+            weights = probabilities * deviations
+            responses = np.einsum("gk,gke->ge", weights @ self._spline, of_records[rows])
+            responses += (weights @ scores)[:, None] * of_prior[rows]
+            error_sds.append(np.linalg.norm(responses, axis=1))
             at_edge.append(probabilities[:, is_outer].sum(axis=1) > _MOST_AT_EDGE)
         median, low, high = np.hstack(quantiles)
-        contraction = 1 - (high - low) / (2 * Z95 * np.maximum(spread.width(), 1e-9))
+        contraction = 1 - (high - low) / (2 * Z95 * width)
         return GroupEstimate(
             _widened(median, low, high, np.concatenate(error_sds)),
             contraction,

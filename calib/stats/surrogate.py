@@ -36,12 +36,13 @@ def term_count(size: int) -> int:
 
 
 class Reach:
-    """The region of the `points`, (points, n), at which a polynomial was fitted.
+    """The region of the `points`, (points, n), at which a polynomial was fitted, times a `margin`.
 
     Beyond it a polynomial may do anything, so the density is taken to fall as a normal one.
     """
 
-    def __init__(self, points: Array) -> None:
+    def __init__(self, points: Array, margin: float = 1.0) -> None:
+        self._margin = margin
         self.centre, self._covariance = points.mean(axis=0), np.atleast_2d(np.cov(points.T))
         self.sd = np.sqrt(np.diag(self._covariance))
         self._box = points.min(axis=0) - self.centre, points.max(axis=0) - self.centre
@@ -52,7 +53,9 @@ class Reach:
         offsets = points - self.centre
         squares = squared_distances(points, self.centre, self._covariance)
         beyond = np.maximum(offsets / self._box[0], offsets / self._box[1]).max(axis=1)
-        shrinkage = 1 / np.maximum(np.maximum(beyond, np.sqrt(squares / self._farthest)), 1)
+        shrinkage = 1 / np.maximum(
+            np.maximum(beyond, np.sqrt(squares / self._farthest)) / self._margin, 1
+        )
         return self.centre + offsets * shrinkage[:, None], squares * (1 - shrinkage**2) / 2
 
 

@@ -7,26 +7,28 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.inference import resolution as narrowing
-from calib.inference.empirical.constraint import constraint_sentences
-from calib.outputs.text.calibrate import trust_sentence
+from calib.inference import resolution
+from calib.inference.empirical.constraint import warn_of_constraint
 from calib.inference.priors import published_stress_centre
-from calib.stats.parameters import ParameterPrior
 from calib.inference.settings import FitSettings
+from calib.outputs.text.calibrate import trust_sentence
+from calib.stats.parameters import Parameter, ParameterPrior
 from tests.support import FEW_IMTS, dataset, said_by
 
 
 def test_narrowing_is_the_share_of_the_priors_sd_that_the_data_removed():
-    table = narrowing.contraction_table([("a", 2, 0.5), ("b", 2, 2.2)])
+    table = resolution.contraction_table([("a", 2, 0.5), ("b", 2, 2.2)])
     assert table["narrowing"].tolist() == [0.75, 0]
 
 
 def test_h_at_a_magnitude_has_the_sd_of_the_line():
-    free = (-np.inf, np.inf)
-    sampled = {"h_intercept": (0, 0.3, *free), "h_slope": (0, 0.1, *free)}
-    prior, points = ParameterPrior.of(sampled, {}, {}, frozenset()), np.array([[0, 0.1], [0.2, 0.2]])
-    assert narrowing.pseudo_depth_rows(prior, points)[0][1:] == pytest.approx((0.5, 0.3))
-    np.testing.assert_allclose(narrowing.scalar_series(prior, points)["h"], [0.55, 1.3])
+    sds = {"h_intercept": 0.3, "h_slope": 0.1}
+    prior = ParameterPrior.of(
+        Parameter(n, "", prior_sd=sd, prior_median=0) for n, sd in sds.items()
+    )
+    points = np.array([[0, 0.1], [0.2, 0.2]])
+    assert resolution.pseudo_depth_rows(prior, points)[0][1:] == pytest.approx((0.5, 0.3))
+    np.testing.assert_allclose(resolution.scalar_series(prior, points)["h"], [0.55, 1.3])
 
 
 def test_sigma_is_the_root_of_its_parts_squares(joint):
@@ -49,7 +51,7 @@ def test_outliers_are_counted_in_sigmas_and_named_worst_first(region):
 def test_the_verdict_gives_what_the_constraint_changed():
     free = calib.load_model("ya15-cena").at_measures(["PGA"])
     lowered = free.varied({"c_e": np.array(free.terms["c_e"]) - 0.3})
-    assert "by up to -0.30" in constraint_sentences(free, lowered)[0]
+    assert "by up to -0.30" in warn_of_constraint(free, lowered)[0]
 
 
 def test_the_first_guess_of_stress_by_depth_has_a_slope_of_0_3_log10_units_at_m0():

@@ -10,10 +10,10 @@ from calib.models.correlation import (
     mean_covariance,
     nearest_to_tenth_second,
 )
-from calib.stats.parameters import line_covariance
 from calib.models.regional.spatial_fields import FIELDS_BY_NAME, LocalEffect
 from calib.models.regional.spatial_terms import FittedField, SpatialTerms, places_of, warn_of_places
 from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
+from calib.stats.parameters import line_covariance
 from tests.support import said_by
 
 

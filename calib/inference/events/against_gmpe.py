@@ -127,12 +127,14 @@ def _effects(
     return effects
 
 
-def _region_errors(model: ParameterSet, data: Dataset) -> tuple[Array, Array]:
+def _region_errors(
+    model: ParameterSet, data: Dataset, variances: EventScatter
+) -> tuple[Array, Array]:
     """From its draws: the errors of the events' means, (events, measures, errors), and of their ln stress."""
     if not model.draws:
         return np.empty((len(data.events), len(data.imts), 0)), np.empty((len(data.events), 0))
     drawn = [
-        GmpeAtEvents(model.draw(n), data)
+        GmpeAtEvents(model.draw(n), data, variances)
         for n in np.linspace(0, model.n_draws - 1, _DRAWS).astype(int)
     ]
     motions = np.concatenate([one({}, [{}], np.ones((1, 1))) for one in drawn], axis=-1)
@@ -162,7 +164,7 @@ def estimates_against(
     mag_sd
         Of the magnitudes, if those are estimated too.
     """
-    mean = GmpeAtEvents(model, data)
+    mean = GmpeAtEvents(model, data, variances)
     correlation = PeriodKernel(data.imts).rough(variances.record_length)
     by_event = np.split(
         np.argsort(data.event_index, kind="stable"), np.cumsum(data.events["n_records"])[:-1]
@@ -181,7 +183,7 @@ def estimates_against(
         variances=ParameterPrior.of(()).fixing(sds),
         data=None,
     )
-    of_motion, of_stress = _region_errors(model, data)
+    of_motion, of_stress = _region_errors(model, data, variances)
     groups = GroupPosterior.of(events.linearised(sds), np.pad(of_motion, ((0, 0), (0, 0), (1, 0))))
     return estimate_events(groups, mean.ln_stress, of_stress)
 

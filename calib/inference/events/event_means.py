@@ -8,6 +8,7 @@ from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.inference.events.estimate import LN_STRESS
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.variance import EventScatter
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 from calib.stats.mean_function import Shifts
@@ -23,7 +24,8 @@ class GmpeAtEvents:
         Of each record in its event's mean.
     """
 
-    def __init__(self, model: ParameterSet, data: Dataset) -> None:
+    def __init__(self, model: ParameterSet, data: Dataset, variances: EventScatter) -> None:
+        self._stress_sd_at = variances.stress_sd_at
         self.parameters: Mapping[str, Parameter] = {}
         self._model = model
         self._data = data
@@ -40,7 +42,10 @@ class GmpeAtEvents:
 
     def ln_stress(self, shifts: Shifts) -> Array:
         """ln of bar: (events,)."""
-        return np.asarray(self._model.ln_stress(self._sources(shifts)) + shifts.get(LN_STRESS, 0.0))
+        sources = self._sources(shifts)
+        # The sd of stress goes with the magnitude too.
+        scale = self._stress_sd_at(sources.mag) / self._stress_sd_at(self._events.mag)
+        return np.asarray(self._model.ln_stress(sources) + scale * shifts.get(LN_STRESS, 0.0))
 
     def __call__(
         self, values: Mapping[str, float], shifts: Sequence[Shifts], weights: Array

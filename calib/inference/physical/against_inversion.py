@@ -100,6 +100,8 @@ def _station_effects(
     declared: list[Effect[Spectra]], tangent: Tangent[Spectra], region: StoredRegion
 ) -> list[Effect[Spectra]]:
     """In their linear form, with the region's posterior of each known station as that one's prior."""
+    if not region.station_ids:
+        return declared
     known = _known_stations(tangent.data.data, region)
     scale = np.append(region.station_scales, 1.0)[known]
 

@@ -10,9 +10,9 @@ from scipy import special, stats
 from calib.inference.empirical.conditional import Conditional
 from calib.inference.empirical.fit import _intervals
 from calib.inference.empirical.posterior import JointPosterior
-from calib.stats.parameters import ParameterPrior
 from calib.inference.empirical.term_prior import LinearPrior
 from calib.inference.settings.priors import JointSettings
+from calib.stats.parameters import ParameterPrior
 from tests.support import said_by
 
 TERM = LinearPrior(("gamma",), np.array([[3.0]]), np.array([[[2.0]]]), {})

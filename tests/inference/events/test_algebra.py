@@ -6,10 +6,12 @@ import pytest
 from scipy import stats
 
 import calib
-from calib.inference.events import event_stress, new_events
+from calib.inference.events import against_gmpe
+from calib.inference.events import table as event_stress
+from calib.inference.events.grid_search import best_shape_stress
+from calib.inference.priors import undetermined_slopes
 from calib.inference.settings import FitSettings
 from calib.inference.thesis.stress_model import regress_stress
-from calib.inference.priors import undetermined_slopes
 from calib.models.correlation import c_e_shape_covariance
 from calib.models.regional.spatial_fields import LocalEffect
 from calib.models.regional.variance import EventScatter
@@ -38,10 +40,10 @@ LN_STRESS = np.linspace(2, 9, 141)
 
 
 def ln_posterior(mag):
-    """Over LN_STRESS, at one magnitude."""
+    """Over LN_STRESS, at one magnitude. What stress leaves has the sd of the catalogue's, 5.4."""
     large = np.clip(mag - 5, 0, 1)
     covariance = (0.4**2 + 0.5**2) / 3 * np.exp(-GAPS / 1.5) + c_e_shape_covariance(IMTS)
-    covariance += (0.4 - 0.3 * large) ** 2 * np.exp(-GAPS / 2) + 0.015**2 * np.eye(4)
+    covariance += (0.4 - 0.3 * 0.4) ** 2 * np.exp(-GAPS / 2) + 0.015**2 * np.eye(4)
     trials = calib.predict(CENA, mag=mag, stress_bar=np.exp(LN_STRESS)[:, None], imts=IMTS, **SITES)
     means = np.log(RECORDS[IMTS].to_numpy() / trials[IMTS].to_numpy().reshape(-1, 3, 4)).mean(1)
     prior = stats.norm(CENA.stress_model.ln_bar(mag, 12), 0.9 - 0.5 * large)
@@ -72,16 +74,6 @@ def test_the_stress_and_the_magnitude_together():
     np.testing.assert_allclose(found, quantiles(LN_STRESS, joint.sum(axis=0)), atol=0.01)
 
 
-def test_the_sd_that_an_events_own_records_leave_is_the_same_over_equal_draws():
-    data = dataset(RECORDS)
-    shape = c_e_shape_covariance(IMTS)
-    region = new_events._Region(MODEL, [MODEL] * 3, SCATTER, shape, {})
-    record_sd, none = np.full((3, 4), np.hypot(0.4, 0.5)), np.zeros(1)
-    sd = new_events._posterior(data, data.ln_amplitude, record_sd, region, none, none)[1]
-    expected = np.cov(LN_STRESS, aweights=np.exp(ln_posterior(5.4)), ddof=0) ** 0.5
-    assert sd == pytest.approx(expected, rel=0.005)
-
-
 @pytest.mark.parametrize(("phi_ss", "is_mostly_prior"), [(0.5, False), (6, True)])
 def test_a_stress_that_the_records_hardly_narrow_is_flagged(phi_ss, is_mostly_prior):
     model = MODEL.model_copy(
@@ -92,9 +84,25 @@ def test_a_stress_that_the_records_hardly_narrow_is_flagged(phi_ss, is_mostly_pr
 
 
 def test_a_known_station_leaves_half_of_phi_s2s():
-    region = new_events._Region(MODEL, [], SCATTER, 0, SDS)
-    found = new_events._record_sd(region, np.array([0.0, -0.3]))
-    np.testing.assert_allclose(found, np.hypot(0.5, [0.4, 0.2]))
+    model = MODEL.model_copy(update={"stations": {"known": (-0.3,) * len(MODEL.imts)}})
+    data = dataset(RECORDS.assign(station_id=["new", "known", "other"]))
+    found = against_gmpe._local_terms(data, model, SDS)[1]
+    np.testing.assert_allclose(found[:, 0], np.hypot(0.5, [0.4, 0.2, 0.4]))
+
+
+def test_the_draws_of_a_region_widen_the_interval_by_the_spread_of_their_estimates():
+    offsets = 0.3 * stats.norm.ppf((np.arange(48) + 0.5) / 48)
+    levels = np.add.outer(offsets, MODEL.terms["c_e"])
+
+    def ln_stress(model, level=0.0):
+        records = RECORDS.assign(**RECORDS[IMTS] * np.exp(-level))
+        event = calib.estimate_stress(records, model).tables["events"].iloc[0]
+        return np.log(event[["stress_bar", "stress_hi_bar"]].to_numpy(float))
+
+    certain, drawn = (MODEL.with_draws({"c_e": c_e}) for c_e in (levels[24] + 0 * levels, levels))
+    added = np.sqrt(np.diff(ln_stress(drawn)) ** 2 - np.diff(ln_stress(certain)) ** 2) / 1.645
+    moved = (ln_stress(certain, -0.3)[0] - ln_stress(certain, 0.3)[0]) / 2
+    assert added[0] == pytest.approx(moved, rel=0.05)
 
 
 def test_the_residuals_are_those_at_the_events_own_stress():
@@ -112,7 +120,7 @@ def test_the_best_shape_is_that_of_a_fine_search(bounds_bar):
     terms[::3, 1] = np.nan
     excess = np.linspace(*np.log(bounds_bar), 2001)[:, None, None] - np.log(100)
     scatter = np.nanstd(terms - excess * np.where(excess < 0, *slopes), axis=2)
-    found = event_stress.best_shape_stress(terms, slopes, IMTS, bounds_bar)
+    found = best_shape_stress(terms, slopes, IMTS, bounds_bar)
     np.testing.assert_allclose(found, excess.ravel()[scatter.argmin(0)] + np.log(100), atol=0.003)
 
 
@@ -135,8 +143,7 @@ def test_at_a_known_place_a_record_scatters_by_what_is_aleatory_and_what_is_unkn
     effect = LocalEffect(0.2 * ones, 0.05 * ones, aleatory, np.zeros(3))
     monkeypatch.setattr(type(MODEL), "local_effect", lambda *_: effect)
     data = dataset(RECORDS.assign(station_lat=[10, 10, np.nan], station_lon=20))
-    region = new_events._Region(MODEL, [], SCATTER, 0, SDS)
-    terms, sd, _ = new_events._local_terms(data, region)
+    terms, sd, _ = against_gmpe._local_terms(data, MODEL, SDS)
     np.testing.assert_allclose([terms[:, 0], sd[:, 0] ** 2], [[0.2, 0.2, 0], [0.25, 0.25, 0.41]])
 
 

@@ -84,7 +84,7 @@ def test_new_events_at_other_periods_get_true_intervals(folder):
     truth = true_stress(new, events)
     assert holds(events, truth, ("stress_lo_bar", "stress_hi_bar")).mean() >= 0.8
     assert np.log(events["stress_bar"] / truth).std() < 0.6
-    assert any("no scatter of their own: SA(10.0)" in warning for warning in run.warnings)
+    assert any("no variances of their own: SA(10.0)" in warning for warning in run.warnings)
 
 
 def test_stress_needs_the_whole_folder(records, folder, tmp_path):

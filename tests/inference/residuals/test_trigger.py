@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import calib
 from calib.inference.empirical import problem
 from calib.inference.empirical.plan import make_plan
-from calib.inference.events import new_events
+from calib.inference.events import against_gmpe
 from calib.inference.physical import spectra
 from calib.inference.residuals import trigger
 from calib.inference.residuals.trigger import (
@@ -131,10 +131,10 @@ def test_every_fit_takes_the_working_values_and_their_variance(triggered, monkey
         seen.append(values.copy())
         return given
 
-    for module in (problem, spectra, new_events):
+    for module in (problem, spectra, against_gmpe):
         monkeypatch.setattr(module, "truncation_of", truncation)
     monkeypatch.setattr(problem, "fitted_records", lambda data, _: data)
-    monkeypatch.setattr(new_events, "allowing_for_trigger", lambda data, _: data)
+    monkeypatch.setattr(against_gmpe, "allowing_for_trigger", lambda data, _: data)
     settings = FitSettings(selection={"trigger_g": TRIGGER_G}, model={"prior": "generic"})
 
     joint = problem.JointProblem(marked, make_plan(settings))
@@ -149,7 +149,7 @@ def test_every_fit_takes_the_working_values_and_their_variance(triggered, monkey
         sigmas = {"tau": 0.3, "phi_s2s": 0.0, "phi_ss": phi_ss}
         sigmas = {name: (sd,) * len(model.imts) for name, sd in sigmas.items()}
         data = replace(marked, ln_amplitude=marked.ln_amplitude + shift)
-        found = new_events.event_stresses(
+        found = against_gmpe.event_stresses(
             data, model.model_copy(update={"sigmas": sigmas}), settings
         )
         return found.events[["stress_lo_bar", "stress_hi_bar"]]

@@ -42,7 +42,7 @@ _OF_STRESS = (*STRESS, "stress_sd")
 _C_E_SHAPE_SD = 0.5
 _NO_STRESS_SD = 0.01
 # A calibration takes its stress from a sample of so many records, if it has more.
-_MOST_RECORDS = 8000
+_MOST_RECORDS = 25_000
 
 
 def form_of_inversion(
