@@ -163,21 +163,26 @@ class CrossedCovariance:
         return found.reshape(sums.shape)
 
     def whiten(
-        self, columns: Array, guess: Array | None = None, tolerance: float = TIGHT
+        self, *columns: Array, guess: Array | None = None, tolerance: float = TIGHT
     ) -> Whitened:
         """Solve for the effects that some columns would give.
 
         Parameters
         ----------
-        columns : (records, measures, k)
-            Finite everywhere; what is not present does not count.
+        columns : each (records, measures, any)
+            Together k, side by side. Finite everywhere; what is not present does not count.
         guess : (first groups, coefficients, k), optional
             At the first effects.
         tolerance
             Of the solver, relative to each column.
         """
         first, second = self._groupings
-        records = self._whitening @ columns.astype(SINGLE, copy=False)
+        records = np.empty(
+            (*self._whitening.shape[:2], sum(part.shape[2] for part in columns)), SINGLE
+        )
+        for rows in batches_of(len(records)):
+            block = np.concatenate([part[rows] for part in columns], axis=-1, dtype=SINGLE)
+            np.matmul(self._whitening[rows], block, out=records[rows])
         second_sums = self._inverse_factor @ second.sums(self._stacked[1], records.__getitem__)
         sums = first.sums(self._stacked[0], records.__getitem__) - self._onto_first(second_sums)
         of_first = self._first_effects(sums.astype(float), guess, tolerance).astype(SINGLE)

@@ -104,9 +104,9 @@ class MarginalLikelihood:
         self.covariance = linear.covariance(values)
         tangent = linear.tangent
         self.mean = tangent.value if values == tangent.values else tangent.averaged(values)
-        residuals = linear.residuals(self.mean)[..., None].astype(SINGLE)
+        residuals = linear.residuals(self.mean)[..., None]
         self.columns = self.covariance.whiten(
-            np.concatenate([discrepancy.columns, residuals], -1), guess, LOOSE
+            discrepancy.columns, residuals, guess=guess, tolerance=LOOSE
         )
         self.gram = self.columns.products(self.columns)
         self.gram[-1, -1] = Whitened(*(part[..., -1:] for part in self.columns)).squares()[0]
@@ -123,7 +123,7 @@ class MarginalLikelihood:
         """Combinations of the columns and r, (columns + 1, k), solved for so that their effects hold too."""
         combined = self.linear.discrepancy.columns @ weights[:-1].astype(SINGLE)
         combined += self.linear.residuals(self.mean)[..., None] * weights[-1]
-        return self.covariance.whiten(combined, self.columns.first @ weights)
+        return self.covariance.whiten(combined, guess=self.columns.first @ weights)
 
     def deviance(self, is_restricted: bool = False) -> float:
         """-2 ln likelihood, less a constant."""
@@ -216,4 +216,6 @@ class MarginalLikelihood:
         fitted = inverse.T @ self.unknowns.T @ self.columns.products(whitened)
         average = 2 * (whitened.products(whitened) - fitted.T @ fitted)
         scale = np.sqrt(np.maximum(expected, 0) / np.maximum(observed, 1e-12))
+        # Where a term is larger than expected, the curvature lies between the two.
+        scale = np.maximum(scale, np.sqrt(scale))
         return expected - observed, average * np.outer(scale, scale)

@@ -36,7 +36,7 @@ class MeanFunction(Protocol):
         values
             The parameters, by name and in their own units.
         shifts
-            Of its arguments.
+            Of its arguments. The first is the most usual.
         weights : (shifts, sums)
         """
 

@@ -20,9 +20,8 @@ if TYPE_CHECKING:
 _MOST_STEPS, _PATIENCE = 40, 4
 # The trust region's half-width, in each value's declared prior sds.
 _WIDEST, _NARROWEST = 1.0, 0.05
-# A step is tested on the objective if it is so many standard errors, or so many of a parameter's prior
-# sds. Over a shorter one the objective is as good as quadratic.
-_FAR, _LONG = 4.0, 0.9
+# A step of more standard errors than this is tested on the objective, which costs a further solution.
+_FAR = 2.5
 # For the sds. Where they matter, they move the parameters too.
 _LENIENCE = 3.0
 _REMEMBERED, _MIXING_RIDGE = 5, 0.01
@@ -194,7 +193,7 @@ def find_mode(model: "HierarchicalModel[Any]", start: Array, tolerance: float) -
         if has_stalled or len(visited) == _MOST_STEPS:
             point, tolerance = visited[best][1], np.inf
             continue
-        if remaining > _FAR or np.any(np.abs(step / local.scale)[:count] > _LONG):
+        if remaining > _FAR:
             step, radius = _trusted_step(linear, point, local, objective, guess)
             history.clear()
         del linear

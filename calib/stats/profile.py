@@ -157,10 +157,9 @@ class Profile:
 
         # The linear model was about the averaged mean, and so must the changes be.
         averaging, weights = tangent.quadrature(names)
-        contrasts = np.vstack(
-            [np.eye(len(self._nodes)), -np.outer(weights, np.ones(len(self._nodes)))]
-        )
-        changes = tangent.function(tangent.values, [*self._nodes, *averaging], contrasts)
+        size = len(self._nodes)
+        contrasts = np.vstack([-np.outer(weights, np.ones(size)), np.eye(size)])
+        changes = tangent.function(tangent.values, [*averaging, *self._nodes], contrasts)
         slopes = [tangent.effect_slope(name) * tangent.spreads[name].sd for name in names]
         columns = np.dstack([*slopes, changes])
         gram, products = groups.covariance.by_group(

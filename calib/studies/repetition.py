@@ -103,6 +103,19 @@ CORRECTIONS = (
         "Z1 of 0 as such",
         lambda stored: stored.command == "validate",
     ),
+    Correction(
+        5,
+        (Result.MEDIAN, Result.INTERVAL, Result.STRESS),
+        "the discrepancy that no record can show no longer moves an inversion's values, and that by "
+        "magnitude and distance now varies with frequency",
+        lambda stored: stored.command == "invert",
+    ),
+    Correction(
+        5,
+        (Result.STRESS,),
+        "a joint fit's stress now comes from the shape of the spectra, and no longer trades with c_e",
+        lambda stored: stored.command == "calibrate" and "constraints" in stored.tables,
+    ),
 )
 
 

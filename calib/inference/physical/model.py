@@ -107,10 +107,11 @@ def sampled(model: HierarchicalModel[Spectra], records: int) -> HierarchicalMode
 
 
 def mode_of(model: HierarchicalModel[Spectra]) -> Mode:
-    """The search of a large model starts from the rough mode of a sample."""
+    """The search of a large model starts from the mode of a sample."""
     if len(model.observed) <= 2 * _PILOT_RECORDS:
         return model.mode()
-    return model.mode(sampled(model, _PILOT_RECORDS).mode(tolerance=2 * SETTLED).point)
+    start = sampled(model, _PILOT_RECORDS).mode(tolerance=2 * SETTLED).point
+    return model.mode(start)
 
 
 def warn_if_unsettled(mode: Mode) -> None:

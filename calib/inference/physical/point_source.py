@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from calib.core import imt
 from calib.core.notes import withheld
@@ -11,6 +10,7 @@ from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import with_values
 from calib.inference.events.estimate import LN_STRESS
+from calib.inference.physical.nodes import DistanceNodes
 from calib.records.dataset import Dataset
 from calib.simulation.parameters import PARAMETERS
 from calib.simulation.rvt.moments import Grid
@@ -23,7 +23,9 @@ from calib.stats.parameters import Parameter
 # A quarter of the frequencies of `simulate`, which is enough for a site that has a kappa.
 _GRID: Grid = (0.008, 250, 80)
 # Even steps in ln(distance + 2 km), between which the motion, less its spreading, is nearly linear.
-_DISTANCES_KM = 2 * np.expm1(0.2 * np.arange(48))
+_FINE_KM = 2 * np.expm1(0.2 * np.arange(48))
+# What an effect changes of it is smoother still.
+_COARSE_KM = _FINE_KM[::3]
 # The arguments that may differ from event to event. Any other is a parameter of the simulation.
 _OF_EVENT = (LN_STRESS, "mag", "depth_km")
 
@@ -51,35 +53,6 @@ def simulation_at(simulation: Simulation, values: Mapping[str, float]) -> Simula
     return with_values(simulation, changes)
 
 
-def _distance_nodes(
-    sources: Array, distance_km: Array, grid_km: Array
-) -> tuple[Array, Array, sparse.csr_array]:
-    """Where to simulate: on the grid for a source with many records, and else at the records.
-
-    Parameters
-    ----------
-    sources, distance_km : (records,)
-        Each record's source, numbered from zero, and its distance.
-    grid_km : (grid,)
-
-    Returns
-    -------
-    rows, distance_km : (nodes,)
-        For each node, a record of its source, and its distance.
-    interpolation : (records, nodes)
-    """
-    lower = np.searchsorted(grid_km, distance_km, side="right") - 1
-    cells = np.unique(sources[:, None] * len(grid_km) + lower[:, None] + [0, 1])
-    is_on_grid = (np.bincount(cells // len(grid_km)) < np.bincount(sources))[sources]
-    ends = np.where(is_on_grid, grid_km[[lower, lower + 1]], distance_km)
-    share = (distance_km - ends[0]) / np.where(is_on_grid, ends[1] - ends[0], 1)
-    pairs = np.column_stack([np.tile(sources, 2), ends.ravel()])
-    nodes, first, index = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
-    records = np.tile(np.arange(len(sources)), 2)
-    weights = sparse.csr_array((np.append(1 - share, share), (records, index.ravel())))
-    return records[first], nodes[:, 1], weights
-
-
 class PointSource:
     """ln of the Fourier amplitudes (cm/s), or of the peaks by RVT (g, cm/s), on the simulation's rock.
 
@@ -105,37 +78,50 @@ class PointSource:
         self._records = Scenarios(columns | {path.distance_name: distance_km})
         about = np.column_stack([data.event_index, *columns.values()])
         sources = np.unique(about, axis=0, return_inverse=True)[1].ravel()
-        grid_km = np.union1d(_DISTANCES_KM, path.duration.knots_km)
-        self._rows, at_km, self._interpolation = _distance_nodes(sources, distance_km, grid_km)
-        self._nodes = self._records.take(self._rows).having(**{path.distance_name: at_km})
+        fine_km = np.union1d(_FINE_KM, path.duration.knots_km)
+        self.nodes, self._coarse = (
+            DistanceNodes.of(self._records, sources, path.distance_name, grid)
+            for grid in (fine_km, _COARSE_KM)
+        )
 
     def __call__(
         self, values: Mapping[str, float], shifts: Sequence[Shifts], weights: Array
     ) -> Array:
-        simulation = simulation_at(self.simulation, values)
-        # Shifts of events alone share a simulation, and so one call of it.
+        simulation, fine = simulation_at(self.simulation, values), self.nodes
+        first = self._motions(simulation, values, fine, shifts[:1])
+        # The spreading has corners, so it is not interpolated.
+        first -= _ln_spreading(simulation, fine.scenarios)[:, None, None]
+        result = (
+            fine.at_records(first) + _ln_spreading(simulation, self._records)[:, None, None]
+        ) * weights.sum(axis=0)
+        if len(shifts) > 1:
+            motions = self._motions(simulation, values, self._coarse, shifts)
+            result += self._coarse.at_records((motions - motions[..., :1]) @ weights)
+        return np.asarray(result)
+
+    def _motions(
+        self,
+        simulation: Simulation,
+        values: Mapping[str, float],
+        nodes: DistanceNodes,
+        shifts: Sequence[Shifts],
+    ) -> Array:
+        """(nodes, measures, shifts). Shifts of events alone share a simulation, and so one call of it."""
         together: dict[tuple[tuple[str, float], ...], list[int]] = {}
         for position, shift in enumerate(shifts):
             key = tuple((name, float(by)) for name, by in shift.items() if name not in _OF_EVENT)
             together.setdefault(key, []).append(position)
-        motion = np.empty((len(self._nodes), len(self._imts), len(shifts)))
+        motions = np.empty((len(nodes.rows), len(self._imts), len(shifts)))
         for key, positions in together.items():
             moved = {name: PARAMETERS[name].shifted(values[name], by) for name, by in key}
             parts = [
-                self._shifted(simulation, self._nodes, self._rows, shifts[n]) for n in positions
+                self._shifted(simulation, nodes.scenarios, nodes.rows, shifts[n]).columns
+                for n in positions
             ]
-            columns = {
-                name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns
-            }
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
             found = self._ln_motion(simulation_at(simulation, moved), Scenarios(columns))
-            motion[..., positions] = np.stack(np.split(found, len(parts)), axis=-1)
-        at_nodes = (motion @ weights).reshape(len(motion), -1)
-        result = (self._interpolation @ at_nodes).reshape(len(self._records), len(self._imts), -1)
-        # The spreading has corners, so it is not interpolated.
-        exact, rough = (_ln_spreading(simulation, at) for at in (self._records, self._nodes))
-        return np.asarray(
-            result + (exact - self._interpolation @ rough)[:, None, None] * weights.sum(axis=0)
-        )
+            motions[..., positions] = np.stack(np.split(found, len(parts)), axis=-1)
+        return motions
 
     def ln_stress(self, values: Mapping[str, float], shifts: Shifts) -> Array:
         """ln of each record's stress in bar: (records,)."""
@@ -160,7 +146,9 @@ class PointSource:
             return np.asarray(
                 np.log(fourier_spectra(simulation, sources, imt.abscissas(self._imts)))
             )
-        return np.asarray(np.log(rvt_peaks(simulation, sources, self._imts, grid=_GRID)))
+        return np.asarray(
+            np.log(rvt_peaks(simulation, sources, self._imts, grid=_GRID, least_for_quick=1))
+        )
 
 
 def _ln_spreading(simulation: Simulation, scenarios: Scenarios) -> Array:

@@ -1,4 +1,4 @@
-"""The settings of a fit, gathered from the methods that own them."""
+"""The settings of a fit: a module for each section of the run file."""
 
 from typing import Any, Literal
 
@@ -23,7 +23,7 @@ from calib.records.settings import FlatfileSettings, Selection
 class FitSettings(Value):
     """The sections of a run file that one fit may read."""
 
-    format_version: Literal[4] = Field(4, description="The version of this file's format.")
+    format_version: Literal[5] = Field(5, description="The version of this file's format.")
     name: str | None = Field(None, description="The model's name; by default the flatfile's.")
     method: Literal["joint", "recipe"] = Field("joint", description="joint or recipe.")
     seed: NonNegativeInt = Field(0, description="The same seed gives the same numbers.")

@@ -5,7 +5,7 @@ from typing import Any
 
 from calib.core.values import merged, overlaid
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # What version 2 meant by each name, and the settings that may hold one.
 _RENAMED = {
     name: f"{name}-1" for name in ("auto", "active", "stable", "active-crust", "stable-crust")

@@ -52,10 +52,12 @@ def rvt_peaks(
     damping: float = 0.05,
     power: Array | None = None,
     grid: Grid = FINE,
+    least_for_quick: int = _LEAST_FOR_QUICK_MOMENTS,
 ) -> Array:
     """The expected PGA, PGV and PSA (g, cm/s), as scenarios by measures.
 
-    `power` is the squared Fourier spectra on the `grid`, if they are not the point sources'.
+    `power` is the squared Fourier spectra on the `grid`, if they are not the point sources'. From
+    `least_for_quick` scenarios on, the moments are in single precision.
     """
     method = strategy(simulation.rvt)
     result = np.empty((len(imts), len(sources))).T
@@ -65,7 +67,7 @@ def rvt_peaks(
         return method.peak(first, second, third, excitation(block, imts, damping, first.dtype.type))
 
     is_left = np.ones(len(sources), bool)
-    if len(sources) >= _LEAST_FOR_QUICK_MOMENTS and power is None and not simulation.site.soil:
+    if len(sources) >= least_for_quick and power is None and not simulation.site.soil:
         quick = QuickMoments(simulation, imts, damping, method.orders, grid)
         size = 1 + _PEAKS_PER_QUICK_BLOCK // len(imts)
         for start in range(0, len(sources), size):

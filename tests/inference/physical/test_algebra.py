@@ -178,7 +178,7 @@ def test_between_distances_the_motion_of_a_well_recorded_event_is_interpolated_c
     found = model.mean({}, [{"mag": shift}], np.ones((1, 1)))[..., 0]
     moved = scenarios.assign(mag=scenarios["mag"] + shift)
     expected = np.log(calib.simulate(model.mean.simulation, moved, imts=imts)[imts])
-    assert len(model.mean._nodes) < 100
+    assert len(model.mean.nodes.rows) < 100
     np.testing.assert_allclose(found, expected, atol=0.02)
     assert np.std(found - expected.to_numpy()) < 0.004
 
