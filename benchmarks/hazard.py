@@ -19,9 +19,9 @@ import calib
 from benchmarks.harness import main, openquake_python
 from calib.core import imt
 from calib.core.scenarios import Scenarios
-from calib.inference.intake.hazard_range import in_hazard_range
 from calib.inference.empirical.prior_choice import LIKE_YA15_CENA, ln_odds_of_active
 from calib.inference.intake.evidence import Evidence
+from calib.inference.intake.hazard_range import in_hazard_range
 from calib.models.catalogue import load_prior
 from calib.records.table import scenarios_of
 from calib.studies.execution.executor import Executor
@@ -305,7 +305,7 @@ def _triggered_score(item):
         training = training[training["PGA"] >= _TRIGGER_G] if cut else training
         settings = {"model.prior": path, "selection.trigger_g": _TRIGGER_G if allowed else None}
         misfits.append(
-            held_out.misfit_of(
+            held_out.residuals_from(
                 calib.calibrate(training, mcmc=False, settings=settings).model, unseen
             )
         )

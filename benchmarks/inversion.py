@@ -1,4 +1,4 @@
-"""The figures of invert and of the thesis's form: python -m benchmarks.inversion [SECTION]..."""
+"""The figures of invert and of YA15's form: python -m benchmarks.inversion [SECTION]..."""
 
 from functools import partial
 

@@ -193,7 +193,7 @@ def time_domain(folder):
     yield "time domain, per realisation", f"{1e3 * each:.2f} ms"
     cost = command("derive", "ya15-generic", "-o", folder / "generic")
     yield (
-        "derive, the thesis's grid",
+        "derive, YA15's grid",
         cost,
         f"{cost.cpu_seconds / cost.seconds:.1f} cores busy",
     )

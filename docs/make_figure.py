@@ -83,7 +83,7 @@ def anchor(at_150_km, at_anchor):
     changed = {by: decay(shifted(delta_b3=by)) for by in (-0.2, 0, 0.2)}
     near = np.abs(DISTANCES_KM - 11).argmin()
     for ax, title in (
-        (at_150_km, "The thesis: about 150 km"),
+        (at_150_km, "YA15: about 150 km"),
         (at_anchor, "A regional prior: about the anchor"),
     ):
         curves = {

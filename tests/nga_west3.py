@@ -59,7 +59,7 @@ def as_nga_west3(records, component="rotd50"):
 
 
 def fourier_records(records, frequencies_hz, simulation="ya15-california-dcf", seed=0):
-    """Synthetic Fourier spectra for the same events and stations, with scatter between both."""
+    """Synthetic Fourier spectra for the same events and stations, with variability between both."""
     about = records.filter(regex=r"^(?!PG[AV]$|SA\()").assign(vs30_mps=760.0)
     imts = [f"FAS({f})" for f in frequencies_hz]
     spectra = calib.simulate(simulation, about[["mag", "rrup_km", "depth_km"]], imts=imts)[imts]

@@ -18,7 +18,7 @@ from calib.cli.main import app
 from calib.models.catalogue import load_prior
 from calib.outputs import figures
 from calib.outputs.folders.run_file import load_settings, read_run_file
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
@@ -167,10 +167,10 @@ def test_the_numbered_priors_predict_what_they_did_when_they_were_released(name,
     patterns = iter(json.loads((V2 / "prior_signs.json").read_text())[name])
 
     def as_stored(*arguments):
-        root = thin_root(*arguments)
+        root = low_rank_factor(*arguments)
         return root * signs_of(root) * [int(f"{sign}1") for sign in next(patterns)]
 
-    monkeypatch.setattr("calib.models.regional.priors.regional.thin_root", as_stored)
+    monkeypatch.setattr("calib.models.regional.priors.regional.low_rank_factor", as_stored)
     model = load_prior(name.replace("-crust", "")).model()
     stored = pd.read_csv(V2 / "priors.csv").query("model == @name")
     results = stored.filter(like="SA(")

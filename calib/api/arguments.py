@@ -296,8 +296,8 @@ def on_records(run: Run, records: Records, selected: Selected, settings: Setting
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
     if selected.faulty is not None:
         tables["faulty"] = selected.faulty
-    doubts = dict.fromkeys(filter(None, (source.layout.doubt() for source in records.inputs)))
-    caveats = (*selected.caveats, *doubts)
+    guesses = dict.fromkeys(filter(None, (source.layout.caveat() for source in records.inputs)))
+    caveats = (*selected.caveats, *guesses)
     return with_provenance(
         replace(
             run,

@@ -59,7 +59,7 @@ def calibrate(
     flatfile
         A path, a DataFrame, a list of those, or ``"example"``. By default the run file's.
     method
-        ``"joint"`` (the default) or the thesis's ``"recipe"``.
+        ``"joint"`` (the default) or YA15's ``"recipe"``.
     mcmc
         False gives the joint fit's posterior mode, with approximate intervals.
     config
@@ -194,7 +194,7 @@ def estimate_stress(
     config: PathLike | None = None,
     settings: Changes = None,
 ) -> Run:
-    """Each event's stress and corner frequency, with intervals, against a region that is held fixed.
+    """Each event's stress and corner frequency, with intervals, against a region that is fixed.
 
     Parameters
     ----------
@@ -277,7 +277,7 @@ def fit_simulation(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Run:
-    """Event stress, the stress model and C_sim of a point-source simulation (thesis chapter 3).
+    """Event stress, the stress model and C_sim of a point-source simulation (Yenier 2015, chapter 3).
 
     Parameters
     ----------
@@ -340,7 +340,7 @@ def fit_fourier(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Run:
-    """Each large event's equivalent point source, and h against magnitude (thesis chapter 2).
+    """Each large event's equivalent point source, and h against magnitude (Yenier 2015, chapter 2).
 
     Parameters
     ----------

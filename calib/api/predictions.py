@@ -179,7 +179,7 @@ def simulate(
         As for `predict`.
     method
         ``"rvt"``, ``"time"``, ``"finite"`` or ``"finite-rvt"``. By default RVT, or a finite-fault
-        model's own. All but RVT give geometric means, and their scatter as ``<imt>_sigma``.
+        model's own. All but RVT give geometric means, and their variability as ``<imt>_sigma``.
     imts
         PGA, PGV, ``SA(period)`` and ``FAS(frequency)``; by default the first two and 31 periods.
     damping
@@ -327,7 +327,7 @@ def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> 
 
     at_least(seed, 0, "seed")
     with gathered():
-        design = build(synthetic.Design, dict(settings or {}), "The design")
+        design = build(synthetic.SyntheticDesign, dict(settings or {}), "The design")
         return synthetic.synthesize(as_model(model, needs_draws=False), design, seed)
 
 

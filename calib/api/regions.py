@@ -110,10 +110,10 @@ def _by_region(
     outcomes = Executor(jobs, scheduler).run("Regions", tasks)
     run = table.compared(str(settings.regions.by), regions, outcomes)
     own = {n: replace(r, warnings=(*r.warnings, *of_reading)) for n, r in run.regions.items()}
-    doubts = dict.fromkeys(filter(None, (source.layout.doubt() for source in records.inputs)))
+    guesses = dict.fromkeys(filter(None, (source.layout.caveat() for source in records.inputs)))
     return replace(
         run,
-        verdict=(*doubts, *run.verdict),
+        verdict=(*guesses, *run.verdict),
         regions=own,
         _settings=settings,
         _origin={"inputs": inputs_of(records)},

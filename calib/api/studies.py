@@ -250,7 +250,7 @@ def derive(
     simulation
         A built-in name, a TOML file, a run, or a `calib.simulation.Simulation`.
     form
-        ``"generic"`` (thesis section 4.3); or ``"ab06"``, ``"silva02"`` or ``"tp05"``, which are
+        ``"generic"`` (Yenier 2015, section 4.3); or ``"ab06"``, ``"silva02"`` or ``"tp05"``, which are
         fitted to the simulation's Monte Carlo suite.
     method
         By default ``"time"`` for the generic form, and the suite's own for the others.

@@ -36,7 +36,7 @@ def branches(
         A validation, for its calibration and its published models with the weights of ``ranking.csv``;
         a joint calibration; a sweep; or with `stress_sd` any parameter set, ``ab06`` or ``silva02-...``.
     n
-        The number of a calibration's branches: by default 5, or 8 where the crust is in doubt. Of a
+        The number of a calibration's branches: by default 5, or 8 where the crust is uncertain. Of a
         sweep, by default all members.
     stress_sd
         The epistemic standard deviation of ln stress, to use instead of a posterior.
@@ -131,6 +131,6 @@ def _of_model(model: Model, count: int | None, stress_sd: float | None, rule: "R
         )
     if isinstance(model, ParameterSet) and model.alternative:
         note(
-            f"With --stress-sd, the tree leaves out the doubt about the crust of {called(model.name)}."
+            f"With --stress-sd, the tree leaves out the uncertainty about the crust of {called(model.name)}."
         )
     return study.from_stress(model, weights, stress_sd)

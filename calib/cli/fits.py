@@ -117,7 +117,7 @@ def stress(
     force: o.Force = False,
     no_report: o.NoReport = False,
 ) -> None:
-    """Estimate events' stress, with the region held fixed.
+    """Estimate events' stress, with the region fixed.
 
     \b
     Example:
@@ -153,7 +153,7 @@ def fit_simulation(
     force: o.Force = False,
     no_report: o.NoReport = False,
 ) -> None:
-    """Fit a point-source simulation's stress and C_sim (thesis chapter 3).
+    """Fit a point-source simulation's stress and C_sim (Yenier 2015, chapter 3).
 
     \b
     Example:
@@ -195,7 +195,7 @@ def fit_fourier(
     force: o.Force = False,
     no_report: o.NoReport = False,
 ) -> None:
-    """Fit spreading, pseudo-depth, kappa and Q to Fourier spectra (thesis chapter 2).
+    """Fit spreading, pseudo-depth, kappa and Q to Fourier spectra (Yenier 2015, chapter 2).
 
     \b
     Example:

@@ -1,4 +1,4 @@
-"""Headings for the sentences of a verdict, under which a report sets them in a table."""
+"""Headings for the sentences of a summary, under which a report sets them in a table."""
 
 from collections.abc import Iterable
 

@@ -39,7 +39,7 @@ class Note(str):
 
 
 def topic_by_share(share: float) -> Topic:
-    """For a doubt about this share of the records."""
+    """For a caveat about this share of the records."""
     return Topic.FEW_RECORDS if share < _FEW else Topic.OTHER
 
 

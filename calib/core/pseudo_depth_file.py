@@ -11,7 +11,7 @@ PSEUDO_DEPTH_FILE = "pseudo_depth.toml"
 
 
 class PseudoDepthFit(Value):
-    """log10 h = intercept + slope M, the scatter of events about it, and its covariance."""
+    """log10 h = intercept + slope M, the variability of events about it, and its covariance."""
 
     format_version: Literal[1] = 1
     intercept: float

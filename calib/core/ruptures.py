@@ -21,7 +21,7 @@ def usual_ztor_km(mag: Array) -> Array:
 
 
 def ztor_sd_km(mag: Array) -> Array:
-    """The scatter about `usual_ztor_km` among the same events: from 4 km down to 1.6 km."""
+    """The variability about `usual_ztor_km` among the same events: from 4 km down to 1.6 km."""
     return np.asarray(1.4 + usual_ztor_km(mag) / 3)
 
 

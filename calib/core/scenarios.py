@@ -152,7 +152,7 @@ class Scenarios:
         if absent:
             note(
                 f"Unspecified: {listing(absent, len(absent))}. Each has its average effect, with its "
-                "scatter in sigma.",
+                "variability in sigma.",
                 Topic.USUAL_GEOMETRY,
             )
         return columns

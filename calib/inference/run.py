@@ -49,7 +49,7 @@ class Run:
     regions: Mapping[str, "Run"] = field(default_factory=dict, repr=False)
     # What run.toml is written from, once the folder that its paths are relative to is known.
     _settings: FitSettings | None = field(default=None, repr=False)
-    # How many sentences of the verdict a report opens with.
+    # How many sentences of the summary a report opens with.
     _headline: int = field(default=3, repr=False)
     # How many of those are caveats, which come first.
     _caveats: int = field(default=0, repr=False)

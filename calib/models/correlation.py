@@ -14,7 +14,7 @@ _LEVEL_PERIOD_S = 0.03
 # PGV goes most closely with this period, and has at most this correlation with any measure.
 _PGV_PERIOD_S = 0.4
 _PGV_CORRELATION = 0.95
-_MISFIT_FLOOR = 0.015
+_RESIDUAL_FLOOR = 0.015
 _RECORD_LENGTH, _PGA_LENGTH = 2.0, 5.0
 _C_E_HINGE_S = 1.5
 
@@ -57,15 +57,15 @@ class PeriodKernel:
         np.fill_diagonal(self._ceiling, 1)
 
     def rough(self, length: float) -> Array:
-        """exp(-d/length), for misfits."""
+        """exp(-d/length), for residuals."""
         return np.asarray(self._ceiling * kernels.exponential(self.distance, length))
 
-    def event_misfit(self, sd: Array | float, length: float) -> Array:
+    def event_residual(self, sd: Array | float, length: float) -> Array:
         """The covariance of the part of an event's spectrum that stress does not explain.
 
         Its shape is that of `sd`, then (measures, measures).
         """
-        floor = _MISFIT_FLOOR**2 * np.eye(len(self.distance))
+        floor = _RESIDUAL_FLOOR**2 * np.eye(len(self.distance))
         return np.asarray(np.multiply.outer(np.square(sd), self.rough(length)) + floor)
 
     def smooth(self, length: float) -> Array:

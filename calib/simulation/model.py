@@ -149,7 +149,7 @@ def _over_columns(
     sampling: Sampling,
     faults: pd.DataFrame | None,
 ) -> Columns:
-    """Each realisation on a random soil column of its own: the geometric mean, and the scatter."""
+    """Each realisation on a random soil column of its own: the geometric mean, and the variability."""
     soil = simulation.site.soil
     assert soil is not None
     if sampling.sink:
@@ -164,9 +164,9 @@ def _over_columns(
             simulation.model_copy(update={"site": site}), scenarios, method, once, faults
         )
         motions.append(np.log(np.vstack([piece.values[:, :count] for piece in pieces])))
-    scatter = np.std(motions, axis=0, ddof=min(1, len(motions) - 1))
+    sd = np.std(motions, axis=0, ddof=min(1, len(motions) - 1))
     names = (*sampling.imts, *(f"{name}_sigma" for name in sampling.imts))
-    return Columns(names, np.hstack([np.exp(np.mean(motions, axis=0)), scatter]))
+    return Columns(names, np.hstack([np.exp(np.mean(motions, axis=0)), sd]))
 
 
 class _PointSource:
@@ -242,5 +242,5 @@ class _FiniteFault:
         for row in rows:
             ln_peaks.append(np.log(self._subevents(row).peaks(sampling.rng(row), sampling)))
             advance(sampling.realizations)
-        scatter = np.std(ln_peaks, axis=1, ddof=min(1, sampling.realizations - 1))
-        return np.exp(np.mean(ln_peaks, axis=1)), scatter
+        sd = np.std(ln_peaks, axis=1, ddof=min(1, sampling.realizations - 1))
+        return np.exp(np.mean(ln_peaks, axis=1)), sd

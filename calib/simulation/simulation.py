@@ -134,7 +134,7 @@ def point_sources(simulation: Simulation, scenarios: Scenarios) -> PointSources:
 
 
 def fourier_spectra(simulation: Simulation, sources: PointSources, frequency_hz: Array) -> Array:
-    """Fourier acceleration in cm/s, as scenarios by frequencies (thesis eq. 3.1).
+    """Fourier acceleration in cm/s, as scenarios by frequencies (Yenier 2015, eq. 3.1).
 
     A(f) = c_sim C M0 (2 pi f)^2 S(f) Z(R) exp(-pi f R/(Q beta)) Amp(f) exp(-pi kappa f).
     """

@@ -32,7 +32,10 @@ def hessian(cost: Callable[[Array], float], at: Array, step: float, floor: float
 
 
 def bounded_minimum(
-    cost: Callable[[Array], float], start: Array, root: Array, bounds: tuple[Array, Array]
+    cost: Callable[[Array], float],
+    start: Array,
+    covariance_factor: Array,
+    bounds: tuple[Array, Array],
 ) -> Array:
     """The minimum of minus a ln posterior, by SLSQP along axes that are scaled by its curvature.
 
@@ -41,7 +44,7 @@ def bounded_minimum(
     cost
         Of a point, (n,). It must have a value a little beyond the bounds too.
     start : (n,)
-    root : (n, n)
+    covariance_factor : (n, n)
         Of the prior's covariance, whose columns are the axes.
     bounds : two of (n,)
         The lowest and the highest point.
@@ -50,9 +53,9 @@ def bounded_minimum(
 
     at_start = cost(start)
     second_differences = [
-        cost(start + half) + cost(start - half) - 2 * at_start for half in root.T / 2
+        cost(start + half) + cost(start - half) - 2 * at_start for half in covariance_factor.T / 2
     ]
-    axes = root / np.sqrt(np.maximum(4 * np.array(second_differences), 1))
+    axes = covariance_factor / np.sqrt(np.maximum(4 * np.array(second_differences), 1))
     method: Any = {
         "method": "SLSQP",
         "constraints": optimize.LinearConstraint(axes, bounds[0] - start, bounds[1] - start),

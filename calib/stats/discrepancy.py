@@ -19,7 +19,7 @@ import numpy as np
 from calib.core.numerics import Array
 from calib.stats.crossed_covariance import SINGLE, batches_of
 from calib.stats.effects import Effect, coefficient_count, design_times
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 from calib.stats.mean_function import Tangent
 from calib.stats.parameters import ParameterPrior
 
@@ -65,7 +65,7 @@ class Discrepancy:
         self._count = count = len(prior.names)
         designs = [effect.design(tangent) for effect in effects if effect.design]
         self._factors = [
-            thin_root(effect.kernel(tangent.data), effect.rank_tolerance)
+            low_rank_factor(effect.kernel(tangent.data), effect.rank_tolerance)
             if effect.kernel
             else np.eye(coefficient_count(design, present.shape[1]))
             for effect, design in zip(effects, designs, strict=True)

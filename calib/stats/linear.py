@@ -26,7 +26,7 @@ def orthonormal(columns: Array) -> Array:
     return np.asarray(columns @ (vectors[:, kept] / np.sqrt(values[kept])))
 
 
-def thin_root(covariance: Array, tolerance: float = 1e-10) -> Array:
+def low_rank_factor(covariance: Array, tolerance: float = 1e-10) -> Array:
     """S such that S S' is the covariance, less the directions below `tolerance` times the largest.
 
     S has the shape (n, rank), and so no columns if the covariance is zero.

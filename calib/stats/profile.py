@@ -111,7 +111,7 @@ class GroupPosterior:
         )
 
 
-class Profile:
+class GroupProfile:
     """The joint posterior of one grouping's nonlinear effects, group by group, on a grid.
 
     In units u of their prior sds, the change of the mean is D w(u), a spline through a few nodes. With

@@ -59,27 +59,30 @@ class Reweighted:
         Of the evidence under the mixture to that under the widest scale.
     weights : (..., scales)
     means : (..., scales, rank)
-    roots : (scales, rank, rank)
+    covariance_factors : (scales, rank, rank)
         Of each scale's covariance.
     """
 
     ln_ratio: Array
     weights: Array
     means: Array
-    roots: Array
+    covariance_factors: Array
 
     @property
     def mean(self) -> Array:
         return np.asarray(np.sum(self.weights[..., None] * self.means, axis=-2))
 
-    def covariance_root(self) -> Array:
+    def covariance_factor(self) -> Array:
         """For one mean: (rank, rank), with the spread between the scales."""
         spread = (self.means - self.mean)[..., None]
-        parts = np.concatenate([self.roots, spread], axis=-1) * np.sqrt(self.weights)[:, None, None]
+        parts = (
+            np.concatenate([self.covariance_factors, spread], axis=-1)
+            * np.sqrt(self.weights)[:, None, None]
+        )
         return np.asarray(np.linalg.qr(np.hstack(list(parts)).T, mode="r")).T
 
     def draw(self, normal: Array, uniform: Array) -> Array:
         """From standard normal vectors, (..., rank), and uniform numbers, (...)."""
         scale = np.sum(np.cumsum(self.weights, axis=-1)[..., :-1] < uniform[..., None], axis=-1)
         means = np.take_along_axis(self.means, np.asarray(scale)[..., None, None], -2)[..., 0, :]
-        return np.asarray(means + (self.roots[scale] @ normal[..., None])[..., 0])
+        return np.asarray(means + (self.covariance_factors[scale] @ normal[..., None])[..., 0])

@@ -140,7 +140,7 @@ def compare(
     result = {"curves": pd.concat(tables, ignore_index=True)}
     if data is not None:
         result["recordings"] = _recordings(data, imts, trellis)
-    verdict = (
+    summary = (
         f"Medians of {listing(map(short_name, names), 12)}, at Vs30 = {trellis.vs30_mps:g} m/s "
         f"and a depth of {trellis.depth_km:g} km.",
         "A band is a posterior's 90 % interval, or a logic tree's mean ± 1.645 standard deviations."
@@ -150,7 +150,7 @@ def compare(
             else f" Recordings are within {_MAG_WINDOW} of a panel's magnitude, and corrected to that Vs30."
         ),
     )
-    return Run(command="compare", verdict=verdict, tables=result)
+    return Run(command="compare", verdict=summary, tables=result)
 
 
 def _recordings(data: Dataset, imts: Sequence[str], trellis: Trellis) -> pd.DataFrame:

@@ -87,7 +87,7 @@ def _host_kappa_ln_sd(host: Simulation, target: TargetRock) -> float:
         low, high = np.quantile(draws, INTERVAL)
         note(
             f"The host's kappa is that of the inversion {host.name}: {host.site.kappa_s:.3g} s (90 % "
-            f"interval {low:.2g} to {high:.2g}). Intervals of predict hold that doubt; exports do not."
+            f"interval {low:.2g} to {high:.2g}). Intervals of predict hold that uncertainty; exports do not."
         )
         return float(np.log(draws).std())
     owner = "the generic GMPE's" if target.host is None else f"that of {host.name}"
@@ -129,7 +129,7 @@ class OnTargetRock:
             if rock.kappa_s is None:
                 note(f"The target rock has no kappa of its own, so it keeps {site.kappa_s:g} s.")
         host_ln_sd = _host_kappa_ln_sd(host, rock)
-        # A target that keeps the host's kappa moves with it, so the doubt cancels.
+        # A target that keeps the host's kappa moves with it, so the uncertainty cancels.
         host_ln_sd = 0.0 if rock.kappa_s is None else host_ln_sd
         return cls(base, host, host.model_copy(update={"site": site}), rock.kappa_ln_sd, host_ln_sd)
 

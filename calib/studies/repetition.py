@@ -66,7 +66,7 @@ CORRECTIONS = (
     Correction(
         3,
         (Result.MEDIAN, Result.INTERVAL, Result.SCORE),
-        "a model under a regional prior, and each of its draws, is now held physical",
+        "a model under a regional prior, and each of its draws, is now constrained to be physical",
         lambda stored: getattr(stored.model, "prior", "") not in (None, "generic"),
     ),
     Correction(

@@ -37,10 +37,11 @@ def _as_span(value: Any) -> Any:
 Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_span)]
 
 
-class Design(Value):
+class SyntheticDesign(Value):
     """A synthetic study. A span is [lowest, highest], or one number.
 
-    Scatter is in ln units. Where none is given, a model whose scatter depends on magnitude has its own.
+    Standard deviations are in ln units. Where none is given, a model whose variability depends on magnitude
+    has its own.
     """
 
     events: PositiveInt = 60
@@ -70,7 +71,7 @@ class Design(Value):
         return self
 
 
-def _layout(design: Design, rng: np.random.Generator) -> tuple[pd.DataFrame, Array, Array]:
+def _layout(design: SyntheticDesign, rng: np.random.Generator) -> tuple[pd.DataFrame, Array, Array]:
     """The records, and their events' and stations' numbers. Small events are the more common."""
     event = np.repeat(np.arange(design.events), design.records_per_event)
     station = np.concatenate(
@@ -129,9 +130,9 @@ def _further_columns(
 
 
 def _scatter(
-    model: Model, design: Design, scenarios: Scenarios, imts: tuple[str, ...]
+    model: Model, design: SyntheticDesign, scenarios: Scenarios, imts: tuple[str, ...]
 ) -> dict[str, Any]:
-    """Each sd as a number or by record, and the misfit's correlation length."""
+    """Each sd as a number or by record, and the event residual's correlation length."""
     names = ("stress_sd", "misfit_sd", "misfit_length", "phi_s2s", "phi_ss")
     values = {name: getattr(design, name) for name in names}
     if not (isinstance(model, ParameterSet) and model.sigma_slopes and model.scatter):
@@ -144,7 +145,7 @@ def _scatter(
     return own | {name: values[name] for name in design.model_fields_set & set(names)}
 
 
-def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
+def synthesize(model: Model, design: SyntheticDesign, seed: int) -> pd.DataFrame:
     """A record table; `true_stress_bar` is each event's stress, where the model has one."""
     rng = np.random.default_rng(seed)
     usual = (*imt.PEAKS, *map(imt.sa, _PERIODS_S))
@@ -166,7 +167,7 @@ def synthesize(model: Model, design: Design, seed: int) -> pd.DataFrame:
     ln_amplitude = model.ln_median(scenarios, imts)
     if design.noise:
         kernel = PeriodKernel(imts)
-        # So stiff an oscillator follows the ground, and has PGA's scatter.
+        # So stiff an oscillator follows the ground, and has PGA's variability.
         rigid = (imt.abscissas(imts) <= _RIGID_PERIOD_S) & ("PGA" in imts)
         leader = np.where(rigid, 0, np.arange(len(imts)))
         for sd, length, groups in (

@@ -1,4 +1,4 @@
-"""Sigma and the scatter of events, by hand from the equations of docs/priors.md."""
+"""Sigma and the variability of events, by hand from the equations of docs/priors.md."""
 
 import numpy as np
 import pytest
@@ -12,14 +12,14 @@ from calib.models.correlation import (
 )
 from calib.models.regional.spatial_fields import FIELDS_BY_NAME, LocalEffect
 from calib.models.regional.spatial_terms import FittedField, SpatialTerms, places_of, warn_of_places
-from calib.models.regional.variance import BY_MAGNITUDE, EventScatter
+from calib.models.regional.variance import BY_MAGNITUDE, EventVariances
 from calib.stats.parameters import line_covariance
 from tests.support import said_by
 
 
 def test_small_events_have_the_first_scatter_and_large_ones_the_second():
     lengths = {"misfit_length": 1, "record_length": 1}
-    scatter = EventScatter(
+    scatter = EventVariances(
         stress_sd=0.9, stress_sd_large=0.5, misfit_sd=0.4, misfit_sd_large=0.2, **lengths
     )
     mags = np.array([3, 5, 5.25, 6, 8])
@@ -139,7 +139,7 @@ def test_correlations_from_different_rows_are_made_consistent():
 
 
 def test_an_events_misfit_has_its_variance_and_a_small_floor():
-    found = PeriodKernel(["PGA", "SA(0.12)"]).event_misfit(0.3, 2)
+    found = PeriodKernel(["PGA", "SA(0.12)"]).event_residual(0.3, 2)
     np.testing.assert_allclose(found, 0.09 * np.array([[1, 0.5], [0.5, 1]]) + 0.015**2 * np.eye(2))
 
 

@@ -245,7 +245,7 @@ def test_a_report_of_175_000_records_holds_little_and_draws_few_rows(browser, fo
 
 
 def enlarged(run, records):
-    """Copies of a run's events and stations, with scatter of their own, up to this many records."""
+    """Copies of a run's events and stations, with variability of their own, up to this many records."""
     copies, rng = -(-records // len(run.tables["records"])), np.random.default_rng(0)
     tables = dict(run.tables)
     for name in ("records", "residuals", "events", "stations"):

@@ -173,12 +173,12 @@ def test_terms_by_location_come_with_their_doubt(located, station):
     np.testing.assert_allclose(found[2, 0], central[0], atol=0.01)
     if station is None:
         # Far from the records, what sigma has lost is all in the branches.
-        doubt = np.tensordot(weights, (found[:, 0] - found[2, 0]) ** 2, 1)
+        variance = np.tensordot(weights, (found[:, 0] - found[2, 0]) ** 2, 1)
         _, tau, phi = expected(located, table.iloc[:, :-4], IMTS)
-        ratio = (doubt + central[1] ** 2 + central[2] ** 2) / (tau**2 + phi**2)
+        ratio = (variance + central[1] ** 2 + central[2] ** 2) / (tau**2 + phi**2)
         assert (
             np.abs(np.sqrt(ratio[::2]) - 1).max() < 0.1
-            and doubt[1::2].mean() < 0.7 * doubt[::2].mean()
+            and variance[1::2].mean() < 0.7 * variance[::2].mean()
         )
 
 

@@ -98,7 +98,7 @@ def test_a_scale_mixtures_posterior_is_that_of_quadrature():
     found, to_z = prior.given(wide, factor), 2 * np.linalg.inv(factor.T)
     assert found.ln_ratio == pytest.approx(np.log(posterior.sum() / densities[-1].sum()), abs=1e-6)
     np.testing.assert_allclose(2 * wide + to_z @ found.mean, mean, atol=1e-6)
-    exact, root = np.cov(grid.T, aweights=posterior, bias=True), to_z @ found.covariance_root()
+    exact, root = np.cov(grid.T, aweights=posterior, bias=True), to_z @ found.covariance_factor()
     np.testing.assert_allclose(root @ root.T, exact, atol=1e-6)
 
     rng, many = np.random.default_rng(0), prior.given(np.tile(wide, (20_000, 1)), factor)

@@ -5,7 +5,12 @@ from scipy import optimize, stats
 from calib.stats import kernels
 from calib.stats.curvature import hessian
 from calib.stats.grids import grid_quantiles, normalised
-from calib.stats.linear import masked_whitening, shortest_step, shortest_step_among_many, thin_root
+from calib.stats.linear import (
+    low_rank_factor,
+    masked_whitening,
+    shortest_step,
+    shortest_step_among_many,
+)
 
 ROOT = np.random.default_rng(0).normal(size=(4, 4))
 COVARIANCE = ROOT @ ROOT.T
@@ -24,7 +29,7 @@ def test_whitening_inverts_the_part_that_is_present():
 
 def test_a_thin_root_has_the_covariances_rank():
     covariance = ROOT[:, :2] @ ROOT[:, :2].T
-    root = thin_root(covariance)
+    root = low_rank_factor(covariance)
     assert root.shape == (4, 2)
     np.testing.assert_allclose(root @ root.T, covariance)
 

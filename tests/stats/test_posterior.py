@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 from calib.stats.effects import SHARED, Effect, GroupPrior
 from calib.stats.posterior import ModelPosterior
-from calib.stats.profile import GroupPosterior, Profile
+from calib.stats.profile import GroupPosterior, GroupProfile
 from tests.stats.toy import (
     EFFECTS,
     PARAMETERS,
@@ -145,7 +145,10 @@ def test_a_groups_profile_is_the_brute_force_posterior(grouping):
     ln_density = brute_force(
         groups, ["own_rate"], [{"rate": u} for u in grid], stats.norm(0, 0.6).logpdf(grid)
     )
-    found, expected = Profile(groups, grouping).estimate("own_rate"), quantiles(grid, ln_density)
+    found, expected = (
+        GroupProfile(groups, grouping).estimate("own_rate"),
+        quantiles(grid, ln_density),
+    )
     np.testing.assert_allclose(found.quantiles[:, 0], expected, atol=0.004)
     assert found.contraction[0] == pytest.approx(
         1 - (expected[2] - expected[1]) / (3.29 * 0.6), abs=0.005
@@ -163,7 +166,7 @@ def test_two_effects_with_a_groups_own_prior_are_profiled_together():
         stats.norm(0.5, 0.4).logpdf(levels), stats.norm(0, 0.3).logpdf(rates)
     ).ravel()
     joint = brute_force(groups, ["own_level", "own_rate"], shifts, ln_prior).reshape(81, 61)
-    profile = Profile(groups, "event")
+    profile = GroupProfile(groups, "event")
     for name, grid, axis in (("own_level", levels, 1), ("own_rate", rates, 0)):
         expected = quantiles(grid, np.logaddexp.reduce(joint, axis=axis))
         np.testing.assert_allclose(profile.estimate(name).quantiles[:, 0], expected, atol=0.006)
@@ -172,7 +175,7 @@ def test_two_effects_with_a_groups_own_prior_are_profiled_together():
 def test_a_posterior_that_the_reach_cuts_short_is_marked():
     model = toy(2, 5, effects=(replace(EFFECTS[0], reach=0.5), *EFFECTS[1:5]))
     observed = model.observed - 4 * np.outer(model.data * (model.groups["event"] == 1), [0.5, 1, 2])
-    estimate = Profile(against_truth(replace(model, observed=observed)), "event").estimate(
+    estimate = GroupProfile(against_truth(replace(model, observed=observed)), "event").estimate(
         "own_rate"
     )
     assert estimate.is_at_edge.tolist() == [False, True]
@@ -184,7 +187,7 @@ def test_the_models_error_widens_an_interval_by_as_much_as_it_would_move_the_est
 
     def estimate(model, errors=(), own=0.0):
         return (
-            Profile(against_truth(model, errors), "event")
+            GroupProfile(against_truth(model, errors), "event")
             .estimate("own_rate", errors=own)
             .quantiles[:, 0]
         )

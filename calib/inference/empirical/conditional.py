@@ -79,13 +79,17 @@ class Conditional:
         return self._coefficients(means + self._offsets(normal))
 
     def directions(self) -> dict[str, Array]:
-        """A root of this posterior's covariance: for each column, (rank, measures)."""
+        """A factor of this posterior's covariance: for each column, (rank, measures)."""
         prior = self.prior
         factor = prior.factor.reshape(prior.mean.size, -1)
-        root = linalg.solve_triangular(self.precision_factor, factor.T, lower=True)
+        covariance_factor = linalg.solve_triangular(self.precision_factor, factor.T, lower=True)
         if (tails := self.tails()) is not None:
-            root[-prior.tail_rank :] = tails.covariance_root().T @ root[-prior.tail_rank :]
-        by_column = root.reshape(len(root), *prior.mean.shape).swapaxes(0, 1)
+            covariance_factor[-prior.tail_rank :] = (
+                tails.covariance_factor().T @ covariance_factor[-prior.tail_rank :]
+            )
+        by_column = covariance_factor.reshape(len(covariance_factor), *prior.mean.shape).swapaxes(
+            0, 1
+        )
         return dict(zip(prior.columns, by_column, strict=True))
 
     def within_bounds(self, coefficients: Array) -> Array:

@@ -63,7 +63,7 @@ def contrasts_of(
     regressors : (records, regressors)
         What the contrasts are to span.
     noise
-        The records' scatter within events.
+        The records' variability within events.
     """
     stations = indicator(data.station_index, data.station_index.max() + 1)
     regressors = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
@@ -76,8 +76,8 @@ def contrasts_of(
     by_station = []
     by_patch = []
     for measure, weights in enumerate(all_weights.T):
-        root = np.sqrt(weights)[:, None]
-        basis = root * orthonormal(root * within_events(regressors, weights, data))
+        sqrt_weights = np.sqrt(weights)[:, None]
+        basis = sqrt_weights * orthonormal(sqrt_weights * within_events(regressors, weights, data))
         decay = noise.decay_sd[measure] * decay_regressor(data, weights)
         measures.append(np.full(basis.shape[1], measure))
         sums.append(basis.T @ np.nan_to_num(residuals[:, measure]))

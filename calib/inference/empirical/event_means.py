@@ -47,7 +47,7 @@ def event_means(data: Dataset, residuals: Array, columns: Array, noise: Noise) -
     columns : (records, columns)
         All that the model needs averaged.
     noise
-        The records' scatter within events.
+        The records' variability within events.
     """
     shape = (len(data.events), len(data.imts))
     means = np.zeros((*shape, 1 + columns.shape[1]))

@@ -22,7 +22,7 @@ from calib.models.correlation import PeriodKernel
 from calib.models.regional.draws import Directions, Values
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.station import Station
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 
 # In ln T: the mean of the built-in priors' lengths. A little is rough, so that no slope is carried far.
 _LENGTH, _ROUGH_SHARE = 2.9, 0.02
@@ -96,11 +96,11 @@ class Extension:
         # In each column's own sd, as gamma is a thousand times smaller than the rest.
         sds = np.maximum(np.linalg.norm(factor, axis=(0, 2)), 1e-300)
         flat = (moves / sds[:, None]).reshape(len(moves), self.prior.mean.size)
-        mixing = thin_root(flat @ flat.T, _NEGLIGIBLE) if flat.any() else flat[:, :0]
+        mixing = low_rank_factor(flat @ flat.T, _NEGLIGIBLE) if flat.any() else flat[:, :0]
         return np.tensordot(mixing / np.linalg.norm(mixing, axis=0), moves, (0, 0))
 
     def model(self, fitted: ParameterSet) -> ParameterSet:
-        """A model of the fitted measures, as yet without its scatter, at all of them."""
+        """A model of the fitted measures, as yet without its variability, at all of them."""
         if not self.adds_measures:
             return fitted
         columns = self._about_prior(fitted.values_of(self.prior.columns))
@@ -113,7 +113,7 @@ class Extension:
         return fitted.model_copy(update=measures).varied(bounded)
 
     def directions(self, fitted: Directions) -> dict[str, Array]:
-        """A root of the terms' posterior covariance at all measures, from one at the fitted ones."""
+        """A factor of the terms' posterior covariance at all measures, from one at the fitted ones."""
         unknown = self._unknown()
         return {
             column: np.vstack([fitted[column] @ self.weights, unknown[:, position]])
@@ -145,15 +145,15 @@ class Extension:
         }
 
     def _station_sites(self, fitted: ParameterSet) -> dict[str, Station]:
-        """Beyond the records' measures, what a station's records told fades with the correlation."""
+        """Beyond the records' measures, what a station's records resolved fades with the correlation."""
         if not fitted.station_sites:
             return {}
         rough = PeriodKernel(self.start.imts, is_level_at_pga=True).rough(_LENGTH)[self.fitted]
         nearest, correlation = rough.argmax(axis=0), rough.max(axis=0)
         nearest[self.fitted] = np.arange(len(self.fitted))
         sds = np.array([site.term_sds for site in fitted.station_sites.values()])[:, nearest]
-        untold = np.maximum(np.array(fitted.sigmas["phi_s2s"])[nearest] ** 2 - sds**2, 0)
-        rows = np.sqrt(sds**2 + (1 - correlation**2) * untold).round(3).tolist()
+        unresolved = np.maximum(np.array(fitted.sigmas["phi_s2s"])[nearest] ** 2 - sds**2, 0)
+        rows = np.sqrt(sds**2 + (1 - correlation**2) * unresolved).round(3).tolist()
         return {
             name: site.model_copy(update={"term_sds": tuple(row)})
             for (name, site), row in zip(fitted.station_sites.items(), rows, strict=True)

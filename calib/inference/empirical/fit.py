@@ -112,7 +112,7 @@ def _solved(problem: JointProblem, mcmc: bool) -> _Solution:
 def _with_alternative(
     model: ParameterSet, choice: Choice, data: Dataset, plan: Plan
 ) -> ParameterSet:
-    """With the same records under the other prior, at its mode, if the choice is in doubt."""
+    """With the same records under the other prior, at its mode, if the choice is uncertain."""
     if choice.other is None:
         return model
     with progress(f"Under the prior '{choice.other.name}'", None), withheld():

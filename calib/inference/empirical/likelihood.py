@@ -50,7 +50,7 @@ class Summaries:
         design, geometry
             What the model can change at those records.
         noise
-            Their scatter within events.
+            Their variability within events.
         """
         columns = np.hstack([design.matrix, geometry.interpolation])
         regressors = np.hstack([design.matrix[:, design.varies_within_events], geometry.patterns])
@@ -126,7 +126,7 @@ class Likelihood:
             (self._stress_slopes[0][events], self._stress_slopes[1][events]),
         )
         misfit_sd = model.scatter.misfit_sd_at(mag)
-        covariance = self._kernel.event_misfit(misfit_sd, model.scatter.misfit_length)
+        covariance = self._kernel.event_residual(misfit_sd, model.scatter.misfit_length)
         covariance += self._means.covariance[events]
         covariance += stress_covariance
         return stress_mean, covariance

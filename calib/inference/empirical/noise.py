@@ -1,4 +1,4 @@
-"""The scatter of records within their events, which the likelihood takes as known."""
+"""The variability of records within their events, which the likelihood takes as known."""
 
 from dataclasses import dataclass
 
@@ -137,7 +137,7 @@ def decay_regressor(data: Dataset, weights: Array) -> Array:
 
 
 def _decay_sd(data: Dataset, weights: Array, remaining: Array, record_sd: Array) -> float:
-    """By the method of moments: the scatter of the events' own slopes, less their noise."""
+    """By the method of moments: the variability of the events' own slopes, less their noise."""
     regressor = decay_regressor(data, weights)
     squares = data.event_sums @ (weights * regressor**2)
     products = data.event_sums @ (weights * regressor * np.nan_to_num(remaining))

@@ -1,4 +1,4 @@
-"""A first, rough fit, whose only purpose is the scatter of records within their events."""
+"""A first, rough fit, whose only purpose is the variability of records within their events."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -36,7 +36,7 @@ def _with_free_events(prior: SigmaPrior) -> SigmaPrior:
 def two_stage_fit(
     data: Dataset, residuals: Array, path: Array, truncation: Truncation, plan: Plan
 ) -> Partition:
-    """The path by least squares within events, and then the scatter of what that leaves.
+    """The path by least squares within events, and then the variability of what that leaves.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ def two_stage_fit(
 def pilot_fit(
     data: Dataset, residuals: Array, path: Array, truncation: Truncation, plan: Plan
 ) -> Partition:
-    """As `two_stage_fit`; but where all records scatter alike, the path and the scatter at once."""
+    """As `two_stage_fit`; but where all records vary alike, the path and the variability at once."""
     if plan.prior.sigma_prior(data.imts).model.slopes or truncation.variance.any():
         return two_stage_fit(data, residuals, path, truncation, plan)
     regressors = np.column_stack([path, np.ones(len(path))])

@@ -29,7 +29,7 @@ from calib.models.regional.scalars import DEPTH_LINE, GEOMETRY, H_LINE, SCALARS
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.models.regional.terms.thesis import C_E
-from calib.models.regional.variance import EventScatter
+from calib.models.regional.variance import EventVariances
 from calib.stats.parameters import line_covariance
 
 
@@ -73,7 +73,7 @@ class Plan:
         model, priors = self.settings.model, self.settings.priors
         start = prior.starting_model(self.start, model.stress_form)
         assert start.scatter is not None
-        # A scatter that the run file sets holds at all magnitudes, unless it sets that of large events.
+        # A variability that the run file sets holds at all magnitudes, unless it sets that of large events.
         tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)
         scatter = start.scatter.model_copy(update={f"{name}_large": None for name in tied})
         update = {"prior": prior.name, "site": model.site or start.site, "scatter": scatter}
@@ -105,7 +105,7 @@ def make_plan(settings: FitSettings) -> Plan:
         spreading=model.spreading or table.spreading,
         pseudo_depth=pseudo_depth,
         stress_model=published_stress_centre(model),
-        scatter=EventScatter(stress_sd=0.7, misfit_sd=0.3, misfit_length=4.0, record_length=2.0),
+        scatter=EventVariances(stress_sd=0.7, misfit_sd=0.3, misfit_length=4.0, record_length=2.0),
     )
     means = {name: prior.mean for name, prior in settings.priors.items() if prior.mean is not None}
     named = {}

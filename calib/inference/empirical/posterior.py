@@ -46,7 +46,7 @@ class JointPosterior:
     def __init__(self, likelihood: Likelihood, prior: ParameterPrior) -> None:
         self.likelihood = likelihood
         self.prior = prior
-        self._prior_root = np.linalg.cholesky(prior.covariance)
+        self._prior_factor = np.linalg.cholesky(prior.covariance)
         inside = prior.centre
         self._low = np.maximum(prior.low, inside - _SEARCH_SDS * prior.sd)
         self._high = np.minimum(prior.high, inside + _SEARCH_SDS * prior.sd)
@@ -93,7 +93,7 @@ class JointPosterior:
         low, high = self._low, self._high
         margin = np.minimum(self.prior.sd, high - low) / 10
         start = np.clip(self.prior.mean if start is None else start, low + margin, high - margin)
-        point = bounded_minimum(self.cost, start, self._prior_root, (low, high))
+        point = bounded_minimum(self.cost, start, self._prior_factor, (low, high))
         is_on_bound = np.minimum(point - low, high - point) < 0.02 * margin
         for name in np.array(self.prior.names)[is_on_bound]:
             note(f"The best value of {name} lies on a bound: the data would take it further.")
@@ -110,11 +110,14 @@ class JointPosterior:
         -------
         covariance : (scalars, scalars)
         """
-        root = self._prior_root
+        covariance_factor = self._prior_factor
         curvature = hessian(
-            lambda step: self.cost(mode + root @ step), np.zeros(len(mode)), 0.1, floor=0.25
+            lambda step: self.cost(mode + covariance_factor @ step),
+            np.zeros(len(mode)),
+            0.1,
+            floor=0.25,
         )
-        return np.asarray(root @ np.linalg.inv(curvature) @ root.T)
+        return np.asarray(covariance_factor @ np.linalg.inv(curvature) @ covariance_factor.T)
 
     def normal_draws(self, mode: Array, count: int, rng: np.random.Generator) -> Array:
         """Of the scalars, about their mode and within their bounds: (count, scalars)."""
@@ -133,13 +136,13 @@ class JointPosterior:
         """
         rng = np.random.default_rng(seed)
         covariance = self.covariance(mode)
-        root = np.linalg.cholesky(covariance)
+        covariance_factor = np.linalg.cholesky(covariance)
         points = normal_within(mode, covariance, (self._low, self._high), STORED_DRAWS, rng)
         centre = self._given(mode)
         shape = (len(mode), len(centre.mean))
-        above = np.reshape([self._given(mode + axis).mean for axis in root.T], shape)
-        below = np.reshape([self._given(mode - axis).mean for axis in root.T], shape)
-        steps = np.linalg.solve(root, (points - mode).T).T
+        above = np.reshape([self._given(mode + axis).mean for axis in covariance_factor.T], shape)
+        below = np.reshape([self._given(mode - axis).mean for axis in covariance_factor.T], shape)
+        steps = np.linalg.solve(covariance_factor, (points - mode).T).T
         means = centre.mean + steps @ (above - below) / 2
         means += steps**2 @ ((above + below) / 2 - centre.mean)
         coefficients = centre.draw(rng, means)

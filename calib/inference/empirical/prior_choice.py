@@ -21,9 +21,9 @@ _ODDS_PER_EVENT = 2.0
 _LEAST_WEIGHT = 0.05
 # A prior does not fit if a wider one gains this much (2 ln), as one region in a hundred would by
 # chance. If neither fits, neither wins by more than these odds.
-_MISFIT_GAIN, _ODDS_OF_MISFITS = 5.4, 2.0
-# Those of format version 2, which takes the generic prior below these odds and carries no doubt.
-_WITHOUT_DOUBT, _DECISIVE_ODDS = "auto-1", 3.0
+_POOR_FIT_GAIN, _ODDS_OF_POOR_FITS = 5.4, 2.0
+# Those of format version 2, which takes the generic prior below these odds and carries no uncertainty.
+_WITHOUT_ALTERNATIVE, _DECISIVE_ODDS = "auto-1", 3.0
 # Records like ya15-cena, whose shallow events are weak at any magnitude, are of stable crust too.
 LIKE_YA15_CENA = "stable-1"
 _GENERIC = (
@@ -71,7 +71,7 @@ def choose_prior(data: Dataset, plan: Plan) -> Choice:
         return Choice(stable, f"The prior is '{stable.name}', because the run's preset is cena.")
     with withheld():
         clear = clear_of_trigger(data, settings.selection.trigger_g)
-    if name != _WITHOUT_DOUBT:
+    if name != _WITHOUT_ALTERNATIVE:
         return by_evidence(clear, active, stable, plan.naming(active).has_heavy_tails)
     ln_odds = ln_odds_of_active(clear, Evidence.of(clear, active), Evidence.of(clear, stable))
     if abs(ln_odds) >= np.log(_DECISIVE_ODDS):
@@ -93,7 +93,7 @@ def _decided(better: RegionPrior, worse: RegionPrior, ln_odds: float) -> Choice:
 def by_evidence(
     data: Dataset, active: RegionPrior, stable: RegionPrior, has_heavy_tails: bool = False
 ) -> Choice:
-    """The more probable prior, with the other if that has any weight. Any doubt warns."""
+    """The more probable prior, with the other if that has any weight. Any uncertainty warns."""
     priors = [active, stable]
     evidence = [Evidence.of(data, one) for one in (*priors, load_prior(LIKE_YA15_CENA))]
     if has_heavy_tails:
@@ -104,8 +104,8 @@ def by_evidence(
     if ln_odds < abs(signed):
         why = f"{counted(len(data.events), 'event')} cannot show whether the crust is active or stable"
     factors, gains = zip(*(one.best_widening() for one in evidence[:2]), strict=True)
-    if min(gains) > _MISFIT_GAIN:
-        ln_odds = min(ln_odds, np.log(_ODDS_OF_MISFITS))
+    if min(gains) > _POOR_FIT_GAIN:
+        ln_odds = min(ln_odds, np.log(_ODDS_OF_POOR_FITS))
         priors = [one.widened(factor) for one, factor in zip(priors, factors, strict=True)]
         why = (
             "These records fit neither active nor stable crust, so those priors are widened "

@@ -41,7 +41,7 @@ from calib.models.regional.projection import Bounds
 from calib.models.regional.term import further_inputs_of
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
 from calib.models.regional.terms.thesis import C_E
-from calib.models.regional.variance import EventScatter
+from calib.models.regional.variance import EventVariances
 from calib.records.dataset import Dataset
 
 
@@ -55,9 +55,9 @@ class JointProblem:
     plan
         The settings, and the prior unless that is left to the records.
     first
-        For a second fit: the one whose records, and whose scatter within events, it takes.
+        For a second fit: the one whose records, and whose variability within events, it takes.
     pilot
-        How a first fit finds that scatter.
+        How a first fit finds that variability.
     """
 
     def __init__(
@@ -121,7 +121,7 @@ class JointProblem:
             return self.posterior.mode()
 
     def median_at(self, point: Array, coefficients: Array) -> ParameterSet:
-        """The parameter set for these values, as yet without its scatter.
+        """The parameter set for these values, as yet without its variability.
 
         Parameters
         ----------
@@ -169,7 +169,7 @@ class JointProblem:
         residuals = residuals_of(model, data)
         return varying_partition(data, residuals, prior, self._truncation, adjustment)
 
-    def scatter_of(self, model: ParameterSet) -> EventScatter:
+    def variances_of(self, model: ParameterSet) -> EventVariances:
         """The model's, with the records' own correlation between periods."""
         assert model.scatter is not None
         record_length = PeriodKernel(self.data.imts).length_of(self.noise.record_correlation)
@@ -178,7 +178,7 @@ class JointProblem:
     def with_variances(self, model: ParameterSet) -> tuple[ParameterSet, Partition]:
         """The parameter set with sigmas and station terms from its residuals, and their partition."""
         data = self.data
-        model = model.model_copy(update={"scatter": self.scatter_of(model)})
+        model = model.model_copy(update={"scatter": self.variances_of(model)})
         parts = self.partition(model)
         variance = parts.variance
         if variance.model.is_smooth:
@@ -211,7 +211,7 @@ class JointProblem:
         return series
 
     def model_at_mode(self) -> ParameterSet:
-        """The best model, with its scatter but without draws."""
+        """The best model, with its variability but without draws."""
         mode = self.mode()
         free = self.median_at(mode, self.posterior.coefficients_at(mode))
         return self.with_variances(self.physical(self.extension.model(free), mode))[0]

@@ -24,7 +24,7 @@ def fitted_records(data: Dataset, plan: Plan) -> Dataset:
         require_coordinates(data)
     if len(data.events) == 1:
         note(
-            "With one event, the stress model, its scatter and tau are held to their priors, "
+            "With one event, the stress model, its variability and tau are set by their priors, "
             "and c_e is that event's. calib stress is the command for a single event."
         )
     return data

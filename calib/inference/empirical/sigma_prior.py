@@ -23,7 +23,7 @@ def part_priors(settings: FitSettings) -> list[Parameter]:
     return [as_asked(part, settings.prior_for(part.name)) for part in PARTS]
 
 
-def _held_parts(settings: FitSettings) -> list[str]:
+def _limited_parts(settings: FitSettings) -> list[str]:
     """Those that the run file gives a value or a bound, which must then hold in every scenario."""
     asked = {part: settings.prior_for(part) for part in SIGMAS}
     return [
@@ -55,9 +55,9 @@ def sigma_prior(imts: Sequence[str], plan: Plan) -> SigmaPrior:
         lowest, highest = map(stated.sampled, stated.bounds)
         low[own] = max(lowest, min(mean[level].min(), highest) - _WIDEST)
         high[own] = highest
-    if model.is_adjusted and (held := _held_parts(plan.settings)):
+    if model.is_adjusted and (fixed := _limited_parts(plan.settings)):
         note(
-            f"As [priors] fixes or bounds {listing(held)}, sigma takes no account of soil that yields, "
+            f"As [priors] fixes or bounds {listing(fixed)}, sigma takes no account of soil that yields, "
             "or of unspecified inputs."
         )
         model = replace(BY_MAGNITUDE, is_smooth=model.is_smooth)

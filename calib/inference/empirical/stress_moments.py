@@ -21,7 +21,7 @@ def stress_moments(
     ln_median_bar, sd : (events,)
         The median and standard deviation of ln stress.
     slopes : two of (events, measures)
-        e_low and e_high, the stress term's slopes below and above 100 bar (thesis eq. 4.17).
+        e_low and e_high, the stress term's slopes below and above 100 bar (Yenier 2015, eq. 4.17).
 
     Returns
     -------
@@ -40,5 +40,5 @@ def stress_moments(
     # F_stress is a part that is linear in x, and an uncorrelated rest that the kink makes.
     linear_part = sd[:, None] * (slope_below + kink * share_above[:, None])
     rest_sd = np.sqrt(np.maximum(excess_variance - (sd * share_above) ** 2, 0))
-    roots = np.stack([linear_part, kink * rest_sd[:, None]], axis=-1)
-    return mean, roots @ roots.transpose(0, 2, 1)
+    covariance_factors = np.stack([linear_part, kink * rest_sd[:, None]], axis=-1)
+    return mean, covariance_factors @ covariance_factors.transpose(0, 2, 1)

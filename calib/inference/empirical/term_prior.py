@@ -57,7 +57,9 @@ class LinearPrior:
         """From independent priors, whose bases are centred on the anchor if c_e is free to follow."""
         columns = columns_of([prior.term for prior in priors])
         mean = np.vstack([prior.mean for prior in priors])
-        factor = linalg.block_diag(*(prior.root for prior in priors)).reshape(*mean.shape, -1)
+        factor = linalg.block_diag(*(prior.covariance_factor for prior in priors)).reshape(
+            *mean.shape, -1
+        )
         if level_prior(priors).is_free:
             factor = np.tensordot(anchor.to_plain_bases(columns), factor, 1)
         bounds = {column: (one.low, one.high) for one in priors for column in one.term.columns}
@@ -82,7 +84,7 @@ def _asked_values(term: Term, imts: Sequence[str], plan: Plan) -> Array | None:
 
 
 def _as_asked(default: TermPrior, imts: Sequence[str], plan: Plan) -> TermPrior:
-    """The default, changed by the run file and held within the term's physical bound."""
+    """The default, changed by the run file and kept within the term's physical bound."""
     term = default.term
     asked = plan.settings.prior_for(term.name)
     values = _asked_values(term, imts, plan)
@@ -96,11 +98,11 @@ def _as_asked(default: TermPrior, imts: Sequence[str], plan: Plan) -> TermPrior:
         )
     if not is_free:
         return TermPrior(term, mean, np.empty((mean.size, 0)))
-    root = default.root
+    covariance_factor = default.covariance_factor
     if asked.sd is not None:
         declared = replace(term.prior or SmoothPrior(asked.sd), sd=asked.sd, sd_per_mean=0.0)
-        root = declared_prior(term, declared, imts).root
-    return TermPrior(term, mean, root, low, min(high, term.highest))
+        covariance_factor = declared_prior(term, declared, imts).covariance_factor
+    return TermPrior(term, mean, covariance_factor, low, min(high, term.highest))
 
 
 def _level_at_anchor(priors: Sequence[TermPrior], start: ParameterSet, plan: Plan) -> TermPrior:

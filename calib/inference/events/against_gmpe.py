@@ -22,7 +22,7 @@ from calib.models.correlation import PeriodKernel, c_e_shape_covariance, mean_co
 from calib.models.regional.generic import LN_REFERENCE_STRESS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_terms import is_located
-from calib.models.regional.variance import EventScatter
+from calib.models.regional.variance import EventVariances
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 from calib.stats.effects import RECORD, Effect, GroupPrior
@@ -53,7 +53,7 @@ def warn_of_new_events(data: Dataset, model: Model) -> None:
         scenarios_of(data.events).depth_km()  # Reports the default where a depth is missing.
 
 
-def _variances(model: ParameterSet, data: Dataset) -> tuple[EventScatter, dict[str, Array]]:
+def _variances(model: ParameterSet, data: Dataset) -> tuple[EventVariances, dict[str, Array]]:
     """Those of events; and the parts of sigma, as (records, measures). Any default is reported."""
     of_events, sigmas = model.scatter, model.sigma_parts(data.scenarios, data.imts)
     defaults = []
@@ -97,13 +97,13 @@ def _local_terms(
 def _effects(
     data: Dataset,
     model: ParameterSet,
-    variances: EventScatter,
+    variances: EventVariances,
     of_records: Array,
     mag_sd: float | None,
 ) -> list[Effect[None]]:
     """Of the events' means. `of_records`, (events, measures, measures), is their records' covariance."""
     mag = data.events["mag"].to_numpy()
-    covariance = of_records + PeriodKernel(data.imts).event_misfit(
+    covariance = of_records + PeriodKernel(data.imts).event_residual(
         variances.misfit_sd_at(mag), variances.misfit_length
     )
     if not model.draws:
@@ -128,7 +128,7 @@ def _effects(
 
 
 def _region_errors(
-    model: ParameterSet, data: Dataset, variances: EventScatter
+    model: ParameterSet, data: Dataset, variances: EventVariances
 ) -> tuple[Array, Array]:
     """From its draws: the errors of the events' means, (events, measures, errors), and of their ln stress."""
     if not model.draws:
@@ -145,7 +145,7 @@ def _region_errors(
 
 def estimates_against(
     model: ParameterSet,
-    variances: EventScatter,
+    variances: EventVariances,
     data: Dataset,
     observed: Array,
     record_sd: Array,

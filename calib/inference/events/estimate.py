@@ -13,7 +13,7 @@ from calib.inference.events import table
 from calib.records.dataset import Dataset
 from calib.stats.effects import Effect
 from calib.stats.mean_function import Shifts
-from calib.stats.profile import GroupEstimate, GroupPosterior, Profile
+from calib.stats.profile import GroupEstimate, GroupPosterior, GroupProfile
 
 EVENT = "event"
 # The argument of a mean function that is added to ln stress.
@@ -53,7 +53,7 @@ def interval_columns(estimates: dict[str, GroupEstimate]) -> dict[str, Array]:
 
 
 def other_estimates(
-    groups: GroupPosterior, profile: Profile, main: Effect[Any]
+    groups: GroupPosterior, profile: GroupProfile, main: Effect[Any]
 ) -> dict[str, GroupEstimate]:
     """Of its grouping's other effects that are nonlinear, or are one number with a prior by group."""
     vector = groups.linear.vectors[main.grouping]
@@ -72,7 +72,7 @@ def other_estimates(
 def estimate_events(
     groups: GroupPosterior, ln_stress: Callable[[Shifts], Array], ln_stress_errors: Array
 ) -> EventEstimates:
-    """Profile each event's nonlinear effects, with the region fixed.
+    """GroupProfile each event's nonlinear effects, with the region fixed.
 
     Parameters
     ----------
@@ -84,6 +84,6 @@ def estimate_events(
         What each of the region's errors adds to that.
     """
     stress = next(effect for effect in groups.linear.effects if effect.argument == LN_STRESS)
-    profile = Profile(groups, EVENT)
+    profile = GroupProfile(groups, EVENT)
     estimate = profile.estimate(stress.name, ln_stress, ln_stress_errors)
     return EventEstimates(estimate, other_estimates(groups, profile, stress))

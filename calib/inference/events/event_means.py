@@ -8,7 +8,7 @@ from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.inference.events.estimate import LN_STRESS
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.variance import EventScatter
+from calib.models.regional.variance import EventVariances
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 from calib.stats.mean_function import Shifts
@@ -24,7 +24,7 @@ class GmpeAtEvents:
         Of each record in its event's mean.
     """
 
-    def __init__(self, model: ParameterSet, data: Dataset, variances: EventScatter) -> None:
+    def __init__(self, model: ParameterSet, data: Dataset, variances: EventVariances) -> None:
         self._stress_sd_at = variances.stress_sd_at
         self.parameters: Mapping[str, Parameter] = {}
         self._model = model

@@ -26,7 +26,7 @@ _RECORDS_TO_JUDGE_A_COLUMN, _RECORDS_TO_JUDGE_A_SHAPE = (3, 10), 20
 _NEGATIVE_SHARE = 0.03
 # Amplitudes range as widely as their predictions do, or more. Their logarithms do not.
 _WIDE_RANGE, _NARROW_SHARE = 1.0, 0.4
-# Of the rms misfit to a spectrum's shape (ln units): a bad one, and what other periods must leave of it.
+# Of the rms residual from a spectrum's shape (ln units): a bad one, and what other periods must leave of it.
 _BAD_SHAPE, _MENDED_SHARE = 1.0, 0.4
 _MISREADINGS: dict[str, Callable[[Array], Array]] = {
     "tenths of a second": lambda period: period / 10,

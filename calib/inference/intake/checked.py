@@ -78,7 +78,7 @@ def selected_from(records: Records, settings: FitSettings, min_events: int = 1) 
 def checked_selection(records: Records, selected: Selected, settings: FitSettings) -> Selected:
     """Screened for faults. It warns of mixed regions and of a trigger level.
 
-    A unit or a quantity in doubt gives a caveat.
+    A unit or a quantity uncertain gives a caveat.
     """
     from calib.inference.intake.faulty import screened
     from calib.inference.intake.fourier_shape import shape_caveats

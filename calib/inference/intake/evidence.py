@@ -125,8 +125,8 @@ class Evidence:
         """ln of the means' Student t density, less a constant, after a `shift` is taken off each measure."""
         means = self.means if shift is None else self.means - shift[self.measure]
         precisions, ln_determinants = self._inverses
-        misfits = precisions @ means @ means
-        exponents = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(misfits / _DEGREES_OF_FREEDOM)
+        squares = precisions @ means @ means
+        exponents = (_DEGREES_OF_FREEDOM + len(means)) * np.log1p(squares / _DEGREES_OF_FREEDOM)
         return float(special.logsumexp(-(exponents + ln_determinants) / 2, b=self.tails.weights))
 
     def best_widening(self) -> tuple[float, float]:

@@ -38,7 +38,7 @@ def _ln_odds(data: Dataset) -> dict[str, float]:
     covariance = _LEVEL_SD**2 + _SMOOTH_SD**2 * matern32(gaps, _SMOOTH_LENGTH)
     covariance += _ROUGH_SD**2 * np.eye(len(gaps)) + np.transpose(changes) @ changes
 
-    def misfit(expected: Array) -> float:
+    def squares(expected: Array) -> float:
         residuals = medians(data.ln_amplitude - expected)
         return float(residuals @ np.linalg.solve(covariance, residuals))
 
@@ -48,8 +48,8 @@ def _ln_odds(data: Dataset) -> dict[str, float]:
     }
     by_period = "spectra by period, and not by frequency. Name their columns as in FAS(T=0.5)"
     readings[by_period] = ln_reference(scenarios, tuple(imt.fas(1 / f) for f in frequency_hz))
-    as_named = misfit(predicted)
-    return {words: np.log(_ODDS) + (as_named - misfit(own)) / 2 for words, own in readings.items()}
+    as_named = squares(predicted)
+    return {words: np.log(_ODDS) + (as_named - squares(own)) / 2 for words, own in readings.items()}
 
 
 def shape_caveats(data: Dataset) -> list[str]:

@@ -18,7 +18,7 @@ _PERIOD_RANGE_S = (0.01, 10.0)
 
 
 def within_periods(imts: Sequence[str]) -> list[str]:
-    """With any period beyond the published models' held at their nearest."""
+    """With any period beyond the published models' taken at their nearest."""
     return [imt.sa(np.clip(imt.abscissa(m), *_PERIOD_RANGE_S)) if imt.is_sa(m) else m for m in imts]
 
 

@@ -23,7 +23,7 @@ from calib.inference.physical.point_source import simulation_at
 from calib.inference.physical.spectra import Spectra
 from calib.inference.residuals.total import long_table
 from calib.stats.mean_function import Tangent
-from calib.stats.profile import GroupPosterior, Profile
+from calib.stats.profile import GroupPosterior, GroupProfile
 
 CONVENTION = "point source (invert)"
 _STEP = 1e-4
@@ -96,7 +96,7 @@ class RegionGroups:
 
     def station_table(self) -> pd.DataFrame:
         """Of the stations that have an id."""
-        table, profile = self._tangent.data.data.stations, Profile(self.posterior, STATION)
+        table, profile = self._tangent.data.data.stations, GroupProfile(self.posterior, STATION)
         kappa = profile.estimate(KAPPA.name, errors=self.errors.get("kappa_s", 0.0))
         kappa_s, low, high = self._tangent.values["kappa_s"] * np.exp(kappa.quantiles)
         columns = {

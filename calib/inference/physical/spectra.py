@@ -13,12 +13,12 @@ from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.inference.intake.amplitudes import UNIT_ERROR_FACTOR
 from calib.inference.intake.checked import checked_selection, needs_of
+from calib.inference.intake.components import select_horizontal
 from calib.inference.intake.depths import with_depths
 from calib.inference.intake.measures import COVERED, measures_to_read
 from calib.inference.residuals.total import site_model_for, site_terms
 from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
 from calib.inference.settings import FitSettings
-from calib.inference.thesis.fourier.spectra import select_horizontal
 from calib.models.correlation import positions
 from calib.records.choosing.selection import Selected, candidate_rows, select
 from calib.records.dataset import Dataset
@@ -83,7 +83,7 @@ def inversion_needs(settings: FitSettings) -> Needs:
 
     def thinned(imts: Sequence[str]) -> Sequence[str]:
         if not takes_fourier(imts, settings):
-            # For the region in the thesis's equations, which has more periods than the inversion.
+            # For the region in YA15's equations, which has more periods than the inversion.
             return measures_to_read(
                 imts, max(settings.joint.max_periods, settings.invert.max_measures)
             )

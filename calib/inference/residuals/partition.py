@@ -30,7 +30,7 @@ from calib.stats.crossed import fit_crossed
 from calib.stats.groups import has_repeats
 from calib.stats.linear import orthonormal
 from calib.stats.parameters import Parameter
-from calib.stats.varying_scatter import ScatterPrior, fit_varying
+from calib.stats.varying_variance import VariancePrior, fit_varying
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,13 @@ class Variances:
         """Log-normal draws of the parts and of their total, and normal ones of the slopes."""
         normal = rng.standard_normal((count, len(self.values)))
         eigenvalues, vectors = np.linalg.eigh(self.covariance)
-        roots = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None]) @ vectors.transpose(
-            0, 2, 1
-        )
+        covariance_factors = (
+            vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None]
+        ) @ vectors.transpose(0, 2, 1)
         series = {}
-        for (name, best), offsets in zip(self.values.items(), (normal @ roots).T, strict=True):
+        for (name, best), offsets in zip(
+            self.values.items(), (normal @ covariance_factors).T, strict=True
+        ):
             if name in SIGMAS:
                 low, high = self.bounds[name]
                 series[name] = np.clip(best * np.exp(offsets), low * (best > 0), high)
@@ -142,7 +144,7 @@ def varying_partition(
     truncation: Truncation,
     adjustment: Adjustment | None = None,
 ) -> Partition:
-    """Fit crossed effects at each measure, with scatter that depends on the scenario."""
+    """Fit crossed effects at each measure, with variability that depends on the scenario."""
     model, adjustment = prior.model, adjustment or Adjustment.none(residuals.shape)
     # The fit is of each part at its extremes, where a bound is one on a single coefficient.
     to_extremes = linalg.block_diag(*map(model.extremes, SIGMAS))
@@ -166,7 +168,7 @@ def varying_partition(
             working[usable, column],
             (event_index, station_index),
             [design[usable] for design in designs],
-            ScatterPrior(mean, covariance, prior.low, prior.high),
+            VariancePrior(mean, covariance, prior.low, prior.high),
             truncation.variance[usable, column],
             start=mean + offset,
             scale=adjustment.scale[usable, column],
@@ -193,9 +195,9 @@ def varying_partition(
 def _report_bounds(variance: Variances, imts: Sequence[str]) -> None:
     for name, values in variance.at(*TURNING_POINTS).items():
         for bound in (bound for bound in variance.bounds[name] if 0 < bound < np.inf):
-            if (is_held := np.isclose(values, bound, rtol=1e-3).any(axis=0)).any():
-                measures = listing(np.array(imts)[is_held], 12)
-                note(f"{name} is held at its bound of {bound:.3g} for {measures}.")
+            if (is_on_bound := np.isclose(values, bound, rtol=1e-3).any(axis=0)).any():
+                measures = listing(np.array(imts)[is_on_bound], 12)
+                note(f"{name} is fixed at its bound of {bound:.3g} for {measures}.")
 
 
 def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> ParameterSet:
@@ -212,7 +214,7 @@ def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> Para
         )
     else:
         note(
-            "No station id stands in two records, so station terms and phi_s2s are held fixed at "
+            "No station id stands in two records, so station terms and phi_s2s are fixed at "
             "zero, and phi_ss is the whole within-event sigma."
         )
     _report_bounds(parts.variance, data.imts)

@@ -12,7 +12,7 @@ from calib.inference.residuals.partition import Variances
 from calib.models.correlation import PeriodKernel
 from calib.models.regional.priors.normal import SigmaPrior
 from calib.models.regional.variance import SIGMAS
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 
 # In ln T: of a region's departure from the prior; and of the errors at two measures, which have the
 # same records.
@@ -39,11 +39,11 @@ def information_of(variance: Variances, mean: Array, covariance: Array) -> tuple
 
 def within_limits(prior: SigmaPrior, coefficients: Array) -> Array:
     """Each slope that has a limit L becomes L tanh(slope/L): (coefficients, measures)."""
-    held = coefficients.copy()
+    limited = coefficients.copy()
     for slope in (slope for slope in prior.model.slopes if slope.limit):
         row = prior.model.coefficients.index(slope.name)
-        held[row] = slope.limit * np.tanh(held[row] / slope.limit)
-    return held
+        limited[row] = slope.limit * np.tanh(limited[row] / slope.limit)
+    return limited
 
 
 def smoothed(
@@ -63,22 +63,22 @@ def smoothed(
     kernel, names = PeriodKernel(imts, is_level_at_pga=True), prior.model.coefficients
     precision, score = information_of(variance, prior.mean[:, fitted], prior.covariance)
     weights = 1 / kernel.rough(_ERROR_LENGTH)[np.ix_(fitted, fitted)].sum(axis=1)
-    curves = thin_root(kernel.smoothest(_DEPARTURE_LENGTH), _NEGLIGIBLE)
+    curves = low_rank_factor(kernel.smoothest(_DEPARTURE_LENGTH), _NEGLIGIBLE)
     # From standard normal z to the departures: (measures, coefficients, rank).
-    effects = np.array([np.kron(thin_root(prior.covariance), row) for row in curves])
+    effects = np.array([np.kron(low_rank_factor(prior.covariance), row) for row in curves])
     seen = effects[fitted]
     information = np.einsum("m,mar,mab,mbs->rs", weights, seen, precision, seen, optimize=True)
     of_z = np.linalg.inv(np.eye(len(information)) + information)
     free = prior.mean + (effects @ of_z @ np.einsum("m,mar,ma->r", weights, seen, score)).T
 
-    held = within_limits(prior, free)
-    if (change := np.max(np.abs(free - held)[:, fitted])) > _NOTABLE_HOLD:
+    limited = within_limits(prior, free)
+    if (change := np.max(np.abs(free - limited)[:, fitted])) > _NOTABLE_HOLD:
         note(
-            "The scatter of large earthquakes changes more with distance in these records than a "
-            f"model may carry to others. Far away, a part of sigma is held back by up to {change:.2f} (ln)."
+            "The variability of large earthquakes changes more with distance in these records than a "
+            f"model may carry to others. Far away, a part of sigma is limited by up to {change:.2f} (ln)."
         )
     to_extremes = linalg.block_diag(*map(prior.model.extremes, SIGMAS))
-    bounded = np.clip(to_extremes @ held, prior.low[:, None], prior.high[:, None])
+    bounded = np.clip(to_extremes @ limited, prior.low[:, None], prior.high[:, None])
     values = dict(zip(names, np.linalg.solve(to_extremes, bounded).round(14) + 0.0, strict=True))
     values |= {part: np.exp(values[part]) for part in SIGMAS}
     return replace(variance, values=values, covariance=effects @ of_z @ effects.swapaxes(1, 2))

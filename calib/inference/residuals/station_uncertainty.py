@@ -52,10 +52,14 @@ def term_sds(
     noise = np.maximum(sds["phi_ss"] ** 2 + added_variance, 1e-12)
     of_event = data.usable * sds["tau"] ** 2 / (noise + sds["phi_s2s"] ** 2)
     unknown = sds["tau"] ** 2 / (1 + (data.event_sums @ of_event)[data.event_index] - of_event)
-    told = data.usable * sds["phi_s2s"] ** 2 / (noise + unknown)
+    precision_ratio = data.usable * sds["phi_s2s"] ** 2 / (noise + unknown)
     repeats = 1 + _PATH_SHARE * (on_path - 1) * sds["phi_ss"] ** 2 / (noise + unknown)
     usual = stations @ sds["phi_s2s"] / np.bincount(data.station_index)[:, None]
-    return np.asarray(usual * np.sqrt(1 + stations @ (told * repeats)) / (1 + stations @ told))
+    return np.asarray(
+        usual
+        * np.sqrt(1 + stations @ (precision_ratio * repeats))
+        / (1 + stations @ precision_ratio)
+    )
 
 
 def station_sites(
@@ -64,8 +68,8 @@ def station_sites(
     """Of those that have an id."""
     groups = data.frame.reindex(columns=["station_id", *_OF_SITE.values()]).groupby("station_id")
     sites: list[list[Any]] = groups.median().astype(float).to_numpy().tolist()
-    doubts = term_sds(data, sds, added_variance, records_on_path(data))
-    rows = zip(sites, groups.size(), doubts.round(3).tolist(), strict=False)
+    term_errors = term_sds(data, sds, added_variance, records_on_path(data))
+    rows = zip(sites, groups.size(), term_errors.round(3).tolist(), strict=False)
     return {
         name: Station(
             n_records=int(count),

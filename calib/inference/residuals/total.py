@@ -22,7 +22,7 @@ def site_terms(
     reference_mps: float,
     rock_pga_g: Array | None = None,
 ) -> Array:
-    """F_S for correcting records, by default under the site model's driver (thesis section 4.5)."""
+    """F_S for correcting records, by default under the site model's driver (Yenier 2015, section 4.5)."""
     model = site_model(site)
     rock_pga_g = model.driver.pga_g(scenarios) if rock_pga_g is None else rock_pga_g
     return model.ln_amplification(imts, scenarios.given("vs30_mps"), rock_pga_g, reference_mps)

@@ -30,7 +30,7 @@ _NEAREST_RECORDS = 3
 # Where a fit cannot allow for the trigger.
 _SAFE_MARGIN = 1.0
 _TAU = 0.5
-# Truncated records tell their scatter poorly, so ln of its ratio to the usual has this prior sd.
+# Truncated records tell their variability poorly, so ln of its ratio to the usual has this prior sd.
 _LN_SD_PRIOR_SD = 0.07
 _ROUNDS = 25
 _FLOOR_FACTOR = 1.5
@@ -73,7 +73,7 @@ def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:
         centre = region.centre.ln_median(data.scenarios, ["PGA"])[:, 0]
     priors = region.learnt_priors(["PGA"])
     at = region.centre.predictors(data.scenarios, [prior.term for prior in priors])
-    columns = [prior.term.design(at) @ prior.root for prior in priors]
+    columns = [prior.term.design(at) @ prior.covariance_factor for prior in priors]
     design = np.hstack([np.ones((len(data), 1)), *columns])
     y = np.log(data.column(TRIGGER_PGA))
 
@@ -81,12 +81,12 @@ def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:
     usual_sd = np.hypot(parts["phi_s2s"], parts["phi_ss"])[:, 0]
 
     def cost(factor: float) -> float:
-        # Each event's own term takes up about one record's scatter.
+        # Each event's own term takes up about one record's variability.
         free = len(y) - 0.8 * len(data.events)
-        misfit = np.sum(((y - median) / (factor * usual_sd)) ** 2) / 2
+        squares = np.sum(((y - median) / (factor * usual_sd)) ** 2) / 2
         truncation = special.log_ndtr((median - floor) / (factor * usual_sd)).sum()
         # Records share stations and paths, so they count as no more than their events.
-        evidence = (free * np.log(factor) + misfit + truncation) * len(data.events) / len(y)
+        evidence = (free * np.log(factor) + squares + truncation) * len(data.events) / len(y)
         return float(evidence + (np.log(factor) / _LN_SD_PRIOR_SD) ** 2 / 2)
 
     median, sd = y, usual_sd

@@ -36,7 +36,7 @@ class ModelSettings(Value):
     )
     pseudo_depth: Annotated[str | PseudoDepth, Field(union_mode="left_to_right")] | None = Field(
         None,
-        description="Held fixed: ya15, ya14, as00, as00-ya14, km, {intercept, slope} or a "
+        description="Fixed: ya15, ya14, as00, as00-ya14, km, {intercept, slope} or a "
         "fit-fourier folder.",
     )
     stress_form: StressForm = Field(

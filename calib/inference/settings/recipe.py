@@ -12,7 +12,7 @@ from calib.core.values import Value
 
 
 class RecipeSettings(Value):
-    """The thesis's recipe."""
+    """YA15's recipe."""
 
     smooth: bool = Field(True, description="Predict with c_e and delta_b3 smoothed over period.")
     stress_range_bar: tuple[PositiveFloat, PositiveFloat] = Field(

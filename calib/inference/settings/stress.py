@@ -12,7 +12,7 @@ class StressSettings(Value):
     """calib stress."""
 
     model: str | None = Field(
-        None, description="The parameter set, or finite-fault simulation, that is held fixed."
+        None, description="The parameter set, or finite-fault simulation, that is fixed."
     )
     free_mag: bool = Field(False, description="Estimate moment magnitude too.")
     mag_sd: PositiveFloat = Field(0.4, description="PriorSetting sd of a freed magnitude.")

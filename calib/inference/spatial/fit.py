@@ -95,7 +95,7 @@ class _Fit:
     def solved(
         self, shares: Array, record_share: float, simulations: int, seed: int, tolerance: float
     ) -> tuple[Array, Array, Array]:
-        """The fitted w, the true w of the simulations, and the standardised misfits.
+        """The fitted w, the true w of the simulations, and the standardised residuals.
 
         Their last two axes are (1 + simulations, measures); the real records come first.
         """
@@ -107,17 +107,17 @@ class _Fit:
         usable = np.tile(np.isfinite(self.residuals), copies)
         rng = np.random.default_rng(seed)
         truth = rng.standard_normal((len(system.owner), copies * count))
-        root = np.sqrt(shares[system.owner, None])
-        residuals = system.predict(root * truth, sds) + noise_sd * rng.standard_normal(
+        sqrt_shares = np.sqrt(shares[system.owner, None])
+        residuals = system.predict(sqrt_shares * truth, sds) + noise_sd * rng.standard_normal(
             noise_sd.shape
         )
         residuals[:, :count] = np.nan_to_num(self.residuals)
         fitted = system.solve(residuals, sds, shares, usable / noise_sd**2, tolerance)
-        misfits = usable * (residuals - system.predict(root * fitted, sds)) / noise_sd
-        fitted, truth, misfits = (
-            x.reshape(len(x), copies, count) for x in (fitted, truth, misfits)
+        standardised = usable * (residuals - system.predict(sqrt_shares * fitted, sds)) / noise_sd
+        fitted, truth, standardised = (
+            x.reshape(len(x), copies, count) for x in (fitted, truth, standardised)
         )
-        return fitted, truth, misfits
+        return fitted, truth, standardised
 
 
 def _variances(fit: _Fit, seed: int) -> tuple[Array, float]:
@@ -126,7 +126,9 @@ def _variances(fit: _Fit, seed: int) -> tuple[Array, float]:
     record_share = _START_OF_RECORDS
     with progress("Terms by location", _ROUNDS) as advance:
         for number in range(_ROUNDS):
-            fitted, _, misfits = fit.solved(shares, record_share, _SIMULATIONS, seed + number, 5e-3)
+            fitted, _, standardised = fit.solved(
+                shares, record_share, _SIMULATIONS, seed + number, 5e-3
+            )
             squares = np.sum(fitted.astype(float) ** 2, axis=2)
             real, simulated = (
                 np.bincount(system.owner, one, len(shares))
@@ -135,7 +137,7 @@ def _variances(fit: _Fit, seed: int) -> tuple[Array, float]:
             # The one keeps a field that the records hardly see from jumping about.
             stride = _STRIDE if number < _ROUNDS - 2 else 1
             shares = shares * np.clip(((real + 1) / (simulated + 1)) ** stride, 0.3, 3)
-            record_share *= np.mean(misfits[:, 0] ** 2) / np.mean(misfits[:, 1:] ** 2)
+            record_share *= np.mean(standardised[:, 0] ** 2) / np.mean(standardised[:, 1:] ** 2)
             advance(1)
     return np.where(shares < _LEAST_SHARE, 0, shares), float(record_share)
 

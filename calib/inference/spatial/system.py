@@ -69,15 +69,21 @@ class FieldSystem:
 
         `residuals`, the `sds` and the noise's `precision` P are (records, columns).
         """
-        root = np.sqrt(shares[self.owner, None]).astype(np.float32)
+        sqrt_shares = np.sqrt(shares[self.owner, None]).astype(np.float32)
         sds = {part: (sd * np.sqrt(precision)).astype(np.float32) for part, sd in sds.items()}
         pieces = zip(self._parts, self._designs, strict=True)
-        diagonal = 1 + root**2 * np.vstack([(z * z).T @ sds[part] ** 2 for part, z in pieces])
-        # Several fields cover each record, so the diagonal's root preconditions better than it does.
+        diagonal = 1 + sqrt_shares**2 * np.vstack(
+            [(z * z).T @ sds[part] ** 2 for part, z in pieces]
+        )
+        # Several fields cover each record, so the diagonal's square root preconditions better than it does.
         scale = diagonal**-0.5
 
         def product(w: Array) -> Array:
-            return np.asarray(w + root * self._gather(self.predict(root * w, sds), sds))
+            return np.asarray(
+                w + sqrt_shares * self._gather(self.predict(sqrt_shares * w, sds), sds)
+            )
 
-        targets = root * self._gather((residuals * np.sqrt(precision)).astype(np.float32), sds)
+        targets = sqrt_shares * self._gather(
+            (residuals * np.sqrt(precision)).astype(np.float32), sds
+        )
         return conjugate_gradients(product, lambda w: scale * w, targets, tolerance)

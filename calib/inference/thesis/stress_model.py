@@ -1,4 +1,4 @@
-"""The regional stress model, regressed on the events' own stresses (thesis eqs 3.9 and 4.21)."""
+"""The regional stress model, regressed on the events' own stresses (Yenier 2015, eqs 3.9 and 4.21)."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _FLAT = {"depth_slope": 0.0, "mag_slope": 0.0, "depth_slope_per_mag": 0.0}
 
 
 def regress_stress(events: pd.DataFrame, settings: ModelSettings) -> tuple[StressModel, float]:
-    """The least-squares model of ln stress, and the scatter about it of these events.
+    """The least-squares model of ln stress, and the variability about it of these events.
 
     The caller leaves out those whose band is too narrow to show a stress.
     """
@@ -29,14 +29,14 @@ def regress_stress(events: pd.DataFrame, settings: ModelSettings) -> tuple[Stres
             "spanning a factor of 4). Add periods, or calibrate with --method joint."
         )
     form = published_stress_centre(settings)
-    held = undetermined_slopes(events, form)
+    fixed = undetermined_slopes(events, form)
     parameters = lmfit.Parameters()
     parameters.add("ln_reference", np.log(form.reference_bar))
     for name in STRESS_SLOPES[settings.stress_form]:
         if len(events) < _EVENTS_PER_PARAMETER * (len(parameters) + 1):
-            held.setdefault(name, "there are too few events")
-        if name in held:
-            note(f"{name} is held fixed at zero: {held[name]}.")
+            fixed.setdefault(name, "there are too few events")
+        if name in fixed:
+            note(f"{name} is fixed at zero: {fixed[name]}.")
         else:
             field = name.removeprefix("stress_")
             # Started level in magnitude, so that no event begins on the floor of the slope.
@@ -51,9 +51,9 @@ def regress_stress(events: pd.DataFrame, settings: ModelSettings) -> tuple[Stres
     mag, depth = events["mag"].to_numpy(), events["depth_km"].fillna(0).to_numpy()
     observed = np.log(events["stress_bar"].to_numpy())
 
-    def misfit(values: Any) -> Array:
+    def residuals(values: Any) -> Array:
         return np.asarray(observed - model_of(values).ln_bar(mag, depth))
 
     with np.errstate(invalid="ignore"):  # In lmfit's standard errors, which are not used.
-        best = lmfit.minimize(misfit, parameters, method="least_squares").params
-    return model_of(best), rms(misfit(best))
+        best = lmfit.minimize(residuals, parameters, method="least_squares").params
+    return model_of(best), rms(residuals(best))

@@ -31,7 +31,7 @@ def ln_rock(imts: Sequence[str], mag: Array, rjb_km: Array, rake_deg: Array) -> 
 
 
 def rock_pga_g(scenarios: Scenarios) -> Array:
-    """PGA_r for correcting records (thesis section 4.5): from Rjb where there is one."""
+    """PGA_r for correcting records (Yenier 2015, section 4.5): from Rjb where there is one."""
     rjb = scenarios.given("rjb_km")
     distance = np.where(np.isnan(rjb), scenarios.given("rrup_km"), rjb)
     return np.exp(ln_rock(["PGA"], scenarios.mag, distance, scenarios.given("rake_deg"))[:, 0])

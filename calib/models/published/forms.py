@@ -18,7 +18,7 @@ def _beyond(distance: Array, hinge_km: float) -> Array:
 
 
 def _saturation(mag: Array) -> Array:
-    """(8.5 - M)^2.5, which has no value above M8.5 and is held at zero there."""
+    """(8.5 - M)^2.5, which has no value above M8.5 and is fixed at zero there."""
     return np.asarray(np.maximum(8.5 - mag, 0) ** 2.5)
 
 

@@ -51,7 +51,7 @@ class ParameterSet(RegionalModel):
     provenance: dict[str, Any] = Field({}, repr=False)
     # Joint posterior draws of any of the terms' columns and the scalars.
     draws: dict[str, tuple[Floats, ...] | Floats] = Field({}, repr=False)
-    # Where the kind of crust is in doubt. It counts in intervals and trees, not in the median.
+    # Where the kind of crust is uncertain. It counts in intervals and trees, not in the median.
     alternative: Alternative | None = Field(None, repr=False)
 
     @model_validator(mode="after")

@@ -47,9 +47,9 @@ class Axis:
 
     def slacks(self, imts: Sequence[str]) -> Array:
         """(steps, measures)."""
-        is_held = self.from_period_s is None or imt.abscissas(imts) >= self.from_period_s
+        is_on_bound = self.from_period_s is None or imt.abscissas(imts) >= self.from_period_s
         return np.where(
-            is_held, self.slack, np.full((len(self.cells) - self.width, len(imts)), _FREE)
+            is_on_bound, self.slack, np.full((len(self.cells) - self.width, len(imts)), _FREE)
         )
 
     def growth(self, values: Array) -> Array:
@@ -139,7 +139,7 @@ _FURTHER = (
 )
 # By a parameter set's `constraint_version`.
 AXES = {1: _BASIC, 2: (*_BASIC, *_FURTHER)}
-# Where a site model is level, any doubt about vs30_slope is a rise. A draw may have that, but a
+# Where a site model is level, any uncertainty about vs30_slope is a rise. A draw may have that, but a
 # branch carries too much weight.
 FOR_BRANCHES = Axis(
     "vs30_mps",

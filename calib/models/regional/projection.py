@@ -27,7 +27,7 @@ class Inequalities(Protocol):
 class Projection:
     """The shortest step along the `directions` with normals @ step >= gaps.
 
-    If the directions are a root of a posterior's covariance, the step ends at the most probable
+    If the directions are a factor of a posterior's covariance, the step ends at the most probable
     model that is allowed: the other terms make up for one that must move.
     """
 

@@ -29,7 +29,7 @@ from calib.models.regional.variance import (
     SIGMAS,
     VARIANCE_MODELS,
     Adjustment,
-    EventScatter,
+    EventVariances,
     yielding_scale,
 )
 
@@ -51,7 +51,7 @@ class RegionalModel(RockModel):
     sigma_covariance: tuple[Floats, ...] = Field((), repr=False)
     # In a low or a high branch of sigma: how many of its posterior's sds it is from the centre.
     sigma_score: float = Field(0.0, ge=-3, le=3)
-    scatter: EventScatter | None = None
+    scatter: EventVariances | None = None
     stations: dict[str, Floats] = Field({}, repr=False)
     station_sites: dict[str, Station] = Field({}, repr=False)
     spatial: SpatialTerms | None = Field(None, repr=False)
@@ -120,8 +120,8 @@ class RegionalModel(RockModel):
         return self.recorded_imts or self.imts
 
     def warn_of_unrecorded(self, imts: Sequence[str]) -> None:
-        held = (name for name in imts if imt.covers(self.imts, name))
-        if beyond := [name for name in held if not imt.covers(self.fitted_imts, name)]:
+        covered = (name for name in imts if imt.covers(self.imts, name))
+        if beyond := [name for name in covered if not imt.covers(self.fitted_imts, name)]:
             note(
                 f"{called(self.name.partition(', branch')[0], True)} was fitted to "
                 f"{imt.describe(self.fitted_imts)}. For "

@@ -44,7 +44,7 @@ def _table_by_name(value: Any) -> Any:
 
 
 class RockModel(Value):
-    """ln Y = F_M + F_stress + F_Z + the regional terms (thesis eq. 4.26, less F_S)."""
+    """ln Y = F_M + F_stress + F_Z + the regional terms (Yenier 2015, eq. 4.26, less F_S)."""
 
     format_version: FormatVersion = 4
     kind: Literal["generic"] = "generic"

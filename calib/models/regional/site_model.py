@@ -27,7 +27,7 @@ class SiteModel:
         From the measures, Vs30, and the median PGA at 760 m/s (g).
     driver
         The built-in model whose PGA drives the nonlinear part where records are corrected, since
-        the region's own is not known yet (thesis section 4.5).
+        the region's own is not known yet (Yenier 2015, section 4.5).
     """
 
     name: str

@@ -77,7 +77,7 @@ class Factor:
 
 
 def unless_unspecified(value: Array, mean: Array | float, variance: Array | float) -> Moments:
-    """A value without doubt, or wherever it is NaN this mean and variance."""
+    """A value without uncertainty, or wherever it is NaN this mean and variance."""
     is_unspecified = np.isnan(value)
     return np.where(is_unspecified, mean, value), np.where(is_unspecified, variance, 0.0)
 

@@ -220,8 +220,8 @@ WITH_SOIL = replace(
 VARIANCE_MODELS = {model.name: model for model in (CONSTANT, BY_MAGNITUDE, WITH_SOIL)}
 
 
-class EventScatter(Value):
-    """How events and records scatter about the region, beyond the sigmas of each period.
+class EventVariances(Value):
+    """How events and records vary about the region, beyond the sigmas of each period.
 
     Correlations fall as exp(-|difference in ln T| / length).
     """

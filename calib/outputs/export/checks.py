@@ -75,7 +75,7 @@ def _warn_of_parameter_set(model: ParameterSet, options: Export) -> None:
     model.warn_of_unrecorded(options.imts or model.imts)
     if model.alternative:
         note(
-            f"The crust of {called(model.name)} is in doubt, but this export holds only the fit under "
+            f"The crust of {called(model.name)} is uncertain, but this export holds only the fit under "
             f"'{model.prior}'. Export the tree of calib branches, which holds both.",
             Topic.RESULT_AT_RISK,
         )

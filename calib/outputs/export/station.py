@@ -76,7 +76,7 @@ class StationTerm:
         carried = (
             "It is among the terms by location."
             if has_locations
-            else f"For {imts[0]} it is {term:+.2f} ± {sd:.2f} (ln units); three branches carry that doubt."
+            else f"For {imts[0]} it is {term:+.2f} ± {sd:.2f} (ln units); three branches carry that sd."
         )
         return (
             f"It is for station {self.station_id} alone, whose term rests on "

@@ -213,7 +213,7 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         if options.to == "openquake"
         else ""
     )
-    verdict = (
+    summary = (
         f"{tree.name}: {counted(len(files), 'table')} for Vs30 = {options.vs30_mps:g} m/s and a "
         f"depth of {options.depth_km:g} km ({imt.describe(imts)}).",
         f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
@@ -227,7 +227,7 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
     tables = {"branches": branch_table(branches)} | (
         {"station": station.table(imts)} if station else {}
     )
-    return Run(command="export", verdict=verdict, tables=tables, documents=files)
+    return Run(command="export", verdict=summary, tables=tables, documents=files)
 
 
 def _of_whom(model: Model) -> str:

@@ -10,7 +10,7 @@ REGION_TYPES = {"active": "Active Shallow Crust", "stable": "Stable Shallow Crus
 
 
 def region_type(tree: LogicTree) -> str:
-    """That of most of the tree's weight. Any doubt is reported."""
+    """That of most of the tree's weight. Any uncertainty is reported."""
     crusts = [
         crust_of(model.base if isinstance(model, OnTargetRock) else model) for model in tree.models
     ]

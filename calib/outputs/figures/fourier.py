@@ -22,7 +22,7 @@ def _of_event(run: Run, name: str, event_id: str | None) -> tuple[pd.Series, pd.
 
 
 def source_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The apparent source spectrum at R = 1 km, and its model (thesis figure 2.12)."""
+    """The apparent source spectrum at R = 1 km, and its model (Yenier 2015, figure 2.12)."""
     ax, (event, rows) = style.axes(ax), _of_event(run, "source_spectra", event_id)
     ax.plot(
         rows["frequency_hz"], rows["source_cm_s"], "o", ms=4, color="black", label="Apparent source"
@@ -77,7 +77,7 @@ def surface(
 
 
 def quality(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Q by frequency, for the events that have distant records (thesis figure 2.11)."""
+    """Q by frequency, for the events that have distant records (Yenier 2015, figure 2.11)."""
     ax, events, rows = (
         style.axes(ax),
         style.table(run, "events"),
@@ -102,7 +102,7 @@ def quality(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Each event's h against magnitude, with the fitted and published lines (thesis figure 2.10)."""
+    """Each event's h against magnitude, with the fitted and published lines (Yenier 2015, figure 2.10)."""
     ax, events = style.axes(ax), style.table(run, "events")
     markers = {"measured": "o", "upper": "v", "lower": "^", "fixed": "s"}
     for kind, rows in events.groupby(events["h_bound"].fillna("measured")):
@@ -119,7 +119,10 @@ def pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
         if kind == "measured":
             ax.vlines(rows["mag"], rows["h_lo_km"], rows["h_hi_km"], color=style.BLUE, lw=0.8)
     mag = np.array([events["mag"].min() - 0.2, events["mag"].max() + 0.2])
-    for name, label, dash in (("ya14", "Thesis eq. 2.6", "--"), ("ya15", "Thesis eq. 4.6", ":")):
+    for name, label, dash in (
+        ("ya14", "Yenier (2015), eq. 2.6", "--"),
+        ("ya15", "Yenier (2015), eq. 4.6", ":"),
+    ):
         ax.plot(mag, PseudoDepth.model_validate(name).km(mag), dash, color=style.GREY, label=label)
     if "scalars" in run.tables:
         line = run.tables["scalars"].set_index("name")["value"]

@@ -1,4 +1,4 @@
-"""Figures of an inversion, beside the thesis's values for California."""
+"""Figures of an inversion, beside YA15's values for California."""
 
 from collections.abc import Callable
 
@@ -53,7 +53,7 @@ def regional_quality(run: Run, *, ax: Axes | None = None) -> Axes:
         quality(load_simulation(_THESIS)),
         "--",
         color=style.RED,
-        label="Thesis, California",
+        label="YA15, California",
     )
     return style.finish(ax, "frequency", "Q", log_y=True)
 
@@ -63,7 +63,7 @@ def regional_pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
     ax, recorded = style.axes(ax), style.table(run, "events")["mag"].to_numpy()
     mag = np.linspace(min(recorded.min(), 3), max(recorded.max(), 8), 80)
     _with_band(ax, run, mag, lambda one: one.path.pseudo_depth.km(mag), recorded)
-    ax.plot(mag, PseudoDepth().km(mag), "--", color=style.RED, label="Thesis, eq. 3.13")
+    ax.plot(mag, PseudoDepth().km(mag), "--", color=style.RED, label="YA15, eq. 3.13")
     return style.finish(ax, "mag", "Pseudo-depth h (km)", log_y=True)
 
 
@@ -84,7 +84,7 @@ def station_kappa(run: Run, *, ax: Axes | None = None) -> Axes:
     )
     ax.axhline(simulation.site.kappa_s, color="black", label="The region's median")
     ax.axhline(
-        load_simulation(_THESIS).site.kappa_s, ls="--", color=style.RED, label="Thesis, assumed"
+        load_simulation(_THESIS).site.kappa_s, ls="--", color=style.RED, label="YA15, assumed"
     )
     return style.finish(ax, against, "Kappa (s)", log_y=True)
 

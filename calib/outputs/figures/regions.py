@@ -18,14 +18,14 @@ def by_region(run: Run, quantity: str | None = None, *, ax: Axes | None = None) 
     if name in PREDICTIONS:
         measure, mag, rrup_km = PREDICTIONS[name]
         label, title = style.amplitude_label(measure), f"M{mag:g} at {rrup_km:g} km"
-        is_doubtful = np.asarray((table["max_mag"] < mag) | (table["max_rrup_km"] < rrup_km))
+        is_flagged = np.asarray((table["max_mag"] < mag) | (table["max_rrup_km"] < rrup_km))
     else:
         term, _, measure = name.rpartition("_")
         label, title = (term, measure) if measure in MEASURES else (name, "")
-        is_doubtful = is_the_priors(table, name)
+        is_flagged = is_the_priors(table, name)
     rows = np.arange(len(table))
     ax.hlines(rows, table[f"{name}_lo"], table[f"{name}_hi"], color=style.BLUE)
-    fills = np.where(is_doubtful, "white", style.BLUE)
+    fills = np.where(is_flagged, "white", style.BLUE)
     ax.scatter(table[name], rows, s=25, facecolors=fills, edgecolors=style.BLUE, zorder=3)
     ax.set_yticks(rows, [style.plain(str(region)[:_LONGEST_NAME]) for region in table["region"]])
     ax.set_ylim(len(table) - 0.5, -0.5)

@@ -107,8 +107,8 @@ def sweep_scores(run: Run, *, ax: Axes | None = None) -> Axes:
 def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> Axes:
     """The branches' sd beside the full one, by ``mag``, ``rrup_km``, ``vs30_mps`` or ``period``."""
     ax, check = style.axes(ax), style.table(run, "check")
-    held = [name for name in ("mag", "rrup_km", "vs30_mps") if name in check]
-    style.chosen(against, (*held, "period"), "variable")
+    fixed = [name for name in ("mag", "rrup_km", "vs30_mps") if name in check]
+    style.chosen(against, (*fixed, "period"), "variable")
     rows = style.by_period(check) if against == "period" else check
     rows = rows[(rows["rrup_km"] <= AVERAGED_WITHIN_KM) | (against == "rrup_km")]
     rows = rows.assign(rrup_km=rows["rrup_km"].clip(lower=1))  # The axis is logarithmic.
@@ -120,7 +120,7 @@ def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> 
 
 
 def fitted_simulations(run: Run, imt: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A derived model over the simulated medians that it was fitted to (thesis figure 4.2)."""
+    """A derived model over the simulated medians that it was fitted to (Yenier 2015, figure 4.2)."""
     ax, rows = style.axes(ax), style.table(run, "simulations")
     if run.model is None:
         raise InputError(f"This figure needs a model, which a {run.command} run lacks.")

@@ -27,7 +27,7 @@ def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
 
 
 def ya15_term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
-    """``gamma``, ``delta_b3`` or ``c_e`` in the thesis's equations alone, beside the published regions'."""
+    """``gamma``, ``delta_b3`` or ``c_e`` in YA15's equations alone, beside the published regions'."""
     return _by_period(
         style.axes(ax), style.table(run, "ya15"), style.chosen(name, YA15_TERMS, "term"), True
     )
@@ -106,14 +106,14 @@ def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Ax
                 ax, x, np.exp(model.ln_bar(mag, depth)), label, color=colour, linestyle=dash
             )
             if run.command == "invert":
-                thesis = parameter_set(built_in("ya15-california"), "").stress_model
-                label = label.replace("Model", "Thesis, California")
-                ax.plot(x, np.exp(thesis.ln_bar(mag, depth)), ":", color=colour, label=label)
+                california = parameter_set(built_in("ya15-california"), "").stress_model
+                label = label.replace("Model", "YA15, California")
+                ax.plot(x, np.exp(california.ln_bar(mag, depth)), ":", color=colour, label=label)
     return style.finish(ax, against, "stress_bar")
 
 
 def c_sim(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Each event's C_sim against magnitude, with the region's (thesis figure 3.12)."""
+    """Each event's C_sim against magnitude, with the region's (Yenier 2015, figure 3.12)."""
     ax, events = style.axes(ax), style.table(run, "events")
     regional = style.table(run, "scalars").query("name == 'c_sim'").iloc[0]
     style.dots(ax, events["mag"], events["c_sim"], "Events", style.BLUE)
@@ -123,7 +123,7 @@ def c_sim(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def trend_tests(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Where residuals within 50 km have a trend with distance, at p < 0.01 (thesis figure 3.15)."""
+    """Where residuals within 50 km have a trend with distance, at p < 0.01 (Yenier 2015, figure 3.15)."""
     ax, tests = style.axes(ax), style.by_period(style.table(run, "trend_tests"))
     middle = (tests["mag_from"] + tests["mag_to"]) / 2
     ax.plot(tests["period"], middle, ".", ms=2, color=style.GREY, label="Tested")

@@ -34,12 +34,12 @@ def _panel(
             == style.chosen(imt and measures.parse(imt), list(rows["imt"].unique()), "measure")
         ]
     first = rows.iloc[0]
-    held = {
+    fixed = {
         "period": first["imt"],
         "magnitude": f"M{first['mag']:g}",
         "distance": f"{first['rrup_km']:g} km",
     }
-    return rows, _AXES[against], ", ".join(text for name, text in held.items() if name != against)
+    return rows, _AXES[against], ", ".join(text for name, text in fixed.items() if name != against)
 
 
 def tree_branches(

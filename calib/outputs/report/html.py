@@ -106,7 +106,7 @@ def _explorer(run: Run, model: ParameterSet | None) -> dict[str, Any]:
 
 
 def _findings(run: Run, opening: int) -> dict[str, list[str]]:
-    """The rest of the verdict by heading, but for what a table says better."""
+    """The rest of the summary by heading, but for what a table says better."""
     findings: dict[str, list[str]] = {}
     for sentence in run.verdict[opening:]:
         if (heading := heading_of(sentence)) != IN_A_TABLE:

@@ -58,7 +58,7 @@ class Page:
     one_legend: bool = False
     # The room for legends below each row.
     legend_in: float = 0.5
-    # Whether it stands at the top of the report, after the first sentences of the verdict.
+    # Whether it stands at the top of the report, after the first sentences of the summary.
     is_headline: bool = False
     # Whether all panels have the same labels down their side, which the first column then shows.
     shares_rows: bool = False
@@ -99,7 +99,7 @@ class Page:
 
 @dataclass(frozen=True)
 class View:
-    """A table in words, made from a `file` of the run. A headline one stands right after the verdict."""
+    """A table in words, made from a `file` of the run. A headline one stands right after the summary."""
 
     name: str
     title: str

@@ -13,7 +13,7 @@ from calib.inference.empirical.hazard_check import SCENARIOS
 from calib.inference.intake.hazard_range import HAZARD_RANGE
 from calib.inference.run import Run
 from calib.outputs.report.summary import cell, key_tables, priors_marked, table_text
-from calib.outputs.report.views import ranking_table
+from calib.outputs.report.views import RESOLUTION_WORDS, ranking_table
 from calib.studies.regions.table import PREDICTIONS
 
 MOST_LINES = 30
@@ -71,7 +71,7 @@ def rounded_table(table: pd.DataFrame) -> str:
 
 
 def full_summary(run: Run) -> str:
-    """The verdict, and then the main tables."""
+    """The summary, and then the main tables."""
     blocks = ["\n".join(line for sentence in run.verdict for line in wrapped(sentence))]
     for name, table in key_tables(run).items():
         if name == "selection" and len(table) == 1:
@@ -141,8 +141,8 @@ def _of_inversion(run: Run) -> list[str]:
             "90 % interval": [
                 f"{cell(lo)} to {cell(hi)}" for lo, hi in scalars[["lo", "hi"]].to_numpy()
             ],
-            "thesis": scalars["thesis"],
-            "whose": scalars["verdict"],
+            "YA15": scalars["thesis"],
+            "resolution": scalars["verdict"].map(RESOLUTION_WORDS),
         }
     )
     # The table stands for the second sentence.

@@ -14,37 +14,45 @@ _ANSWERS = {
     Dominance.DATA: "Well",
     Dominance.PARTLY: "In part",
     Dominance.PRIOR: "Hardly",
-    Dominance.FIXED: "(held fixed)",
+    Dominance.FIXED: "(fixed)",
+}
+RESOLUTION_WORDS = {
+    Dominance.DATA: "data-dominated",
+    Dominance.PARTLY: "partly resolved",
+    Dominance.PRIOR: "prior-dominated",
+    Dominance.FIXED: "fixed",
 }
 _OTHER_LABELS = {
-    "stress_sd": "Scatter of ln stress between events",
+    "stress_sd": "Standard deviation of ln stress between events",
     **{f"log10 h at M{mag}": f"The pseudo-depth h at M{mag}" for mag in (4, 7)},
 }
 
 
-def what_was_told(run: Run, labels: Mapping[str, str], caveat: str = "") -> Iterator[View]:
+def resolution_view(run: Run, labels: Mapping[str, str], caveat: str = "") -> Iterator[View]:
     """`labels` say what each term is."""
     if "constraints" not in run.tables:
         return
     table = run.tables["constraints"]
-    order = table["verdict"].map({owner.value: place for place, owner in enumerate(_ANSWERS)})
+    order = table["verdict"].map(
+        {dominance.value: place for place, dominance in enumerate(_ANSWERS)}
+    )
     table = table.assign(order=order).sort_values(["order", "narrowing"], ascending=[True, False])
     labels = _OTHER_LABELS | dict(labels)
-    told = pd.DataFrame(
+    view = pd.DataFrame(
         {
             "Quantity": table["term"].map(labels).fillna(table["term"]),
-            "The data told it": table["verdict"].map(_ANSWERS),
-            "QualityFlag removed": [
+            "Constrained by the data": table["verdict"].map(_ANSWERS),
+            "Posterior contraction": [
                 f"{100 * x:.0f} %" if np.isfinite(x) else "" for x in table["narrowing"]
             ],
             "Name in the files": table["term"],
         }
     )
     caption = (
-        "The doubt removed is how much the records narrowed the prior. What they hardly told is still the "
-        f"prior's, and no finding about this region. {caveat}"
+        "The contraction is how much the records narrowed the prior. What they hardly constrain is "
+        f"prior-dominated, and no finding about this region. {caveat}"
     )
-    yield View("told", "What the data told", caption, told, "constraints.csv")
+    yield View("resolution", "What the data constrain", caption, view, "constraints.csv")
 
 
 def _with_rank(row: pd.Series, score: str) -> tuple[str, str]:
@@ -90,8 +98,8 @@ def ranking_views(run: Run) -> Iterator[View]:
         "A score is the rms of ln(observed/predicted); lower is better. Brackets hold the ranks "
         "that 90 % of the "
         "resamples of events give. A positive bias is underprediction. joint is the calibration, "
-        "and recipe the "
-        "thesis's method. The weights are a starting point: edit them before calib branches."
+        "and recipe YA15's "
+        "method. The weights are a starting point: edit them before calib branches."
     )
     yield View(
         "ranking", "The ranking", caption, ranking_table(run), "ranking.csv", is_headline=True

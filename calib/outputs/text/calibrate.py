@@ -162,7 +162,7 @@ def _form_sentences(fit: GmpeFit) -> list[str]:
     if fit.model.prior is None:
         return []
     return [
-        f"Event stress is that of {YA15_FILE}, the region in the equations of YA15 alone. Only "
+        f"Event stress is that of {YA15_FILE}, the region in YA15's equations alone. Only "
         "its terms compare with the published regions'; those of parameters.json are for prediction."
     ]
 

@@ -140,7 +140,7 @@ def _form_sentence(data: Dataset) -> str:
         else "the records then leave"
     )
     return (
-        f"{YA15_FILE} is the region in the equations of YA15: this stress model and h, with gamma, "
+        f"{YA15_FILE} is the region in YA15's equations: this stress model and h, with gamma, "
         f"delta_b3 and c_e from what {source}."
     )
 

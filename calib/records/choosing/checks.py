@@ -202,7 +202,7 @@ def _report_other_measure(records: Records) -> None:
 
 
 def report_fallbacks(frame: pd.DataFrame) -> None:
-    """Count the rows that their provider doubts, and the values that only stand in for others."""
+    """Count the rows that their provider flags, and the values that only stand in for others."""
     report_flags(frame)
     if "rrup_source" in frame:
         for source, count in frame["rrup_source"].value_counts().items():

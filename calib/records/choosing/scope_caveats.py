@@ -1,4 +1,4 @@
-"""What a verdict must open with, where records outside the model's scope are used."""
+"""What a summary must open with, where records outside the model's scope are used."""
 
 import pandas as pd
 

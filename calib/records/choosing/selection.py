@@ -29,7 +29,7 @@ _KEEP_NON_CRUSTAL = (
 class Selected:
     """The selected records; a count for each rule; and every record with the rule that dropped it.
 
-    `data_rows` has each of those records' row in `data`, or -1. `caveats` are what a verdict on these
+    `data_rows` has each of those records' row in `data`, or -1. `caveats` are what a summary on these
     records must open with.
     """
 

@@ -1,4 +1,4 @@
-"""Fourier spectra of the accelerograms that a table names (thesis section 2.3)."""
+"""Fourier spectra of the accelerograms that a table names (Yenier 2015, section 2.3)."""
 
 from pathlib import Path
 

@@ -18,7 +18,7 @@ from calib.records.reading.meanings import meaning_of
 from calib.records.reading.units import split_unit
 from calib.tables.raw import RawTable
 
-# A filter's corner is this factor outside the usable band (thesis section 2.3 and eq. 4.18).
+# A filter's corner is this factor outside the usable band (Yenier 2015, section 2.3 and eq. 4.18).
 _FILTER_MARGIN = 1.25
 _AS_PERIOD = {
     "fmin_hz": "longest_period_s",

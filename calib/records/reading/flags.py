@@ -1,4 +1,4 @@
-"""Providers' own doubts about their records. Their columns are kept under their own names."""
+"""Providers' own quality flags on their records. Their columns are kept under their own names."""
 
 import json
 import re
@@ -13,7 +13,7 @@ from calib.tables.raw import cell_text, plain_key
 _YES = {"1", "10", "y", "yes", "true", "t"}
 _NO = {"0", "00", "n", "no", "false", "f"}
 _UNSAID = {"", "none", "na", "noinformation", "unknown", "u"}
-# By the pattern of a flag's name, the values that raise no doubt.
+# By the pattern of a flag's name, the values that raise no flag.
 _SOUND = {
     r"lates?trig|^striggerflag|^proximity(code)?$|quality(flag|class|code)|^(is)?clip(ped|ping|flag)"
     r"|multiplewavetrain|^is(borehole|downhole|buried|instructure)$": (
@@ -33,14 +33,14 @@ def is_flag(name: str) -> bool:
     return any(re.search(pattern, plain_key(name)) for pattern in (*_SOUND, *_SCORES))
 
 
-def _doubts(name: str, column: pd.Series) -> tuple[int, str, object] | None:
-    """How many records a flag doubts, its values in words, and what selection.exclude takes."""
+def _flagged(name: str, column: pd.Series) -> tuple[int, str, object] | None:
+    """How many records a flag marks, its values in words, and what selection.exclude takes."""
     for pattern, end in _SCORES.items():
         scores = pd.to_numeric(column, errors="coerce")
         if re.search(pattern, plain_key(name)) and scores.between(0, 1).equals(scores.notna()):
-            is_doubtful = scores <= _MIDDLE if end == "max" else scores >= _MIDDLE
+            is_flagged = scores <= _MIDDLE if end == "max" else scores >= _MIDDLE
             words = f"{_MIDDLE:g} or {'less' if end == 'max' else 'more'}"
-            return int(is_doubtful.sum()), words, f"{{{end} = {_MIDDLE:g}}}"
+            return int(is_flagged.sum()), words, f"{{{end} = {_MIDDLE:g}}}"
     for pattern, sound in _SOUND.items():
         if re.search(pattern, plain_key(name)):
             counts = column.map(cell_text).value_counts()
@@ -52,7 +52,7 @@ def _doubts(name: str, column: pd.Series) -> tuple[int, str, object] | None:
 
 def report_flags(frame: pd.DataFrame) -> None:
     for name in filter(is_flag, frame.columns):
-        count, words, values = _doubts(name, frame[name].dropna()) or (0, "", "")
+        count, words, values = _flagged(name, frame[name].dropna()) or (0, "", "")
         if count:
             note(
                 f"The provider flags {counted(count, 'record')} under '{name}' ({words}). They are "

@@ -36,7 +36,7 @@ def describe_flatfile(source: TableSource, settings: FlatfileSettings) -> tuple[
     lines = [
         f"{raw.name}{sheet}: {counted(len(raw), 'row')}, {counted(len(raw.header), 'column')}",
         f"Layout: {mapping.layout.name}, {mapping.layout.title}",
-        *filter(None, [mapping.layout.doubt()]),
+        *filter(None, [mapping.layout.caveat()]),
         "",
     ]
     complete = not mapping.missing() and not mapping.units_needed()

@@ -55,7 +55,7 @@ class Layout(Value):
     signed_peaks: bool = False
     keeps_other_columns: bool = False
 
-    def doubt(self) -> str | None:
+    def caveat(self) -> str | None:
         if self.has_met_a_real_file:
             return None
         return (

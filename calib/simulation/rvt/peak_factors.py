@@ -154,7 +154,7 @@ class TimeMatched:
 
     Shaking that lasts only a few cycles is spread out by the source, the site and the oscillator.
     Boore & Thompson's tables allow for that at the durations that they simulated, which near a
-    fault are longer than the thesis's. This correction depends on pure numbers alone:
+    fault are longer than YA15's. This correction depends on pure numbers alone:
 
         ln peak = ln(PF(Nz, q) sqrt(m0/D)) + c + sum over k of a_k ln(1 + exp(b_k + w_k . x)),
         x = (ln Nz, ln q, ln(T/D + 0.01), 1 for PGV and else 0).

@@ -109,7 +109,7 @@ def warn_where_poor(
         if outside := int(np.sum(~inside)):
             note(
                 f"{counted(outside, 'scenario')} beyond Boore & Thompson's tables (M2-8, 2-1262 km), "
-                "whose edge is held."
+                "whose edge is taken."
             )
         if damping != 0.05:
             note(

@@ -34,7 +34,7 @@ class Quality(Value):
         return float(np.exp(np.clip(np.log(self.floor / self.q0) / self.eta, -50, 50)))
 
     def decay_per_km(self, frequency_hz: Array, beta_km_s: float) -> Array:
-        """pi f/(Q beta), in 1/km (thesis eq. 3.1)."""
+        """pi f/(Q beta), in 1/km (Yenier 2015, eq. 3.1)."""
         return np.asarray(np.pi * frequency_hz / (self.at(frequency_hz) * beta_km_s))
 
 

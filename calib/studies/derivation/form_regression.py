@@ -44,7 +44,7 @@ def _regress(form: Form, mag: Array, distance: Array, target: Array, seed: int) 
         coefficients = np.linalg.lstsq(design / scale, target, rcond=1e-9)[0] / scale
         return coefficients, float(np.mean((design @ coefficients - target) ** 2))
 
-    def misfit(values: Array) -> float:
+    def score(values: Array) -> float:
         return solve(values)[1]
 
     best: Array = np.empty(0)
@@ -52,6 +52,6 @@ def _regress(form: Form, mag: Array, distance: Array, target: Array, seed: int) 
         _, lows, highs = zip(*form.nonlinear, strict=True)
         bounds = optimize.Bounds(lows, highs)
         best = optimize.differential_evolution(
-            misfit, bounds, rng=seed, popsize=10, maxiter=60, atol=1e-7
+            score, bounds, rng=seed, popsize=10, maxiter=60, atol=1e-7
         ).x
     return dict(zip([*linear, *nonlinear], map(float, [*solve(best)[0], *best]), strict=True))

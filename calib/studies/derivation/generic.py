@@ -1,4 +1,4 @@
-"""The generic GMPE's coefficients, regressed on simulations (thesis section 4.3)."""
+"""The generic GMPE's coefficients, regressed on simulations (Yenier 2015, section 4.3)."""
 
 import numpy as np
 import pandas as pd
@@ -72,22 +72,22 @@ def derive_generic(simulation: Simulation, method: Method, sampling: Sampling) -
     )
     with withheld():
         fitted = model.ln_reference(scenarios, imts, np.log(scenarios.given("stress_bar")))
-    misfit = np.log(motions.to_numpy()) - fitted
+    residuals = np.log(motions.to_numpy()) - fitted
     how = "RVT" if method == "rvt" else f"{sampling.realizations} time-domain realisations"
-    verdict = (
+    summary = (
         f"The generic coefficients were derived from {simulation.name}, by {how} of each of "
         f"{len(scenarios):,} scenarios (M3-8, 1-400 km, 10-1000 bar; {imt.describe(imts)}).",
-        f"The form misses the simulations by {rms(misfit):.3f} rms, and {np.abs(misfit).max():.2f} "
+        f"The form misses the simulations by {rms(residuals):.3f} rms, and {np.abs(residuals).max():.2f} "
         "at worst (ln units).",
         f"The table is for Vs30 = {vs30:.0f} m/s and has no anelastic attenuation. Calibrate it to "
         "a region with calib calibrate --generic, naming this folder.",
     )
     coefficients = pd.DataFrame(
-        {"imt": imts, **table.coefficients, "rms": np.sqrt((misfit**2).mean(0))}
+        {"imt": imts, **table.coefficients, "rms": np.sqrt((residuals**2).mean(0))}
     )
     return Run(
         command="derive",
-        verdict=verdict,
+        verdict=summary,
         model=model,
         tables={
             "coefficients": coefficients,
@@ -110,8 +110,8 @@ def _magnitude_and_distance(simulation: Simulation, ln_y: Array) -> Array:
 
     ln_ratio = np.log(distance / distance[:, :1])
     design = np.column_stack([ln_ratio.ravel(), (mag * ln_ratio).ravel()])
-    left = unspread - fitted[best, :, measures].T[:, None]
-    slopes = np.linalg.lstsq(design, left.reshape(len(design), -1))[0]
+    residuals = unspread - fitted[best, :, measures].T[:, None]
+    slopes = np.linalg.lstsq(design, residuals.reshape(len(design), -1))[0]
     return np.vstack([_HINGES[best], trials[best, :, measures].T, slopes])
 
 

@@ -163,15 +163,15 @@ def hybrid(
         documents |= {f"hosts/{name}": text for name, text in tree.items()}
     else:
         note("With one host model, the spread between hosts is zero and says nothing.")
-    misfit = mean - model.ln_median(grid, imts)
+    residuals = mean - model.ln_median(grid, imts)
     names = listing(
         f"{one.name} ({weight:.2g})" for one, weight in zip(hosts, weights, strict=True)
     )
     beyond = f" Beyond {anchor_km:g} km, motion decays as in {target.name}." if anchor_km else ""
-    verdict = (
+    summary = (
         f"{names}, carried from {host.name} to {target.name} and fitted to the form of Tavakoli & "
         f"Pezeshk ({limits.describe()}; {imt.describe(imts)}).{beyond}",
-        f"The form misses the hybrid estimates by {rms(misfit):.3f} rms. The epistemic spread is "
+        f"The form misses the hybrid estimates by {rms(residuals):.3f} rms. The epistemic spread is "
         f"{rms(spread):.2f} rms (ln units): {rms(between_hosts):.2f} between hosts, and "
         f"{rms(parametric):.2f} from the simulations' distributions. It is not part of sigma.",
     )
@@ -182,4 +182,4 @@ def hybrid(
         "simulations": cells.join(pd.DataFrame(np.exp(mean), columns=imts)),
         "epistemic": cells.join(pd.DataFrame(spread, columns=imts)),
     }
-    return Run(command="hybrid", verdict=verdict, model=model, tables=tables, documents=documents)
+    return Run(command="hybrid", verdict=summary, model=model, tables=tables, documents=documents)

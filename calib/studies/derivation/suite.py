@@ -151,8 +151,8 @@ def derive_form(
             **{n: (min(v), max(v)) for n, v in ranges.items()}, vs30_mps=site_limits(simulation)
         ),
     )
-    misfit = means - model.ln_median(cells, imts)
-    parametric = np.sqrt(ln_y.var(axis=1).mean(axis=(0, 1)) + np.mean(misfit**2, axis=0))
+    residuals = means - model.ln_median(cells, imts)
+    parametric = np.sqrt(ln_y.var(axis=1).mean(axis=(0, 1)) + np.mean(residuals**2, axis=0))
     coefficients = pd.DataFrame({"imt": imts, **model.coefficients, "sigma_parametric": parametric})
     caveat = ""
     if suite.sigma_from is not None:
@@ -175,12 +175,12 @@ def derive_form(
         note(caveat.strip(), Topic.RESULT_AT_RISK)
     coefficients = _with_total_sigma(coefficients, modelling)
     sigmas = coefficients.dropna(subset="sigma").set_index("imt")["sigma"]
-    verdict = (
+    summary = (
         f"The form {form} was fitted to {ln_y[..., 0].size:,} simulations ({suite.method}) of "
         f"{simulation.name}: {counted(suite.trials, 'draw')} at {counted(len(suite.mags), 'magnitude')} and "
         f"{len(suite.distances_km)} distances ({imt.describe(imts)}).",
-        f"It misses their medians by {rms(misfit):.2f} rms. The parametric sigma, which includes "
-        f"that misfit, is {parametric.min():.2f} to {parametric.max():.2f} (ln units).{caveat}",
+        f"It misses their medians by {rms(residuals):.2f} rms. The parametric sigma, which includes "
+        f"those residuals, is {parametric.min():.2f} to {parametric.max():.2f} (ln units).{caveat}",
     )
     tables = {
         "coefficients": coefficients,
@@ -189,7 +189,7 @@ def derive_form(
     }
     return Run(
         command="derive",
-        verdict=verdict,
+        verdict=summary,
         model=model.model_copy(update={"sigmas": sigmas.to_dict()}),
         tables=tables | ({} if modelling is None else {"model_bias": modelling}),
         documents={SIMULATION_FILE: simulation_toml(simulation)},

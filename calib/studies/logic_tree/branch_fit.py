@@ -37,9 +37,9 @@ def _starting_scores(weights: Array, directions: int) -> Array:
         np.pi * np.outer((np.arange(len(weights)) + 0.5) / len(weights), np.arange(2, count + 1))
     )
     patterns = np.column_stack([np.ones(len(weights)), normal_nodes(weights), waves])
-    root = np.sqrt(weights)[:, None]
-    basis, triangle = np.linalg.qr(root * patterns)
-    scores = (basis * np.sign(np.diag(triangle)))[:, 1:] / root
+    sqrt_weights = np.sqrt(weights)[:, None]
+    basis, triangle = np.linalg.qr(sqrt_weights * patterns)
+    scores = (basis * np.sign(np.diag(triangle)))[:, 1:] / sqrt_weights
     return np.pad(scores, ((0, 0), (0, directions - count)))
 
 

@@ -236,7 +236,7 @@ def _tree(
         **{name: (row.min(), row.max()) for name, row in grid.columns.items() if name in _DESCRIBED}
     )
     by_mag = check[check["rrup_km"] <= AVERAGED_WITHIN_KM].groupby("mag")["sd_branches"].mean()
-    verdict = (
+    summary = (
         f"{len(branches)} branches of {called(name)}, from {origin}, with weights "
         f"{listing((f'{weight:.3g}' for weight in weights), 10)}.",
         f"Over {span.describe()} and all measures, they hold its mean within {mean_error:.3f} (ln "
@@ -246,4 +246,4 @@ def _tree(
         + listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
         + ".",
     )
-    return Branches(name, tuple(branches), weights, table, check, verdict)
+    return Branches(name, tuple(branches), weights, table, check, summary)

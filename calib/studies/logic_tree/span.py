@@ -14,7 +14,7 @@ from calib.models.prediction import further_inputs, vs30_range
 
 MAGS = np.array([3, 4, 5, 6, 7, 7.5, 8, 8.5])
 DISTANCES_KM = np.array([0, 5, 15, 50, 150, 400, 1000])
-# Beyond this, gamma's doubt would swamp any average of the spread.
+# Beyond this, gamma's uncertainty would swamp any average of the spread.
 AVERAGED_WITHIN_KM = 150
 _DEPTHS_KM = (3.0, 15.0)
 _FITTED_CELLS = 400

@@ -55,7 +55,7 @@ def _simulation_behind(model: FormModel) -> Simulation:
 def _of_form(model: FormModel, stress_sd: float) -> StressScaling:
     """The form's linear coefficients follow the ratio of two RVT simulations on the suite's grid.
 
-    Its sigma holds the scatter of stress, so sigma^2 loses (stress_sd dlnY/dln stress)^2
+    Its sigma holds the variability of stress, so sigma^2 loses (stress_sd dlnY/dln stress)^2
     (Silva et al. 2002, Appendix A).
     """
     simulation = _simulation_behind(model)
@@ -78,13 +78,13 @@ def _of_form(model: FormModel, stress_sd: float) -> StressScaling:
         if stress_sd > (scatter.sd or 0):
             raise InputError(
                 f"--stress-sd is {stress_sd:g}, but the sigma of {called(model.name)} holds only "
-                f"{scatter.sd:g} of stress scatter. Give no more than that."
+                f"{scatter.sd:g} of stress variability. Give no more than that."
             )
         effect = (ln_motion(np.exp(stress_sd)) - ln_motion(np.exp(-stress_sd))) / 2
         moved = dict(zip(model.imts, np.mean(effect**2, axis=0), strict=True))
         sigmas = {m: float(np.sqrt(max(sigma**2 - moved[m], 1e-4))) for m, sigma in sigmas.items()}
         note(
-            "The branches' sigma is lower than the model's, by the stress scatter that they now carry."
+            "The branches' sigma is lower than the model's, by the stress variability that they now carry."
         )
 
     nonlinear = [name for name, _, _ in form.nonlinear]
@@ -95,8 +95,8 @@ def _of_form(model: FormModel, stress_sd: float) -> StressScaling:
     def at(factor: float) -> FormModel:
         changes = []
         for measure, target in enumerate((ln_motion(factor) - usual).T):
-            held = {name: np.array(model.coefficients[name][measure]) for name in nonlinear}
-            design = form.ln_median(units | held, cells.mag[:, None], cells.rrup_km()[:, None])
+            fixed = {name: np.array(model.coefficients[name][measure]) for name in nonlinear}
+            design = form.ln_median(units | fixed, cells.mag[:, None], cells.rrup_km()[:, None])
             changes.append(np.linalg.lstsq(design, target)[0])
         coefficients = {
             name: tuple((model.coefficients[name] + change).tolist())

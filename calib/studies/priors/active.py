@@ -11,8 +11,8 @@ from calib.models.catalogue import built_in
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.terms.surfaces import COMMON_SURFACE, REGIONAL_SURFACE
-from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS, EventScatter
-from calib.stats.linear import thin_root
+from calib.models.regional.variance import BY_MAGNITUDE, SIGMAS, EventVariances
+from calib.stats.linear import low_rank_factor
 from calib.studies.priors import parameters
 from calib.studies.priors.first_guess import (
     PUBLISHED,
@@ -20,7 +20,7 @@ from calib.studies.priors.first_guess import (
     WIDTHS,
     NamedWidths,
     SigmaWidths,
-    centre_root,
+    centre_factor,
     first_guess,
     with_widths,
 )
@@ -49,10 +49,12 @@ def _with_level_in_c_e(centre: ParameterSet) -> ParameterSet:
 
 
 def _median(regions: Sequence[Information]) -> tuple[ParameterSet, NamedWidths, Array]:
-    """The centre, the widths, and a root of the centre's posterior covariance: (parameters, rank)."""
+    """The centre, the widths, and a factor of the centre's posterior covariance: (parameters, rank)."""
     first = first_guess()
-    root = centre_root(first)
-    pool = Pool([one.median for one in regions], root, np.flatnonzero(parameters.IS_REGIONAL))
+    covariance_factor = centre_factor(first)
+    pool = Pool(
+        [one.median for one in regions], covariance_factor, np.flatnonzero(parameters.IS_REGIONAL)
+    )
 
     def widths(factors: Array) -> NamedWidths:
         return {name: v * f for (name, v), f in zip(WIDTHS.items(), factors, strict=True)}
@@ -62,18 +64,20 @@ def _median(regions: Sequence[Information]) -> tuple[ParameterSet, NamedWidths, 
 
     factors = pool.best_factors(covariance, len(WIDTHS), _WIDTH_LN_SD)
     pooled = pool.solve(covariance(factors))
-    posterior_root = root @ np.linalg.inv(np.linalg.cholesky(pooled.precision)).T
+    posterior_factor = covariance_factor @ np.linalg.inv(np.linalg.cholesky(pooled.precision)).T
     published = map(built_in, PUBLISHED)
-    change = physical_change(first.centre, root @ pooled.mean, posterior_root, *published)
+    change = physical_change(
+        first.centre, covariance_factor @ pooled.mean, posterior_factor, *published
+    )
     centre = _with_level_in_c_e(parameters.moved(first.centre, change))
-    return centre, widths(factors), posterior_root
+    return centre, widths(factors), posterior_factor
 
 
-def _with_centre_sd(prior: RegionPrior, posterior_root: Array) -> RegionPrior:
+def _with_centre_sd(prior: RegionPrior, posterior_factor: Array) -> RegionPrior:
     """A new region is as uncertain as regions differ, and as the centre itself is."""
     mag, distance_km = np.array(REGIONAL_SURFACE.nodes).T
     cells = Scenarios.of(mag=mag, rrup_km=distance_km, vs30_mps=prior.anchor_vs30_mps, depth_km=8)
-    effects = parameters.jacobian(prior.centre, cells) @ posterior_root
+    effects = parameters.jacobian(prior.centre, cells) @ posterior_factor
     variance = np.sum(effects**2, axis=-1).mean(axis=1)
     widths = prior.widths.model_copy(update={"centre_sd": tuple(np.sqrt(variance))})
     return prior.model_copy(update={"widths": widths})
@@ -87,8 +91,10 @@ def _sigma(
     names = BY_MAGNITUDE.coefficients
     by_period = parameters.between_knots(4.0)
     centre_sd = [0.3 if name in SIGMAS else 0.15 for name in names]
-    root = np.kron(np.diag(centre_sd), thin_root(by_period))
-    pool = Pool([one.sigma for one in regions], root, np.arange(len(root)))
+    covariance_factor = np.kron(np.diag(centre_sd), low_rank_factor(by_period))
+    pool = Pool(
+        [one.sigma for one in regions], covariance_factor, np.arange(len(covariance_factor))
+    )
 
     def widths(factors: Array) -> SigmaWidths:
         # Few regions have large events; the others' middle magnitudes must not set that width.
@@ -100,7 +106,7 @@ def _sigma(
         return np.kron(trial.sigma_covariance(), by_period)
 
     factors = pool.best_factors(covariance, len(SIGMA_WIDTHS), _WIDTH_LN_SD)
-    change = (root @ pool.solve(covariance(factors)).mean).reshape(len(names), -1)
+    change = (covariance_factor @ pool.solve(covariance(factors)).mean).reshape(len(names), -1)
     table = first.sigma_prior(imts).mean + change @ parameters.from_knots(imts).T
     values = dict(zip(names, table, strict=True))
     fields = {
@@ -112,11 +118,11 @@ def _sigma(
 
 def fit_active(regions: Sequence[Information]) -> RegionPrior:
     """The prior under which the regions are most probable together."""
-    centre, widths, posterior_root = _median(regions)
+    centre, widths, posterior_factor = _median(regions)
     sigmas, sigma_widths = _sigma(regions, centre.imts)
     ln_scatters = np.log([list(one.scatter.model_dump().values()) for one in regions])
-    scatter = dict(zip(EventScatter.model_fields, np.exp(ln_scatters.mean(axis=0)), strict=True))
+    scatter = dict(zip(EventVariances.model_fields, np.exp(ln_scatters.mean(axis=0)), strict=True))
     about = {"name": "active-crust", "description": _CREDIT, "prior": "active"}
-    centre = centre.model_copy(update=about | sigmas | {"scatter": EventScatter(**scatter)})
+    centre = centre.model_copy(update=about | sigmas | {"scatter": EventVariances(**scatter)})
     prior = with_widths(centre, "active", widths, sigma_widths)
-    return _with_centre_sd(prior, posterior_root)
+    return _with_centre_sd(prior, posterior_factor)

@@ -19,9 +19,9 @@ from calib.models.regional.priors.widths import Widths
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.term import columns_of
 from calib.models.regional.terms.surfaces import COMMON_SURFACE
-from calib.models.regional.variance import WITH_SOIL, EventScatter
+from calib.models.regional.variance import WITH_SOIL, EventVariances
 from calib.stats.kernels import matern32
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 from calib.studies.priors import parameters
 from calib.studies.priors.parameters import KNOTS, grid
 from calib.studies.priors.published_geometry import stored_geometry
@@ -65,7 +65,7 @@ _GEOMETRY_SDS = {
 # They agree that a basin does little at short periods, so its sd grows with its effect.
 _BASIN_SD, _BASIN_SD_PER_MEAN = 0.02, 0.7
 _CENTRE_STRESS_SDS = (0.2, 0.1, 0.25)
-# In following the published models: how much wider those may be, and the sd of the misfit (ln units).
+# In following the published models: how much wider those may be, and the sd of the residual (ln units).
 _FOLLOWING_WIDENING, _FOLLOWING_SD = 3.0, 0.1
 
 
@@ -106,8 +106,8 @@ def with_widths(
     )
 
 
-def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
-    """A root of the prior covariance of the centre that all regions share: (parameters, rank).
+def centre_factor(prior: RegionPrior, is_for_records: bool = True) -> Array:
+    """A factor of the prior covariance of the centre that all regions share: (parameters, rank).
 
     Only records may move its stress, its slope in Vs30, and its terms of faults and basins.
     """
@@ -125,19 +125,21 @@ def centre_root(prior: RegionPrior, is_for_records: bool = True) -> Array:
         basin_sd = _BASIN_SD + _BASIN_SD_PER_MEAN * stored_geometry()["basin"]
         blocks["basin"] = np.outer(basin_sd, basin_sd) * by_period
     blocks[COMMON_SURFACE.name] = np.kron(surface, by_period)
-    roots = [
-        thin_root(blocks[term.name], 2e-4)
+    covariance_factors = [
+        low_rank_factor(blocks[term.name], 2e-4)
         if term.name in blocks
         else np.zeros((term.n_columns * len(KNOTS), 0))
         for term in parameters.LEARNT_TERMS
     ]
     stress_sds = _CENTRE_STRESS_SDS if is_for_records else ()
     of_scalars = np.eye(len(parameters.SCALAR_NAMES), len(stress_sds)) * stress_sds
-    return np.asarray(parameters.to_plain_bases(prior) @ linalg.block_diag(*roots, of_scalars))
+    return np.asarray(
+        parameters.to_plain_bases(prior) @ linalg.block_diag(*covariance_factors, of_scalars)
+    )
 
 
 def _bare_model() -> ParameterSet:
-    """The generic GMPE with California's gamma, NGA-West2's geometry, and round stress and scatter."""
+    """The generic GMPE with California's gamma, NGA-West2's geometry, and round stress and variability."""
     california = parameter_set(built_in("ya15-california"), "The first guess")
     count = len(california.imts)
     at_knots = {"gamma": california.term_values(["gamma"], KNOTS)[0], **stored_geometry()}
@@ -155,7 +157,7 @@ def _bare_model() -> ParameterSet:
             "variance_model": WITH_SOIL.name,
             "sigmas": {name: (value,) * count for name, value in _SIGMAS.items()},
             "sigma_slopes": {slope.name: (0.0,) * count for slope in WITH_SOIL.slopes},
-            "scatter": EventScatter(
+            "scatter": EventVariances(
                 stress_sd=0.55, misfit_sd=0.33, misfit_length=6, record_length=3,
                 stress_sd_large=0.4, misfit_sd_large=0.25,
             ),
@@ -166,17 +168,21 @@ def _bare_model() -> ParameterSet:
 def towards(bare: ParameterSet, cells: Scenarios, target: Array) -> tuple[Array, Array]:
     """The change that moves a model to a `target`, (cells, its measures), as smoothly as the terms allow.
 
-    Also a root of that change's covariance. Their shapes are (parameters,) and (parameters, rank).
+    Also a factor of that change's covariance. Their shapes are (parameters,) and (parameters, rank).
     """
-    root = _FOLLOWING_WIDENING * centre_root(with_widths(bare, "", WIDTHS), is_for_records=False)
-    effects = parameters.jacobian(bare, cells) @ root / _FOLLOWING_SD
+    covariance_factor = _FOLLOWING_WIDENING * centre_factor(
+        with_widths(bare, "", WIDTHS), is_for_records=False
+    )
+    effects = parameters.jacobian(bare, cells) @ covariance_factor / _FOLLOWING_SD
     # Each knot stands for the measures about it.
     to_knots = np.linalg.pinv(parameters.from_knots(bare.imts))
     misses = (target - bare.ln_median(cells, bare.imts)) @ to_knots.T / _FOLLOWING_SD
     design = effects.reshape(misses.size, -1)
-    precision = design.T @ design + np.eye(root.shape[1])
+    precision = design.T @ design + np.eye(covariance_factor.shape[1])
     best = np.linalg.solve(precision, design.T @ misses.ravel())
-    return root @ best, root @ np.linalg.inv(np.linalg.cholesky(precision)).T
+    return covariance_factor @ best, covariance_factor @ np.linalg.inv(
+        np.linalg.cholesky(precision)
+    ).T
 
 
 @cache

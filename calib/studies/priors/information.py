@@ -21,11 +21,11 @@ from calib.inference.settings import FitSettings
 from calib.models.regional.priors.anchor import NoAnchor
 from calib.models.regional.priors.normal import SigmaPrior, TermPrior
 from calib.models.regional.terms.thesis import C_E
-from calib.models.regional.variance import EventScatter
+from calib.models.regional.variance import EventVariances
 from calib.records.choosing.selection import select
 from calib.records.dataset import Dataset
 from calib.records.table import read_records
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 from calib.studies.execution.executor import Executor
 from calib.studies.priors import parameters
 from calib.studies.priors.first_guess import first_guess
@@ -53,7 +53,7 @@ class Information:
 
     median: Array
     sigma: Array
-    scatter: EventScatter
+    scatter: EventVariances
 
 
 def _likelihood_in_knots(problem: JointProblem, nuisance: Array) -> Likelihood:
@@ -63,8 +63,14 @@ def _likelihood_in_knots(problem: JointProblem, nuisance: Array) -> Likelihood:
     priors = []
     for term in LEARNT_TERMS:
         mean = means.get(term, np.zeros((term.n_columns, len(data.imts))))
-        root = np.kron(np.eye(term.n_columns), parameters.from_knots(data.imts))
-        priors.append(TermPrior(term, mean, np.hstack([nuisance, root]) if term is C_E else root))
+        covariance_factor = np.kron(np.eye(term.n_columns), parameters.from_knots(data.imts))
+        priors.append(
+            TermPrior(
+                term,
+                mean,
+                np.hstack([nuisance, covariance_factor]) if term is C_E else covariance_factor,
+            )
+        )
     design = Design.of(LEARNT_TERMS, data, start)
     geometry = Geometry(design, start, problem.scalars)
     summaries = Summaries.of(data, problem.residuals, design, geometry, problem.noise)
@@ -74,7 +80,7 @@ def _likelihood_in_knots(problem: JointProblem, nuisance: Array) -> Likelihood:
 def _median_gram(problem: JointProblem, values: dict[str, float]) -> Array:
     # What is not the region's own: its network's mean term, and the records' roughness over period.
     roughness = _ROUGHNESS**2 * np.eye(len(problem.data.imts))
-    nuisance = thin_root(problem.network_covariance + roughness)
+    nuisance = low_rank_factor(problem.network_covariance + roughness)
     likelihood = _likelihood_in_knots(problem, nuisance)
 
     def rows(scalars: Array) -> Array:
@@ -134,7 +140,7 @@ def information_of(records: pd.DataFrame) -> Information:
     return Information(
         _median_gram(problem, problem.scalars.values(mode)),
         _sigma_gram(problem.partition(model).variance, guess.sigma_prior(imts), imts),
-        problem.scatter_of(model),
+        problem.variances_of(model),
     )
 
 

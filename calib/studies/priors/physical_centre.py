@@ -16,8 +16,10 @@ _MAGS, _DISTANCES_KM = np.arange(3, 8.6, 0.25), np.geomspace(1, 600, 15)
 _LEAST_GROWTH = 0.01
 
 
-def physical_change(model: ParameterSet, change: Array, root: Array, *published: Model) -> Array:
-    """The nearest to a `change` of the model, (parameters,), in the metric of its covariance's `root`.
+def physical_change(
+    model: ParameterSet, change: Array, covariance_factor: Array, *published: Model
+) -> Array:
+    """The nearest to a `change` of the model, (parameters,), in the metric of its `covariance_factor`.
 
     Motion must fall with distance, gamma must be negative, and nothing is taken off above a rupture.
     Motion must grow with magnitude, or fall no faster than it does in the `published` models.
@@ -42,5 +44,9 @@ def physical_change(model: ParameterSet, change: Array, root: Array, *published:
     normals = np.vstack([block.reshape(-1, N_PARAMETERS) for block in rows])
     gaps = np.concatenate([block.ravel() for block in lacks]) - normals @ change
     # What cannot move is no constraint on the rest.
-    is_movable = np.abs(normals @ root).max(axis=1) > 1e-12
-    return np.asarray(change + root @ shortest_step(normals[is_movable] @ root, gaps[is_movable]))
+    is_movable = np.abs(normals @ covariance_factor).max(axis=1) > 1e-12
+    return np.asarray(
+        change
+        + covariance_factor
+        @ shortest_step(normals[is_movable] @ covariance_factor, gaps[is_movable])
+    )

@@ -31,28 +31,28 @@ class Pooled:
 
 
 class Pool:
-    """Region r has the parameters S w + d_r, with w standard normal and d_r ~ N(0, K).
+    """PriorRegion r has the parameters S w + d_r, with w standard normal and d_r ~ N(0, K).
 
     Parameters
     ----------
     grams : each (parameters + 1, parameters + 1)
         For each region, [X r]'[X r] of its whitened linear system in those parameters.
-    shared_root : (parameters, rank)
+    shared_factor : (parameters, rank)
         S.
     own
         The positions of the parameters that d_r moves.
     """
 
-    def __init__(self, grams: Sequence[Array], shared_root: Array, own: Array) -> None:
+    def __init__(self, grams: Sequence[Array], shared_factor: Array, own: Array) -> None:
         self._regions = []
-        self._precision = np.eye(shared_root.shape[1])
-        self._score = np.zeros(shared_root.shape[1])
+        self._precision = np.eye(shared_factor.shape[1])
+        self._score = np.zeros(shared_factor.shape[1])
         for gram in grams:
             information, score = gram[:-1, :-1], gram[:-1, -1]
-            self._precision += shared_root.T @ information @ shared_root
-            self._score += shared_root.T @ score
+            self._precision += shared_factor.T @ information @ shared_factor
+            self._score += shared_factor.T @ score
             self._regions.append(
-                (information[np.ix_(own, own)], information[own] @ shared_root, score[own])
+                (information[np.ix_(own, own)], information[own] @ shared_factor, score[own])
             )
 
     def solve(self, covariance: Array) -> Pooled:

@@ -20,7 +20,7 @@ from calib.records.table import Records, read_records
 _SAME_EVENT = {"event_lat": 0.2, "event_lon": 0.2, "mag": 0.25}
 
 
-class Region(Value):
+class PriorRegion(Value):
     """An entry of ``regions.toml``, which explains the keys."""
 
     file: str
@@ -33,9 +33,9 @@ class Region(Value):
     crust: Literal["active", "stable"] = "active"
 
 
-def declared_regions() -> dict[str, Region]:
+def declared_regions() -> dict[str, PriorRegion]:
     table = tomllib.loads(files(__package__).joinpath("regions.toml").read_text("utf-8"))
-    return {name: build(Region, entry, "regions.toml") for name, entry in table.items()}
+    return {name: build(PriorRegion, entry, "regions.toml") for name, entry in table.items()}
 
 
 def _with_inputs_of(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +46,7 @@ def _with_inputs_of(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
 class Regions:
     """The records of the declared regions, or of these, read from below a `folder`."""
 
-    def __init__(self, folder: Path, declared: Mapping[str, Region] | None = None) -> None:
+    def __init__(self, folder: Path, declared: Mapping[str, PriorRegion] | None = None) -> None:
         self.declared = declared or declared_regions()
         self._folder = folder
         self._read: dict[str, Records] = {}
@@ -56,7 +56,7 @@ class Regions:
             self._read[file] = read_records(self._folder / file, FlatfileSettings())
         return self._read[file]
 
-    def _rows(self, file: str, region: Region) -> pd.DataFrame:
+    def _rows(self, file: str, region: PriorRegion) -> pd.DataFrame:
         frame = self._file(file).frame
         if region.geometry:
             table = pd.read_csv(self._folder / region.geometry, dtype={"record_id": "str"})
@@ -107,7 +107,7 @@ class Regions:
         """The disjoint sets that hold any earthquake of a region."""
         return {name, self.declared[name].without or name}
 
-    def _digests(self, region: Region) -> dict[str, str]:
+    def _digests(self, region: PriorRegion) -> dict[str, str]:
         paths = [self._folder / f for f in (region.file, region.geometry, region.completed_by) if f]
         return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
 

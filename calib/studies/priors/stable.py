@@ -19,7 +19,7 @@ from calib.studies.priors.physical_centre import physical_change
 _DEPTH_FADE_MAGS = (4.5, 6.0)
 _DEPTH_KM, _LEVEL_WITHIN_KM = 10.0, 200.0
 _ROUNDS = 3
-# In ln T. The doubt is so wide that a shorter length would give ragged spectra.
+# In ln T. The uncertainty is so wide that a shorter length would give ragged spectra.
 _CENTRE_LENGTH = 4.0
 _BORROWED = (
     "variance_model", "sigmas", "sigma_slopes", "scatter", "vs30_slope_to_mps", "constraint_version",
@@ -72,10 +72,10 @@ def hard_rock() -> Scenarios:
 
 
 def fit_stable(active: RegionPrior) -> RegionPrior:
-    """Regions differ as in active crust. The rest of the models' spread is doubt about the centre.
+    """Regions differ as in active crust. The rest of the models' spread is uncertainty about the centre.
 
     The models were fitted to the same small events and part at large ones, so small events must not
-    be able to settle that doubt. It is fitted at each magnitude of the surface, near and far.
+    be able to settle that uncertainty. It is fitted at each magnitude of the surface, near and far.
     """
     centre = _centre(active.centre)
     target = peer_medians(NGA_EAST, hard_rock(), KNOTS).std(axis=0).ravel()

@@ -22,7 +22,7 @@ from calib.studies.regions.split import Region
 # Magnitude and Rrup (km): two that regional records reach, and one that decides hazard.
 SCENARIOS = ((5.0, 20.0), (5.0, 150.0), (7.0, 10.0))
 MEASURES = ("PGA", "SA(1.0)")
-# Regions take either of the thesis's stress models, so they are compared at one earthquake.
+# Regions take either of YA15's stress models, so they are compared at one earthquake.
 STRESS_AT_MAG = 5.0
 _TRELLIS = comparison.Trellis(mags=(5.0, 7.0), distances_km=(10.0, 100.0))
 
@@ -64,7 +64,7 @@ def _stress(model: ParameterSet) -> dict[str, Any]:
 
 
 def _of_calibration(run: Run) -> dict[str, Any]:
-    """Those of the thesis's form: a regional prior holds the calibration's own."""
+    """Those of YA15's form: a regional prior holds the calibration's own."""
     assert isinstance(run.model, ParameterSet) and run._ya15_form is not None
     columns = {"prior": run.model.prior} | _stress(run._ya15_form)
     for table, names in (("ya15", YA15_TERMS), ("coefficients", ("sigma",))):
@@ -82,8 +82,8 @@ def _of_inversion(run: Run) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for name, *estimate in scalars[["name", "value", "lo", "hi"]].itertuples(index=False):
         columns |= _estimate(name, *estimate)
-    untold = scalars["name"][scalars["verdict"] == Dominance.PRIOR.value]
-    return columns | {"the_priors": " ".join(untold) or None}
+    unresolved = scalars["name"][scalars["verdict"] == Dominance.PRIOR.value]
+    return columns | {"the_priors": " ".join(unresolved) or None}
 
 
 def is_the_priors(regions: pd.DataFrame, name: str) -> Array:
@@ -111,12 +111,12 @@ def _spread_sentence(table: pd.DataFrame) -> list[str]:
     if name not in table or table[name].count() < 2:
         return []
     low, high = table.dropna(subset=name).sort_values(name).iloc[[0, -1]].to_dict("records")
-    doubt = ""
+    overlap = ""
     if low[f"{name}_hi"] >= high[f"{name}_lo"]:
-        doubt = " Their 90 % intervals overlap, so these records hardly tell them apart."
+        overlap = " Their 90 % intervals overlap, so these records hardly tell them apart."
     return [
         f"For M{SCENARIOS[0][0]:g} at {SCENARIOS[0][1]:g} km, the median PGA runs from "
-        f"{low[name]:#.2g} g ({low['region']}) to {high[name]:#.2g} g ({high['region']}).{doubt}"
+        f"{low[name]:#.2g} g ({low['region']}) to {high[name]:#.2g} g ({high['region']}).{overlap}"
     ]
 
 

@@ -1,1 +1,1 @@
-"""Alternative settings and resamples, each calibrated again."""
+"""SweepAlternative settings and resamples, each calibrated again."""

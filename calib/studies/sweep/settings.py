@@ -29,7 +29,7 @@ class SweepSection(Value):
 
 
 @dataclass(frozen=True)
-class Alternative:
+class SweepAlternative:
     """`changes` are settings by dotted key, or as nested tables."""
 
     name: str
@@ -53,7 +53,7 @@ def _label(key: str, value: Any) -> str:
     return f"{key.split('.')[-1]}={str(value).rstrip('/').split('/')[-1]}"
 
 
-def alternatives(section: SweepSection) -> list[Alternative]:
+def alternatives(section: SweepSection) -> list[SweepAlternative]:
     axes = dict(_axes(section.grid))
     if not (axes or section.members or section.bootstrap):
         raise InputError("The run file needs sweep.grid, sweep.members or sweep.bootstrap.")
@@ -70,7 +70,7 @@ def alternatives(section: SweepSection) -> list[Alternative]:
             raise InputError(
                 "A sweep's members share [flatfile] and [validation]. Vary other settings."
             )
-        result.append(Alternative(", ".join(filter(None, parts)) or "base", weight, changes))
+        result.append(SweepAlternative(", ".join(filter(None, parts)) or "base", weight, changes))
         if len(result) > _MAX_MEMBERS:
             raise InputError(f"The sweep has more than {_MAX_MEMBERS:,} members. Thin the grid.")
     return result

@@ -1,4 +1,4 @@
-"""Alternative settings, each recalibrated and scored on held-out events (thesis section 5.2)."""
+"""Alternative settings, each recalibrated and scored on held-out events (Yenier 2015, section 5.2)."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -82,8 +82,10 @@ def _fold(records: Records, plan: Plan, validation: ValidateSettings, unseen: Da
     training = data.take(np.flatnonzero(~data.frame["event_id"].isin(unseen.events["event_id"])))
     if not len(training):
         raise InputError("A fold holds all of this member's events. Loosen its selection.")
-    misfit = held_out.predict_fold(training, unseen, plan, plan.settings.method, validation.mcmc)
-    return np.array([misfit.residuals, misfit.sigmas])
+    prediction = held_out.predict_fold(
+        training, unseen, plan, plan.settings.method, validation.mcmc
+    )
+    return np.array([prediction.residuals, prediction.sigmas])
 
 
 def _hazard_sentence(table: pd.DataFrame) -> str:
@@ -143,12 +145,14 @@ def sweep(
         model = own[0].result().model_copy(update={"name": member.name})
         # A sweep's scores need no tau.
         parts = (outcome.result() for outcome in own[1:])
-        misfit = held_out.joined(folds, [held_out.Misfit(r, s, np.nan * r[0]) for r, s in parts])
-        row |= held_out.overall(held_out.scores_by_period(misfit, data.imts), scored)
+        prediction = held_out.joined(
+            folds, [held_out.Residuals(r, s, np.nan * r[0]) for r, s in parts]
+        )
+        row |= held_out.overall(held_out.scores_by_period(prediction, data.imts), scored)
         columns = [data.imts.index(name) for name in scored]
-        row |= ranges.hazard_scores(misfit, data, columns, base.settings.seed)
+        row |= ranges.hazard_scores(prediction, data, columns, base.settings.seed)
         if lacking := int(
-            np.sum(np.isnan(misfit.residuals[0][:, columns]) & data.usable[:, columns])
+            np.sum(np.isnan(prediction.residuals[0][:, columns]) & data.usable[:, columns])
         ):
             note(
                 f"Member {number} cannot predict {lacking:,} scored amplitudes, so its "

@@ -1,6 +1,6 @@
 """The criteria by which models are ranked, from sums over each event, so that events can be resampled.
 
-r is ln(observed/predicted), sigma its predicted scatter, and a is ln observed. Each criterion is found
+r is ln(observed/predicted), sigma its predicted variability, and a is ln observed. Each criterion is found
 at each measure, and averaged over the measures. Lower is better.
 """
 

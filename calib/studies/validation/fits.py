@@ -23,13 +23,13 @@ _OF_STRESS = (Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE)
 
 @dataclass(frozen=True)
 class Fits:
-    """By method: the held-out misfits, and those of one fit to the small events.
+    """By method: the held-out residuals, and those of one fit to the small events.
 
     `calibration` is the `weighed_method`'s fit to all records. `warnings` has each with its method.
     """
 
-    misfits: dict[str, held_out.Misfit]
-    from_small: dict[str, held_out.Misfit]
+    predictions: dict[str, held_out.Residuals]
+    from_small: dict[str, held_out.Residuals]
     calibration: ParameterSet | None
     warnings: list[tuple[str, str]]
     # Why the recipe was left out, if it was.
@@ -66,8 +66,8 @@ def cross_validated(
     whole = partial(model_with_draws, data.sound(), plan, weighed_method(settings), settings.mcmc)
     tasks.insert(0, whole)
     of_all, *outcomes = executor.run("Held-out fits", tasks)
-    misfits: dict[str, held_out.Misfit] = {}
-    from_small: dict[str, held_out.Misfit] = {}
+    predictions: dict[str, held_out.Residuals] = {}
+    from_small: dict[str, held_out.Residuals] = {}
     warnings: list[tuple[str, str]] = []
     refusal = ""
     for position, method in enumerate(settings.methods):
@@ -83,22 +83,22 @@ def cross_validated(
                 note(f"{method} cannot be fitted to the small events alone. {outcome.error}")
             else:
                 from_small[method] = outcome.result()
-        misfits[method] = held_out.joined(folds, [outcome.result() for outcome in own])
+        predictions[method] = held_out.joined(folds, [outcome.result() for outcome in own])
         messages = [m for outcome in own for m in outcome.notes]
         messages += of_all.notes if method == weighed_method(settings) else ()
         warnings += [(method, m) for m in dict.fromkeys(messages) if topic_of(m) not in _OF_STRESS]
-    if weighed_method(settings) not in misfits:
-        return Fits(misfits, from_small, None, warnings, refusal)
+    if weighed_method(settings) not in predictions:
+        return Fits(predictions, from_small, None, warnings, refusal)
     # The calibration goes on into a tree, so its grave warnings stand with the run's own.
     for message in of_all.notes:
         if topic_of(message) == Topic.RESULT_AT_RISK:
             note(message)
-    return Fits(misfits, from_small, of_all.result(), warnings)
+    return Fits(predictions, from_small, of_all.result(), warnings)
 
 
 def at_new_sites(
     data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
-) -> dict[str, held_out.Misfit]:
+) -> dict[str, held_out.Residuals]:
     """Each fold also leaves out one share of the stations, and is scored on those alone."""
     folds = held_out.folds_of(data, settings.folds)
     site_folds = data.station_index % settings.folds
@@ -109,10 +109,12 @@ def at_new_sites(
         )
         for fold in range(settings.folds)
     ]
-    misfits: dict[str, held_out.Misfit] = {}
+    predictions: dict[str, held_out.Residuals] = {}
     for method in settings.methods:
         tasks = [partial(held_out.predict_fold, *split, plan, method, False) for split in splits]
-        misfit = held_out.joined(folds, [one.result() for one in executor.run("New sites", tasks)])
-        misfit.residuals[:, folds != site_folds] = np.nan
-        misfits[method] = misfit
-    return misfits
+        prediction = held_out.joined(
+            folds, [one.result() for one in executor.run("New sites", tasks)]
+        )
+        prediction.residuals[:, folds != site_folds] = np.nan
+        predictions[method] = prediction
+    return predictions

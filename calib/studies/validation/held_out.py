@@ -30,10 +30,10 @@ _SEEN_BY_PRIOR = {
 
 
 @dataclass(frozen=True)
-class Misfit:
-    """Residuals and their predicted scatter, as (ways, records, measures).
+class Residuals:
+    """Residuals and their predicted variability, as (ways, records, measures).
 
-    The ways are: ergodic; with station terms; and with terms by location, whose scatter is that of
+    The ways are: ergodic; with station terms; and with terms by location, whose variability is that of
     sigma and the location's interval together. `tau`, (records, measures), is the ergodic sigma's part
     between events.
     """
@@ -51,14 +51,14 @@ def scenarios_for(model: Model, data: Dataset) -> Scenarios:
     return data.scenarios.having(**{name: data.column(name) for name in names})
 
 
-def misfit_of(model: Model, data: Dataset) -> Misfit:
+def residuals_from(model: Model, data: Dataset) -> Residuals:
     """NaN where the model does not cover a measure, has no sigma, or has no station terms."""
     residuals, sigmas = np.full((2, 3, *data.ln_amplitude.shape), np.nan)
     tau = np.full(data.ln_amplitude.shape, np.nan)
     columns = [i for i, name in enumerate(data.imts) if imt.covers(model.imts, name)]
     imts = [data.imts[i] for i in columns]
     if not imts:
-        return Misfit(residuals, sigmas, tau)
+        return Residuals(residuals, sigmas, tau)
     with withheld():
         scenarios = scenarios_for(model, data)
         residuals[0][:, columns] = data.ln_amplitude[:, columns] - model.ln_median(scenarios, imts)
@@ -79,7 +79,7 @@ def misfit_of(model: Model, data: Dataset) -> Misfit:
             sigmas[2][:, columns] = np.sqrt(
                 sum(effect.aleatory.values()) + effect.epistemic_variance
             )
-    return Misfit(residuals, sigmas, tau)
+    return Residuals(residuals, sigmas, tau)
 
 
 def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
@@ -107,17 +107,17 @@ def folds_of(data: Dataset, folds: int) -> Array:
 
 def predict_fold(
     training: Dataset, held_out: Dataset, plan: Plan, method: str, mcmc: bool
-) -> Misfit:
-    return misfit_of(best_model(training, plan, method, mcmc), held_out)
+) -> Residuals:
+    return residuals_from(best_model(training, plan, method, mcmc), held_out)
 
 
-def joined(folds: Array, misfits: Sequence[Misfit]) -> Misfit:
-    """The folds' misfits, back in the order of the records."""
+def joined(folds: Array, predictions: Sequence[Residuals]) -> Residuals:
+    """The folds' residuals, back in the order of the records."""
     order = np.argsort(np.argsort(folds, kind="stable"))
-    return Misfit(
-        np.concatenate([misfit.residuals for misfit in misfits], axis=1)[:, order],
-        np.concatenate([misfit.sigmas for misfit in misfits], axis=1)[:, order],
-        np.concatenate([misfit.tau for misfit in misfits])[order],
+    return Residuals(
+        np.concatenate([prediction.residuals for prediction in predictions], axis=1)[:, order],
+        np.concatenate([prediction.sigmas for prediction in predictions], axis=1)[:, order],
+        np.concatenate([prediction.tau for prediction in predictions])[order],
     )
 
 
@@ -135,11 +135,15 @@ def scored_measures(data: Dataset, periods_s: Range) -> list[str]:
     return scored
 
 
-def scores_by_period(misfit: Misfit, imts: Sequence[str]) -> pd.DataFrame:
+def scores_by_period(prediction: Residuals, imts: Sequence[str]) -> pd.DataFrame:
     """The rms and mean of ln(observed/predicted), and the mean normal log-density of a record."""
-    table = {"imt": list(imts), "n_records": np.isfinite(misfit.residuals[0]).sum(axis=0)}
-    ways = ("", "_with_stations", "_with_locations")[: 2 + np.isfinite(misfit.residuals[2]).any()]
-    for suffix, residuals, sigma in zip(ways, misfit.residuals, misfit.sigmas, strict=False):
+    table = {"imt": list(imts), "n_records": np.isfinite(prediction.residuals[0]).sum(axis=0)}
+    ways = ("", "_with_stations", "_with_locations")[
+        : 2 + np.isfinite(prediction.residuals[2]).any()
+    ]
+    for suffix, residuals, sigma in zip(
+        ways, prediction.residuals, prediction.sigmas, strict=False
+    ):
         density = ln_density(residuals, sigma)
         table[f"score{suffix}"] = np.sqrt(pd.DataFrame(residuals**2).mean())
         table[f"bias{suffix}"] = pd.DataFrame(residuals).mean()

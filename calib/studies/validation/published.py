@@ -20,7 +20,7 @@ from calib.records.dataset import Dataset
 from calib.records.reading.components import Kind, kinds_of
 from calib.records.table import Flatfile
 from calib.simulation.model import SimulationModel
-from calib.studies.validation.held_out import Misfit, misfit_of, scenarios_for
+from calib.studies.validation.held_out import Residuals, residuals_from, scenarios_for
 from calib.studies.validation.origin import Origin
 from calib.studies.validation.ranking import Entry
 from calib.studies.validation.settings import BASELINES
@@ -66,19 +66,19 @@ def _why_no_branch(model: Model, others: Collection[Model]) -> str:
     return "" if is_kept else "a tree cannot hold a model of its kind"
 
 
-def _on_sites(model: SimulationModel, site: str | None, data: Dataset) -> Misfit:
+def _on_sites(model: SimulationModel, site: str | None, data: Dataset) -> Residuals:
     """A simulation is for one rock, so the records are corrected to that, as a fit of it does."""
     rock_mps = model.simulation.site.known_vs30_mps
     if rock_mps is None or model.simulation.site.soil:
         note(f"{called(model.name, True)} is scored on its own site, whatever the records' Vs30.")
-        return misfit_of(model, data)
+        return residuals_from(model, data)
     site = site or site_model_for(rock_mps)
     with withheld():
         terms = site_terms(data.scenarios, within_periods(data.imts), site, rock_mps)
     note(
         f"{called(model.name, True)} is for {rock_mps:g} m/s, and is scored with the site term of {site}."
     )
-    return misfit_of(model, replace(data, ln_amplitude=data.ln_amplitude - terms))
+    return residuals_from(model, replace(data, ln_amplitude=data.ln_amplitude - terms))
 
 
 def entry_of(
@@ -104,13 +104,13 @@ def entry_of(
     if isinstance(model, OpenQuakeModel):
         model.warn_of_kind()
     if isinstance(model, SimulationModel):
-        misfit = _on_sites(model, origin.site, data)
+        prediction = _on_sites(model, origin.site, data)
     else:
-        misfit = misfit_of(model, data)
+        prediction = residuals_from(model, data)
     no_weight = (
         f"it was fitted to {seen} of these events" if seen else _why_no_branch(model, others)
     )
-    return Entry(misfit, no_weight, about, seen)
+    return Entry(prediction, no_weight, about, seen)
 
 
 def for_crust(
@@ -118,7 +118,7 @@ def for_crust(
 ) -> dict[str, Entry]:
     """A default baseline of another crust has no weight, as nobody chose it. Any other such model warns.
 
-    Where the records leave the crust in doubt, no model is of another.
+    Where the records leave the crust uncertain, no model is of another.
     """
     if calibration is None or calibration.alternative or not (crust := crust_of(calibration)):
         return dict(entries)

@@ -7,7 +7,7 @@ from calib.core.numerics import Array
 from calib.inference.intake.hazard_range import LARGE_MAG, in_hazard_range
 from calib.records.dataset import Dataset
 from calib.stats.groups import indicator
-from calib.studies.validation.held_out import Misfit
+from calib.studies.validation.held_out import Residuals
 
 SMALL_MAG = 5.5
 # Resamples of fewer are nearly alike, and give an error that is far too small.
@@ -48,11 +48,13 @@ def _named(name: str, residuals: Array, rows: Array, data: Dataset, seed: int) -
     return {name: score, f"{name}_se": error}
 
 
-def hazard_scores(misfit: Misfit, data: Dataset, columns: list[int], seed: int) -> dict[str, float]:
+def hazard_scores(
+    prediction: Residuals, data: Dataset, columns: list[int], seed: int
+) -> dict[str, float]:
     """Of held-out residuals at the scored `columns`: the error of the score, and the hazard range's."""
-    residuals = misfit.residuals[0][:, columns]
+    residuals = prediction.residuals[0][:, columns]
     near = in_hazard_range(data)
-    standardised = residuals / misfit.sigmas[0][:, columns]
+    standardised = residuals / prediction.sigmas[0][:, columns]
     return {
         "score_se": resampled_score(residuals, data.event_index, seed)[1],
         **_named("hazard_score", residuals, near, data, seed),
@@ -64,12 +66,12 @@ def hazard_scores(misfit: Misfit, data: Dataset, columns: list[int], seed: int) 
 
 
 def from_small_scores(
-    misfit: Misfit | None, data: Dataset, columns: list[int], seed: int
+    prediction: Residuals | None, data: Dataset, columns: list[int], seed: int
 ) -> dict[str, float]:
     """Of a model that saw only small events: on M6 and above, and on the hazard range."""
     residuals = np.full((len(data), 1), np.nan)
-    if misfit is not None:
-        residuals = misfit.residuals[0][:, columns]
+    if prediction is not None:
+        residuals = prediction.residuals[0][:, columns]
     large = data.column("mag") >= LARGE_MAG
     return {
         **_named("from_small_score", residuals, large, data, seed),
@@ -78,22 +80,22 @@ def from_small_scores(
 
 
 def location_scores(
-    misfit: Misfit, new_sites: Misfit | None, data: Dataset, columns: list[int], seed: int
+    prediction: Residuals, new_sites: Residuals | None, data: Dataset, columns: list[int], seed: int
 ) -> dict[str, float]:
     """With terms by location: for new events, and for new events at sites that were not seen either."""
-    if np.isnan(misfit.residuals[2]).all():
+    if np.isnan(prediction.residuals[2]).all():
         return {}
     everywhere = np.ones(len(data), dtype=bool)
 
-    def ratio(own: Misfit) -> float:
+    def ratio(own: Residuals) -> float:
         standardised = (own.residuals[2] / own.sigmas[2])[:, columns]
         return resampled_score(standardised, data.event_index, seed)[0]
 
-    residuals = misfit.residuals[2][:, columns]
+    residuals = prediction.residuals[2][:, columns]
     scores = {
         **_named("score_with_locations", residuals, everywhere, data, seed),
         **_named("hazard_score_with_locations", residuals, in_hazard_range(data), data, seed),
-        "rms_over_scatter_with_locations": ratio(misfit),
+        "rms_over_scatter_with_locations": ratio(prediction),
     }
     if new_sites is not None:
         for name, way in (("new_sites_score", 2), ("new_sites_ergodic_score", 0)):

@@ -12,7 +12,7 @@ from calib.inference.intake.hazard_range import in_hazard_range
 from calib.models.openquake.model import short_name
 from calib.records.dataset import Dataset
 from calib.studies.validation.criteria import RANKED, EventSums
-from calib.studies.validation.held_out import Misfit
+from calib.studies.validation.held_out import Residuals
 from calib.studies.validation.ranges import EVENTS_FOR_AN_ERROR, resamples
 from calib.studies.validation.stacking import Stack, share_of_stacking
 
@@ -36,7 +36,7 @@ class Entry:
         How many of the records' events it was fitted to. With any, it has no rank.
     """
 
-    misfit: Misfit
+    prediction: Residuals
     no_weight: str
     about: Mapping[str, object]
     seen_events: int = 0
@@ -125,7 +125,7 @@ def rank(entries: Mapping[str, Entry], data: Dataset, columns: list[int], seed: 
     """`columns` are the scored measures' positions."""
     near, everywhere = in_hazard_range(data), np.ones(len(data), dtype=bool)
     predicted = {
-        name: np.array([one.misfit.residuals[0], one.misfit.sigmas[0], one.misfit.tau])[
+        name: np.array([one.prediction.residuals[0], one.prediction.sigmas[0], one.prediction.tau])[
             ..., columns
         ]
         for name, one in entries.items()
@@ -140,7 +140,7 @@ def rank(entries: Mapping[str, Entry], data: Dataset, columns: list[int], seed: 
     table["weight"], stack = 0.0, None
     if len(candidates):
         stack = Stack.of(
-            [entries[name].misfit for name in candidates],
+            [entries[name].prediction for name in candidates],
             columns,
             data.event_index,
             near & data.is_sound,

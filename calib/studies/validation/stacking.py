@@ -9,7 +9,7 @@ from scipy import optimize
 
 from calib.core.numerics import Array
 from calib.studies.validation.criteria import ln_density
-from calib.studies.validation.held_out import Misfit
+from calib.studies.validation.held_out import Residuals
 
 # With this many events, the weights are halfway from equal to those that stacking finds.
 EVENTS_FOR_HALF = 10
@@ -64,9 +64,9 @@ class Stack:
 
     @classmethod
     def of(
-        cls, misfits: Sequence[Misfit], columns: list[int], events: Array, may_choose: Array
+        cls, predictions: Sequence[Residuals], columns: list[int], events: Array, may_choose: Array
     ) -> "Stack":
-        arrays = [(one.residuals[0], one.sigmas[0], one.tau) for one in misfits]
+        arrays = [(one.residuals[0], one.sigmas[0], one.tau) for one in predictions]
         residuals, sigmas, taus = np.swapaxes(arrays, 0, 1)[..., columns]
         has_all = np.isfinite(residuals + sigmas).all(axis=0).any(axis=1)
         return cls(residuals, sigmas, taus, events, may_choose & has_all)

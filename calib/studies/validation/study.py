@@ -62,20 +62,22 @@ def validate(
     filled = published.filled_table(models, data)
 
     fits = cross_validated(data, plan, settings, executor)
-    misfits, from_small = fits.misfits, fits.from_small
-    settings = settings.model_copy(update={"methods": tuple(misfits)})
-    if not (models or misfits):
+    predictions, from_small = fits.predictions, fits.from_small
+    settings = settings.model_copy(update={"methods": tuple(predictions)})
+    if not (models or predictions):
         raise InputError(f"There is nothing to score. {fits.refusal}")
     new_sites = at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
     if plan.settings.selection.trigger_g is not None:
         note(
             "The held-out records passed the trigger too, so the scores favour a model that is high."
         )
-    entries = {name: _entry_of_method(name, own, plan, settings) for name, own in misfits.items()}
+    entries = {
+        name: _entry_of_method(name, own, plan, settings) for name, own in predictions.items()
+    }
     entries |= published.for_crust(as_they_are, by_name, fits.calibration)
-    misfits = {name: entry.misfit for name, entry in entries.items()}
+    predictions = {name: entry.prediction for name, entry in entries.items()}
     if has_small_and_large(data):
-        from_small |= {name: entry.misfit for name, entry in as_they_are.items()}
+        from_small |= {name: entry.prediction for name, entry in as_they_are.items()}
 
     if faulty := int(np.sum(~data.is_sound)):
         note(
@@ -83,8 +85,8 @@ def validate(
             "of the weights. selection.exclude leaves those out of the scores too."
         )
     seed, columns = plan.settings.seed, [data.imts.index(name) for name in scored]
-    _warn_of_gaps(misfits, data, columns)
-    tables = _score_tables(misfits, from_small, new_sites, data, columns, seed)
+    _warn_of_gaps(predictions, data, columns)
+    tables = _score_tables(predictions, from_small, new_sites, data, columns, seed)
     ranked = ranking.rank(entries, data, columns, seed)
     files, documents = _model_files(by_name)
     if fits.calibration is not None:
@@ -99,22 +101,22 @@ def validate(
             "fold_warnings.csv lists them."
         )
 
-    summary = tables["scores"]
+    mean_scores = tables["scores"]
     headline = (
         f"{settings.folds}-fold validation by event on {data.describe()}.",
         *ranked.sentences,
         *published.seen_sentences(as_they_are),
         *published.flattery_sentences(as_they_are),
     )
-    verdict = (
+    summary = (
         *headline,
-        *under("Hazard range", _hazard_range_sentence(data, summary)),
+        *under("Hazard range", _hazard_range_sentence(data, mean_scores)),
         *under(
             "Locations",
             *(
-                f"{label}: {_ranking(summary, score)}."
+                f"{label}: {_ranking(mean_scores, score)}."
                 for label, score in _LOCATION_SCORES.items()
-                if score in summary
+                if score in mean_scores
             ),
         ),
         *under(
@@ -128,7 +130,7 @@ def validate(
     )
     return Run(
         command="validate",
-        verdict=verdict,
+        verdict=summary,
         model=fits.calibration,
         tables=tables,
         documents=documents,
@@ -149,7 +151,7 @@ def _hazard_range_sentence(data: Dataset, summary: pd.DataFrame) -> str:
 
 
 def _entry_of_method(
-    method: str, misfit: held_out.Misfit, plan: Plan, settings: ValidateSettings
+    method: str, prediction: held_out.Residuals, plan: Plan, settings: ValidateSettings
 ) -> ranking.Entry:
     has_prior = method == "joint" and plan.settings.model.prior != "generic"
     about = {
@@ -159,7 +161,7 @@ def _entry_of_method(
     }
     is_weighed = method == weighed_method(settings)
     return ranking.Entry(
-        misfit, "" if is_weighed else "the joint fit stands for the calibration", about
+        prediction, "" if is_weighed else "the joint fit stands for the calibration", about
     )
 
 
@@ -171,11 +173,11 @@ def _model_files(models: Mapping[str, Model]) -> tuple[dict[str, str], dict[str,
 
 
 def _warn_of_gaps(
-    misfits: Mapping[str, held_out.Misfit], data: Dataset, columns: list[int]
+    predictions: Mapping[str, held_out.Residuals], data: Dataset, columns: list[int]
 ) -> None:
     gaps: dict[int, list[str]] = {}
-    for name, misfit in misfits.items():
-        lacking = np.isnan(misfit.residuals[0][:, columns]) & data.usable[:, columns]
+    for name, prediction in predictions.items():
+        lacking = np.isnan(prediction.residuals[0][:, columns]) & data.usable[:, columns]
         gaps.setdefault(int(lacking.sum()), []).append(short_name(name))
     for count in filter(None, gaps):
         note(
@@ -184,29 +186,29 @@ def _warn_of_gaps(
 
 
 def _score_tables(
-    misfits: Mapping[str, held_out.Misfit],
-    from_small: Mapping[str, held_out.Misfit],
-    new_sites: Mapping[str, held_out.Misfit],
+    predictions: Mapping[str, held_out.Residuals],
+    from_small: Mapping[str, held_out.Residuals],
+    new_sites: Mapping[str, held_out.Residuals],
     data: Dataset,
     columns: list[int],
     seed: int,
 ) -> dict[str, pd.DataFrame]:
     by_period, scores, slopes, bins = [], [], [], []
-    for name, misfit in misfits.items():
-        table = held_out.scores_by_period(misfit, data.imts)
+    for name, prediction in predictions.items():
+        table = held_out.scores_by_period(prediction, data.imts)
         scores.append(
             {"model": name}
             | held_out.overall(table, [data.imts[column] for column in columns])
-            | ranges.hazard_scores(misfit, data, columns, seed)
+            | ranges.hazard_scores(prediction, data, columns, seed)
             | ranges.from_small_scores(from_small.get(name), data, columns, seed)
-            | ranges.location_scores(misfit, new_sites.get(name), data, columns, seed)
+            | ranges.location_scores(prediction, new_sites.get(name), data, columns, seed)
         )
         table["score_se"] = [
             ranges.resampled_score(own[:, None], data.event_index, seed)[1]
-            for own in misfit.residuals[0].T
+            for own in prediction.residuals[0].T
         ]
         by_period.append(table[table["n_records"] > 0].assign(model=name))
-        residuals = pd.DataFrame(misfit.residuals[0][:, columns]).mean(axis=1).to_numpy()
+        residuals = pd.DataFrame(prediction.residuals[0][:, columns]).mean(axis=1).to_numpy()
         slopes += [{"model": name, **row} for row in trends.slopes(data, residuals)]
         bins += [table.assign(model=name) for table in trends.binned(data, residuals)]
     return {

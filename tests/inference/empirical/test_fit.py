@@ -147,13 +147,13 @@ def test_five_small_events_give_a_sensible_model_with_wide_intervals():
     [
         (lambda t: t[t["event_id"] == "synthetic-E0001"], "With one event"),
         (lambda t: t.drop(columns="station_id"), "phi_s2s and phi_ss is the prior's"),
-        (lambda t: t.drop(columns="depth_km"), "stress_depth_slope is held fixed at zero"),
-        (lambda t: t.assign(depth_km=8.0), "stress_depth_slope is held to its prior"),
-        (lambda t: t.assign(mag=5.0), "stress_mag_slope is held to its prior"),
+        (lambda t: t.drop(columns="depth_km"), "stress_depth_slope is fixed at zero"),
+        (lambda t: t.assign(depth_km=8.0), "stress_depth_slope is set by its prior"),
+        (lambda t: t.assign(mag=5.0), "stress_mag_slope is set by its prior"),
         (lambda t: t.assign(vs30_mps=760.0), r"cannot tell [^.]*vs30_slope"),
         (
             lambda t: t.drop(columns=["PGA", "SA(0.05)", "SA(0.1)", "SA(3.0)"]),
-            r"Held fixed: [^.]*b1",
+            r"Fixed: [^.]*b1",
         ),
         (lambda t: t.drop(columns=FEW_IMTS[1:]), "narrow band"),
     ],

@@ -35,7 +35,7 @@ def terms_of(plan):
 
 
 def covariance(prior):
-    return prior.root @ prior.root.T
+    return prior.covariance_factor @ prior.covariance_factor.T
 
 
 def sd_of_ln_part(prior, part, mag, rrup_km):

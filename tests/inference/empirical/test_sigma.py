@@ -71,7 +71,7 @@ def test_the_recipe_warns_of_a_sigma_from_few_events(region):
 
 def test_bounds_hold_at_every_magnitude_and_distance(small_events):
     bounds = {"tau": {"max": 0.3}, "phi_s2s": {"min": 0.5}, "phi_ss": {"min": 0.42, "max": 0.45}}
-    with pytest.warns(calib.CalibWarning, match=r"tau is held at its bound of 0\.3"):
+    with pytest.warns(calib.CalibWarning, match=r"tau is fixed at its bound of 0\.3"):
         parts = fitted(small_events, **bounds).sigma_parts(CELLS, IMTS)
     assert parts["tau"].max() == pytest.approx(0.3) and parts["phi_s2s"].min() == pytest.approx(0.5)
     # Smoothing over period may leave a part just inside its bound.

@@ -1,4 +1,4 @@
-"""The region in the thesis's equations alone, and the event stress that goes with it."""
+"""The region in YA15's equations alone, and the event stress that goes with it."""
 
 import numpy as np
 import pandas as pd

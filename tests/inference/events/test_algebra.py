@@ -14,13 +14,13 @@ from calib.inference.settings import FitSettings
 from calib.inference.thesis.stress_model import regress_stress
 from calib.models.correlation import c_e_shape_covariance
 from calib.models.regional.spatial_fields import LocalEffect
-from calib.models.regional.variance import EventScatter
+from calib.models.regional.variance import EventVariances
 from tests.support import dataset
 
 IMTS = ["SA(0.1)", "SA(0.3)", "SA(1.0)", "SA(3.0)"]
 GAPS = np.abs(np.subtract.outer(*[np.log([0.14, 0.34, 1.04, 3.04])] * 2))
 CENA = calib.load_model("ya15-cena")
-SCATTER = EventScatter(
+SCATTER = EventVariances(
     stress_sd=0.9,
     stress_sd_large=0.4,
     misfit_sd=0.4,
@@ -147,9 +147,11 @@ def test_at_a_known_place_a_record_scatters_by_what_is_aleatory_and_what_is_unkn
     np.testing.assert_allclose([terms[:, 0], sd[:, 0] ** 2], [[0.2, 0.2, 0], [0.25, 0.25, 0.41]])
 
 
-@pytest.mark.parametrize(("count", "is_held"), [(5, True), (6, False)])
-def test_a_slope_of_stress_needs_three_events_for_each_parameter(count, is_held):
+@pytest.mark.parametrize(("count", "is_on_bound"), [(5, True), (6, False)])
+def test_a_slope_of_stress_needs_three_events_for_each_parameter(count, is_on_bound):
     events = pd.DataFrame({"depth_km": np.arange(2.0, 2 + count), "mag": 5.0})
     events["stress_bar"] = 20 * np.exp(0.2 * events["depth_km"])
     settings = FitSettings(model={"stress_form": "depth"}).model
-    assert regress_stress(events, settings)[0].depth_slope == pytest.approx(0 if is_held else 0.2)
+    assert regress_stress(events, settings)[0].depth_slope == pytest.approx(
+        0 if is_on_bound else 0.2
+    )

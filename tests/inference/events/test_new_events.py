@@ -16,7 +16,7 @@ def test_intervals_against_a_published_set_hold_the_truth_and_name_the_defaults(
     events, truth = run.tables["events"], truth_of(records)
     inside = (events["stress_lo_bar"] <= truth) & (truth <= events["stress_hi_bar"])
     assert 0.85 <= inside.mean() <= 0.97
-    # Better than the regional model alone, whose error is the scatter of 0.59.
+    # Better than the regional model alone, whose error is the variability of 0.59.
     assert np.log(events["stress_bar"] / truth).std() < 0.48
     assert any("southern California fit" in warning for warning in run.warnings)
     assert "generic GMPE" in run.verdict[-1]

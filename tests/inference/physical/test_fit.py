@@ -99,7 +99,7 @@ def test_eas_of_small_events_needs_no_setting_and_no_vs30(tmp_path):
     assert scalars(run)["verdict"]["sag"] == "the prior's"
     corners = run.tables["events"]["corner_hz"]
     assert (run.tables["events"]["flag"].str.contains("corner outside") == (corners > 20)).all()
-    # In the thesis's equations, it follows its own simulation.
+    # In YA15's equations, it follows its own simulation.
     scenarios = {"mag": 4, "rrup_km": [10, 60, 200], "depth_km": 10, "imts": ["PGA", "SA(0.3)"]}
     ours, simulated = (
         calib.predict(m, **scenarios)[scenarios["imts"]] for m in (thesis_form(run), run)
@@ -209,8 +209,8 @@ def test_bad_settings_are_refused(records, settings, words):
 
 def test_what_distant_records_cannot_tell_is_said(records):
     run = quick(records[records["rrup_km"] > 70])
-    untold = set(scalars(run).query('verdict == "the prior\'s"').index)
-    assert {"c_sim", "b1", "h_intercept", "h_slope"} <= untold and "stress_sd" not in untold
+    unresolved = set(scalars(run).query('verdict == "the prior\'s"').index)
+    assert {"c_sim", "b1", "h_intercept", "h_slope"} <= unresolved and "stress_sd" not in unresolved
     assert any("cannot tell" in sentence and "b1" in sentence for sentence in run.verdict)
     assert any("c_sim with b1" in sentence for sentence in run.verdict)
 

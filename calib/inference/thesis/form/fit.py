@@ -1,4 +1,4 @@
-"""A region in the equations of YA15, made as Yenier (2015, section 4.5) made California's.
+"""A region in YA15's equations, made as Yenier (2015, section 4.5) made California's.
 
 Stress comes from the point source, in which C_sim takes up the level of motion, so that the spectra's
 shape alone sets it. gamma, delta_b3 and c_e are then fitted to what is left, once for each draw of the
@@ -59,7 +59,7 @@ def form_of_inversion(
         plan = make_plan(settings.model_copy(update={"priors": priors, "model": model}))
     start = plan.start.model_copy(update={"pseudo_depth": simulation.path.pseudo_depth})
     plan = _ya15_plan(replace(plan, start=start), fit.model.data.site, simulation)
-    with progress("The region in the equations of YA15", None):
+    with progress("The region in YA15's equations", None):
         if imt.is_fas(data.imts[0]):
             return from_simulations(simulation, data, plan.start, _DRAWS)
         # Free in the likelihood, so that it follows the draws of h, though no fit here moves them.
@@ -77,7 +77,7 @@ def form_of_calibration(first: JointProblem, data: Dataset, plan: Plan) -> Ya15F
     """
     priors = {n: p for n, p in plan.settings.priors.items() if n in _OF_STRESS}
     settings = plan.settings.model_copy(update={"priors": priors, "invert": InvertSettings()})
-    with progress("The region in the equations of YA15", None):
+    with progress("The region in YA15's equations", None):
         with withheld():
             model = model_of(data, load_simulation(settings.invert.simulation), settings)
         if len(model.observed) > _MOST_RECORDS:

@@ -1,4 +1,4 @@
-"""A region in the thesis's equations alone (eq. 4.26): its stress model, h, gamma, delta_b3 and c_e."""
+"""A region in YA15's equations alone (eq. 4.26): its stress model, h, gamma, delta_b3 and c_e."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Ya15Form:
         of_median = (*YA15_TERMS, *model.scalars())
         model = model.with_draws({name: series[name] for name in of_median if name in series})
         return cls(
-            model.model_copy(update={"name": f"{model.name} in the thesis's form"}), scalars, series
+            model.model_copy(update={"name": f"{model.name} in YA15's form"}), scalars, series
         )
 
     def _interval(self, name: str) -> Array:
@@ -52,11 +52,11 @@ class Ya15Form:
         }
 
 
-def with_location_terms(thesis: ParameterSet, calibrated: ParameterSet) -> ParameterSet:
+def with_location_terms(ya15: ParameterSet, calibrated: ParameterSet) -> ParameterSet:
     """For event stress: a calibration's terms by location still correct the records."""
     spatial = calibrated.spatial
-    if spatial and thesis.imts != calibrated.imts:
+    if spatial and ya15.imts != calibrated.imts:
         spatial = spatial.at_measures(
-            imt.interpolation(calibrated.imts, thesis.imts, calibrated.name)
+            imt.interpolation(calibrated.imts, ya15.imts, calibrated.name)
         )
-    return thesis.model_copy(update={"spatial": spatial})
+    return ya15.model_copy(update={"spatial": spatial})

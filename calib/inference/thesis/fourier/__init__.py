@@ -1,1 +1,1 @@
-"""The equivalent point source of large earthquakes, from Fourier spectra (thesis chapter 2)."""
+"""The equivalent point source of large earthquakes, from Fourier spectra (Yenier 2015, chapter 2)."""

@@ -21,9 +21,9 @@ from calib.inference.thesis.fourier.search import (
     MAG_TOLERANCE,
     NO_TRANSITION_KM,
     Best,
+    EventSpectra,
     Grid,
     Search,
-    Spectra,
 )
 from calib.inference.thesis.fourier.source_spectrum import (
     Shapes,
@@ -33,7 +33,7 @@ from calib.inference.thesis.fourier.source_spectrum import (
 )
 from calib.simulation.spectrum.source import Source
 
-# d log10(stress)/d b1 over the thesis's events (section 2.8).
+# d log10(stress)/d b1 over YA15's events (section 2.8).
 _STRESS_PER_B1 = 1.9386
 _CORNER_MARGIN = 5.0
 _Q_FROM_HZ = 1.0
@@ -50,10 +50,10 @@ class EventFit:
     spectrum: pd.DataFrame
     surface: pd.DataFrame
     residuals: Array
-    doubts: frozenset[QualityFlag]
+    flags: frozenset[QualityFlag]
 
 
-def _source_of(spectra: Spectra, best: Best, source: Source) -> SourceFit:
+def _source_of(spectra: EventSpectra, best: Best, source: Source) -> SourceFit:
     return fit_source(
         best.c1, spectra.frequency_hz, spectra.weights.sum(axis=0), spectra.mag, source
     )
@@ -65,7 +65,7 @@ def _values(best: Best, fit: SourceFit) -> tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class _Solution:
+class _SourceSolution:
     """Of a search with one corner or with two. `shapes` are those that its resamples try."""
 
     search: Search
@@ -74,24 +74,26 @@ class _Solution:
     shapes: Shapes
 
     @classmethod
-    def of(cls, spectra: Spectra, grid: Grid, source: Source, shapes: Shapes) -> "_Solution":
+    def of(
+        cls, spectra: EventSpectra, grid: Grid, source: Source, shapes: Shapes
+    ) -> "_SourceSolution":
         search = Search(spectra, grid, source, shapes)
         best = search.best()
         return cls(search, best, _source_of(spectra, best, source), shapes)
 
 
 def _one_corner_or_two(
-    spectra: Spectra, grid: Grid, source: Source
-) -> tuple[_Solution, _Solution | None]:
+    spectra: EventSpectra, grid: Grid, source: Source
+) -> tuple[_SourceSolution, _SourceSolution | None]:
     """The likelier solution; and the other, if it has another b1 and the spectrum does not rule it out.
 
     A sag that is fitted with one corner lowers the moment, and so steepens b1. But a shallow sag can
     also stand in for a wrong b1, so it must be clearly better. A deep one need only be better.
     """
-    one = _Solution.of(spectra, grid, source, Shapes.brune())
-    two = _Solution.of(spectra, grid, source, Shapes.sagging(spectra.mag))
+    one = _SourceSolution.of(spectra, grid, source, Shapes.brune())
+    two = _SourceSolution.of(spectra, grid, source, Shapes.sagging(spectra.mag))
     two = replace(two, shapes=Shapes.sagging(spectra.mag, two.fit.corner_hz))
-    brune, sagging = one.fit.brune_misfit, two.fit.misfit
+    brune, sagging = one.fit.brune_score, two.fit.score
     is_deep_and_better = two.fit.eps <= _DEEP_SAG and sagging < brune
     has_sag = np.isfinite(two.fit.eps) and (is_deep_and_better or is_clearly_better(sagging, brune))
     chosen, other = (two, one) if has_sag else (one, two)
@@ -99,7 +101,9 @@ def _one_corner_or_two(
     return chosen, None if is_decided or other.best.b1 == chosen.best.b1 else other
 
 
-def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Generator) -> EventFit:
+def fit_event(
+    spectra: EventSpectra, settings: FourierSettings, rng: np.random.Generator
+) -> EventFit:
     source = Source(beta_km_s=settings.beta_km_s, density_g_cm3=settings.density_g_cm3)
     # Without distant records, a search for the transition would fit noise.
     hold = len(Grid.of(settings).transition_km) > 1 and not _has_distant_records(spectra)
@@ -121,7 +125,7 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         **_power_law(f, q),
         "apparent_mag": spectra.mag + saturation / (1.5 * LN10),
         "spectral_mag": best.mag,
-        "mean_abs_residual": best.misfit,
+        "mean_abs_residual": best.score,
         "other_b1": other.best.b1 if other else np.nan,
         "other_stress_bar": other.fit.stress_bar if other else np.nan,
     }
@@ -133,9 +137,9 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         stem, _, unit = name.partition("_")
         row |= {f"{stem}_{end}_{unit}".rstrip("_"): v for end, v in (("lo", low), ("hi", high))}
     row |= _h_as_known(row, spectra.rrup_km, search.grid.h_km)
-    doubts = _doubts(row, spectra, search.grid, hold)
-    row["flag"] = in_words(doubts)
-    if doubts & NO_STRESS:
+    flags = _quality_flags(row, spectra, search.grid, hold)
+    row["flag"] = in_words(flags)
+    if flags & NO_STRESS:
         row |= {
             name: np.nan
             for name in row
@@ -148,7 +152,7 @@ def fit_event(spectra: Spectra, settings: FourierSettings, rng: np.random.Genera
         "model_cm_s": np.exp(fit.ln_model),
         "q": q,
     }
-    return EventFit(row, pd.DataFrame(spectrum), _surface(search, source), best.residuals, doubts)
+    return EventFit(row, pd.DataFrame(spectrum), _surface(search, source), best.residuals, flags)
 
 
 def _power_law(f: Array, q: Array) -> dict[str, float]:
@@ -161,7 +165,7 @@ def _power_law(f: Array, q: Array) -> dict[str, float]:
 
 
 def _resampled(
-    spectra: Spectra,
+    spectra: EventSpectra,
     settings: FourierSettings,
     source: Source,
     shapes: Shapes,
@@ -194,7 +198,7 @@ def _resampled(
     return limits
 
 
-def _has_distant_records(spectra: Spectra) -> bool:
+def _has_distant_records(spectra: EventSpectra) -> bool:
     return bool(np.sum(spectra.rrup_km > FAR_KM) >= FAR_RECORDS)
 
 
@@ -221,8 +225,8 @@ def _h_as_known(row: dict[str, Any], rrup_km: Array, searched_km: Array) -> dict
     return {"h_bound": None, "h_best_km": h}
 
 
-def _doubts(
-    row: dict[str, Any], spectra: Spectra, grid: Grid, held_transition: bool
+def _quality_flags(
+    row: dict[str, Any], spectra: EventSpectra, grid: Grid, held_transition: bool
 ) -> frozenset[QualityFlag]:
     def on_bound(value: float, axis: Array) -> bool:
         return len(axis) > 1 and value in (axis[0], axis[-1])
@@ -232,7 +236,7 @@ def _doubts(
         QualityFlag.H_UPPER_BOUND: row["h_bound"] == "upper",
         QualityFlag.H_LOWER_BOUND: row["h_bound"] == "lower",
         QualityFlag.NO_DISTANT_RECORDS: not _has_distant_records(spectra) and grid.q is None,
-        QualityFlag.TRANSITION_HELD: held_transition,
+        QualityFlag.TRANSITION_FIXED: held_transition,
         QualityFlag.NOTHING_BELOW_CORNER: spectra.frequency_hz[0] > row["corner_hz"],
         QualityFlag.NO_PLATEAU: spectra.frequency_hz[-1] < _CORNER_MARGIN * row["corner_hz"],
         QualityFlag.TWO_SOURCES: np.isfinite(row["other_b1"]),
@@ -242,14 +246,14 @@ def _doubts(
         QualityFlag.B1_ON_BOUND: on_bound(row["b1"], grid.b1),
         QualityFlag.TRANSITION_ON_BOUND: on_bound(row["r1_km"], grid.transition_km),
     }
-    return frozenset(doubt for doubt, holds in tests.items() if holds)
+    return frozenset(flag for flag, holds in tests.items() if holds)
 
 
 def _surface(search: Search, source: Source) -> pd.DataFrame:
-    """For each b1 and transition distance, at its best h: the misfit and source (figures 2.8-2.9)."""
-    misfits = search.misfits(np.ones(search.mags.shape, dtype=bool))
-    transition, b1 = np.indices(misfits.shape[1:]).reshape(2, -1)
-    at = (misfits.argmin(axis=0).ravel(), transition, b1)
+    """The mean absolute residual and source by b1 and transition distance, at the best h (fig. 2.8-2.9)."""
+    scores = search.scores(np.ones(search.mags.shape, dtype=bool))
+    transition, b1 = np.indices(scores.shape[1:]).reshape(2, -1)
+    at = (scores.argmin(axis=0).ravel(), transition, b1)
     corners = search.corners_hz[at]
     transitions = search.grid.transition_km[transition]
     return pd.DataFrame(
@@ -257,7 +261,7 @@ def _surface(search: Search, source: Source) -> pd.DataFrame:
             "b1": search.grid.b1[b1],
             "r1_km": np.where(transitions == NO_TRANSITION_KM, np.nan, transitions),
             "h_km": search.grid.h_km[at[0]],
-            "mean_abs_residual": misfits[at],
+            "mean_abs_residual": scores[at],
             "spectral_mag": search.mags[at],
             "corner_hz": corners,
             "stress_bar": stress_from_corner(search.mags[at], corners, source.beta_km_s),

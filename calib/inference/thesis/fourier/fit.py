@@ -17,7 +17,7 @@ from calib.inference.settings import FitSettings
 from calib.inference.settings.fit_fourier import FourierSettings
 from calib.inference.thesis.fourier.event import MIN_FREQUENCIES, EventFit, fit_event
 from calib.inference.thesis.fourier.flags import UNSOUND_SOURCE, QualityFlag, in_words
-from calib.inference.thesis.fourier.search import Spectra
+from calib.inference.thesis.fourier.search import EventSpectra
 from calib.records.dataset import Dataset
 
 CONVENTION = "Fourier, equivalent point source"
@@ -67,7 +67,7 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Fouri
         rows = np.flatnonzero(data.event_index == index)
         columns = np.flatnonzero(data.usable[rows].any(axis=0))
         cells = np.ix_(rows, columns)
-        spectra = Spectra(
+        spectra = EventSpectra(
             float(data.events["mag"][index]),
             imt.abscissas(data.imts)[columns],
             data.column("rrup_km")[rows],
@@ -85,10 +85,10 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Fouri
             advance(1)
     events = data.events.join(pd.DataFrame([result.row for result in fits]))
     events = events.astype({"flag": "str", "h_bound": "str"}).assign(convention=CONVENTION)
-    for doubt in QualityFlag:
-        if ids := list(events["event_id"][[doubt in result.doubts for result in fits]]):
+    for flag in QualityFlag:
+        if ids := list(events["event_id"][[flag in result.flags for result in fits]]):
             which = "All events" if len(ids) == len(fits) > 1 else listing(map(repr, ids), 8)
-            note(f"{which}: {in_words([doubt])}.")
+            note(f"{which}: {in_words([flag])}.")
 
     def by_event(tables: list[pd.DataFrame]) -> pd.DataFrame:
         joined = pd.concat(tables, keys=events["event_id"], names=["event_id"])
@@ -100,7 +100,7 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Fouri
         "surfaces": by_event([result.surface for result in fits]),
         "residuals": long_table(data, {"total": residuals}),
     }
-    has_sound_source = [not result.doubts & UNSOUND_SOURCE for result in fits]
+    has_sound_source = [not result.flags & UNSOUND_SOURCE for result in fits]
     measured = events[events["h_bound"].isna() & np.array(has_sound_source)]
     if line := _pseudo_depth_line(measured):
         tables["scalars"] = _line_table(line)

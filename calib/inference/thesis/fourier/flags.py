@@ -12,7 +12,7 @@ class QualityFlag(Enum):
     H_UPPER_BOUND = auto()
     H_LOWER_BOUND = auto()
     NO_DISTANT_RECORDS = auto()
-    TRANSITION_HELD = auto()
+    TRANSITION_FIXED = auto()
     NOTHING_BELOW_CORNER = auto()
     NO_PLATEAU = auto()
     TWO_SOURCES = auto()
@@ -32,7 +32,7 @@ _WORDS = {
     QualityFlag.H_UPPER_BOUND: "no records near enough to the fault: h is an upper bound",
     QualityFlag.H_LOWER_BOUND: "no records far enough beyond h: it is a lower bound",
     QualityFlag.NO_DISTANT_RECORDS: "no distant records: the transition distance and Q are not constrained",
-    QualityFlag.TRANSITION_HELD: f"the transition is held at {USUAL_TRANSITION_KM:g} km",
+    QualityFlag.TRANSITION_FIXED: f"the transition is fixed at {USUAL_TRANSITION_KM:g} km",
     QualityFlag.NOTHING_BELOW_CORNER: (
         "no frequencies below the corner: the moment, b1 and stress are not constrained"
     ),
@@ -48,5 +48,5 @@ _WORDS = {
 }
 
 
-def in_words(doubts: Collection[QualityFlag]) -> str | None:
-    return "; ".join(_WORDS[doubt] for doubt in QualityFlag if doubt in doubts) or None
+def in_words(flags: Collection[QualityFlag]) -> str | None:
+    return "; ".join(_WORDS[flag] for flag in QualityFlag if flag in flags) or None

@@ -24,7 +24,7 @@ NO_TRANSITION_KM = 1e6
 
 
 @dataclass(frozen=True)
-class Spectra:
+class EventSpectra:
     """One event: ln amplitudes and their weights, stations by frequencies. Zero weight is no data."""
 
     mag: float
@@ -64,7 +64,7 @@ class Best:
     transition_km: float
     h_km: float
     mag: float
-    misfit: float
+    score: float
     c1: Array
     c2: Array
     residuals: Array
@@ -74,7 +74,7 @@ class Search:
     """Arrays of trials have the axes h, transition distance and b1."""
 
     def __init__(
-        self, spectra: Spectra, grid: Grid, source: Source, shapes: Shapes | None = None
+        self, spectra: EventSpectra, grid: Grid, source: Source, shapes: Shapes | None = None
     ) -> None:
         self.spectra, self.grid = spectra, grid
         w, y = spectra.weights, spectra.ln_amplitude
@@ -120,7 +120,7 @@ class Search:
             np.subtract(self.spectra.ln_amplitude.T.astype(np.float32), fitted, out=fitted)
         )
 
-    def misfits(self, wanted: Array) -> Array:
+    def scores(self, wanted: Array) -> Array:
         """The mean absolute residual of the wanted trials, and infinity for the others."""
         weights = (self.spectra.weights.T / self.spectra.weights.sum()).astype(np.float32).ravel()
         result, flat = np.full(wanted.shape, np.inf), np.flatnonzero(wanted)
@@ -143,15 +143,15 @@ class Search:
         return np.asarray(gap == gap.min(axis=-1, keepdims=True))
 
     def best(self) -> Best:
-        misfits = self.misfits(self.admissible())
-        h, transition, b1 = at = np.unravel_index(misfits.argmin(), misfits.shape)
+        scores = self.scores(self.admissible())
+        h, transition, b1 = at = np.unravel_index(scores.argmin(), scores.shape)
         residuals = self._residuals(tuple(np.array([index]) for index in at))[0].T
         return Best(
             float(self.grid.b1[b1]),
             float(self.grid.transition_km[transition]),
             float(self.grid.h_km[h]),
             float(self.mags[at]),
-            float(misfits[at]),
+            float(scores[at]),
             self._c1[at],
             self._c2[at],
             residuals.astype(float),

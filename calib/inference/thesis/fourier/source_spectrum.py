@@ -14,7 +14,7 @@ _SEARCHED_EPS = np.geomspace(0.008, 0.6, 14)
 _WEIGHTS_EPS = np.geomspace(0.005, 1, 120)
 # Kappa and the high-frequency level come from these frequencies, where enough are there.
 _HIGH_FROM_HZ, _HIGH_BINS = 3.0, 4
-# The share of a misfit that a clearly better one has at most, and the least gain (ln units).
+# The share of an rms residual that a clearly better one has at most, and the least gain (ln units).
 _CLEARLY_LESS, _LEAST_GAIN = 0.7, 0.02
 
 
@@ -67,9 +67,9 @@ class WholeSpectrumFit:
         return (scaled @ self._to_level - self._levels[best]) / (1.5 * LN10), self._corners_hz[best]
 
 
-def is_clearly_better(misfit: float, other: float) -> bool:
-    """Of two rms misfits to a source spectrum, in ln units."""
-    return misfit < _CLEARLY_LESS * other and other - misfit > _LEAST_GAIN
+def is_clearly_better(score: float, other: float) -> bool:
+    """Of two rms residuals to a source spectrum, in ln units."""
+    return score < _CLEARLY_LESS * other and other - score > _LEAST_GAIN
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,9 @@ class SourceFit:
     kappa_s: float
     eps: float
     ln_model: Array
-    # The rms misfits of the Brune spectrum, and of the one that was chosen.
-    brune_misfit: float
-    misfit: float
+    # The rms residuals of the Brune spectrum, and of the one that was chosen.
+    brune_score: float
+    score: float
 
 
 def fit_source(
@@ -93,20 +93,20 @@ def fit_source(
     high = f >= _HIGH_FROM_HZ
     high = high if high.sum() >= _HIGH_BINS else np.arange(len(f)) >= len(f) - _HIGH_BINS
     ln_level, corners = float(np.log(source.level(mag))), _FINE_CORNERS_HZ[:, None]
-    left = ln_spectrum[high] - ln_level - _ln_acceleration(f[high], corners, corners, 1.0)
+    residuals = ln_spectrum[high] - ln_level - _ln_acceleration(f[high], corners, corners, 1.0)
     decay = -np.pi * f[high]
-    kappas = left @ (weights[high] * decay) / (weights[high] @ decay**2)
-    best = int(((left - kappas[:, None] * decay) ** 2 @ weights[high]).argmin())
+    kappas = residuals @ (weights[high] * decay) / (weights[high] @ decay**2)
+    best = int(((residuals - kappas[:, None] * decay) ** 2 @ weights[high]).argmin())
     fc, kappa = float(_FINE_CORNERS_HZ[best]), float(kappas[best])
 
     fa, eps = float(lower_corner_hz(mag)), _WEIGHTS_EPS[:, None]
     models = (
         ln_level - np.pi * kappa * f + _ln_acceleration(f, fa, upper_corner_hz(fc, fa, eps), eps)
     )
-    misfits = np.sqrt((ln_spectrum - models) ** 2 @ weights / weights.sum())
-    deepest = int(np.nanargmin(misfits))
+    scores = np.sqrt((ln_spectrum - models) ** 2 @ weights / weights.sum())
+    deepest = int(np.nanargmin(scores))
     # The last trial, eps = 1, is the Brune spectrum.
-    sags = is_clearly_better(misfits[deepest], misfits[-1])
+    sags = is_clearly_better(scores[deepest], scores[-1])
     stress = float(stress_from_corner(mag, fc, source.beta_km_s))
     chosen = deepest if sags else -1
     return SourceFit(
@@ -115,6 +115,6 @@ def fit_source(
         kappa,
         float(_WEIGHTS_EPS[chosen]) if sags else np.nan,
         models[chosen],
-        float(misfits[-1]),
-        float(misfits[chosen]),
+        float(scores[-1]),
+        float(scores[chosen]),
     )

@@ -6,16 +6,14 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import note, withheld
-from calib.core.numerics import Array, group_means
+from calib.core.notes import note
 from calib.core.values import build
+from calib.inference.intake.components import combined_components, component_kinds
 from calib.inference.settings import FitSettings
 from calib.inference.settings.fit_fourier import FourierSettings
 from calib.records.choosing.rules import Rule
 from calib.records.choosing.selection import Selected, select
-from calib.records.dataset import Dataset
-from calib.records.reading.components import Kind, kinds_of
-from calib.records.settings import Selection
+from calib.records.reading.components import Kind
 from calib.records.table import Records
 from calib.simulation.spectrum.site import Amplification
 
@@ -23,7 +21,7 @@ from calib.simulation.spectrum.site import Amplification
 def select_spectra(records: Records, settings: FitSettings) -> Selected:
     """One spectrum for each record: the vertical, or the mean horizontal over the amplification."""
     own, rules = settings.fit_fourier, settings.selection
-    kinds = _component_kinds(records, rules)
+    kinds = component_kinds(records, rules)
     labelled, verticals = kinds is not None, kinds is not None and (kinds == Kind.VERTICAL).any()
     if own.component == "vertical" and labelled and not verticals:
         labels = listing(records.frame["component"].dropna().unique())
@@ -40,7 +38,7 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
         further.append(Rule(rule, (kinds == Kind.VERTICAL) != horizontal))
     selected = select(records, rules, fourier=True, further_rules=further)
     if horizontal and labelled:
-        selected = _combined_components(selected)
+        selected = combined_components(selected)
     data = selected.data
     if horizontal and own.amplification is None:
         note(
@@ -55,52 +53,9 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
     return replace(selected, data=data)
 
 
-def select_horizontal(records: Records, rules: Selection) -> Selected:
-    """One spectrum for each record: the mean horizontal. One that names no component is taken for it."""
-    kinds = _component_kinds(records, rules)
-    if kinds is None:
-        return select(records, rules, fourier=True)
-    if (kinds == Kind.VERTICAL).all():
-        raise InputError(
-            f"{records.name} has only vertical spectra, and this fit is for horizontal ones. "
-            "calib fit-fourier takes verticals."
-        )
-    rule = Rule("a vertical component", kinds != Kind.VERTICAL, is_listed=False)
-    return _combined_components(select(records, rules, fourier=True, further_rules=[rule]))
-
-
-def _component_kinds(records: Records, rules: Selection) -> Array | None:
-    """Each row's `Kind`, or None if the table names no components. None is guessed."""
-    frame = records.frame
-    if "component" not in frame or frame["component"].isna().all():
-        return None
-    kinds = np.where(frame["component"].isna(), Kind.UNKNOWN, kinds_of(frame))
-    if (kinds == Kind.UNKNOWN).any():
-        with withheld():
-            considered = select(records, rules, fourier=True).records["dropped_by"].isna()
-        if (unknown := (kinds == Kind.UNKNOWN) & considered.to_numpy()).any():
-            labels = listing(map(repr, frame["component"][unknown].fillna("").unique()))
-            raise InputError(
-                f"The component {labels} could be vertical or horizontal ({records.locate(unknown)}). "
-                "Write Z, H1 or H2 in its place, or leave it out with selection.exclude."
-            )
-    return kinds
-
-
 def _amplification(settings: FourierSettings) -> Amplification:
     given = settings.amplification
     if isinstance(given, str):
         return build(Amplification, given, "fit_fourier.amplification")
     table = {"frequencies_hz": [f for f, _ in given or ()], "factors": [a for _, a in given or ()]}
     return build(Amplification, table, "fit_fourier.amplification")
-
-
-def _combined_components(selected: Selected) -> Selected:
-    """The geometric mean of the components that share an event and a station (else a record id)."""
-    data, frame = selected.data, selected.data.frame
-    site = frame["station_id"].fillna(frame["record_id"])
-    groups = frame.groupby([frame["event_id"], site], sort=False, dropna=False).ngroup().to_numpy()
-    means, _ = group_means(data.ln_amplitude, groups, groups.max() + 1)
-    first = np.unique(groups, return_index=True)[1]
-    combined = Dataset(frame.iloc[first].reset_index(drop=True), data.imts, means)
-    return replace(selected, data=combined, data_rows=selected.of_records(groups, -1))

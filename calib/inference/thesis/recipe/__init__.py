@@ -1,1 +1,1 @@
-"""The thesis's recipe for calibration (section 4.5)."""
+"""YA15's recipe for calibration (section 4.5)."""

@@ -1,4 +1,4 @@
-"""The thesis's recipe (section 4.5): one term after another, each ignoring the later ones."""
+"""YA15's recipe (section 4.5): one term after another, each ignoring the later ones."""
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from calib.records.dataset import Dataset
 _MIN_EVENTS = 3
 _MIN_RECORDS_FOR_A_TERM = 3
 _MIN_NEAR_RECORDS = 10
-# With fewer, the fitted terms take up much of the scatter between events or stations.
+# With fewer, the fitted terms take up much of the variability between events or stations.
 _GROUPS_FOR_A_SIGMA = 15
 
 
@@ -59,9 +59,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> tuple[GmpeFit, pd.DataFrame]:
         valid_bar=start.generic.stress_range_bar,
         flags={event_stress.ON_BOUND: event_stress.on_bound(ln_stress, bounds)},
     )
-    stress_model, scatter = regress_stress(
-        events[~event_stress.period_span(data)[2]], settings.model
-    )
+    stress_model, sd = regress_stress(events[~event_stress.period_span(data)[2]], settings.model)
 
     regional_stress = stress_model.ln_bar(mag, np.nan_to_num(data.column("depth_km")))
     distance = start.predictors(data.scenarios).distance_km
@@ -88,7 +86,7 @@ def fit_recipe(data: Dataset, plan: Plan) -> tuple[GmpeFit, pd.DataFrame]:
         model = with_spatial_terms(model, data, parts, settings.seed)
     shown = ("stress_bar", *STRESS_SLOPES[settings.model.stress_form], *GEOMETRY)
     scalars = {name: value for name, value in model.scalars().items() if name in shown}
-    scalars["stress_sd"] = scatter
+    scalars["stress_sd"] = sd
     further = {f"{name}_raw": values for name, values in raw.items()}
     further |= {f"{name}_smooth": values for name, values in smooth.items()}
     return GmpeFit(model, data, parts, scalars, further_coefficients=further), events
@@ -134,7 +132,7 @@ def _anelastic(data: Dataset, residuals: Array) -> Array:
         )
     gamma = np.nansum(centred * residuals, axis=0) / spread
     if positive := [name for name, value in zip(data.imts, gamma, strict=True) if value > 0]:
-        note(f"gamma came out positive, and is held at zero, for {listing(positive, 12)}.")
+        note(f"gamma came out positive, and is fixed at zero, for {listing(positive, 12)}.")
     return np.asarray(np.minimum(gamma, 0))
 
 
@@ -151,7 +149,7 @@ def _calibration_terms(data: Dataset, residuals: Array, distance_km: Array) -> t
     determined = np.count_nonzero(feature, axis=0) >= _MIN_NEAR_RECORDS
     if not determined.all():
         note(
-            f"delta_b3 is held fixed at zero for {listing(np.array(data.imts)[~determined], 12)}: "
+            f"delta_b3 is fixed at zero for {listing(np.array(data.imts)[~determined], 12)}: "
             f"fewer than {_MIN_NEAR_RECORDS} records are within {PATH_HINGE_KM:g} km."
         )
     slope = np.nansum(feature * within, axis=0) / np.maximum((feature**2).sum(axis=0), 1e-300)

@@ -1,4 +1,4 @@
-"""Smoothing a term over period with plateaus and ramps, as thesis eqs 4.23, 4.25 and 4.29 do."""
+"""Smoothing a term over period with plateaus and ramps, as Yenier (2015), eqs 4.23, 4.25 and 4.29 do."""
 
 from itertools import combinations
 

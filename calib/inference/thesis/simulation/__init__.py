@@ -1,1 +1,1 @@
-"""Fitting a simulation to records (thesis chapter 3)."""
+"""Fitting a simulation to records (Yenier 2015, chapter 3)."""

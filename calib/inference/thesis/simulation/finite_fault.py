@@ -100,7 +100,7 @@ def finite_fault_stress(
     curves = make_interp_spline(nodes, by_event, axis=1)(fine)
 
     within = pd.Series(by_record[:, 2]).groupby(data.event_index)
-    # A few records cannot show their own scatter, so the usual counts as two more.
+    # A few records cannot show their own variability, so the usual counts as two more.
     squares = within.var(ddof=0) * within.size() + 2 * _USUAL_PHI**2
     error = np.sqrt(np.asarray(squares / (within.size() + 1) / within.size()))
     best, low, high = (

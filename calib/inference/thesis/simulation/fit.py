@@ -35,7 +35,7 @@ CONVENTION = "RVT simulation"
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _FitAtRate:
     """The calibration for one spreading rate."""
 
     simulation: Simulation
@@ -133,7 +133,7 @@ def _band(data: Dataset, shortest_s: float, settings: FitSettings) -> Dataset:
     return data.only(kept).without_sparse_measures(settings.selection.min_records_per_period)
 
 
-def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _Fit:
+def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _FitAtRate:
     search = StressSearch.over(start, data, settings.recipe.stress_range_bar)
     ln_stress, ln_c_sim, on_bound = search.best(by_shape=True)
     events = event_stress.event_table(
@@ -141,7 +141,7 @@ def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _Fit:
     ).assign(c_sim=np.exp(ln_c_sim))
     wide_enough = ~event_stress.period_span(data)[2]
     form = settings.model.model_copy(update={"stress_form": settings.fit_simulation.stress_form})
-    stress_model, scatter = regress_stress(events[wide_enough], form)
+    stress_model, sd = regress_stress(events[wide_enough], form)
     ln_c_sim = ln_c_sim[wide_enough]
     scalars = {
         "c_sim": float(np.exp(ln_c_sim.mean())),
@@ -151,7 +151,7 @@ def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _Fit:
             n: getattr(stress_model, n.removeprefix("stress_"))
             for n in STRESS_SLOPES[form.stress_form]
         },
-        "stress_sd": scatter,
+        "stress_sd": sd,
     }
     changes = {"source.c_sim": scalars["c_sim"], "source.stress_bar": stress_model.model_dump()}
     simulation = start.replace(changes)
@@ -167,7 +167,7 @@ def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _Fit:
             note(
                 f"The two-corner source {reason}, so the simulation keeps its {start.source.model} source."
             )
-    return _Fit(simulation, events, ln_c_sim, scalars)
+    return _FitAtRate(simulation, events, ln_c_sim, scalars)
 
 
 def _sample_c_sim(ln_c_sim: Array, settings: FitSettings) -> Chains:
@@ -208,7 +208,7 @@ def _trend_tests(data: Dataset, residuals: Array) -> pd.DataFrame:
 
 
 def _spreading_table(
-    fits: dict[float, _Fit], residuals: dict[float, Array], tests: pd.DataFrame
+    fits: dict[float, _FitAtRate], residuals: dict[float, Array], tests: pd.DataFrame
 ) -> pd.DataFrame:
     rows = []
     for rate, fit in fits.items():

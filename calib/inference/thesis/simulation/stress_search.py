@@ -1,4 +1,4 @@
-"""Records against RVT simulations: their residuals, and each event's stress (thesis section 3.4)."""
+"""Records against RVT simulations: their residuals, and each event's stress (Yenier 2015, section 3.4)."""
 
 from dataclasses import dataclass
 
@@ -70,11 +70,11 @@ class StressSearch:
         """
         count = np.isfinite(self.residuals).sum(axis=2)
         level = np.nansum(self.residuals, axis=2) / np.maximum(count, 1)
-        misfit = np.nansum((self.residuals - by_shape * level[..., None]) ** 2, axis=2)
+        score = np.nansum((self.residuals - by_shape * level[..., None]) ** 2, axis=2)
         possible = count >= 1 + by_shape
-        index = np.where(possible, misfit, np.inf).argmin(axis=0)
-        found, events = possible.any(axis=0), np.arange(misfit.shape[1])
-        on_bound = found & ((index == possible.argmax(axis=0)) | (index == len(misfit) - 1))
+        index = np.where(possible, score, np.inf).argmin(axis=0)
+        found, events = possible.any(axis=0), np.arange(score.shape[1])
+        on_bound = found & ((index == possible.argmax(axis=0)) | (index == len(score) - 1))
         return (
             np.where(found, self.ln_stress[index], np.nan),
             np.where(found, level[index, events], np.nan),

@@ -29,18 +29,18 @@ def fit_sag(simulation: Simulation, data: Dataset) -> tuple[float, bool] | None:
         note(f"The sag is not fitted: fewer than two events are above M{SAG_FROM_MAG}.")
         return None
 
-    def misfit(changes: dict[str, Any]) -> float:
+    def score(changes: dict[str, Any]) -> float:
         residuals = residuals_from(simulation.replace(changes), large)
         if np.any(np.isnan(residuals) & large.usable):
             return np.inf
         means, _ = group_means(residuals, large.event_index, len(large.events))
         return rms(means - np.nanmean(means, axis=1, keepdims=True))
 
-    misfits = [misfit({"source.model": "two-corner", "source.sag": float(sag)}) for sag in _SAGS]
-    best = int(np.argmin(misfits))
+    scores = [score({"source.model": "two-corner", "source.sag": float(sag)}) for sag in _SAGS]
+    best = int(np.argmin(scores))
     if best in (0, len(_SAGS) - 1):
         note(f"The sag lies on a search bound, {_SAGS[best]:g}.")
-    return round(float(_SAGS[best]), 2), misfits[best] < misfit({"source.model": "brune"})
+    return round(float(_SAGS[best]), 2), scores[best] < score({"source.model": "brune"})
 
 
 def fit_q_and_kappa(
@@ -65,11 +65,13 @@ def fit_q_and_kappa(
     def changed(parameters: Any) -> Simulation:
         return simulation.replace({key: parameters[key.split(".")[-1]].value for key in keys})
 
-    def misfit(parameters: Any, stress: Array, effect: Array) -> Array:
+    def shape_residuals(parameters: Any, stress: Array, effect: Array) -> Array:
         """The residuals, less what a change of each event's level and stress would take up."""
-        left = centred(residuals_from(changed(parameters), data, stress))
-        left -= effect * event_sums(effect * left) / np.maximum(event_sums(effect**2), 1e-12)
-        return np.asarray(np.nan_to_num(left[data.usable]))
+        residuals = centred(residuals_from(changed(parameters), data, stress))
+        residuals -= (
+            effect * event_sums(effect * residuals) / np.maximum(event_sums(effect**2), 1e-12)
+        )
+        return np.asarray(np.nan_to_num(residuals[data.usable]))
 
     for _ in range(_ROUNDS):
         ln_stress = StressSearch.over(simulation, data, bounds_bar).best(by_shape=True)[0]
@@ -83,7 +85,9 @@ def fit_q_and_kappa(
             low, high = _BOUNDS[key]
             start = np.clip(simulation.numbers()[key], low + 1e-3, high - 1e-3)  # type: ignore[arg-type]
             parameters.add(key.split(".")[-1], value=float(start), min=low, max=high)
-        best = lmfit.minimize(misfit, parameters, args=(stress, effect), epsfcn=1e-6, xtol=1e-4)
+        best = lmfit.minimize(
+            shape_residuals, parameters, args=(stress, effect), epsfcn=1e-6, xtol=1e-4
+        )
         simulation = changed(best.params)
     values = {key: float(best.params[key.split(".")[-1]].value) for key in keys}
     for key, value in values.items():

@@ -28,7 +28,7 @@ class GenericPrior:
     Attributes
     ----------
     only_ya15_terms
-        Whether to leave out what calib adds to the thesis's equations.
+        Whether to leave out what calib adds to YA15's equations.
     c_e_shape_sd
         Of a further smooth shape over period that c_e may take, in ln units.
     """

@@ -12,7 +12,7 @@ from calib.models.correlation import PeriodKernel
 from calib.models.regional.rock_model import published_region
 from calib.models.regional.term import SmoothPrior, Term
 from calib.models.regional.variance import VarianceModel
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 
 
 @dataclass(frozen=True)
@@ -22,24 +22,24 @@ class TermPrior:
     Attributes
     ----------
     mean : (columns, measures)
-    root : (columns x measures, rank)
+    covariance_factor : (columns x measures, rank)
         S such that S S' is the covariance. It has no columns for a term that is fixed.
     """
 
     term: Term
     mean: Array
-    root: Array
+    covariance_factor: Array
     low: float = -np.inf
     high: float = np.inf
 
     @property
     def is_free(self) -> bool:
-        return bool(self.root.size)
+        return bool(self.covariance_factor.size)
 
     def widened(self, covariance: Array | float) -> Self:
         """With this added to its covariance. A fixed term stays fixed."""
-        total = self.root @ self.root.T + covariance
-        return replace(self, root=thin_root(total)) if self.is_free else self
+        total = self.covariance_factor @ self.covariance_factor.T + covariance
+        return replace(self, covariance_factor=low_rank_factor(total)) if self.is_free else self
 
 
 def declared_prior(term: Term, declared: SmoothPrior, imts: Sequence[str]) -> TermPrior:
@@ -57,7 +57,7 @@ def declared_prior(term: Term, declared: SmoothPrior, imts: Sequence[str]) -> Te
         if np.isfinite(declared.length):
             block *= PeriodKernel(imts).smooth(declared.length)
         blocks.append(block + (declared.shape_covariance(imts) if declared.shape_covariance else 0))
-    return TermPrior(term, mean, thin_root(linalg.block_diag(*blocks)))
+    return TermPrior(term, mean, low_rank_factor(linalg.block_diag(*blocks)))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Prior(Protocol):
         """Of the effect that the records in a patch of magnitude and distance share, in ln units."""
 
     def starting_model(self, asked: ParameterSet, stress_form: str) -> ParameterSet:
-        """The model that the run file describes, with this prior's site model, stress and scatter."""
+        """The model that the run file describes, with this prior's site model, stress and variability."""
 
     def measures_for(self, fitted: Sequence[str]) -> tuple[str, ...]:
         """Those that a calibration has, if its records have these."""

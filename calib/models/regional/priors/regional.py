@@ -22,7 +22,7 @@ from calib.models.regional.term import Term, columns_of
 from calib.models.regional.terms import TERMS
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS, Adjustment
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 
 # A direction of a surface whose rms over the measures is below this (ln units) is left out.
 _NEGLIGIBLE = 0.02
@@ -53,7 +53,9 @@ class RegionPrior(Value):
             or not centre.sigmas
             or not centre.scatter
         ):
-            raise ValueError("the centre needs its scatter, and sigmas that depend on magnitude")
+            raise ValueError(
+                "the centre needs its variability, and sigmas that depend on magnitude"
+            )
         return self
 
     @property
@@ -121,10 +123,14 @@ class RegionPrior(Value):
         for term in (term for term in TERMS if term.name in covariances):
             # Few records tell of a term on fault geometry, so its finer shapes are not worth their cost.
             least = 1e-10 if term.nodes else 5e-3 if term.factors else 1e-3
-            root = thin_root(covariances[term.name], least)
+            covariance_factor = low_rank_factor(covariances[term.name], least)
             if term.nodes:
-                root = root[:, np.sum(root**2, axis=0) > _NEGLIGIBLE**2 * len(imts)]
-            priors.append(TermPrior(term, self.centre.term_values(term.columns, imts), root))
+                covariance_factor = covariance_factor[
+                    :, np.sum(covariance_factor**2, axis=0) > _NEGLIGIBLE**2 * len(imts)
+                ]
+            priors.append(
+                TermPrior(term, self.centre.term_values(term.columns, imts), covariance_factor)
+            )
         return priors
 
     def term_priors(self, imts: Sequence[str]) -> list[TermPrior]:
@@ -177,7 +183,7 @@ class RegionPrior(Value):
         priors = self.learnt_priors(centre.imts)
         departures = []
         for prior in priors:
-            offsets = antithetic(prior.root.shape[1]) @ prior.root.T
+            offsets = antithetic(prior.covariance_factor.shape[1]) @ prior.covariance_factor.T
             highest = prior.term.highest - prior.mean
             departures.append(np.minimum(offsets.reshape(_DRAWS, *prior.mean.shape), highest))
         columns = columns_of([prior.term for prior in priors])

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core.numerics import Array
 from calib.models.correlation import PeriodKernel
-from calib.stats.linear import thin_root
+from calib.stats.linear import low_rank_factor
 from calib.stats.scale_mixture import ScaleMixture
 
 # The sd of a further level, in ln units. None of nine regions had one, so by the rule of succession
@@ -35,7 +35,7 @@ def level_factor(imts: Sequence[str], large_events: int) -> Array:
     Only large events can contradict the prior on large events, so their part grows with their number.
     """
     smooth = PeriodKernel(imts, is_level_at_pga=True).smooth(_LENGTH)
-    by_period = thin_root(_FLAT_SHARE + (1 - _FLAT_SHARE) * smooth, _NEGLIGIBLE)
+    by_period = low_rank_factor(_FLAT_SHARE + (1 - _FLAT_SHARE) * smooth, _NEGLIGIBLE)
     share = min(large_events / _ENOUGH_LARGE_EVENTS, 1)
     parts = (*_OF_SMALL, *(share * part for part in _OF_LARGE if share))
     return np.dstack([np.multiply.outer(part.ravel(), by_period) for part in parts])

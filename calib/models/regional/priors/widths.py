@@ -31,7 +31,7 @@ class Widths(Value):
     level_sd
         Of a further part that is the same at all distances, at each of the surface's magnitudes.
     centre_sd
-        At each node, the doubt about the centre itself. Small events say little of it at large ones.
+        At each node, the uncertainty about the centre itself. Small events say little of it at large ones.
     scalars
         By scalar, on the scale on which it is sampled.
     log10_h

@@ -10,7 +10,7 @@ from calib.models.regional.site_model import SiteModel
 
 
 def _linear(imts: Sequence[str], vs30_mps: Array) -> Array:
-    """F_lin = c ln(min(Vs30, Vc)/760) (thesis eq. 4.11)."""
+    """F_lin = c ln(min(Vs30, Vc)/760) (Yenier 2015, eq. 4.11)."""
 
     def equation(c: Row) -> Array:
         return np.asarray(

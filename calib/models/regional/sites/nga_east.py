@@ -27,7 +27,7 @@ def _coefficients(imts: Sequence[str]) -> Row:
 
 
 def _from_hard_rock(c: Row, vs30_mps: Array) -> Array:
-    """F_lin = c ln(V/760) + F760, with V held between V1 and V2, tapered to zero at 3,000 m/s."""
+    """F_lin = c ln(V/760) + F760, with V kept between V1 and V2, tapered to zero at 3,000 m/s."""
     ln_vs30 = np.log(vs30_mps)[:, None]
     share = np.interp(ln_vs30, *_IMPEDANCE_SHARE)
     f760 = share * c["F760_impedance"] + (1 - share) * c["F760_gradient"]

@@ -1,4 +1,4 @@
-"""The regional terms of the generic GMPE itself (thesis eqs 4.9 and 4.23-4.26)."""
+"""The regional terms of the generic GMPE itself (Yenier 2015, eqs 4.9 and 4.23-4.26)."""
 
 import numpy as np
 

@@ -141,26 +141,26 @@ def export_gsim(tree: LogicTree, options: Export) -> Run:
     )
 
     count = f"{len(branches)} branch{'es' * (len(branches) > 1)}"
-    verdict = [f"{tree.name}: {count} for '{options.tectonic_region}'."]
+    summary = [f"{tree.name}: {count} for '{options.tectonic_region}'."]
     if errors:
         lows, highs = zip(*map(vs30_range, options.tabulated(tree)), strict=True)
-        verdict[0] += (
+        summary[0] += (
             f" The GSIM has {counted(len(errors), 'model')} for {imt.describe(imts)} and Vs30 of "
             f"{max(lows):g}-{min(highs):g} m/s, with {_sigma_words(tree, options, has_parts)}."
         )
-        verdict += [
+        summary += [
             f"At {TRIALS} random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
             *_input_sentences(further),
         ]
-    verdict += component_sentences(tree)
+    summary += component_sentences(tree)
     if station:
-        verdict.append(station.sentence(imts, options.has_locations(station.model)))
+        summary.append(station.sentence(imts, options.has_locations(station.model)))
     if by_name := [short_name(one.model) for one in branches if one.file is None]:
-        verdict.append(f"OpenQuake's own models stand by their names: {listing(by_name)}.")
-    verdict.append(
+        summary.append(f"OpenQuake's own models stand by their names: {listing(by_name)}.")
+    summary.append(
         "It needs OpenQuake 3.26, and not calib. In the folder, try: python run_oq.py run job.ini"
     )
     tables = {"branches": branch_table(branches)} | (
         {"station": station.table(imts)} if station else {}
     )
-    return Run(command="export", verdict=tuple(verdict), tables=tables, documents=documents)
+    return Run(command="export", verdict=tuple(summary), tables=tables, documents=documents)

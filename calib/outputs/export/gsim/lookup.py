@@ -76,12 +76,12 @@ def period_weights(tabulated: list[str], wanted: tuple[str, ...], owner: str) ->
             for row, unit in zip(rows, np.eye(len(rows)), strict=True):
                 weights[row, column] = np.interp(np.log(_period(name)), np.log(periods[rows]), unit)
         else:
-            held = [m for m in tabulated if not m.startswith("SA(")]
-            held += (
+            available = [m for m in tabulated if not m.startswith("SA(")]
+            available += (
                 [f"SA from {periods[rows[0]]:g} to {periods[rows[-1]]:g} s"] if len(rows) else []
             )
             raise ValueError(
-                f"{owner} has no {name}. It has {', '.join(held)}. Take {name} out of the job, or "
+                f"{owner} has no {name}. It has {', '.join(available)}. Take {name} out of the job, or "
                 "calibrate with records that have it."
             )
     return weights

@@ -61,10 +61,10 @@ def _scenarios(columns: dict[str, Any]) -> Scenarios:
     return Scenarios.of(**named)
 
 
-def on_grid(quantity: Quantity, grids: dict[str, Array], **held: float) -> Array:
+def on_grid(quantity: Quantity, grids: dict[str, Array], **fixed: float) -> Array:
     """(*grids, measures). Rjb is Rrup unless it is given."""
     values = (
-        _BASE | held | dict(zip(grids, np.meshgrid(*grids.values(), indexing="ij"), strict=True))
+        _BASE | fixed | dict(zip(grids, np.meshgrid(*grids.values(), indexing="ij"), strict=True))
     )
     values.setdefault("rjb", values["rrup"])
     return quantity(_scenarios(values)).reshape(*map(len, grids.values()), -1)

@@ -47,7 +47,8 @@ def _pages(run: Run) -> Iterator[Page]:
         yield Page(
             "yardsticks",
             "How far the branches differ",
-            "Al Atik & Youngs (2014) give the least doubt about one well-recorded NGA-West2 model, which "
+            "Al Atik & Youngs (2014) give the least uncertainty about one well-recorded NGA-West2 model, "
+            "which "
             "comes on top of how those models differ. NGA-East's, here at equal weights, is that of a "
             "region with few records.",
             _trellis(run, "spread", figures.tree_spread),

@@ -26,14 +26,14 @@ from calib.outputs.folders.kinds.shared import (
 )
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page, View
-from calib.outputs.report.views import what_was_told
+from calib.outputs.report.views import resolution_view
 
 _COEFFICIENTS = "imt gamma c_e delta_b3 tau phi_s2s phi_ss sigma n_records"
 _HAZARD = "mag rrup_km imt median lo hi prior_median prior_lo prior_hi bssa14 sigma"
 
 
 def _own_terms(run: Run) -> Page:
-    """Of the recipe, or of a joint fit from before the thesis's form was written."""
+    """Of the recipe, or of a joint fit from before YA15's form was written."""
     from calib.outputs import figures
 
     names = dict.fromkeys(("gamma", "c_e", *columns_of(TERMS)))
@@ -149,7 +149,7 @@ def _views(run: Run) -> Iterator[View]:
     }
     has_prior = isinstance(run.model, ParameterSet) and run.model.crust
     caveat = "These terms serve prediction; calib invert measures the region." if has_prior else ""
-    return what_was_told(run, labels, caveat)
+    return resolution_view(run, labels, caveat)
 
 
 KIND = RunKind(

@@ -41,7 +41,7 @@ def _pages(run: Run) -> Iterator[Page]:
         )
     ]
     caption = (
-        f"Up to {_MOST_EVENTS} events, one to a row. The misfit hardly depends on b1, and stress "
+        f"Up to {_MOST_EVENTS} events, one to a row. The residual hardly depends on b1, and stress "
         "depends on it steeply: only the known moment decides."
     )
     yield Page("sources", "Sources and trade-offs", caption, panels, row_in=3.0)

@@ -18,7 +18,7 @@ from calib.outputs.folders.kinds.shared import (
 )
 from calib.outputs.folders.run_kind import RunKind, Table
 from calib.outputs.report.pages import Page
-from calib.outputs.report.views import what_was_told
+from calib.outputs.report.views import resolution_view
 from calib.simulation.parameters import PARAMETERS
 
 
@@ -42,7 +42,7 @@ def _pages(run: Run) -> Iterator[Page]:
     yield Page(
         "residuals",
         "Residuals",
-        "From the region's simulation; and what remains once the shared misfit and the terms of "
+        "From the region's simulation; and what remains once the model discrepancy and the terms of "
         "events and stations are taken off.",
         [partial(figures.residuals, run, *part, name) for name in shown for part in parts],
         one_legend=True,
@@ -80,5 +80,5 @@ KIND = RunKind(
         DIAGNOSTICS,
     ),
     pages=_pages,
-    views=partial(what_was_told, labels={name: one.label for name, one in PARAMETERS.items()}),
+    views=partial(resolution_view, labels={name: one.label for name, one in PARAMETERS.items()}),
 )

@@ -107,7 +107,7 @@ def ya15_pages(run: Run) -> Iterator[Page]:
     if "ya15" in run.tables and has_periods(run, "ya15"):
         yield Page(
             "terms",
-            "The region in the thesis's equations",
+            "The region in YA15's equations",
             f"The terms of ya15.json. {BESIDE_PUBLISHED}",
             [partial(figures.ya15_term, run, name) for name in YA15_TERMS],
         )
@@ -151,4 +151,4 @@ def derivation_pages(run: Run) -> Iterator[Page]:
         [partial(figures.fitted_simulations, run, m) for m in imts],
     )
     if has_periods(run, "coefficients"):
-        yield Page("sigma", "Scatter", "By period.", [partial(figures.sigma, run)])
+        yield Page("sigma", "Sigma", "By period.", [partial(figures.sigma, run)])

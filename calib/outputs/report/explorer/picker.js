@@ -9,13 +9,13 @@ function placed(scenario, fault, rrup) {
   const result = { ...scenario, rrup, rjb: rrup };
   if (!fault) return result;
   lookUp(fault, result).forEach((value, n) => (result[fault.gives[n]] = Number(value.toFixed(3))));
-  return { ...result, ...fault.held, rjb: Math.min(result.rjb, rrup) };
+  return { ...result, ...fault.fixed, rjb: Math.min(result.rjb, rrup) };
 }
 
 function modelTraces(data, x, valuesOf) {
   const own = (quantity) => valuesOf(data.model, quantity);
   const edge = { x, mode: "lines", line: { width: 0 }, name: "90 % interval", legendgroup: "interval" };
-  const band = data.model.doubts
+  const band = data.model.uncertainties
     ? [{ ...edge, y: own("lo"), showlegend: false }, { ...edge, y: own("hi"), fill: "tonexty", fillcolor: "rgba(0,114,178,0.2)" }]
     : [];
   const line = (model, look) => ({ name: model.label, x, y: valuesOf(model, "median"), mode: "lines", line: look });
@@ -136,7 +136,7 @@ function startPicker(data, records) {
     const spectrum = numbers(data, [here], data.model.imts);
     const options = Object.entries(here.scenario).map(([stem, value]) => `${data.inputs[stem].option}=${value}`);
     byId("caution").textContent = cautions(data, here.scenario, imt);
-    byId("command").textContent = `calib predict FOLDER ${options.join(" ")} --sigma${data.model.doubts ? " --intervals" : ""}`;
+    byId("command").textContent = `calib predict FOLDER ${options.join(" ")} --sigma${data.model.uncertainties ? " --intervals" : ""}`;
     const [lo, median, hi, sigma] = ["lo", "median", "hi", "sigma"].map((name) => here.results.get(data.model)[name]?.[data.model.imts.indexOf(imt)]);
     byId("answer").textContent =
       `The median ${imt} is ${cell(median)} ${unitOf(imt)}` + (lo ? ` (90 % interval ${cell(lo, 2)} to ${cell(hi, 2)})` : "") + `, and sigma is ${cell(sigma, 2)}.`;

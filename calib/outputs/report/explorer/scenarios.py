@@ -94,7 +94,7 @@ def _interval_tables(model: ParameterSet) -> list[dict[str, Any]]:
         return np.hstack(list(offsets @ imt.interpolation(few, model.imts, model.name)))
 
     low, high = vs30_range(model)
-    # Above the end of vs30_slope, the doubt is that of rock.
+    # Above the end of vs30_slope, the uncertainty is that of rock.
     harder = [1100, high] if model.vs30_slope_to_mps > 760 else []
     grids = _OF_INTERVAL | {"vs30": np.array([low, 300, 500, 760, *harder])}
     depths = {"mag": grids["mag"], "depth": _INTERVAL_DEPTHS_KM}
@@ -105,7 +105,9 @@ def _interval_tables(model: ParameterSet) -> list[dict[str, Any]]:
     ]
 
 
-def _doubt_of_terms(model: ParameterSet, products: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _uncertainty_of_terms(
+    model: ParameterSet, products: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     """For each term on the fault or the basin: its factors, and half of its coefficient's interval."""
     return [
         {
@@ -132,7 +134,7 @@ def _fault_table(rake_deg: float, dip_deg: float, is_hanging_wall: bool) -> dict
     values = np.stack(list(columns.values()), axis=-1).astype(np.float32)
     return _table("fault", grids, values) | {
         "gives": list(columns),
-        "held": {"rake": rake_deg, "dip": dip_deg},
+        "fixed": {"rake": rake_deg, "dip": dip_deg},
     }
 
 
@@ -153,7 +155,7 @@ def picker_data(model: ParameterSet) -> dict[str, Any] | None:
         own = _described("This calibration", tabulation, model.imts)
         if model.draws:
             own["tables"] += _interval_tables(model)
-            own["doubts"] = _doubt_of_terms(model, own["products"])
+            own["uncertainties"] = _uncertainty_of_terms(model, own["products"])
         published = [
             _published(label, other, covered)
             for name, label in published_beside(model).items()

@@ -57,12 +57,12 @@ function predict(model, scenario) {
     result.sigma = model.imts.map((_, column) => (1 + at("soil", column)) * Math.sqrt(variance(column)));
   }
   if (known.interval) {
-    // The interval is tabulated for an unspecified fault and basin. Each term on those adds its own doubt.
+    // The interval is tabulated for an unspecified fault and basin. Each term on those adds its own uncertainty.
     const usual = { ...known, ...model.unspecified, rjb: known.rrup };
-    const changes = model.doubts.map(({ factors }) => productOf(model, factors, known)[0] - productOf(model, factors, usual)[0]);
+    const changes = model.uncertainties.map(({ factors }) => productOf(model, factors, known)[0] - productOf(model, factors, usual)[0]);
     const end = (sign, first) =>
       result.median.map((median, column) => {
-        const added = model.doubts.reduce((sum, { by }, term) => sum + (changes[term] * by[column]) ** 2, 0);
+        const added = model.uncertainties.reduce((sum, { by }, term) => sum + (changes[term] * by[column]) ** 2, 0);
         const square = at("interval", first + column) ** 2 + at("interval_squared", first + column) + added;
         return median * Math.exp(sign * Math.sqrt(Math.max(square, 0)));
       });

@@ -9,7 +9,7 @@ from scipy import stats
 from calib.inference.settings.fit_fourier import FourierSettings
 from calib.inference.thesis.fourier import event
 from calib.inference.thesis.fourier.fit import _line_table, _pseudo_depth_line
-from calib.inference.thesis.fourier.search import Grid, Search, Spectra
+from calib.inference.thesis.fourier.search import EventSpectra, Grid, Search
 from calib.inference.thesis.fourier.source_spectrum import (
     Shapes,
     WholeSpectrumFit,
@@ -25,7 +25,7 @@ GRID = Grid(b1=np.array([-1.0]), transition_km=np.array([1e6]), h_km=np.array([0
 
 def best_for(c2):
     ln_amplitude = 2 - np.log(RRUP_KM)[:, None] + np.outer(RRUP_KM, c2)
-    spectra = Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, ln_amplitude, np.ones(ln_amplitude.shape))
+    spectra = EventSpectra(6.0, FREQUENCIES_HZ, RRUP_KM, ln_amplitude, np.ones(ln_amplitude.shape))
     return Search(spectra, GRID, Source()).best()
 
 
@@ -41,15 +41,15 @@ def test_beyond_the_transition_the_far_rate_holds_and_the_misfit_is_the_weighted
     ln_amplitude = np.tile(2 + ln_z - 0.004 * RRUP_KM, (12, 1)).T
     grid, weights = replace(GRID, transition_km=np.array([50.0])), np.full(ln_amplitude.shape, 3.0)
     best = Search(
-        Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, ln_amplitude, weights), grid, Source()
+        EventSpectra(6.0, FREQUENCIES_HZ, RRUP_KM, ln_amplitude, weights), grid, Source()
     ).best()
-    assert best.misfit < 1e-5
+    assert best.score < 1e-5
     np.testing.assert_allclose([best.c1, best.c2], np.tile([[2], [-0.004]], 12))
 
     noisy = ln_amplitude + np.random.default_rng(0).normal(0, 0.1, weights.shape)
-    best = Search(Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, noisy, weights), grid, Source()).best()
+    best = Search(EventSpectra(6.0, FREQUENCIES_HZ, RRUP_KM, noisy, weights), grid, Source()).best()
     left = noisy - ln_z[:, None] - best.c1 - np.outer(RRUP_KM, best.c2)
-    assert best.misfit == pytest.approx(np.abs(left).mean(), rel=1e-3)
+    assert best.score == pytest.approx(np.abs(left).mean(), rel=1e-3)
 
 
 def test_the_line_of_h_and_its_intervals_are_scipys():
@@ -66,7 +66,7 @@ def test_a_source_fit_counts_a_frequency_by_its_weight():
     spectrum = brune - np.pi * 0.03 * f + np.random.default_rng(0).normal(0, 0.1, 30)
     times = 1 + np.arange(30) % 3
     found = fit_source(spectrum, f, times * 1.0, 6.0, Source())
-    assert found.misfit**2 == pytest.approx(
+    assert found.score**2 == pytest.approx(
         np.average((spectrum - found.ln_model) ** 2, None, times)
     )
     weighted = WholeSpectrumFit(Shapes.brune(), 6.0, f, times * 1.0, Source())(spectrum)
@@ -98,7 +98,7 @@ def test_an_interval_on_the_grid_reaches_half_a_step_further_but_not_beyond_the_
     monkeypatch.setattr(event, "_values", lambda *_: best)
     monkeypatch.setattr(event, "_source_of", lambda *_: None)
     monkeypatch.setattr(event, "Search", mock.MagicMock())
-    spectra = Spectra(6.0, FREQUENCIES_HZ, RRUP_KM, np.zeros((30, 12)), np.ones((30, 12)))
+    spectra = EventSpectra(6.0, FREQUENCIES_HZ, RRUP_KM, np.zeros((30, 12)), np.ones((30, 12)))
     limits = event._resampled(spectra, settings, Source(), None, np.random.default_rng(0))
     np.testing.assert_allclose(limits[:, 0], [grid.b1[2:4].mean(), grid.b1[3:5].mean()])
     np.testing.assert_allclose(limits[:, 1], [best[1], grid.transition_km[:2].mean()])

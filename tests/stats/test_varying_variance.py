@@ -3,10 +3,10 @@ import pytest
 from scipy import optimize, stats
 
 from calib.stats import groups
-from calib.stats.varying_scatter import ScatterPrior, fit_varying
+from calib.stats.varying_variance import VariancePrior, fit_varying
 
 MEAN = np.array([-1, 0, -0.8, 0, -0.7, 0.0])
-PRIOR = ScatterPrior(MEAN, 0.3**2 * np.eye(6), np.full(6, -9), np.full(6, 9))
+PRIOR = VariancePrior(MEAN, 0.3**2 * np.eye(6), np.full(6, -9), np.full(6, 9))
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +66,6 @@ def test_conjugate_gradients_give_what_the_factorisation_does(problem, monkeypat
 def test_bounds_and_fixed_coefficients_hold(problem):
     y, index, design, known, _ = problem
     high = np.array([9, 9, 9, 9, -1.0, 9])
-    prior = ScatterPrior(MEAN, np.diag([0, 1, 1, 1, 1, 1.0]), PRIOR.low, high)
+    prior = VariancePrior(MEAN, np.diag([0, 1, 1, 1, 1, 1.0]), PRIOR.low, high)
     found = fit_varying(y, index, [design] * 3, prior, known).coefficients
     assert found[[0, 4]].tolist() == [-1, -1]

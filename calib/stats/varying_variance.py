@@ -24,7 +24,7 @@ _PROPAGATIONS = 3
 
 
 @dataclass(frozen=True)
-class ScatterPrior:
+class VariancePrior:
     """A bounded normal prior on the coefficients. One without variance is fixed at its mean."""
 
     mean: Array
@@ -34,7 +34,7 @@ class ScatterPrior:
 
 
 @dataclass(frozen=True)
-class ScatterFit:
+class VarianceFit:
     """The coefficients' mode and covariance, and each group's effect at its average record."""
 
     coefficients: Array
@@ -80,8 +80,11 @@ class _Covariance:
         unknown = [sd**2 for sd in self._sds]
         for _ in range(_PROPAGATIONS):
             for own, other in ((0, 1), (1, 0)):
-                told = self._sds[own] ** 2 / (self._noise + unknown[other])
-                by_others = np.bincount(self._groups[own], told)[self._groups[own]] - told
+                precision_ratio = self._sds[own] ** 2 / (self._noise + unknown[other])
+                by_others = (
+                    np.bincount(self._groups[own], precision_ratio)[self._groups[own]]
+                    - precision_ratio
+                )
                 unknown[own] = self._sds[own] ** 2 / (1 + by_others)
         return unknown
 
@@ -115,12 +118,12 @@ def fit_varying(
     y: Array,
     groups: tuple[Array, Array],
     designs: Sequence[Array],
-    prior: ScatterPrior,
+    prior: VariancePrior,
     known_variance: Array | float = 0.0,
     start: Array | None = None,
     scale: Array | float = 1.0,
     floors: Sequence[Array | float] = (0.0, 0.0, 0.0),
-) -> ScatterFit:
+) -> VarianceFit:
     """The posterior mode. If no station has two records, the prior alone parts phi_s2s from phi_ss.
 
     Parameters
@@ -156,8 +159,8 @@ def fit_varying(
         gradient -= precision @ (best - prior.mean)
         curvature = information + precision
 
-        is_held = np.where(gradient < 0, best <= prior.low, best >= prior.high)
-        moving = is_free & ~is_held
+        is_on_bound = np.where(gradient < 0, best <= prior.low, best >= prior.high)
+        moving = is_free & ~is_on_bound
         newton = np.zeros(len(best))
         newton[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], gradient[moving])
         if newton @ step < 0:
@@ -173,4 +176,4 @@ def fit_varying(
         effect * np.bincount(index, sd) / np.bincount(index)
         for effect, index, sd in zip(effects, groups, sds, strict=False)
     )
-    return ScatterFit(best, posterior, event_terms, station_terms)
+    return VarianceFit(best, posterior, event_terms, station_terms)
