@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard robustness devices priors rvt-correction inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -36,8 +36,8 @@ hazard: .venv/installed-test
 robustness: .venv/installed-test
 	$(BIN)/python -m benchmarks.robustness $(SECTIONS)
 
-devices: .venv/installed-test
-	$(BIN)/python -m benchmarks.devices
+approximations: .venv/installed-test
+	$(BIN)/python -m benchmarks.approximations
 
 # Refits the built-in priors, and writes them into the package.
 priors: .venv/installed openquake

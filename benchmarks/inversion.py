@@ -52,18 +52,29 @@ def recovery(_):
             yield kind, name, *_recovery_cells(trials)
         yield kind, "**All**", *_recovery_cells(everything)
         shares = pd.concat([trial["regional"] for trial in everything], axis=1).mean(axis=1)
-        yield kind, "least held", shares.nsmallest(3).round(2).to_dict()
+        yield kind, "least covered", shares.nsmallest(3).round(2).to_dict()
+
+
+def unlike(_):
+    """Truths outside the fitted form, or far from the priors' centres."""
+    for position, (name, region) in enumerate(physical.UNLIKE_THE_BASE.items()):
+        seeds = 4000 + 100 * position + np.arange(_TRIALS_PER_REGION)
+        trials = _results(
+            [partial(physical.inversion_trial, region, int(s), physical.RESPONSE) for s in seeds]
+        )
+        shares = pd.concat([trial["regional"] for trial in trials], axis=1).mean(axis=1)
+        yield name, *_recovery_cells(trials), shares.nsmallest(2).round(2).to_dict()
 
 
 def _recovery_cells(trials):
     factors = np.exp([trial["ln_ratio"].mean() for trial in trials])
-    held = (
+    covered = (
         np.concatenate([trial[name] for trial in trials])
         for name in ("events", "regional", "stations")
     )
     return (
         f"{np.exp(np.log(factors).mean()):.2f} ({factors.min():.2f} to {factors.max():.2f})",
-        *(f"{100 * values.mean():.0f} %" for values in held),
+        *(f"{100 * values.mean():.0f} %" for values in covered),
     )
 
 
@@ -89,10 +100,11 @@ def real(_):
         diagnostics, residuals = run.tables["diagnostics"], run.tables["residuals"]
         columns[name] = _values(run) | {
             "Median event (bar)": f"{stresses[1].median():.0f}",
-            "Misfit, rms": f"{rms(residuals['misfit']):.2f}",
+            "Model discrepancy, rms": f"{rms(residuals['misfit']):.2f}",
             "Halves: events, stations": f"{halves['events']:.1f}, {halves['stations']:.1f}",
             "R-hat, ESS": f"{diagnostics['r_hat'].max():.3f}, {diagnostics['ess'].min():.0f}",
-            "calibrate's stress over invert's": f"{np.exp(ratios.mean()):.2f}",
+            "Importance weights keep": f"{100 * physical.effective_share(run):.0f} %",
+            "calibrate's stress over invert's": f"{np.exp(ratios.median()):.2f}",
             "Their rank correlation": f"{stresses[0].corr(stresses[1], 'spearman'):.2f}",
             "At risk": [w[:60] for w in run.warnings if "trust" in w or "rough" in w],
         }
@@ -118,7 +130,7 @@ def eas(_):
     run = calib.invert(records)
     yield from _values(run).items()
     yield "Median event (bar)", f"{run.tables['events']['stress_bar'].median():.0f}"
-    yield "Misfit, rms", f"{rms(run.tables['residuals']['misfit']):.2f}"
+    yield "Model discrepancy, rms", f"{rms(run.tables['residuals']['misfit']):.2f}"
     yield "R-hat, ESS", *run.tables["diagnostics"].agg({"r_hat": "max", "ess": "min"}).round(3)
 
 
@@ -173,4 +185,4 @@ def california(_):
 
 
 if __name__ == "__main__":
-    main([recovery, real, eas, rvt, tenfold, california])
+    main([recovery, unlike, real, eas, rvt, tenfold, california])

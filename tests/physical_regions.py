@@ -1,5 +1,6 @@
 """Synthetic regions whose records come from the time domain, and not from any fitted form."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -58,6 +59,28 @@ REGIONS = {
     "Between": Region(
         150, 0.015, 500, b1=-1.2, b2=-0.7, stress_depth_slope=0.15, stress_mag_slope=0.3
     ),
+}
+
+
+@dataclass(frozen=True)
+class OnHardRock(Region):
+    """Its crust amplifies about half as much as the base's, which an inversion is not told."""
+
+    def simulation(self):
+        return super().simulation().replace({"site.amplification": "ab06-hard-rock"})
+
+
+@dataclass(frozen=True)
+class OnSoftRock(Region):
+    def simulation(self):
+        return super().simulation().replace({"site.amplification": "campbell03-west"})
+
+
+UNLIKE_THE_BASE = {
+    "Hard crust": OnHardRock(),
+    "Soft crust": OnSoftRock(kappa_s=0.04),
+    "C_sim 1 with b1 -1.3": Region(c_sim=1.0),
+    "C_sim 7": Region(c_sim=7.0),
 }
 
 
@@ -142,9 +165,9 @@ def records_of(
     motion = (ln_motion or partial(_ln_time_domain, region, seed))(table, imts, rng)
 
     x = np.log([50 if name == "PGA" else imt.frequency_hz(name) for name in imts])
-    root = np.linalg.cholesky(np.exp(-np.abs(x[:, None] - x) / 2))
+    factor = np.linalg.cholesky(np.exp(-np.abs(x[:, None] - x) / 2))
     for sd, groups in ((0.2, event), (0.4, station), (0.45, np.arange(len(event)))):
-        motion += (sd * rng.standard_normal((groups.max() + 1, len(imts))) @ root.T)[groups]
+        motion += (sd * rng.standard_normal((groups.max() + 1, len(imts))) @ factor.T)[groups]
     return table.join(pd.DataFrame(np.exp(motion), columns=imts))
 
 
@@ -176,6 +199,11 @@ def recovery(region, records, run):
 def inversion_trial(region, seed, imts, mcmc=True):
     records = records_of(region, seed, imts, kappa_sd=0.3 * (seed % 2))
     return recovery(region, records, calib.invert(records, mcmc=mcmc, jobs=1))
+
+
+def effective_share(run):
+    """Of the importance weights that would take a run's draws to its exact posterior."""
+    return int(re.search(r"sample size of (\d+) % of", " ".join(run.verdict))[1]) / 100
 
 
 def calibrated_factors(seed, **design):

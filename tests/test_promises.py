@@ -22,7 +22,8 @@ from calib.stats.linear import low_rank_factor
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
-V1, V2, V3, V4, INVERSION = (FROZEN / name for name in ("v1", "v2", "v3", "v4", "inversion"))
+V1, V2, V3, V4, V5 = (FROZEN / f"v{version}" for version in range(1, 6))
+INVERSION = FROZEN / "inversion"
 
 
 def interface():
@@ -127,7 +128,9 @@ def test_a_stored_inversion_predicts_what_it_did_when_it_was_stored(name):
 def test_a_stored_inversion_gives_the_same_stress_and_is_redrawn(run, tmp_path):
     stored = pd.read_csv(INVERSION / "stress.csv", index_col="event_id")
     now = calib.estimate_stress(INVERSION / "records.csv", INVERSION / "run").tables["events"]
-    np.testing.assert_allclose(now[stored.columns], stored, rtol=0.01)
+    np.testing.assert_allclose(now["stress_bar"], stored["stress_bar"], rtol=0.01)
+    # That release stretched the region's error of a linear model, which moved an end by up to 2 %.
+    np.testing.assert_allclose(now[stored.columns], stored, rtol=0.03)
     shutil.copytree(INVERSION / "run", tmp_path / "old")
     run("report old")
     assert 'id="region"' in (tmp_path / "old" / "report.html").read_text()
@@ -268,3 +271,41 @@ def test_a_run_file_of_version_4_repeats_its_screen_and_its_heavy_tails():
     np.testing.assert_allclose(
         *(one.tables["hazard"][columns] for one in (again, opened)), rtol=0.01
     )
+
+
+@pytest.mark.slow
+def test_a_run_file_of_version_4_says_why_its_stress_differs(tmp_path):
+    words = "stress now comes from the shape of the spectra"
+    again = calib.calibrate(config=V4 / "calibration" / "run.toml")
+    (said,) = (warning for warning in again.warnings if "differs from the stored" in warning)
+    assert words in said and "the median by" not in said
+    (tmp_path / "alone").mkdir()
+    shutil.copy(V4 / "calibration" / "run.toml", tmp_path / "alone")
+    shutil.copy(V4 / "records.csv", tmp_path)
+    assert words in " ".join(calib.calibrate(config=tmp_path / "alone" / "run.toml").warnings)
+
+
+@pytest.mark.slow
+def test_the_run_file_of_the_first_inversion_says_why_it_differs():
+    again = calib.invert(config=INVERSION / "run" / "run.toml")
+    assert again.tables["selection"].equals(calib.load_run(INVERSION / "run").tables["selection"])
+    assert "no longer moves an inversion's values" in " ".join(again.warnings)
+
+
+def test_an_inversion_of_version_5_predicts_and_gives_the_stress_that_it_did():
+    stored = pd.read_csv(V5 / "predictions.csv")
+    results = stored.filter(like="SA(")
+    scenarios = stored.drop(columns=list(results))
+    now = calib.predict(V5 / "inversion", scenarios, imts=0.3, intervals=True)
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4)
+    stored = pd.read_csv(V5 / "stress.csv", index_col="event_id")
+    now = calib.estimate_stress(INVERSION / "records.csv", V5 / "inversion").tables["events"]
+    np.testing.assert_allclose(now[stored.columns], stored, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_run_file_of_version_5_repeats_its_inversion():
+    again = calib.invert(config=V5 / "inversion" / "run.toml")
+    stored = calib.load_run(V5 / "inversion").tables["scalars"]
+    np.testing.assert_allclose(again.tables["scalars"]["value"], stored["value"], 0.01, 0.001)
+    assert not any("differs from the stored" in warning for warning in again.warnings)

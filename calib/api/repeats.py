@@ -42,8 +42,11 @@ def warn_of_differences(run: Run, config: Path) -> None:
         stored = _stored_run(config, run.command)
     version = read_toml(config).get("format_version", FORMAT_VERSION)
     if stored is None:
-        # The newest version's corrections concern few runs, and only the stored one could show which.
-        since = [one.words for one in CORRECTIONS if version < one.version < FORMAT_VERSION]
+        since = [
+            one.words
+            for one in CORRECTIONS
+            if version < one.version and (one.needs_stored_run or one.applies(run))
+        ]
         if since and config.name == manifest.SETTINGS_FILE:
             note(
                 f"{config} is of version {version}, and its run is not beside it, so calib cannot tell "

@@ -30,7 +30,7 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 AreaFile = Annotated[str, AfterValidator(Area.read)]
 Box = Annotated[tuple[float, float, float, float], BeforeValidator(as_list)]
 # A stored run file keeps the rules of its own format version.
-RULES_VERSION = 4
+RULES_VERSION = 5
 RulesVersion = Annotated[int, Field(ge=1, le=RULES_VERSION)]
 
 

@@ -49,12 +49,16 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Correction:
-    """A fault that changes the `results` of runs before a format `version`, where it `applies` to them."""
+    """A fault that changes the `results` of runs before a format `version`, where it `applies` to them.
+
+    `needs_stored_run` is whether only that shows if it applies, and its repetition does not.
+    """
 
     version: int
     results: tuple[Result, ...]
     words: str
     applies: Callable[[Run], object] = lambda _: True
+    needs_stored_run: bool = False
 
 
 def _lacks_phi_s2s(stored: Run) -> bool:
@@ -68,24 +72,28 @@ CORRECTIONS = (
         (Result.MEDIAN, Result.INTERVAL, Result.SCORE),
         "a model under a regional prior, and each of its draws, is now constrained to be physical",
         lambda stored: getattr(stored.model, "prior", "") not in (None, "generic"),
+        needs_stored_run=True,
     ),
     Correction(
         3,
         (Result.SIGMA,),
         "phi_s2s is no longer zero at a period where no station has two records",
         _lacks_phi_s2s,
+        needs_stored_run=True,
     ),
     Correction(
         3,
         (Result.SIGMA,),
         "any bound on a part of sigma now holds at every magnitude and distance",
         lambda stored: not _lacks_phi_s2s(stored),
+        needs_stored_run=True,
     ),
     Correction(
         3,
         (Result.STRESS,),
         "a joint fit's event stress is now that of ya15.json",
         lambda stored: stored.command == "calibrate" and "ya15" not in stored.tables,
+        needs_stored_run=True,
     ),
     Correction(
         4,

@@ -64,7 +64,7 @@ def warn_of_constraint(free: ParameterSet, physical: ParameterSet) -> list[str]:
 def physical_draws(
     draws: Values, free: ParameterSet, constraint: Constraint, bounds: Bounds
 ) -> dict[str, Array]:
-    """JointDraws that follow the best model to its physical place, and are physical themselves.
+    """Draws that follow the best model to its physical place, and are physical themselves.
 
     Parameters
     ----------

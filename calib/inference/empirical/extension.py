@@ -121,7 +121,7 @@ class Extension:
         }
 
     def draws(self, fitted: Values, rng: np.random.Generator) -> dict[str, Array]:
-        """JointDraws of the terms' columns and of the scalars, at all measures."""
+        """Draws of the terms' columns and of the scalars, at all measures."""
         columns, unknown = self._about_prior(fitted), self._unknown()
         count = len(fitted[self.prior.columns[0]])
         half = rng.standard_normal((-(-count // 2), len(unknown)))

@@ -32,7 +32,7 @@ def constraint_table(draws: JointDraws, problem: JointProblem) -> pd.DataFrame:
 
 
 def trade_off_table(draws: JointDraws, problem: JointProblem) -> pd.DataFrame:
-    """JointPosterior correlations. A term stands for its value near 0.1 s."""
+    """Posterior correlations. A term stands for its value near 0.1 s."""
     series = scalar_series(problem.scalars, draws.points)
     measure = nearest_to_tenth_second(problem.data.imts)
     terms = [term for term in problem.design.terms if term.n_columns == 1]

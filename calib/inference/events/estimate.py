@@ -72,7 +72,7 @@ def other_estimates(
 def estimate_events(
     groups: GroupPosterior, ln_stress: Callable[[Shifts], Array], ln_stress_errors: Array
 ) -> EventEstimates:
-    """GroupProfile each event's nonlinear effects, with the region fixed.
+    """Profile each event's nonlinear effects, with the region fixed.
 
     Parameters
     ----------

@@ -20,13 +20,14 @@ ONLY_INVERTED = tuple(name for name in PARAMETERS if name not in SCALARS)
 
 
 class JointSettings(Value):
-    """Sampling in the joint fit."""
+    """Sampling, in the joint fit and in the other fits that have MCMC."""
 
     mcmc: bool = Field(True, description="false gives the posterior mode, as --no-mcmc does.")
     exact: bool = Field(
-        False, description="Sample the exact posterior, never a checked surrogate of it. Slower."
+        False,
+        description="Weight all draws by the exact posterior, even if its surrogate passes the check. Slower.",
     )
-    ensembles: int = Field(4, ge=2, description="Independent chains, or ensembles of walkers.")
+    ensembles: int = Field(4, ge=2, description="Independent chains.")
     max_steps: int = Field(1500, ge=10, description="Give up on convergence after so many steps.")
     max_periods: int = Field(
         24, ge=3, description="More periods than this are thinned, evenly in ln T."

@@ -15,4 +15,4 @@ class StressSettings(Value):
         None, description="The parameter set, or finite-fault simulation, that is fixed."
     )
     free_mag: bool = Field(False, description="Estimate moment magnitude too.")
-    mag_sd: PositiveFloat = Field(0.4, description="PriorSetting sd of a freed magnitude.")
+    mag_sd: PositiveFloat = Field(0.4, description="Prior sd of a freed magnitude.")

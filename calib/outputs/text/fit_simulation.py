@@ -6,7 +6,12 @@ from calib.core.errors import listing
 from calib.core.numerics import rms
 from calib.inference.run import Run
 from calib.inference.settings.fit_simulation import SimulationFitSettings
-from calib.inference.thesis.simulation.fit import TREND_LEVEL, TREND_WITHIN_KM, SimulationFit
+from calib.inference.thesis.simulation.fit import (
+    NO_PLATEAU,
+    TREND_LEVEL,
+    TREND_WITHIN_KM,
+    SimulationFit,
+)
 from calib.outputs.text.shared import sampling_sentence
 from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
 from calib.simulation.model import SimulationModel
@@ -26,6 +31,7 @@ def simulation_fit_run(fit: SimulationFit, settings: SimulationFitSettings) -> R
         f"Yenier (2015, chapter 3): the {start.source.model.capitalize()} source's, from the shape of "
         f"response spectra up to {settings.max_frequency_hz:g} Hz, with that path and kappa, and beta = "
         f"{start.source.beta_km_s:g} km/s.",
+        *_plateau_sentences(tables["events"], c_sim["value"]),
         f"With the regional stress model, the residuals have a mean of {residuals.mean():+.2f} and an rms "
         f"of {rms(residuals):.2f} (ln units).",
         _spreading_sentence(tables["spreading"]),
@@ -39,6 +45,22 @@ def simulation_fit_run(fit: SimulationFit, settings: SimulationFitSettings) -> R
         posterior=fit.draws,
         documents={SIMULATION_FILE: simulation_toml(fit.simulation)},
     )
+
+
+def _plateau_sentences(events: pd.DataFrame, c_sim: float) -> list[str]:
+    is_flagged = [NO_PLATEAU in flag for flag in events["flag"].fillna("")]
+    flagged = events[is_flagged].sort_values("mag", ascending=False)
+    if flagged.empty:
+        return []
+    named = (
+        f"{one.event_id} (M{one.mag:g}: {one.stress_bar:.0f} bar, C_sim {one.c_sim:.2g})"
+        for one in flagged.itertuples()
+    )
+    return [
+        f"Do not quote the stress of {listing(named, 3)}. The usable periods end too near the corner "
+        f"to show the spectrum's plateau, so stress trades with the event's own C_sim, which is "
+        f"{c_sim:.2g} for the region. calib invert uses the level as well as the shape."
+    ]
 
 
 def _spreading_sentence(table: pd.DataFrame) -> str:

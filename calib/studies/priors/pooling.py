@@ -31,7 +31,7 @@ class Pooled:
 
 
 class Pool:
-    """PriorRegion r has the parameters S w + d_r, with w standard normal and d_r ~ N(0, K).
+    """Region r has the parameters S w + d_r, with w standard normal and d_r ~ N(0, K).
 
     Parameters
     ----------

@@ -1,1 +1,1 @@
-"""SweepAlternative settings and resamples, each calibrated again."""
+"""Alternative settings and resamples, each calibrated again."""

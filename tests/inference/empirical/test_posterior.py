@@ -12,7 +12,7 @@ from calib.inference.empirical.fit import _intervals
 from calib.inference.empirical.posterior import JointPosterior
 from calib.inference.empirical.term_prior import LinearPrior
 from calib.inference.settings.priors import JointSettings
-from calib.stats.parameters import ParameterPrior
+from calib.stats.parameters import Parameter, ParameterPrior
 from tests.support import said_by
 
 TERM = LinearPrior(("gamma",), np.array([[3.0]]), np.array([[[2.0]]]), {})
@@ -34,14 +34,15 @@ def condition(values):
 
 
 def posterior(low=-np.inf, high=np.inf, mean=MEAN[0]):
-    sampled = {"a": (mean, SD[0], low, high), "b": (MEAN[1], SD[1], -np.inf, np.inf)}
+    a = Parameter("a", "", prior_median=mean, prior_sd=SD[0], bounds=(low, high))
+    b = Parameter("b", "", prior_median=MEAN[1], prior_sd=SD[1])
     likelihood = SimpleNamespace(condition=condition, prior=TERM)
-    return JointPosterior(likelihood, ParameterPrior.of(sampled, {}, {}, frozenset()))
+    return JointPosterior(likelihood, ParameterPrior.of([a, b]))
 
 
 def assert_terms_follow_the_scalars(draws):
-    left = draws.coefficients.ravel() - (3 + 2 * z_given(draws.points[:, 0]))
-    assert np.abs(left.mean()) < 0.003 and left.std() == pytest.approx(2 * Z_SD, rel=0.1)
+    residuals = draws.coefficients.ravel() - (3 + 2 * z_given(draws.points[:, 0]))
+    assert np.abs(residuals.mean()) < 0.003 and residuals.std() == pytest.approx(2 * Z_SD, rel=0.1)
 
 
 def test_the_mode_and_its_covariance():
@@ -82,10 +83,10 @@ def test_normal_draws_have_the_covariance_and_their_terms_follow_a_parabola():
 
 def drawn_by_mcmc(found, exact=False):
     settings = JointSettings(exact=exact)
-    return found.mcmc(found.mode(), settings, seed=0, jobs=1, watched=np.array([True]))
+    return found.mcmc(found.mode(), settings, seed=0, watched=np.array([True]))
 
 
-def test_where_the_surrogate_fails_its_check_the_chains_are_exact():
+def test_where_the_surrogate_fails_its_check_weights_correct_the_draws():
     def rippled(values):
         smooth = condition(values)
         return replace(smooth, ln_likelihood=smooth.ln_likelihood + 0.5 * np.cos(5 * values["b"]))
@@ -93,7 +94,7 @@ def test_where_the_surrogate_fails_its_check_the_chains_are_exact():
     found = posterior()
     found.likelihood.condition = rippled
     draws = drawn_by_mcmc(found)
-    assert draws.chains.surrogate_error is None
+    assert draws.check.is_corrected
     # The mean of cos x, where the density is exp(k cos x), is I1(k)/I0(k).
     expected = special.i1(0.5) / special.i0(0.5)
     assert np.cos(5 * draws.points[:, 1]).mean() == pytest.approx(expected, abs=0.06)
@@ -103,7 +104,7 @@ def test_where_the_surrogate_fails_its_check_the_chains_are_exact():
 @pytest.mark.parametrize(("low", "high"), [(-np.inf, np.inf), (3.0, 3.05)])
 def test_mcmc_draws_are_of_the_normal_posterior_within_its_bounds(low, high, exact):
     draws = drawn_by_mcmc(posterior(low, high), exact)
-    assert (draws.chains.surrogate_error is None) == exact
+    assert draws.check.is_corrected == exact
     sd = np.sqrt(VARIANCE)
     a = stats.truncnorm((low - MODE[0]) / sd[0], (high - MODE[0]) / sd[0], MODE[0], sd[0])
     assert draws.chains.converged

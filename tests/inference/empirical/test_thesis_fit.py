@@ -65,7 +65,6 @@ def test_only_the_thesis_form_stands_beside_the_published_regions(joint):
     model, table = thesis_form(joint), joint.tables["ya15"]
     assert set(model.terms) == {"gamma", "delta_b3", "c_e"}
     np.testing.assert_array_equal(table["delta_b3"], model.terms["delta_b3"])
-    assert sum("times that of calib invert" in sentence for sentence in joint.verdict) == 1
 
 
 def test_the_recipe_is_its_own_thesis_form_and_invert_priors_are_named(region):

@@ -10,7 +10,9 @@ from tests.physical_regions import (
     FOURIER,
     REGIONS,
     RESPONSE,
+    UNLIKE_THE_BASE,
     Region,
+    effective_share,
     holds,
     inversion_trial,
     records_of,
@@ -290,11 +292,27 @@ def test_six_regions_come_back(imts):
     trials = [inversion_trial(r, 500 + n, imts, mcmc=False) for n, r in enumerate(regions)]
     assert abs(np.mean([trial["ln_ratio"] for trial in trials])) < np.log(1.25)
     assert np.mean([trial["regional"] for trial in trials]) >= 0.8
-    held = np.mean([trial["events"] for trial in trials])
-    assert held >= 0.85
-    if imts == RESPONSE and 0.95 < held < 0.97:
-        pytest.xfail(f"A known miss, as docs/validation.md explains: {held:.1%} of events are held")
-    assert held <= 0.95
+    assert 0.85 <= np.mean([trial["events"] for trial in trials]) <= 0.95
+
+
+@pytest.mark.slow
+def test_regions_with_another_crust_or_a_far_c_sim_come_back():
+    regions = [*UNLIKE_THE_BASE.values()] * 2
+    trials = [inversion_trial(r, 700 + n, RESPONSE, mcmc=False) for n, r in enumerate(regions)]
+    assert abs(np.mean([trial["ln_ratio"] for trial in trials])) < np.log(1.25)
+    assert np.mean([trial["regional"] for trial in trials]) >= 0.8
+    assert np.mean([trial["events"] for trial in trials]) >= 0.8
+
+
+def test_the_unseen_discrepancy_widens_intervals_and_moves_nothing(records):
+    without, large = (quick(records[:300], invert__unseen_discrepancy=size) for size in (0, 2))
+    pd.testing.assert_series_equal(scalars(without)["value"], scalars(large)["value"])
+    stress = (run.tables["events"]["stress_bar"] for run in (without, large))
+    np.testing.assert_allclose(*stress, rtol=1e-6)
+    narrow, wide = (
+        run.tables["constraints"].set_index("term")["posterior_sd"] for run in (without, large)
+    )
+    assert (wide >= 0.97 * narrow).all() and wide["kappa_s"] > 1.2 * narrow["kappa_s"]
 
 
 @pytest.mark.slow
@@ -312,6 +330,7 @@ def test_real_regions_converge_and_their_simulations_fit(path):
     assert "MCMC converged" in " ".join(run.verdict) and "did not settle" not in " ".join(
         run.warnings
     )
+    assert effective_share(run) >= 0.5
     assert run.tables["halves"].groupby("split")["score"].agg(rms).max() <= 1.5
     assert abs(run.tables["residuals"]["total"].mean()) < 0.15
     # What is published for rock and soil sites anywhere.

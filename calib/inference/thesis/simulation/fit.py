@@ -11,6 +11,7 @@ from calib.core.errors import InputError
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array, rms
 from calib.core.progress import progress
+from calib.core.scaling import corner_hz
 from calib.inference.convergence import warn_if_unconverged
 from calib.inference.events import table as event_stress
 from calib.inference.intake.depths import with_depths
@@ -28,6 +29,10 @@ from calib.simulation.rvt.peaks import PERIOD_RANGE_S, warn_where_poor
 from calib.simulation.simulation import Simulation, point_sources
 from calib.stats.chains import Chains, StudentT, run_chains
 
+NO_PLATEAU = "band misses the plateau"
+# At a third of its corner frequency, Brune's spectrum is within 10 % of its plateau. Without that level,
+# the shape cannot tell the corner, and stress trades with the event's C_sim.
+_PLATEAU_RATIO = 3.0
 _MIN_EVENTS = 3
 _STEPS = 200
 TREND_WITHIN_KM, TREND_LEVEL, _TREND_RECORDS, _MAG_BIN = 50.0, 0.01, 5, 0.5
@@ -136,10 +141,13 @@ def _band(data: Dataset, shortest_s: float, settings: FitSettings) -> Dataset:
 def _fit(start: Simulation, data: Dataset, settings: FitSettings) -> _FitAtRate:
     search = StressSearch.over(start, data, settings.recipe.stress_range_bar)
     ln_stress, ln_c_sim, on_bound = search.best(by_shape=True)
-    events = event_stress.event_table(
-        data, ln_stress, start.source.beta_km_s, flags={event_stress.ON_BOUND: on_bound}
-    ).assign(c_sim=np.exp(ln_c_sim))
-    wide_enough = ~event_stress.period_span(data)[2]
+    beta_km_s = start.source.beta_km_s
+    _, longest_s, is_narrow = event_stress.period_span(data)
+    corner = corner_hz(data.events["mag"].to_numpy(), np.exp(ln_stress), beta_km_s)
+    flags = {event_stress.ON_BOUND: on_bound, NO_PLATEAU: corner * longest_s < _PLATEAU_RATIO}
+    events = event_stress.event_table(data, ln_stress, beta_km_s, flags=flags)
+    events = events.assign(c_sim=np.exp(ln_c_sim))
+    wide_enough = ~is_narrow
     form = settings.model.model_copy(update={"stress_form": settings.fit_simulation.stress_form})
     stress_model, sd = regress_stress(events[wide_enough], form)
     ln_c_sim = ln_c_sim[wide_enough]

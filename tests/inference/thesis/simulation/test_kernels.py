@@ -22,7 +22,7 @@ def test_c_sim_has_the_posterior_of_a_normal_sample_under_its_prior_on_the_sd():
     mean, ln_sd = np.meshgrid(np.linspace(-2, 4, 601), np.linspace(-5, 2, 141))
     density = stats.norm.pdf(ln_c_sim[:, None, None], mean, np.exp(ln_sd)).prod(axis=0)
     density *= stats.norm.pdf(ln_sd, np.log(0.5))
-    draws = fit._sample_c_sim(ln_c_sim, FitSettings(), 1).draws
+    draws = fit._sample_c_sim(ln_c_sim, FitSettings()).draws
     for column, grid in enumerate((mean, ln_sd)):
         expected = np.quantile(grid, [0.25, 0.5, 0.75], weights=density, method="inverted_cdf")
         found = np.quantile(draws[..., column], [0.25, 0.5, 0.75])
@@ -81,7 +81,7 @@ def test_a_best_trial_on_the_edge_is_passed_by_at_most_a_quarter_of_a_step():
 
 def test_the_share_without_a_trend_is_by_records():
     tests = pd.DataFrame({"b1": -1.0, "n_records": [10, 30], "p_value": [0.5, 1e-6]})
-    one = fit._Fit(None, pd.DataFrame({"stress_bar": [50]}), None, {"c_sim": 1})
+    one = fit._FitAtRate(None, pd.DataFrame({"stress_bar": [50]}), None, {"c_sim": 1})
     assert (
         fit._spreading_table({-1.0: one}, {-1.0: np.ones(1)}, tests)["share_without_trend"][0]
         == 0.25

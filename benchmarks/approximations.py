@@ -1,4 +1,4 @@
-"""What each device of the joint fit is worth: python -m benchmarks.devices
+"""What each approximation of the joint fit is worth: python -m benchmarks.approximations
 
 Each is switched off in turn. The scores are those of `benchmarks.hazard`.
 """
@@ -34,7 +34,7 @@ def _with_plain_means():
     return mock.patch.object(Crossing, "fixed_effects", lambda c, v, _: original(c, v, 1e-6))
 
 
-DEVICES = {
+APPROXIMATIONS = {
     "None": mock.MagicMock,
     "Events' own decay": lambda: mock.patch.object(noise, "_decay_sd", lambda *_: 0.0),
     "Shared paths": lambda: _after(
@@ -53,8 +53,8 @@ DEVICES = {
 
 
 def _without(item):
-    device, priors = item
-    with DEVICES[device]():
+    approximation, priors = item
+    with APPROXIMATIONS[approximation]():
         model = calib.calibrate("example", mcmc=False).model
         scores = []
         for name, path in priors.items():
@@ -65,17 +65,21 @@ def _without(item):
     return model.ln_median(_CELLS, model.imts), sd, np.array(scores)
 
 
-def devices(_):
+def approximations(_):
     """On the example: the largest change of a median, and the range of the ratio of epistemic sds.
 
     Then the change of the mean hazard score and of the mean score, and the largest in any region.
     """
-    (median, sd, scores), *others = in_parallel(_without, [(d, priors_without()) for d in DEVICES])
+    (median, sd, scores), *others = in_parallel(
+        _without, [(d, priors_without()) for d in APPROXIMATIONS]
+    )
     yield "With all", "", "", *(f"{value:.3f}" for value in scores.mean(axis=0)), ""
-    for device, (own_median, own_sd, own_scores) in zip(list(DEVICES)[1:], others, strict=True):
+    for approximation, (own_median, own_sd, own_scores) in zip(
+        list(APPROXIMATIONS)[1:], others, strict=True
+    ):
         ratios, changes = own_sd / sd, own_scores - scores
         yield (
-            device,
+            approximation,
             f"{np.abs(own_median - median).max():.3f}",
             f"{ratios.min():.2f}-{ratios.max():.2f}",
             *(f"{value:+.3f}" for value in changes.mean(axis=0)),
@@ -84,4 +88,4 @@ def devices(_):
 
 
 if __name__ == "__main__":
-    main([devices])
+    main([approximations])
