@@ -169,6 +169,24 @@ def tenfold(_):
     )
 
 
+def calibrated(_):
+    """calibrate's event stress in the six regions."""
+    regions = [*physical.REGIONS.values()] * 3
+    tasks = [partial(physical.calibration_trial, one, 5000 + n) for n, one in enumerate(regions)]
+    trials = pd.DataFrame(_results(tasks))
+    factors = trials["factor"]
+    yield (
+        "Found over true",
+        f"{factors.median():.2f}",
+        f"{factors.min():.2f} to {factors.max():.2f}",
+    )
+    yield "Covered", f"{100 * trials['covered'].mean():.0f} %"
+    yield (
+        "rms error; the grid search's",
+        *(f"{rms(trials[n]):.2f}" for n in ("error", "grid error")),
+    )
+
+
 def california(_):
     trials = pd.DataFrame(
         _results([partial(physical.california_trial, 3000 + n) for n in range(30)])
@@ -185,4 +203,4 @@ def california(_):
 
 
 if __name__ == "__main__":
-    main([recovery, unlike, real, eas, rvt, tenfold, california])
+    main([recovery, unlike, real, eas, rvt, tenfold, calibrated, california])

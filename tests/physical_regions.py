@@ -216,6 +216,19 @@ def calibrated_factors(seed, **design):
     return factors
 
 
+def calibration_trial(region, seed):
+    """How near calibrate's event stress comes to the truth."""
+    records = records_of(region, seed, events=40, per_event=15)
+    events = calib.calibrate(records, mcmc=False).tables["events"]
+    stress = true_stress(records, events)
+    return {
+        "factor": np.median(events["stress_bar"] / stress),
+        "covered": holds(events, stress, ("stress_lo_bar", "stress_hi_bar")).mean(),
+        "error": rms(np.log(events["stress_bar"] / stress)),
+        "grid error": rms(np.log(events["stress_grid_search_bar"] / stress)),
+    }
+
+
 def thesis_form(run):
     return from_json(run.documents["ya15.json"], "ya15.json")
 

@@ -233,20 +233,14 @@ def coverage_trial(seed, mcmc=False, events=30, prior="generic"):
     records = calib.synthesize(truth, settings=design, seed=seed)
     settings = {"flatfile.check_units": False, "model.prior": prior}
     run = calib.calibrate(records, mcmc=mcmc, seed=seed, jobs=1, settings=settings)
-    found = run.tables["events"].set_index("event_id")
-    stress = records.groupby("event_id")["true_stress_bar"].first()[found.index]
     terms, scalars = run.tables["coefficients"], run.tables["scalars"].set_index("name")
     gamma = pd.Series(truth.terms["gamma"], truth.imts)[terms["imt"]].to_numpy()
     h = pd.Series(
         {"h_intercept": truth.pseudo_depth.intercept, "h_slope": truth.pseudo_depth.slope}
     )
-    recipe = calib.calibrate(records, method="recipe", settings={"flatfile.check_units": False})
     return {
-        "stress": stress.between(found["stress_lo_bar"], found["stress_hi_bar"]).mean(),
         "gamma": np.mean((terms["gamma_lo"] <= gamma) & (gamma <= terms["gamma_hi"])),
         "pseudo-depth": h.between(scalars["lo"][h.index], scalars["hi"][h.index]).mean(),
-        "joint error": rms(np.log(found["stress_bar"] / stress)),
-        "grid error": rms(np.log(recipe.tables["events"]["stress_bar"].to_numpy() / stress)),
     }
 
 

@@ -24,7 +24,7 @@ from benchmarks.mutations.plugin import Reach, Tracer, Trials
 
 _PYTEST = ["-p", "no:cacheprovider", "-p", "no:xdist", "-q", "--tb=no", "--no-header"]
 # Loaded before any fork, so that no mutant pays for them.
-_SLOW_IMPORTS = ("arviz", "emcee", "lmfit", "matplotlib.pyplot", "pystrata", "scipy.signal")
+_SLOW_IMPORTS = ("arviz", "lmfit", "matplotlib.pyplot", "pystrata", "scipy.signal")
 
 
 def _in_processes(function, shares):

@@ -25,7 +25,7 @@ class JointSettings(Value):
     mcmc: bool = Field(True, description="false gives the posterior mode, as --no-mcmc does.")
     exact: bool = Field(
         False,
-        description="Weight all draws by the exact posterior, even if its surrogate passes the check. Slower.",
+        description="Weight all draws by the exact posterior, even if its surrogate passes. Slower.",
     )
     ensembles: int = Field(4, ge=2, description="Independent chains.")
     max_steps: int = Field(1500, ge=10, description="Give up on convergence after so many steps.")

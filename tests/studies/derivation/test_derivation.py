@@ -176,5 +176,5 @@ def test_silvas_two_corner_model_has_their_level_and_borrows_the_single_corners_
     own = calib.load_simulation(name, settings={"suite.sigma_from": None})
     alone = calib.derive(own, form="silva02", imts=["PGA"], realizations=10, jobs=1)
     assert "DO NOT USE THIS SIGMA" in " ".join(alone.warnings) and "DO NOT USE" in " ".join(
-        alone.summary
+        alone.verdict
     )
