@@ -47,7 +47,7 @@ P = ParamSpec("P")
 
 @cache
 def _versions() -> dict[str, str]:
-    packages = ("numpy", "scipy", "pandas", "lmfit", "emcee")
+    packages = ("numpy", "scipy", "pandas", "lmfit")
     return {"calib": __version__, **{name: metadata.version(name) for name in packages}}
 
 
