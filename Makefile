@@ -38,6 +38,7 @@ robustness: .venv/installed-test
 
 approximations: .venv/installed-test
 	$(BIN)/python -m benchmarks.approximations
+	$(BIN)/python -m benchmarks.inversion_approximations
 
 # Refits the built-in priors, and writes them into the package.
 priors: .venv/installed openquake

@@ -57,7 +57,7 @@ class Effect(Generic[Data]):
         columns each measure has a coefficient of its own.
     argument
         In place of a design: the argument of the mean function that the effect is added to. The
-        model's mean is then the average over the effect, and Z is the average slope.
+        model's mean is then the average over the effect, and Z its average slope and curvature.
     kernel
         K, as (coefficients, coefficients). By default they are independent.
     by_group
@@ -167,7 +167,7 @@ class EffectVector:
 
     def _scaled_design(self, effect: Effect[Any], tangent: "Tangent[Any]") -> Array:
         if effect.design is None:
-            return tangent.effect_slope(effect.name)[..., None]
+            return tangent.effect_design(effect.name)
         design = effect.design(tangent)
         if design.ndim == 2:
             design = design_times(design, np.eye(coefficient_count(design, self.offset.shape[1])))

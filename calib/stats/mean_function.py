@@ -69,7 +69,12 @@ class Tangent(Generic[Data]):
 
     With F+ and F- at sqrt(3) sd on either side of an effect's mean, by Gauss-Hermite quadrature:
 
-        average = F + sum over effects of (F+ + F- - 2 F)/6,   slope = (F+ - F-)/(2 sqrt(3) sd).
+        average = F + sum over effects of (F+ + F- - 2 F)/6,
+        slope = (F+ - F-)/(2 sqrt(3) sd),   curvature = (F+ + F- - 2 F)/(3 sqrt(2) sd).
+
+    An effect u adds slope u + curvature (u^2 - sd^2)/(sqrt(2) sd) to the average. The two factors are
+    uncorrelated, and each has the variance of u. Without the second, a fit would take what the
+    curvature adds for further variability.
 
     Parameters
     ----------
@@ -131,21 +136,23 @@ class Tangent(Generic[Data]):
         return self.function(values, shifts, weights[:, None])[..., 0]
 
     @cached_property
-    def _value_and_effect_slopes(self) -> Array:
+    def _value_and_effect_designs(self) -> Array:
         shifts, weights = self._rule
         sds = np.array([spread.sd for spread in self.spreads.values()])
-        differences = np.kron(np.diag(1 / (2 * _NODE * sds)), [[1], [-1]])
-        slopes = np.vstack([np.zeros(len(sds)), differences])
-        return self.function(self.values, shifts, np.column_stack([weights, slopes]))
+        of_outer = np.array([[1, 1], [-1, 1]]) / [2 * _NODE, np.sqrt(2) * _NODE**2]
+        differences = np.kron(np.diag(1 / sds), of_outer)
+        designs = np.vstack([-differences.sum(axis=0), differences])
+        return self.function(self.values, shifts, np.column_stack([weights, designs]))
 
     @property
     def value(self) -> Array:
         """The mean: (records, measures)."""
-        return self._value_and_effect_slopes[..., 0]
+        return self._value_and_effect_designs[..., 0]
 
-    def effect_slope(self, name: str) -> Array:
-        """By a nonlinear effect, times its group's scale: (records, measures)."""
-        return self._value_and_effect_slopes[..., 1 + list(self.spreads).index(name)]
+    def effect_design(self, name: str) -> Array:
+        """The slope and the curvature of a nonlinear effect, with its group's scale: (records, measures, 2)."""
+        start = 1 + 2 * list(self.spreads).index(name)
+        return self._value_and_effect_designs[..., start : start + 2]
 
     def slope(self, name: str) -> Array:
         """By a parameter on its sampled scale: (records, measures). Zero if the function lacks it."""

@@ -160,18 +160,19 @@ class GroupProfile:
         size = len(self._nodes)
         contrasts = np.vstack([-np.outer(weights, np.ones(size)), np.eye(size)])
         changes = tangent.function(tangent.values, [*averaging, *self._nodes], contrasts)
-        slopes = [tangent.effect_slope(name) * tangent.spreads[name].sd for name in names]
-        columns = np.dstack([*slopes, changes])
+        designs = [tangent.effect_design(name) * tangent.spreads[name].sd for name in names]
+        columns = np.dstack([*designs, changes])
         gram, products = groups.covariance.by_group(
             groups.level_of(grouping), columns, groups.columns
         )
 
         # Woodbury's identity takes the effects' linear form out of V.
-        own, others = slice(len(names)), slice(len(names), None)
+        count = 2 * len(names)
+        own, others = slice(count), slice(count, None)
         returned = transposed(
-            np.linalg.solve(np.eye(len(names)) - gram[:, own, own], gram[:, own, others])
+            np.linalg.solve(np.eye(count) - gram[:, own, own], gram[:, own, others])
         )
-        self._linear_products = returned
+        self._linear_products = returned[..., ::2]
         self._products = products[:, others] + returned @ products[:, own]
         values, vectors = np.linalg.eigh(gram[:, others, others] + returned @ gram[:, own, others])
         kept = values.max(axis=0) > _NEGLIGIBLE

@@ -52,7 +52,11 @@ def test_the_mean_is_averaged_over_a_nonlinear_effect_and_the_design_is_its_mean
     tangent = model.tangent(TRUTH | {"own_rate": 0.4})
     decay = -TRUTH["rate"] * np.exp(0.4**2 / 2) * np.outer(model.data, FREQUENCIES)
     np.testing.assert_allclose(tangent.value, TRUTH["level"] + decay, atol=1e-3)
-    np.testing.assert_allclose(tangent.effect_slope("own_rate"), decay, rtol=2e-3)
+    slope, curvature = np.moveaxis(tangent.effect_design("own_rate"), -1, 0)
+    np.testing.assert_allclose(slope, decay, rtol=2e-3)
+    # The variance of exp(u) is exp(sd^2) - 1 times its squared mean. The slope alone has 8 % less.
+    variance = 0.4**2 * (slope**2 + curvature**2)
+    np.testing.assert_allclose(variance, np.expm1(0.4**2) * decay**2, rtol=0.015)
     np.testing.assert_allclose(tangent.slope("rate"), decay, rtol=4e-3)
 
 

@@ -109,13 +109,10 @@ def _station_effects(
         means = checked_table(region.station_means[name], size)
         return GroupPrior(scale, np.vstack([means, np.zeros(size)])[known])
 
-    def slope(name: str, at: Tangent[Spectra]) -> Array:
-        return at.effect_slope(name)[..., None]
-
     priors: dict[object, Callable[[Spectra], GroupPrior]] = {}
     effects = []
     for effect in declared:
-        design = effect.design or partial(slope, effect.name)
+        design = effect.design or partial(Tangent.effect_design, name=effect.name)
         if effect.name in region.station_means and effect.by_group is None:
             size = coefficient_count(design(tangent), len(region.imts))
             priors[design] = partial(prior, effect.name, size)

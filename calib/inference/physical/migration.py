@@ -54,7 +54,9 @@ def from_version_1(data: dict[str, Any], source: str) -> dict[str, Any]:
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):
         raise InputError(f"{source}: {MISMATCH}.") from None
     changes, slopes, *shapes = (part.tolist() for part in np.split(departure, edges[:-1], axis=1))
-    means = (part.tolist() for part in np.split(stations[:, 1:], [1, 2], axis=1))
+    # It had no coefficient for the curvature in kappa.
+    vectors = np.insert(stations[:, 1:], 1, 0.0, axis=1)
+    means = (part.tolist() for part in np.split(vectors, [2, 3], axis=1))
     return kept | {
         "format_version": 2,
         "sds": sds,

@@ -114,8 +114,8 @@ def test_the_mean_motion_is_that_of_simulations_over_stress_and_kappa():
     )
     by_stress = np.einsum("a,b,ab...->...", weights * scores / 0.9, weights, values)
     by_kappa = np.einsum("a,b,ab...->...", weights, weights * scores / 0.5, values)
-    np.testing.assert_allclose(linear.effect_slope("stress_sd"), by_stress, atol=0.03)
-    np.testing.assert_allclose(linear.effect_slope("station_kappa"), by_kappa, atol=0.04)
+    np.testing.assert_allclose(linear.effect_design("stress_sd")[..., 0], by_stress, atol=0.03)
+    np.testing.assert_allclose(linear.effect_design("station_kappa")[..., 0], by_kappa, atol=0.04)
     stepped = np.array([[ln_motion(0.9 * a, 0.5 * b, 301.5) for b in scores] for a in scores])
     by_q = np.einsum("a,b,ab...->...", weights, weights, stepped - values) / 0.005
     np.testing.assert_allclose(linear.slope("q0"), by_q, atol=0.02)
@@ -191,7 +191,7 @@ def test_a_stored_discrepancy_and_a_known_station_are_taken_off_the_records(smal
     station = {
         "station_ids": ["0"],
         "station_scales": [1.0],
-        "station_means": {"station_kappa": [[0.2]], "station_level": [spectrum.tolist()]},
+        "station_means": {"station_kappa": [[0.2, 0.1]], "station_level": [spectrum.tolist()]},
     }
     biased = against(
         small,
@@ -203,7 +203,7 @@ def test_a_stored_discrepancy_and_a_known_station_are_taken_off_the_records(smal
 
     shared = discrepancy.by_distance(tangent) @ by_distance + 0.4 * tangent.slope("stress_bar")
     is_known = (small.data.data.column("station_id") == "0")[:, None]
-    of_station = is_known * (0.2 * tangent.effect_slope("station_kappa") + spectrum)
+    of_station = is_known * (tangent.effect_design("station_kappa") @ [0.2, 0.1] + spectrum)
     by_hand = against(
         small, spectra=replace(small.data, site_terms=small.data.site_terms + shared + of_station)
     )
@@ -226,7 +226,7 @@ def test_a_stored_discrepancy_and_a_known_station_are_taken_off_the_records(smal
 def test_a_partly_known_station_varies_by_its_unknown_share(small):
     ids = small.data.data.station_ids
     means = {
-        "station_kappa": [[0.0]] * 42,
+        "station_kappa": [[0.0, 0.0]] * 42,
         "station_q": [[0.0]] * 42,
         "station_level": [[0.0] * 4] * 42,
     }
