@@ -209,8 +209,8 @@ def stress_drops(left, middle, right):
 
 @drawn(2, 4.2, 5)
 def site_map(*axes):
-    for ax, is_doubt in zip(axes, (False, True), strict=True):
-        figures.term_map(calib.load_run(WORK / "located"), "site", None, is_doubt, ax=ax)
+    for ax, is_sd in zip(axes, (False, True), strict=True):
+        figures.term_map(calib.load_run(WORK / "located"), "site", None, is_sd, ax=ax)
 
 
 with sync_playwright() as driver:

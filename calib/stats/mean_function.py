@@ -150,7 +150,7 @@ class Tangent(Generic[Data]):
         return self._value_and_effect_designs[..., 0]
 
     def effect_design(self, name: str) -> Array:
-        """The slope and the curvature of a nonlinear effect, with its group's scale: (records, measures, 2)."""
+        """A nonlinear effect's slope and curvature, times its group's scale: (records, measures, 2)."""
         start = 1 + 2 * list(self.spreads).index(name)
         return self._value_and_effect_designs[..., start : start + 2]
 

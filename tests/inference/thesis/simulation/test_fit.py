@@ -37,6 +37,17 @@ def test_stress_c_sim_and_the_spreading_rate_come_back(tmp_path):
     assert calib.load_simulation(tmp_path / "fit").source.c_sim == c_sim["value"]
 
 
+def test_an_event_whose_band_misses_the_plateau_is_flagged_and_the_assumptions_are_said():
+    records, stress = simulated_region("ya15-california-scf", {}, 0.5)
+    run = calib.fit_simulation(records, settings={"fit_simulation.compare_b1": []})
+    events, summary = run.tables["events"], " ".join(run.verdict)
+    corner_hz = 4.906e6 * 3.7 * np.cbrt(stress / 10 ** (1.5 * events["mag"] + 16.05))
+    is_flagged = events["flag"].fillna("").str.contains("plateau")
+    assert is_flagged.any() and (is_flagged == (corner_hz < 3 / max(PERIODS))).all()
+    assert f"Do not quote the stress of {events['event_id'][events['mag'].idxmax()]}" in summary
+    assert "intervals assume the path" in summary and "kappa (0.025 s)" in summary
+
+
 def test_the_sag_comes_back():
     records, _ = simulated_region("ya15-california-dcf", {}, 0)
     run = calib.fit_simulation(
