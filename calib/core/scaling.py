@@ -53,6 +53,15 @@ class Spreading(Value):
 
     Z falls as R^slope on each stretch between hinges. Each slope grows by its entry of
     `slopes_per_mag` for every magnitude unit above `reference_mag`.
+
+    Attributes
+    ----------
+    slopes
+        One for each stretch.
+    hinges_km
+        The distances between the stretches.
+    slopes_per_mag, reference_mag
+        How the slopes depend on magnitude. By default they do not.
     """
 
     slopes: Floats = (-1.3, -0.5)
@@ -100,6 +109,13 @@ class PseudoDepth(Value):
 
     In a file it may also be a number (a constant h) or the name of a published model: ``ya15``
     (eqs 3.13, 4.6), ``ya14`` (eq. 2.6), ``as00``, or ``as00-ya14`` (eq. 3.5).
+
+    Attributes
+    ----------
+    intercept, slope
+        Of log10 h against magnitude.
+    floor
+        The intercept and slope of a second line.
     """
 
     intercept: float = Field(-0.405, ge=-8, le=4)
@@ -138,6 +154,17 @@ class StressModel(Value):
     where a = depth_slope + depth_slope_per_mag M, and no less than `min_depth_slope`.
     Slopes are in ln units per km and per magnitude unit. Between the two `depth_fade_mags`, a
     fades evenly to nothing: a large rupture spans many depths, wherever it starts.
+
+    Attributes
+    ----------
+    reference_bar
+        The stress of deep, large events.
+    depth_slope, hinge_depth_km
+        Its fall towards the surface, and the depth above which it falls.
+    mag_slope, hinge_mag
+        Its fall towards small events, and the magnitude below which it falls.
+    depth_slope_per_mag, min_depth_slope, depth_fade_mags
+        How the depth slope depends on magnitude.
     """
 
     reference_bar: PositiveFloat = 100.0

@@ -41,7 +41,27 @@ class Vertical(Value):
 
 
 class Simulation(Value):
-    """Source, path and site, with the settings of the methods that turn them into peak motions."""
+    """Source, path and site, with the settings of the methods that turn them into peak motions.
+
+    Attributes
+    ----------
+    format_version, name, description
+        As its file has them.
+    rvt
+        The correction of the duration in random vibration theory.
+    dt_s
+        The step of the time domain.
+    source, path, site
+        The three factors of the Fourier spectrum.
+    fault, vertical
+        For a finite fault, and for vertical motion.
+    limits
+        The ranges outside which a run warns.
+    suite, distributions
+        The scenarios of a Monte Carlo suite, and the numbers that vary in it.
+    draws
+        From an inversion, for intervals.
+    """
 
     format_version: Literal[1] = 1
     name: str = "the simulation"

@@ -8,7 +8,15 @@ from calib.outputs.figures import maps, style
 
 
 def coverage(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Magnitude against distance, for the selected and the dropped records."""
+    """Magnitude against distance, for the selected and the dropped records.
+
+    Parameters
+    ----------
+    run
+        Any run on records.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, records = style.axes(ax), style.table(run, "records")
     kept = records["dropped_by"].isna()
     for rows, label, colour in (
@@ -21,7 +29,15 @@ def coverage(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def dropped(run: Run, *, ax: Axes | None = None) -> Axes:
-    """How many records each rule dropped."""
+    """How many records each rule dropped.
+
+    Parameters
+    ----------
+    run
+        Any run on records.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, counts = style.axes(ax), style.table(run, "selection").iloc[1:]
     positions = np.arange(len(counts))
     ax.barh(positions, counts["dropped"], color=style.RED, alpha=0.45)
@@ -41,7 +57,15 @@ def dropped(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def locations(run: Run, *, ax: Axes | None = None) -> Axes:
-    """The epicentres and stations of the selected records."""
+    """The epicentres and stations of the selected records.
+
+    Parameters
+    ----------
+    run
+        Any run on records.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, records = style.axes(ax), maps.located_records(run)
     for kind, marker, colour in (("station", "^", style.BLUE), ("event", "o", style.RED)):
         places = records.reindex(columns=[f"{kind}_lon", f"{kind}_lat"]).dropna().drop_duplicates()

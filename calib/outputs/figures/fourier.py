@@ -22,7 +22,17 @@ def _of_event(run: Run, name: str, event_id: str | None) -> tuple[pd.Series, pd.
 
 
 def source_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The apparent source spectrum at R = 1 km, and its model (Yenier 2015, figure 2.12)."""
+    """The apparent source spectrum at R = 1 km, and its model (Yenier 2015, figure 2.12).
+
+    Parameters
+    ----------
+    run
+        From `calib.fit_fourier`.
+    event_id
+        By default the run's first event.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, (event, rows) = style.axes(ax), _of_event(run, "source_spectra", event_id)
     ax.plot(
         rows["frequency_hz"], rows["source_cm_s"], "o", ms=4, color="black", label="Apparent source"
@@ -46,7 +56,19 @@ def surface(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """``mean_abs_residual`` or ``stress_bar`` over b1 and the transition (figures 2.8-2.9)."""
+    """``mean_abs_residual`` or ``stress_bar`` over b1 and the transition (figures 2.8-2.9).
+
+    Parameters
+    ----------
+    run
+        From `calib.fit_fourier`.
+    event_id
+        By default the run's first event.
+    quantity
+        Which of the two.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, (event, rows) = style.axes(ax), _of_event(run, "surfaces", event_id)
     label = _QUANTITIES[style.chosen(quantity, list(_QUANTITIES), "quantity")]
     rows = rows.assign(stress_bar=np.log10(rows["stress_bar"]))
@@ -77,7 +99,15 @@ def surface(
 
 
 def quality(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Q by frequency, for the events that have distant records (Yenier 2015, figure 2.11)."""
+    """Q by frequency, for the events that have distant records (Yenier 2015, figure 2.11).
+
+    Parameters
+    ----------
+    run
+        From `calib.fit_fourier`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, events, rows = (
         style.axes(ax),
         style.table(run, "events"),
@@ -102,7 +132,15 @@ def quality(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Each event's h against magnitude, with the fitted and published lines (Yenier 2015, figure 2.10)."""
+    """Each event's h against magnitude, with the fitted and published lines (Yenier 2015, figure 2.10).
+
+    Parameters
+    ----------
+    run
+        From `calib.fit_fourier`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, events = style.axes(ax), style.table(run, "events")
     markers = {"measured": "o", "upper": "v", "lower": "^", "fixed": "s"}
     for kind, rows in events.groupby(events["h_bound"].fillna("measured")):

@@ -82,7 +82,19 @@ def _draw_models(
 def large_spectrum(
     run: Run, mag: float | None = None, rrup_km: float = _NEAR_KM, *, ax: Axes | None = None
 ) -> Axes:
-    """The spectrum of a large earthquake nearby, beside published models and any recordings."""
+    """The spectrum of a large earthquake nearby, beside published models and any recordings.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    mag
+        By default that of the largest event, if it is large; else 7.
+    rrup_km
+        The rupture distance.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, model, mag = style.axes(ax), _calibration(run), mag or _large_mag(run)
     rows = style.by_period(style.table(run, "residuals").query("abs(mag - @mag) <= @MAG_WINDOW"))
     rows = rows[rows["rrup_km"].between(0, 2 * rrup_km)]
@@ -99,7 +111,19 @@ def large_spectrum(
 def large_attenuation(
     run: Run, imt: str | None = None, mag: float | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A large earthquake's motion against distance, beside published models and any recordings."""
+    """A large earthquake's motion against distance, beside published models and any recordings.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    mag
+        By default that of the largest event, if it is large; else 7.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, model, mag = style.axes(ax), _calibration(run), mag or _large_mag(run)
     imt = style.chosen_imt(imt, model.imts)
     rows = style.table(run, "residuals").query("abs(mag - @mag) <= @MAG_WINDOW and imt == @imt")
@@ -114,7 +138,19 @@ def large_attenuation(
 def added_surface(
     run: Run, name: str = "regional_surface", imt: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """What ``regional_surface`` or ``common_surface`` adds to the generic GMPE, against distance."""
+    """What ``regional_surface`` or ``common_surface`` adds to the generic GMPE, against distance.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    name
+        Which of the two.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, model = style.axes(ax), _calibration(run)
     surfaces = {term.name: term for term in model.declared_terms if term.nodes}
     term = surfaces[style.chosen(name, list(surfaces), "surface")]

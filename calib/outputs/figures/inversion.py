@@ -38,7 +38,15 @@ def _with_band(
 
 
 def regional_quality(run: Run, *, ax: Axes | None = None) -> Axes:
-    """An inversion's Q against frequency."""
+    """An inversion's Q against frequency.
+
+    Parameters
+    ----------
+    run
+        From `calib.invert`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, frequency_hz = style.axes(ax), np.geomspace(0.1, 30, 80)
 
     def quality(simulation: Simulation) -> Array:
@@ -59,7 +67,15 @@ def regional_quality(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def regional_pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
-    """An inversion's pseudo-depth against magnitude."""
+    """An inversion's pseudo-depth against magnitude.
+
+    Parameters
+    ----------
+    run
+        From `calib.invert`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, recorded = style.axes(ax), style.table(run, "events")["mag"].to_numpy()
     mag = np.linspace(min(recorded.min(), 3), max(recorded.max(), 8), 80)
     _with_band(ax, run, mag, lambda one: one.path.pseudo_depth.km(mag), recorded)
@@ -68,7 +84,15 @@ def regional_pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def station_kappa(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Each station's kappa against its Vs30, or against its rank if Vs30 does not vary."""
+    """Each station's kappa against its Vs30, or against its rank if Vs30 does not vary.
+
+    Parameters
+    ----------
+    run
+        From `calib.invert`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, simulation = style.axes(ax), _simulation(run)
     stations = style.table(run, "stations")
     against = "vs30_mps"
@@ -90,7 +114,15 @@ def station_kappa(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def halves(run: Run, *, ax: Axes | None = None) -> Axes:
-    """By how many standard errors two halves of the events, and of the stations, differ."""
+    """By how many standard errors two halves of the events, and of the stations, differ.
+
+    Parameters
+    ----------
+    run
+        From `calib.invert`, with ``halves=True``.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "halves")
     ax.axvspan(-2, 2, color=style.GREY, alpha=0.15, lw=0)
     for (split, rows), marker, colour in zip(

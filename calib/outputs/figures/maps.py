@@ -86,7 +86,17 @@ def _colour_bar(ax: Axes, drawn: Any, label: str) -> Any:
 
 
 def stress_map(run: Run, uncertainty: bool = False, *, ax: Axes | None = None) -> Axes:
-    """Each event's stress at its epicentre, or the standard deviation of its ln."""
+    """Each event's stress at its epicentre, or the standard deviation of its ln.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    uncertainty
+        Whether to draw the standard deviation.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, records = style.axes(ax), located_records(run)
     places = records.groupby("event_id")[["event_lon", "event_lat"]].first()
     events = (
@@ -121,6 +131,19 @@ def term_map(
     """The ``source``, ``site`` or ``path`` term at M5.5, or its epistemic standard deviation.
 
     The path term is that from the best-recorded event's epicentre to each place.
+
+    Parameters
+    ----------
+    run
+        A calibration with terms by location.
+    kind
+        Which of the three.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    uncertainty
+        Whether to draw the standard deviation.
+    ax
+        Where to draw; by default on new axes.
     """
     ax, model = style.axes(ax), run.model
     if not isinstance(model, ParameterSet) or model.spatial is None:

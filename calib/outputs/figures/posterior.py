@@ -18,7 +18,15 @@ from calib.stats.chains import MAX_R_HAT, MIN_ESS
 
 
 def narrowing(run: Run, *, ax: Axes | None = None) -> Axes:
-    """By how much the data narrowed each term's prior."""
+    """By how much the data narrowed each term's prior.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate` or `calib.invert`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, rows = style.axes(ax), style.table(run, "constraints").dropna(subset="narrowing")
     ax.barh(rows["term"], 100 * rows["narrowing"], color=style.BLUE)
     ax.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
@@ -36,7 +44,19 @@ def draws_of(run: Run) -> Mapping[str, Any]:
 def trade_off(
     run: Run, first: str = "stress_bar", second: str = "c_e", *, ax: Axes | None = None
 ) -> Axes:
-    """Posterior draws of two terms; those that vary with period are taken near 0.1 s."""
+    """Posterior draws of two terms; those that vary with period are taken near 0.1 s.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate` or `calib.invert`.
+    first
+        The name of the one on the x axis.
+    second
+        The name of the other.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, model = style.axes(ax), run.model
     draws = draws_of(run)
     at = nearest_to_tenth_second(model.imts) if model else 0
@@ -51,7 +71,15 @@ def trade_off(
 
 
 def convergence(run: Run, *, ax: Axes | None = None) -> Axes:
-    """R-hat and the effective sample size of every sampled value."""
+    """R-hat and the effective sample size of every sampled value.
+
+    Parameters
+    ----------
+    run
+        A fit with MCMC.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, rows = style.axes(ax), style.table(run, "diagnostics")
     style.dots(ax, rows["ess"], rows["r_hat"], "Sampled values", style.BLUE)
     ax.axhline(MAX_R_HAT, color=style.RED, ls="--", label=f"Limits: {MAX_R_HAT} and {MIN_ESS}")

@@ -12,7 +12,17 @@ _LOGARITHMIC = ("stress_bar", "q0", "c_sim")
 
 
 def by_region(run: Run, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """One column of a comparison's table ``regions``, with its interval, for each region."""
+    """One column of a comparison's table ``regions``, with its interval, for each region.
+
+    Parameters
+    ----------
+    run
+        A fit by region.
+    quantity
+        A column that has an interval; by default the first.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "regions").dropna(subset="folder")
     name = style.chosen(quantity, [n for n in table if f"{n}_lo" in table], "quantity")
     if name in PREDICTIONS:

@@ -31,7 +31,21 @@ def residuals(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """``event_term``, ``station_term``, ``remaining`` or ``total`` against a column, with bin means."""
+    """``event_term``, ``station_term``, ``remaining`` or ``total`` against a column, with bin means.
+
+    Parameters
+    ----------
+    run
+        A fit with a table of residuals.
+    part
+        Which part of the residuals.
+    against
+        ``rrup_km``, ``mag``, ``depth_km`` or ``vs30_mps``.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, rows = style.axes(ax), style.table(run, "residuals")
     label, unit = _PARTS[style.chosen(part, [name for name in _PARTS if name in rows], "residual")]
     style.chosen(against, ("rrup_km", "mag", "depth_km", "vs30_mps"), "variable")
@@ -47,7 +61,17 @@ def residuals(
 
 
 def event_spectrum(run: Run, event_id: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """An event's observed and fitted spectra, as geometric means over its records."""
+    """An event's observed and fitted spectra, as geometric means over its records.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate` or `calib.invert`.
+    event_id
+        By default the event with the most records.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, events = (
         style.axes(ax),
         style.table(run, "events").sort_values("n_records", ascending=False),
@@ -93,7 +117,17 @@ def _fitted_spectra(run: Run, rows: pd.DataFrame, stress_bar: float) -> pd.DataF
 
 
 def predictions(run: Run, imt: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The model over the recordings at three magnitudes, all at Vs30 = 760 m/s."""
+    """The model over the recordings at three magnitudes, all at Vs30 = 760 m/s.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, rows = style.axes(ax), style.table(run, "residuals")
     if run.model is None:
         raise InputError(f"This figure needs a model, which a {run.command} run lacks.")

@@ -31,7 +31,17 @@ def _look(index: int) -> dict[str, Any]:
 
 
 def scores(run: Run, quantity: str = "score", *, ax: Axes | None = None) -> Axes:
-    """The held-out ``score``, ``bias`` or ``log_likelihood`` by period."""
+    """The held-out ``score``, ``bias`` or ``log_likelihood`` by period.
+
+    Parameters
+    ----------
+    run
+        From `calib.validate`.
+    quantity
+        Which of the three.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "scores_by_period")
     label = _SCORES[style.chosen(quantity, list(_SCORES), "score")]
     for index, (model, rows) in enumerate(table.groupby("model", sort=False)):
@@ -47,7 +57,17 @@ def scores(run: Run, quantity: str = "score", *, ax: Axes | None = None) -> Axes
 
 
 def score_errors(run: Run, score: str = "hazard_score", *, ax: Axes | None = None) -> Axes:
-    """One column of a validation's scores for each model, with its standard error."""
+    """One column of a validation's scores for each model, with its standard error.
+
+    Parameters
+    ----------
+    run
+        From `calib.validate`.
+    score
+        A column of the table ``scores``.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "scores")
     title = SCORE_TITLES[
         style.chosen(score, [name for name in SCORE_TITLES if name in table], "score")
@@ -65,7 +85,17 @@ def score_errors(run: Run, score: str = "hazard_score", *, ax: Axes | None = Non
 
 
 def trend(run: Run, against: str = "rrup_km", *, ax: Axes | None = None) -> Axes:
-    """Held-out residuals, averaged over the scored periods, in bins of a variable."""
+    """Held-out residuals, averaged over the scored periods, in bins of a variable.
+
+    Parameters
+    ----------
+    run
+        From `calib.validate`.
+    against
+        The x axis.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, bins = style.axes(ax), style.table(run, "trend_bins")
     bins = bins[
         bins["variable"] == style.chosen(against, list(bins["variable"].unique()), "variable")
@@ -85,7 +115,15 @@ def trend(run: Run, against: str = "rrup_km", *, ax: Axes | None = None) -> Axes
 
 
 def sweep_scores(run: Run, *, ax: Axes | None = None) -> Axes:
-    """The held-out scores of a sweep's members; the best 40 if there are more."""
+    """The held-out scores of a sweep's members; the best 40 if there are more.
+
+    Parameters
+    ----------
+    run
+        From `calib.sweep`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, members = style.axes(ax), style.table(run, "members").dropna(subset="score")
     members = members.sort_values("score").head(40)
     labels = [
@@ -105,7 +143,17 @@ def sweep_scores(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> Axes:
-    """The branches' sd beside the full one, by ``mag``, ``rrup_km``, ``vs30_mps`` or ``period``."""
+    """The branches' sd beside the full one, by ``mag``, ``rrup_km``, ``vs30_mps`` or ``period``.
+
+    Parameters
+    ----------
+    run
+        From `calib.branches`.
+    against
+        The x axis.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, check = style.axes(ax), style.table(run, "check")
     fixed = [name for name in ("mag", "rrup_km", "vs30_mps") if name in check]
     style.chosen(against, (*fixed, "period"), "variable")
@@ -120,7 +168,17 @@ def branch_spread(run: Run, against: str = "mag", *, ax: Axes | None = None) -> 
 
 
 def fitted_simulations(run: Run, imt: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A derived model over the simulated medians that it was fitted to (Yenier 2015, figure 4.2)."""
+    """A derived model over the simulated medians that it was fitted to (Yenier 2015, figure 4.2).
+
+    Parameters
+    ----------
+    run
+        From `calib.derive`.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, rows = style.axes(ax), style.table(run, "simulations")
     if run.model is None:
         raise InputError(f"This figure needs a model, which a {run.command} run lacks.")
@@ -150,7 +208,21 @@ def curves(
     rrup_km: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One panel of a comparison. Give two of `imt`, `mag` and `rrup_km`; the third is the x axis."""
+    """One panel of a comparison. Give two of `imt`, `mag` and `rrup_km`; the third is the x axis.
+
+    Parameters
+    ----------
+    run
+        From `calib.compare`.
+    imt
+        A measure of the comparison.
+    mag
+        One of its magnitudes.
+    rrup_km
+        One of its distances.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "curves")
     fixed = {"imt": imt and measures.parse(imt), "mag": mag, "rrup_km": rrup_km}
     free = [name for name, value in fixed.items() if value is None]

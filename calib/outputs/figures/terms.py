@@ -18,6 +18,15 @@ def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
     """A term of the predictive model by period, with its 90 % interval.
 
     The published regions stand beside it only if the model has no terms but theirs.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    name
+        A column of the table ``coefficients``.
+    ax
+        Where to draw; by default on new axes.
     """
     rows = style.table(run, "coefficients")
     known = [column for term in TERMS for column in term.columns if column in rows]
@@ -27,7 +36,17 @@ def term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
 
 
 def ya15_term(run: Run, name: str = "gamma", *, ax: Axes | None = None) -> Axes:
-    """``gamma``, ``delta_b3`` or ``c_e`` in YA15's equations alone, beside the published regions'."""
+    """``gamma``, ``delta_b3`` or ``c_e`` in YA15's equations alone, beside the published regions'.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate` or `calib.invert`.
+    name
+        Which of the three.
+    ax
+        Where to draw; by default on new axes.
+    """
     return _by_period(
         style.axes(ax), style.table(run, "ya15"), style.chosen(name, YA15_TERMS, "term"), True
     )
@@ -54,7 +73,15 @@ def _by_period(ax: Axes, table: pd.DataFrame, name: str, is_comparable: bool) ->
 
 
 def sigma(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Sigma and its parts by period."""
+    """Sigma and its parts by period.
+
+    Parameters
+    ----------
+    run
+        From `calib.calibrate`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, rows = style.axes(ax), style.by_period(style.table(run, "coefficients"))
     known = ("sigma", *SIGMAS, "sigma_parametric", "sigma_modelling", "sigma_epistemic", "rms")
     for index, name in enumerate(name for name in known if name in rows):
@@ -89,7 +116,17 @@ def _stress_model(run: Run) -> StressModel | None:
 
 
 def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Axes:
-    """Event stress against ``depth_km`` or ``mag``, with the regional model."""
+    """Event stress against ``depth_km`` or ``mag``, with the regional model.
+
+    Parameters
+    ----------
+    run
+        A fit with a table of events.
+    against
+        The x axis.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, events = style.axes(ax), style.table(run, "events")
     other = {"depth_km": "mag", "mag": "depth_km"}[
         style.chosen(against, ("depth_km", "mag"), "variable")
@@ -113,7 +150,15 @@ def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Ax
 
 
 def c_sim(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Each event's C_sim against magnitude, with the region's (Yenier 2015, figure 3.12)."""
+    """Each event's C_sim against magnitude, with the region's (Yenier 2015, figure 3.12).
+
+    Parameters
+    ----------
+    run
+        From `calib.fit_simulation`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, events = style.axes(ax), style.table(run, "events")
     regional = style.table(run, "scalars").query("name == 'c_sim'").iloc[0]
     style.dots(ax, events["mag"], events["c_sim"], "Events", style.BLUE)
@@ -123,7 +168,15 @@ def c_sim(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def trend_tests(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Where residuals within 50 km have a trend with distance, at p < 0.01 (Yenier 2015, figure 3.15)."""
+    """Where residuals within 50 km have a trend with distance, at p < 0.01 (Yenier 2015, figure 3.15).
+
+    Parameters
+    ----------
+    run
+        From `calib.fit_simulation`.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, tests = style.axes(ax), style.by_period(style.table(run, "trend_tests"))
     middle = (tests["mag_from"] + tests["mag_to"]) / 2
     ax.plot(tests["period"], middle, ".", ms=2, color=style.GREY, label="Tested")

@@ -50,7 +50,21 @@ def tree_branches(
     mag: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A tree's medians against ``magnitude`` or ``distance`` at one `imt`, or ``period`` at one `mag`."""
+    """A tree's medians against ``magnitude`` or ``distance`` at one `imt`, or ``period`` at one `mag`.
+
+    Parameters
+    ----------
+    run
+        From `calib.branches`.
+    against
+        The x axis.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    mag
+        One of the magnitudes of the run's table; by default the first.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "curves")
     rows, x, title = _panel(table, against, imt, mag)
     others = list(table[table["role"].isin(("published", "not in the tree"))]["model"].unique())
@@ -84,7 +98,21 @@ def tree_spread(
     mag: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The sd of a tree's ln medians beside two yardsticks, in the panels of `tree_branches`."""
+    """The sd of a tree's ln medians beside two yardsticks, in the panels of `tree_branches`.
+
+    Parameters
+    ----------
+    run
+        From `calib.branches`.
+    against
+        The x axis.
+    imt
+        The measure; by default the one nearest to 0.2 s.
+    mag
+        One of the magnitudes of the run's table; by default the first.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax = style.axes(ax)
     rows, x, title = _panel(style.table(run, "spread"), against, imt, mag)
     for name, (label, look) in _SPREADS.items():
@@ -95,7 +123,17 @@ def tree_spread(
 
 
 def sigma_branches(run: Run, mag: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """A tree's low, central and high sigma by period: ergodic, and at a single station."""
+    """A tree's low, central and high sigma by period: ergodic, and at a single station.
+
+    Parameters
+    ----------
+    run
+        From `calib.branches`.
+    mag
+        One of the magnitudes of the run's table; by default the first.
+    ax
+        Where to draw; by default on new axes.
+    """
     ax, table = style.axes(ax), style.table(run, "sigma")
     mag = style.chosen(mag, list(table["mag"].unique()), "magnitude")
     for level, rows in style.by_period(table[table["mag"] == mag]).groupby("level"):

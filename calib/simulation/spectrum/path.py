@@ -15,7 +15,17 @@ from calib.simulation.spectrum.presets import named
 
 
 class Quality(Value):
-    """Q(f) = max(floor, q0 f^eta)."""
+    """Q(f) = max(floor, q0 f^eta).
+
+    Attributes
+    ----------
+    q0
+        Q at 1 Hz.
+    eta
+        The exponent of frequency.
+    floor
+        The least Q.
+    """
 
     q0: PositiveFloat
     eta: float = Field(0.0, ge=-1, le=2)
@@ -41,8 +51,17 @@ class Quality(Value):
 class Duration(Value):
     """Path duration: linear between knots, then rising at a slope.
 
-    With `knots_in_rrup`, a knot r stands at the point-source distance sqrt(r^2 + h^2), as in the
-    thesis. By name: ``bt14-active``, ``bt15-stable``, ``ab95``, ``ab06`` or ``herrmann85``.
+    With `knots_in_rrup`, a knot r stands at the point-source distance sqrt(r^2 + h^2), as in
+    YA15. By name: ``bt14-active``, ``bt15-stable``, ``ab95``, ``ab06`` or ``herrmann85``.
+
+    Attributes
+    ----------
+    knots_km, values_s
+        The distances of the knots, and the duration at each.
+    slope_s_per_km
+        Beyond the last knot.
+    knots_in_rrup
+        Whether the knots are rupture distances, and not point-source distances.
     """
 
     knots_km: tuple[NonNegativeFloat, ...] = Field(min_length=1)
@@ -82,6 +101,19 @@ class Path(Value):
     """The point-source distance is R = sqrt(Rrup^2 + h^2), h being the pseudo-depth.
 
     With `source_depth` it is sqrt(Rjb^2 + H^2) instead. Without `q` nothing is lost anelastically.
+
+    Attributes
+    ----------
+    spreading
+        The geometrical spreading.
+    pseudo_depth
+        h, by magnitude.
+    source_depth
+        H, in place of the pseudo-depth.
+    q
+        The quality factor.
+    duration
+        What the path adds to the source's duration.
     """
 
     spreading: Spreading = Spreading()

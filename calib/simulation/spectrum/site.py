@@ -22,6 +22,15 @@ class Amplification(Value):
     """A table, constant beyond its ends. `log-linear` (ln factor, linear in f) is SMSIM 6.20's rule.
 
     By name: ``ya15-bc``, ``ab06-bc``, ``ab06-hard-rock``, ``campbell03-west``, ``campbell03-east``.
+
+    Attributes
+    ----------
+    frequencies_hz, factors
+        The table, with rising frequencies.
+    interpolation
+        ``log-linear``, ``log-log`` or ``linear``.
+    vs30_mps
+        Of the site that it stands for.
     """
 
     frequencies_hz: Positives = Field(min_length=1)
@@ -54,6 +63,15 @@ class Profile(Value):
     """Layers from the surface down. The last velocity and density are the half-space's.
 
     The ``layered`` response has the layers' resonances, which the quarter-wavelength rule smooths.
+
+    Attributes
+    ----------
+    thickness_km
+        Of each layer.
+    vs_km_s, density_g_cm3
+        Of each layer, and then of the half-space.
+    response
+        ``quarter-wavelength`` or ``layered``.
     """
 
     thickness_km: Positives
@@ -123,7 +141,21 @@ class Profile(Value):
 
 
 class Site(Value):
-    """Amp(f) exp(ln_factor - pi kappa f)/sqrt(1 + (f/fmax)^8), with any `soil` on top of that."""
+    """Amp(f) exp(ln_factor - pi kappa f)/sqrt(1 + (f/fmax)^8), with any `soil` on top of that.
+
+    Attributes
+    ----------
+    amplification, profile
+        Amp(f), as a table or from layers. Give one at most.
+    kappa_s, fmax_hz
+        The two filters of high frequencies.
+    ln_factor
+        A constant, in ln units.
+    vs30_mps
+        What the site stands for.
+    soil
+        A column that responds nonlinearly.
+    """
 
     amplification: Amplification | None = None
     profile: Profile | None = None

@@ -79,6 +79,19 @@ class Source(Value):
 
     ``two-corner`` does not exist at the lowest stresses. At about 8 bar its corners meet, and it is
     Brune's; ``two-corner-extended`` stays Brune's from there down.
+
+    Attributes
+    ----------
+    model, stress_bar
+        As above.
+    sag
+        How far a two-corner spectrum dips between its corners.
+    beta_km_s, density_g_cm3
+        The shear-wave velocity and the density at the source.
+    c_sim
+        A factor on all motion.
+    near
+        Another shape, near the fault.
     """
 
     model: Shape = "brune"
