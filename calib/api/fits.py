@@ -69,7 +69,7 @@ def calibrate(
     seed
         The same seed gives the same numbers.
     jobs
-        The number of cores to use; by default all. The result does not depend on it.
+        The number of cores for the regions of `by`; by default all. A single fit needs one.
     by
         A column, such as ``event_country``: fit each of its values alone, and compare them.
     scheduler
@@ -292,7 +292,7 @@ def fit_simulation(
     seed
         The same seed gives the same numbers.
     jobs
-        The number of cores to use; by default all. The result does not depend on it.
+        The most cores to use. This fit needs one.
 
     Returns
     -------
