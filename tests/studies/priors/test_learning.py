@@ -17,7 +17,7 @@ from calib.studies.priors.first_guess import WIDTHS, first_guess
 from calib.studies.priors.information import information_of
 from calib.studies.priors.peers import NGA_EAST, NGA_WEST2
 from calib.studies.priors.published_geometry import fit_geometry, stored_geometry
-from calib.studies.priors.regions import Region, Regions
+from calib.studies.priors.regions import PriorRegion, Regions
 from calib.studies.priors.storing import write_prior
 from tests import openquake
 from tests.support import shared
@@ -61,8 +61,8 @@ def test_an_earthquake_that_two_sets_may_share_is_in_at_most_one(tmp_path):
     write("a.csv", ["a1", "a2"], [40.0, 45.0])
     write("b.csv", ["b1", "b2"], [40.1, 50.0])
     write("c.csv", ["a2", "c2"], [45.0, 40.0])
-    declared = {name: Region(file=f"{name}.csv", is_neighbour=True) for name in "ab"}
-    regions = Regions(tmp_path, declared | {"c": Region(file="c.csv", without="a")})
+    declared = {name: PriorRegion(file=f"{name}.csv", is_neighbour=True) for name in "ab"}
+    regions = Regions(tmp_path, declared | {"c": PriorRegion(file="c.csv", without="a")})
     sets = regions.disjoint_sets()
     assert [list(one["event_id"]) for one in sets.values()] == [["a2"], ["b2"], ["c2"]]
     assert regions.sets_holding("c") == {"a", "c"}
@@ -80,7 +80,7 @@ def test_a_set_is_completed_from_a_second_file_at_its_own_periods(tmp_path):
     tables["second"]["SA(3.0)"] = [0.01, None]
     for name, table in tables.items():
         pd.DataFrame(table).to_csv(tmp_path / f"{name}.csv", index=False)
-    region = Region(file="first.csv", geometry="geometry.csv", completed_by="second.csv")
+    region = PriorRegion(file="first.csv", geometry="geometry.csv", completed_by="second.csv")
     regions = Regions(tmp_path, {"a": region})
     found = regions.disjoint_sets()["a"][["z1_m", "dip_deg", "SA(0.2)", "SA(2.0)"]]
     np.testing.assert_allclose(found, [[50, 60, 0.1, 0.01], [300, 45, 0.2, np.nan]])
