@@ -62,10 +62,10 @@ class GenericTable(Value):
     def convention(self, spreading: Spreading) -> str:
         """What a stress that was fitted with this table means."""
         return (
-            f"Stress is the stress parameter of the generic GMPE (table {self.name}; thesis "
-            f"chapter 4), from the shape of response spectra, with b1 = {spreading.slopes[0]:.2f} "
-            f"and beta = {self.beta_km_s:g} km/s. Do not compare it with stress drops from other "
-            "methods."
+            f"Stress is Brune's, as the generic GMPE has it (table {self.name}), "
+            f"from the shape of response spectra, with b1 = {spreading.slopes[0]:.2f} "
+            f"and beta = {self.beta_km_s:g} km/s. Convert it before you compare it with another "
+            "convention."
         )
 
 

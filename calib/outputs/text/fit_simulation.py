@@ -31,7 +31,7 @@ def simulation_fit_run(fit: SimulationFit, settings: SimulationFitSettings) -> R
         f"Yenier (2015, chapter 3): the {start.source.model.capitalize()} source's, from the shape of "
         f"response spectra up to {settings.max_frequency_hz:g} Hz, with that path and kappa, and beta = "
         f"{start.source.beta_km_s:g} km/s.",
-        *_plateau_sentences(tables["events"], c_sim["value"]),
+        *_plateau_sentences(tables["events"], fit.simulation.source.c_sim),
         f"With the regional stress model, the residuals have a mean of {residuals.mean():+.2f} and an rms "
         f"of {rms(residuals):.2f} (ln units).",
         _spreading_sentence(tables["spreading"]),
