@@ -21,9 +21,9 @@ def reported(region, tmp_path_factory):
     return folder
 
 
-def test_the_report_opens_with_the_verdict_and_escapes_the_flatfiles_text(reported):
+def test_the_report_opens_with_the_summary_and_escapes_the_flatfiles_text(reported):
     page = (reported / "report.html").read_text()
-    assert page.index("Verdict") < page.index("<img") < page.index("Warnings")
+    assert page.index("Summary") < page.index("<img") < page.index("Warnings")
     assert "alert(1)</script>" not in page and "ML&lt;script&gt;" in page
     assert not re.search(r"""src="(?!data:)|href="[^"]*//""", page)
     assert len(page) < 10e6
@@ -79,11 +79,11 @@ def test_every_kind_of_run_has_its_report(make, sections, region, tmp_path, run)
     assert all(f'<h2 id="{name}">' in page for name in sections)
 
 
-def test_what_the_data_told_is_a_table_and_the_findings_have_headings(reported):
+def test_what_the_data_constrain_is_a_table_and_the_findings_have_headings(reported):
     page = (reported / "report.html").read_text()
-    findings = page[page.index('id="findings"') : page.index('id="told"')]
+    findings = page[page.index('id="findings"') : page.index('id="resolution"')]
     assert "<th>Outliers</th>" in findings and "vs30_slope" not in findings
-    told = page[page.index('id="told"') :].partition("</table>")[0]
+    told = page[page.index('id="resolution"') :].partition("</table>")[0]
     assert told.count("<tr>") == 1 + len(pd.read_csv(reported / "constraints.csv"))
     assert re.search(r"Anelastic attenuation</td><td[^>]*>(Well|In part)<", told)
 

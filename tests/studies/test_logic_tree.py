@@ -29,6 +29,7 @@ def posterior_moments(model, imts, **scenarios):
     return np.log(draws).mean(axis=0), np.log(draws).std(axis=0)
 
 
+@pytest.mark.slow
 def test_five_branches_hold_the_posterior_on_any_site_and_to_m8_5_on_the_fault(joint, tmp_path):
     calib.save(calib.branches(joint), tmp_path / "tree")
     rng, imts = np.random.default_rng(0), ["PGA", "SA(0.15)", "SA(1.0)"]

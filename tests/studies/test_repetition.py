@@ -67,6 +67,7 @@ def test_an_earlier_file_keeps_its_prior_and_takes_no_distance_from_coordinates(
     ]
 
 
+@pytest.mark.slow
 def test_a_repeated_run_is_silent_until_the_stored_one_is_another(flatfile, tmp_path):
     calib.save(calib.calibrate(flatfile, method="recipe"), folder := tmp_path / "old", report=False)
     config = folder / "run.toml"

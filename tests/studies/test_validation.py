@@ -14,6 +14,7 @@ def test_the_error_of_a_score_is_that_of_its_events():
     assert np.isnan(resampled_score(values[:20], np.zeros(20), 0)[1])
 
 
+@pytest.mark.slow
 def test_each_range_is_scored_on_its_own_records():
     records = calib.synthesize(
         "bssa14", settings={"noise": False, "imts": [0.2, 1.0], "events": 20}

@@ -45,6 +45,7 @@ def narrow():
     return fit_of(0.5)
 
 
+@pytest.mark.slow
 def test_the_departure_fades_and_the_interval_widens_away_from_the_records(narrow):
     prior, imts = calib.load_model("active-crust"), ["SA(0.5)", "SA(2.0)", "SA(10.0)"]
     change = np.mean(
@@ -155,5 +156,5 @@ def test_the_scatter_of_large_events_may_change_only_so_much_with_distance():
     departures = np.zeros((11, len(imts)))
     departures[sigma_prior(imts, plan_of()).model.coefficients.index("phi_ss_far_large")] = 0.7
     arguments = (*fits_at(imts, departures, 0.02), imts, np.arange(len(imts)))
-    assert "held back" in said_by(smoothed, *arguments)
+    assert "is limited by" in said_by(smoothed, *arguments)
     np.testing.assert_allclose(smoothed(*arguments).values["phi_ss_far_large"], 0.2, atol=0.005)

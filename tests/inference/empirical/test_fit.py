@@ -80,6 +80,7 @@ def test_an_unconverged_run_says_so(region):
     assert any("did not converge" in warning for warning in run.warnings)
 
 
+@pytest.mark.slow
 def test_terms_can_be_fixed_bounded_or_given_a_prior(region):
     run = mode(
         region,

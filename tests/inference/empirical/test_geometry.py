@@ -75,6 +75,7 @@ def test_effects_from_outside_the_form_come_back(records, usual_records):
     np.testing.assert_allclose((found - found[0])[1:] / (truth - truth[0])[1:], 1, atol=0.3)
 
 
+@pytest.mark.slow
 def test_without_its_inputs_a_region_gets_its_own_average_and_a_wider_sigma(records):
     """Its earthquakes are all reverse, and its basins deep. The hanging wall has no regional average."""
     own = records[(records["rake_deg"] == 90) & (records["z1_m"] > 250)]

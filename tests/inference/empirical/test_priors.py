@@ -54,6 +54,7 @@ def test_small_events_of_a_stable_continent_keep_its_level(seed, rrup_km):
     assert np.mean(ln_motion(run, ["PGA"]) - ln_motion("ya15-cena", ["PGA"])) > -0.6 * gap
 
 
+@pytest.mark.slow
 def test_the_preset_and_an_own_table_choose_and_the_verdict_says_why(region, tmp_path):
     run = fit(region, **{"selection.preset": "cena"})
     assert (run.model.prior, run.model.site) == ("stable", "nga-east")

@@ -112,6 +112,7 @@ def test_the_built_in_priors_come_back_from_their_data(tmp_path, monkeypatch):
         assert fresh.widths.centre_sd == pytest.approx(shipped.widths.centre_sd, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_stable_prior_has_the_sd_of_synthetic_models_that_part_at_large_events(monkeypatch):
     """Small events differ between regions by more than these models do, so only large ones can tell."""
 

@@ -72,6 +72,7 @@ def test_the_widening_is_where_the_means_are_most_probable():
     assert evidence.best_widening() == pytest.approx(expected) and expected[0] > 1.3
 
 
+@pytest.mark.slow
 def test_the_intervals_are_those_of_the_mixture_and_the_median_is_one_priors(two_events, tmp_path):
     assert "is active or stable" in two_events.warnings[0] and "'stable'" in two_events.warnings[0]
     calib.save(two_events.model, tmp_path / "stored.json")
