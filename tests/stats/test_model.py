@@ -83,6 +83,14 @@ def test_the_marginal_likelihood_is_the_dense_normal_density(is_restricted):
         assert found == pytest.approx(dense_deviance(linear, point, is_restricted), abs=0.01)
 
 
+def test_the_objective_adds_the_priors_own_deviance():
+    linear = linearised(toy())
+    prior, (point,) = linear.model.prior, points_near(linear.model, 1)
+    found = MarginalLikelihood(linear, point)
+    squares = np.sum(((point - prior.mean) / prior.sd) ** 2)
+    assert found.objective() - found.deviance(is_restricted=True) == pytest.approx(squares)
+
+
 def test_the_products_of_whitened_columns_are_the_dense_ones_in_a_crossed_design():
     linear = linearised(toy(20, 6, stations=12))
     values, present = linear.tangent.values, linear.model.present

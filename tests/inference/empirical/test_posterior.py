@@ -119,3 +119,27 @@ def test_intervals_move_as_the_constraint_moved_the_stored_draws_and_stay_among_
     np.testing.assert_allclose(moved, [0.2, 0.95 + 0.86 - 0.01])
     wide = {"a": np.linspace(0, 1, 101)}
     np.testing.assert_allclose(_intervals(series, wide, {"a": wide["a"] + 3})["a"], [3.05, 3.95])
+
+
+def test_terms_that_the_surrogate_cannot_follow_are_drawn_exactly():
+    def rippled(values):
+        return replace(condition(values), mean=np.array([np.cos(5 * values["b"])]))
+
+    found = posterior()
+    found.likelihood.condition = rippled
+    draws = drawn_by_mcmc(found)
+    residuals = draws.coefficients.ravel() - (3 + 2 * np.cos(5 * draws.points[:, 1]))
+    assert not draws.check.is_corrected and residuals.std() == pytest.approx(2 * Z_SD, rel=0.1)
+
+
+def test_the_spread_of_the_terms_follows_the_scalars():
+    def widening(values):
+        sd = Z_SD * np.exp((values["b"] - MODE[1]) / 2)
+        return replace(condition(values), precision_factor=np.eye(1) / sd)
+
+    found = posterior()
+    found.likelihood.condition = widening
+    draws = drawn_by_mcmc(found)
+    residuals = draws.coefficients.ravel() - (3 + 2 * z_given(draws.points[:, 0]))
+    scores = residuals / (2 * Z_SD * np.exp((draws.points[:, 1] - MODE[1]) / 2))
+    assert scores.std() == pytest.approx(1, abs=0.15)
