@@ -34,6 +34,10 @@ _SURPRISING_SDS = 3.0
 _EVENTS_FOR_DECILES = 10
 # In standard errors, between two halves: the rms, and any one parameter's.
 _MOST_RMS, _MOST_SCORE = 1.5, 2.5
+_SUMS_SENTENCE = (
+    "The posterior is that given weighted sums of the records, which leave out the fine detail of the "
+    "model's curvature."
+)
 
 
 def inversion_run(result: Inversion) -> Run:
@@ -55,7 +59,7 @@ def inversion_run(result: Inversion) -> Run:
         *under("Stress", convention_sentence(result.simulation)),
         *resolution_sentences(constraints[constraints["verdict"] != Dominance.PRIOR], labels),
         *trade_off_sentences(tables["trade_offs"]),
-        *under("Sampling", sampling_sentence(chains, fit.draws.check)),
+        *under("Sampling", sampling_sentence(chains, fit.draws.check), _SUMS_SENTENCE),
         *under("Which file", _form_sentence(data)),
     )
     documents = {
