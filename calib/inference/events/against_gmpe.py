@@ -133,13 +133,14 @@ def _region_errors(
     """From its draws: the errors of the events' means, (events, measures, errors), and of their ln stress."""
     if not model.draws:
         return np.empty((len(data.events), len(data.imts), 0)), np.empty((len(data.events), 0))
-    drawn = [
-        GmpeAtEvents(model.draw(n), data, variances)
-        for n in np.linspace(0, model.n_draws - 1, _DRAWS).astype(int)
-    ]
-    motions = np.concatenate([one({}, [{}], np.ones((1, 1))) for one in drawn], axis=-1)
-    stresses = np.stack([one.ln_stress({}) for one in drawn], axis=-1)
-    of_motion, of_stress = (x - x.mean(axis=-1, keepdims=True) for x in (motions, stresses))
+    motions, stresses = [], []
+    # One at a time, as each holds arrays of the records' size.
+    for number in np.linspace(0, model.n_draws - 1, _DRAWS).astype(int):
+        drawn = GmpeAtEvents(model.draw(number), data, variances)
+        motions.append(drawn({}, [{}], np.ones((1, 1)))[..., 0])
+        stresses.append(drawn.ln_stress({}))
+    stacked = (np.stack(values, axis=-1) for values in (motions, stresses))
+    of_motion, of_stress = (x - x.mean(axis=-1, keepdims=True) for x in stacked)
     return of_motion / np.sqrt(_DRAWS - 1), of_stress / np.sqrt(_DRAWS - 1)
 
 
