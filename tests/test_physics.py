@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import calib
+from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import tree_from
 from tests.physics import IMTS, median_faults, sigma_faults
 from tests.support import BALKANS, SOUTHERN_CALIFORNIA, shared
@@ -67,6 +68,19 @@ def test_the_draws(model):
     draws = {name: values[::25] for name, values in model.drawn_values().items()}
     faults = median_faults(model, lambda at: model.ln_medians_for(draws, at, IMTS), 120, seed=1)
     assert not beyond(faults, median_limits(model))
+
+
+@pytest.mark.slow
+def test_no_draw_rises_with_distance_where_a_great_h_moves_the_hinge(model):
+    """All draws, since few have such an h; at half the usual limit, as their nodes are closer here."""
+    mag, rrup_km = np.arange(7.2, 8.35, 0.1)[:, None], np.arange(10, 50, 2.0)
+    near, far = (
+        model.ln_medians_for(
+            model.drawn_values(), Scenarios.of(mag=mag, rrup_km=km, vs30_mps=760, depth_km=10), IMTS
+        )
+        for km in (rrup_km, 1.5 * rrup_km + 2)
+    )
+    assert (far - near).max() <= MEDIAN_LIMITS["rise with distance"] / 2
 
 
 def sigma_limits(model):

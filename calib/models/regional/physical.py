@@ -22,7 +22,7 @@ from calib.models.regional.draws import (
     to_linear,
 )
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.physical_steps import AXES, Axis
+from calib.models.regional.physical_steps import AXES, FOR_DRAWS, Axis
 from calib.models.regional.projection import TOLERANCE, Bounds, Projection
 from calib.models.regional.term import columns_of, design_matrix
 
@@ -63,6 +63,15 @@ class Constraint:
         margin = np.repeat([axis.margin for axis in axes], counts)[:, None]
         lowest = np.min([_growth(axes, one, model.imts) for one in references], axis=0)
         return cls(model, axes, np.minimum(lowest, -slack) - margin)
+
+    def for_draws(self) -> "Constraint":
+        """With closer steps where draws can stray between the nodes. One without axes stays so."""
+        if not self.axes:
+            return self
+        closer = Constraint.of(self.model, self.model, axes=(FOR_DRAWS,))
+        return Constraint(
+            self.model, (*self.axes, FOR_DRAWS), np.vstack([self.least, closer.least])
+        )
 
     def shortfalls(self, values: Values) -> Array:
         """How much growth each step lacks, in ln units: (models, steps x measures)."""

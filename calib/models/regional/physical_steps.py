@@ -139,6 +139,17 @@ _FURTHER = (
 )
 # By a parameter set's `constraint_version`.
 AXES = {1: _BASIC, 2: (*_BASIC, *_FURTHER)}
+# A draw's h can be so great that a small step of magnitude moves the spreading's hinge by tens of km.
+FOR_DRAWS = Axis(
+    "rrup_km",
+    "grows with distance",
+    {
+        "rrup_km": np.array([70, 56, 45, 36, 28, 20, 12]),
+        "mag": np.array([7.3, 7.6, 7.75, 7.9, 8.2]),
+        "depth_km": 10,
+        "vs30_mps": 760,
+    },
+)
 # Where a site model is level, any uncertainty about vs30_slope is a rise. A draw may have that, but a
 # branch carries too much weight.
 FOR_BRANCHES = Axis(
