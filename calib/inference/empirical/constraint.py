@@ -78,4 +78,4 @@ def physical_draws(
         By the same names.
     """
     old, new = (model.values_of(draws) for model in (free, constraint.model))
-    return constraint.for_draws().on_draws(shifted(draws, old, new), bounds)
+    return constraint.on_draws(shifted(draws, old, new), bounds)

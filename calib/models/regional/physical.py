@@ -64,8 +64,8 @@ class Constraint:
         lowest = np.min([_growth(axes, one, model.imts) for one in references], axis=0)
         return cls(model, axes, np.minimum(lowest, -slack) - margin)
 
-    def for_draws(self) -> "Constraint":
-        """With closer steps where draws can stray between the nodes. One without axes stays so."""
+    def _with_closer_steps(self) -> "Constraint":
+        """Where draws can stray between the nodes. A constraint without axes stays so."""
         if not self.axes:
             return self
         closer = Constraint.of(self.model, self.model, axes=(FOR_DRAWS,))
@@ -135,7 +135,7 @@ class Constraint:
         take a common step that makes up for it.
         """
         directions = principal_directions(draws)
-        projection = Projection(directions, bounds, self)
+        projection = Projection(directions, bounds, self._with_closer_steps())
         gaps = projection.gaps({name: row[:_PILOT_DRAWS] for name, row in draws.items()})
         common = np.zeros(projection.normals.shape[1])
         for _ in range(_CENTRING_ROUNDS):

@@ -169,7 +169,7 @@ class RegionPrior(Value):
         bounds = {column: (-np.inf, term.highest) for term in TERMS for column in term.columns}
         covariance = (tuple(self.widths.sigma_covariance().ravel().tolist()),) * len(centre.imts)
         centre = centre.model_copy(update={"sigma_covariance": covariance})
-        return centre.with_draws(Constraint.of(centre, centre).for_draws().on_draws(draws, bounds))
+        return centre.with_draws(Constraint.of(centre, centre).on_draws(draws, bounds))
 
     def normal_draws(self, imts: Sequence[str] | None) -> tuple[ParameterSet, dict[str, Array]]:
         """The centre with every term that varies, and draws of the prior as a fit takes it."""
