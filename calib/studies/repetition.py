@@ -124,6 +124,12 @@ CORRECTIONS = (
         "a joint fit's stress now comes from the shape of the spectra, and no longer trades with c_e",
         lambda stored: stored.command == "calibrate" and "constraints" in stored.tables,
     ),
+    Correction(
+        5,
+        (Result.INTERVAL,),
+        "in stable crust, a draw no longer rises with distance between the constraint's nodes above M7",
+        lambda stored: getattr(stored.model, "crust", None) == "stable",
+    ),
 )
 
 

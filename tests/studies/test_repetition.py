@@ -96,6 +96,21 @@ def test_a_corrected_sigma_is_given_with_its_size_and_its_cause():
     assert difference(run, run, 2, False) is None
 
 
+def test_the_closer_constraint_is_a_cause_only_in_stable_crust():
+    model = calib.load_run(FROZEN / "v4" / "calibration").model
+    higher = model.with_draws(model.drawn_values() | {"c_e": model.drawn_values()["c_e"] + 0.1})
+
+    def words(prior, version):
+        stored, run = (
+            calib.Run(command="calibrate", verdict=(), model=m.model_copy(update={"prior": prior}))
+            for m in (model, higher)
+        )
+        return difference(stored, run, version, False)
+
+    assert "rises with distance" in words("stable", 4)
+    assert "rises with distance" not in words("stable", 5) + words("active", 4)
+
+
 def test_a_run_file_without_its_run_says_that_it_cannot_be_compared(tmp_path):
     (tmp_path / "old").mkdir()
     shutil.copy(FROZEN / "v1" / "calibration" / "run.toml", tmp_path / "old")
