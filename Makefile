@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -47,6 +47,13 @@ priors: .venv/installed openquake
 # Measures RVT against the time domain, and writes the correction into the package.
 rvt-correction: .venv/installed-test
 	$(BIN)/python -m benchmarks.rvt_correction
+
+# Continues the generic GMPE below M3, and writes that into the package.
+small-events: .venv/installed-test
+	$(BIN)/python -m benchmarks.small_events
+
+network: .venv/installed-dev
+	$(BIN)/python -m benchmarks.network $(SECTIONS)
 
 inversion: .venv/installed-dev
 	$(BIN)/python -m benchmarks.inversion $(SECTIONS)

@@ -29,6 +29,7 @@ from calib.outputs.folders.manifest import command_of
 from calib.outputs.folders.run_file import changed, load_settings, settings_data
 from calib.outputs.folders.run_kind import finished
 from calib.records.choosing.selection import Selected
+from calib.records.choosing.sites import site_caveats
 from calib.records.table import Flatfiles, Records, as_sources
 from calib.simulation import catalogue as simulations
 from calib.simulation.model import SimulationModel
@@ -291,21 +292,24 @@ def inputs_of(records: Records) -> list[dict[str, str]]:
     return [{"file": Path(source.name).name, "sha256": source.sha256} for source in records.inputs]
 
 
-def on_records(run: Run, records: Records, selected: Selected, settings: Settings) -> Run:
+def on_records(
+    run: Run, records: Records, selected: Selected, settings: Settings, fits_sites: bool = True
+) -> Run:
     """The run with what it was made from: its settings, and the fate of every record."""
     tables = {**run.tables, "selection": selected.counts, "records": selected.records}
     if selected.faulty is not None:
         tables["faulty"] = selected.faulty
     guesses = dict.fromkeys(filter(None, (source.layout.caveat() for source in records.inputs)))
-    caveats = (*selected.caveats, *guesses)
+    of_sites = site_caveats(selected.data) if fits_sites else ()
+    caveats = (*selected.caveats, *of_sites, *run.verdict[: run._caveats], *guesses)
     return with_provenance(
         replace(
             run,
-            verdict=(*caveats, *run.verdict),
+            verdict=(*caveats, *run.verdict[run._caveats :]),
             tables=tables,
             _settings=settings,
             _caveats=len(caveats),
-            _headline=run._headline + len(caveats),
+            _headline=run._headline - run._caveats + len(caveats),
             _origin={"inputs": inputs_of(records)},
         ),
         inputs=inputs_of(records),

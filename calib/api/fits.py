@@ -24,11 +24,14 @@ from calib.core import imt
 from calib.core.errors import InputError
 from calib.core.values import with_values
 from calib.inference.empirical.plan import make_plan
+from calib.inference.events.magnitudes import warn_of_scales
 from calib.inference.intake.checked import checked_records, needs_of, selected_records
 from calib.inference.residuals.trigger import clear_of_trigger
+from calib.inference.residuals.unknown_sites import SiteOffset
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE, with_location_terms
 from calib.models.catalogue import from_json, parameter_set
+from calib.records.dataset import Dataset
 from calib.records.table import Flatfiles
 from calib.simulation.model import SimulationModel
 from calib.studies.settings import Settings
@@ -96,7 +99,15 @@ def calibrate(
     at_least(jobs, 1, "jobs")
     options = {"method": method, "joint.mcmc": mcmc, "seed": seed, "regions.by": by}
     chosen = as_settings(flatfile, config, settings, options)
-    reads = ("method", "selection", "model", "priors", chosen.method, "recipe.stress_range_bar")
+    reads = (
+        "method",
+        "selection",
+        "magnitudes",
+        "model",
+        "priors",
+        chosen.method,
+        "recipe.stress_range_bar",
+    )
     warn_of_unread(settings, f"The {chosen.method} method", (*reads, *_of_regions(chosen)))
     needs = needs_of(chosen)
     if chosen.method == "joint":
@@ -105,6 +116,12 @@ def calibrate(
             warn_of_sampling(settings)
         needs = needs_of(chosen, partial(measures_to_read, max_periods=chosen.joint.max_periods))
     return fitted(Calibrating(make_plan(chosen)), flatfile, chosen, needs, jobs, scheduler)
+
+
+def _as_given(data: Dataset, settings: Settings) -> Dataset:
+    """For the published procedures, which take each magnitude for Mw."""
+    warn_of_scales(data)
+    return SiteOffset.of(data).taken_off(clear_of_trigger(data, settings.selection.trigger_g))
 
 
 def _of_regions(settings: Settings) -> tuple[str, ...]:
@@ -234,7 +251,9 @@ def estimate_stress(
 
     options = {"stress.model": _named(model), "stress.free_mag": free_mag}
     chosen = as_settings(flatfile, config, settings, options)
-    warn_of_unread(settings, "stress", ("selection", "stress", "recipe.stress_range_bar"))
+    warn_of_unread(
+        settings, "stress", ("selection", "magnitudes", "stress", "recipe.stress_range_bar")
+    )
     source = chosen.stress.model if model is None else model
     if source is None:
         raise InputError("Name the region's parameter set with --model, such as ya15-california.")
@@ -260,11 +279,11 @@ def estimate_stress(
         run = text.inversion_stress_run(found, region.simulation)
     else:
         records, selected = selected_records(flatfile, chosen)
-        data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
+        data = _as_given(selected.data, chosen)
         run = text.finite_fault_stress_run(
             finite_fault_stress(data, region.simulation, chosen), region.simulation
         )
-    return on_records(run, records, selected, chosen)
+    return on_records(run, records, selected, chosen, fits_sites=False)
 
 
 @reported
@@ -324,7 +343,7 @@ def fit_simulation(
     )
     warn_of_unread(settings, "fit-simulation", ("selection", "fit_simulation", *shared))
     records, selected = selected_records(flatfile, chosen, min_events=3)
-    data = clear_of_trigger(selected.data, chosen.selection.trigger_g)
+    data = _as_given(selected.data, chosen)
     run = simulation_fit_run(
         simulation_fit.fit_simulation(data, start, chosen), chosen.fit_simulation
     )
@@ -382,6 +401,7 @@ def fit_fourier(
     records = checked_records(spectra, chosen, for_fit=False)
     selected = screened(records, select_spectra(records, chosen), chosen.selection)
     selected = replace(selected, caveats=(*selected.caveats, *shape_caveats(selected.data)))
+    warn_of_scales(selected.data)
     run = fourier_fit_run(
         fit.fit_fourier(selected.data, chosen, jobs), chosen.fit_fourier.beta_km_s
     )

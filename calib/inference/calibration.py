@@ -1,15 +1,17 @@
 """`calib calibrate`: the GMPE by either method, its YA15 form, and its events' stress."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from calib.core.notes import Topic, withheld_but
+from calib.core.notes import Topic, withheld, withheld_but
 from calib.inference.empirical.fit import fit_joint, joint_model
 from calib.inference.empirical.plan import Plan
 from calib.inference.empirical.problem import JointProblem
+from calib.inference.empirical.records import fitted_records
 from calib.inference.empirical.result import GmpeFit
 from calib.inference.events.against_gmpe import event_stresses
+from calib.inference.preparation import Preparation, fitted_point_source, prepare
 from calib.inference.thesis.form.fit import form_of_calibration
 from calib.inference.thesis.form.region import Ya15Form, with_location_terms
 from calib.inference.thesis.recipe.fit import fit_recipe
@@ -19,11 +21,14 @@ from calib.records.dataset import Dataset
 
 @dataclass(frozen=True)
 class Calibration:
-    """The fit that predicts, the region in YA15's equations alone, and the table of events."""
+    """The fit that predicts, the region in YA15's equations alone, the table of events, and how the
+    records were prepared.
+    """
 
     fit: GmpeFit
     form: Ya15Form
     events: pd.DataFrame
+    preparation: Preparation
 
 
 def calibrate_records(data: Dataset, plan: Plan) -> Calibration:
@@ -39,19 +44,30 @@ def calibrate_records(data: Dataset, plan: Plan) -> Calibration:
         The settings, with all that they name.
     """
     if plan.settings.method == "recipe":
-        fit, events = fit_recipe(data, plan)
-        return Calibration(fit, Ya15Form.of(fit.model, fit.scalars, {}), events)
-    problem = JointProblem(data, plan)
-    fit = fit_joint(problem, data, plan)
-    form = form_of_calibration(problem, data, plan)
+        preparation = prepare(data, plan)
+        prepared = preparation.to_fit(data)
+        fit, events = fit_recipe(prepared, preparation.plan(plan, prepared))
+        fit = fit.with_sites(preparation.sites)
+        return Calibration(fit, Ya15Form.of(fit.model, fit.scalars, {}), events, preparation)
+    # What cannot be fitted is said in the joint fit's words.
+    with withheld():
+        fitted_records(data, plan)
+    preparation, source = fitted_point_source(data, plan)
+    prepared = preparation.to_fit(data)
+    plan = preparation.plan(plan, prepared)
+    problem = JointProblem(prepared, plan)
+    fit = fit_joint(problem, prepared, plan).with_sites(preparation.sites)
+    form = form_of_calibration(problem, source, plan)
+    form = replace(form, model=preparation.finished(form.model, prepared))
     # What it says of the records was said by the fit.
     with withheld_but(Topic.FLAGGED_STRESS, Topic.STRESS_OUT_OF_RANGE):
         region = with_location_terms(form.model, fit.model)
-        return Calibration(fit, form, event_stresses(data, region, problem.plan.settings).events)
+        events = event_stresses(data, region, problem.plan.settings).events
+    return Calibration(fit, form, events, preparation)
 
 
 def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> ParameterSet:
-    """Only the parameter set, for studies that fit many."""
+    """Only the parameter set, for studies that fit many. A `Preparation` gives them the records and the plan."""
     if method == "recipe" or mcmc:
         return model_with_draws(data, plan, method, mcmc)
     return JointProblem(data, plan).model_at_mode()

@@ -47,6 +47,7 @@ def regional_prior(
     settings: FitSettings,
     events: pd.DataFrame,
     stress_model: StressModel,
+    tied: Mapping[tuple[str, str], Array] | None = None,
 ) -> ParameterPrior:
     """The joint prior. Slopes of stress that these events cannot constrain are reported.
 
@@ -60,6 +61,8 @@ def regional_prior(
         For ``[priors]``.
     events, stress_model
         The events that are fitted, and the hinges of their stress model.
+    tied : each (2, 2)
+        The covariances of further pairs, which allow for the run file already.
     """
     undetermined = undetermined_slopes(events, stress_model)
     chosen = []
@@ -72,7 +75,7 @@ def regional_prior(
             note(f"{one.name} is set by its prior: {undetermined[one.name]}.")
         chosen.append(one)
     unchanged = [pair for pair in lines if not any(settings.prior_for(name).sd for name in pair)]
-    return ParameterPrior.of(chosen, {pair: lines[pair] for pair in unchanged})
+    return ParameterPrior.of(chosen, {pair: lines[pair] for pair in unchanged} | dict(tied or {}))
 
 
 def undetermined_slopes(events: pd.DataFrame, form: StressModel) -> dict[str, str]:
@@ -92,8 +95,19 @@ def undetermined_slopes(events: pd.DataFrame, form: StressModel) -> dict[str, st
     return reasons
 
 
+def with_depth_choice(stress: StressModel, model: ModelSettings) -> StressModel:
+    """With depth acting up to the magnitude that the run file states, if it does."""
+    if (mag := model.depth_matters_to_mag) is None:
+        return stress
+    return stress.model_copy(update={"depth_fade_mags": (mag, mag + 1)})
+
+
 def published_stress_centre(model: ModelSettings) -> StressModel:
     """A stress model of the chosen form between the published CENA and California ones."""
+    return with_depth_choice(_between_published(model), model)
+
+
+def _between_published(model: ModelSettings) -> StressModel:
     if model.stress_form == "constant":
         return StressModel(reference_bar=100.0)
     if model.stress_form == "depth":

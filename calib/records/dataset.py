@@ -11,6 +11,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, called, counted, listing
 from calib.core.inputs import LOCATION
+from calib.core.magnitude_scales import MW, scale_name
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
 _EVENTS_PER_PERIOD = 3
 # The column that marks the records which a model is scored on, but not fitted to.
 SCREENED_OUT = "_screened_out"
+# Marks of the records whose Vs30 only stands in, and of those whose site has no say in the level of rock.
+ASSUMED_VS30, UNKNOWN_SITE = "_assumed_vs30", "_unknown_site"
+# The scale of the catalogue's magnitude, where any is not Mw.
+SCALE = "_scale"
+# Once ``mag`` holds estimates of Mw: the catalogue's magnitude, and the sd of each estimate by itself.
+CATALOGUE_MAG, MW_SD = "_catalogue_mag", "_mw_sd"
 
 
 @dataclass(frozen=True)
@@ -64,13 +71,40 @@ class Dataset:
         return groups[["mag", "depth_km"]].first().assign(n_records=groups.size()).reset_index()
 
     @cached_property
+    def catalogue(self) -> pd.DataFrame:
+        """For each event: `mag`, `scale` and any `sd`; and beside an Mw, any `other_mag` and `other_scale`."""
+        names = {
+            CATALOGUE_MAG if CATALOGUE_MAG in self.frame else "mag": "mag",
+            SCALE: "scale",
+            "mag_sd": "sd",
+            "other_mag": "other_mag",
+            "other_mag_type": "other_scale",
+        }
+        table = self.frame.reindex(columns=list(names)).rename(columns=names)
+        table = table.astype({"scale": "str", "other_scale": "str"})
+        table = table.groupby(self.event_index).first().fillna({"scale": MW})
+        return table.assign(other_scale=table["other_scale"].map(scale_name, "ignore"))
+
+    @property
+    def assumed_vs30_mps(self) -> float | None:
+        """That of the unknown sites which have none of their own."""
+        rows = self.marked(ASSUMED_VS30) & self.marked(UNKNOWN_SITE)
+        return float(self.column("vs30_mps")[rows][0]) if rows.any() else None
+
+    @property
+    def has_both_kinds_of_site(self) -> bool:
+        """Known and unknown ones."""
+        return bool(0 < self.marked(UNKNOWN_SITE).sum() < len(self))
+
+    @cached_property
     def station_ids(self) -> list[str]:
         return sorted(self.frame["station_id"].dropna().unique())
 
     @cached_property
     def stations(self) -> pd.DataFrame:
         """Those that have an id, in the order of `station_ids`."""
-        groups = self.frame.groupby("station_id", sort=True)
+        given_mps = self.frame["vs30_mps"].mask(self.marked(ASSUMED_VS30))
+        groups = self.frame.assign(vs30_mps=given_mps).groupby("station_id", sort=True)
         about = [name for name in ("vs30_mps", "station_lat", "station_lon") if name in self.frame]
         return groups[about].median().assign(n_records=groups.size()).reset_index()
 
@@ -95,9 +129,14 @@ class Dataset:
 
     @property
     def is_sound(self) -> Array:
-        return (
-            ~self.column(SCREENED_OUT) if SCREENED_OUT in self.frame else np.ones(len(self), bool)
-        )
+        return ~self.marked(SCREENED_OUT)
+
+    def marked(self, name: str) -> Array:
+        """A column of marks, which may be absent: (records,), bool."""
+        return self.column(name) if name in self.frame else np.zeros(len(self), bool)
+
+    def having(self, **columns: Array | pd.Series) -> "Dataset":
+        return replace(self, frame=self.frame.assign(**columns))
 
     def column(self, name: str) -> Array:
         return np.asarray(self.frame[name].to_numpy())

@@ -19,13 +19,13 @@ CODES = ("station_id", "network", "station_code", "location", "channel")
 TEXT = (
     "record_id", "event_id", *CODES, "component", "event_name", "station_name", "mag_type",
     "mechanism", "region", "event_region", "station_region", "path_region", "tectonic_class",
-    "induced", "rrup_source", "vs30_source", "z1_source", "z2p5_source", "file",
+    "other_mag_type", "induced", "rrup_source", "vs30_source", "z1_source", "z2p5_source", "file",
 )  # fmt: skip
 RECORDED_INPUTS = tuple(name for name, declared in INPUTS.items() if declared.is_recorded)
 DISPENSABLE = {one.name: one for one in (*INPUTS.values(), Z2P5) if one.is_dispensable}
 NUMBERS = (
     *DISTANCES, "fmax_hz", "ztor_km", *RECORDED_INPUTS, Z2P5.name, *LOCATION, "sensor_depth_m",
-    "cosmos_station_type", "damping_percent", "rotd_percentile",
+    "cosmos_station_type", "damping_percent", "rotd_percentile", "mag_sd", "other_mag",
 )  # fmt: skip
 ALL = tuple(dict.fromkeys([*STANDARD, *NUMBERS, *TEXT]))
 
@@ -40,4 +40,5 @@ SOURCE_COLUMNS = {
 
 def possible_range(field: str) -> Range:
     """What a field can physically be. Only the terms by location judge coordinates."""
+    field = "mag" if field == "other_mag" else field
     return CHECKED[field].possible if field in CHECKED else (-math.inf, math.inf)

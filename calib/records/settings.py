@@ -30,7 +30,9 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 AreaFile = Annotated[str, AfterValidator(Area.read)]
 Box = Annotated[tuple[float, float, float, float], BeforeValidator(as_list)]
 # A stored run file keeps the rules of its own format version.
-RULES_VERSION = 5
+RULES_VERSION = 6
+# From this version, small events and stations without a Vs30 are kept.
+NETWORKS_SINCE, _EARLIER_MIN_MAG = 6, 3.0
 RulesVersion = Annotated[int, Field(ge=1, le=RULES_VERSION)]
 
 
@@ -60,7 +62,15 @@ class FlatfileSettings(Value):
     )
     stations: str | None = Field(
         None,
-        description="A table of station_id, vs30_mps and any z1_m, which override the flatfile's.",
+        description="A table of station_id, and of vs30_mps, z1_m or reference_station, which override "
+        "the flatfile's.",
+    )
+    events: str | None = Field(
+        None, description="A table of event_id, mw and any mw_sd, which override the flatfile's."
+    )
+    mag_type: str | None = Field(
+        None,
+        description="The scale of all the flatfile's magnitudes, such as ML, whatever it says.",
     )
     small_event_mag: float = Field(
         5.5, description="Up to this magnitude, hypocentral distance stands in for a missing Rrup."
@@ -90,14 +100,17 @@ class Selection(Value):
     preset: str = Field(
         "california", description="Defaults for max_rrup_km and band: california or cena."
     )
-    min_mag: float = Field(3.0, description="Smallest magnitude.")
+    min_mag: float = Field(1.5, description="Smallest magnitude, on the catalogue's scale.")
     max_mag: float | None = Field(None, description="Largest magnitude.")
     min_rrup_km: float = Field(0.0, description="Shortest rupture distance.")
     max_rrup_km: float = Field(400.0, description="Longest rupture distance; 600 under cena.")
     min_vs30_mps: float = Field(180.0, description="Softest site.")
     max_vs30_mps: float | None = Field(None, description="Hardest site.")
     default_vs30_mps: PositiveFloat | None = Field(
-        None, description="Assumed where Vs30 is missing. Without it, such records are dropped."
+        None, description="Assumed where Vs30 is missing; by default that of the other stations."
+    )
+    reference_stations: Texts = Field(
+        (), description="Ids of stations on rock, which fix the level of the other sites."
     )
     max_crustal_depth_km: PositiveFloat = Field(
         MAX_CRUSTAL_DEPTH_KM, description="A deeper event is not crustal, whatever its class."
@@ -171,6 +184,17 @@ class Selection(Value):
         if name not in presets:
             raise ValueError(f"there is no preset '{name}'. {suggestion(name, presets)}")
         return presets[name] | data
+
+    @property
+    def keeps_unknown_sites(self) -> bool:
+        return self.rules_version >= NETWORKS_SINCE
+
+    @model_validator(mode="after")
+    def _keep_earlier_default(self) -> Self:
+        # Not marked as set, since an inversion of Fourier spectra has a default of its own.
+        if self.rules_version < NETWORKS_SINCE and "min_mag" not in self.model_fields_set:
+            self.__dict__["min_mag"] = _EARLIER_MIN_MAG
+        return self
 
     @model_validator(mode="after")
     def _check_boxes(self) -> Self:

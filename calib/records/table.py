@@ -15,6 +15,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import LOCATION
+from calib.core.magnitude_scales import MW
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
@@ -25,9 +26,11 @@ from calib.records.reading.accelerograms import with_spectra
 from calib.records.reading.advice import report_unused, require_complete
 from calib.records.reading.columns import without_unit_row
 from calib.records.reading.damping import damping_in_title
+from calib.records.reading.events import join_events
 from calib.records.reading.layout import Layout, header_score
 from calib.records.reading.long_form import widened
 from calib.records.reading.mapping import Mapping, is_ours, map_columns
+from calib.records.reading.meanings import magnitude_scale
 from calib.records.reading.needs import Needs, first_columns, read_first, with_amplitudes
 from calib.records.reading.stations import join_stations
 from calib.records.reading.tidy import tidy
@@ -166,6 +169,9 @@ def read_records(
             frame = with_spectra(frame, path.parent if path else Path(), raw)
         if settings.stations:
             frame = join_stations(frame, settings.stations, raw.name)
+        if settings.events:
+            scale = magnitude_scale(raw.header[mapping.fields["mag"][0].index])
+            frame = join_events(frame, settings.events, raw.name, scale == MW)
         frames.append(frame)
         imts |= {*mapping.measures, *filter(imt.is_measure, frame.columns)}
         twice = _second_conversions(raw, settings)

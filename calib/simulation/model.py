@@ -81,8 +81,14 @@ class SimulationModel:
         with withheld(), shown_by(None):
             return np.array([SimulationModel(one).ln_median(scenarios, imts) for one in drawn])
 
-    def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> None:
-        return None
+    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """tau, phi_s2s and phi_ss of an inversion, and nothing for any other simulation."""
+        parts = self.simulation.sigma.at(imts) if self.simulation.sigma else {}
+        return {name: np.tile(row, (len(scenarios), 1)) for name, row in parts.items()}
+
+    def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
+        parts = self.sigma_parts(scenarios, imts)
+        return np.sqrt(sum(part**2 for part in parts.values())) if parts else None
 
 
 def own_method(simulation: Simulation) -> Method:

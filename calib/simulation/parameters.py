@@ -12,6 +12,14 @@ _DECLARED = (
         "transition_km", "Where the spreading rate changes", "km",
         key="path.spreading.hinges_km.0", prior_sd=0.3, is_positive=True, is_free=False,
     ),
+    Parameter(
+        "b3", "Spreading rate beyond the Moho bounce",
+        key="path.spreading.slopes.2", prior_sd=0.2, is_free=False,
+    ),
+    Parameter(
+        "second_transition_km", "Where the Moho bounce ends", "km",
+        key="path.spreading.hinges_km.1", prior_sd=0.25, is_positive=True, is_free=False,
+    ),
     Parameter("q0", "Q at 1 Hz", key="path.q.q0", prior_sd=1.0, is_positive=True),
     Parameter(
         "q_eta", "Growth of ln Q with ln frequency",

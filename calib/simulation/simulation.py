@@ -14,13 +14,14 @@ from calib.core.scenarios import Scenarios
 from calib.core.values import Floats, Value
 from calib.simulation.distributions import Distribution, Suite
 from calib.simulation.finite_fault.fault import Fault
+from calib.simulation.sigma import Sigma
 from calib.simulation.soil import column as soil
 from calib.simulation.spectrum.by_magnitude import ByMagnitude
 from calib.simulation.spectrum.path import Path
 from calib.simulation.spectrum.site import Site
 from calib.simulation.spectrum.source import Source, source_shape
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _NEAREST_KM = 0.01
 
 
@@ -59,11 +60,12 @@ class Simulation(Value):
         The ranges outside which a run warns.
     suite, distributions
         The scenarios of a Monte Carlo suite, and the numbers that vary in it.
-    draws
-        From an inversion, for intervals.
+    sigma, draws
+        From an inversion: the variability of its records, and the draws for intervals.
     """
 
-    format_version: Literal[1] = 1
+    # Version 2 only adds `sigma`.
+    format_version: Annotated[Literal[2], BeforeValidator(lambda n: 2 if n == 1 else n)] = 2
     name: str = "the simulation"
     description: str = ""
     rvt: Literal["bt15-active", "bt15-stable", "bj84", "time-matched"] = "bt15-active"
@@ -77,6 +79,7 @@ class Simulation(Value):
     suite: Suite = Suite()
     # By the dotted key of the number that varies, such as "site.kappa_s".
     distributions: Annotated[dict[str, Distribution], BeforeValidator(_without_nones)] = Field({})
+    sigma: Sigma | None = Field(None, repr=False)
     # Joint posterior draws, by the dotted key of the number. See `draws.py`.
     draws: dict[str, Floats] | None = Field(None, repr=False)
 

@@ -209,14 +209,14 @@ class CrossedCovariance:
         return [self._first_covariance, second]
 
     def coefficients(self, level: int, whitened: Whitened) -> tuple[Array, Array]:
-        """The posterior means of a grouping's coefficients for each column, and their variances.
+        """The posterior means of a grouping's coefficients for each column, and their covariance.
 
         `level` is 0 for the first grouping and 1 for the second. The results have the shapes
-        (groups, coefficients, columns) and (groups, coefficients).
+        (groups, coefficients, columns) and (groups, coefficients, coefficients).
         """
         factor, covariance = self._factors[level], self._posterior_covariances()[level]
         means = factor @ (whitened.first, whitened.second)[level]
-        return means, np.sum(factor @ covariance * factor, axis=-1)
+        return means, factor @ covariance @ factor.T
 
     def information(self, columns: Whitened, factor: Array) -> list[Array]:
         """Z'P Z for each level, summed over its groups: (coefficients, coefficients).

@@ -15,6 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from calib.core.numerics import Array
 from calib.stats.crossed_covariance import SINGLE, batches_of
@@ -87,15 +88,21 @@ class Discrepancy:
 
         self.seen = np.eye(total)[:, count:]
         is_remainder = np.array([effect.is_remainder for effect in effects], bool)[self.owner]
-        others = count + np.flatnonzero(~is_remainder)
+        is_discrepancy = np.array([effect.is_discrepancy for effect in effects], bool)[self.owner]
+        others = count + np.flatnonzero(is_discrepancy & ~is_remainder)
         ridge = _UNFELT**2 * np.eye(len(others))
         followed = np.linalg.solve(
             products[np.ix_(others, others)] + ridge, products[others] @ self.seen
         )
         self.seen[others] -= followed * is_remainder
-        normal_matrix = products[:count, :count] + _UNFELT**2 * prior.precision
-        self.mimicry = np.linalg.solve(normal_matrix, products[:count] @ self.seen)
-        self.seen[:count] -= self.mimicry
+
+        # The least-squares fit is by the parameters, together with the effects that are no discrepancy.
+        fitted = np.append(np.arange(count), count + np.flatnonzero(~is_discrepancy))
+        precision = linalg.block_diag(prior.precision, np.eye(len(fitted) - count))
+        normal_matrix = products[np.ix_(fitted, fitted)] + _UNFELT**2 * precision
+        mimicry = np.linalg.solve(normal_matrix, products[fitted] @ self.seen) * is_discrepancy
+        self.seen[fitted] -= mimicry
+        self.mimicry = mimicry[:count]
 
     def sds(self, values: Mapping[str, Any]) -> Array:
         """Of each coefficient, as (..., coefficients), from the effects' sds by name, each (...)."""

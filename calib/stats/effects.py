@@ -1,7 +1,7 @@
 """Random effects: how they are declared, and what they add to the records."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -29,10 +29,16 @@ class GroupPrior:
         What multiplies the effect's standard deviation. Zero fixes a group's effect at its mean.
     mean : (groups,) or (groups, coefficients), optional
         Zero by default.
+    regressors : each (groups,)
+        For an effect with a secant. By the name of a parameter: what that multiplies in the mean.
+    follows : each (groups,)
+        Likewise, by the name of an averaged effect of the same grouping.
     """
 
     scale: Array
     mean: Array | None = None
+    regressors: Mapping[str, Array] = field(default_factory=dict)
+    follows: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,10 +64,18 @@ class Effect(Generic[Data]):
     argument
         In place of a design: the argument of the mean function that the effect is added to. The
         model's mean is then the average over the effect, and Z its average slope and curvature.
+    secant
+        For an `argument` in which the mean is nearly linear: Z is then its slope over so much to
+        either side, and there is no average.
+    along
+        By another argument: how far that moves with each unit of this one, in the direction in
+        which the mean is most nearly linear. A profile follows that direction.
     kernel
         K, as (coefficients, coefficients). By default they are independent.
     by_group
         The mean and the scale, where they differ between groups.
+    applies
+        Whether a model of these data has it.
     ln_sd_uncertainty
         The sd of the prior on ln `sd`. Zero fixes it.
     reach
@@ -71,6 +85,9 @@ class Effect(Generic[Data]):
         left out.
     is_remainder
         For a shared effect: whether it holds only what the other shared effects cannot follow.
+    is_discrepancy
+        For a shared effect: whether the parameters are defined as if it were absent. If not, it takes
+        its share of all that it and they can both explain.
     """
 
     name: str
@@ -80,12 +97,16 @@ class Effect(Generic[Data]):
     _: KW_ONLY
     design: "Callable[[Tangent[Data]], Array] | None" = None
     argument: str | None = None
+    secant: float = 0.0
+    along: Mapping[str, float] = field(default_factory=dict)
     kernel: Callable[[Data], Array] | None = None
     by_group: Callable[[Data], GroupPrior] | None = None
+    applies: Callable[[Data], bool] = field(default=lambda _: True)
     ln_sd_uncertainty: float = 1.0
     reach: float = np.inf
     rank_tolerance: float = 0.04
     is_remainder: bool = False
+    is_discrepancy: bool = True
 
     def __post_init__(self) -> None:
         if (self.design is None) == (self.argument is None):

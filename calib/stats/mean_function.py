@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, Protocol
+from typing import Any, Generic, Protocol
 
 import numpy as np
+from scipy import linalg
 
 from calib.core.numerics import Array
-from calib.stats.effects import Data, Effect
+from calib.stats.effects import Data, Effect, GroupPrior
 from calib.stats.parameters import Parameter
 
 # By argument of a mean function: what is added to it, for all records or for each.
@@ -43,25 +44,40 @@ class MeanFunction(Protocol):
 
 @dataclass(frozen=True)
 class Spread:
-    """The prior of an effect that is added to an `argument`. Arrays are (groups,).
+    """An effect that is added to an argument of the mean function, at its standard deviation `sd`.
 
-    `index`, (records,), has each record's group. It is None where all groups are alike.
+    `index`, (records,), has each record's group. The prior's arrays are (groups,).
     """
 
-    argument: str
+    effect: Effect[Any]
     sd: float
-    mean: Array | float = 0.0
-    scale: Array | float = 1.0
-    index: Array | None = None
+    prior: GroupPrior | None
+    index: Array
+
+    @property
+    def argument(self) -> str:
+        return str(self.effect.argument)
+
+    @property
+    def regressors(self) -> Mapping[str, Array]:
+        return self.prior.regressors if self.prior else {}
+
+    @property
+    def follows(self) -> Mapping[str, Array]:
+        return self.prior.follows if self.prior else {}
 
     def width(self) -> Array | float:
         """Each group's standard deviation."""
-        return self.sd * self.scale
+        return self.sd * (self.prior.scale if self.prior else 1.0)
 
-    def by_record(self, score: float) -> Array | float:
-        """The effect, at so many of its group's standard deviations from its group's mean."""
-        value = self.mean + score * self.width()
-        return value if self.index is None else np.asarray(value)[self.index]
+    def mean(self, values: Mapping[str, float]) -> Array | float:
+        """Each group's, at these values of the parameters."""
+        fixed = 0.0 if self.prior is None or self.prior.mean is None else self.prior.mean
+        return fixed + sum(values[name] * column for name, column in self.regressors.items())
+
+    def by_record(self, by_group: Array | float) -> Array | float:
+        """What is alike for all groups stays one number."""
+        return np.asarray(by_group)[self.index] if np.ndim(by_group) else by_group
 
 
 class Tangent(Generic[Data]):
@@ -74,7 +90,7 @@ class Tangent(Generic[Data]):
 
     An effect u adds slope u + curvature (u^2 - sd^2)/(sqrt(2) sd) to the average. The two factors are
     uncorrelated, and each has the variance of u. Without the second, a fit would take what the
-    curvature adds for further variability.
+    curvature adds for further variability. An effect with a `secant` has only a slope.
 
     Parameters
     ----------
@@ -101,47 +117,64 @@ class Tangent(Generic[Data]):
         self.free = free
         self.data = data
         self.values = values
-        self.spreads: dict[str, Spread] = {}
-        for effect in effects:
-            if effect.argument is None:
-                continue
-            spread = Spread(effect.argument, values[effect.name])
-            if effect.by_group is not None:
-                prior = effect.by_group(data)
-                mean = 0.0 if prior.mean is None else prior.mean
-                spread = Spread(
-                    effect.argument, spread.sd, mean, prior.scale, groups[effect.grouping]
-                )
-            self.spreads[effect.name] = spread
-        self._rule = self.quadrature(list(self.spreads))
+        self.spreads = {
+            effect.name: Spread(
+                effect,
+                values[effect.name],
+                effect.by_group(data) if effect.by_group else None,
+                groups[effect.grouping],
+            )
+            for effect in effects
+            if effect.argument
+        }
+        self._averaged = [name for name, one in self.spreads.items() if not one.effect.secant]
+        self._secants = {
+            one.argument: one.effect.secant for one in self.spreads.values() if one.effect.secant
+        }
         self._slopes: dict[str, Array] = {}
 
-    def shifts(self, scores: Mapping[str, float]) -> Shifts:
-        """With these effects at so many sds from their means, and the others at their means."""
+    def shifts(
+        self, scores: Mapping[str, Array | float], values: Mapping[str, float] | None = None
+    ) -> Shifts:
+        """With these effects at so many sds from their means, and the others at their means.
+
+        A score is for all groups, or (groups,). `values` are by default the tangent's own.
+        """
+        departures = {name: score * self.spreads[name].width() for name, score in scores.items()}
         result: dict[str, Array | float] = {}
         for name, spread in self.spreads.items():
-            own = spread.by_record(scores.get(name, 0.0))
-            result[spread.argument] = result.get(spread.argument, 0.0) + own
+            own = spread.mean(values or self.values) + departures.get(name, 0.0)
+            own = own + sum(slope * departures.get(n, 0.0) for n, slope in spread.follows.items())
+            result[spread.argument] = result.get(spread.argument, 0.0) + spread.by_record(own)
         return result
 
-    def quadrature(self, names: Sequence[str]) -> tuple[list[Shifts], Array]:
+    def quadrature(
+        self, names: Sequence[str], values: Mapping[str, float] | None = None
+    ) -> tuple[list[Shifts], Array]:
         """The shifts and the weights, (shifts,), that average over these effects."""
-        outer = [self.shifts({name: sign * _NODE}) for name in names for sign in (1, -1)]
+        outer = [self.shifts({name: sign * _NODE}, values) for name in names for sign in (1, -1)]
         weights = np.append(1 - _NODE_WEIGHT * len(outer), np.full(len(outer), _NODE_WEIGHT))
-        return [self.shifts({}), *outer], weights
+        return [self.shifts({}, values), *outer], weights
 
     def averaged(self, values: Mapping[str, float]) -> Array:
         """The mean at other values of the parameters, under the same spreads: (records, measures)."""
-        shifts, weights = self._rule
+        shifts, weights = self.quadrature(self._averaged, values)
         return self.function(values, shifts, weights[:, None])[..., 0]
 
     @cached_property
     def _value_and_effect_designs(self) -> Array:
-        shifts, weights = self._rule
-        sds = np.array([spread.sd for spread in self.spreads.values()])
+        """The mean, each averaged effect's slope and curvature, and then the secants."""
+        shifts, weights = self.quadrature(self._averaged)
+        for argument, step in self._secants.items():
+            shifts += [{**shifts[0], argument: shifts[0][argument] + by} for by in (step, -step)]
         of_outer = np.array([[1, 1], [-1, 1]]) / [2 * _NODE, np.sqrt(2) * _NODE**2]
-        differences = np.kron(np.diag(1 / sds), of_outer)
+        differences = linalg.block_diag(
+            np.empty((0, 0)),
+            *(of_outer / self.spreads[name].sd for name in self._averaged),
+            *(np.array([[0.5], [-0.5]]) / step for step in self._secants.values()),
+        )
         designs = np.vstack([-differences.sum(axis=0), differences])
+        weights = np.pad(weights, (0, len(shifts) - len(weights)))
         return self.function(self.values, shifts, np.column_stack([weights, designs]))
 
     @property
@@ -149,19 +182,31 @@ class Tangent(Generic[Data]):
         """The mean: (records, measures)."""
         return self._value_and_effect_designs[..., 0]
 
+    def secant(self, argument: str) -> Array:
+        """The slope by an argument whose effects have a secant: (records, measures)."""
+        position = 1 + 2 * len(self._averaged) + list(self._secants).index(argument)
+        return self._value_and_effect_designs[..., position]
+
     def effect_design(self, name: str) -> Array:
-        """A nonlinear effect's slope and curvature, times its group's scale: (records, measures, 2)."""
-        start = 1 + 2 * list(self.spreads).index(name)
+        """An effect's slope and any curvature, times its group's scale: (records, measures, 1 or 2)."""
+        spread = self.spreads[name]
+        if name not in self._averaged:
+            scale = np.reshape(spread.by_record(spread.width() / spread.sd), (-1, 1))
+            return np.asarray(self.secant(spread.argument) * scale)[..., None]
+        start = 1 + 2 * self._averaged.index(name)
         return self._value_and_effect_designs[..., start : start + 2]
 
     def slope(self, name: str) -> Array:
-        """By a parameter on its sampled scale: (records, measures). Zero if the function lacks it."""
+        """By a parameter on its sampled scale: (records, measures). Zero if the model lacks it."""
         if name not in self._slopes:
-            self._slopes[name] = np.zeros(self.value.shape)
+            slope = np.zeros(self.value.shape)
             if parameter := self.function.parameters.get(name):
                 step = _STEP * parameter.prior_sd
                 stepped = {**self.values, name: parameter.shifted(self.values[name], step)}
-                self._slopes[name] = (self.averaged(stepped) - self.value) / step
+                slope = (self.averaged(stepped) - self.value) / step
+            for spread in (one for one in self.spreads.values() if name in one.regressors):
+                slope += self.secant(spread.argument) * spread.regressors[name][spread.index, None]
+            self._slopes[name] = slope
         return self._slopes[name]
 
     def slopes(self, names: Sequence[str]) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -87,7 +88,7 @@ class ParameterPrior:
     def of(
         cls,
         parameters: Iterable[Parameter],
-        correlated: Mapping[tuple[str, str], Array] | None = None,
+        correlated: Mapping[Any, Array] | None = None,
     ) -> "ParameterPrior":
         """Each parameter's own prior. One that is not free is fixed at its median.
 
@@ -95,8 +96,8 @@ class ParameterPrior:
         ----------
         parameters
             Each with its `prior_median`.
-        correlated : each (2, 2)
-            The covariances of pairs, such as a line's intercept and slope, where both are free.
+        correlated : each (names, names)
+            By a tuple of names, such as a line's intercept and slope: their covariance, if all are free.
         """
         declared = list(parameters)
         free = tuple(one for one in declared if one.is_free)

@@ -1,123 +1,62 @@
-"""The effects of each group, given a model's parameters and their errors.
+"""The effects of each group that enter the mean function, followed through that function itself.
 
 The linear model gives every group's effects at once. A profile then takes one group at a time, with
-the others as they are, and follows its nonlinear effects through the mean function itself.
+the others as they are. Its first such effect goes on a grid. Given that, the mean is taken as linear
+in the other arguments, which are integrated out in closed form.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from calib.core.numerics import Z95, Array
-from calib.stats.crossed_covariance import CrossedCovariance, Whitened
-from calib.stats.grids import grid_quantiles, normalised
+from calib.stats.grids import mixture_quantiles, normalised
+from calib.stats.group_posterior import GroupEstimate, GroupPosterior
 from calib.stats.linear import transposed
-from calib.stats.linear_model import LinearModel
-from calib.stats.mean_function import Shifts
+from calib.stats.mean_function import Shifts, Spread
 
 _REACH_SDS = 5.5
-# By the number of effects that are profiled together: the nodes and the grid's points along each.
-_RESOLUTIONS, _COARSEST = {1: (17, 441), 2: (11, 121)}, (5, 31)
-# A posterior with so much of itself in the outer fiftieths of its grid has been cut short.
-_MOST_AT_EDGE = 0.05
-_VALUES_PER_BLOCK = 4_000_000
-# A direction whose information is below this changes no ln density.
-_NEGLIGIBLE = 1e-5
+_NODES, _POINTS = 17, 241
+# Where on the grid, from -1 to 1, the slopes by the other arguments are taken; and over how many sds.
+_SLOPE_NODES, _SECANT_SDS = np.array([-0.4, 0.0, 0.4]), 1.5
+# A posterior goes on beyond the grid if its density at an end is this share of its peak.
+_OPEN_SHARE = 0.1
+_GROUPS_PER_BLOCK = 512
+_LEAST_SD = 1e-6
+
+# From shifts of the mean function to a value for each record, the same within a group.
+Quantity = Callable[[Shifts], Array]
 
 
 @dataclass(frozen=True)
-class GroupEstimate:
-    """One quantity for each group.
+class _Block:
+    """The posterior of some groups: that of t on the grid, and the normal one of v given t.
 
     Attributes
     ----------
-    quantiles : (3, groups)
-        The median, and the 5 % and 95 % points.
-    contraction : (groups,)
-        By how much its own records narrowed the effect's prior.
-    is_at_edge : (groups,), bool
-        Whether the values that were tried cut its posterior short.
+    t, probabilities : (groups, points)
+    mean : (groups, points, others)
+    covariance : (groups, points, others, others)
     """
 
-    quantiles: Array
-    contraction: Array
-    is_at_edge: Array
-
-
-def _widened(median: Array, low: Array, high: Array, sd: Array) -> Array:
-    """The quantiles, with an independent normal error."""
-    below, above = (np.hypot(half, Z95 * sd) for half in (median - low, high - median))
-    return np.array([median, median - below, median + above])
-
-
-@dataclass(frozen=True)
-class GroupPosterior:
-    """The records against a model whose parameters are given. They do not correct its errors.
-
-    Attributes
-    ----------
-    linear, covariance
-        The model's designs, and the covariance that they give.
-    columns
-        The residuals, and then what each independent error of the model would add to them.
-    """
-
-    linear: LinearModel
-    covariance: CrossedCovariance
-    columns: Whitened
-
-    @classmethod
-    def of(cls, linear: LinearModel, departure: Array) -> "GroupPosterior":
-        """`departure`, (records, measures, 1 + errors), is what to add to the mean, and then its errors."""
-        covariance = linear.covariance(linear.tangent.values)
-        columns = -departure
-        columns[..., 0] = linear.residuals(linear.tangent.value + departure[..., 0])
-        return cls(linear, covariance, covariance.whiten(columns))
-
-    @property
-    def error_count(self) -> int:
-        return int(self.columns.first.shape[2] - 1)
-
-    def level_of(self, grouping: str) -> int:
-        """0 for the first of the crossed groupings, and 1 for the second."""
-        return list(self.linear.vectors).index(grouping) - 1
-
-    def coefficients(self, grouping: str) -> tuple[Array, Array]:
-        """Their means, (groups, coefficients, 1 + errors), and variances, (groups, coefficients)."""
-        return self.covariance.coefficients(self.level_of(grouping), self.columns)
-
-    def terms(self, grouping: str) -> Array:
-        """What a grouping's effects add to the records: (records, measures)."""
-        vector = self.linear.vectors[grouping]
-        return np.asarray(
-            vector.offset + vector.terms(self.coefficients(grouping)[0][..., :1])[..., 0]
-        )
-
-    def linear_estimate(self, name: str) -> GroupEstimate:
-        """Of a linear effect that has one coefficient, and a prior for each group."""
-        effect = next(one for one in self.linear.effects if one.name == name)
-        assert effect.by_group is not None
-        prior = effect.by_group(self.linear.tangent.data)
-        position = self.linear.vectors[effect.grouping].spans[name].start
-        means, variances = (values[:, position] for values in self.coefficients(effect.grouping))
-        median = prior.scale * means[:, 0] + (0 if prior.mean is None else prior.mean.ravel())
-        sd = prior.scale * np.sqrt(variances + np.sum(means[:, 1:] ** 2, axis=1))
-        contraction = 1 - np.sqrt(variances) / self.linear.tangent.values[name]
-        return GroupEstimate(
-            _widened(median, median, median, sd), contraction, np.zeros(len(sd), bool)
-        )
+    rows: slice
+    t: Array
+    probabilities: Array
+    mean: Array
+    covariance: Array
 
 
 class GroupProfile:
-    """The joint posterior of one grouping's nonlinear effects, group by group, on a grid.
+    """The joint posterior of what one grouping's effects add to the mean function's arguments.
 
-    In units u of their prior sds, the change of the mean is D w(u), a spline through a few nodes. With
-    V the records' covariance without these effects, G = D'V^-1 D and p = D'V^-1 r,
+    In units of their prior sds, the first effect is u, and the sum of those on each other argument is
+    v. The mean is nearest to linear in v at a constant t = u - k v (`Effect.along`). Its change is
+    D w, with w = [B(t), v L(t)]: a spline through some nodes, and slopes between a few. With V the
+    records' covariance without these effects, G = D'V^-1 D and p = D'V^-1 r,
 
-        ln posterior = p'w - w'G w/2 - u'u/2.
+        ln posterior = p'w - w'G w/2 - u^2/2 - v'v/2.
 
     Parameters
     ----------
@@ -125,139 +64,201 @@ class GroupProfile:
         The linear model's answer.
     grouping
         One of its two.
+    least_reach
+        How far the grid goes at least, in the units of the first effect's argument.
 
     Attributes
     ----------
-    names
-        Of the effects.
+    arguments
+        That of the first effect, and then the others.
     """
 
-    def __init__(self, groups: GroupPosterior, grouping: str) -> None:
+    def __init__(self, groups: GroupPosterior, grouping: str, least_reach: float = 0.0) -> None:
         self._tangent = tangent = groups.linear.tangent
-        effects = [e for e in groups.linear.effects if e.grouping == grouping and e.argument]
-        self.names = names = [effect.name for effect in effects]
+        names = [e.name for e in groups.linear.effects if e.grouping == grouping and e.argument]
         self._first_records = np.unique(groups.linear.vectors[grouping].index, return_index=True)[1]
-        node_count, point_count = _RESOLUTIONS.get(len(names), _COARSEST)
-        reaches = [
-            min(_REACH_SDS, e.reach / np.max(tangent.spreads[e.name].width(), initial=1e-9))
-            for e in effects
-        ]
-        nodes, grid = (np.linspace(-1, 1, count) for count in (node_count, point_count))
-        self._nodes = [
-            tangent.shifts(dict(zip(names, np.multiply(at, reaches), strict=True)))
-            for at in product(nodes, repeat=len(names))
-        ]
-        self._scores = np.array(list(product(grid, repeat=len(names)))) * reaches
-        self._ln_prior = -np.sum(self._scores**2, axis=1) / 2
-        self._bins = point_count
-        along_one = make_interp_spline(nodes, np.eye(node_count))(grid)
-        self._spline: Array = np.ones((1, 1))
-        for _ in names:
-            self._spline = np.kron(self._spline, along_one)
+        self._first, *others = (tangent.spreads[name] for name in names)
+        self.arguments = list(dict.fromkeys(one.argument for one in (self._first, *others)))
+        self._set_axes(others, least_reach)
 
+        nodes, self._grid = np.linspace(-1, 1, _NODES), np.linspace(-1, 1, _POINTS)
+        self._spline = make_interp_spline(nodes, np.eye(_NODES))(self._grid)
+        self._between = np.array([np.interp(self._grid, _SLOPE_NODES, row) for row in np.eye(3)]).T
+        count = len(self.arguments) - 1
+        self._nodes = [self._shifts(at, np.zeros(count)) for at in nodes] + [
+            self._shifts(at, side * _SECANT_SDS * unit)
+            for unit in np.eye(count)
+            for at in _SLOPE_NODES
+            for side in (1, -1)
+        ]
+        secants = np.kron(np.eye(len(_SLOPE_NODES) * count), [[1], [-1]]) / (2 * _SECANT_SDS)
+        self._contrasts = np.block(
+            [
+                [np.eye(_NODES), np.zeros((_NODES, secants.shape[1]))],
+                [np.zeros((len(secants), _NODES)), secants],
+            ]
+        )
+        self._reduce(groups, grouping, names)
+
+    def _set_axes(self, others: list[Spread], least_reach: float) -> None:
+        """Each argument's prior sd, its slope on the first effect, and the shear k: (groups, others)."""
+        first, count = self._first, len(self._first_records)
+        self._width = np.broadcast_to(np.maximum(first.width(), _LEAST_SD), count)
+        variances, self._slopes, along = np.zeros((3, count, len(self.arguments) - 1))
+        for spread in others:
+            column = self.arguments.index(spread.argument) - 1
+            variances[:, column] += np.square(spread.width())
+            self._slopes[:, column] += spread.follows.get(first.effect.name, 0.0)
+            along[:, column] = spread.effect.along.get(first.argument, 0.0)
+        self._widths = np.maximum(np.sqrt(variances), _LEAST_SD)
+        self._shear = along * self._widths / self._width[:, None]
+        self._shear /= np.maximum(1 - along * self._slopes, 0.3)
+        reach = _REACH_SDS * self._width * np.sqrt(1 + np.sum(self._shear**2, axis=1))
+        self._reach = np.clip(reach, least_reach, first.effect.reach) / self._width
+
+    def _shifts(self, at: float, v: Array) -> Shifts:
+        """At a place on the grid, from -1 to 1."""
+        first, u = self._first, at * self._reach + self._shear @ v
+        # An effect without a prior by group may be one on a parameter, which takes a single number.
+        shifts = dict(self._tangent.shifts({first.effect.name: u if np.ptp(u) else float(u[0])}))
+        for argument, by in zip(self.arguments[1:], (self._widths * v).T, strict=True):
+            shifts[argument] = shifts[argument] + by[first.index]
+        return shifts
+
+    def _reduce(self, groups: GroupPosterior, grouping: str, names: list[str]) -> None:
+        tangent, size = self._tangent, self._contrasts.shape[1]
         # The linear model was about the averaged mean, and so must the changes be.
-        averaging, weights = tangent.quadrature(names)
-        size = len(self._nodes)
-        contrasts = np.vstack([-np.outer(weights, np.ones(size)), np.eye(size)])
+        averaged = [name for name in names if not tangent.spreads[name].effect.secant]
+        averaging, weights = tangent.quadrature(averaged)
+        contrasts = np.vstack([-np.outer(weights, np.arange(size) < _NODES), self._contrasts])
         changes = tangent.function(tangent.values, [*averaging, *self._nodes], contrasts)
         designs = [tangent.effect_design(name) * tangent.spreads[name].sd for name in names]
-        columns = np.dstack([*designs, changes])
         gram, products = groups.covariance.by_group(
-            groups.level_of(grouping), columns, groups.columns
+            groups.level_of(grouping), np.dstack([*designs, changes]), groups.columns
         )
 
         # Woodbury's identity takes the effects' linear form out of V.
-        count = 2 * len(names)
-        own, others = slice(count), slice(count, None)
+        starts = np.cumsum([0, *(design.shape[2] for design in designs)])
+        own, rest = slice(starts[-1]), slice(starts[-1], None)
         returned = transposed(
-            np.linalg.solve(np.eye(count) - gram[:, own, own], gram[:, own, others])
+            np.linalg.solve(np.eye(starts[-1]) - gram[:, own, own], gram[:, own, rest])
         )
-        self._linear_products = returned[..., ::2]
-        self._products = products[:, others] + returned @ products[:, own]
-        values, vectors = np.linalg.eigh(gram[:, others, others] + returned @ gram[:, own, others])
-        kept = values.max(axis=0) > _NEGLIGIBLE
-        self._factors = transposed(
-            vectors[..., kept] * np.sqrt(np.maximum(values[:, None, kept], 0))
+        self._products = products[:, rest] + returned @ products[:, own]
+        self._gram = gram[:, rest, rest] + returned @ gram[:, own, rest]
+        # The products with a unit of u, and of each v.
+        self._linear_products = np.zeros((len(gram), size, len(self.arguments)))
+        self._linear_products[..., 0] = returned[..., 0]
+        for name, start in zip(names[1:], starts[1:-1], strict=True):
+            spread = tangent.spreads[name]
+            column = self.arguments.index(spread.argument)
+            share = spread.width() / self._widths[:, column - 1]
+            self._linear_products[..., column] += returned[..., start] * share[:, None]
+
+    def _at_points(self, coefficients: Array) -> tuple[Array, Array]:
+        """From (groups, columns of D): a value, (groups, points), and slopes, (groups, points, others)."""
+        slopes = coefficients[:, _NODES:].reshape(len(coefficients), -1, len(_SLOPE_NODES))
+        return coefficients[:, :_NODES] @ self._spline.T, self._between @ transposed(slopes)
+
+    def _blocks(self, precision: float) -> Iterator[_Block]:
+        """`precision` is that of u's prior: one, or zero for a flat prior."""
+        count, spline, between = len(self.arguments) - 1, self._spline, self._between
+        for start in range(0, len(self._gram), _GROUPS_PER_BLOCK):
+            rows = slice(start, start + _GROUPS_PER_BLOCK)
+            gram, shear = self._gram[rows], self._shear[rows, None]
+            t = self._reach[rows, None] * self._grid
+            ln_density, pull = self._at_points(self._products[rows, :, 0])
+            of_spline = spline @ gram[:, :_NODES]
+            ln_density -= (np.sum(of_spline[..., :_NODES] * spline, axis=-1) + precision * t**2) / 2
+            mixed = of_spline[..., _NODES:].reshape(*t.shape, count, len(_SLOPE_NODES))
+            pull -= np.einsum("gpon,pn->gpo", mixed, between) + precision * shear * t[..., None]
+            of_slopes = gram[:, _NODES:, _NODES:].reshape(len(t), *mixed.shape[2:] * 2)
+            curvature = np.einsum("gaibj,pi,pj->gpab", of_slopes, between, between, optimize=True)
+            curvature = curvature + np.eye(count) + precision * shear[..., None] * shear[:, :, None]
+            covariance = np.linalg.inv(curvature)
+            mean = np.einsum("gpab,gpb->gpa", covariance, pull)
+            ln_density += (np.sum(mean * pull, axis=-1) - np.linalg.slogdet(curvature)[1]) / 2
+            yield _Block(rows, t, normalised(ln_density), mean, covariance)
+
+    def shift_of(self, argument: str) -> Quantity:
+        return lambda shifts: np.broadcast_to(shifts[argument], len(self._first.index))
+
+    def _prior_moves(self, errors: Mapping[str, Array | float]) -> Array:
+        """In units of u and of each v: (groups, arguments, errors)."""
+        shape = (len(self._first.index), self._products.shape[2] - 1)
+        moves = np.stack(
+            [
+                np.broadcast_to(errors.get(n, 0.0), shape)[self._first_records]
+                for n in self.arguments
+            ],
+            axis=1,
         )
+        moves[:, 1:] -= self._slopes[..., None] * moves[:, :1]
+        return np.asarray(moves / np.column_stack([self._width, self._widths])[..., None])
 
-    def _probabilities(self) -> Iterator[tuple[slice, Array]]:
-        """Some groups at a time: (groups, grid)."""
-        size = max(_VALUES_PER_BLOCK // (len(self._scores) * (1 + self._factors.shape[1])), 1)
-        for start in range(0, len(self._factors), size):
-            rows = slice(start, start + size)
-            squares = np.square(np.tensordot(self._factors[rows], self._spline.T, 1)).sum(axis=1)
-            yield (
-                rows,
-                normalised(
-                    self._products[rows, :, 0] @ self._spline.T - squares / 2 + self._ln_prior
-                ),
-            )
-
-    def estimate(
+    def estimates(
         self,
-        name: str,
-        quantity: Callable[[Shifts], Array] | None = None,
-        errors: Array | float = 0.0,
-    ) -> GroupEstimate:
-        """Of one effect, or of a quantity that follows it.
+        quantities: Mapping[str, Quantity],
+        errors: Mapping[str, Array | float] | None = None,
+        has_prior: bool = True,
+    ) -> dict[str, GroupEstimate]:
+        """Of quantities that follow the arguments, by name.
 
-        The model's errors widen the interval by the first-order response of the posterior mean, which
-        is the covariance of the quantity with their change of the ln posterior.
+        The response of a posterior mean to an error of the model is, to first order, the covariance of
+        the quantity with that error's change of the ln posterior.
 
         Parameters
         ----------
-        name
-            Of the effect.
-        quantity
-            From shifts of the mean function to a value for each record, the same within a group. By
-            default, the shift of the effect's argument.
-        errors : (records, errors)
-            What each of the model's errors adds to the effect's argument. That part of an error moves
-            the effect's prior, and only the rest of it moves the records.
+        quantities
+            One that is named after an argument has the contraction of that; any other, the first's.
+        errors : each (records, errors)
+            By argument: what each of the model's errors adds to it. That part of an error moves the
+            effects' prior, and only the rest of it moves the records.
+        has_prior
+            Without it, the first effect's prior is flat.
         """
-        spread = self._tangent.spreads[name]
-        count = len(self._tangent.value)
-        quantity = quantity or (lambda shifts: np.broadcast_to(shifts[spread.argument], count))
-        at_nodes = np.column_stack(
-            [quantity(shifts)[self._first_records] for shifts in self._nodes]
-        )
-        own_errors = np.broadcast_to(errors, (count, self._products.shape[2] - 1))[
-            self._first_records
-        ]
-        position, width = self.names.index(name), np.maximum(spread.width(), 1e-9)
-        of_prior = own_errors / np.reshape(width, (-1, 1))
-        of_records = (
-            self._products[..., 1:] + self._linear_products[..., position, None] * of_prior[:, None]
-        )
-        scores = self._scores[:, position]
-        is_outer = np.abs(scores) > 0.96 * scores.max()
-        quantiles, error_sds, at_edge = [], [], []
-        for rows, probabilities in self._probabilities():
-            values = at_nodes[rows] @ self._spline.T
-            quantiles.append(_quantiles(values, probabilities, self._bins))
-            deviations = values - np.sum(probabilities * values, axis=1, keepdims=True)
-            weights = probabilities * deviations
-            responses = np.einsum("gk,gke->ge", weights @ self._spline, of_records[rows])
-            responses += (weights @ scores)[:, None] * of_prior[rows]
-            error_sds.append(np.linalg.norm(responses, axis=1))
-            at_edge.append(probabilities[:, is_outer].sum(axis=1) > _MOST_AT_EDGE)
-        median, low, high = np.hstack(quantiles)
-        contraction = 1 - (high - low) / (2 * Z95 * width)
-        return GroupEstimate(
-            _widened(median, low, high, np.concatenate(error_sds)),
-            contraction,
-            np.concatenate(at_edge),
-        )
+        of_prior = self._prior_moves(errors or {})
+        of_records = self._products[..., 1:] + self._linear_products @ of_prior
+        of_prior[:, 0] *= has_prior
+        coefficients = {
+            name: np.column_stack([quantity(at)[self._first_records] for at in self._nodes])
+            @ self._contrasts
+            for name, quantity in quantities.items()
+        }
+        parts: dict[str, list[tuple[Array, Array]]] = {name: [] for name in quantities}
+        ends = []
+        for block in self._blocks(has_prior):
+            rows, density = block.rows, block.probabilities
+            ends.append(_OPEN_SHARE * density.max(axis=1) < density[:, [0, -1]].T)
+            for name, own in coefficients.items():
+                quantiles, with_w, with_scores = self._moments(block, own[rows])
+                responses = np.einsum("gk,gke->ge", with_w, of_records[rows])
+                responses += np.einsum("ga,gae->ge", with_scores, of_prior[rows])
+                parts[name].append((quantiles, responses))
+        widths = dict(zip(self.arguments[1:], self._widths.T, strict=True))
+        found = {}
+        for name, blocks in parts.items():
+            quantiles = np.hstack([one[0] for one in blocks])
+            spread = (quantiles[2] - quantiles[1]) / (2 * Z95 * widths.get(name, self._width))
+            responses = np.vstack([one[1] for one in blocks])
+            found[name] = GroupEstimate(quantiles, responses, 1 - spread, np.hstack(ends))
+        return found
 
-
-def _quantiles(values: Array, probabilities: Array, bins: int) -> Array:
-    """Of each row's values, whose probabilities are shared between the two nearest of even bins."""
-    lowest, span = values.min(axis=1), np.ptp(values, axis=1)
-    position = (values - lowest[:, None]) * ((bins - 1) / np.maximum(span, 1e-12))[:, None]
-    lower = np.minimum(position.astype(int), bins - 2)
-    share, index = position - lower, (lower + bins * np.arange(len(values))[:, None]).ravel()
-    binned = np.bincount(index, (probabilities * (1 - share)).ravel(), bins * len(values))
-    binned += np.bincount(index + 1, (probabilities * share).ravel(), bins * len(values))
-    return np.asarray(
-        lowest + span * grid_quantiles(np.linspace(0, 1, bins), binned.reshape(-1, bins))
-    )
+    def _moments(self, block: _Block, coefficients: Array) -> tuple[Array, Array, Array]:
+        """A quantity's quantiles, (3, groups); and its covariance with w, and with u and v."""
+        values, slopes = self._at_points(coefficients)
+        values = values + np.sum(slopes * block.mean, axis=-1)
+        with_v_given_t = np.einsum("gpab,gpb->gpa", block.covariance, slopes)
+        variances = np.sum(with_v_given_t * slopes, axis=-1)
+        density = block.probabilities
+        weights = density * (values - np.sum(density * values, axis=1, keepdims=True))
+        by_point = weights[..., None] * block.mean + density[..., None] * with_v_given_t
+        of_slopes = (transposed(by_point) @ self._between).reshape(len(values), -1)
+        with_v = by_point.sum(axis=1)
+        with_u = np.sum(weights * block.t, axis=1) + np.sum(
+            self._shear[block.rows] * with_v, axis=1
+        )
+        return (
+            mixture_quantiles(density, values, variances),
+            np.hstack([weights @ self._spline, of_slopes]),
+            np.column_stack([with_u, with_v]),
+        )

@@ -1,6 +1,7 @@
 """Settings with everything that they name looked up, so that a fit needs no files."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from calib.core.numerics import Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.scaling import PseudoDepth
 from calib.core.values import build
-from calib.inference.priors import STRESS_SLOPES, published_stress_centre
+from calib.inference.priors import STRESS_SLOPES, published_stress_centre, with_depth_choice
+from calib.inference.segments import asks_for_bounce, has_bounce, with_bounce
 from calib.inference.settings import FitSettings
 from calib.inference.settings.model import ModelSettings
 from calib.inference.settings.priors import ONLY_INVERTED
@@ -44,6 +46,8 @@ class Plan:
     named_models: dict[str, ParameterSet]
     # Under "auto", the generic one until the records are seen.
     prior: Prior
+    # What the level of Mw and the unknown sites leave uncertain in c_e: by measure, each one's sd.
+    level_errors: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def stress_slopes(self) -> tuple[str, ...]:
@@ -72,6 +76,9 @@ class Plan:
         """The plan of a joint fit, which starts from the prior's centre where the run file is silent."""
         model, priors = self.settings.model, self.settings.priors
         start = prior.starting_model(self.start, model.stress_form)
+        start = start.model_copy(
+            update={"stress_model": with_depth_choice(start.stress_model, model)}
+        )
         assert start.scatter is not None
         # A variability that the run file sets holds at all magnitudes, unless it sets that of large events.
         tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)
@@ -85,10 +92,14 @@ class Plan:
 
 def make_plan(settings: FitSettings) -> Plan:
     model = settings.model
-    _warn_of_idle_settings(settings)
-    kept = {name: prior for name, prior in settings.priors.items() if name not in ONLY_INVERTED}
+    table = load_generic_table(model.generic).extended()
+    spreading = model.spreading or table.spreading
+    if asks_for_bounce(settings) and settings.method == "joint":
+        spreading = with_bounce(spreading)
+    only_inverted = ONLY_INVERTED if has_bounce(spreading) else ("b2", *ONLY_INVERTED)
+    _warn_of_idle_settings(settings, only_inverted)
+    kept = {name: prior for name, prior in settings.priors.items() if name not in only_inverted}
     settings = settings.model_copy(update={"priors": kept})
-    table = load_generic_table(model.generic)
     pseudo_depth = table.pseudo_depth
     lines = {DEPTH_LINE: line_covariance(0.15, 0.05, centre=4.5)}
     if names_a_file(model.pseudo_depth):
@@ -102,7 +113,7 @@ def make_plan(settings: FitSettings) -> Plan:
         imts=table.imts,
         terms={},
         site=model.site or ("nga-east" if model.prior in ("stable", "stable-1") else "bssa14"),
-        spreading=model.spreading or table.spreading,
+        spreading=spreading,
         pseudo_depth=pseudo_depth,
         stress_model=published_stress_centre(model),
         scatter=EventVariances(stress_sd=0.7, misfit_sd=0.3, misfit_length=4.0, record_length=2.0),
@@ -123,17 +134,21 @@ def make_plan(settings: FitSettings) -> Plan:
     return Plan(settings, checked, lines, named, prior)
 
 
-def _warn_of_idle_settings(settings: FitSettings) -> None:
+def _warn_of_idle_settings(settings: FitSettings, only_inverted: tuple[str, ...]) -> None:
     model = settings.model
     idle = {
         "model.hinge_mag": model.stress_form != "depth-magnitude"
         and model.hinge_mag != ModelSettings().hinge_mag,
         "model.hinge_depth_km": model.stress_form == "constant"
         and model.hinge_depth_km is not None,
+        "model.depth_matters_to_mag": model.stress_form == "constant"
+        and model.depth_matters_to_mag is not None,
     }
+    if model.moho_bounce is True and settings.method == "recipe":
+        note("The recipe fixes the spreading, and takes no account of model.moho_bounce.")
     for name in (name for name, is_idle in idle.items() if is_idle):
         note(f"The stress form '{model.stress_form}' takes no account of {name}.")
-    if for_invert := [f"priors.{name}" for name in ONLY_INVERTED if name in settings.priors]:
+    if for_invert := [f"priors.{name}" for name in only_inverted if name in settings.priors]:
         note(f"Only calib invert takes account of {listing(for_invert, 12)}.")
     for name, prior in settings.priors.items():
         if prior.free is False and (prior.sd, prior.min, prior.max) != (None, None, None):

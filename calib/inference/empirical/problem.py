@@ -29,6 +29,7 @@ from calib.inference.empirical.term_prior import (
     term_priors,
     with_level_prior,
 )
+from calib.inference.events.in_mw import with_drawn_mw
 from calib.inference.intake.hazard_range import large_events
 from calib.inference.residuals.partition import Partition, varying_partition, with_partition
 from calib.inference.residuals.smooth_sigma import smoothed
@@ -167,7 +168,12 @@ class JointProblem:
         with_form = model.model_copy(update={"variance_model": prior.model.name})
         adjustment = with_form.sigma_adjustment(data.scenarios, data.imts)
         residuals = residuals_of(model, data)
-        return varying_partition(data, residuals, prior, self._truncation, adjustment)
+        parts = varying_partition(data, residuals, prior, self._truncation, adjustment)
+        if drawn := with_drawn_mw(data):
+            residuals = residuals_of(model, drawn)
+            of_draw = varying_partition(data, residuals, prior, self._truncation, adjustment)
+            return replace(parts, variance=of_draw.variance)
+        return parts
 
     def variances_of(self, model: ParameterSet) -> EventVariances:
         """The model's, with the records' own correlation between periods."""
@@ -197,12 +203,16 @@ class JointProblem:
     def named_draws(self, draws: JointDraws, rng: np.random.Generator) -> dict[str, Array]:
         """The draws of the scalars and terms in their own units, (draws,) or (draws, measures).
 
-        Those of c_e allow for the stations being only a sample of the region's sites.
+        Those of c_e allow for the stations being only a sample of the region's sites, and for the
+        plan's `level_errors`.
         """
         values = [self.scalars.values(point) for point in draws.points]
         series = {name: np.array([row[name] for row in values]) for name in self.scalars.names}
         series |= dict(zip(self.design.columns, draws.coefficients.swapaxes(0, 1), strict=True))
         covariance = self.network_covariance
+        if self.plan.level_errors and level_prior(self.terms).is_free:
+            errors = np.array([self.plan.level_errors[name] for name in self.data.imts])
+            covariance = covariance + errors @ errors.T
         shifts = rng.multivariate_normal(
             np.zeros(len(covariance)), covariance, len(values), method="eigh"
         )

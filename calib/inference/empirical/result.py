@@ -1,7 +1,7 @@
 """What the recipe and the joint fit both return, and its tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from calib.core.numerics import Array
 from calib.inference.empirical.hazard_check import hazard_table
 from calib.inference.intake import hazard_range
 from calib.inference.residuals.partition import Partition, residual_table, station_table
+from calib.inference.residuals.unknown_sites import SiteOffset, unknown_stations
 from calib.inference.resolution import scalar_table
 from calib.inference.spatial.fit import spatial_table
 from calib.models.regional.parameter_set import ParameterSet
@@ -67,6 +68,8 @@ class GmpeFit:
         Draws by name, as (chains, draws) or (chains, draws, measures).
     findings
         None for the recipe.
+    sites
+        What was taken off the records at unknown sites.
     """
 
     model: ParameterSet
@@ -78,6 +81,7 @@ class GmpeFit:
     further_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     posterior: Mapping[str, Array] = field(default_factory=dict)
     findings: JointFindings | None = None
+    sites: SiteOffset | None = None
 
     @cached_property
     def fitted(self) -> ParameterSet:
@@ -90,15 +94,19 @@ class GmpeFit:
         prior = self.findings.prior if self.findings else None
         return prior if isinstance(prior, RegionPrior) else None
 
+    def with_sites(self, offset: SiteOffset) -> "GmpeFit":
+        """With the whole terms of the unknown sites, which were fitted without their mean."""
+        return replace(self, model=offset.put_back(self.model, self.data), sites=offset)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """By name."""
         tables = {
             "coefficients": _coefficient_table(self),
             "scalars": _scalar_table(self),
-            "stations": station_table(self.data, self.parts),
+            "stations": _station_table(self),
             "residuals": residual_table(self.data, self.parts),
             "outliers": _outlier_table(self),
-            "hazard": hazard_table(self.model, self.region).assign(
+            "hazard": hazard_table(self.model, self.region, self.data.events).assign(
                 **hazard_range.counts(self.data)
             ),
             **self.further_tables,
@@ -108,6 +116,14 @@ class GmpeFit:
         if any(term.nodes for term in self.model.declared_terms):
             tables["added_surfaces"] = _surface_table(self)
         return tables
+
+
+def _station_table(fit: GmpeFit) -> pd.DataFrame:
+    table, imts = station_table(fit.data, fit.parts), list(fit.data.imts)
+    if fit.sites:
+        is_unknown = table["station_id"].isin(unknown_stations(fit.data))
+        table[imts] += np.outer(is_unknown, fit.sites.at(fit.data.imts).ln_factor)
+    return table
 
 
 def _coefficient_table(fit: GmpeFit) -> pd.DataFrame:

@@ -3,24 +3,21 @@
 from dataclasses import replace
 
 from calib.core.errors import InputError
-from calib.core.values import value_at
 from calib.inference.empirical.plan import Plan
 from calib.inference.priors import regional_prior
-from calib.models.regional.scalars import H_LINE, SCALARS, STRESS
+from calib.inference.segments import with_free_segments
+from calib.models.regional.scalars import H_LINE, SCALARS, STRESS, scalars_of
 from calib.records.dataset import Dataset
 from calib.stats.parameters import ParameterPrior
-
-# A free transition stays short of the next hinge, as a share of it.
-_SHORT_OF_HINGE = 1 - 1e-6
 
 
 def scalar_prior(data: Dataset, plan: Plan) -> ParameterPrior:
     """Of the scalars that the plan's model has, centred on that model."""
     unused = set(STRESS) - {"stress_bar", *plan.stress_slopes}
     declared = {
-        name: replace(scalar, prior_median=value, prior_sd=plan.scalar_sd(name))
-        for name, scalar in SCALARS.items()
-        if name not in unused and (value := value_at(plan.start, scalar.key)) is not None
+        name: replace(SCALARS[name], prior_median=value, prior_sd=plan.scalar_sd(name))
+        for name, value in scalars_of(plan.start).items()
+        if name not in unused
     }
     for name in (SCALARS.keys() & plan.settings.priors.keys()) - declared.keys():
         raise InputError(
@@ -28,9 +25,9 @@ def scalar_prior(data: Dataset, plan: Plan) -> ParameterPrior:
         )
     if plan.settings.model.pseudo_depth is not None:
         declared |= {name: replace(declared[name], is_free=False) for name in H_LINE}
-    if len(hinges_km := plan.start.spreading.hinges_km) > 1:
-        bounds = (0.0, _SHORT_OF_HINGE * hinges_km[1])
-        declared["transition_km"] = replace(declared["transition_km"], bounds=bounds)
+    # A spreading that the run file gives is fixed, unless it asks for a fitted bounce too.
+    is_fitted = plan.settings.model.spreading is None or plan.settings.model.moho_bounce is True
+    declared = with_free_segments(declared, plan.start.spreading, plan.settings, is_fitted)
     return regional_prior(
         declared.values(),
         plan.line_covariances,

@@ -1,6 +1,8 @@
 """The stress of events against a parameter set, which is fixed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,28 +12,32 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import Array, group_means
 from calib.core.progress import progress
 from calib.core.protocol import Limits, Model
+from calib.core.values import with_values
 from calib.inference.events import default_variances
-from calib.inference.events.estimate import EVENT, LN_STRESS, EventEstimates, estimate_events
+from calib.inference.events.estimate import EventEstimates, estimate_events
 from calib.inference.events.event_means import GmpeAtEvents
 from calib.inference.events.grid_search import best_shape_stress
-from calib.inference.events.table import on_bound
+from calib.inference.events.in_mw import in_mw, relation_table
+from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG, MW_PRIOR, STRESS_SD, Magnitudes
+from calib.inference.events.table import estimate_table, on_bound, with_freed_mag
 from calib.inference.residuals.total import at_reference_site, long_table
 from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
+from calib.inference.residuals.unknown_sites import on_known_sites
 from calib.inference.settings import FitSettings
 from calib.models.correlation import PeriodKernel, c_e_shape_covariance, mean_covariance
-from calib.models.regional.generic import LN_REFERENCE_STRESS
+from calib.models.magnitudes import MagnitudeRelation
+from calib.models.regional.generic import LN_REFERENCE_STRESS, PUBLISHED_FROM_MAG
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_terms import is_located
 from calib.models.regional.variance import EventVariances
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 from calib.stats.effects import RECORD, Effect, GroupPrior
+from calib.stats.group_posterior import GroupPosterior
 from calib.stats.model import HierarchicalModel
 from calib.stats.parameters import ParameterPrior
-from calib.stats.profile import GroupPosterior
 
 _DRAWS = 48
-_MAG_REACH_SDS = 4.0
 # The share of phi_s2s that an estimated station term is taken to leave unexplained.
 _KNOWN_STATION_SHARE = 0.5
 
@@ -44,6 +50,12 @@ class EventStresses:
     residuals: pd.DataFrame
     data: Dataset
     n_at_known_stations: int
+    # Those of the scales other than Mw, if there are any.
+    relations: tuple[MagnitudeRelation, ...] = ()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        own = {"events": self.events, "residuals": self.residuals}
+        return own | relation_table(self.relations, self.data)
 
 
 def warn_of_new_events(data: Dataset, model: Model) -> None:
@@ -95,12 +107,8 @@ def _local_terms(
 
 
 def _effects(
-    data: Dataset,
-    model: ParameterSet,
-    variances: EventVariances,
-    of_records: Array,
-    mag_sd: float | None,
-) -> list[Effect[None]]:
+    data: Dataset, model: ParameterSet, variances: EventVariances, of_records: Array
+) -> list[Effect[Any]]:
     """Of the events' means. `of_records`, (events, measures, measures), is their records' covariance."""
     mag = data.events["mag"].to_numpy()
     covariance = of_records + PeriodKernel(data.imts).event_residual(
@@ -110,35 +118,29 @@ def _effects(
         # The shape of c_e is then as uncertain as its declared prior has it.
         covariance += c_e_shape_covariance(data.imts)
     of_stress = GroupPrior(variances.stress_sd_at(mag) * np.ones(len(mag)))
-    effects: list[Effect[None]] = [
-        Effect("stress", "ln stress", EVENT, 1.0, argument=LN_STRESS, by_group=lambda _: of_stress),
+    factor = np.linalg.cholesky(covariance)
+    return [
         Effect(
-            "residual",
-            "What stress leaves",
-            RECORD,
-            1.0,
-            design=lambda _: np.linalg.cholesky(covariance),
+            STRESS_SD, "ln stress", EVENT, 1.0, argument=LN_STRESS, by_group=lambda _: of_stress
         ),
+        MW_PRIOR,
+        Effect("residual", "What stress leaves", RECORD, 1.0, design=lambda _: factor),
     ]
-    if mag_sd is not None:
-        effects.append(
-            Effect("mag", "Magnitude", EVENT, mag_sd, argument="mag", reach=_MAG_REACH_SDS * mag_sd)
-        )
-    return effects
 
 
 def _region_errors(
-    model: ParameterSet, data: Dataset, variances: EventVariances
+    model: ParameterSet, data: Dataset, variances: EventVariances, magnitudes: Magnitudes
 ) -> tuple[Array, Array]:
     """From its draws: the errors of the events' means, (events, measures, errors), and of their ln stress."""
     if not model.draws:
         return np.empty((len(data.events), len(data.imts), 0)), np.empty((len(data.events), 0))
     motions, stresses = [], []
+    usual = {MAG: data.events["mag"].to_numpy() - magnitudes.mag}
     # One at a time, as each holds arrays of the records' size.
     for number in np.linspace(0, model.n_draws - 1, _DRAWS).astype(int):
-        drawn = GmpeAtEvents(model.draw(number), data, variances)
-        motions.append(drawn({}, [{}], np.ones((1, 1)))[..., 0])
-        stresses.append(drawn.ln_stress({}))
+        drawn = GmpeAtEvents(model.draw(number), data, variances, magnitudes)
+        motions.append(drawn({}, [usual], np.ones((1, 1)))[..., 0])
+        stresses.append(drawn.ln_stress(usual))
     stacked = (np.stack(values, axis=-1) for values in (motions, stresses))
     of_motion, of_stress = (x - x.mean(axis=-1, keepdims=True) for x in stacked)
     return of_motion / np.sqrt(_DRAWS - 1), of_stress / np.sqrt(_DRAWS - 1)
@@ -150,9 +152,9 @@ def estimates_against(
     data: Dataset,
     observed: Array,
     record_sd: Array,
-    mag_sd: float | None,
+    magnitudes: Magnitudes,
 ) -> EventEstimates:
-    """Each event's stress, from its mean over its records.
+    """Each event's stress and Mw, from its mean over its records.
 
     Parameters
     ----------
@@ -162,10 +164,10 @@ def estimates_against(
         The records.
     observed, record_sd : (records, measures)
         Their ln amplitudes at the reference site, and their sds about their events.
-    mag_sd
-        Of the magnitudes, if those are estimated too.
+    magnitudes
+        The prior of each event's Mw.
     """
-    mean = GmpeAtEvents(model, data, variances)
+    mean = GmpeAtEvents(model, data, variances, magnitudes)
     correlation = PeriodKernel(data.imts).rough(variances.record_length)
     by_event = np.split(
         np.argsort(data.event_index, kind="stable"), np.cumsum(data.events["n_records"])[:-1]
@@ -173,7 +175,7 @@ def estimates_against(
     of_records = np.array(
         [mean_covariance(mean.weights[rows], record_sd[rows], correlation) for rows in by_event]
     )
-    effects = _effects(data, model, variances, of_records, mag_sd)
+    effects = [e for e in _effects(data, model, variances, of_records) if e.applies(mean)]
     sds = {effect.name: effect.sd for effect in effects}
     events = HierarchicalModel(
         observed=np.where(data.event_sums @ mean.weights > 0, mean.event_means(observed), np.nan),
@@ -182,11 +184,30 @@ def estimates_against(
         parameters=ParameterPrior.of(()),
         effects=effects,
         variances=ParameterPrior.of(()).fixing(sds),
-        data=None,
+        data=mean,
     )
-    of_motion, of_stress = _region_errors(model, data, variances)
-    groups = GroupPosterior.of(events.linearised(sds), np.pad(of_motion, ((0, 0), (0, 0), (1, 0))))
-    return estimate_events(groups, mean.ln_stress, of_stress)
+    linear, of_mw = events.linearised(sds), magnitudes.errors()
+    of_motion, of_stress = _region_errors(model, data, variances, magnitudes)
+    errors = {
+        LN_STRESS: np.hstack([of_stress, 0 * of_mw]),
+        MAG: np.hstack([0 * of_stress, of_mw]),
+    }
+    if of_mw.size:
+        of_motion = np.dstack([of_motion, linear.tangent.secant(MAG)[..., None] * of_mw[:, None]])
+    groups = GroupPosterior.of(linear, np.pad(of_motion, ((0, 0), (0, 0), (1, 0))))
+    return estimate_events(groups, magnitudes.mag, mean.ln_stress, model.generic.beta_km_s, errors)
+
+
+def _for_small_events(model: ParameterSet, data: Dataset) -> ParameterSet:
+    """The published table's stress term turns around below its range, and would spoil every estimate."""
+    extended = model.for_small_events()
+    small = int(np.sum(data.events["mag"] < PUBLISHED_FROM_MAG))
+    if small and extended.generic != model.generic:
+        note(
+            f"For {counted(small, 'event')} below M{PUBLISHED_FROM_MAG:g}, {called(model.name)} is "
+            "continued by calib's own simulations."
+        )
+    return extended
 
 
 def event_stresses(
@@ -196,7 +217,11 @@ def event_stresses(
     data = data.within(model.imts, model.name)
     if settings.selection.trigger_g is not None:
         data = allowing_for_trigger(data, settings.selection.trigger_g)
+    settings = with_values(settings, {"stress.free_mag": free_mag})
+    magnitudes = Magnitudes.against(data, settings, model.magnitudes)
+    data = on_known_sites(in_mw(data, magnitudes.relations), model)
     warn_of_new_events(data, model)
+    model = _for_small_events(model, data)
     variances, sigmas = _variances(model, data)
     stations, record_sd, n_known = _local_terms(data, model, sigmas)
     observed = at_reference_site(data, model.site, model.generic.reference_vs30_mps) - stations
@@ -205,15 +230,15 @@ def event_stresses(
         observed += truncation.shift
         record_sd = np.sqrt(record_sd**2 + truncation.variance)
     with progress("Event stress", None), withheld():
-        mag_sd = settings.stress.mag_sd if free_mag else None
-        found = estimates_against(model, variances, data, observed, record_sd, mag_sd)
+        estimates = partial(estimates_against, model, variances, data, observed, record_sd)
+        found = estimates(magnitudes)
+        if learnt := magnitudes.learnt_from(
+            found.mw, model.magnitudes, settings.magnitudes.relations
+        ):
+            magnitudes, found = learnt, estimates(learnt)
 
-    magnitudes = {}
-    if free_mag:
-        catalogue = data.events["mag"].to_numpy()
-        mags = catalogue + found.others["mag"].quantiles
-        magnitudes = {"mag_catalogue": catalogue, "mag_lo": mags[1], "mag_hi": mags[2]}
-        data = replace(data, frame=data.frame.assign(mag=mags[0][data.event_index]))
+    described, mw = data, found.mw.quantiles[0]
+    data = data.having(mag=mw[data.event_index])
     with withheld():
         residuals = observed - model.ln_reference(
             data.scenarios, data.imts, np.full(len(data), LN_REFERENCE_STRESS)
@@ -221,13 +246,14 @@ def event_stresses(
     table, bounds = model.generic, settings.recipe.stress_range_bar
     terms = table.at(data.imts)
     means, _ = group_means(residuals, data.event_index, len(data.events))
-    searched = best_shape_stress(
-        means, terms.stress_slopes(data.events["mag"].to_numpy()), data.imts, bounds
-    )
+    searched = best_shape_stress(means, terms.stress_slopes(mw), data.imts, bounds)
     flags = {"grid search on a bound": on_bound(searched, bounds)}
-    events = found.table(data, table.beta_km_s, table.stress_range_bar, flags)
+    events = estimate_table(described, found, table.beta_km_s, table.stress_range_bar, flags)
     events = events.assign(
-        stress_grid_search_bar=np.exp(searched), **magnitudes, convention=table.convention_tag()
+        stress_grid_search_bar=np.exp(searched), convention=table.convention_tag()
     )
     residuals -= terms.stress(data.column("mag"), found.ln_stress.quantiles[0][data.event_index])
-    return EventStresses(events, long_table(data, {"total": residuals}), data, n_known)
+    by_record = long_table(data if free_mag else described, {"total": residuals})
+    if free_mag:
+        events = with_freed_mag(events)
+    return EventStresses(events, by_record, described, n_known, magnitudes.relations)

@@ -1,46 +1,38 @@
-"""Each event's stress against any model: the one routine that `calibrate`, `invert` and `stress` use."""
+"""Each event's Mw and stress against any model: the one routine of `calibrate`, `invert` and `stress`."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from calib.core.inputs import Range
 from calib.core.numerics import Array
-from calib.inference.events import table
-from calib.records.dataset import Dataset
-from calib.stats.effects import Effect
+from calib.core.scaling import corner_hz
+from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG
+from calib.stats.group_posterior import GroupEstimate, GroupPosterior
 from calib.stats.mean_function import Shifts
-from calib.stats.profile import GroupEstimate, GroupPosterior, GroupProfile
+from calib.stats.profile import GroupProfile, Quantity
 
-EVENT = "event"
-# The argument of a mean function that is added to ln stress.
-LN_STRESS = "stress_bar"
+# Without the region's prior, an event's stress is sought within this much of the region's (ln units).
+_LEAST_REACH = 4.5
 
 
 @dataclass(frozen=True)
 class EventEstimates:
-    """ln of each event's stress in bar; and its other effects that have values of their own, by name."""
+    """Stress is in bar, and the corner frequency in Hz.
 
+    Attributes
+    ----------
+    ln_stress_alone
+        Under a flat prior, in place of the region's.
+    others
+        Any further effects that have values of their own, by name.
+    """
+
+    mw: GroupEstimate
     ln_stress: GroupEstimate
+    ln_corner: GroupEstimate
+    ln_stress_alone: GroupEstimate
     others: dict[str, GroupEstimate]
-
-    def table(
-        self,
-        data: Dataset,
-        beta_km_s: float,
-        valid_bar: Range | None = None,
-        flags: dict[str, Array] | None = None,
-    ) -> pd.DataFrame:
-        """The table of events. The arguments are those of `table.event_table`."""
-        median, *interval = self.ln_stress.quantiles
-        flags = table.estimate_flags(self.ln_stress) | (flags or {})
-        events = table.event_table(
-            data, median, beta_km_s, interval=np.array(interval), valid_bar=valid_bar, flags=flags
-        )
-        return table.with_corner_interval(events)
 
 
 def interval_columns(estimates: dict[str, GroupEstimate]) -> dict[str, Array]:
@@ -53,37 +45,53 @@ def interval_columns(estimates: dict[str, GroupEstimate]) -> dict[str, Array]:
 
 
 def other_estimates(
-    groups: GroupPosterior, profile: GroupProfile, main: Effect[Any]
+    groups: GroupPosterior, profile: GroupProfile, grouping: str, *reported: str
 ) -> dict[str, GroupEstimate]:
-    """Of its grouping's other effects that are nonlinear, or are one number with a prior by group."""
-    vector = groups.linear.vectors[main.grouping]
+    """Of the effects on any but the `reported` arguments, and those that are one number with a prior by group."""
+    vector = groups.linear.vectors[grouping]
     found = {}
     for effect in groups.linear.effects:
-        if effect.grouping != main.grouping or effect.name == main.name:
+        if effect.grouping != grouping or effect.argument in reported:
             continue
         span = vector.spans[effect.name]
-        if effect.argument:
-            found[effect.name] = profile.estimate(effect.name)
+        if argument := effect.argument:
+            found[effect.name] = profile.estimates({argument: profile.shift_of(argument)})[argument]
         elif effect.by_group and span.stop - span.start == 1 and effect.kernel is None:
             found[effect.name] = groups.linear_estimate(effect.name)
     return found
 
 
 def estimate_events(
-    groups: GroupPosterior, ln_stress: Callable[[Shifts], Array], ln_stress_errors: Array
+    groups: GroupPosterior,
+    mag: Array,
+    ln_stress: Quantity,
+    beta_km_s: float,
+    errors: Mapping[str, Array],
 ) -> EventEstimates:
-    """Profile each event's nonlinear effects, with the region fixed.
+    """Profile each event's stress and Mw, with the region fixed.
 
     Parameters
     ----------
     groups
-        The records against the model. One of its effects is added to `LN_STRESS`, by `EVENT`.
+        The records against the model. Its first effect by `EVENT` is added to `LN_STRESS`.
+    mag : (records,)
+        The catalogue's.
     ln_stress
         From shifts of the model's mean function to ln of each record's stress in bar.
-    ln_stress_errors : (records, errors)
-        What each of the region's errors adds to that.
+    beta_km_s
+        At the source.
+    errors : each (records, errors)
+        What each of the region's errors adds to `LN_STRESS`, and to `MAG`.
     """
-    stress = next(effect for effect in groups.linear.effects if effect.argument == LN_STRESS)
-    profile = GroupProfile(groups, EVENT)
-    estimate = profile.estimate(stress.name, ln_stress, ln_stress_errors)
-    return EventEstimates(estimate, other_estimates(groups, profile, stress))
+
+    def mw(shifts: Shifts) -> Array:
+        return np.asarray(mag + shifts.get(MAG, 0.0))
+
+    def ln_corner(shifts: Shifts) -> Array:
+        return np.asarray(np.log(corner_hz(mw(shifts), np.exp(ln_stress(shifts)), beta_km_s)))
+
+    profile = GroupProfile(groups, EVENT, _LEAST_REACH)
+    found = profile.estimates({MAG: mw, LN_STRESS: ln_stress, "corner": ln_corner}, errors)
+    alone = profile.estimates({LN_STRESS: ln_stress}, errors, has_prior=False)[LN_STRESS]
+    others = other_estimates(groups, profile, EVENT, LN_STRESS, MAG)
+    return EventEstimates(found[MAG], found[LN_STRESS], found["corner"], alone, others)

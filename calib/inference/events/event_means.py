@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
-from calib.inference.events.estimate import LN_STRESS
+from calib.inference.events.magnitudes import LN_STRESS, MAG, Magnitudes
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.variance import EventVariances
 from calib.records.dataset import Dataset
@@ -16,7 +16,8 @@ from calib.stats.parameters import Parameter
 
 
 class GmpeAtEvents:
-    """ln of the median at the reference site. An effect may be added to ln stress, or to ``mag``.
+    """ln of the median at the reference site. An effect may be added to ln stress, or to the
+    catalogue's magnitude.
 
     Attributes
     ----------
@@ -24,7 +25,10 @@ class GmpeAtEvents:
         Of each record in its event's mean.
     """
 
-    def __init__(self, model: ParameterSet, data: Dataset, variances: EventVariances) -> None:
+    def __init__(
+        self, model: ParameterSet, data: Dataset, variances: EventVariances, magnitudes: Magnitudes
+    ) -> None:
+        self.magnitudes = magnitudes
         self._stress_sd_at = variances.stress_sd_at
         self.parameters: Mapping[str, Parameter] = {}
         self._model = model
@@ -38,7 +42,7 @@ class GmpeAtEvents:
         return np.asarray(self._data.event_sums @ (self.weights * np.nan_to_num(values)))
 
     def _sources(self, shifts: Shifts) -> Scenarios:
-        return self._events.having(mag=self._events.mag + shifts.get("mag", 0.0))
+        return self._events.having(mag=self.magnitudes.mag + shifts.get(MAG, 0.0))
 
     def ln_stress(self, shifts: Shifts) -> Array:
         """ln of bar: (events,)."""

@@ -12,7 +12,8 @@ from calib.core.inputs import DEFAULT_DEPTH_KM
 from calib.core.notes import Topic, note, topic_by_share, withheld
 from calib.core.numerics import Array
 from calib.inference.intake.reference import within_periods
-from calib.models.catalogue import built_in
+from calib.models.catalogue import built_in, parameter_set
+from calib.models.regional.parameter_set import ParameterSet
 from calib.records.choosing.checks import UNLESS_RIGHT
 from calib.records.choosing.selection import lowest_frequency_hz
 from calib.records.settings import FlatfileSettings
@@ -72,8 +73,8 @@ class _Published:
             # The upper bound is for a deep event, so that a wrong depth is not taken for a wrong unit.
             deep = block.having(depth_km=np.fmax(block.given("depth_km"), DEFAULT_DEPTH_KM))
             with withheld():
-                west[rows] = built_in("ya15-california").ln_median(block, _tabulated())
-                east[rows] = built_in("ya15-cena").ln_median(deep, _tabulated())
+                west[rows] = _region("ya15-california").ln_median(block, _tabulated())
+                east[rows] = _region("ya15-cena").ln_median(deep, _tabulated())
         return cls(west, east)
 
     def between(self, imts: Sequence[str]) -> tuple[Array, Array]:
@@ -81,6 +82,10 @@ class _Published:
         weights = imt.interpolation(_tabulated(), within_periods(imts), "the generic GMPE")
         west, east = self.west @ weights, self.east @ weights
         return np.minimum(west, east), np.maximum(west, east)
+
+
+def _region(name: str) -> ParameterSet:
+    return parameter_set(built_in(name), name).for_small_events()
 
 
 def _tabulated() -> tuple[str, ...]:

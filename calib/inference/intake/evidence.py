@@ -75,6 +75,7 @@ class Evidence:
         cell = pd.factorize(bins + np.digitize(data.column("rrup_km"), _DISTANCE_EDGES_KM))[0]
         typical = data.frame[["mag", "rrup_km", "vs30_mps", "depth_km"]].groupby(cell).median()
         model, values = region.normal_draws(imts)
+        model = model.for_small_events()
         with withheld():
             residuals = observed - model.ln_median(data.scenarios, imts)
             draws = model.ln_medians_for(values, scenarios_of(typical), imts)

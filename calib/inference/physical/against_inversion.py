@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import InputError, listing
-from calib.core.notes import note
+from calib.core.errors import InputError, counted, listing
+from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.stations import find_stations
 from calib.inference.events.against_gmpe import EventStresses, warn_of_new_events
-from calib.inference.physical.effects import EFFECTS, STATION
+from calib.inference.events.in_mw import in_mw
+from calib.inference.events.magnitudes import Magnitudes
+from calib.inference.events.table import with_freed_mag
+from calib.inference.physical.effects import EFFECTS, STATION, UNKNOWN_SITES
 from calib.inference.physical.groups import RegionGroups
 from calib.inference.physical.model import point_source_model
 from calib.inference.physical.point_source import values_of
@@ -22,14 +25,14 @@ from calib.inference.physical.stored import StoredRegion, checked_table
 from calib.inference.residuals.trigger import allowing_for_trigger
 from calib.inference.settings import FitSettings
 from calib.models.correlation import positions
-from calib.records.dataset import Dataset
+from calib.records.dataset import ASSUMED_VS30, UNKNOWN_SITE, Dataset
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
 from calib.stats.effects import SHARED, Effect, GroupPrior, coefficient_count, design_times
+from calib.stats.group_posterior import GroupPosterior
 from calib.stats.linear_model import LinearModel
 from calib.stats.mean_function import Tangent
 from calib.stats.parameters import ParameterPrior
-from calib.stats.profile import GroupPosterior
 
 # In `positions`: a measure this near one of the inversion's takes that one's variances and discrepancy.
 _NEAR_ENOUGH = 0.45
@@ -39,10 +42,6 @@ def stress_against_inversion(
     data: Dataset, simulation: Simulation, region: StoredRegion, settings: FitSettings
 ) -> EventStresses:
     """From the selected records."""
-    if settings.stress.free_mag:
-        raise InputError(
-            "Stress against an inversion needs the moment magnitude. Leave out --free-mag."
-        )
     data = within_band(data, settings)
     if settings.selection.trigger_g is not None:
         data = allowing_for_trigger(data, settings.selection.trigger_g)
@@ -55,39 +54,82 @@ def stress_against_inversion(
     if unused := [name for name in data.imts if name not in stand_ins.values()]:
         note(f"Left out, as the inversion has no variances of their own: {listing(unused, 12)}.")
     data = data.only([name for name in data.imts if name not in unused])
-    warn_of_new_events(data, SimulationModel(simulation))
-    spectra = _laid_out(corrected(data, simulation, region.site, settings), stand_ins, region)
+    magnitudes = Magnitudes.against(data, settings, region.magnitudes)
+    warn_of_new_events(in_mw(data, magnitudes.relations), SimulationModel(simulation))
+    data = _on_regions_sites(data, region)
+    spectra = corrected(data, simulation, region.site, settings, magnitudes)
+    spectra = _laid_out(spectra, stand_ins, region)
     groups = groups_against(spectra, simulation, region)
     check_level(spectra, lambda: groups.posterior.linear.tangent.value, settings)
-    tables = groups.event_tables()
+    published = settings.magnitudes.relations
+    if learnt := magnitudes.learnt_from(groups.estimates.mw, region.magnitudes, published):
+        magnitudes = learnt
+        groups = groups_against(replace(spectra, magnitudes=learnt), simulation, region)
+    events = groups.event_table()
+    residuals = groups.residual_table(
+        in_mw(spectra.data, magnitudes.relations, groups.mw_by_event())
+    )
     is_known = _known_stations(data, region)[data.station_index] >= 0
-    return EventStresses(tables["events"], tables["residuals"], data, int(is_known.sum()))
+    return EventStresses(
+        with_freed_mag(events) if settings.stress.free_mag else events,
+        residuals,
+        in_mw(data, magnitudes.relations, groups.mw_by_event()),
+        int(is_known.sum()),
+        magnitudes.relations,
+    )
+
+
+def _on_regions_sites(data: Dataset, region: StoredRegion) -> Dataset:
+    """Unknown sites take the Vs30 from which the region measured its own."""
+    is_assumed = data.marked(ASSUMED_VS30) & data.marked(UNKNOWN_SITE)
+    if region.assumed_vs30_mps is not None:
+        return data.having(
+            vs30_mps=data.frame["vs30_mps"].mask(is_assumed, region.assumed_vs30_mps)
+        )
+    if count := int(np.sum(is_assumed & (_known_stations(data, region)[data.station_index] < 0))):
+        note(
+            f"{counted(count, 'record')} at stations without a Vs30 or a term, taken to be on about "
+            f"{data.assumed_vs30_mps:g} m/s. What their ground shares goes into Mw and stress.",
+            Topic.ASSUMED,
+        )
+    return data
 
 
 def groups_against(spectra: Spectra, simulation: Simulation, region: StoredRegion) -> RegionGroups:
     """The records must be at the region's measures, or at stand-ins for them."""
-    nothing = ParameterPrior.of(())
-    model = point_source_model(
-        spectra, simulation, nothing.fixing(values_of(simulation)), nothing.fixing(region.sds)
-    )
+    # The region's own relations have their errors among those of its parameters.
+    own = [one for one in spectra.magnitudes.relations if one in region.magnitudes]
+    parameters = frozenset(name for relation in own for name in relation.names)
+    magnitudes = replace(spectra.magnitudes, parameters=parameters, has_free_scatter=False)
+    spectra = replace(spectra, magnitudes=magnitudes)
+    sds = {
+        effect.name: region.sds.get(effect.name, effect.sd)
+        for effect in EFFECTS
+        if effect.grouping != SHARED and effect.applies(spectra)
+    }
+    nothing, values = ParameterPrior.of(()), values_of(simulation) | magnitudes.offsets()
+    model = point_source_model(spectra, simulation, nothing.fixing(values), nothing.fixing(sds))
     tangent = Tangent(
         model.mean, spectra, model.effects, model.levels, model.prior.fixed, region.parameters
     )
     departure = tangent.slopes(region.parameters) @ np.array(region.slopes).T
+    of_sites: Array | float = 0.0
     for effect in EFFECTS:
         if effect.design and effect.name in region.discrepancy:
             design = effect.design(tangent)
             table = checked_table(
                 region.discrepancy[effect.name], coefficient_count(design, len(region.imts))
             )
-            departure += design_times(design, table.T)
-    effects = [e for e in model.effects if e.grouping not in (STATION, SHARED)]
+            term = design_times(design, table.T)
+            departure += term
+            of_sites = term[..., 0] if effect is UNKNOWN_SITES else of_sites
+    effects = [e for e in model.effects if e.grouping != STATION]
     effects += _station_effects(
         [e for e in model.effects if e.grouping == STATION], tangent, region
     )
     posterior = GroupPosterior.of(LinearModel(model, tangent, effects), departure)
     errors = dict(zip(region.parameters, np.array(region.changes)[1:].T, strict=True))
-    return RegionGroups(posterior, departure[..., 0], errors)
+    return RegionGroups(posterior, departure[..., 0], errors, of_sites)
 
 
 def _known_stations(data: Dataset, region: StoredRegion) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from calib.core.numerics import Array, group_means
-from calib.inference.events.estimate import LN_STRESS
+from calib.inference.events.magnitudes import LN_STRESS
 from calib.inference.physical.spectra import Spectra
 from calib.models.correlation import PeriodKernel
 from calib.simulation.parameters import PARAMETERS
@@ -64,5 +64,6 @@ def fine_detail(at: Tangent[Spectra]) -> Array:
     Less what the smooth bases follow, that is its fine detail, such as the corner of the spreading,
     which the Earth need not share. The slopes of stress have none: the events, which are few, set them.
     """
-    names = [name for name in at.free if not name.startswith("stress_") or name == LN_STRESS]
+    names = [name for name in at.free if name in PARAMETERS]
+    names = [name for name in names if not name.startswith("stress_") or name == LN_STRESS]
     return np.asarray(at.slopes(names) * [PARAMETERS[name].prior_sd for name in names])

@@ -8,20 +8,25 @@ import numpy as np
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.inference.convergence import warn_if_unconverged
-from calib.inference.physical.effects import EFFECTS, STATION
+from calib.inference.events.magnitudes import MW_SCATTER
+from calib.inference.physical.effects import EFFECTS, STATION, UNKNOWN_SITES
 from calib.inference.physical.groups import RegionGroups
-from calib.inference.physical.model import mode_of, point_source_of, warn_if_unsettled
+from calib.inference.physical.model import point_source_of, warn_if_unsettled
 from calib.inference.physical.point_source import simulation_at
+from calib.inference.physical.search import searched
 from calib.inference.physical.spectra import Spectra
 from calib.inference.physical.stored import StoredRegion, nested
 from calib.inference.settings import FitSettings
+from calib.models.magnitudes import MagnitudeRelation
+from calib.records.dataset import UNKNOWN_SITE
 from calib.simulation.draws import with_draws
 from calib.simulation.parameters import PARAMETERS
 from calib.simulation.simulation import Simulation
+from calib.stats.effects import Effect
+from calib.stats.group_posterior import GroupPosterior
 from calib.stats.mode import Mode
 from calib.stats.model import HierarchicalModel
 from calib.stats.posterior import Departure, ModelDraws, ModelPosterior
-from calib.stats.profile import GroupPosterior
 
 _STORED_DRAWS = 400
 
@@ -58,18 +63,36 @@ class PointSourceFit:
         }
         best = simulation_at(start, self.values).model_copy(update=about)
         stored = np.linspace(0, len(self.draws.points) - 1, _STORED_DRAWS).astype(int)
-        return with_draws(
-            best, {PARAMETERS[n].key: self.series[n][stored] for n in self.model.parameters.names}
-        )
+        names = (name for name in self.model.parameters.names if name in PARAMETERS)
+        return with_draws(best, {PARAMETERS[n].key: self.series[n][stored] for n in names})
 
     @cached_property
-    def _departure(self) -> Departure:
+    def relations(self) -> tuple[MagnitudeRelation, ...]:
+        """Of the scales other than Mw."""
+        found = []
+        for one in self.model.data.magnitudes.relations:
+            scatter = self.values[MW_SCATTER.name]
+            if not one.names:
+                found.append(one.model_copy(update={"scatter": round(scatter, 5)}))
+                continue
+            covariance = np.atleast_2d(np.cov([self.series[name] for name in one.names]))
+            offsets = np.array([self.values[name] for name in one.names])
+            found.append(one.having(offsets, covariance, scatter=scatter))
+        return tuple(found)
+
+    @property
+    def effects(self) -> list[Effect[Spectra]]:
+        """Those that have a standard deviation to list."""
+        return [effect for effect in EFFECTS if effect.name in self.values]
+
+    @cached_property
+    def departure(self) -> Departure:
         return self.posterior.departure()
 
     @cached_property
     def groups(self) -> RegionGroups:
         """Its own events and stations."""
-        at_mode, departure = self.mode.likelihood, self._departure
+        at_mode, departure = self.mode.likelihood, self.departure
         weights = np.vstack([-departure.columns, np.eye(1, departure.columns.shape[1])])
         posterior = GroupPosterior(
             at_mode.linear, at_mode.covariance, at_mode.columns.times(weights)
@@ -78,14 +101,21 @@ class PointSourceFit:
             np.float32
         )
         errors = dict(zip(self.model.parameters.names, departure.parameters[:, 1:], strict=True))
-        return RegionGroups(posterior, discrepancy, errors)
+        of_sites = at_mode.linear.discrepancy.by_design(departure.columns)[1].get(
+            UNKNOWN_SITES.name
+        )
+        if of_sites is None:
+            return RegionGroups(posterior, discrepancy, errors)
+        is_unknown = self.model.data.data.marked(UNKNOWN_SITE)
+        return RegionGroups(posterior, discrepancy, errors, np.outer(is_unknown, of_sites[:, 0]))
 
     def stored(self) -> StoredRegion:
         """All that `calib stress` needs besides the simulation."""
         linear, data = self.mode.likelihood.linear, self.model.data.data
-        slopes, discrepancy = linear.discrepancy.by_design(self._departure.columns)
+        slopes, discrepancy = linear.discrepancy.by_design(self.departure.columns)
         vector, named = linear.vectors[STATION], len(data.station_ids)
-        means, variances = self.groups.posterior.coefficients(STATION)
+        means, covariances = self.groups.posterior.coefficients(STATION)
+        variances = np.diagonal(covariances, axis1=1, axis2=2)
         blocks = {span.start: name for name, span in reversed(vector.spans.items())}
         # The spectrum's share stands for all of a station's effects.
         spectrum = vector.spans["station_level"]
@@ -93,9 +123,11 @@ class PointSourceFit:
         return StoredRegion(
             imts=data.imts,
             site=self.model.data.site,
-            sds={effect.name: self.values[effect.name] for effect in EFFECTS},
+            sds={effect.name: self.values[effect.name] for effect in self.effects},
+            magnitudes=self.relations,
+            assumed_vs30_mps=data.assumed_vs30_mps,
             parameters=self.model.parameters.names,
-            changes=nested(self._departure.parameters.T, 4),
+            changes=nested(self.departure.parameters.T, 4),
             slopes=nested(slopes.T, 4),
             discrepancy={name: nested(values.T, 4) for name, values in discrepancy.items()},
             station_ids=tuple(data.station_ids),
@@ -123,7 +155,7 @@ def fit_point_source(
         Whether to sample, or else to take the normal approximation.
     """
     with progress("Fitting the point source", None):
-        mode = mode_of(model)
+        model, mode = searched(model, settings)
     warn_if_unsettled(mode)
     posterior = ModelPosterior(mode, settings.invert.unseen_discrepancy)
     rng, own = np.random.default_rng(settings.seed), settings.joint

@@ -1,29 +1,23 @@
-"""An inversion's events and stations, given its region."""
+"""An inversion's events and residuals, given its region."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from calib.core.errors import counted
-from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.scaling import BAR_PER_MPA
-from calib.inference.events.estimate import (
-    EVENT,
-    LN_STRESS,
-    estimate_events,
-    interval_columns,
-    other_estimates,
-)
-from calib.inference.events.table import estimate_flags, flag_text
-from calib.inference.physical.effects import KAPPA, STATION
+from calib.inference.events.estimate import EventEstimates, estimate_events
+from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG
+from calib.inference.events.table import estimate_table
+from calib.inference.physical.effects import STATION
 from calib.inference.physical.model import point_source_of
-from calib.inference.physical.point_source import simulation_at
 from calib.inference.physical.spectra import Spectra
 from calib.inference.residuals.total import long_table
+from calib.records.dataset import Dataset
+from calib.stats.group_posterior import GroupPosterior
 from calib.stats.mean_function import Tangent
-from calib.stats.profile import GroupPosterior, GroupProfile
 
 CONVENTION = "point source (invert)"
 _STEP = 1e-4
@@ -41,72 +35,84 @@ class RegionGroups:
         Its mean.
     errors : each (errors,)
         By parameter, on its sampled scale: what each of the region's errors adds to it.
+    unknown_sites : (records, measures)
+        The part of the discrepancy that is the mean term of the unknown sites.
     """
 
     posterior: GroupPosterior
     discrepancy: Array
     errors: dict[str, Array]
+    unknown_sites: Array | float = 0.0
 
     @property
     def _tangent(self) -> Tangent[Spectra]:
         return self.posterior.linear.tangent
 
-    def event_tables(self) -> dict[str, pd.DataFrame]:
-        """Those of the events and of the residuals."""
-        source, values = point_source_of(self.posterior.linear.model), self._tangent.values
-        data, usual = self._tangent.data.data, self._tangent.shifts({})
+    @property
+    def _beta_km_s(self) -> float:
+        return point_source_of(self.posterior.linear.model).simulation.source.beta_km_s
+
+    def _prior_errors(self) -> dict[str, Array]:
+        """What each of the region's errors adds to the prior's ln stress and Mw: (records, errors)."""
+        tangent, source = self._tangent, point_source_of(self.posterior.linear.model)
+        values, usual = tangent.values, tangent.shifts({})
         regional = source.ln_stress(values, usual)
-        errors = np.zeros((len(data), self.posterior.error_count))
-        for name in self.errors.keys() & source.parameters.keys():
+        of_stress, of_mw = np.zeros((2, len(regional), self.posterior.error_count), np.float32)
+        for name in (name for name in self.errors if name in source.parameters):
             stepped = {**values, name: source.parameters[name].shifted(values[name], _STEP)}
-            errors += (
-                np.outer(source.ln_stress(stepped, usual) - regional, self.errors[name]) / _STEP
-            )
-        found = estimate_events(
-            self.posterior, lambda shifts: source.ln_stress(values, shifts), errors
+            if (slope := (source.ln_stress(stepped, usual) - regional) / _STEP).any():
+                of_stress += np.outer(slope, self.errors[name])
+        for spread in tangent.spreads.values():
+            for name, column in spread.regressors.items():
+                of_mw += np.outer(column, self.errors[name])[spread.index]
+        return {LN_STRESS: of_stress, MAG: of_mw}
+
+    @cached_property
+    def estimates(self) -> EventEstimates:
+        source, values = point_source_of(self.posterior.linear.model), self._tangent.values
+        return estimate_events(
+            self.posterior,
+            self._tangent.data.data.column("mag"),
+            lambda shifts: source.ln_stress(values, shifts),
+            self._beta_km_s,
+            self._prior_errors(),
         )
-        events = found.table(data, simulation_at(source.simulation, values).source.beta_km_s)
+
+    def mw_by_event(self) -> pd.DataFrame:
+        """As `in_mw` takes it."""
+        mw, ids = self.estimates.mw, self._tangent.data.data.events["event_id"]
+        return pd.DataFrame({"mw": mw.given_model[0], "sd": mw.own_sd}, index=pd.Index(ids))
+
+    def event_table(self) -> pd.DataFrame:
+        events = estimate_table(self._tangent.data.data, self.estimates, self._beta_km_s)
         in_mpa = {
             f"stress{end}_mpa": events[f"stress{end}_bar"] / BAR_PER_MPA
             for end in ("", "_lo", "_hi")
         }
-        events = events.assign(**in_mpa, **interval_columns(found.others), convention=CONVENTION)
-        own_stress = found.ln_stress.quantiles[0][data.event_index] - regional
-        return {"events": events, "residuals": self._residual_table(own_stress)}
+        return events.assign(**in_mpa, convention=CONVENTION)
 
-    def _residual_table(self, own_stress: Array) -> pd.DataFrame:
-        """total = misfit + event_term + station_term + remaining.
+    def regional_motion(self, data: Dataset, ln_stress: Array | None = None) -> Array:
+        """On rock, at the magnitudes of these same records, and at the region's stress or at this."""
+        tangent, source = self._tangent, point_source_of(self.posterior.linear.model)
+        shifts = {MAG: data.column("mag") - tangent.data.data.column("mag")}
+        if ln_stress is not None:
+            shifts[LN_STRESS] = ln_stress - source.ln_stress(tangent.values, shifts)
+        return source(tangent.values, [shifts], np.ones((1, 1)))[..., 0]
+
+    def residual_table(self, data: Dataset) -> pd.DataFrame:
+        """total = misfit + event_term + station_term + remaining, for these same records in Mw.
 
         `stress_term` is what the event's own stress adds to the region's motion.
         """
         tangent, spectra = self._tangent, self._tangent.data
-        motions = tangent.function(tangent.values, [{}, {LN_STRESS: own_stress}], np.eye(2))
-        regional = motions[..., 0]
+        regional = self.regional_motion(data)
         total = spectra.data.ln_amplitude - spectra.site_terms - regional
+        at_prior = tangent.function(tangent.values, [tangent.shifts({})], np.ones((1, 1)))[..., 0]
         parts = {
-            "misfit": self.discrepancy + tangent.value - regional,
-            "event_term": self.posterior.terms(EVENT),
-            "station_term": self.posterior.terms(STATION),
+            "misfit": self.discrepancy - self.unknown_sites + tangent.value - at_prior,
+            "event_term": self.posterior.terms(EVENT) + at_prior - regional,
+            "station_term": self.posterior.terms(STATION) + self.unknown_sites,
         }
-        further = {
-            "remaining": total - sum(parts.values()),
-            "stress_term": motions[..., 1] - regional,
-        }
-        return long_table(spectra.data, {"total": total, **parts, **further})
-
-    def station_table(self) -> pd.DataFrame:
-        """Of the stations that have an id."""
-        table, profile = self._tangent.data.data.stations, GroupProfile(self.posterior, STATION)
-        kappa = profile.estimate(KAPPA.name, errors=self.errors.get("kappa_s", 0.0))
-        kappa_s, low, high = self._tangent.values["kappa_s"] * np.exp(kappa.quantiles)
-        columns = {
-            "kappa_s": kappa_s,
-            "kappa_lo_s": low,
-            "kappa_hi_s": high,
-            "flag": flag_text(estimate_flags(kappa)),
-        }
-        columns |= interval_columns(other_estimates(self.posterior, profile, KAPPA))
-        table = table.assign(**{name: values[: len(table)] for name, values in columns.items()})
-        if flagged := int(table["flag"].notna().sum()):
-            note(f"The kappa of {counted(flagged, 'station')} is flagged in the table of stations.")
-        return table
+        own = self.regional_motion(data, self.estimates.ln_stress.given_model[0][data.event_index])
+        further = {"remaining": total - sum(parts.values()), "stress_term": own - regional}
+        return long_table(data, {"total": total, **parts, **further})

@@ -7,7 +7,8 @@ from calib.core.errors import InputError
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array, thread_map
 from calib.core.progress import progress
-from calib.inference.physical.model import mode_of, on_rows, warn_if_unsettled
+from calib.inference.physical.model import on_rows, warn_if_unsettled
+from calib.inference.physical.search import mode_of
 from calib.inference.physical.spectra import Spectra
 from calib.stats.model import HierarchicalModel
 

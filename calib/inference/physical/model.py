@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.core.errors import InputError, suggestion
+from calib.core.errors import InputError, listing, suggestion
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.scaling import StressModel
 from calib.core.values import build, with_values
-from calib.inference.events.estimate import EVENT
-from calib.inference.physical.effects import EFFECTS, STATION, STRESS, TRIGGER
+from calib.inference.events.magnitudes import EVENT, MW_SCATTER, Magnitudes
+from calib.inference.events.relations import pairs_of
+from calib.inference.physical.effects import EFFECTS, KNOWN, STATION, STRESS
 from calib.inference.physical.point_source import (
     PointSource,
     parameters_of,
@@ -25,7 +26,14 @@ from calib.inference.physical.spectra import (
     site_model_of,
     thinned,
 )
-from calib.inference.priors import STRESS_SLOPES, as_asked, published_stress_centre, regional_prior
+from calib.inference.priors import (
+    STRESS_SLOPES,
+    as_asked,
+    published_stress_centre,
+    regional_prior,
+    with_depth_choice,
+)
+from calib.inference.segments import asks_for_bounce, with_bounce, with_free_segments
 from calib.inference.settings import FitSettings
 from calib.inference.settings.priors import PriorSetting
 from calib.models.regional import scalars
@@ -38,18 +46,17 @@ from calib.simulation.spectrum.by_magnitude import at_magnitude
 from calib.simulation.spectrum.path import Quality
 from calib.simulation.spectrum.source import SAGGING
 from calib.stats.effects import SD_BOUNDS, Effect
-from calib.stats.mode import SETTLED, UNSETTLED, Mode
+from calib.stats.mode import UNSETTLED, Mode
 from calib.stats.model import HierarchicalModel
-from calib.stats.parameters import Parameter, ParameterPrior
+from calib.stats.parameters import Parameter, ParameterPrior, line_covariance
 
 # For a base without them: between active and stable crust, and the B/C rock of YA15.
 _QUALITY = Quality(q0=300, eta=0.45)
 _KAPPA_S = 0.025
 _STRESS_SLOPES = {"depth_slope": 0.1, "mag_slope": 0.0}
-# A free transition stays this far short of the next hinge, as a share of it.
-_SHORT_OF_HINGE = 0.95
-# The search starts on a sample of about so many records, if there are over twice as many.
-_PILOT_RECORDS = 3000
+# With no known Mw, the level is that of the physical source, spreading as 1/R out to this distance.
+# There YA15's two calibrations, for b1 = -1 and -1.3, agree. Its ln sd is 0.15 in Mw.
+PHYSICAL_LEVEL_KM, PHYSICAL_LEVEL_SD = 40.0, 0.5
 _LEAST_SAMPLED_EVENTS = 200
 
 
@@ -71,14 +78,14 @@ def point_source_model(
         The priors of the simulation's parameters, and of the effects' standard deviations. The model
         has the declared effects that the second names.
     """
-    data = spectra.data
+    data, known = spectra.data, [effect for effect in KNOWN if effect.applies(spectra)]
     return HierarchicalModel(
         observed=spectra.ln_rock,
         groups={EVENT: data.event_index, STATION: data.station_index},
         mean=PointSource(simulation, data),
         parameters=parameters,
-        effects=[*(e for e in EFFECTS if e.name in (*variances.names, *variances.fixed)), TRIGGER],
-        variances=variances.fixing({TRIGGER.name: TRIGGER.sd}),
+        effects=[*(e for e in EFFECTS if e.name in (*variances.names, *variances.fixed)), *known],
+        variances=variances.fixing({effect.name: effect.sd for effect in known}),
         data=spectra,
     )
 
@@ -106,14 +113,6 @@ def sampled(model: HierarchicalModel[Spectra], records: int) -> HierarchicalMode
     return on_rows(model, rows[station_rank[rows] <= np.sort(station_rank[rows])[records - 1]])
 
 
-def mode_of(model: HierarchicalModel[Spectra]) -> Mode:
-    """The search of a large model starts from the mode of a sample."""
-    if len(model.observed) <= 2 * _PILOT_RECORDS:
-        return model.mode()
-    start = sampled(model, _PILOT_RECORDS).mode(tolerance=2 * SETTLED).point
-    return model.mode(start)
-
-
 def warn_if_unsettled(mode: Mode) -> None:
     if mode.remaining >= UNSETTLED:
         note(
@@ -129,13 +128,22 @@ def model_of(
     """The model of the selected records. All that is left out is reported."""
     data = thinned(fitted_records(selected, settings), settings.invert.max_measures)
     start = starting_simulation(base, settings)
-    parameters = parameter_prior(start, data, settings)
-    spectra = corrected(data, start, site_model_of(start, settings), settings)
-    model = point_source_model(spectra, start, parameters, variance_prior(settings))
+    magnitudes = Magnitudes.to_fit(data, settings)
+    spectra = corrected(data, start, site_model_of(start, settings), settings, magnitudes)
+    model = model_about(start, spectra, settings)
     check_level(
         spectra, lambda: model.tangent(model.prior.values(model.prior.centre)).value, settings
     )
     return model
+
+
+def model_about(
+    start: Simulation, spectra: Spectra, settings: FitSettings
+) -> HierarchicalModel[Spectra]:
+    """With its priors centred on this simulation."""
+    offsets = ParameterPrior.of(*spectra.magnitudes.offset_priors())
+    parameters = parameter_prior(start, spectra, settings).joined(offsets)
+    return point_source_model(spectra, start, parameters, variance_prior(spectra, settings))
 
 
 def starting_simulation(base: Simulation, settings: FitSettings) -> Simulation:
@@ -159,16 +167,38 @@ def starting_simulation(base: Simulation, settings: FitSettings) -> Simulation:
     changes = {
         "rvt": "time-matched",
         "source.model": "two-corner-extended" if source.model in SAGGING else source.model,
-        "source.stress_bar": stress,
+        "source.stress_bar": with_depth_choice(stress, settings.model),
+        "path.spreading": with_bounce(path.spreading)
+        if asks_for_bounce(settings)
+        else path.spreading,
         "path.q": path.q or _QUALITY,
         "site.kappa_s": site.kappa_s or _KAPPA_S,
         "suite": Suite(),
         "draws": None,
+        "sigma": None,
     }
     return with_values(base, changes).model_copy(update={"distributions": {}})
 
 
-def parameter_prior(start: Simulation, data: Dataset, settings: FitSettings) -> ParameterPrior:
+def _at_physical_level(
+    declared: dict[str, Parameter], start: Simulation, settings: FitSettings
+) -> tuple[Parameter, dict[tuple[str, str], Array]]:
+    """C_sim such that C_sim Z(R) R is about one at `PHYSICAL_LEVEL_KM`, and its covariance with b1."""
+    b1, lever = as_asked(declared["b1"], settings.prior_for("b1")), np.log(PHYSICAL_LEVEL_KM)
+    ln_z = start.path.spreading.with_first(b1.prior_median).ln_z(np.array(PHYSICAL_LEVEL_KM), 4.0)
+    covariance = line_covariance(PHYSICAL_LEVEL_SD, b1.prior_sd * b1.is_free, lever)
+    median, sd = float(np.exp(-ln_z - lever)), float(np.sqrt(covariance[0, 0]))
+    return replace(declared["c_sim"], prior_median=median, prior_sd=sd), {
+        ("c_sim", "b1"): covariance
+    }
+
+
+def has_physical_level(magnitudes: Magnitudes, settings: FitSettings) -> bool:
+    """Whether nothing but the physical source fixes the level of Mw."""
+    return not magnitudes.has_level and "c_sim" not in settings.priors
+
+
+def parameter_prior(start: Simulation, spectra: Spectra, settings: FitSettings) -> ParameterPrior:
     """Centred on the starting simulation, unless the run file says otherwise."""
     unused = set(scalars.STRESS) - {"stress_bar", *STRESS_SLOPES[settings.model.stress_form]}
     values = values_of(start)
@@ -182,16 +212,30 @@ def parameter_prior(start: Simulation, data: Dataset, settings: FitSettings) -> 
             f"priors.{name} is not a parameter of {start.name} with the stress form "
             f"'{settings.model.stress_form}'. Remove it, or change the base or [model]."
         )
-    if len(hinges_km := start.path.spreading.hinges_km) > 1:
-        bounds = (0.0, _SHORT_OF_HINGE * hinges_km[1])
-        declared["transition_km"] = replace(declared["transition_km"], bounds=bounds)
-    assert isinstance(start.source.stress_bar, StressModel)
-    prior = regional_prior(declared.values(), LINES, settings, data.events, start.source.stress_bar)
+    declared = with_free_segments(declared, start.path.spreading, settings)
+    of_level: dict[tuple[str, str], Array] = {}
+    if has_physical_level(spectra.magnitudes, settings):
+        declared["c_sim"], of_level = _at_physical_level(declared, start, settings)
+    assert isinstance(form := start.source.stress_bar, StressModel)
+    prior = regional_prior(declared.values(), LINES, settings, spectra.data.events, form, of_level)
     build(Simulation, simulation_at(start, prior.values(prior.centre)).model_dump(), "priors")
     return prior
 
 
-def _variance_component(effect: Effect[Spectra], settings: FitSettings) -> Parameter:
+def _declared_sd(effect: Effect[Spectra], magnitudes: Magnitudes) -> Parameter:
+    """Events that have two magnitudes have shown how far those scatter."""
+    counts = [len(pairs_of(magnitudes.catalogue, one.scale)) for one in magnitudes.relations]
+    if effect.name != MW_SCATTER.name or not any(counts):
+        return effect.parameter
+    scatter = np.average([one.scatter for one in magnitudes.relations], weights=counts)
+    # Part of their scatter may be that of stress.
+    ln_sd = np.hypot((2 * sum(counts) + effect.ln_sd_uncertainty**-2) ** -0.5, 0.25)
+    return replace(effect.parameter, prior_median=float(scatter), prior_sd=float(ln_sd))
+
+
+def _variance_component(
+    effect: Effect[Spectra], spectra: Spectra, settings: FitSettings
+) -> Parameter:
     section = "priors" if effect is STRESS else "invert.scatter"
     asked = (settings.priors if effect is STRESS else settings.invert.scatter).get(
         effect.name, PriorSetting()
@@ -201,13 +245,16 @@ def _variance_component(effect: Effect[Spectra], settings: FitSettings) -> Param
     if any(0 <= value < least for value in given):
         note(f"{section}.{effect.name} is taken as {least}, the least that is allowed.")
         asked = PriorSetting(free=False, mean=least)
-    return as_asked(effect.parameter, asked, section)
+    return as_asked(_declared_sd(effect, spectra.magnitudes), asked, section)
 
 
-def variance_prior(settings: FitSettings) -> ParameterPrior:
+def variance_prior(spectra: Spectra, settings: FitSettings) -> ParameterPrior:
     """Of the effects' standard deviations."""
     known = [effect.name for effect in EFFECTS if effect is not STRESS]
     for name in settings.invert.scatter.keys() - known:
         advice = "Set priors.stress_sd." if name == STRESS.name else suggestion(name, known)
         raise InputError(f"invert.scatter: there is no variance component '{name}'. {advice}")
-    return ParameterPrior.of(_variance_component(effect, settings) for effect in EFFECTS)
+    effects = [effect for effect in EFFECTS if effect.applies(spectra)]
+    if idle := sorted(settings.invert.scatter.keys() - {effect.name for effect in effects}):
+        note(f"invert.scatter: a model of these records has no {listing(idle)}.")
+    return ParameterPrior.of(_variance_component(effect, spectra, settings) for effect in effects)

@@ -9,7 +9,7 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import with_values
-from calib.inference.events.estimate import LN_STRESS
+from calib.inference.events.magnitudes import LN_STRESS, MAG
 from calib.inference.physical.nodes import DistanceNodes
 from calib.records.dataset import Dataset
 from calib.simulation.parameters import PARAMETERS
@@ -27,7 +27,7 @@ _FINE_KM = 2 * np.expm1(0.2 * np.arange(48))
 # What an effect changes of it is smoother still.
 _COARSE_KM = _FINE_KM[::3]
 # The arguments that may differ from event to event. Any other is a parameter of the simulation.
-_OF_EVENT = (LN_STRESS, "mag", "depth_km")
+_OF_EVENT = (LN_STRESS, MAG, "depth_km")
 
 
 def parameters_of(simulation: Simulation) -> dict[str, Parameter]:
@@ -90,10 +90,10 @@ class PointSource:
         simulation, fine = simulation_at(self.simulation, values), self.nodes
         first = self._motions(simulation, values, fine, shifts[:1])
         # The spreading has corners, so it is not interpolated.
-        first -= _ln_spreading(simulation, fine.scenarios)[:, None, None]
-        result = (
-            fine.at_records(first) + _ln_spreading(simulation, self._records)[:, None, None]
-        ) * weights.sum(axis=0)
+        by_mag = np.broadcast_to(shifts[0].get(MAG, 0.0), len(self._records))
+        first -= _ln_spreading(simulation, fine.scenarios, by_mag[fine.rows])
+        result = fine.at_records(first) + _ln_spreading(simulation, self._records, by_mag)
+        result = result * weights.sum(axis=0)
         if len(shifts) > 1:
             motions = self._motions(simulation, values, self._coarse, shifts)
             result += self._coarse.at_records((motions - motions[..., :1]) @ weights)
@@ -137,7 +137,7 @@ class PointSource:
             name: np.broadcast_to(shifts.get(name, 0.0), len(self._records))[rows]
             for name in _OF_EVENT
         }
-        at = at.having(mag=at.mag + by["mag"], depth_km=at.columns["depth_km"] + by["depth_km"])
+        at = at.having(mag=at.mag + by[MAG], depth_km=at.columns["depth_km"] + by["depth_km"])
         return at.having(stress_bar=simulation.source.stress(at) * np.exp(by[LN_STRESS]))
 
     def _ln_motion(self, simulation: Simulation, scenarios: Scenarios) -> Array:
@@ -151,6 +151,7 @@ class PointSource:
         )
 
 
-def _ln_spreading(simulation: Simulation, scenarios: Scenarios) -> Array:
-    path = simulation.path
-    return path.spreading.ln_z(path.geometry(scenarios)[0], scenarios.mag)
+def _ln_spreading(simulation: Simulation, scenarios: Scenarios, by_mag: Array) -> Array:
+    """With the magnitudes shifted: (scenarios, 1, 1)."""
+    path, scenarios = simulation.path, scenarios.having(mag=scenarios.mag + by_mag)
+    return path.spreading.ln_z(path.geometry(scenarios)[0], scenarios.mag)[:, None, None]

@@ -11,6 +11,7 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
 from calib.core.numerics import Array
+from calib.inference.events.magnitudes import Magnitudes
 from calib.inference.intake.amplitudes import UNIT_ERROR_FACTOR
 from calib.inference.intake.checked import checked_selection, needs_of
 from calib.inference.intake.components import select_horizontal
@@ -20,6 +21,7 @@ from calib.inference.residuals.total import site_model_for, site_terms
 from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
 from calib.inference.settings import FitSettings
 from calib.models.correlation import positions
+from calib.models.regional.sites import site_model
 from calib.records.choosing.selection import Selected, candidate_rows, select
 from calib.records.dataset import Dataset
 from calib.records.reading.needs import Needs
@@ -52,6 +54,7 @@ class Spectra:
     trigger_sd: Array
     site: str
     reference_vs30_mps: float
+    magnitudes: Magnitudes
 
     @property
     def ln_rock(self) -> Array:
@@ -60,7 +63,14 @@ class Spectra:
     def take(self, rows: Array) -> "Spectra":
         arrays = (self.site_terms, self.trigger_shift, self.trigger_sd)
         terms, shift, sd = (values[rows] for values in arrays)
-        return Spectra(self.data.take(rows), terms, shift, sd, self.site, self.reference_vs30_mps)
+        data = self.data.take(rows)
+        about = self.site, self.reference_vs30_mps, self.magnitudes.of_records(data)
+        return Spectra(data, terms, shift, sd, *about)
+
+    def linear_site_terms(self, vs30_mps: Array) -> Array:
+        """F_S in weak motion: (sites, measures)."""
+        measures, model = _as_periods(self.data.imts), site_model(self.site)
+        return model.ln_amplification(measures, vs30_mps, 0 * vs30_mps, self.reference_vs30_mps)
 
 
 def takes_fourier(imts: Sequence[str], settings: FitSettings) -> bool:
@@ -159,7 +169,9 @@ def site_model_of(simulation: Simulation, settings: FitSettings) -> str:
     return settings.model.site or site_model_for(simulation.site.reference_vs30_mps())
 
 
-def corrected(data: Dataset, simulation: Simulation, site: str, settings: FitSettings) -> Spectra:
+def corrected(
+    data: Dataset, simulation: Simulation, site: str, settings: FitSettings, magnitudes: Magnitudes
+) -> Spectra:
     """For records from `fitted_records`."""
     reference_mps = simulation.site.reference_vs30_mps()
     terms = _site_terms(data, site, reference_mps)
@@ -167,15 +179,15 @@ def corrected(data: Dataset, simulation: Simulation, site: str, settings: FitSet
     if settings.selection.trigger_g is not None:
         truncation = truncation_of(data, data.ln_amplitude - terms)
         shift, sd = truncation.shift, np.sqrt(truncation.variance)
-    return Spectra(data, terms, shift, sd, site, reference_mps)
+    return Spectra(data, terms, shift, sd, site, reference_mps, magnitudes)
+
+
+def _as_periods(imts: Sequence[str]) -> list[str]:
+    """A Fourier amplitude takes the term of the period 1/f. The discrepancy by Vs30 mends that."""
+    return [imt.sa(max(1 / imt.abscissa(m), 0.01)) if imt.is_fas(m) else m for m in imts]
 
 
 def _site_terms(data: Dataset, site: str, reference_mps: float) -> Array:
-    """A Fourier amplitude takes the term of the period 1/f. The discrepancy by Vs30 mends that."""
-    measures = [
-        imt.sa(max(1 / imt.abscissa(name), 0.01)) if imt.is_fas(name) else name
-        for name in data.imts
-    ]
     vs30_mps = data.column("vs30_mps")
     if unknown := int(np.isnan(vs30_mps).sum()):
         note(
@@ -183,7 +195,7 @@ def _site_terms(data: Dataset, site: str, reference_mps: float) -> Array:
             f"{reference_mps:g} m/s. What softer ground adds then goes into C_sim, kappa and stress."
         )
     scenarios = data.scenarios.having(vs30_mps=np.nan_to_num(vs30_mps, nan=reference_mps))
-    return site_terms(scenarios, measures, site, reference_mps)
+    return site_terms(scenarios, _as_periods(data.imts), site, reference_mps)
 
 
 def check_level(spectra: Spectra, ln_simulated: Callable[[], Array], settings: FitSettings) -> None:

@@ -3,13 +3,14 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core.errors import InputError, listing
 from calib.core.numerics import Array
 from calib.core.values import Floats, Imt, Value, build, parse_versioned_json
 from calib.inference.physical.effects import EFFECTS
 from calib.inference.physical.migration import MISMATCH, from_version_1
+from calib.models.magnitudes import MagnitudeRelation
 from calib.simulation.parameters import PARAMETERS
 
 INVERSION_FILE = "inversion.json"
@@ -38,9 +39,13 @@ class StoredRegion(Value):
         With the share of each one's standard deviations that is still unknown.
     station_means : each (stations, coefficients)
         By the name of a station effect. Effects that share their coefficients stand under the first.
+    magnitudes
+        The relations of the scales other than Mw. Their offsets are among the parameters.
+    assumed_vs30_mps
+        From which the terms of the unknown sites are measured.
     """
 
-    format_version: Literal[2] = 2
+    format_version: Literal[3] = 3
     imts: tuple[Imt, ...] = Field(min_length=1)
     site: str
     sds: dict[str, NonNegativeFloat]
@@ -51,10 +56,13 @@ class StoredRegion(Value):
     station_ids: tuple[str, ...] = Field((), repr=False)
     station_scales: Floats = Field((), repr=False)
     station_means: dict[str, Matrix] = Field({}, repr=False)
+    magnitudes: tuple[MagnitudeRelation, ...] = ()
+    assumed_vs30_mps: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         known = {*PARAMETERS, *(effect.name for effect in EFFECTS)}
+        known.update(*(relation.names for relation in self.magnitudes))
         if unknown := {*self.sds, *self.parameters, *self.discrepancy, *self.station_means} - known:
             raise ValueError(
                 f"this release does not know {listing(sorted(unknown))}. Upgrade calib"
@@ -78,10 +86,11 @@ class StoredRegion(Value):
 
     @classmethod
     def from_json(cls, text: str, source: str) -> "StoredRegion":
-        data = parse_versioned_json(text, source, 2)
+        data = parse_versioned_json(text, source, 3)
         if data.get("format_version", 1) == 1:
             data = from_version_1(data, source)
-        return build(cls, data, source)
+        # Version 3 only adds fields.
+        return build(cls, data | {"format_version": 3}, source)
 
 
 def nested(values: Array, decimals: int = 5) -> Any:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from calib.core.numerics import INTERVAL, Array
 from calib.core.scaling import BAR_PER_MPA, BRUNE_K
-from calib.inference.physical.effects import EFFECTS, GROUP_NAMES, STRESS
+from calib.inference.physical.effects import GROUP_NAMES, STRESS
 from calib.inference.physical.fit import PointSourceFit
 from calib.inference.physical.model import point_source_of
 from calib.inference.resolution import (
@@ -32,11 +32,14 @@ def region_tables(fit: PointSourceFit) -> dict[str, pd.DataFrame]:
     prior = fit.model.parameters
     points = fit.draws.points[:, : len(prior.names)]
     constraints = _constraint_table(fit, points)
+    # A relation's offsets all move together, so one stands for it.
+    further = {name for relation in fit.relations for name in relation.names[1:]}
+    series = {n: draws for n, draws in scalar_series(prior, points).items() if n not in further}
     return {
         "scalars": _scalar_table(fit, constraints),
         "scatter": _variance_table(fit),
         "constraints": constraints,
-        "trade_offs": trade_offs(scalar_series(prior, points), _CLASSIC_PAIRS),
+        "trade_offs": trade_offs(series, _CLASSIC_PAIRS),
     }
 
 
@@ -76,7 +79,8 @@ def _with_interval(fit: PointSourceFit, name: str) -> tuple[float, ...]:
 
 def _variance_table(fit: PointSourceFit) -> pd.DataFrame:
     rows = [
-        (e.name, GROUP_NAMES[e.grouping], e.label, *_with_interval(fit, e.name)) for e in EFFECTS
+        (e.name, GROUP_NAMES[e.grouping], e.label, *_with_interval(fit, e.name))
+        for e in fit.effects
     ]
     return pd.DataFrame(rows, columns=["name", "group", "meaning", "sd", "lo", "hi"])
 

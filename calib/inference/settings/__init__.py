@@ -12,6 +12,7 @@ from calib.core.values import Value
 from calib.inference.settings.fit_fourier import FourierSettings
 from calib.inference.settings.fit_simulation import SimulationFitSettings
 from calib.inference.settings.invert import InvertSettings
+from calib.inference.settings.magnitudes import MagnitudeSettings
 from calib.inference.settings.migration import migrated
 from calib.inference.settings.model import ModelSettings
 from calib.inference.settings.priors import PRIORS_HELP, JointSettings, Priors, PriorSetting
@@ -23,12 +24,13 @@ from calib.records.settings import FlatfileSettings, Selection
 class FitSettings(Value):
     """The sections of a run file that one fit may read."""
 
-    format_version: Literal[5] = Field(5, description="The version of this file's format.")
+    format_version: Literal[6] = Field(6, description="The version of this file's format.")
     name: str | None = Field(None, description="The model's name; by default the flatfile's.")
     method: Literal["joint", "recipe"] = Field("joint", description="joint or recipe.")
     seed: NonNegativeInt = Field(0, description="The same seed gives the same numbers.")
     flatfile: FlatfileSettings = Field(default_factory=FlatfileSettings)
     selection: Selection = Field(default_factory=Selection)
+    magnitudes: MagnitudeSettings = Field(default_factory=MagnitudeSettings)
     model: ModelSettings = Field(default_factory=ModelSettings)
     priors: Priors = Field({}, description=PRIORS_HELP)
     joint: JointSettings = Field(default_factory=JointSettings)

@@ -5,7 +5,7 @@ from typing import Any
 
 from calib.core.values import merged, overlaid
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # What version 2 meant by each name, and the settings that may hold one.
 _RENAMED = {
     name: f"{name}-1" for name in ("auto", "active", "stable", "active-crust", "stable-crust")
@@ -13,6 +13,7 @@ _RENAMED = {
 _NAMING = ("model.prior", "stress.model", "validation.models", "priors.")
 # By the version that changed a default: what the files before it meant, where they are silent.
 _EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
+    6: {"magnitudes.estimate": False, "model.moho_bounce": False},
     4: {"selection.keep_faulty": True, "model.heavy_tails": False},
     3: {
         "model.prior": _RENAMED["auto"],

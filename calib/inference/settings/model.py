@@ -34,6 +34,11 @@ class ModelSettings(Value):
     spreading: Spreading | None = Field(
         None, description="Replaces the table's: {slopes = [-1.0, -0.5], hinges_km = [40]}."
     )
+    moho_bounce: Literal["auto"] | bool = Field(
+        "auto",
+        description="Three segments of spreading, with fitted slopes and hinges. auto takes them where "
+        "the records ask for it.",
+    )
     pseudo_depth: Annotated[str | PseudoDepth, Field(union_mode="left_to_right")] | None = Field(
         None,
         description="Fixed: ya15, ya14, as00, as00-ya14, km, {intercept, slope} or a "
@@ -46,3 +51,8 @@ class ModelSettings(Value):
         None, description="Stress is constant below it: 10 km, or 12 km for the form 'depth'."
     )
     hinge_mag: float = Field(5.0, description="Stress is constant above it (eq. 4.21).")
+    depth_matters_to_mag: float | None = Field(
+        None,
+        description="Stress depends fully on depth up to this magnitude, and not at all from one unit "
+        "above. By default as the prior has it; in an inversion, at all magnitudes.",
+    )

@@ -12,6 +12,7 @@ from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import Floats, Value
+from calib.models.magnitudes import MagnitudeRelation
 from calib.models.regional.draws import Values, off_centre, shifted
 from calib.models.regional.generic import GenericTable
 from calib.models.regional.regional_model import RegionalModel
@@ -48,6 +49,8 @@ class ParameterSet(RegionalModel):
     component: str | None = None
     # Which list of steps of `physical.py` it, its draws and its branches keep to.
     constraint_version: Literal[1, 2] = 1
+    # Of the scales other than Mw that its records had.
+    magnitudes: tuple[MagnitudeRelation, ...] = Field((), repr=False)
     provenance: dict[str, Any] = Field({}, repr=False)
     # Joint posterior draws of any of the terms' columns and the scalars.
     draws: dict[str, tuple[Floats, ...] | Floats] = Field({}, repr=False)

@@ -14,9 +14,9 @@ from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.core.scaling import PseudoDepth, Spreading, StressModel
 from calib.core.scenarios import Scenarios
-from calib.core.values import Floats, Imt, Value, build, value_at
+from calib.core.values import Floats, Imt, Value, build
 from calib.models.regional.generic import GenericTable, effective_distance_km, published_table
-from calib.models.regional.scalars import GEOMETRY, SCALARS, STRESS
+from calib.models.regional.scalars import GEOMETRY, H_LINE, STRESS, scalars_of
 from calib.models.regional.term import (
     CAPPED_VS30,
     EFFECTIVE_DISTANCE,
@@ -28,15 +28,15 @@ from calib.models.regional.term import (
 )
 from calib.models.regional.terms import TERMS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def _as_latest(version: Any) -> Any:
     """Later versions only add fields, whose defaults are what the earlier ones meant."""
-    return FORMAT_VERSION if version in (1, 2, 3) else version
+    return FORMAT_VERSION if version in (1, 2, 3, 4) else version
 
 
-FormatVersion = Annotated[Literal[4], BeforeValidator(_as_latest)]
+FormatVersion = Annotated[Literal[5], BeforeValidator(_as_latest)]
 
 
 def _table_by_name(value: Any) -> Any:
@@ -46,7 +46,7 @@ def _table_by_name(value: Any) -> Any:
 class RockModel(Value):
     """ln Y = F_M + F_stress + F_Z + the regional terms (Yenier 2015, eq. 4.26, less F_S)."""
 
-    format_version: FormatVersion = 4
+    format_version: FormatVersion = 5
     kind: Literal["generic"] = "generic"
     name: str
     description: str = ""
@@ -101,12 +101,16 @@ class RockModel(Value):
         kept = {name: row for name, row in self.terms.items() if name not in columns_of(terms)}
         return self.model_copy(update={"terms": kept})
 
+    def for_small_events(self) -> Self:
+        """With the published table continued below M3. It predicts the same from there up."""
+        return self.model_copy(update={"generic": self.generic.extended()})
+
     def scalars(self) -> dict[str, float]:
         """The scalars that the median depends on."""
-        # The transition comes last, as not every spreading has one.
-        names = sorted((*GEOMETRY, *STRESS), key="transition_km".__eq__)
-        values = {name: value_at(self, SCALARS[name].key) for name in names}
-        return {name: value for name, value in values.items() if value is not None}
+        values = scalars_of(self)
+        # Those that not every spreading has come last.
+        names = (*H_LINE, "b1", *STRESS, *GEOMETRY)
+        return {name: values[name] for name in names if name in values}
 
     def ln_stress(self, scenarios: Scenarios) -> Array:
         """ln of each scenario's own stress, else of the regional model's."""

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from calib.core.values import Value, with_values
+from calib.core.values import Value, value_at, with_values
 from calib.stats.parameters import Parameter
 
 V = TypeVar("V", bound=Value)
@@ -25,6 +25,18 @@ _GEOMETRY = (
     Parameter(
         "transition_km", "Where the spreading rate changes", "km",
         key="spreading.hinges_km.0", prior_sd=0.3, is_positive=True, is_free=False,
+    ),
+    Parameter(
+        "b2", "Spreading rate beyond the transition",
+        key="spreading.slopes.1", prior_sd=0.3, is_free=False,
+    ),
+    Parameter(
+        "b3", "Spreading rate beyond the Moho bounce",
+        key="spreading.slopes.2", prior_sd=0.2, is_free=False,
+    ),
+    Parameter(
+        "second_transition_km", "Where the Moho bounce ends", "km",
+        key="spreading.hinges_km.1", prior_sd=0.25, is_positive=True, is_free=False,
     ),
 )  # fmt: skip
 _STRESS = (
@@ -73,6 +85,18 @@ GEOMETRY, STRESS, EVENT_VARIABILITY = (
 )
 H_LINE = ("h_intercept", "h_slope")
 DEPTH_LINE = ("stress_depth_slope", "stress_depth_slope_per_mag")
+
+
+def scalars_of(model: Value) -> dict[str, float]:
+    """The values of those that a model has. With two segments, b2 is the surface waves' and is none."""
+    values = {
+        name: value_at(model, scalar.key)
+        for name, scalar in SCALARS.items()
+        if hasattr(model, scalar.key.partition(".")[0])
+    }
+    if values["b3"] is None:
+        del values["b2"]
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def with_scalars(model: V, values: Mapping[str, Any]) -> V:

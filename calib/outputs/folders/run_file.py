@@ -25,7 +25,7 @@ from calib.studies.settings import Settings
 _PATH_KEYS = (
     "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
     "validation.models", "fit_simulation.simulation", "model.prior", "invert.simulation",
-    "selection.event_polygon", "selection.station_polygon",
+    "selection.event_polygon", "selection.station_polygon", "flatfile.events",
 )  # fmt: skip
 
 

@@ -10,6 +10,7 @@ from calib.core.notes import Topic, note
 from calib.core.numerics import rms
 from calib.inference.calibration import Calibration
 from calib.inference.empirical.result import OUTLIER_SIGMAS, GmpeFit, JointFindings
+from calib.inference.events.in_mw import relation_table
 from calib.inference.events.table import outside_range_sentence
 from calib.inference.intake.hazard_range import counts, range_clause
 from calib.inference.run import Run
@@ -39,6 +40,7 @@ def calibration_run(result: Calibration) -> Run:
     first = {name: own.pop(name) for name in ("coefficients", "scalars")}
     events = result.events.assign(convention=fit.model.generic.convention_tag())
     tables = first | result.form.tables() | {"events": events} | own
+    tables |= relation_table(result.preparation.relations, fit.data)
     conflicts = findings.conflicts if findings else ()
     method = "the joint fit" if findings else "the recipe of Yenier & Atkinson (2015)"
     headline = (

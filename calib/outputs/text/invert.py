@@ -42,7 +42,7 @@ _SUMS_SENTENCE = (
 
 def inversion_run(result: Inversion) -> Run:
     fit, tables = result.fit, result.tables
-    data, prior, chains = fit.model.data.data, fit.model.parameters, fit.draws.chains
+    data, prior, chains = result.data, fit.model.parameters, fit.draws.chains
     warn_of_extremes(prior, fit.mode.point[: len(prior.names)])
     constraints = tables["constraints"]
     opening = (

@@ -18,7 +18,7 @@ def _run(found: EventStresses, *summary: str) -> Run:
     return Run(
         command="stress",
         verdict=summary,
-        tables={"events": found.events, "residuals": found.residuals},
+        tables=found.tables(),
     )
 
 

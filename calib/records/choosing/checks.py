@@ -214,15 +214,6 @@ def report_fallbacks(frame: pd.DataFrame) -> None:
         if len(proxies):
             sources = listing(f"{count:,} from {name}" for name, count in proxies.items())
             note(f"Vs30 is a proxy in {counted(int(proxies.sum()), 'record')}: {sources}.")
-    if "mag_type" in frame:
-        other = ~frame["mag_type"].str.contains(r"(?i)^(?:mw|moment|m$|w$)", na=True)
-        if other.any():
-            note(
-                f"{counted(frame['event_id'][other].nunique(), 'event')} with a local or other "
-                f"magnitude ({listing(sorted(frame['mag_type'][other].unique()))}), which is taken "
-                "as moment magnitude. Filter on mag_type to leave them out.",
-                Topic.ASSUMED,
-            )
 
 
 def sa_far_from_pga(frame: pd.DataFrame) -> Array:

@@ -65,7 +65,7 @@ def record_rules(frame: pd.DataFrame, rules: Selection, needs_vs30: bool) -> Ite
             (f"exclude_{kind}s", "excluded", False),
         ):
             if names := spelled_out(getattr(rules, setting), set(known)):
-                yield Rule(f"{kind} {rule}", ids.isin(_named_ids(names, known, kind)) == keeps)
+                yield Rule(f"{kind} {rule}", ids.isin(named_ids(names, known, kind)) == keeps)
         yield from _place_rules(frame, kind, rules)
     for column, values in rules.include.items():
         yield Rule(f"{column} not included", _matching(frame, column, values))
@@ -100,7 +100,7 @@ def _free_field_rules(frame: pd.DataFrame, rules: Selection) -> Iterator[Rule]:
         yield Rule("a station that is not in the free field", ~in_structure, advice, False)
 
 
-def _named_ids(names: list[str], known: list[str], kind: str) -> list[str]:
+def named_ids(names: list[str], known: list[str], kind: str) -> list[str]:
     """The ids that the names mean. A station may be named with or without its channel."""
     simplified = site_of if kind == "station" else str
     by_name = {simplified(name): name for name in known} | {name: name for name in known}

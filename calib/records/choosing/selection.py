@@ -11,8 +11,10 @@ from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, withheld
 from calib.core.numerics import Array
 from calib.records.choosing import channels, checks, repeats, scope
+from calib.records.choosing.magnitudes import with_scales
 from calib.records.choosing.rules import BOREHOLE, MISSING_VS30, TRIGGER_PGA, Rule, record_rules
 from calib.records.choosing.scope_caveats import NAME_CRUSTAL, named_classes, scope_caveats
+from calib.records.choosing.sites import with_sites
 from calib.records.dataset import Dataset
 from calib.records.reading import components
 from calib.records.reading.plausible import are_not_stations
@@ -127,15 +129,16 @@ def select(
     fourier: bool = False,
     min_events: int = 1,
     further_rules: Sequence[Rule] = (),
+    has_sites: bool = True,
 ) -> Selected:
     """Apply the rules in turn. `fourier` selects Fourier instead of response spectra.
 
     Events that are not crustal are left out, unless that leaves fewer than `min_events`, or too few
-    records for any fit.
+    records for any fit. `has_sites` is whether the fit takes any account of Vs30.
     """
     imts = _fitted_measures(records, rules, fourier)
     frame = _as_judged(records.frame.drop(columns=list(records.imts)), rules)
-    assumed_vs30 = records.frame["vs30_mps"].isna() & frame["vs30_mps"].notna()
+    needs_vs30 = not (fourier or rules.keeps_unknown_sites)
     ln_amplitude = _usable_amplitudes(records, frame, imts, rules)
     if rules.trigger_g is not None:
         if "PGA" not in records.imts:
@@ -151,7 +154,7 @@ def select(
 
     def tally_with(of_scope: Sequence[Rule]) -> _Tally:
         tally = _Tally(len(frame), rules.rules_version)
-        for rule in (*record_rules(frame, rules, not fourier), *further_rules, *of_scope):
+        for rule in (*record_rules(frame, rules, needs_vs30), *further_rules, *of_scope):
             tally.apply(rule)
         tally.apply(Rule("no usable amplitude", usable_count > 0))
         if not rules.keep_faulty:
@@ -193,9 +196,12 @@ def select(
     if not kept.any():
         raise _nothing_left(records, tally)
 
-    chosen = frame[kept].reset_index(drop=True)
+    chosen = with_scales(frame[kept].reset_index(drop=True))
     checks.report_fallbacks(chosen)
-    if count := int((assumed_vs30 & kept).sum()):
+    given_mps = records.frame["vs30_mps"][kept].reset_index(drop=True)
+    if rules.keeps_unknown_sites and has_sites:
+        chosen = with_sites(chosen, given_mps, rules)
+    elif rules.default_vs30_mps and (count := int(given_mps.isna().sum())):
         note(
             f"Vs30 is missing in {counted(count, 'record')}; {rules.default_vs30_mps:g} m/s is used."
         )

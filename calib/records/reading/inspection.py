@@ -24,7 +24,7 @@ _MOST_MEASURES, _SHOWN_AT_EACH_END = 110, 8
 _WITHOUT = {
     "station_id": "no station terms",
     "depth_km": "stress cannot depend on depth",
-    "vs30_mps": "a fit needs flatfile.stations or selection.default_vs30_mps",
+    "vs30_mps": "a model is then for the network's average site",
     "fmin_hz": "only the selection's band limits the periods",
 }
 

@@ -1,15 +1,17 @@
-"""Joining a table of stations, for Vs30 and any Z1."""
+"""Joining a table of stations, for Vs30, Z1 and the marks of reference stations."""
 
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import note
+from calib.core.numerics import Array
 from calib.core.stations import find_stations, with_network
 from calib.records.fields import SOURCE_COLUMNS
 from calib.records.reading.columns import without_unit_row
 from calib.records.reading.layout import header_score, layouts
 from calib.records.reading.mapping import Mapping, find_fields
+from calib.records.reading.reference import REFERENCE, reference_marks
 from calib.records.reading.tidy import tidy
 from calib.records.settings import FlatfileSettings
 from calib.tables.read import read_table
@@ -24,9 +26,12 @@ def _read_stations(path: str) -> dict[str, pd.Series]:
     names = ("station_id", "station_code", "network", *_JOINED)
     found = find_fields(raw, layout, Mapping(layout, {}))
     found = {name: columns for name, columns in found.items() if name in names}
-    if "vs30_mps" not in found or not {"station_id", "station_code"} & set(found):
+    marks = reference_marks(pd.DataFrame({name: raw.text(n) for n, name in enumerate(raw.header)}))
+    is_of_use = "vs30_mps" in found or marks is not None
+    if not (is_of_use and {"station_id", "station_code"} & set(found)):
         raise InputError(
-            f"{path} needs the columns station_id and vs30_mps, but has {listing(raw.header)}."
+            f"{path} needs the columns station_id and vs30_mps, or station_id and {REFERENCE} (1 or "
+            f"0), but has {listing(raw.header)}."
         )
     frame = tidy(raw, Mapping(layout, found), FlatfileSettings())
     ids = frame["station_id"]
@@ -38,7 +43,15 @@ def _read_stations(path: str) -> dict[str, pd.Series]:
             raise InputError(
                 f"{path} gives two {_JOINED[name]} values for {listing(ambiguous)}. Keep one."
             )
-    return {name: values.first().dropna() for name, values in by_field.items()}
+    joined = {name: values.first().dropna() for name, values in by_field.items()}
+    return joined | ({} if marks is None else {REFERENCE: marks.groupby(ids).any()})
+
+
+def _with_marks(frame: pd.DataFrame, is_marked: Array, path: str) -> pd.DataFrame:
+    note(f"{path} marks the stations of {counted(int(is_marked.sum()), 'record')} as references.")
+    frame = frame.drop(columns=REFERENCE, errors="ignore")
+    frame.insert(list(frame.columns).index("fmin_hz") + 1, REFERENCE, is_marked)
+    return frame
 
 
 def join_stations(frame: pd.DataFrame, path: str, flatfile: str) -> pd.DataFrame:
@@ -53,6 +66,9 @@ def join_stations(frame: pd.DataFrame, path: str, flatfile: str) -> pd.DataFrame
             found = np.where(
                 np.isnan(found), values[find_stations(names, list(stations.index))], found
             )
+        if field == REFERENCE:
+            frame = _with_marks(frame, found == 1, path)
+            continue
         joined = np.isfinite(found)
         note(
             f"{_JOINED[field]} of {counted(int(joined.sum()), 'record')} of {flatfile} comes from the "

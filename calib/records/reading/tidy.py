@@ -9,6 +9,7 @@ from calib.core import imt
 from calib.core.contradictions import hint_for_impossible
 from calib.core.errors import counted
 from calib.core.inputs import CHECKED
+from calib.core.magnitude_scales import MW, UNSPECIFIED, scale_name
 from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.core.stations import SENSOR_ID, site_of, with_network
@@ -33,6 +34,8 @@ def tidy(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> pd.Data
     if default := mapping.layout.default_class:
         table["tectonic_class"] = table.get("tectonic_class", _no_text(len(raw))).fillna(default)
     _complete_component(table, mapping)
+    if settings.mag_type:
+        table["mag_type"] = pd.Series(settings.mag_type, range(len(raw)), "str")
     about = pd.DataFrame({name: table[name] for name in ("event_id", "component") if name in table})
     margins = filter_margins(raw, mapping.filter_margin, markers)
     negative_is_none = mapping.layout.negative_corners_mean_none
@@ -93,12 +96,32 @@ def _fields(raw: RawTable, mapping: Mapping, markers: tuple[float, ...]) -> dict
                 labels = labels.mask(labels.isin(("unspecified", "given")), table[source]).fillna(
                     labels
                 )
+            if name == "mag":
+                table |= _other_magnitudes(choices, columns, table.get(source))
             table[source] = labels.where(np.isfinite(table[name]))
         if name == "vs30_mps" and mapping.vs30_method:
             stated = _vs30_sources(raw, mapping.vs30_method, mapping).where(np.isfinite(choices[0]))
             if stated.notna().any():
                 table["vs30_source"] = stated.fillna(table.get("vs30_source", _no_text(len(raw))))
     return table
+
+
+def _other_magnitudes(
+    choices: Array, columns: list[Column], stated: pd.Series | None
+) -> dict[str, Any]:
+    """Beside an Mw, the first magnitude of another scale. Such pairs show how the two relate."""
+    is_mw = np.array([scale_name(column.label) == MW for column in columns])
+    is_other = np.isfinite(choices) & ~is_mw[:, None] & np.isfinite(choices[is_mw]).any(axis=0)
+    if not is_other.any():
+        return {}
+    first, has_one = is_other.argmax(axis=0), is_other.any(axis=0)
+    labels = pd.Series(np.array([column.label for column in columns])[first], dtype="str")
+    if stated is not None:
+        labels = labels.mask(labels == UNSPECIFIED, stated).fillna(labels)
+    return {
+        "other_mag": np.where(has_one, choices[first, np.arange(len(first))], np.nan),
+        "other_mag_type": labels.where(has_one),
+    }
 
 
 def _vs30_sources(raw: RawTable, method: Column, mapping: Mapping) -> pd.Series:
@@ -129,10 +152,13 @@ def _numbers(raw: RawTable, column: Column, name: str, markers: tuple[float, ...
     values = numbers_in_our_unit(raw, column, name, markers)
     if name == "vs30_mps":
         values[values == 0] = np.nan  # Zero is how files say "none".
+    if name == "mag_sd":
+        values[values <= 0] = np.nan
     low, high = fields.possible_range(name)
     wrong = (values < low) | (values > high)
     if wrong.any():
-        remedy = hint_for_impossible(CHECKED[name], values, raw.header[column.index]) or (
+        declared = CHECKED.get(name, CHECKED["mag"])
+        remedy = hint_for_impossible(declared, values, raw.header[column.index]) or (
             "Correct it, or list it in flatfile.missing if it marks a missing value."
         )
         raw.refuse(wrong, column.index, f"is impossible for {name} ({low:g} to {high:g}). {remedy}")

@@ -15,91 +15,83 @@ from calib.core.notes import note, topic_of, withheld
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.scaling import StressModel
-from calib.core.values import value_at
 from calib.inference.empirical.pilot import two_stage_fit
 from calib.inference.empirical.plan import Plan, make_plan
 from calib.inference.empirical.posterior import JointDraws, JointPosterior
 from calib.inference.empirical.problem import JointProblem
-from calib.inference.physical.fit import PointSourceFit, fit_point_source
-from calib.inference.physical.model import model_of, sampled
+from calib.inference.physical.fit import PointSourceFit
+from calib.inference.preparation import OF_STRESS, Preparation
+from calib.inference.segments import has_bounce
 from calib.inference.settings import FitSettings
-from calib.inference.settings.invert import InvertSettings
 from calib.inference.settings.priors import PriorSetting
 from calib.inference.thesis.form.from_simulations import from_simulations
 from calib.inference.thesis.form.region import YA15_FILE, Ya15Form
 from calib.models.regional.priors.generic import GenericPrior
-from calib.models.regional.scalars import GEOMETRY, H_LINE, SCALARS, STRESS
+from calib.models.regional.scalars import GEOMETRY, H_LINE, STRESS, scalars_of
 from calib.models.regional.terms import YA15_TERMS
 from calib.models.regional.terms.thesis import C_E
 from calib.models.regional.variance import SIGMAS
 from calib.records.dataset import Dataset
-from calib.simulation.catalogue import load_simulation
 from calib.simulation.simulation import Simulation
 
 _DRAWS = 200
-_OF_STRESS = (*STRESS, "stress_sd")
 # With stress given, c_e takes up the region's kappa and crust, whatever their shape.
 _C_E_SHAPE_SD = 0.5
 _NO_STRESS_SD = 0.01
-# A calibration takes its stress from a sample of so many records, if it has more.
-_MOST_RECORDS = 25_000
 
 
 def form_of_inversion(
     fit: PointSourceFit, simulation: Simulation, data: Dataset, settings: FitSettings
 ) -> Ya15Form:
-    """For the selected `data`, with the stress and h of the `fit`, whose `simulation` this is."""
+    """For the selected `data` in Mw, with the stress and h of the `fit`, whose `simulation` this is."""
     priors = {
         n: p for n, p in settings.priors.items() if n not in (*fit.values, *GEOMETRY, *STRESS)
     }
-    model = settings.model.model_copy(
-        update={"pseudo_depth": None, "spreading": None, "prior": "generic"}
-    )
+    unset = {"pseudo_depth": None, "spreading": None, "prior": "generic", "moho_bounce": False}
+    model = settings.model.model_copy(update=unset)
     with withheld():
         plan = make_plan(settings.model_copy(update={"priors": priors, "model": model}))
     start = plan.start.model_copy(update={"pseudo_depth": simulation.path.pseudo_depth})
     plan = _ya15_plan(replace(plan, start=start), fit.model.data.site, simulation)
     with progress("The region in YA15's equations", None):
         if imt.is_fas(data.imts[0]):
-            return from_simulations(simulation, data, plan.start, _DRAWS)
+            start = plan.start.model_copy(update={"magnitudes": fit.relations})
+            return from_simulations(simulation, data, start, _DRAWS)
         # Free in the likelihood, so that it follows the draws of h, though no fit here moves them.
         priors = {n: p for n, p in plan.settings.priors.items() if n not in H_LINE}
         plan = replace(plan, settings=plan.settings.model_copy(update={"priors": priors}))
+        preparation = Preparation.of(fit, data)
+        data = preparation.sites.taken_off(data)
         with withheld():
-            problem = JointProblem(data, plan, pilot=two_stage_fit)
-        return _from_records(problem, fit, (*H_LINE, *_OF_STRESS))
+            problem = JointProblem(data, preparation.plan(plan, data), pilot=two_stage_fit)
+        form = _from_records(problem, fit, (*H_LINE, *OF_STRESS))
+        return replace(form, model=preparation.finished(form.model, data))
 
 
-def form_of_calibration(first: JointProblem, data: Dataset, plan: Plan) -> Ya15Form:
-    """With the stress of a point source that is fitted to the selected `data`, as `invert` fits it.
+def form_of_calibration(first: JointProblem, fit: PointSourceFit, plan: Plan) -> Ya15Form:
+    """With the stress of a point source, which is `fit` to the selected records as `invert` fits it.
 
-    The records and their variances are those of the `first` fit, and the `plan` is as it was asked for.
+    The records and their variances are those of the `first` fit, and the `plan` is the one that it began with.
     """
-    priors = {n: p for n, p in plan.settings.priors.items() if n in _OF_STRESS}
-    settings = plan.settings.model_copy(update={"priors": priors, "invert": InvertSettings()})
     with progress("The region in YA15's equations", None):
-        with withheld():
-            model = model_of(data, load_simulation(settings.invert.simulation), settings)
-        if len(model.observed) > _MOST_RECORDS:
-            model = sampled(model, _MOST_RECORDS)
-        with withheld() as notes:
-            fit = fit_point_source(model, settings, mcmc=False)
-        _pass_on(notes)
         plan = _ya15_plan(plan, first.start.site, fit.simulation(plan.start.name))
         with withheld():
             problem = JointProblem(first.data, plan, first)
-        return _from_records(problem, fit, _OF_STRESS)
+        return _from_records(problem, fit, OF_STRESS)
 
 
 def _ya15_plan(plan: Plan, site: str, simulation: Simulation) -> Plan:
     """Of YA15's terms under the generic prior, with the simulation's stress.
 
-    h and the spreading stay as they start, unless the run file frees them.
+    h and the spreading stay as they start, unless the run file frees them. But three segments are the
+    simulation's, unless the run file gives its own.
     """
+    if has_bounce(simulation.path.spreading) and plan.settings.model.spreading is None:
+        spreading = {"spreading": simulation.path.spreading}
+        plan = replace(plan, start=plan.start.model_copy(update=spreading))
     settings, stress_model = plan.settings, simulation.source.stress_bar
     assert isinstance(stress_model, StressModel)
-    scalars = (name for name, one in SCALARS.items() if value_at(plan.start, one.key) is not None)
-    known = {*YA15_TERMS, *SIGMAS, *scalars} - set(_OF_STRESS)
+    known = {*YA15_TERMS, *SIGMAS, *scalars_of(plan.start)} - set(OF_STRESS)
     priors = {name: PriorSetting(free=False) for name in GEOMETRY if name in known}
     priors |= {name: prior for name, prior in settings.priors.items() if name in known}
     model = settings.model.model_copy(update={"spatial": False})

@@ -5,9 +5,10 @@ import numpy as np
 from calib.core.notes import withheld
 from calib.core.numerics import Array
 from calib.inference.physical.point_source import values_of
+from calib.inference.segments import has_bounce
 from calib.inference.thesis.form.region import Ya15Form
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.scalars import H_LINE, STRESS
+from calib.models.regional.scalars import GEOMETRY, H_LINE, STRESS
 from calib.models.regional.term import design_matrix
 from calib.models.regional.terms.thesis import C_E, DELTA_B3, GAMMA
 from calib.records.dataset import Dataset
@@ -16,7 +17,7 @@ from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
 
 _SIMULATED_RECORDS = 150
-# The generic GMPE was fitted to nothing smaller.
+# Smaller events would take the terms away from those that matter to hazard.
 _LEAST_MAG = 3.0
 _TERMS = (GAMMA, DELTA_B3, C_E)
 
@@ -59,4 +60,10 @@ def from_simulations(
         if np.ptp(values := np.array([one[name] for one in scalars])):
             series[name] = values
     model = start.varied(dict(zip(names, best, strict=True))).model_copy(update={"scatter": None})
-    return Ya15Form.of(model, _scalars(simulation), series)
+    if simulation.sigma:
+        parts = simulation.sigma.at(start.imts)
+        sigmas = {name: tuple(row.round(4).tolist()) for name, row in parts.items()}
+        model = model.model_copy(update={"sigmas": sigmas})
+    of_spreading = model.scalars() if has_bounce(model.spreading) else {}
+    shown = {name: x for name, x in of_spreading.items() if name in GEOMETRY} | _scalars(simulation)
+    return Ya15Form.of(model, shown, series)

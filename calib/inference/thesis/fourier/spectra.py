@@ -36,7 +36,7 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
     if kinds is not None and verticals:
         rule = "component excluded" if horizontal else "component not included"
         further.append(Rule(rule, (kinds == Kind.VERTICAL) != horizontal))
-    selected = select(records, rules, fourier=True, further_rules=further)
+    selected = select(records, rules, fourier=True, further_rules=further, has_sites=False)
     if horizontal and labelled:
         selected = combined_components(selected)
     data = selected.data

@@ -32,7 +32,7 @@ _DRAWS = 500
 class RegionPrior(Value):
     """A `Prior` that other regions have taught, which is a model of its own too."""
 
-    format_version: FormatVersion = 4
+    format_version: FormatVersion = 5
     kind: Literal["prior"] = "prior"
     name: str
     centre: ParameterSet

@@ -20,6 +20,9 @@ ON_RECORDS = (
 RESIDUALS = Table(
     "residuals", "record_id event_id station_id mag rrup_km imt ln_observed total", is_large=True
 )
+MAGNITUDES = Table(
+    "magnitudes", "mag_type mag mw mw_lo mw_hi scatter per_ln_stress", is_in_report=True
+)
 SCALARS = Table("scalars", "name value lo hi", summary="*")
 DIAGNOSTICS = Table("diagnostics", "term r_hat ess")
 CONSTRAINTS = Table(

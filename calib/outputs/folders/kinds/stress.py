@@ -6,6 +6,7 @@ from functools import partial
 from calib.inference.run import Run
 from calib.outputs.folders.kinds.shared import (
     EVENT_COLUMNS,
+    MAGNITUDES,
     ON_RECORDS,
     RESIDUALS,
     event_pages,
@@ -40,6 +41,7 @@ KIND = RunKind(
             summary="event_id mag mag_lo mag_hi stress_bar stress_lo_bar stress_hi_bar "
             "stress_grid_search_bar corner_hz flag",
         ),
+        MAGNITUDES,
         RESIDUALS,
     ),
     pages=_pages,
