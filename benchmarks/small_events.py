@@ -60,7 +60,7 @@ def fit_and_write():
         )
     names = (f"{imt.abscissa(m):g}" if imt.is_sa(m) else m for m in _TABLE.imts)
     lines = [
-        "# calib's continuation of the generic coefficients below M3, as benchmarks/small_events.py fitted it",
+        "# calib's continuation below M3, as benchmarks/small_events.py fitted it",
         ",".join(["imt", *generic.SMALL_COEFFICIENTS]),
         *(
             ",".join([name, *(f"{value:.5f}" for value in row)])

@@ -84,7 +84,7 @@ UNLIKE_THE_BASE = {
 }
 
 
-def _fourier_amplitudes(simulation, scenarios, imts, rng):
+def fourier_amplitudes(simulation, scenarios, imts, rng):
     """EAS: the rms of two accelerograms' spectra, over a third of an octave on either side."""
     sources = point_sources(simulation, Scenarios.of(**scenarios))
     centres = imt.abscissas(imts)
@@ -116,7 +116,7 @@ def _ln_time_domain(region, seed, table, imts, rng):
             "stress_bar": rows["true_stress_bar"],
         }
         if imt.is_fas(imts[0]):
-            motion = _fourier_amplitudes(simulation, scenarios, imts, rng)
+            motion = fourier_amplitudes(simulation, scenarios, imts, rng)
         else:
             options = {"method": "time", "realizations": 1, "seed": 1000 * seed + number, "jobs": 1}
             with warnings.catch_warnings(action="ignore"):

@@ -17,6 +17,9 @@ from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.values import build, read_text, read_toml
 from calib.core.version import __version__
+from calib.inference.events.magnitudes import warn_of_scales
+from calib.inference.intake.unknown_sites import SiteOffset
+from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
 from calib.inference.settings.model import ModelSettings
 from calib.inference.thesis.form.region import YA15_FILE
@@ -30,6 +33,7 @@ from calib.outputs.folders.run_file import changed, load_settings, settings_data
 from calib.outputs.folders.run_kind import finished
 from calib.records.choosing.selection import Selected
 from calib.records.choosing.sites import site_caveats
+from calib.records.dataset import Dataset
 from calib.records.table import Flatfiles, Records, as_sources
 from calib.simulation import catalogue as simulations
 from calib.simulation.model import SimulationModel
@@ -286,6 +290,12 @@ def document_beside(source: ModelLike, name: str) -> tuple[str, str] | None:
     is_own_file = path.name in (catalogue.PARAMETERS_FILE, simulations.SIMULATION_FILE)
     path = (path.parent if is_own_file else path) / name
     return (read_text(path), str(path)) if path.is_file() else None
+
+
+def as_given(data: Dataset, settings: Settings) -> Dataset:
+    """Selected records for the published procedures, which take each magnitude for Mw."""
+    warn_of_scales(data)
+    return SiteOffset.of(data).taken_off(clear_of_trigger(data, settings.selection.trigger_g))
 
 
 def inputs_of(records: Records) -> list[dict[str, str]]:

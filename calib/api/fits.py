@@ -9,6 +9,7 @@ from calib.api.arguments import (
     ModelLike,
     PathLike,
     SimulationLike,
+    as_given,
     as_model,
     as_settings,
     as_simulation,
@@ -26,12 +27,9 @@ from calib.core.values import with_values
 from calib.inference.empirical.plan import make_plan
 from calib.inference.events.magnitudes import warn_of_scales
 from calib.inference.intake.checked import checked_records, needs_of, selected_records
-from calib.inference.residuals.trigger import clear_of_trigger
-from calib.inference.residuals.unknown_sites import SiteOffset
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE, with_location_terms
 from calib.models.catalogue import from_json, parameter_set
-from calib.records.dataset import Dataset
 from calib.records.table import Flatfiles
 from calib.simulation.model import SimulationModel
 from calib.studies.settings import Settings
@@ -116,12 +114,6 @@ def calibrate(
             warn_of_sampling(settings)
         needs = needs_of(chosen, partial(measures_to_read, max_periods=chosen.joint.max_periods))
     return fitted(Calibrating(make_plan(chosen)), flatfile, chosen, needs, jobs, scheduler)
-
-
-def _as_given(data: Dataset, settings: Settings) -> Dataset:
-    """For the published procedures, which take each magnitude for Mw."""
-    warn_of_scales(data)
-    return SiteOffset.of(data).taken_off(clear_of_trigger(data, settings.selection.trigger_g))
 
 
 def _of_regions(settings: Settings) -> tuple[str, ...]:
@@ -279,7 +271,7 @@ def estimate_stress(
         run = text.inversion_stress_run(found, region.simulation)
     else:
         records, selected = selected_records(flatfile, chosen)
-        data = _as_given(selected.data, chosen)
+        data = as_given(selected.data, chosen)
         run = text.finite_fault_stress_run(
             finite_fault_stress(data, region.simulation, chosen), region.simulation
         )
@@ -343,7 +335,7 @@ def fit_simulation(
     )
     warn_of_unread(settings, "fit-simulation", ("selection", "fit_simulation", *shared))
     records, selected = selected_records(flatfile, chosen, min_events=3)
-    data = _as_given(selected.data, chosen)
+    data = as_given(selected.data, chosen)
     run = simulation_fit_run(
         simulation_fit.fit_simulation(data, start, chosen), chosen.fit_simulation
     )

@@ -26,7 +26,9 @@ from calib.api.arguments import (
 from calib.core.errors import InputError
 from calib.core.notes import note
 from calib.core.protocol import Model
+from calib.inference.events.magnitudes import warn_of_scales
 from calib.inference.intake.checked import selected_records
+from calib.inference.intake.unknown_sites import SiteOffset
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, is_name
 from calib.models.logic_tree import TREE_FILE, LogicTree
@@ -198,6 +200,8 @@ def compare(
     data = None
     if flatfile is not None or config is not None:
         data = selected_records(flatfile, as_settings(flatfile, config, settings, {}))[1].data
+        warn_of_scales(data)
+        data = SiteOffset.of(data).taken_off(data)
         warn_of_unread(settings, "compare", ("selection",))
         if mags is _USUAL_MAGS:
             mags = comparison.mags_with_recordings(data)

@@ -13,6 +13,7 @@ from calib.api.arguments import (
     ModelLike,
     PathLike,
     SimulationLike,
+    as_given,
     as_imts,
     as_model,
     as_settings,
@@ -39,7 +40,6 @@ from calib.inference.intake.checked import (
     selected_from,
     selected_records,
 )
-from calib.inference.residuals.trigger import clear_of_trigger
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, to_json
 from calib.models.openquake.context import OWN_PREFIX
@@ -113,7 +113,7 @@ def validate(
     from calib.studies.validation import study as validation
 
     chosen = as_settings(flatfile, config, settings, {"seed": seed})
-    reads = ("selection", "model", "priors", "joint", "recipe", "validation")
+    reads = ("selection", "magnitudes", "model", "priors", "joint", "recipe", "validation")
     warn_of_unread(settings, "validate", reads)
     warn_of_unversioned(config, chosen)
     given = [models] if isinstance(models, str | Path) else models
@@ -308,7 +308,7 @@ def derive(
         if with_records:
             settings = as_settings(flatfile, config, None, {})
             records, selected = selected_records(flatfile, settings)
-            data = clear_of_trigger(selected.data, settings.selection.trigger_g)
+            data = as_given(selected.data, settings)
             modelling = modelling_variability(chosen, data, settings)
             origin["inputs"] = inputs_of(records)
         run = suite.derive_form(chosen, form, sampling.imts, seed, executor, modelling)

@@ -44,10 +44,10 @@ def calibrate_records(data: Dataset, plan: Plan) -> Calibration:
         The settings, with all that they name.
     """
     if plan.settings.method == "recipe":
-        preparation = prepare(data, plan)
+        preparation = prepare(data, plan, for_joint_fit=False)
         prepared = preparation.to_fit(data)
         fit, events = fit_recipe(prepared, preparation.plan(plan, prepared))
-        fit = fit.with_sites(preparation.sites)
+        fit, events = fit.with_sites(preparation.sites), preparation.with_intervals(events)
         return Calibration(fit, Ya15Form.of(fit.model, fit.scalars, {}), events, preparation)
     # What cannot be fitted is said in the joint fit's words.
     with withheld():
@@ -67,7 +67,7 @@ def calibrate_records(data: Dataset, plan: Plan) -> Calibration:
 
 
 def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> ParameterSet:
-    """Only the parameter set, for studies that fit many. A `Preparation` gives them the records and the plan."""
+    """Only the parameter set, for studies that fit many. A `Preparation` makes the records and the plan."""
     if method == "recipe" or mcmc:
         return model_with_draws(data, plan, method, mcmc)
     return JointProblem(data, plan).model_at_mode()

@@ -5,28 +5,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from calib.core.magnitude_scales import MW
 from calib.core.notes import note, topic_of, withheld
+from calib.core.numerics import Z95
 from calib.core.progress import progress
 from calib.core.scaling import Spreading
 from calib.inference.empirical.plan import Plan
+from calib.inference.empirical.small_events import SmallEvents
 from calib.inference.events.in_mw import in_mw
 from calib.inference.events.magnitudes import warn_of_scales
 from calib.inference.events.relations import other_scales
 from calib.inference.intake.reference import within_periods
+from calib.inference.intake.unknown_sites import SiteOffset
 from calib.inference.physical.against_inversion import groups_against
 from calib.inference.physical.bounce import reaches_bounce
 from calib.inference.physical.fit import PointSourceFit, fit_point_source
 from calib.inference.physical.model import has_physical_level, model_of, sampled
 from calib.inference.physical.search import rough_bounce
 from calib.inference.physical.spectra import Spectra
-from calib.inference.residuals.unknown_sites import SiteOffset
-from calib.inference.segments import has_bounce, leaves_bounce_to_records, with_bounce
+from calib.inference.segments import has_bounce, leaves_bounce_to_records
 from calib.inference.settings import FitSettings
 from calib.inference.settings.invert import InvertSettings
 from calib.models.magnitudes import MagnitudeRelation
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import STRESS
 from calib.records.dataset import Dataset
+from calib.records.settings import NETWORKS_SINCE
 from calib.simulation.catalogue import load_simulation
 from calib.stats.model import HierarchicalModel
 
@@ -53,6 +57,8 @@ class Preparation:
         The point source's, if it found a bounce.
     has_physical_level
         Whether nothing but the physical source fixes the level of Mw.
+    small_events
+        If there are events below M3.
     """
 
     sites: SiteOffset
@@ -61,17 +67,21 @@ class Preparation:
     mw_level_sd: float = 0.0
     spreading: Spreading | None = None
     has_physical_level: bool = False
+    small_events: SmallEvents | None = None
 
     @classmethod
-    def of(cls, fit: PointSourceFit, data: Dataset) -> "Preparation":
+    def of(cls, fit: PointSourceFit, data: Dataset, settings: FitSettings) -> "Preparation":
         """For the selected `data`, and as yet without estimates."""
-        spreading = fit.simulation("").path.spreading
+        simulation = fit.simulation("")
+        spreading = simulation.path.spreading
+        has_small = _has_small_events(in_mw(data, fit.relations), settings)
         errors = replace(fit.model.data.magnitudes, relations=fit.relations).errors()
         return cls(
             SiteOffset.of(data),
             fit.relations,
             mw_level_sd=float(np.linalg.norm(errors.mean(axis=0))),
             spreading=spreading if has_bounce(spreading) else None,
+            small_events=SmallEvents.of(simulation, data) if has_small else None,
         )
 
     def to_fit(self, data: Dataset) -> Dataset:
@@ -85,9 +95,9 @@ class Preparation:
     def plan(self, plan: Plan, data: Dataset) -> Plan:
         """For records from `to_fit`."""
         start = plan.start.model_copy(update={"magnitudes": self.relations})
-        if self.spreading and _leaves_bounce_open(plan):
-            spreading = with_bounce(start.spreading, self.spreading.hinges_km)
-            start = start.model_copy(update={"spreading": spreading})
+        hinges_km = (
+            self.spreading.hinges_km if self.spreading and _leaves_bounce_open(plan) else None
+        )
         errors = np.column_stack([self.sites.at(data.imts).level_sd, np.zeros(len(data.imts))])
         if self.mw_level_sd:
             sample = data.scenarios.take(np.arange(len(data))[:: 1 + len(data) // 500])
@@ -98,17 +108,38 @@ class Preparation:
                 )
             errors[:, 1] = self.mw_level_sd * np.mean(stronger - weaker, axis=0) / _MAG_STEP
         by_measure = dict(zip(data.imts, map(tuple, errors.tolist()), strict=True))
-        return replace(plan, start=start, level_errors=by_measure if errors.any() else {})
+        level_errors = by_measure if errors.any() else {}
+        return replace(
+            plan,
+            start=start,
+            level_errors=level_errors,
+            small_events=self.small_events,
+            bounce_km=hinges_km,
+        )
+
+    def with_intervals(self, events: pd.DataFrame) -> pd.DataFrame:
+        """A table of events that took the estimates of Mw as exact, with their intervals."""
+        if self.estimates is None:
+            return events
+        sd = np.hypot(events["event_id"].map(self.estimates["sd"]), self.mw_level_sd)
+        reach = Z95 * sd * (events["mag_type"] != MW)
+        return events.assign(mw_lo=events["mw"] - reach, mw_hi=events["mw"] + reach)
 
     def finished(self, model: ParameterSet, data: Dataset) -> ParameterSet:
         """A model of records from `to_fit`, for records as they are."""
         return self.sites.put_back(model, data)
 
 
+def _has_small_events(data: Dataset, settings: FitSettings) -> bool:
+    """An earlier run file keeps its prior."""
+    return settings.selection.rules_version >= NETWORKS_SINCE and SmallEvents.are_in(data)
+
+
 def _leaves_bounce_open(plan: Plan) -> bool:
     settings = plan.settings
-    is_own = settings.model.spreading is not None or settings.method == "recipe"
-    return not is_own and leaves_bounce_to_records(plan.start.spreading, settings)
+    return settings.model.spreading is None and leaves_bounce_to_records(
+        plan.start.spreading, settings
+    )
 
 
 def _point_source_model(
@@ -157,7 +188,7 @@ def fitted_point_source(data: Dataset, plan: Plan) -> tuple[Preparation, PointSo
         fit = fit_point_source(model, settings, mcmc=False)
     for message in notes:
         note(f"In the point source that gives stress and Mw: {message}", topic_of(message))
-    found = Preparation.of(fit, data)
+    found = Preparation.of(fit, data, settings)
     if not scales:
         return found, fit
     with progress("Each event's Mw", None), withheld():
@@ -166,14 +197,14 @@ def fitted_point_source(data: Dataset, plan: Plan) -> tuple[Preparation, PointSo
     return replace(found, estimates=estimates, has_physical_level=is_physical), fit
 
 
-def prepare(data: Dataset, plan: Plan) -> Preparation:
+def prepare(data: Dataset, plan: Plan, for_joint_fit: bool) -> Preparation:
     """With no more of a point source than these selected records need."""
-    if other_scales(data.catalogue, plan.settings.magnitudes):
+    needs_surface = for_joint_fit and _has_small_events(data, plan.settings)
+    if other_scales(data.catalogue, plan.settings.magnitudes) or needs_surface:
         return fitted_point_source(data, plan)[0]
     warn_of_scales(data)
-    if not (_leaves_bounce_open(plan) and reaches_bounce(data)):
-        return Preparation(SiteOffset.of(data))
-    with progress("Looking for a Moho bounce", None), withheld():
-        return Preparation(
-            SiteOffset.of(data), spreading=rough_bounce(_point_source_model(data, plan)[0])
-        )
+    spreading = None
+    if for_joint_fit and _leaves_bounce_open(plan) and reaches_bounce(data):
+        with progress("Looking for a Moho bounce", None), withheld():
+            spreading = rough_bounce(_point_source_model(data, plan)[0])
+    return Preparation(SiteOffset.of(data), spreading=spreading)

@@ -72,7 +72,7 @@ class Dataset:
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:
-        """For each event: `mag`, `scale` and any `sd`; and beside an Mw, any `other_mag` and `other_scale`."""
+        """Each event's `mag`, `scale` and any `sd`; and beside an Mw, any `other_mag` and `other_scale`."""
         names = {
             CATALOGUE_MAG if CATALOGUE_MAG in self.frame else "mag": "mag",
             SCALE: "scale",

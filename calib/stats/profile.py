@@ -130,7 +130,7 @@ class GroupProfile:
         # The linear model was about the averaged mean, and so must the changes be.
         averaged = [name for name in names if not tangent.spreads[name].effect.secant]
         averaging, weights = tangent.quadrature(averaged)
-        contrasts = np.vstack([-np.outer(weights, np.arange(size) < _NODES), self._contrasts])
+        contrasts = np.vstack([np.outer(-weights, np.arange(size) < _NODES), self._contrasts])
         changes = tangent.function(tangent.values, [*averaging, *self._nodes], contrasts)
         designs = [tangent.effect_design(name) * tangent.spreads[name].sd for name in names]
         gram, products = groups.covariance.by_group(

@@ -12,6 +12,7 @@ from calib.core.numerics import Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.scaling import PseudoDepth
 from calib.core.values import build
+from calib.inference.empirical.small_events import SmallEvents
 from calib.inference.priors import STRESS_SLOPES, published_stress_centre, with_depth_choice
 from calib.inference.segments import asks_for_bounce, has_bounce, with_bounce
 from calib.inference.settings import FitSettings
@@ -48,6 +49,10 @@ class Plan:
     prior: Prior
     # What the level of Mw and the unknown sites leave uncertain in c_e: by measure, each one's sd.
     level_errors: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    # For records that have them.
+    small_events: SmallEvents | None = None
+    # The hinges of a Moho bounce that the records ask for, and that a joint fit then takes.
+    bounce_km: tuple[float, ...] | None = None
 
     @property
     def stress_slopes(self) -> tuple[str, ...]:
@@ -79,6 +84,10 @@ class Plan:
         start = start.model_copy(
             update={"stress_model": with_depth_choice(start.stress_model, model)}
         )
+        if self.bounce_km:
+            start = start.model_copy(
+                update={"spreading": with_bounce(start.spreading, self.bounce_km)}
+            )
         assert start.scatter is not None
         # A variability that the run file sets holds at all magnitudes, unless it sets that of large events.
         tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)

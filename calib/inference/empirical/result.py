@@ -10,8 +10,8 @@ import pandas as pd
 from calib.core.numerics import Array
 from calib.inference.empirical.hazard_check import hazard_table
 from calib.inference.intake import hazard_range
+from calib.inference.intake.unknown_sites import SiteOffset, unknown_stations
 from calib.inference.residuals.partition import Partition, residual_table, station_table
-from calib.inference.residuals.unknown_sites import SiteOffset, unknown_stations
 from calib.inference.resolution import scalar_table
 from calib.inference.spatial.fit import spatial_table
 from calib.models.regional.parameter_set import ParameterSet

@@ -15,7 +15,7 @@ from calib.models.regional.priors.normal import TermPrior, declared_prior
 from calib.models.regional.priors.tails import LEVEL_TAILS, level_factor
 from calib.models.regional.term import SmoothPrior, Term, columns_of
 from calib.models.regional.terms import TERMS
-from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
+from calib.models.regional.terms.surfaces import REGIONAL_SURFACE, SMALL_EVENT_SURFACE
 from calib.models.regional.terms.thesis import C_E
 
 
@@ -136,13 +136,19 @@ def term_priors(start: ParameterSet, plan: Plan) -> list[TermPrior]:
     """
     defaults = plan.prior.term_priors(start.imts)
     fitted, fixable = [prior.term for prior in defaults], plan.prior.unfitted_terms(start.imts)
+    fitted += [SMALL_EVENT_SURFACE] if plan.small_events else []
     for term in (t for t in TERMS if t.name in plan.settings.priors and t not in fitted):
         if term not in fixable or plan.settings.prior_for(term.name).is_free(False):
             raise InputError(
                 f"priors.{term.name} is not a fitted term under this prior. Remove it."
             )
     priors = [_as_asked(default, start.imts, plan) for default in defaults]
-    return with_level_prior(priors, _level_at_anchor(priors, start, plan))
+    priors = with_level_prior(priors, _level_at_anchor(priors, start, plan))
+    if plan.small_events is None:
+        return priors
+    means = np.vstack([prior.mean for prior in priors])
+    centre = start.varied(dict(zip(columns_of([one.term for one in priors]), means, strict=True)))
+    return [*priors, _as_asked(plan.small_events.prior(centre), start.imts, plan)]
 
 
 def fixed_terms(imts: Sequence[str], plan: Plan) -> dict[str, Array]:
@@ -150,7 +156,8 @@ def fixed_terms(imts: Sequence[str], plan: Plan) -> dict[str, Array]:
     result: dict[str, Array] = {}
     for term, of_prior in plan.prior.unfitted_terms(imts).items():
         asked = _asked_values(term, imts, plan)
-        if (values := of_prior if asked is None else asked) is not None:
+        is_fitted = term is SMALL_EVENT_SURFACE and plan.small_events is not None
+        if (values := of_prior if asked is None else asked) is not None and not is_fitted:
             result |= dict(zip(term.columns, values, strict=True))
     return result
 

@@ -20,9 +20,9 @@ from calib.inference.events.grid_search import best_shape_stress
 from calib.inference.events.in_mw import in_mw, relation_table
 from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG, MW_PRIOR, STRESS_SD, Magnitudes
 from calib.inference.events.table import estimate_table, on_bound, with_freed_mag
+from calib.inference.intake.unknown_sites import on_known_sites
 from calib.inference.residuals.total import at_reference_site, long_table
 from calib.inference.residuals.trigger import allowing_for_trigger, truncation_of
-from calib.inference.residuals.unknown_sites import on_known_sites
 from calib.inference.settings import FitSettings
 from calib.models.correlation import PeriodKernel, c_e_shape_covariance, mean_covariance
 from calib.models.magnitudes import MagnitudeRelation

@@ -47,7 +47,7 @@ def interval_columns(estimates: dict[str, GroupEstimate]) -> dict[str, Array]:
 def other_estimates(
     groups: GroupPosterior, profile: GroupProfile, grouping: str, *reported: str
 ) -> dict[str, GroupEstimate]:
-    """Of the effects on any but the `reported` arguments, and those that are one number with a prior by group."""
+    """Of the effects on any but the `reported` arguments, and of single numbers with a prior by group."""
     vector = groups.linear.vectors[grouping]
     found = {}
     for effect in groups.linear.effects:

@@ -30,7 +30,7 @@ def on_bound(ln_stress: Array, bounds_bar: Range) -> Array:
 def estimate_flags(estimate: GroupEstimate) -> dict[str, Array]:
     """Each as (groups,), bool."""
     is_mostly_prior = estimate.contraction < LEAST_CONTRACTION
-    return {MOSTLY_PRIOR: is_mostly_prior, ON_BOUND: estimate.is_open.any(axis=0)}
+    return {MOSTLY_PRIOR: is_mostly_prior, ON_BOUND: np.logical_or(*estimate.is_open)}
 
 
 def period_span(data: Dataset) -> tuple[Array, Array, Array]:

@@ -14,10 +14,13 @@ from calib.inference.physical.point_source import simulation_at
 from calib.inference.segments import HINGES, USUAL_HINGES_KM, USUAL_SLOPES
 from calib.records.dataset import Dataset
 from calib.simulation.parameters import PARAMETERS
+from calib.stats.crossed_covariance import LOOSE
 from calib.stats.linear_model import MarginalLikelihood
 
 # The hinges that are tried, in their prior sds.
-_SCORES = np.linspace(-1.5, 1.5, 5)
+_SCORES = np.linspace(-2, 2, 13)
+# Without a bounce, the second segment is that of surface waves, with about this sd.
+_SURFACE_WAVE_SD = 0.12
 # A fit of two segments takes a bounce for discrepancy. So that is tried at these shares of its sds too.
 _OF_DISTANCE, _SHARES = ("misfit_distance", "misfit_surface", "misfit_network"), (1.0, 0.5, 0.25)
 _LEAST_ODDS = 10.0
@@ -46,10 +49,34 @@ def reaches_bounce(data: Dataset) -> bool:
     return bool(np.sum(data.column("rrup_km") > USUAL_HINGES_KM[0]) >= _LEAST_RECORDS)
 
 
-def _evidence(gram: Array, unknowns: Array, residual: Array) -> tuple[float, Array]:
+def _marginalised(at_mode: MarginalLikelihood, gram: Array, share: float) -> tuple[float, Array]:
+    """ln of a weight, and the gram of the residuals and the further columns, with all else integrated out.
+
+    That is the discrepancy, with this `share` of its sds by distance, and all parameters but b2. The
+    `gram` is the mode's own, and then of the further columns.
+    """
+    model, discrepancy = at_mode.linear.model, at_mode.linear.discrepancy
+    prior = model.parameters.fixing({"b2": at_mode.values["b2"]})
+    sds = at_mode.values | {name: share * at_mode.values[name] for name in _OF_DISTANCE}
+    units, count = np.eye(len(gram)), len(discrepancy.seen)
+    slopes = units[:, model.parameters.positions(prior.names)]
+    shared = units[:, :count] @ (discrepancy.seen * discrepancy.sds(sds))
+    unknowns = np.hstack([slopes @ np.linalg.cholesky(prior.covariance), shared])
+    kept = units[:, count:]
+    kept[:, 0] += slopes @ (prior.point_of(at_mode.values) - prior.mean)
+    precision = unknowns.T @ gram @ unknowns + np.eye(unknowns.shape[1])
+    sums = unknowns.T @ gram @ kept
+    ln_prior = model.variances.ln_density(model.variances.point_of(sds))
+    return (
+        float(ln_prior - np.linalg.slogdet(precision)[1] / 2),
+        kept.T @ gram @ kept - sums.T @ np.linalg.solve(precision, sums),
+    )
+
+
+def _evidence(gram: Array, residual: Array, unknowns: Array) -> tuple[float, Array]:
     """ln of the marginal likelihood, less a constant, and the posterior mean, of standard normal unknowns.
 
-    `unknowns`, (columns, unknowns), and `residual`, (columns,), combine the columns of the `gram`.
+    `residual`, (columns,), and `unknowns`, (columns, unknowns), combine the columns of the `gram`.
     """
     precision = unknowns.T @ gram @ unknowns + np.eye(unknowns.shape[1])
     sums = unknowns.T @ gram @ residual
@@ -58,62 +85,53 @@ def _evidence(gram: Array, unknowns: Array, residual: Array) -> tuple[float, Arr
     return -float(deviance) / 2, mean
 
 
-def bounce_in(at_mode: MarginalLikelihood) -> Bounce:
-    """ln Z is linear in the slopes, with a column max(0, ln(R/hinge)) for each hinge that is tried.
-
-    Each form's evidence has the parameters and the discrepancy integrated out, and is averaged over
-    its hinges and over the discrepancy's size.
-    """
-    linear, values = at_mode.linear, at_mode.values
-    prior, discrepancy = linear.model.parameters, linear.discrepancy
-    path = simulation_at(point_source_of(linear.model).simulation, values).path
+def _gram_with_ramps(at_mode: MarginalLikelihood, hinges_km: Array) -> Array:
+    """That of the mode's columns and residuals, and then of max(0, ln(R/hinge))."""
+    linear = at_mode.linear
+    path = simulation_at(point_source_of(linear.model).simulation, at_mode.values).path
     records = linear.model.data.data.scenarios
     records = records.having(mag=records.mag + linear.tangent.shifts({}).get(MAG, 0.0))
+    ramps = np.maximum(np.log(path.geometry(records)[0][:, None] / hinges_km), 0)
+    whitened = at_mode.covariance.whiten(
+        ramps[:, None] * linear.model.present[..., None], tolerance=LOOSE
+    )
+    mixed = at_mode.columns.products(whitened)
+    return np.block([[at_mode.gram, mixed], [mixed.T, whitened.products(whitened)]])
+
+
+def bounce_in(at_mode: MarginalLikelihood) -> Bounce:
+    """ln Z is linear in the slopes, with a column for each hinge that is tried.
+
+    Each form's evidence is averaged over its hinges, and over the size of the discrepancy.
+    """
+    b1, b2, transition_km = (at_mode.values[name] for name in ("b1", "b2", HINGES[0]))
     near_km, far_km = (
         km * np.exp(PARAMETERS[name].prior_sd * _SCORES)
         for name, km in zip(HINGES, USUAL_HINGES_KM, strict=True)
     )
-    hinges_km = np.array([values[HINGES[0]], *near_km, *far_km])
-    ramps = np.maximum(np.log(path.geometry(records)[0][:, None] / hinges_km), 0)
-    whitened = at_mode.covariance.whiten(ramps[:, None] * linear.model.present[..., None])
-    mixed = at_mode.columns.products(whitened)
-    gram = np.block([[at_mode.gram, mixed], [mixed.T, whitened.products(whitened)]])
-    units, count = np.eye(len(gram)), len(prior.names)
-    residual, (old, *tried) = units[len(at_mode.gram) - 1], units[len(at_mode.gram) :]
-    factor, from_centre = np.linalg.cholesky(prior.covariance), at_mode.point[:count] - prior.mean
-
-    def evidence(slopes: Array, residual: Array, further: Array) -> tuple[float, Array]:
-        """`slopes` are the parameters' columns. The mean is of those, and then of the `further` unknowns."""
-        results = []
-        for share in _SHARES:
-            sds = values | {name: share * values[name] for name in _OF_DISTANCE}
-            shared = units[:, : len(discrepancy.seen)] @ (discrepancy.seen * discrepancy.sds(sds))
-            unknowns = np.hstack([slopes @ factor, further, shared])
-            ln_evidence, mean = _evidence(gram, unknowns, residual + slopes @ from_centre)
-            variances = linear.model.variances
-            results.append(
-                (ln_evidence + float(variances.ln_density(variances.point_of(sds))), mean)
+    whole = _gram_with_ramps(at_mode, np.array([transition_km, *near_km, *far_km]))
+    residual, fitted, *ramps = np.eye(2 + 2 * len(_SCORES))
+    # The residuals of b1 at all distances.
+    residual = residual + (b2 - b1) * fitted
+    sds = np.array([PARAMETERS[name].prior_sd for name in ("b2", "b3")])
+    ln_priors = -(_SCORES**2) / 2 - special.logsumexp(-(_SCORES**2) / 2)
+    of_two, of_three, candidates = [], [], []
+    for share in _SHARES:
+        ln_weight, gram = _marginalised(at_mode, whole, share)
+        of_surface_waves = residual - (USUAL_SLOPES[1] - b1) * fitted
+        of_two.append(
+            ln_weight + _evidence(gram, of_surface_waves, _SURFACE_WAVE_SD * fitted[:, None])[0]
+        )
+        for i, j in product(range(len(_SCORES)), repeat=2):
+            if near_km[i] >= far_km[j]:
+                continue
+            near, far = ramps[i], ramps[len(_SCORES) + j]
+            segments = np.column_stack([near - far, far])
+            ln_evidence, mean = _evidence(
+                gram, residual - segments @ USUAL_SLOPES + b1 * near, segments * sds
             )
-        ln_evidences = [one[0] for one in results]
-        return float(special.logsumexp(ln_evidences)), results[np.argmax(ln_evidences)][1]
-
-    of_two = evidence(units[:, :count], residual, units[:, :0])[0]
-    b1, b2 = values["b1"], values["b2"]
-    sds = [PARAMETERS[name].prior_sd for name in ("b2", "b3")]
-    weights, found = -(_SCORES**2) / 2 - special.logsumexp(-(_SCORES**2) / 2), []
-    for i, j in product(range(len(_SCORES)), repeat=2):
-        near, far = tried[i], tried[len(_SCORES) + j]
-        slopes = units[:, :count].copy()
-        slopes[:, prior.names.index("b2")] = 0
-        if "b1" in prior.names:
-            slopes[:, prior.names.index("b1")] += old - near
-        segments = np.column_stack([near - far, far])
-        change = segments @ USUAL_SLOPES - b1 * near - (b2 - b1) * old
-        ln_evidence, mean = evidence(slopes, residual - change, segments * sds)
-        further = USUAL_SLOPES + mean[count : count + 2] * sds
-        spreading = Spreading(slopes=(b1, *further), hinges_km=sorted((near_km[i], far_km[j])))
-        found.append((ln_evidence + weights[i] + weights[j], spreading))
-    ln_evidences = [one[0] for one in found]
-    return Bounce(
-        float(special.logsumexp(ln_evidences)) - of_two, found[np.argmax(ln_evidences)][1]
-    )
+            of_three.append(ln_weight + ln_evidence + ln_priors[i] + ln_priors[j])
+            candidates.append(((b1, *(USUAL_SLOPES + mean * sds)), (near_km[i], far_km[j])))
+    slopes, hinges_km = candidates[np.argmax(of_three)]
+    ln_odds = special.logsumexp(of_three) - special.logsumexp(of_two)
+    return Bounce(float(ln_odds), Spreading(slopes=slopes, hinges_km=hinges_km))

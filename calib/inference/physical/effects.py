@@ -11,6 +11,7 @@ import numpy as np
 
 from calib.core.numerics import Array
 from calib.inference.events.magnitudes import EVENT, LN_STRESS, MW_PRIOR, MW_SCATTER, STRESS_SD
+from calib.inference.intake import unknown_sites
 from calib.inference.physical import discrepancy
 from calib.inference.physical.discrepancy import (
     BETWEEN_DISTANCES,
@@ -19,7 +20,6 @@ from calib.inference.physical.discrepancy import (
     over_frequency,
 )
 from calib.inference.physical.spectra import Spectra
-from calib.inference.residuals import unknown_sites
 from calib.models.correlation import PeriodKernel
 from calib.records.dataset import ASSUMED_VS30, UNKNOWN_SITE
 from calib.stats.effects import RECORD, SHARED, Effect

@@ -216,7 +216,8 @@ def parameter_prior(start: Simulation, spectra: Spectra, settings: FitSettings) 
     of_level: dict[tuple[str, str], Array] = {}
     if has_physical_level(spectra.magnitudes, settings):
         declared["c_sim"], of_level = _at_physical_level(declared, start, settings)
-    assert isinstance(form := start.source.stress_bar, StressModel)
+    form = start.source.stress_bar
+    assert isinstance(form, StressModel)
     prior = regional_prior(declared.values(), LINES, settings, spectra.data.events, form, of_level)
     build(Simulation, simulation_at(start, prior.values(prior.centre)).model_dump(), "priors")
     return prior

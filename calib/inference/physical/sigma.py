@@ -12,7 +12,7 @@ from calib.simulation.sigma import Sigma
 
 
 def sigma_of(fit: PointSourceFit, data: Dataset) -> Sigma:
-    """About the simulation itself, so that it holds the model discrepancy too. `data` are its records in Mw."""
+    """About the simulation itself, so it holds the model discrepancy too. `data` are its records in Mw."""
     groups, spectra = fit.groups, fit.model.data
     median = groups.regional_motion(with_drawn_mw(data) or data) + groups.unknown_sites
     residuals = data.ln_amplitude - spectra.site_terms - median

@@ -30,6 +30,10 @@ EQUATIONS = (
     f"    e = s0 + s1 M + s2 M² + s3 M³ + s4 M⁴ up to {_REFERENCE_BAR} bar; s5 to s9 take their place above",
     "F_Z = ln Z(R) + (b3 + b4 M) ln(R/R_ref),   R = sqrt(Rrup² + h²),   R_ref = sqrt(1 + h_ref²)",
 )
+CONTINUATION = (
+    "From M3 down to M1, with x = M - 3: F_M gains level2 x² + level3 x³ + level4 x⁴; and likewise",
+    "    b3 + b4 M gains decay, and e gains low up to 100 bar and high above",
+)
 
 
 class GenericTable(Value):

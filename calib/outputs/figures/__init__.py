@@ -7,9 +7,11 @@ from calib.outputs.figures.inversion import (
     halves,
     regional_pseudo_depth,
     regional_quality,
+    regional_spreading,
     station_kappa,
 )
 from calib.outputs.figures.maps import stress_map, term_map
+from calib.outputs.figures.network import amplification, magnitude_relation
 from calib.outputs.figures.posterior import convergence, narrowing, trade_off
 from calib.outputs.figures.regions import by_region
 from calib.outputs.figures.residuals import event_spectrum, predictions, residuals
@@ -27,6 +29,7 @@ from calib.outputs.figures.trees import sigma_branches, tree_branches, tree_spre
 
 __all__ = [
     "added_surface",
+    "amplification",
     "branch_spread",
     "by_region",
     "c_sim",
@@ -40,12 +43,14 @@ __all__ = [
     "large_attenuation",
     "large_spectrum",
     "locations",
+    "magnitude_relation",
     "narrowing",
     "predictions",
     "pseudo_depth",
     "quality",
     "regional_pseudo_depth",
     "regional_quality",
+    "regional_spreading",
     "residuals",
     "score_errors",
     "scores",

@@ -18,11 +18,11 @@ from calib.inference.intake.hazard_range import LARGE_MAG
 from calib.inference.run import Run
 from calib.models.catalogue import built_in, published_beside
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.regional.terms.surfaces import SMALL_EVENT_SURFACE
 from calib.outputs.figures import style
 from calib.records.table import scenarios_of
 
 MAG_WINDOW = 0.4
-_USUAL_MAG = 7.0
 _NEAR_KM = 15.0
 
 
@@ -33,10 +33,24 @@ def _calibration(run: Run) -> ParameterSet:
 
 
 def _large_mag(run: Run) -> float:
-    """That of the largest event, if it is large; else M7."""
-    largest = float(style.table(run, "events")["mag"].max())
+    """That of the largest event."""
+    largest = float(style.events_in_mw(run)["mag"].max())
     # Rounded down, or the whole curve would be drawn as an extrapolation.
-    return math.floor(round(10 * largest, 6)) / 10 if largest >= LARGE_MAG else _USUAL_MAG
+    return math.floor(round(10 * largest, 6)) / 10
+
+
+def _depth_km(run: Run) -> float:
+    """That of the summary's scenario."""
+    hazard = run.tables.get("hazard", pd.DataFrame())
+    return float(hazard["depth_km"].iloc[0]) if "depth_km" in hazard else DEPTH_KM
+
+
+def _scenarios(run: Run, mag: float, rrup_km: Any) -> Scenarios:
+    """A large rupture reaches the surface, and a small one is a point."""
+    depth_km = _depth_km(run)
+    above_km = 0 if mag >= LARGE_MAG else depth_km
+    rjb_km = np.sqrt(np.maximum(np.square(rrup_km) - above_km**2, 0))
+    return Scenarios.of(mag=mag, rrup_km=rrup_km, rjb_km=rjb_km, vs30_mps=760, depth_km=depth_km)
 
 
 def _recordings(run: Run, rows: pd.DataFrame, **scenario: float) -> pd.Series:
@@ -46,7 +60,7 @@ def _recordings(run: Run, rows: pd.DataFrame, **scenario: float) -> pd.Series:
         moved = (
             scenarios_of(own)
             .without("station_id", *_calibration(run).further_inputs)
-            .having(vs30_mps=760, depth_km=DEPTH_KM, **scenario)
+            .having(vs30_mps=760, depth_km=_depth_km(run), **scenario)
         )
         with withheld():
             ln_median = _calibration(run).ln_median(moved, [str(name)])[:, 0]
@@ -89,7 +103,7 @@ def large_spectrum(
     run
         From `calib.calibrate`.
     mag
-        By default that of the largest event, if it is large; else 7.
+        By default that of the largest event.
     rrup_km
         The rupture distance.
     ax
@@ -103,7 +117,7 @@ def large_spectrum(
             ax, rows["period"], _recordings(run, rows, mag=mag, rrup_km=rrup_km), "Recordings"
         )
     imts = list(filter(measures.is_sa, model.imts))
-    scenario = Scenarios.of(mag=mag, rrup_km=rrup_km, vs30_mps=760, depth_km=DEPTH_KM)
+    scenario = _scenarios(run, mag, rrup_km)
     _draw_models(ax, model, measures.abscissas(imts), scenario, imts)
     return style.finish(ax, "period", "SA (g)", f"M{mag:g} at {rrup_km:g} km", log_y=True)
 
@@ -120,7 +134,7 @@ def large_attenuation(
     imt
         The measure; by default the one nearest to 0.2 s.
     mag
-        By default that of the largest event, if it is large; else 7.
+        By default that of the largest event.
     ax
         Where to draw; by default on new axes.
     """
@@ -129,8 +143,8 @@ def large_attenuation(
     rows = style.table(run, "residuals").query("abs(mag - @mag) <= @MAG_WINDOW and imt == @imt")
     if len(rows):
         style.dots(ax, rows["rrup_km"].clip(lower=1), _recordings(run, rows, mag=mag), "Recordings")
-    distances = np.geomspace(1, 400, 40)
-    scenarios = Scenarios.of(mag=mag, rrup_km=distances, vs30_mps=760, depth_km=DEPTH_KM)
+    distances = np.geomspace(1 if mag >= LARGE_MAG else max(_depth_km(run), 1), 400, 40)
+    scenarios = _scenarios(run, mag, distances)
     _draw_models(ax, model, distances, scenarios, [imt])
     return style.finish(ax, "rrup_km", style.amplitude_label(imt), f"M{mag:g}, {imt}", log_y=True)
 
@@ -138,14 +152,14 @@ def large_attenuation(
 def added_surface(
     run: Run, name: str = "regional_surface", imt: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """What ``regional_surface`` or ``common_surface`` adds to the generic GMPE, against distance.
+    """What a surface, such as ``regional_surface``, adds to the generic GMPE, against distance.
 
     Parameters
     ----------
     run
         From `calib.calibrate`.
     name
-        Which of the two.
+        Which one.
     imt
         The measure; by default the one nearest to 0.2 s.
     ax
@@ -157,7 +171,9 @@ def added_surface(
     imt = style.chosen_imt(imt, model.imts)
     distances = np.geomspace(1, 400, 60)
     ax.axhline(0, color="black", lw=0.7)
-    for index, mag in enumerate((4.0, 5.5, 7.0)):
+    for index, mag in enumerate(
+        (2.0, 3.5, 5.0) if term is SMALL_EVENT_SURFACE else (4.0, 5.5, 7.0)
+    ):
         scenarios = Scenarios.of(mag=mag, rrup_km=distances, vs30_mps=760)
         basis = term.design(model.predictors(scenarios))
         added = basis @ model.term_values(term.columns, [imt])[:, 0]

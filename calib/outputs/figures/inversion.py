@@ -76,15 +76,40 @@ def regional_pseudo_depth(run: Run, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw; by default on new axes.
     """
-    ax, recorded = style.axes(ax), style.table(run, "events")["mag"].to_numpy()
+    ax, recorded = style.axes(ax), style.events_in_mw(run)["mag"].to_numpy()
     mag = np.linspace(min(recorded.min(), 3), max(recorded.max(), 8), 80)
     _with_band(ax, run, mag, lambda one: one.path.pseudo_depth.km(mag), recorded)
     ax.plot(mag, PseudoDepth().km(mag), "--", color=style.RED, label="YA15, eq. 3.13")
     return style.finish(ax, "mag", "Pseudo-depth h (km)", log_y=True)
 
 
+def regional_spreading(run: Run, *, ax: Axes | None = None) -> Axes:
+    """An inversion's C_sim times its geometric spreading, over that of a wave which falls as 1/R.
+
+    Parameters
+    ----------
+    run
+        From `calib.invert`.
+    ax
+        Where to draw; by default on new axes.
+    """
+    ax, recorded = style.axes(ax), style.table(run, "residuals")["rrup_km"].to_numpy()
+    distance_km = np.geomspace(3, max(400, recorded.max()), 120)
+
+    def spreading(simulation: Simulation) -> Array:
+        ln_z = simulation.path.spreading.ln_z(distance_km, 4.0)
+        return np.asarray(simulation.source.c_sim * np.exp(ln_z) * distance_km)
+
+    _with_band(ax, run, distance_km, spreading, recorded)
+    california = spreading(load_simulation(_THESIS))
+    ax.plot(distance_km, california, "--", color=style.RED, label="YA15, California")
+    style.finish(ax, "Point-source distance R (km)", "C_sim Z(R) R", log_y=True)
+    style.logarithmic(ax, "x")
+    return ax
+
+
 def station_kappa(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Each station's kappa against its Vs30, or against its rank if Vs30 does not vary.
+    """Each station's kappa against its Vs30, or against its rank if Vs30 is not known or does not vary.
 
     Parameters
     ----------
@@ -96,7 +121,7 @@ def station_kappa(run: Run, *, ax: Axes | None = None) -> Axes:
     ax, simulation = style.axes(ax), _simulation(run)
     stations = style.table(run, "stations")
     against = "vs30_mps"
-    if stations[against].nunique() < 3:
+    if stations[against].nunique() < 3 or stations[against].isna().any():
         against = "Stations, in order of kappa"
         stations = stations.assign(**{against: stations["kappa_s"].rank(method="first")})
     style.estimates(

@@ -14,6 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from calib.core import imt as measures
 from calib.core.errors import InputError, suggestion
 from calib.core.inputs import INPUTS
+from calib.core.magnitude_scales import MW
 from calib.core.numerics import Array
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE
@@ -56,6 +57,14 @@ def table(run: Run, name: str) -> pd.DataFrame:
     if name not in run.tables:
         raise InputError(f"This figure needs the table '{name}', which a {run.command} run lacks.")
     return run.tables[name]
+
+
+def events_in_mw(run: Run) -> pd.DataFrame:
+    """The table of events, with the Mw that the fit found in place of a magnitude on another scale."""
+    events = table(run, "events")
+    if "mag_type" not in events or "mw" not in events:
+        return events
+    return events.assign(mag=events["mag"].where(events["mag_type"] == MW, events["mw"]))
 
 
 def stress_set(run: Run) -> ParameterSet | None:

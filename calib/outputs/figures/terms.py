@@ -127,7 +127,7 @@ def stress(run: Run, against: str = "depth_km", *, ax: Axes | None = None) -> Ax
     ax
         Where to draw; by default on new axes.
     """
-    ax, events = style.axes(ax), style.table(run, "events")
+    ax, events = style.axes(ax), style.events_in_mw(run)
     other = {"depth_km": "mag", "mag": "depth_km"}[
         style.chosen(against, ("depth_km", "mag"), "variable")
     ]

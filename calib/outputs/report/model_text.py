@@ -3,7 +3,7 @@
 import pandas as pd
 
 from calib.core.inputs import INPUTS
-from calib.models.regional.generic import EQUATIONS
+from calib.models.regional.generic import CONTINUATION, EQUATIONS
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.sites import site_model
 from calib.models.regional.terms.slopes import VS30_SLOPE
@@ -92,11 +92,18 @@ def equation(model: ParameterSet) -> str:
         f"F_S = the site term of {site_model(model.site).citation},\n    measured from "
         f"{model.generic.reference_vs30_mps:g} m/s and driven by the PGA on rock"
     )
-    generic = [*EQUATIONS, *_geometry(model), *_stress(model), site]
+    generic = [
+        *EQUATIONS,
+        *CONTINUATION * bool(model.generic.small_events),
+        *_geometry(model),
+        *_stress(model),
+        site,
+    ]
     return "\n".join([*_terms(model), "", *generic, "", *_sigma(model)])
 
 
 def generic_table(model: ParameterSet) -> pd.DataFrame:
     """In full, as text: the stress term's coefficients cancel, and must not be rounded."""
-    columns = {name: list(map(repr, row)) for name, row in model.generic.coefficients.items()}
+    coefficients = model.generic.coefficients | model.generic.small_events
+    columns = {name: list(map(repr, row)) for name, row in coefficients.items()}
     return pd.DataFrame({"imt": model.generic.imts, **columns})

@@ -12,13 +12,20 @@ from calib.inference.calibration import Calibration
 from calib.inference.empirical.result import OUTLIER_SIGMAS, GmpeFit, JointFindings
 from calib.inference.events.in_mw import relation_table
 from calib.inference.events.table import outside_range_sentence
-from calib.inference.intake.hazard_range import counts, range_clause
+from calib.inference.intake.hazard_range import LARGE_MAG, counts, range_clause
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
 from calib.models.regional.scalars import H_LINE, SCALARS
 from calib.models.regional.terms import TERMS
+from calib.models.regional.terms.surfaces import SMALL_EVENT_SURFACE
+from calib.outputs.text.network import (
+    depth_sentences,
+    level_caveats,
+    magnitude_sentences,
+    spreading_sentences,
+)
 from calib.outputs.text.shared import resolution_sentences, sampling_sentence, trade_off_sentences
 from calib.records.dataset import Dataset
 
@@ -43,7 +50,9 @@ def calibration_run(result: Calibration) -> Run:
     tables |= relation_table(result.preparation.relations, fit.data)
     conflicts = findings.conflicts if findings else ()
     method = "the joint fit" if findings else "the recipe of Yenier & Atkinson (2015)"
+    caveats = level_caveats(result.preparation.has_physical_level)
     headline = (
+        *caveats,
         f"A ground-motion model was calibrated by {method} to {fit.data.describe()}.",
         *conflicts,
         prediction_sentence(tables["hazard"]),
@@ -57,6 +66,10 @@ def calibration_run(result: Calibration) -> Run:
     summary = (
         *headline,
         *under("Prior", why),
+        *magnitude_sentences(result.preparation.relations, fit.data),
+        *under("Small events", *_small_event_sentences(fit.model)),
+        *spreading_sentences(fit.model.spreading),
+        *depth_sentences(fit.model.stress_model),
         *under("Periods", *_measure_sentences(fit.model)),
         *under("Stress", _stress_sentence(result)),
         *under("Which file", *_form_sentences(fit)),
@@ -72,6 +85,7 @@ def calibration_run(result: Calibration) -> Run:
         tables=tables,
         posterior=fit.posterior,
         _headline=len(headline),
+        _caveats=len(caveats),
         _ya15_form=result.form.model,
     )
 
@@ -79,8 +93,9 @@ def calibration_run(result: Calibration) -> Run:
 def prediction_sentence(table: pd.DataFrame) -> str:
     row = table.iloc[0]
     interval = f" (90 % interval {row.lo:#.2g} to {row.hi:#.2g})" if np.isfinite(row.lo) else ""
+    depth = f", {row.depth_km:g} km deep," if row.mag < LARGE_MAG else ""
     return (
-        f"For M{row.mag:g} at {row.rrup_km:g} km on rock of 760 m/s, its median {row.imt} is "
+        f"For M{row.mag:g}{depth} at {row.rrup_km:g} km on rock of 760 m/s, its median {row.imt} is "
         f"{row['median']:#.2g} {imt.unit(row.imt)}{interval}; the uncalibrated "
         f"{row.prior} has {row.prior_median:#.2g}, and Boore et al. (2014) {row.bssa14:#.2g}."
     )
@@ -93,6 +108,10 @@ def trust_sentence(
     sentence, events = range_clause(data), counts(data)["hazard_events"]
     if is_contradicted and events:
         return f"{sentence}. The prediction weighs them against the prior."
+    if region is not None and table["mag"].iloc[0] < LARGE_MAG:
+        return (
+            f"{sentence}, so larger earthquakes rest on what is known of other regions (the prior)."
+        )
     if region is not None:
         source = (
             "what is known of other regions (the prior), and little on these data"
@@ -166,6 +185,15 @@ def _form_sentences(fit: GmpeFit) -> list[str]:
     return [
         f"Event stress is that of {YA15_FILE}, the region in YA15's equations alone. Only "
         "its terms compare with the published regions'; those of parameters.json are for prediction."
+    ]
+
+
+def _small_event_sentences(model: ParameterSet) -> list[str]:
+    if SMALL_EVENT_SURFACE not in model.declared_terms:
+        return []
+    return [
+        "There are events below M3, so up to M5 the model is centred on the region's own point source "
+        f"({SMALL_EVENT_SURFACE.name}). That fades out by M6."
     ]
 
 

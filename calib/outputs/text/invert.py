@@ -4,17 +4,23 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import listing
+from calib.core.errors import counted, listing
 from calib.core.findings import under
 from calib.core.notes import Topic, note
 from calib.core.numerics import Array, rms
-from calib.core.scaling import BAR_PER_MPA, BRUNE_K
+from calib.core.scaling import BAR_PER_MPA, BRUNE_K, StressModel
 from calib.inference.inversion import Inversion
 from calib.inference.physical.stored import INVERSION_FILE
 from calib.inference.resolution import Dominance
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE
 from calib.models.catalogue import compact_json
+from calib.outputs.text.network import (
+    depth_sentences,
+    level_caveats,
+    magnitude_sentences,
+    spreading_sentences,
+)
 from calib.outputs.text.shared import (
     resolution_sentences,
     sampling_sentence,
@@ -45,7 +51,10 @@ def inversion_run(result: Inversion) -> Run:
     data, prior, chains = result.data, fit.model.parameters, fit.draws.chains
     warn_of_extremes(prior, fit.mode.point[: len(prior.names)])
     constraints = tables["constraints"]
+    caveats, simulation = level_caveats(result.has_physical_level), result.simulation
+    assert isinstance(simulation.source.stress_bar, StressModel)
     opening = (
+        *caveats,
         f"A stochastic point source was fitted to {data.describe()}.",
         _region_sentence(tables["scalars"]),
         _stress_sentence(tables["events"]),
@@ -55,8 +64,11 @@ def inversion_run(result: Inversion) -> Run:
     labels = {name: parameter.label for name, parameter in PARAMETERS.items()}
     summary = (
         *opening,
-        *under("Fit", _fit_sentence(tables["residuals"])),
-        *under("Stress", convention_sentence(result.simulation)),
+        *magnitude_sentences(fit.relations, data),
+        *spreading_sentences(simulation.path.spreading),
+        *under("Fit", _fit_sentence(tables["residuals"]), _sigma_sentence(simulation)),
+        *under("Stress", _relative_sentence(tables["events"]), convention_sentence(simulation)),
+        *depth_sentences(simulation.source.stress_bar),
         *resolution_sentences(constraints[constraints["verdict"] != Dominance.PRIOR], labels),
         *trade_off_sentences(tables["trade_offs"]),
         *under("Sampling", sampling_sentence(chains, fit.draws.check), _SUMS_SENTENCE),
@@ -77,6 +89,7 @@ def inversion_run(result: Inversion) -> Run:
         posterior=by_chain,
         documents=documents,
         _headline=len(opening),
+        _caveats=len(caveats),
         _ya15_form=result.form.model,
     )
 
@@ -110,10 +123,35 @@ def _stress_sentence(events: pd.DataFrame) -> str:
     )
 
 
+def _relative_sentence(events: pd.DataFrame) -> str:
+    whole, own = (
+        (events[high] / events[low]).median()
+        for low, high in (
+            ("stress_lo_bar", "stress_hi_bar"),
+            ("relative_stress_lo", "relative_stress_hi"),
+        )
+    )
+    return (
+        f"An event's interval typically spans a factor of {whole:.1f}, and that of its relative_stress "
+        f"{own:.1f}: the rest is shared by all. The band resolves the corner of "
+        f"{counted(int(events['corner_resolved'].sum()), 'event')}."
+    )
+
+
+def _sigma_sentence(simulation: Simulation) -> str:
+    assert simulation.sigma is not None
+    own = simulation.sigma
+    sigma = np.linalg.norm([own.tau, own.phi_s2s, own.phi_ss], axis=0)
+    stand_in = " It is that of Fourier amplitudes, which stands in for that of peaks."
+    return f"Its sigma is {sigma.min():.2f} to {sigma.max():.2f}." + stand_in * imt.is_fas(
+        own.imts[0]
+    )
+
+
 def convention_sentence(simulation: Simulation) -> str:
     beta = simulation.source.beta_km_s
     return (
-        f"Stress is Brune's, from the corner frequency and the catalogue's moment: stress = 7/16 M0 "
+        f"Stress is Brune's, from the corner frequency and the moment: stress = 7/16 M0 "
         f"(fc/(k beta))^3, with k = {BRUNE_K:.3f} and beta = {beta:g} km/s. For another convention "
         f"multiply it by ({BRUNE_K * beta:.3f}/(k beta))^3: {(BRUNE_K / _MADARIAGA_K) ** 3:.1f} "
         f"for Madariaga's k of {_MADARIAGA_K}."
@@ -139,7 +177,7 @@ def _fit_sentence(residuals: pd.DataFrame) -> str:
 
 def _form_sentence(data: Dataset) -> str:
     source = (
-        "the simulation's response spectra leave, which rest on the base's durations; it has no sigma"
+        "the simulation's response spectra leave, which rest on the base's durations"
         if imt.is_fas(data.imts[0])
         else "the records then leave"
     )

@@ -10,6 +10,7 @@ from calib.inference.thesis.form.region import YA15_FILE
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.terms.surfaces import REGIONAL_SURFACE
 from calib.outputs.text.invert import convention_sentence
+from calib.outputs.text.network import magnitude_sentences
 from calib.outputs.text.shared import stress_range_sentence
 from calib.simulation.simulation import Simulation
 
@@ -17,7 +18,7 @@ from calib.simulation.simulation import Simulation
 def _run(found: EventStresses, *summary: str) -> Run:
     return Run(
         command="stress",
-        verdict=summary,
+        verdict=(*summary, *magnitude_sentences(found.relations, found.data)),
         tables=found.tables(),
     )
 

@@ -17,8 +17,11 @@ from calib.inference.calibration import best_model
 from calib.inference.empirical.plan import Plan, make_plan
 from calib.inference.intake.faulty import screened
 from calib.inference.intake.hazard_range import HAZARD_RANGE
+from calib.inference.preparation import Preparation, prepare
 from calib.inference.run import Run
+from calib.inference.settings import FitSettings
 from calib.models.catalogue import to_json
+from calib.models.regional.generic import PUBLISHED_FROM_MAG
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.choosing.polygons import Area
 from calib.records.choosing.selection import select
@@ -51,7 +54,8 @@ def fingerprint(records: Records, *plans: Plan) -> str:
         parts += [
             prior.model_dump_json() if isinstance(prior, Value) else plan.settings.model.prior
         ]
-        parts += [str(plan.settings.model.site)]
+        own = plan.settings.model
+        parts += [str((own.site, own.moho_bounce, own.depth_matters_to_mag, own.spreading is None))]
         areas = (area for _, area in plan.settings.selection if isinstance(area, Area))
         parts += [str(ring.tolist()) for area in areas for rings in area.polygons for ring in rings]
         parts += [
@@ -70,22 +74,54 @@ def _selected(records: Records, plan: Plan, validation: ValidateSettings) -> Dat
     return screened(records, select(records, rules, min_events=validation.folds), rules).data
 
 
-def _fit(records: Records, plan: Plan, validation: ValidateSettings) -> ParameterSet:
+def _prepared(
+    records: Records, plan: Plan, validation: ValidateSettings, shared: Preparation | None
+) -> tuple[Dataset, Plan, Preparation]:
+    """A member's own records and plan, by the `shared` preparation or else by one of its own."""
     data = _selected(records, plan, validation)
-    return best_model(data, plan, plan.settings.method, validation.mcmc)
+    preparation = shared or prepare(data, plan, plan.settings.method == "joint")
+    data = preparation.to_fit(data)
+    return data, preparation.plan(plan, data), preparation
 
 
-def _fold(records: Records, plan: Plan, validation: ValidateSettings, unseen: Dataset) -> Array:
+def _fit(
+    records: Records, plan: Plan, validation: ValidateSettings, shared: Preparation | None
+) -> ParameterSet:
+    data, plan, preparation = _prepared(records, plan, validation, shared)
+    return preparation.finished(best_model(data, plan, plan.settings.method, validation.mcmc), data)
+
+
+def _fold(
+    records: Records,
+    plan: Plan,
+    validation: ValidateSettings,
+    shared: Preparation | None,
+    unseen: Dataset,
+) -> Array:
     """Fit the member's own selection without the fold's events, and predict the base selection's."""
     with withheld():
-        data = _selected(records, plan, validation)
+        data, plan, preparation = _prepared(records, plan, validation, shared)
     training = data.take(np.flatnonzero(~data.frame["event_id"].isin(unseen.events["event_id"])))
     if not len(training):
         raise InputError("A fold holds all of this member's events. Loosen its selection.")
     prediction = held_out.predict_fold(
-        training, unseen, plan, plan.settings.method, validation.mcmc
+        training, preparation.to_predict(unseen), plan, plan.settings.method, validation.mcmc
     )
     return np.array([prediction.residuals, prediction.sigmas])
+
+
+def _can_share_preparation(member: Settings, base: Plan) -> bool:
+    """Unless it says otherwise of magnitudes, of small events or of sites."""
+
+    def essentials(settings: FitSettings) -> tuple[object, ...]:
+        rules = settings.selection
+        of_sites = rules.reference_stations, rules.default_vs30_mps
+        return settings.magnitudes, min(rules.min_mag, PUBLISHED_FROM_MAG), of_sites
+
+    is_bounce_known = (
+        base.settings.model.moho_bounce == "auto" or member.model.moho_bounce != "auto"
+    )
+    return is_bounce_known and essentials(member) == essentials(base.settings)
 
 
 def _hazard_sentence(table: pd.DataFrame) -> str:
@@ -115,6 +151,8 @@ def sweep(
         held_out.scored_measures(data, settings.period_range_s),
     )
     unseen = [data.take(np.flatnonzero(folds == fold)) for fold in range(settings.folds)]
+    methods = {one.method for one in (base.settings, *(member.settings for member in members))}
+    preparation = prepare(data.sound(), base, "joint" in methods)
     tasks: list[Callable[[], Any]] = []
     keys = []
     for member in members:
@@ -124,13 +162,15 @@ def sweep(
             tasks += [partial(_fail, str(problem))] * (1 + len(unseen))
             key = str(problem)
         else:
+            shared = preparation if _can_share_preparation(member.settings, base) else None
             tasks += [
-                partial(_fit, records, plan, settings),
-                *(partial(_fold, records, plan, settings, u) for u in unseen),
+                partial(_fit, records, plan, settings, shared),
+                *(partial(_fold, records, plan, settings, shared, u) for u in unseen),
             ]
             key = fingerprint(records, base, plan)
         keys += [f"{key} {part}" for part in range(1 + len(unseen))]
-    extra = bootstrap.tasks(data.sound(), base, resamples, settings.mcmc)
+    fitted, data = preparation.to_fit(data.sound()), preparation.to_predict(data)
+    extra = bootstrap.tasks(fitted, preparation.plan(base, fitted), resamples, settings.mcmc)
     keys += [f"{fingerprint(records, base)} resample {number}" for number in range(len(extra))]
     outcomes = executor.run("Fits", [*tasks, *extra], keys)
 

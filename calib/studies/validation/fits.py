@@ -47,23 +47,26 @@ def has_small_and_large(data: Dataset) -> bool:
 
 
 def cross_validated(
-    data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
+    training: Dataset, data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
 ) -> Fits:
+    """`training` and `data` are the same records, as they are fitted and as they are predicted."""
     if not settings.methods:
         return Fits({}, {}, None, [])
     folds = held_out.folds_of(data, settings.folds)
     splits = [
-        (data.sound(folds != fold), data.take(np.flatnonzero(folds == fold)))
+        (training.sound(folds != fold), data.take(np.flatnonzero(folds == fold)))
         for fold in range(settings.folds)
     ]
     if has_small_and_large(data):
-        splits.append((data.sound(data.column("mag") < ranges.SMALL_MAG), data))
+        splits.append((training.sound(data.column("mag") < ranges.SMALL_MAG), data))
     tasks: list[Callable[[], Any]] = [
         partial(held_out.predict_fold, *split, plan, method, settings.mcmc)
         for method in settings.methods
         for split in splits
     ]
-    whole = partial(model_with_draws, data.sound(), plan, weighed_method(settings), settings.mcmc)
+    whole = partial(
+        model_with_draws, training.sound(), plan, weighed_method(settings), settings.mcmc
+    )
     tasks.insert(0, whole)
     of_all, *outcomes = executor.run("Held-out fits", tasks)
     predictions: dict[str, held_out.Residuals] = {}
@@ -97,14 +100,14 @@ def cross_validated(
 
 
 def at_new_sites(
-    data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
+    training: Dataset, data: Dataset, plan: Plan, settings: ValidateSettings, executor: Executor
 ) -> dict[str, held_out.Residuals]:
     """Each fold also leaves out one share of the stations, and is scored on those alone."""
     folds = held_out.folds_of(data, settings.folds)
     site_folds = data.station_index % settings.folds
     splits = [
         (
-            data.sound((folds != fold) & (site_folds != fold)),
+            training.sound((folds != fold) & (site_folds != fold)),
             data.take(np.flatnonzero(folds == fold)),
         )
         for fold in range(settings.folds)

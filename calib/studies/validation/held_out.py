@@ -15,6 +15,7 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration import best_model
 from calib.inference.empirical.plan import Plan
+from calib.inference.preparation import Preparation
 from calib.inference.settings import FitSettings
 from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import HasSigmaParts
@@ -93,6 +94,18 @@ def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
         "Held-out events are kept from the joint fit but not from its prior, which may flatter it: "
         f"{seen or 'yours may have been fitted to them'}."
     )
+
+
+def what_all_records_set(preparation: Preparation) -> list[str]:
+    """A sentence on what the folds share, if they share anything."""
+    shared = {
+        "each scale's relation to Mw, by which a held-out event gets its Mw": preparation.relations,
+        "the mean term of the unknown sites": preparation.sites.ln_factor.any(),
+        "that there is a Moho bounce": preparation.spreading,
+        "the centre of the small events' surface": preparation.small_events,
+    }
+    found = [words for words, value in shared.items() if value]
+    return [f"These were found once, from all records: {'; '.join(found)}."] if found else []
 
 
 def folds_of(data: Dataset, folds: int) -> Array:

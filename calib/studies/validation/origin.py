@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.records.dataset import Dataset
+from calib.records.dataset import CATALOGUE_MAG, Dataset
 
 # Two catalogues give one earthquake magnitudes this near. Ids that agree by chance seldom do.
 _SAME_MAG = 0.35
 
 
 def event_mags(records: pd.DataFrame) -> dict[str, float]:
-    """By id, without the name of any flatfile before it."""
-    mags = records["mag"].groupby(records["event_id"].str.replace("^[^:]*:", "", regex=True))
+    """The catalogue's, by id, without the name of any flatfile before it."""
+    given = records[CATALOGUE_MAG if CATALOGUE_MAG in records else "mag"]
+    mags = given.groupby(records["event_id"].str.replace("^[^:]*:", "", regex=True))
     return {str(name): round(float(mag), 2) for name, mag in mags.median().items()}
 
 

@@ -11,6 +11,7 @@ from calib.core.notes import note
 from calib.core.protocol import Model
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake import hazard_range
+from calib.inference.preparation import prepare
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel, is_built_in, to_json
 from calib.models.logic_tree import unused_name
@@ -49,6 +50,9 @@ def validate(
     scored = held_out.scored_measures(data, settings.period_range_s)
     if not (models or settings.methods):
         raise InputError("There is nothing to score. Set validation.methods or validation.models.")
+    preparation = prepare(data.sound(), plan, for_joint_fit="joint" in settings.methods)
+    training, data = preparation.to_fit(data), preparation.to_predict(data)
+    plan = preparation.plan(plan, training)
     # First, as one of them may lack an input, and the fits take long.
     models = published.in_records_component(models, data)
     by_name: dict[str, Model] = {}
@@ -61,12 +65,14 @@ def validate(
     published.warn_of_ranges(as_they_are, data)
     filled = published.filled_table(models, data)
 
-    fits = cross_validated(data, plan, settings, executor)
+    fits = cross_validated(training, data, plan, settings, executor)
     predictions, from_small = fits.predictions, fits.from_small
     settings = settings.model_copy(update={"methods": tuple(predictions)})
     if not (models or predictions):
         raise InputError(f"There is nothing to score. {fits.refusal}")
-    new_sites = at_new_sites(data, plan, settings, executor) if plan.settings.model.spatial else {}
+    new_sites: dict[str, held_out.Residuals] = {}
+    if plan.settings.model.spatial:
+        new_sites = at_new_sites(training, data, plan, settings, executor)
     if plan.settings.selection.trigger_g is not None:
         note(
             "The held-out records passed the trigger too, so the scores favour a model that is high."
@@ -127,11 +133,12 @@ def validate(
             "there is none.",
         ),
         *under("Prior", held_out.what_was_seen(plan.settings, settings.methods)),
+        *under("Preparation", *held_out.what_all_records_set(preparation)),
     )
     return Run(
         command="validate",
         verdict=summary,
-        model=fits.calibration,
+        model=fits.calibration and preparation.finished(fits.calibration, training),
         tables=tables,
         documents=documents,
         _headline=len(headline),

@@ -52,7 +52,11 @@ def form_of_inversion(
     with withheld():
         plan = make_plan(settings.model_copy(update={"priors": priors, "model": model}))
     start = plan.start.model_copy(update={"pseudo_depth": simulation.path.pseudo_depth})
-    plan = _ya15_plan(replace(plan, start=start), fit.model.data.site, simulation)
+    preparation = Preparation.of(fit, data, settings)
+    plan = replace(plan, start=start)
+    if not imt.is_fas(data.imts[0]):
+        plan = preparation.plan(plan, data)
+    plan = _ya15_plan(plan, fit.model.data.site, simulation)
     with progress("The region in YA15's equations", None):
         if imt.is_fas(data.imts[0]):
             start = plan.start.model_copy(update={"magnitudes": fit.relations})
@@ -60,10 +64,9 @@ def form_of_inversion(
         # Free in the likelihood, so that it follows the draws of h, though no fit here moves them.
         priors = {n: p for n, p in plan.settings.priors.items() if n not in H_LINE}
         plan = replace(plan, settings=plan.settings.model_copy(update={"priors": priors}))
-        preparation = Preparation.of(fit, data)
         data = preparation.sites.taken_off(data)
         with withheld():
-            problem = JointProblem(data, preparation.plan(plan, data), pilot=two_stage_fit)
+            problem = JointProblem(data, plan, pilot=two_stage_fit)
         form = _from_records(problem, fit, (*H_LINE, *OF_STRESS))
         return replace(form, model=preparation.finished(form.model, data))
 
@@ -71,7 +74,7 @@ def form_of_inversion(
 def form_of_calibration(first: JointProblem, fit: PointSourceFit, plan: Plan) -> Ya15Form:
     """With the stress of a point source, which is `fit` to the selected records as `invert` fits it.
 
-    The records and their variances are those of the `first` fit, and the `plan` is the one that it began with.
+    The records and their variances are those of the `first` fit, which began with this `plan`.
     """
     with progress("The region in YA15's equations", None):
         plan = _ya15_plan(plan, first.start.site, fit.simulation(plan.start.name))
@@ -98,6 +101,7 @@ def _ya15_plan(plan: Plan, site: str, simulation: Simulation) -> Plan:
     shape_sd = 0.0 if C_E.name in priors else _C_E_SHAPE_SD
     return replace(
         plan,
+        small_events=plan.small_events and replace(plan.small_events, is_only_below_m3=True),
         settings=settings.model_copy(update={"model": model, "priors": priors}),
         start=plan.start.model_copy(update={"site": site, "stress_model": stress_model}),
     ).naming(GenericPrior(only_ya15_terms=True, c_e_shape_sd=shape_sd))
@@ -142,7 +146,9 @@ def _from_records(problem: JointProblem, fit: PointSourceFit, given: Sequence[st
     )
     terms = problem.named_draws(draws, rng)
     return Ya15Form.of(
-        model, problem.scalars.values(with_stress), {n: terms[n] for n in YA15_TERMS} | series
+        model,
+        problem.scalars.values(with_stress),
+        {n: terms[n] for n in problem.design.columns} | series,
     )
 
 

@@ -28,7 +28,7 @@ class Ya15Form:
         cls, model: ParameterSet, scalars: Mapping[str, float], series: Mapping[str, Array]
     ) -> "Ya15Form":
         """The model is named for what it is, and keeps the draws that its median depends on."""
-        of_median = (*YA15_TERMS, *model.scalars())
+        of_median = (*model.terms, *model.scalars())
         model = model.with_draws({name: series[name] for name in of_median if name in series})
         return cls(
             model.model_copy(update={"name": f"{model.name} in YA15's form"}), scalars, series

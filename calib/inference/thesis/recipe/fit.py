@@ -1,5 +1,7 @@
 """YA15's recipe (section 4.5): one term after another, each ignoring the later ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from calib.inference.empirical.plan import Plan
 from calib.inference.empirical.result import GmpeFit
 from calib.inference.events import table as event_stress
 from calib.inference.events.grid_search import best_shape_stress
+from calib.inference.events.in_mw import with_drawn_mw
 from calib.inference.intake.depths import with_depths
 from calib.inference.priors import STRESS_SLOPES
 from calib.inference.residuals.partition import partition, with_partition
@@ -79,6 +82,9 @@ def fit_recipe(data: Dataset, plan: Plan) -> tuple[GmpeFit, pd.DataFrame]:
     chosen = smooth if settings.recipe.smooth else raw
     model = start.model_copy(update=update).varied({"gamma": gamma, **chosen})
     parts = partition(data, residuals_of(model, data), np.ones((len(data), 1)))
+    if drawn := with_drawn_mw(data):
+        of_draw = partition(data, residuals_of(model, drawn), np.ones((len(data), 1)))
+        parts = replace(parts, variance=of_draw.variance)
     model = with_partition(model, data, parts)
     _warn_of_thin_sigma(data)
     if settings.model.spatial:

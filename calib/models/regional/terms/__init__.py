@@ -28,5 +28,6 @@ TERMS: list[Term] = [
     faulting.NORMAL,
     ztor.ZTOR,
     basin.BASIN,
+    surfaces.SMALL_EVENT_SURFACE,
 ]
 YA15_TERMS = tuple(term.name for term in TERMS if term.is_in_ya15)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from calib.inference.intake.hazard_range import LARGE_MAG
 from calib.inference.run import Run
 from calib.models.catalogue import parameter_set
 from calib.models.regional.parameter_set import ParameterSet
@@ -60,15 +61,18 @@ def _further_terms(run: Run, model: ParameterSet) -> Page:
 
 def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
+    from calib.outputs.figures.style import events_in_mw
 
     coefficients = run.tables["coefficients"]
     imts = spread_of(list(coefficients["imt"]))
     model = parameter_set(run.model, "A calibration's report") if run.model else None
     spectrum = [partial(figures.large_spectrum, run)] if has_periods(run, "coefficients") else []
+    is_large = events_in_mw(run)["mag"].max() >= LARGE_MAG
+    source = "a vertical rupture that reaches the surface" if is_large else "a point source"
     yield Page(
         "large",
-        "Large earthquakes",
-        "On rock of 760 m/s, for a vertical rupture that reaches the surface. Recordings within 0.4 "
+        "Large earthquakes" if is_large else "The largest earthquakes",
+        f"On rock of 760 m/s, for {source}. Recordings within 0.4 "
         "of the magnitude (for the spectrum, also within 30 km) are moved to that scenario by the "
         "model's own scaling. The calibration is dotted beyond its data.",
         [
@@ -94,7 +98,8 @@ def _pages(run: Run) -> Iterator[Page]:
         "surfaces",
         "What is added to the generic GMPE",
         "regional_surface is fitted here, with its 90 % interval. common_surface comes with the "
-        "prior, and is the same in every region of its crust. Curves are dotted beyond the data.",
+        "prior, and is the same in every region of its crust. Any small_event_surface is centred on the "
+        "region's point source. Curves are dotted beyond the data.",
         [partial(figures.added_surface, run, name, m) for name in surfaces for m in imts],
         len(imts),
         one_legend=True,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from calib.core.imt import PEAKS
 from calib.inference.run import Run
 from calib.outputs.folders.kinds.shared import (
     CONSTRAINTS,
@@ -26,16 +27,25 @@ from calib.simulation.parameters import PARAMETERS
 def _pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
-    panels = [figures.regional_quality, figures.regional_pseudo_depth]
-    if len(run.tables["stations"]):
-        panels.append(figures.station_kappa)
+    panels = [figures.regional_spreading, figures.regional_quality, figures.regional_pseudo_depth]
     yield Page(
         "region",
-        "Path and sites",
-        "Bands and bars are 90 % intervals, and curves are dotted beyond the records. A station's "
-        "kappa is what is left once the site model has moved its records to the simulation's rock.",
+        "The path",
+        "Bands are 90 % intervals, and curves are dotted beyond the records. The spreading is drawn over "
+        "1/R, so that a Moho bounce is a steep rise.",
         [partial(panel, run) for panel in panels],
         is_headline=True,
+    )
+    panels = [figures.station_kappa] if len(run.tables["stations"]) else []
+    if "amplification" in run.tables and not run.tables["amplification"]["imt"].isin(PEAKS).all():
+        panels.append(figures.amplification)
+    yield Page(
+        "sites",
+        "The sites",
+        "Bars and bands are 90 % intervals. A station's kappa is what is left once the site model has "
+        "moved its records to the simulation's rock. Its amplification is over that rock, and includes "
+        "its kappa.",
+        [partial(panel, run) for panel in panels],
     )
     yield from event_pages(run)
     shown = spread_of(list(run.tables["residuals"]["imt"].unique()))[-2:]

@@ -72,9 +72,23 @@ def has_periods(run: Run, table: str) -> bool:
     return bool(run.tables[table]["imt"].map(imt.is_sa).any())
 
 
+def magnitude_pages(run: Run) -> Iterator[Page]:
+    from calib.outputs import figures
+
+    if "magnitudes" in run.tables:
+        scales = run.tables["magnitudes"]["mag_type"].unique()
+        caption = (
+            "Each estimate comes from the event's spectra and from the relation. Bars and the band are 90 % "
+            "intervals. The relation is for events with the region's stress."
+        )
+        panels = [partial(figures.magnitude_relation, run, scale) for scale in scales]
+        yield Page("magnitude_relations", "Moment magnitude", caption, panels)
+
+
 def event_pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
+    yield from magnitude_pages(run)
     events = run.tables["events"]
     variables = [name for name in ("depth_km", "mag") if events[name].notna().any()]
     caption = (

@@ -115,6 +115,7 @@ function startPicker(data, records) {
   for (const field of form.querySelectorAll("input")) {
     if (data.spans[field.name]) [field.min, field.max] = data.spans[field.name];
     else field.closest("label").remove();
+    field.value = data.start[field.name] ?? field.value;
   }
   form.fault.append(...Object.keys(data.faults).map((label) => element("option", {}, label)));
   offerMeasures(form.imt, data.model.imts);

@@ -13,6 +13,7 @@ from calib.core.protocol import Model
 from calib.core.ruptures import rx_and_rjb_km, usual_ztor_km
 from calib.core.scaling import rupture_size_km
 from calib.core.scenarios import Scenarios
+from calib.inference.intake.hazard_range import LARGE_MAG
 from calib.models.catalogue import built_in, published_beside
 from calib.models.prediction import vs30_range
 from calib.models.regional.parameter_set import ParameterSet
@@ -144,6 +145,13 @@ def _published(label: str, model: Model, imts: tuple[str, ...]) -> dict[str, Any
     return _described(label, tabulation, imts) | {"name": model.name}
 
 
+def _start(model: ParameterSet) -> dict[str, float]:
+    """In place of the form's large earthquake, for records that have none."""
+    if model.limits.mag is None or model.limits.mag[1] >= LARGE_MAG:
+        return {}
+    return {"mag": max(float(np.floor(2 * model.limits.mag[1]) / 2), MAG.usual[0])}
+
+
 def picker_data(model: ParameterSet) -> dict[str, Any] | None:
     """None for a model that tables cannot hold."""
     with withheld():
@@ -175,6 +183,7 @@ def picker_data(model: ParameterSet) -> dict[str, Any] | None:
         "published": published,
         "error": error,
         "spans": spans,
+        "start": _start(model),
         "inputs": {
             one.stem: {"name": name, "symbol": one.symbol, "unit": one.unit, "option": one.option}
             for name, one in INPUTS.items()
