@@ -44,6 +44,11 @@ class GroupEstimate:
     def own_sd(self) -> Array:
         return np.asarray((self.given_model[2] - self.given_model[1]) / (2 * Z95))
 
+    def moved(self, by: Array) -> "GroupEstimate":
+        """With each median moved, and the move counted as a further error, so that it covers as before."""
+        responses = np.column_stack([self.responses, by])
+        return replace(self, given_model=self.given_model + by, responses=responses)
+
     def relative(self) -> "GroupEstimate":
         """Less the median group's. What the model's errors add to all groups cancels."""
         count = len(self.responses)

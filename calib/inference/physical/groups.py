@@ -1,6 +1,6 @@
 """An inversion's events and residuals, given its region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from calib.core.numerics import Array
 from calib.core.scaling import BAR_PER_MPA
 from calib.inference.events.estimate import EventEstimates, estimate_events
-from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG
+from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG, STRESS_SD
 from calib.inference.events.table import estimate_table
 from calib.inference.physical.effects import STATION
 from calib.inference.physical.model import point_source_of
@@ -21,6 +21,8 @@ from calib.stats.mean_function import Tangent
 
 CONVENTION = "point source (invert)"
 _STEP = 1e-4
+# A band that holds the corner has about six times as much, and one that does not has less.
+_RIDGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,35 @@ class RegionGroups:
     @cached_property
     def estimates(self) -> EventEstimates:
         source, values = point_source_of(self.posterior.linear.model), self._tangent.values
-        return estimate_events(
+        found = estimate_events(
             self.posterior,
             self._tangent.data.data.column("mag"),
             lambda shifts: source.ln_stress(values, shifts),
             self._beta_km_s,
             self._prior_errors(),
         )
+        mimicked = self._mimicked_stress()
+        return replace(
+            found,
+            ln_stress=found.ln_stress.moved(mimicked),
+            ln_corner=found.ln_corner.moved(mimicked / 3),
+        )
+
+    def _mimicked_stress(self) -> Array:
+        """The change of ln stress that best fits the shape of each event's own spectrum: (events,).
+
+        No real source is Brune's, so an event's stress is defined as the one that fits it best, as the
+        region's parameters are. Otherwise its own spectrum would take part of every unusual corner. With
+        that spectrum c and the slope s by ln stress, each about its mean over the usable measures,
+
+            change = sum of s c/(sum of s^2 + ridge).
+        """
+        data, vector = self._tangent.data.data, self.posterior.linear.vectors[EVENT]
+        spectrum = self.posterior.coefficients(EVENT)[0][:, vector.spans["event_level"], 0]
+        slopes = np.where(data.usable, self._tangent.effect_design(STRESS_SD)[..., 0], np.nan)
+        slopes = pd.DataFrame(slopes).groupby(data.event_index).mean()
+        shape = slopes.sub(slopes.mean(axis=1), axis=0).fillna(0).to_numpy()
+        return np.asarray(np.sum(shape * spectrum, axis=1) / (np.sum(shape**2, axis=1) + _RIDGE))
 
     def mw_by_event(self) -> pd.DataFrame:
         """As `in_mw` takes it."""
