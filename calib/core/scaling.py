@@ -16,6 +16,7 @@ from calib.core.values import Floats, Value
 
 _CORNER_CONSTANT = 4.906e6
 BAR_PER_MPA = 10.0
+LN_MOMENT_PER_MAG = 1.5 * LN10
 # The same constant as k of stress = 7/16 M0 (fc/(k beta))^3, in any consistent units.
 BRUNE_K = float(_CORNER_CONSTANT * 1e-7 * np.cbrt(7 / 16))
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from calib.core.notes import Topic, withheld, withheld_but
+from calib.inference.empirical.bounce import joint_problem
 from calib.inference.empirical.fit import fit_joint, joint_model
 from calib.inference.empirical.plan import Plan
-from calib.inference.empirical.problem import JointProblem
 from calib.inference.empirical.records import fitted_records
 from calib.inference.empirical.result import GmpeFit
 from calib.inference.events.against_gmpe import event_stresses
@@ -55,7 +55,7 @@ def calibrate_records(data: Dataset, plan: Plan) -> Calibration:
     preparation, source = fitted_point_source(data, plan)
     prepared = preparation.to_fit(data)
     plan = preparation.plan(plan, prepared)
-    problem = JointProblem(prepared, plan)
+    problem = joint_problem(prepared, plan)
     fit = fit_joint(problem, prepared, plan).with_sites(preparation.sites)
     form = form_of_calibration(problem, source, plan)
     form = replace(form, model=preparation.finished(form.model, prepared))
@@ -70,7 +70,7 @@ def best_model(data: Dataset, plan: Plan, method: str, mcmc: bool = False) -> Pa
     """Only the parameter set, for studies that fit many. A `Preparation` makes the records and the plan."""
     if method == "recipe" or mcmc:
         return model_with_draws(data, plan, method, mcmc)
-    return JointProblem(data, plan).model_at_mode()
+    return joint_problem(data, plan).model_at_mode()
 
 
 def model_with_draws(data: Dataset, plan: Plan, method: str, mcmc: bool) -> ParameterSet:

@@ -11,12 +11,21 @@ from calib.stats.parameters import Parameter
 SLOPES, HINGES = ("b1", "b2", "b3"), ("transition_km", "second_transition_km")
 # The prior's centre: level where the reflections from the Moho arrive, and then surface waves.
 USUAL_SLOPES, USUAL_HINGES_KM = (0.0, -0.5), (60.0, 140.0)
+# The odds on three segments against two from which the records ask for them, and by how much the middle
+# one must be flatter than both of the others.
+LEAST_ODDS, _LEAST_FLATTENING = 10.0, 0.2
 # A free hinge stays this far short of the next, as a share of it.
 _SHORT_OF_HINGE = 0.95
 
 
 def has_bounce(spreading: Spreading) -> bool:
     return len(spreading.slopes) >= len(SLOPES)
+
+
+def is_flat_between(spreading: Spreading) -> bool:
+    """Whether three segments have the shape of a bounce."""
+    near, middle, far = spreading.slopes
+    return middle > max(near, far) + _LEAST_FLATTENING
 
 
 def asks_for_bounce(settings: FitSettings) -> bool:
@@ -37,6 +46,14 @@ def with_bounce(spreading: Spreading, hinges_km: tuple[float, ...] = USUAL_HINGE
     if has_bounce(spreading):
         return spreading
     return Spreading(slopes=(spreading.slopes[0], *USUAL_SLOPES), hinges_km=hinges_km)
+
+
+def with_room_for_bounce(spreading: Spreading, hinges_km: tuple[float, ...]) -> Spreading:
+    """Three segments that are as near as they can be to these two, and the same beyond the last hinge."""
+    b1, (near_km, far_km) = spreading.slopes[0], hinges_km
+    rise = float(spreading.ln_z(np.array(far_km), 0)) - b1 * np.log(near_km)
+    slopes = (b1, float(rise / np.log(far_km / near_km)), spreading.slopes[1])
+    return Spreading(slopes=slopes, hinges_km=hinges_km)
 
 
 def with_free_segments(

@@ -23,6 +23,8 @@ class MagnitudeRelation(Value):
         Values of m, and Mw less m at each.
     covariance : (nodes, nodes)
         Of the offsets. A published relation has none.
+    unseen_sd
+        A further scatter that no spectrum can show, as it is in the event's amplitudes and so in m too.
     """
 
     scale: str
@@ -31,6 +33,7 @@ class MagnitudeRelation(Value):
     covariance: tuple[Floats, ...] = Field((), repr=False)
     per_ln_stress: float = 0.0
     scatter: NonNegativeFloat
+    unseen_sd: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

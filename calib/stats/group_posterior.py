@@ -36,18 +36,21 @@ class GroupEstimate:
     @property
     def quantiles(self) -> Array:
         """As `given_model`, widened by the model's errors."""
-        (median, low, high), sd = self.given_model, np.linalg.norm(self.responses, axis=1)
-        below, above = (np.hypot(half, Z95 * sd) for half in (median - low, high - median))
-        return np.array([median, median - below, median + above])
+        return self.widened(np.linalg.norm(self.responses, axis=1)).given_model
 
     @property
     def own_sd(self) -> Array:
         return np.asarray((self.given_model[2] - self.given_model[1]) / (2 * Z95))
 
+    def widened(self, sd: Array) -> "GroupEstimate":
+        """With a further normal error of each group's own."""
+        median, low, high = self.given_model
+        below, above = (np.hypot(half, Z95 * sd) for half in (median - low, high - median))
+        return replace(self, given_model=np.array([median, median - below, median + above]))
+
     def moved(self, by: Array) -> "GroupEstimate":
         """With each median moved, and the move counted as a further error, so that it covers as before."""
-        responses = np.column_stack([self.responses, by])
-        return replace(self, given_model=self.given_model + by, responses=responses)
+        return replace(self, given_model=self.given_model + by).widened(by)
 
     def relative(self) -> "GroupEstimate":
         """Less the median group's. What the model's errors add to all groups cancels."""

@@ -9,6 +9,7 @@ from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.inference.convergence import warn_if_unconverged
+from calib.inference.empirical.bounce import joint_problem
 from calib.inference.empirical.conflict import warn_of_conflict
 from calib.inference.empirical.constraint import physical_draws, warn_of_constraint
 from calib.inference.empirical.geometry import has_near_fault_records
@@ -84,7 +85,7 @@ def fit_joint(problem: JointProblem, data: Dataset, plan: Plan) -> GmpeFit:
 
 def joint_model(data: Dataset, plan: Plan, mcmc: bool) -> ParameterSet:
     """That of `fit_joint`, without the rest of a calibration."""
-    problem = JointProblem(data, plan)
+    problem = joint_problem(data, plan)
     found = _solved(problem, mcmc)
     warn_of_conflict(problem, found.point)
     return _with_alternative(found.model, problem.choice, data, plan)
@@ -116,7 +117,7 @@ def _with_alternative(
     if choice.other is None:
         return model
     with progress(f"Under the prior '{choice.other.name}'", None), withheld():
-        other = _solved(JointProblem(data, plan.naming(choice.other)), False).model
+        other = _solved(joint_problem(data, plan.naming(choice.other)), False).model
     other = other.model_copy(update={"name": f"{other.name} in {other.crust} crust"})
     alternative = Alternative.model_construct(weight=choice.other_weight, model=other)
     return model.model_copy(update={"alternative": alternative})

@@ -14,7 +14,7 @@ from calib.core.scaling import PseudoDepth
 from calib.core.values import build
 from calib.inference.empirical.small_events import SmallEvents
 from calib.inference.priors import STRESS_SLOPES, published_stress_centre, with_depth_choice
-from calib.inference.segments import asks_for_bounce, has_bounce, with_bounce
+from calib.inference.segments import asks_for_bounce, has_bounce, with_bounce, with_room_for_bounce
 from calib.inference.settings import FitSettings
 from calib.inference.settings.model import ModelSettings
 from calib.inference.settings.priors import ONLY_INVERTED
@@ -64,6 +64,11 @@ class Plan:
         is_set = not self.settings.priors.keys().isdisjoint((C_E.name, REGIONAL_SURFACE.name))
         return self.settings.model.heavy_tails and self.prior.holds_level and not is_set
 
+    @property
+    def has_usual_bounce(self) -> bool:
+        """Whether the prior's centre has one already, as the surfaces of a regional prior do."""
+        return self.prior.holds_level and self.small_events is None
+
     def scalar_sd(self, name: str) -> float:
         """The prior's, but the form "depth" has a depth slope of another meaning."""
         is_other_slope = self.settings.model.stress_form == "depth" and name == "stress_depth_slope"
@@ -85,9 +90,10 @@ class Plan:
             update={"stress_model": with_depth_choice(start.stress_model, model)}
         )
         if self.bounce_km:
-            start = start.model_copy(
-                update={"spreading": with_bounce(start.spreading, self.bounce_km)}
+            three = (
+                with_room_for_bounce if replace(self, prior=prior).has_usual_bounce else with_bounce
             )
+            start = start.model_copy(update={"spreading": three(start.spreading, self.bounce_km)})
         assert start.scatter is not None
         # A variability that the run file sets holds at all magnitudes, unless it sets that of large events.
         tied = (n for n in ("stress_sd", "misfit_sd") if n in priors and f"{n}_large" not in priors)

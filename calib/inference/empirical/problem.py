@@ -79,6 +79,7 @@ class JointProblem:
         with progress("Reducing the records", None):
             self._reduce(first, pilot)
         self.posterior = JointPosterior(self.likelihood, self.scalars)
+        self._mode: Array | None = None
 
     def _reduce(self, first: "JointProblem | None", pilot: PilotFit) -> None:
         data, plan = self.data, self.plan
@@ -114,12 +115,15 @@ class JointProblem:
         other.scalars = scalar_prior(self.data, plan)
         other.likelihood = self.likelihood.starting_from(other.start)
         other.posterior = JointPosterior(other.likelihood, other.scalars)
+        other._mode = None
         return other
 
     def mode(self) -> Array:
         """The most probable sampled scalars: (scalars,)."""
-        with progress("Finding the posterior mode", None):
-            return self.posterior.mode()
+        if self._mode is None:
+            with progress("Finding the posterior mode", None):
+                self._mode = self.posterior.mode()
+        return self._mode
 
     def median_at(self, point: Array, coefficients: Array) -> ParameterSet:
         """The parameter set for these values, as yet without its variability.

@@ -195,7 +195,8 @@ def estimates_against(
     if of_mw.size:
         of_motion = np.dstack([of_motion, linear.tangent.secant(MAG)[..., None] * of_mw[:, None]])
     groups = GroupPosterior.of(linear, np.pad(of_motion, ((0, 0), (0, 0), (1, 0))))
-    return estimate_events(groups, magnitudes.mag, mean.ln_stress, model.generic.beta_km_s, errors)
+    beta_km_s, unseen_sd = model.generic.beta_km_s, magnitudes.unseen_sds()
+    return estimate_events(groups, magnitudes.mag, mean.ln_stress, beta_km_s, errors, unseen_sd)
 
 
 def _for_small_events(model: ParameterSet, data: Dataset) -> ParameterSet:

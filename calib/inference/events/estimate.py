@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.numerics import Array
-from calib.core.scaling import corner_hz
+from calib.core.scaling import LN_MOMENT_PER_MAG, corner_hz
 from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG
 from calib.stats.group_posterior import GroupEstimate, GroupPosterior
 from calib.stats.mean_function import Shifts
@@ -67,6 +67,7 @@ def estimate_events(
     ln_stress: Quantity,
     beta_km_s: float,
     errors: Mapping[str, Array],
+    unseen_sd: Array,
 ) -> EventEstimates:
     """Profile each event's stress and Mw, with the region fixed.
 
@@ -82,6 +83,8 @@ def estimate_events(
         At the source.
     errors : each (records, errors)
         What each of the region's errors adds to `LN_STRESS`, and to `MAG`.
+    unseen_sd : (events,)
+        Of the true Mw about the one that the spectra show. At a given corner, stress goes as the moment.
     """
 
     def mw(shifts: Shifts) -> Array:
@@ -94,4 +97,7 @@ def estimate_events(
     found = profile.estimates({MAG: mw, LN_STRESS: ln_stress, "corner": ln_corner}, errors)
     alone = profile.estimates({LN_STRESS: ln_stress}, errors, has_prior=False)[LN_STRESS]
     others = other_estimates(groups, profile, EVENT, LN_STRESS, MAG)
-    return EventEstimates(found[MAG], found[LN_STRESS], found["corner"], alone, others)
+    stress, alone = (
+        one.widened(LN_MOMENT_PER_MAG * unseen_sd) for one in (found[LN_STRESS], alone)
+    )
+    return EventEstimates(found[MAG].widened(unseen_sd), stress, found["corner"], alone, others)

@@ -67,7 +67,7 @@ def relation_table(
             "mw": mw,
             "mw_lo": mw - reach,
             "mw_hi": mw + reach,
-            "scatter": relation.scatter,
+            "scatter": np.hypot(relation.scatter, relation.unseen_sd),
             "per_ln_stress": relation.per_ln_stress,
             "n_events": len(own),
             "n_with_both": len(pairs),

@@ -10,7 +10,8 @@ import pandas as pd
 from calib.core.errors import counted, listing
 from calib.core.magnitude_scales import MW
 from calib.core.notes import Topic, note
-from calib.core.numerics import LN10, Array
+from calib.core.numerics import Array
+from calib.core.scaling import LN_MOMENT_PER_MAG
 from calib.inference.events.relations import (
     USUAL_SCATTER,
     other_scales,
@@ -148,6 +149,11 @@ class Magnitudes:
             variance[is_own] += 0 if self.has_free_scatter else relation.scatter**2
         return GroupPrior(np.sqrt(variance), mean, regressors, {STRESS_SD: per_ln_stress})
 
+    def unseen_sds(self) -> Array:
+        """Each event's."""
+        own = (one.unseen_sd * is_own for one, is_own in self.by_relation())
+        return np.asarray(sum(own, np.zeros(len(self.mag))))
+
     def errors(self) -> Array:
         """What each independent error of the relations adds to each event's Mw: (events, errors)."""
         own = (one.errors(self.mag) * is_own[:, None] for one, is_own in self.by_relation())
@@ -186,7 +192,7 @@ class HasMagnitudes(Protocol):
 # A step of Mw that is wide enough to pass over the two-corner source's jump in duration at M4.
 _SECANT = 0.15
 # At a constant corner frequency stress goes as the moment, and Mw then changes little but the level.
-_AT_ONE_CORNER = {LN_STRESS: 1.5 * LN10}
+_AT_ONE_CORNER = {LN_STRESS: LN_MOMENT_PER_MAG}
 MW_PRIOR: Effect[HasMagnitudes] = Effect(
     "mw_prior", "Mw, as the catalogue gives it", EVENT, 1.0, argument=MAG, secant=_SECANT,
     along=_AT_ONE_CORNER, by_group=lambda data: data.magnitudes.known_prior(), ln_sd_uncertainty=0,

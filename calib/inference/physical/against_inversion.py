@@ -129,7 +129,7 @@ def groups_against(spectra: Spectra, simulation: Simulation, region: StoredRegio
     )
     posterior = GroupPosterior.of(LinearModel(model, tangent, effects), departure)
     errors = dict(zip(region.parameters, np.array(region.changes)[1:].T, strict=True))
-    return RegionGroups(posterior, departure[..., 0], errors, of_sites)
+    return RegionGroups(posterior, departure[..., 0], errors, magnitudes.unseen_sds(), of_sites)
 
 
 def _known_stations(data: Dataset, region: StoredRegion) -> Array:

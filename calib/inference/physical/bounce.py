@@ -11,7 +11,13 @@ from calib.core.scaling import Spreading
 from calib.inference.events.magnitudes import MAG
 from calib.inference.physical.model import point_source_of
 from calib.inference.physical.point_source import simulation_at
-from calib.inference.segments import HINGES, USUAL_HINGES_KM, USUAL_SLOPES
+from calib.inference.segments import (
+    HINGES,
+    LEAST_ODDS,
+    USUAL_HINGES_KM,
+    USUAL_SLOPES,
+    is_flat_between,
+)
 from calib.records.dataset import Dataset
 from calib.simulation.parameters import PARAMETERS
 from calib.stats.crossed_covariance import LOOSE
@@ -23,9 +29,6 @@ _SCORES = np.linspace(-2, 2, 13)
 _SURFACE_WAVE_SD = 0.12
 # A fit of two segments takes a bounce for discrepancy. So that is tried at these shares of its sds too.
 _OF_DISTANCE, _SHARES = ("misfit_distance", "misfit_surface", "misfit_network"), (1.0, 0.5, 0.25)
-_LEAST_ODDS = 10.0
-# By so much the middle segment must be flatter than both of the others.
-_LEAST_FLATTENING = 0.2
 # Fewer records beyond the usual start of a bounce cannot show one.
 _LEAST_RECORDS = 50
 
@@ -39,10 +42,7 @@ class Bounce:
 
     @property
     def is_asked_for(self) -> bool:
-        near, middle, far = self.spreading.slopes
-        return bool(
-            self.ln_odds > np.log(_LEAST_ODDS) and middle > max(near, far) + _LEAST_FLATTENING
-        )
+        return bool(self.ln_odds > np.log(LEAST_ODDS)) and is_flat_between(self.spreading)
 
 
 def reaches_bounce(data: Dataset) -> bool:

@@ -1,6 +1,6 @@
 """The point source, fitted to a region's records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from calib.inference.convergence import warn_if_unconverged
 from calib.inference.events.magnitudes import MW_SCATTER
 from calib.inference.physical.effects import EFFECTS, STATION, UNKNOWN_SITES
 from calib.inference.physical.groups import RegionGroups
+from calib.inference.physical.hidden_mw import checked_relation
 from calib.inference.physical.model import point_source_of, warn_if_unsettled
 from calib.inference.physical.point_source import simulation_at
 from calib.inference.physical.search import searched
@@ -66,19 +67,24 @@ class PointSourceFit:
         names = (name for name in self.model.parameters.names if name in PARAMETERS)
         return with_draws(best, {PARAMETERS[n].key: self.series[n][stored] for n in names})
 
-    @cached_property
-    def relations(self) -> tuple[MagnitudeRelation, ...]:
-        """Of the scales other than Mw."""
+    def _fitted_relations(self) -> tuple[MagnitudeRelation, ...]:
         found = []
         for one in self.model.data.magnitudes.relations:
-            scatter = self.values[MW_SCATTER.name]
-            if not one.names:
-                found.append(one.model_copy(update={"scatter": round(scatter, 5)}))
-                continue
-            covariance = np.atleast_2d(np.cov([self.series[name] for name in one.names]))
-            offsets = np.array([self.values[name] for name in one.names])
-            found.append(one.having(offsets, covariance, scatter=scatter))
+            offsets = [self.values[name] for name in one.names] or one.offsets
+            draws = [self.series[name] for name in one.names]
+            covariance = np.atleast_2d(np.cov(draws)) if draws else np.empty((0, 0))
+            found.append(
+                one.having(np.array(offsets), covariance, scatter=self.values[MW_SCATTER.name])
+            )
         return tuple(found)
+
+    @cached_property
+    def relations(self) -> tuple[MagnitudeRelation, ...]:
+        """Of the scales other than Mw, each checked on the events that have an Mw too."""
+        if not (fitted := self._fitted_relations()):
+            return ()
+        region, simulation = self._region(fitted), self.simulation("")
+        return tuple(checked_relation(one, self.model.data, simulation, region) for one in fitted)
 
     @property
     def effects(self) -> list[Effect[Spectra]]:
@@ -90,31 +96,34 @@ class PointSourceFit:
         return self.posterior.departure()
 
     @cached_property
-    def groups(self) -> RegionGroups:
-        """Its own events and stations."""
+    def _group_posterior(self) -> GroupPosterior:
         at_mode, departure = self.mode.likelihood, self.departure
         weights = np.vstack([-departure.columns, np.eye(1, departure.columns.shape[1])])
-        posterior = GroupPosterior(
-            at_mode.linear, at_mode.covariance, at_mode.columns.times(weights)
+        return GroupPosterior(at_mode.linear, at_mode.covariance, at_mode.columns.times(weights))
+
+    @cached_property
+    def groups(self) -> RegionGroups:
+        """Its own events and stations."""
+        discrepancy, departure = self.mode.likelihood.linear.discrepancy, self.departure
+        shared, data = discrepancy.by_design(departure.columns)[1], self.model.data.data
+        of_sites = shared.get(UNKNOWN_SITES.name, np.zeros((len(data.imts), 1)))[:, 0]
+        return RegionGroups(
+            self._group_posterior,
+            discrepancy.columns @ departure.columns[:, 0].astype(np.float32),
+            dict(zip(self.model.parameters.names, departure.parameters[:, 1:], strict=True)),
+            replace(self.model.data.magnitudes, relations=self.relations).unseen_sds(),
+            np.outer(data.marked(UNKNOWN_SITE), of_sites),
         )
-        discrepancy = at_mode.linear.discrepancy.columns @ departure.columns[:, 0].astype(
-            np.float32
-        )
-        errors = dict(zip(self.model.parameters.names, departure.parameters[:, 1:], strict=True))
-        of_sites = at_mode.linear.discrepancy.by_design(departure.columns)[1].get(
-            UNKNOWN_SITES.name
-        )
-        if of_sites is None:
-            return RegionGroups(posterior, discrepancy, errors)
-        is_unknown = self.model.data.data.marked(UNKNOWN_SITE)
-        return RegionGroups(posterior, discrepancy, errors, np.outer(is_unknown, of_sites[:, 0]))
 
     def stored(self) -> StoredRegion:
         """All that `calib stress` needs besides the simulation."""
+        return self._region(self.relations)
+
+    def _region(self, relations: tuple[MagnitudeRelation, ...]) -> StoredRegion:
         linear, data = self.mode.likelihood.linear, self.model.data.data
         slopes, discrepancy = linear.discrepancy.by_design(self.departure.columns)
         vector, named = linear.vectors[STATION], len(data.station_ids)
-        means, covariances = self.groups.posterior.coefficients(STATION)
+        means, covariances = self._group_posterior.coefficients(STATION)
         variances = np.diagonal(covariances, axis1=1, axis2=2)
         blocks = {span.start: name for name, span in reversed(vector.spans.items())}
         # The spectrum's share stands for all of a station's effects.
@@ -124,7 +133,7 @@ class PointSourceFit:
             imts=data.imts,
             site=self.model.data.site,
             sds={effect.name: self.values[effect.name] for effect in self.effects},
-            magnitudes=self.relations,
+            magnitudes=relations,
             assumed_vs30_mps=data.assumed_vs30_mps,
             parameters=self.model.parameters.names,
             changes=nested(self.departure.parameters.T, 4),

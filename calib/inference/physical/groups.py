@@ -37,6 +37,8 @@ class RegionGroups:
         Its mean.
     errors : each (errors,)
         By parameter, on its sampled scale: what each of the region's errors adds to it.
+    unseen_sds : (events,)
+        Of Mw, as the relations have them.
     unknown_sites : (records, measures)
         The part of the discrepancy that is the mean term of the unknown sites.
     """
@@ -44,6 +46,7 @@ class RegionGroups:
     posterior: GroupPosterior
     discrepancy: Array
     errors: dict[str, Array]
+    unseen_sds: Array
     unknown_sites: Array | float = 0.0
 
     @property
@@ -78,6 +81,7 @@ class RegionGroups:
             lambda shifts: source.ln_stress(values, shifts),
             self._beta_km_s,
             self._prior_errors(),
+            self.unseen_sds,
         )
         mimicked = self._mimicked_stress()
         return replace(
@@ -96,7 +100,7 @@ class RegionGroups:
             change = sum of s c/(sum of s^2 + ridge).
         """
         data, vector = self._tangent.data.data, self.posterior.linear.vectors[EVENT]
-        spectrum = self.posterior.coefficients(EVENT)[0][:, vector.spans["event_level"], 0]
+        spectrum = self.posterior.coefficients(EVENT)[0][:, vector.spans["event_smooth"], 0]
         slopes = np.where(data.usable, self._tangent.effect_design(STRESS_SD)[..., 0], np.nan)
         slopes = pd.DataFrame(slopes).groupby(data.event_index).mean()
         shape = slopes.sub(slopes.mean(axis=1), axis=0).fillna(0).to_numpy()

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from calib.core.inputs import Range
-from calib.core.numerics import LN10, Array
-from calib.core.scaling import PseudoDepth, Spreading
+from calib.core.numerics import Array
+from calib.core.scaling import LN_MOMENT_PER_MAG, PseudoDepth, Spreading
 from calib.core.values import Floats, Imt, Value
 from calib.models.coefficients import Coefficients, Row, read_coefficients
 
@@ -142,7 +142,8 @@ class GenericTerms:
         result = self._coefficients.evaluate(self.imts, equation)
         if is_continued:
             result += (
-                small_powers(mag) @ self._small["level"] + 1.5 * LN10 * (mag - within)[:, None]
+                small_powers(mag) @ self._small["level"]
+                + LN_MOMENT_PER_MAG * (mag - within)[:, None]
             )
         return result
 

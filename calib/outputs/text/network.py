@@ -9,8 +9,8 @@ from calib.core.errors import counted
 from calib.core.findings import under
 from calib.core.magnitude_scales import MW
 from calib.core.notes import Topic, note
-from calib.core.numerics import LN10, Z95
-from calib.core.scaling import Spreading, StressModel
+from calib.core.numerics import Z95
+from calib.core.scaling import LN_MOMENT_PER_MAG, Spreading, StressModel
 from calib.inference.physical.model import PHYSICAL_LEVEL_KM, PHYSICAL_LEVEL_SD
 from calib.inference.segments import has_bounce
 from calib.models.magnitudes import MagnitudeRelation
@@ -21,7 +21,7 @@ def level_caveats(has_physical_level: bool) -> list[str]:
     """Any also warns."""
     if not has_physical_level:
         return []
-    reach = Z95 * PHYSICAL_LEVEL_SD / (1.5 * LN10)
+    reach = Z95 * PHYSICAL_LEVEL_SD / LN_MOMENT_PER_MAG
     caveat = (
         "No event has a known Mw, so the level of Mw is that of the physical source, spreading as 1/R to "
         f"{PHYSICAL_LEVEL_KM:g} km. That is taken to hold within {reach:.2f} "

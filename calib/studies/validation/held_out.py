@@ -101,7 +101,7 @@ def what_all_records_set(preparation: Preparation) -> list[str]:
     shared = {
         "each scale's relation to Mw, by which a held-out event gets its Mw": preparation.relations,
         "the mean term of the unknown sites": preparation.sites.ln_factor.any(),
-        "that there is a Moho bounce": preparation.spreading,
+        "where a Moho bounce would be": preparation.spreading,
         "the centre of the small events' surface": preparation.small_events,
     }
     found = [words for words, value in shared.items() if value]
