@@ -1,7 +1,6 @@
 """The likelihood of the scalars, with the linear terms and the events' stresses integrated out."""
 
 from collections.abc import Iterator, Mapping
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,12 +108,6 @@ class Likelihood:
         moving = effects[self._geometry.moving_columns]
         self._moved = np.union1d(np.flatnonzero(moving.any(axis=(0, 1))), [effects.shape[-1] - 1])
         self._moving_effects = moving[..., self._moved]
-
-    def starting_from(self, start: ParameterSet) -> "Likelihood":
-        """For a model that differs only in its stress model."""
-        other = copy(self)
-        other._start = start
-        return other
 
     def _event_moments(self, values: Mapping[str, float], events: slice) -> tuple[Array, Array]:
         """The mean of F_stress, (events, measures), and the whole covariance of the event means."""

@@ -1,6 +1,5 @@
 """One joint fit, set up from its records and settings."""
 
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -106,17 +105,6 @@ class JointProblem:
         if plan.has_heavy_tails:
             linear = linear.with_heavy_tails(data.imts, large_events(data))
         self.likelihood = Likelihood(summaries, self.start, self.geometry, linear)
-
-    def with_stress_form(self, plan: Plan) -> "JointProblem":
-        """Under a plan that differs only in its stress model, which the summaries do not hold."""
-        other = copy(self)
-        other.plan = plan
-        other.start = self.start.model_copy(update={"stress_model": plan.start.stress_model})
-        other.scalars = scalar_prior(self.data, plan)
-        other.likelihood = self.likelihood.starting_from(other.start)
-        other.posterior = JointPosterior(other.likelihood, other.scalars)
-        other._mode = None
-        return other
 
     def mode(self) -> Array:
         """The most probable sampled scalars: (scalars,)."""

@@ -102,8 +102,8 @@ class RegionGroups:
         data, vector = self._tangent.data.data, self.posterior.linear.vectors[EVENT]
         spectrum = self.posterior.coefficients(EVENT)[0][:, vector.spans["event_smooth"], 0]
         slopes = np.where(data.usable, self._tangent.effect_design(STRESS_SD)[..., 0], np.nan)
-        slopes = pd.DataFrame(slopes).groupby(data.event_index).mean()
-        shape = slopes.sub(slopes.mean(axis=1), axis=0).fillna(0).to_numpy()
+        by_event = pd.DataFrame(slopes).groupby(data.event_index).mean()
+        shape = by_event.sub(by_event.mean(axis=1), axis=0).fillna(0).to_numpy()
         return np.asarray(np.sum(shape * spectrum, axis=1) / (np.sum(shape**2, axis=1) + _RIDGE))
 
     def mw_by_event(self) -> pd.DataFrame:
