@@ -1,22 +1,24 @@
 """The numbers of a simulation that an inversion can fit. Their priors are centred on its values."""
 
+from functools import partial
+
 from calib.stats.parameters import Parameter, line_covariance
 
+# Of one that scales the whole spectrum.
+_factor = partial(Parameter, is_additive=True)
 _DECLARED = (
-    Parameter("c_sim", "Calibration factor", key="source.c_sim", prior_sd=1.2, is_positive=True),
-    Parameter("b1", "Spreading rate near the source", key="path.spreading.slopes.0", prior_sd=0.3),
-    Parameter(
-        "b2", "Spreading rate beyond the transition", key="path.spreading.slopes.1", prior_sd=0.3
-    ),
-    Parameter(
+    _factor("c_sim", "Calibration factor", key="source.c_sim", prior_sd=1.2, is_positive=True),
+    _factor("b1", "Spreading rate near the source", key="path.spreading.slopes.0", prior_sd=0.3),
+    _factor("b2", "Spreading rate beyond the transition", key="path.spreading.slopes.1", prior_sd=0.3),
+    _factor(
         "transition_km", "Where the spreading rate changes", "km",
         key="path.spreading.hinges_km.0", prior_sd=0.3, is_positive=True, is_free=False,
     ),
-    Parameter(
+    _factor(
         "b3", "Spreading rate beyond the Moho bounce",
         key="path.spreading.slopes.2", prior_sd=0.2, is_free=False,
     ),
-    Parameter(
+    _factor(
         "second_transition_km", "Where the Moho bounce ends", "km",
         key="path.spreading.hinges_km.1", prior_sd=0.25, is_positive=True, is_free=False,
     ),

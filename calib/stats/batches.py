@@ -58,4 +58,4 @@ class GroupBatches:
 
     def spread(self, values: Array) -> ByRecord:
         """Each record's own group's."""
-        return lambda rows: np.asarray(values[self.index[rows]])
+        return lambda rows: values.take(self.index[rows], axis=0)

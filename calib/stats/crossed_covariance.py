@@ -93,20 +93,21 @@ class CrossedCovariance:
         covariances: Sequence[Array],
     ) -> None:
         self._groupings = first, second = groupings
-        self._record_design = designs[0]
+        self._record_design = designs[0].astype(SINGLE, copy=False)
         self._factors = [np.linalg.cholesky(g + _JITTER * np.eye(len(g))) for g in covariances[1:]]
         self._whitening = np.empty((*present.shape, present.shape[1]), SINGLE)
         self._designs: list[Array] = [np.empty(design.shape, SINGLE) for design in designs[1:]]
         self.ln_determinant = 0.0
         for rows in batches_of(len(present)):
-            noise = designs[0][rows] @ covariances[0] @ transposed(designs[0][rows])
+            own = designs[0][rows].astype(float)
+            noise = own @ covariances[0] @ transposed(own)
             whitening, ln_determinant = masked_whitening(noise, present[rows])
             self._whitening[rows] = whitening
             self.ln_determinant += ln_determinant
             for scaled, design, factor in zip(
                 self._designs, designs[1:], self._factors, strict=True
             ):
-                scaled[rows] = whitening @ (design[rows] @ factor)
+                scaled[rows] = whitening @ (design[rows].astype(float) @ factor)
 
         self._stacked = [
             list(grouping.stacked(design.__getitem__))
@@ -140,25 +141,29 @@ class CrossedCovariance:
     def _onto_second(self, first_effects: Array) -> Array:
         """B'u, summed for each second group."""
         first, second = self._groupings
-        return second.sums(self._to_second, first.spread(first_effects.astype(SINGLE)))
+        return second.sums(self._to_second, first.spread(first_effects.astype(SINGLE, copy=False)))
 
     def _onto_first(self, second_effects: Array) -> Array:
         first, second = self._groupings
-        return first.sums(self._to_first, second.spread(second_effects.astype(SINGLE)))
+        return first.sums(self._to_first, second.spread(second_effects.astype(SINGLE, copy=False)))
 
     def _first_effects(self, sums: Array, guess: Array | None, tolerance: float) -> Array:
+        precision, own, common = (
+            matrix.astype(SINGLE)
+            for matrix in (self._precision, self._first_covariance, self._common_covariance)
+        )
+
         def product(values: Array) -> Array:
             effects = values.reshape(sums.shape)
-            result = self._precision @ effects - self._onto_first(self._onto_second(effects))
+            result = precision @ effects - self._onto_first(self._onto_second(effects))
             return np.asarray(result).reshape(values.shape)
 
         def precondition(values: Array) -> Array:
             blocks = values.reshape(sums.shape)
-            result = self._first_covariance @ blocks + self._common_covariance @ blocks.sum(axis=0)
-            return np.asarray(result).reshape(values.shape)
+            return np.asarray(own @ blocks + common @ blocks.sum(axis=0)).reshape(values.shape)
 
         flat = (-1, sums.shape[2])
-        start = None if guess is None else guess.reshape(flat).astype(float)
+        start = None if guess is None else guess.reshape(flat).astype(SINGLE, copy=False)
         found = conjugate_gradients(product, precondition, sums.reshape(flat), tolerance, start)
         return found.reshape(sums.shape)
 
@@ -185,7 +190,7 @@ class CrossedCovariance:
             np.matmul(self._whitening[rows], block, out=records[rows])
         second_sums = self._inverse_factor @ second.sums(self._stacked[1], records.__getitem__)
         sums = first.sums(self._stacked[0], records.__getitem__) - self._onto_first(second_sums)
-        of_first = self._first_effects(sums.astype(float), guess, tolerance).astype(SINGLE)
+        of_first = self._first_effects(sums, guess, tolerance)
         second_sums -= self._onto_second(of_first)
         of_second = (transposed(self._inverse_factor) @ second_sums).astype(SINGLE)
         for rows in batches_of(len(records)):
@@ -195,7 +200,7 @@ class CrossedCovariance:
 
     def scores(self, whitened: Whitened) -> list[Array]:
         """Z'V^-1 X for each level: (groups, coefficients, columns)."""
-        loadings = self._whitening @ self._record_design.astype(SINGLE)
+        loadings = self._whitening @ self._record_design
         of_groups = zip(self._factors, (whitened.first, whitened.second), strict=True)
         return [
             transposed(loadings) @ whitened.records,
@@ -224,7 +229,7 @@ class CrossedCovariance:
         P = V^-1 - V^-1 X C C'X'V^-1 is the precision of the restricted likelihood, where C, the
         `factor`, is one of the posterior covariance of the coefficients of the `columns` X.
         """
-        loadings = self._whitening @ self._record_design.astype(SINGLE)
+        loadings = self._whitening @ self._record_design
         count, size = len(loadings), loadings.shape[2]
         rows = np.sort(np.random.default_rng(0).permutation(count)[:_SAMPLED_RECORDS])
         sample = Whitened(columns.records[rows], columns.first, columns.second).times(factor)
@@ -272,11 +277,13 @@ class CrossedCovariance:
         products : (groups, k, others)
         """
         grouping, design = self._groupings[level], self._designs[level]
-        whitened = self._whitening @ columns
+        whitened = np.empty(columns.shape, SINGLE)
+        for rows in batches_of(len(columns)):
+            whitened[rows] = self._whitening[rows] @ columns[rows]
         of_first = self._groupings[0].spread(np.linalg.inv(self._precision))
 
         def both(rows: Array) -> Array:
-            return np.concatenate([design[rows], whitened[rows]], axis=-1)
+            return np.concatenate([design[rows], whitened[rows]], axis=-1, dtype=float)
 
         def unexplained(rows: Array) -> Array:
             if level == 0:
@@ -290,8 +297,9 @@ class CrossedCovariance:
         effects = np.linalg.solve(np.eye(size) + sums[:, :size, :size], sums[:, :size, size:])
         gram = sums[:, size:, size:] - sums[:, size:, :size] @ effects
         # With the group's own effects taken out of D, the solver's error in X hardly counts.
-        whitened -= design @ effects[grouping.index]
-        products = grouping.products(whitened.astype(SINGLE), others.records)
+        for rows in batches_of(len(columns)):
+            whitened[rows] -= design[rows] @ effects[grouping.index[rows]]
+        products = grouping.products(whitened, others.records)
         return gram, products + transposed(effects) @ (others.first, others.second)[level]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 
 from calib.core.numerics import Array
+from calib.stats.crossed_covariance import SINGLE
 from calib.stats.parameters import Parameter
 
 if TYPE_CHECKING:
@@ -78,6 +79,8 @@ class Effect(Generic[Data]):
         Whether a model of these data has it.
     ln_sd_uncertainty
         The sd of the prior on ln `sd`. Zero fixes it.
+    largest_sd
+        Beyond which it would no longer be what its name says.
     reach
         How far an `argument` may be moved in a profile.
     rank_tolerance
@@ -103,6 +106,7 @@ class Effect(Generic[Data]):
     by_group: Callable[[Data], GroupPrior] | None = None
     applies: Callable[[Data], bool] = field(default=lambda _: True)
     ln_sd_uncertainty: float = 1.0
+    largest_sd: float = SD_BOUNDS[1]
     reach: float = np.inf
     rank_tolerance: float = 0.04
     is_remainder: bool = False
@@ -184,14 +188,15 @@ class EffectVector:
             )
         # A grouping without effects has one coefficient that does nothing.
         designs = [design for _, design in blocks.values()] or [self.offset[..., None]]
-        self.design: Array = np.concatenate(designs, axis=-1)
+        self.design: Array = np.concatenate(designs, axis=-1, dtype=SINGLE)
 
     def _scaled_design(self, effect: Effect[Any], tangent: "Tangent[Any]") -> Array:
         if effect.design is None:
             return tangent.effect_design(effect.name)
         design = effect.design(tangent)
         if design.ndim == 2:
-            design = design_times(design, np.eye(coefficient_count(design, self.offset.shape[1])))
+            unit = np.eye(coefficient_count(design, self.offset.shape[1]), dtype=SINGLE)
+            design = design_times(design.astype(SINGLE), unit)
         if effect.by_group is None:
             return design
         prior = effect.by_group(tangent.data)
@@ -214,4 +219,4 @@ class EffectVector:
 
     def terms(self, coefficients: Array) -> Array:
         """Z u, as (records, measures, k), for u of the shape (groups, coefficients, k)."""
-        return np.asarray(self.design @ coefficients[self.index])
+        return np.asarray(self.design @ coefficients.astype(SINGLE)[self.index])

@@ -5,16 +5,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 from calib.core.numerics import Array
 from calib.stats.crossed_covariance import LOOSE, SINGLE, CrossedCovariance, Whitened
 from calib.stats.discrepancy import Discrepancy
-from calib.stats.effects import SHARED, Effect, EffectVector
+from calib.stats.effects import SHARED, Effect, EffectVector, design_times
 from calib.stats.mean_function import Tangent
+from calib.stats.parameters import ParameterPrior
 
 if TYPE_CHECKING:
     from calib.stats.model import HierarchicalModel
+
+# A slope of the ln likelihood, by an ln sd, that is as good as none.
+_FLAT = 0.05
+# Of the solver. Its square is the relative error.
+_FOR_A_CURVATURE = 0.1
 
 
 class LinearModel:
@@ -99,8 +105,7 @@ class MarginalLikelihood:
     def __init__(self, linear: LinearModel, point: Array, guess: Array | None = None) -> None:
         model, discrepancy = linear.model, linear.discrepancy
         self.linear = linear
-        self.point = point
-        self.values = values = model.prior.values(point)
+        values = model.prior.values(point)
         self.covariance = linear.covariance(values)
         tangent = linear.tangent
         self.mean = tangent.value if values == tangent.values else tangent.averaged(values)
@@ -112,12 +117,54 @@ class MarginalLikelihood:
         self.gram[-1, -1] = Whitened(*(part[..., -1:] for part in self.columns)).squares()[0]
 
         self.shared_count = len(discrepancy.owner)
-        self.unknowns = np.pad(discrepancy.unknowns(discrepancy.sds(values)), ((0, 1), (0, 0)))
+        self._solve_at(point)
+
+    def _solve_at(self, point: Array) -> None:
+        """Only the shared effects' sds may differ from those of the `gram`, which is free of them."""
+        model, discrepancy = self.linear.model, self.linear.discrepancy
+        self.point, self.values = point, model.prior.values(point)
+        self.unknowns = np.pad(discrepancy.unknowns(discrepancy.sds(self.values)), ((0, 1), (0, 0)))
         prior_precision = linalg.block_diag(np.eye(self.shared_count), model.parameters.precision)
         self.factor = np.linalg.cholesky(
             self.unknowns.T @ self.gram @ self.unknowns + prior_precision
         )
         self.explained = np.linalg.solve(self.factor, self.unknowns.T @ self.gram[:, -1])
+
+    def _free_shared(self, prior: ParameterPrior) -> tuple[Array, Array]:
+        """The shared effects' places in a prior that has their sds, and which z are each one's."""
+        discrepancy = self.linear.discrepancy
+        free = [n for n, name in enumerate(discrepancy.names) if name in prior.names]
+        places = prior.positions([discrepancy.names[n] for n in free])
+        return places, np.equal.outer(free, discrepancy.owner)
+
+    def settle_shared_sds(self) -> None:
+        """Move them to the least `objective` that a step of the parameters can reach.
+
+        That takes no pass over the records.
+        """
+        prior, start, size = self.linear.model.prior, self.point, self.shared_count
+        places, is_own = self._free_shared(prior)
+        if not len(places):
+            return
+
+        def cost(ln_sds: Array) -> tuple[float, Array]:
+            point = start.copy()
+            point[places] = ln_sds
+            self._solve_at(point)
+            factor, target = self.parameter_system()
+            z = self.shared_coefficients(np.linalg.solve(factor, target))
+            variances = np.sum(np.linalg.inv(self.factor)[:, :size] ** 2, axis=0)
+            of_prior = (prior.precision @ (point - prior.mean))[places]
+            slope = is_own @ (1 - variances - z**2) + of_prior
+            return (self.objective() - target @ target) / 2, slope
+
+        bounds = optimize.Bounds(prior.low[places], prior.high[places])
+        options = {"gtol": _FLAT, "ftol": 0}
+        cost(
+            optimize.minimize(
+                cost, start[places], jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            ).x
+        )
 
     def refined(self, weights: Array) -> Whitened:
         """Combinations of the columns and r, (columns + 1, k), solved for so that their effects hold too."""
@@ -194,7 +241,7 @@ class MarginalLikelihood:
         information = self.covariance.information(self.columns, self.unknowns @ inverse)
 
         expected, observed = np.zeros((2, len(prior.names)))
-        terms = np.zeros((*self.mean.shape, len(prior.names)), SINGLE)
+        places, terms = [], []
         for vector, score, own in zip(linear.vectors.values(), scores, information, strict=True):
             parts = {n: g for n, g in vector.covariances(self.values).items() if n in prior.names}
             if parts:
@@ -202,20 +249,19 @@ class MarginalLikelihood:
                 score = score[..., 0].astype(float)
                 expected[positions] = np.tensordot(kernels, own)
                 observed[positions] = np.tensordot(kernels, score.T @ score)
-                terms[..., positions] = vector.terms(np.tensordot(score, kernels.T, 1))
-        contraction = 1 - np.sum(inverse[: len(z)] ** 2, axis=1)
-        for position, name in enumerate(discrepancy.names):
-            if name in prior.names:
-                is_own = discrepancy.owner == position
-                place = prior.names.index(name)
-                expected[place], observed[place] = contraction[is_own].sum(), z[is_own] @ z[is_own]
-                of_columns = self.unknowns[:-1, : len(z)] @ (z * is_own)
-                terms[..., place] = discrepancy.columns @ of_columns.astype(SINGLE)
+                places.append(positions)
+                terms.append(vector.terms(np.tensordot(score, kernels.T, 1)))
+        positions, is_own = self._free_shared(prior)
+        expected[positions] = is_own @ (1 - np.sum(inverse[: len(z)] ** 2, axis=1))
+        observed[positions] = is_own @ z**2
 
-        whitened = self.covariance.whiten(terms, tolerance=LOOSE)
+        of_columns = self.unknowns[:-1, : len(z)] @ (z * is_own).T
+        terms.append(design_times(discrepancy.columns, of_columns.astype(SINGLE)))
+        whitened = self.covariance.whiten(*terms, tolerance=_FOR_A_CURVATURE)
         fitted = inverse.T @ self.unknowns.T @ self.columns.products(whitened)
         average = 2 * (whitened.products(whitened) - fitted.T @ fitted)
+        order = np.argsort(np.concatenate([*places, positions]))
         scale = np.sqrt(np.maximum(expected, 0) / np.maximum(observed, 1e-12))
         # Where a term is larger than expected, the curvature lies between the two.
         scale = np.maximum(scale, np.sqrt(scale))
-        return expected - observed, average * np.outer(scale, scale)
+        return expected - observed, average[np.ix_(order, order)] * np.outer(scale, scale)

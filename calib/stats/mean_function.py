@@ -161,6 +161,14 @@ class Tangent(Generic[Data]):
         shifts, weights = self.quadrature(self._averaged, values)
         return self.function(values, shifts, weights[:, None])[..., 0]
 
+    def _unaveraged(self, values: Mapping[str, float]) -> Array:
+        return self.function(values, [self.shifts({}, values)], np.ones((1, 1)))[..., 0]
+
+    @cached_property
+    def at_effects_means(self) -> Array:
+        """The function, not averaged: (records, measures)."""
+        return self._unaveraged(self.values)
+
     @cached_property
     def _value_and_effect_designs(self) -> Array:
         """The mean, each averaged effect's slope and curvature, and then the secants."""
@@ -203,7 +211,10 @@ class Tangent(Generic[Data]):
             if parameter := self.function.parameters.get(name):
                 step = _STEP * parameter.prior_sd
                 stepped = {**self.values, name: parameter.shifted(self.values[name], step)}
-                slope = (self.averaged(stepped) - self.value) / step
+                if parameter.is_additive:
+                    slope = (self._unaveraged(stepped) - self.at_effects_means) / step
+                else:
+                    slope = (self.averaged(stepped) - self.value) / step
             for spread in (one for one in self.spreads.values() if name in one.regressors):
                 slope += self.secant(spread.argument) * spread.regressors[name][spread.index, None]
             self._slopes[name] = slope
@@ -211,7 +222,5 @@ class Tangent(Generic[Data]):
 
     def slopes(self, names: Sequence[str]) -> Array:
         """By several parameters: (records, measures, names)."""
-        result = np.empty((*self.value.shape, len(names)))
-        for position, name in enumerate(names):
-            result[..., position] = self.slope(name)
-        return result
+        stacked = np.array([self.slope(name) for name in names])
+        return np.moveaxis(stacked.reshape(len(names), *self.value.shape), 0, -1)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_STEPS, _PATIENCE = 40, 4
 # The trust region's half-width, in each value's declared prior sds.
 _WIDEST, _NARROWEST = 1.0, 0.05
-# A step of more standard errors than this is tested on the objective, which costs a further solution.
+# A parameter's step of more standard errors is tested on the objective, which costs a further solution.
 _FAR = 2.5
 # For the sds. Where they matter, they move the parameters too.
 _LENIENCE = 3.0
@@ -177,7 +177,8 @@ def find_mode(model: "HierarchicalModel[Any]", start: Array, tolerance: float) -
     visited: list[tuple[float, Array]] = []
     while True:
         here = model.likelihood(point, guess)
-        local = _LocalModel(here)
+        here.settle_shared_sds()
+        point, local = here.point, _LocalModel(here)
         errors = _errors(here, local.covariance)
         step, radius = local.step(_WIDEST), _WIDEST
         moves = np.abs(step) / errors / lenience
@@ -193,7 +194,7 @@ def find_mode(model: "HierarchicalModel[Any]", start: Array, tolerance: float) -
         if has_stalled or len(visited) == _MOST_STEPS:
             point, tolerance = visited[best][1], np.inf
             continue
-        if remaining > _FAR:
+        if moves[:count].max(initial=0) > _FAR:
             step, radius = _trusted_step(linear, point, local, objective, guess)
             history.clear()
         del linear

@@ -31,6 +31,8 @@ class Parameter:
         Whether it is fitted as its logarithm.
     is_free
         Whether it is fitted unless the run file says otherwise.
+    is_additive
+        Whether what it adds to a mean function is the same at any value of the effects that enter that.
     bounds
         The lowest and highest value that it can have, in its own unit.
     """
@@ -44,6 +46,7 @@ class Parameter:
     key: str = ""
     is_positive: bool = False
     is_free: bool = True
+    is_additive: bool = False
     bounds: tuple[float, float] = (-np.inf, np.inf)
 
     def sampled(self, value: float) -> float:

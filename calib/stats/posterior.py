@@ -20,13 +20,13 @@ from calib.stats.sampling import Effort, SurrogateCheck, sample
 from calib.stats.surrogate import Reach, VectorSurrogate
 
 _NORMAL_DRAWS = 4000
-_POINTS_PER_PARAMETER, _STEPS, _TOLERANCE = 8, 200, 0.35
+_POINTS_PER_PARAMETER, _STEPS, _TOLERANCE = 6, 200, 0.35
 _LEAST_POINTS = 40
 # A polynomial of the mean holds well beyond its points, and a long tail of the posterior may need that.
 _EXTRAPOLATION = 1.6
 # Sums that tell less than this share of what the prior does are left out.
 _LEAST_INFORMATION = 1e-3
-_POINTS_PER_SOLVE = 128
+_POINTS_PER_SOLVE = 64
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,10 @@ class ModelPosterior:
     def whitened_changes(self, points: Array) -> Whitened:
         """Of the mean, from the mode's: a column for each point."""
         at_mode = self._at_mode
-        changes = np.empty((*at_mode.mean.shape, len(points)), SINGLE)
-        for position, point in enumerate(points):
-            mean = at_mode.linear.tangent.averaged(self.prior.values(point))
-            changes[..., position] = mean - at_mode.mean
-        return at_mode.covariance.whiten(changes, tolerance=LOOSE)
+        changes = np.empty((len(points), *at_mode.mean.shape), SINGLE)
+        for change, point in zip(changes, points, strict=True):
+            change[:] = at_mode.linear.tangent.averaged(self.prior.values(point)) - at_mode.mean
+        return at_mode.covariance.whiten(np.moveaxis(changes, 0, -1), tolerance=LOOSE)
 
     def _changes(self, points: Array) -> Array:
         """Of the sums' means: (points, sums)."""

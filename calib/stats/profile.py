@@ -12,6 +12,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from calib.core.numerics import Z95, Array
+from calib.stats.crossed_covariance import SINGLE
 from calib.stats.grids import mixture_quantiles, normalised
 from calib.stats.group_posterior import GroupEstimate, GroupPosterior
 from calib.stats.linear import transposed
@@ -133,8 +134,9 @@ class GroupProfile:
         contrasts = np.vstack([np.outer(-weights, np.arange(size) < _NODES), self._contrasts])
         changes = tangent.function(tangent.values, [*averaging, *self._nodes], contrasts)
         designs = [tangent.effect_design(name) * tangent.spreads[name].sd for name in names]
+        changes = np.concatenate([*designs, changes], axis=-1, dtype=SINGLE)
         gram, products = groups.covariance.by_group(
-            groups.level_of(grouping), np.dstack([*designs, changes]), groups.columns
+            groups.level_of(grouping), changes, groups.columns
         )
 
         # Woodbury's identity takes the effects' linear form out of V.

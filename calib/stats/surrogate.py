@@ -9,6 +9,8 @@ from calib.stats.chains import squared_distances
 
 _BLOCK_POINTS = 1024
 _DEGREE, _RELEVANCE_ROUNDS, _MOST_TERMS = 4, 20, 300
+# Each round keeps this many times as many terms as the next.
+_PRUNING = 1.15
 # A first guess at the variance of a term, over that of one with a factor fewer.
 _DECAY_BY_DEGREE = 0.03
 
@@ -121,14 +123,16 @@ class VectorSurrogate:
             ridge = 1e-9 * np.trace(covariance) / len(points) + 1e-300
             return np.linalg.solve(covariance + ridge * np.eye(len(points)), terms)
 
-        for _ in range(_RELEVANCE_ROUNDS):
+        for done in range(1, _RELEVANCE_ROUNDS + 1):
             shares = solved(terms, variances)
             gains = np.maximum(np.sum((vectors.T @ shares) ** 2, axis=0), 1e-30)
             variances *= gains / np.sum(terms * shares, axis=0)
             variances /= variances.max(initial=0)
-        kept = np.argsort(-variances * np.mean(terms**2, axis=0))[:_MOST_TERMS]
-        self._powers = powers[:, kept]
-        self._coefficients = (solved(terms[:, kept], variances[kept]) * variances[kept]).T @ vectors
+            count = _MOST_TERMS * _PRUNING ** (_RELEVANCE_ROUNDS - done)
+            kept = np.argsort(-variances * np.mean(terms**2, axis=0))[: round(count)]
+            powers, terms, variances = powers[:, kept], terms[:, kept], variances[kept]
+        self._powers = powers
+        self._coefficients = (solved(terms, variances) * variances).T @ vectors
 
     def __call__(self, points: Array) -> Array:
         """The vectors at other points: (points, length)."""

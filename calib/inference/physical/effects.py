@@ -75,8 +75,10 @@ def _of_unknown_sites(spectra: Spectra) -> Array:
 STRESS: Effect[Spectra] = Effect(
     STRESS_SD, "ln stress", EVENT, 0.7, argument=LN_STRESS, ln_sd_uncertainty=0.5
 )
+# Sites differ at high frequencies by more than a positive kappa can say. Unbounded, its sd would then
+# grow, and its median fall, without end.
 KAPPA: Effect[Spectra] = Effect(
-    "station_kappa", "ln kappa", STATION, 0.3, argument="kappa_s", reach=3.0
+    "station_kappa", "ln kappa", STATION, 0.3, argument="kappa_s", largest_sd=1.0, reach=3.0
 )
 STATION_Q: Effect[Spectra] = Effect("station_q", "ln Q", STATION, 0.1, design=slope_by("q0"))
 VS30_MISFIT: Effect[Spectra] = Effect(

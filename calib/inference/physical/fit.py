@@ -12,7 +12,7 @@ from calib.inference.events.magnitudes import MW_SCATTER
 from calib.inference.physical.effects import EFFECTS, STATION, UNKNOWN_SITES
 from calib.inference.physical.groups import RegionGroups
 from calib.inference.physical.hidden_mw import checked_relation
-from calib.inference.physical.model import point_source_of, warn_if_unsettled
+from calib.inference.physical.model import point_source_of, report_search
 from calib.inference.physical.point_source import simulation_at
 from calib.inference.physical.search import searched
 from calib.inference.physical.spectra import Spectra
@@ -165,7 +165,7 @@ def fit_point_source(
     """
     with progress("Fitting the point source", None):
         model, mode = searched(model, settings)
-    warn_if_unsettled(mode)
+    report_search(mode)
     posterior = ModelPosterior(mode, settings.invert.unseen_discrepancy)
     rng, own = np.random.default_rng(settings.seed), settings.joint
     if not mcmc:

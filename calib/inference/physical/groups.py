@@ -135,7 +135,7 @@ class RegionGroups:
         tangent, spectra = self._tangent, self._tangent.data
         regional = self.regional_motion(data)
         total = spectra.data.ln_amplitude - spectra.site_terms - regional
-        at_prior = tangent.function(tangent.values, [tangent.shifts({})], np.ones((1, 1)))[..., 0]
+        at_prior = tangent.at_effects_means
         parts = {
             "misfit": self.discrepancy - self.unknown_sites + tangent.value - at_prior,
             "event_term": self.posterior.terms(EVENT) + at_prior - regional,

@@ -7,7 +7,7 @@ from calib.core.errors import InputError
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array, thread_map
 from calib.core.progress import progress
-from calib.inference.physical.model import on_rows, warn_if_unsettled
+from calib.inference.physical.model import on_rows, report_search
 from calib.inference.physical.search import mode_of
 from calib.inference.physical.spectra import Spectra
 from calib.stats.model import HierarchicalModel
@@ -37,7 +37,7 @@ def halves_table(model: HierarchicalModel[Spectra], jobs: int | None) -> pd.Data
     def fitted(part: tuple[str, Array]) -> tuple[Array, Array, list[str]]:
         with withheld() as notes:
             mode = mode_of(on_rows(model, np.flatnonzero(part[1])))
-            warn_if_unsettled(mode)
+            report_search(mode)
         said = [f"In a half of the {part[0]}: {message}" for message in notes]
         count = len(parameters.names)
         return mode.point[:count], np.sqrt(np.diag(mode.covariance))[:count], said

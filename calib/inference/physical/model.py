@@ -38,6 +38,7 @@ from calib.inference.settings import FitSettings
 from calib.inference.settings.priors import PriorSetting
 from calib.models.regional import scalars
 from calib.records.dataset import Dataset
+from calib.records.settings import NETWORKS_SINCE
 from calib.simulation.distributions import Suite
 from calib.simulation.model import ON_A_FAULT
 from calib.simulation.parameters import LINES, PARAMETERS
@@ -113,7 +114,12 @@ def sampled(model: HierarchicalModel[Spectra], records: int) -> HierarchicalMode
     return on_rows(model, rows[station_rank[rows] <= np.sort(station_rank[rows])[records - 1]])
 
 
-def warn_if_unsettled(mode: Mode) -> None:
+def report_search(mode: Mode) -> None:
+    """Whether it settled, and any standard deviation that ended at its largest."""
+    variances, values = mode.likelihood.linear.model.variances, mode.likelihood.values
+    for name, high in zip(variances.names, np.exp(variances.high), strict=True):
+        if np.isclose(values[name], high):
+            note(f"The scatter {name} is at its bound, {high:.3g}; other effects take the rest.")
     if mode.remaining >= UNSETTLED:
         note(
             f"The inversion did not settle: a value still moved by {mode.remaining:.1f} standard errors. "
@@ -246,7 +252,10 @@ def _variance_component(
     if any(0 <= value < least for value in given):
         note(f"{section}.{effect.name} is taken as {least}, the least that is allowed.")
         asked = PriorSetting(free=False, mean=least)
-    return as_asked(_declared_sd(effect, spectra.magnitudes), asked, section)
+    declared = _declared_sd(effect, spectra.magnitudes)
+    if not given and settings.selection.rules_version >= NETWORKS_SINCE:
+        declared = replace(declared, bounds=(least, effect.largest_sd))
+    return as_asked(declared, asked, section)
 
 
 def variance_prior(spectra: Spectra, settings: FitSettings) -> ParameterPrior:

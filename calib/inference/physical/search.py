@@ -25,9 +25,11 @@ from calib.stats.model import HierarchicalModel
 Model = HierarchicalModel[Spectra]
 # A sample has about so many records, and is taken of over twice as many.
 _PILOT_RECORDS = 3000
-_ROUGHLY = 2 * SETTLED
+_ROUGHLY = 3 * SETTLED
 # Of the prior on a relation's `per_ln_stress`, about zero. A Wood-Anderson amplitude gives -0.05 to -0.3.
-_PER_LN_STRESS_SD, _MOST_ROUNDS = 0.15, 3
+_PER_LN_STRESS_SD = 0.15
+# A step of it by more standard errors than this is followed by another.
+_FAR_STEP, _MOST_ROUNDS = 2.0, 3
 
 
 def _pilot(model: Model) -> Model:
@@ -65,8 +67,11 @@ def _with_any_bounce(model: Model, mode: Mode, settings: FitSettings) -> tuple[M
     return model, _pilot(model).mode(np.clip(point, model.prior.low, model.prior.high), _ROUGHLY)
 
 
-def _with_stress_in_relations(model: Model, mode: Mode) -> Model | None:
-    """After a Newton step of each relation's `per_ln_stress`; None if none is over its standard error."""
+def _with_stress_in_relations(model: Model, mode: Mode) -> tuple[Model, float]:
+    """After a Newton step of each relation's `per_ln_stress`; and the largest, in standard errors.
+
+    Steps of under one are not taken.
+    """
     at_mode = mode.likelihood
     step = np.zeros(len(model.parameters.names))
     weights = np.eye(len(at_mode.gram))[-1]
@@ -82,12 +87,12 @@ def _with_stress_in_relations(model: Model, mode: Mode) -> Model | None:
         slope = round(relation.per_ln_stress + change, 4)
         relations.append(relation.model_copy(update={"per_ln_stress": slope}))
     if largest < 1:
-        return None
+        return model, largest
     spectra = replace(
         model.data, magnitudes=replace(model.data.magnitudes, relations=tuple(relations))
     )
     simulation = point_source_of(model).simulation
-    return point_source_model(spectra, simulation, model.parameters, model.variances)
+    return point_source_model(spectra, simulation, model.parameters, model.variances), largest
 
 
 def adapted(model: Model, settings: FitSettings) -> tuple[Model, Mode]:
@@ -96,9 +101,10 @@ def adapted(model: Model, settings: FitSettings) -> tuple[Model, Mode]:
     if may_show_bounce(model, settings):
         model, mode = _with_any_bounce(model, mode, settings)
     for _ in range(_MOST_ROUNDS if model.data.magnitudes.has_free_scatter else 0):
-        if (changed := _with_stress_in_relations(model, mode)) is None:
+        model, step = _with_stress_in_relations(model, mode)
+        if step < _FAR_STEP:
             break
-        model, mode = changed, _pilot(changed).mode(mode.point, _ROUGHLY)
+        mode = _pilot(model).mode(mode.point, _ROUGHLY)
     return model, mode
 
 

@@ -37,6 +37,8 @@ from calib.stats.parameters import ParameterPrior
 # Madariaga's (1976) k for S waves.
 _MADARIAGA_K = 0.21
 _SURPRISING_SDS = 3.0
+# Of Mw less another scale. Hundreds of pairs give a prior that is tighter than matters.
+_LEAST_OFFSET_SD = 0.05
 _EVENTS_FOR_DECILES = 10
 # In standard errors, between two halves: the rms, and any one parameter's.
 _MOST_RMS, _MOST_SCORE = 1.5, 2.5
@@ -211,7 +213,8 @@ def warn_of_extremes(prior: ParameterPrior, mode: Array) -> None:
     names = np.array(prior.names, str)
     for name in names[np.isclose(mode, prior.low) | np.isclose(mode, prior.high)]:
         note(f"The best value of {name} lies on a bound: the data would take it further.")
-    if len(far := names[np.abs(mode - prior.mean) > _SURPRISING_SDS * prior.sd]):
+    sds = np.maximum(prior.sd, [_LEAST_OFFSET_SD * (name not in PARAMETERS) for name in names])
+    if len(far := names[np.abs(mode - prior.mean) > _SURPRISING_SDS * sds]):
         note(
             f"{listing(far)} came out over {_SURPRISING_SDS:g} standard deviations from the prior's "
             "centre. Check the records' units, magnitudes and distances, and [priors].",
