@@ -30,7 +30,6 @@ from calib.models.magnitudes import MagnitudeRelation
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.scalars import STRESS
 from calib.records.dataset import Dataset
-from calib.records.settings import NETWORKS_SINCE
 from calib.simulation.catalogue import load_simulation
 from calib.stats.model import HierarchicalModel
 
@@ -132,7 +131,7 @@ class Preparation:
 
 def _has_small_events(data: Dataset, settings: FitSettings) -> bool:
     """An earlier run file keeps its prior."""
-    return settings.selection.rules_version >= NETWORKS_SINCE and SmallEvents.are_in(data)
+    return settings.selection.is_for_networks and SmallEvents.are_in(data)
 
 
 def _leaves_bounce_open(plan: Plan) -> bool:

@@ -186,13 +186,14 @@ class Selection(Value):
         return presets[name] | data
 
     @property
-    def keeps_unknown_sites(self) -> bool:
+    def is_for_networks(self) -> bool:
+        """Whether the run file is from since small events and unknown sites are fitted."""
         return self.rules_version >= NETWORKS_SINCE
 
     @model_validator(mode="after")
     def _keep_earlier_default(self) -> Self:
         # Not marked as set, since an inversion of Fourier spectra has a default of its own.
-        if self.rules_version < NETWORKS_SINCE and "min_mag" not in self.model_fields_set:
+        if not self.is_for_networks and "min_mag" not in self.model_fields_set:
             self.__dict__["min_mag"] = _EARLIER_MIN_MAG
         return self
 

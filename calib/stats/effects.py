@@ -68,6 +68,8 @@ class Effect(Generic[Data]):
     secant
         For an `argument` in which the mean is nearly linear: Z is then its slope over so much to
         either side, and there is no average.
+    linear_within
+        For that argument: the largest sd over which a profile may take the mean as one line.
     along
         By another argument: how far that moves with each unit of this one, in the direction in
         which the mean is most nearly linear. A profile follows that direction.
@@ -101,6 +103,7 @@ class Effect(Generic[Data]):
     design: "Callable[[Tangent[Data]], Array] | None" = None
     argument: str | None = None
     secant: float = 0.0
+    linear_within: float = np.inf
     along: Mapping[str, float] = field(default_factory=dict)
     kernel: Callable[[Data], Array] | None = None
     by_group: Callable[[Data], GroupPrior] | None = None

@@ -14,15 +14,16 @@ def normalised(ln_density: Array) -> Array:
     return np.asarray(weights / weights.sum(axis=axes, keepdims=True))
 
 
-def mixture_quantiles(probabilities: Array, means: Array, variances: Array) -> Array:
+def mixture_quantiles(probabilities: Array, means: Array, variances: Array, length: int) -> Array:
     """The median, 5 % and 95 % points, (3, rows), of each row's mixture of normal distributions.
 
-    The arguments are (rows, points), and the points are those of a grid. Each stands for its cell, so it is
-    no narrower than the step to its neighbours.
+    The arguments are (rows, points), and the points are those of grids of this `length`. Each stands for its
+    cell, so it is no narrower than the step to its neighbours.
     """
     from scipy import special
 
-    sds = np.sqrt(np.maximum(variances, np.gradient(means, axis=1) ** 2 / 4) + 1e-24)
+    steps = np.gradient(means.reshape(-1, length), axis=1).reshape(means.shape)
+    sds = np.sqrt(np.maximum(variances, steps**2 / 4) + 1e-24)
     # Only the points that matter in each row.
     count = int(np.max(np.sum(probabilities > _UNLIKELY, axis=1)))
     kept = np.argsort(-probabilities, axis=1)[:, :count]

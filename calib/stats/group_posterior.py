@@ -71,13 +71,14 @@ class GroupPosterior:
     ----------
     linear, covariance
         The model's designs, and the covariance that they give.
-    columns
-        The residuals, and then what each independent error of the model would add to them.
+    columns, weights : (columns, 1 + errors)
+        Together: the residuals, and then what each independent error of the model would add to them.
     """
 
     linear: LinearModel
     covariance: CrossedCovariance
     columns: Whitened
+    weights: Array
 
     @classmethod
     def of(cls, linear: LinearModel, departure: Array) -> "GroupPosterior":
@@ -85,11 +86,11 @@ class GroupPosterior:
         covariance = linear.covariance(linear.tangent.values)
         columns = -departure
         columns[..., 0] = linear.residuals(linear.tangent.value + departure[..., 0])
-        return cls(linear, covariance, covariance.whiten(columns))
+        return cls(linear, covariance, covariance.whiten(columns), np.eye(columns.shape[2]))
 
     @property
     def error_count(self) -> int:
-        return int(self.columns.first.shape[2] - 1)
+        return int(self.weights.shape[1] - 1)
 
     def level_of(self, grouping: str) -> int:
         """0 for the first of the crossed groupings, and 1 for the second."""
@@ -97,7 +98,8 @@ class GroupPosterior:
 
     def coefficients(self, grouping: str) -> tuple[Array, Array]:
         """Their means, (groups, coefficients, 1 + errors), and each group's covariance."""
-        return self.covariance.coefficients(self.level_of(grouping), self.columns)
+        means, covariance = self.covariance.coefficients(self.level_of(grouping), self.columns)
+        return means @ self.weights, covariance
 
     def terms(self, grouping: str) -> Array:
         """What a grouping's effects add to the records: (records, measures)."""

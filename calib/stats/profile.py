@@ -2,14 +2,13 @@
 
 The linear model gives every group's effects at once. A profile then takes one group at a time, with
 the others as they are. Its first such effect goes on a grid. Given that, the mean is taken as linear
-in the other arguments, which are integrated out in closed form.
+in the other arguments, or in pieces of a wide one, which are integrated out in closed form.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from calib.core.numerics import Z95, Array
 from calib.stats.crossed_covariance import SINGLE
@@ -17,14 +16,12 @@ from calib.stats.grids import mixture_quantiles, normalised
 from calib.stats.group_posterior import GroupEstimate, GroupPosterior
 from calib.stats.linear import transposed
 from calib.stats.mean_function import Shifts, Spread
+from calib.stats.profile_grid import NODES, POINTS, SPLIT, WHOLE, ProfileGrid
 
 _REACH_SDS = 5.5
-_NODES, _POINTS = 17, 241
-# Where on the grid, from -1 to 1, the slopes by the other arguments are taken; and over how many sds.
-_SLOPE_NODES, _SECANT_SDS = np.array([-0.4, 0.0, 0.4]), 1.5
 # A posterior goes on beyond the grid if its density at an end is this share of its peak.
 _OPEN_SHARE = 0.1
-_GROUPS_PER_BLOCK = 512
+_POINTS_PER_BLOCK = 64_000
 _LEAST_SD = 1e-6
 
 # From shifts of the mean function to a value for each record, the same within a group.
@@ -54,7 +51,7 @@ class GroupProfile:
 
     In units of their prior sds, the first effect is u, and the sum of those on each other argument is
     v. The mean is nearest to linear in v at a constant t = u - k v (`Effect.along`). Its change is
-    D w, with w = [B(t), v L(t)]: a spline through some nodes, and slopes between a few. With V the
+    D w, with the w of a `ProfileGrid`. With V the
     records' covariance without these effects, G = D'V^-1 D and p = D'V^-1 r,
 
         ln posterior = p'w - w'G w/2 - u^2/2 - v'v/2.
@@ -82,23 +79,14 @@ class GroupProfile:
         self.arguments = list(dict.fromkeys(one.argument for one in (self._first, *others)))
         self._set_axes(others, least_reach)
 
-        nodes, self._grid = np.linspace(-1, 1, _NODES), np.linspace(-1, 1, _POINTS)
-        self._spline = make_interp_spline(nodes, np.eye(_NODES))(self._grid)
-        self._between = np.array([np.interp(self._grid, _SLOPE_NODES, row) for row in np.eye(3)]).T
-        count = len(self.arguments) - 1
-        self._nodes = [self._shifts(at, np.zeros(count)) for at in nodes] + [
-            self._shifts(at, side * _SECANT_SDS * unit)
-            for unit in np.eye(count)
-            for at in _SLOPE_NODES
-            for side in (1, -1)
-        ]
-        secants = np.kron(np.eye(len(_SLOPE_NODES) * count), [[1], [-1]]) / (2 * _SECANT_SDS)
-        self._contrasts = np.block(
+        widest = {one.argument: one.effect.linear_within for one in others}
+        self._grid = ProfileGrid(
             [
-                [np.eye(_NODES), np.zeros((_NODES, secants.shape[1]))],
-                [np.zeros((len(secants), _NODES)), secants],
+                SPLIT if widths.max() > widest[argument] else WHOLE
+                for argument, widths in zip(self.arguments[1:], self._widths.T, strict=True)
             ]
         )
+        self._nodes = [self._shifts(at, v) for at, v in self._grid.nodes]
         self._reduce(groups, grouping, names)
 
     def _set_axes(self, others: list[Spread], least_reach: float) -> None:
@@ -127,17 +115,18 @@ class GroupProfile:
         return shifts
 
     def _reduce(self, groups: GroupPosterior, grouping: str, names: list[str]) -> None:
-        tangent, size = self._tangent, self._contrasts.shape[1]
+        tangent, size = self._tangent, self._grid.contrasts.shape[1]
         # The linear model was about the averaged mean, and so must the changes be.
         averaged = [name for name in names if not tangent.spreads[name].effect.secant]
         averaging, weights = tangent.quadrature(averaged)
-        contrasts = np.vstack([np.outer(-weights, np.arange(size) < _NODES), self._contrasts])
+        contrasts = np.vstack([np.outer(-weights, np.arange(size) < NODES), self._grid.contrasts])
         changes = tangent.function(tangent.values, [*averaging, *self._nodes], contrasts)
         designs = [tangent.effect_design(name) * tangent.spreads[name].sd for name in names]
         changes = np.concatenate([*designs, changes], axis=-1, dtype=SINGLE)
         gram, products = groups.covariance.by_group(
             groups.level_of(grouping), changes, groups.columns
         )
+        products = products @ groups.weights
 
         # Woodbury's identity takes the effects' linear form out of V.
         starts = np.cumsum([0, *(design.shape[2] for design in designs)])
@@ -156,26 +145,24 @@ class GroupProfile:
             share = spread.width() / self._widths[:, column - 1]
             self._linear_products[..., column] += returned[..., start] * share[:, None]
 
-    def _at_points(self, coefficients: Array) -> tuple[Array, Array]:
-        """From (groups, columns of D): a value, (groups, points), and slopes, (groups, points, others)."""
-        slopes = coefficients[:, _NODES:].reshape(len(coefficients), -1, len(_SLOPE_NODES))
-        return coefficients[:, :_NODES] @ self._spline.T, self._between @ transposed(slopes)
-
     def _blocks(self, precision: float) -> Iterator[_Block]:
         """`precision` is that of u's prior: one, or zero for a flat prior."""
-        count, spline, between = len(self.arguments) - 1, self._spline, self._between
-        for start in range(0, len(self._gram), _GROUPS_PER_BLOCK):
-            rows = slice(start, start + _GROUPS_PER_BLOCK)
+        grid, count = self._grid, len(self.arguments) - 1
+        step = max(1, _POINTS_PER_BLOCK // len(grid.t))
+        for rows in (slice(start, start + step) for start in range(0, len(self._gram), step)):
             gram, shear = self._gram[rows], self._shear[rows, None]
-            t = self._reach[rows, None] * self._grid
-            ln_density, pull = self._at_points(self._products[rows, :, 0])
-            of_spline = spline @ gram[:, :_NODES]
-            ln_density -= (np.sum(of_spline[..., :_NODES] * spline, axis=-1) + precision * t**2) / 2
-            mixed = of_spline[..., _NODES:].reshape(*t.shape, count, len(_SLOPE_NODES))
-            pull -= np.einsum("gpon,pn->gpo", mixed, between) + precision * shear * t[..., None]
-            of_slopes = gram[:, _NODES:, _NODES:].reshape(len(t), *mixed.shape[2:] * 2)
-            curvature = np.einsum("gaibj,pi,pj->gpab", of_slopes, between, between, optimize=True)
-            curvature = curvature + np.eye(count) + precision * shear[..., None] * shear[:, :, None]
+            t = self._reach[rows, None] * grid.t
+            ln_density, pull = grid.at_points(self._products[rows, :, 0])
+            of_level = grid.level @ gram
+            ln_density -= (np.einsum("gpk,pk->gp", of_level, grid.level) + precision * t**2) / 2
+            ln_density += grid.ln_weights - np.sum(grid.precisions * grid.centres**2, axis=1) / 2
+            pull -= np.einsum("gpk,pak->gpa", of_level, grid.slopes)
+            pull += grid.precisions * grid.centres - precision * shear * t[..., None]
+            of_slopes = grid.slopes.reshape(-1, gram.shape[1]) @ gram
+            of_slopes = of_slopes.reshape(len(gram), *grid.slopes.shape)
+            curvature = np.einsum("gpak,pbk->gpab", of_slopes, grid.slopes)
+            curvature += grid.precisions[..., None] * np.eye(count)
+            curvature += precision * shear[..., None] * shear[:, :, None]
             covariance = np.linalg.inv(curvature)
             mean = np.einsum("gpab,gpb->gpa", covariance, pull)
             ln_density += (np.sum(mean * pull, axis=-1) - np.linalg.slogdet(curvature)[1]) / 2
@@ -223,13 +210,14 @@ class GroupProfile:
         of_prior[:, 0] *= has_prior
         coefficients = {
             name: np.column_stack([quantity(at)[self._first_records] for at in self._nodes])
-            @ self._contrasts
+            @ self._grid.contrasts
             for name, quantity in quantities.items()
         }
         parts: dict[str, list[tuple[Array, Array]]] = {name: [] for name in quantities}
         ends = []
         for block in self._blocks(has_prior):
-            rows, density = block.rows, block.probabilities
+            rows = block.rows
+            density = block.probabilities.reshape(len(block.t), -1, POINTS).sum(axis=1)
             ends.append(_OPEN_SHARE * density.max(axis=1) < density[:, [0, -1]].T)
             for name, own in coefficients.items():
                 quantiles, with_w, with_scores = self._moments(block, own[rows])
@@ -247,20 +235,20 @@ class GroupProfile:
 
     def _moments(self, block: _Block, coefficients: Array) -> tuple[Array, Array, Array]:
         """A quantity's quantiles, (3, groups); and its covariance with w, and with u and v."""
-        values, slopes = self._at_points(coefficients)
+        values, slopes = self._grid.at_points(coefficients)
         values = values + np.sum(slopes * block.mean, axis=-1)
         with_v_given_t = np.einsum("gpab,gpb->gpa", block.covariance, slopes)
         variances = np.sum(with_v_given_t * slopes, axis=-1)
         density = block.probabilities
         weights = density * (values - np.sum(density * values, axis=1, keepdims=True))
         by_point = weights[..., None] * block.mean + density[..., None] * with_v_given_t
-        of_slopes = (transposed(by_point) @ self._between).reshape(len(values), -1)
+        of_slopes = np.tensordot(by_point, self._grid.slopes)
         with_v = by_point.sum(axis=1)
         with_u = np.sum(weights * block.t, axis=1) + np.sum(
             self._shear[block.rows] * with_v, axis=1
         )
         return (
-            mixture_quantiles(density, values, variances),
-            np.hstack([weights @ self._spline, of_slopes]),
+            mixture_quantiles(density, values, variances, POINTS),
+            weights @ self._grid.level + of_slopes,
             np.column_stack([with_u, with_v]),
         )

@@ -17,6 +17,7 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.prediction import ln_intervals, usual_imts
+from calib.models.regional.generic import PUBLISHED_FROM_MAG
 from calib.models.regional.parameter_set import ParameterSet
 
 _SCENARIOS = Scenarios.of(
@@ -64,6 +65,11 @@ class Correction:
 def _lacks_phi_s2s(stored: Run) -> bool:
     sigmas = stored.model.sigmas if isinstance(stored.model, ParameterSet) else {}
     return 0 in sigmas.get("phi_s2s", ())
+
+
+def _has_small_events(stored: Run) -> bool:
+    tables = (stored.tables[name] for name in ("events", "records") if name in stored.tables)
+    return any((table["mag"] < PUBLISHED_FROM_MAG).any() for table in tables if "mag" in table)
 
 
 CORRECTIONS = (
@@ -129,6 +135,12 @@ CORRECTIONS = (
         (Result.INTERVAL,),
         "in stable crust, a draw no longer rises with distance between the constraint's nodes above M7",
         lambda stored: getattr(stored.model, "crust", None) == "stable",
+    ),
+    Correction(
+        6,
+        (Result.MEDIAN, Result.SIGMA, Result.INTERVAL, Result.STRESS, Result.SCORE),
+        "the generic GMPE is now continued below M3, where its published stress term changes sign",
+        _has_small_events,
     ),
 )
 

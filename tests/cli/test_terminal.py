@@ -63,5 +63,6 @@ def test_warnings_that_do_not_fit_are_counted():
 def test_a_doubt_about_many_records_comes_before_one_about_few(region):
     records = region.assign(mag_type="ML")
     records.loc[0, "rjb_km"] = records["rrup_km"][0] + 5
-    first, *_, last = calib.validate(records, settings={"validation.methods": []}).warnings
+    settings = {"validation.methods": [], "magnitudes.estimate": False}
+    first, *_, last = calib.validate(records, settings=settings).warnings
     assert "local or other magnitude" in first and "1 record has Rjb" in last

@@ -238,7 +238,10 @@ def test_nga_sub_classes_are_named():
 def test_mw_comes_first_and_other_magnitudes_fill_its_gaps(tmp_path):
     records = calib.read_flatfile(case("mw_gaps_ml.csv"))
     assert records["mag"].unique().tolist() == [6.2, 5.38, 5.19, 4.93]
-    assert "3 events with a local" in said_by(calib.read_flatfile, case("mw_gaps_ml.csv"))
+    assert records.groupby("event_id", sort=False)["mag_type"].first().tolist() == [
+        "Mw",
+        *["ML"] * 3,
+    ]
     calib.save(records, tmp_path / "records.csv")
     pd.testing.assert_frame_equal(calib.read_flatfile(tmp_path / "records.csv"), records)
 

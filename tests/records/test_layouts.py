@@ -186,7 +186,6 @@ def test_a_station_table_gives_vs30(tmp_path):
         ({"PGA": [0.01, 0, -1]}, "zero or negative .*rows 2, 3"),
         ({"damping_percent": 0.5}, "0.5 % damping"),
         ({"component": "V"}, "vertical"),
-        ({"mag_type": "ML"}, "local"),
     ],
 )
 def test_findings_name_the_rows_and_drop_nothing(columns, words):

@@ -35,7 +35,8 @@ NAMES = {
     "rx_km": "Rx, r_x, Rx_km, Rx_dist, Rx distance (km)",
     "z1_m": "Z1, Z1.0, z1pt0, z1p0_preferred, Z1 (km), station_z1",
     "z2p5_km": "Z2.5, z2pt5, Z2.5 (m)",
-    None: "Z1.5, Ry, Vs30 sigma, mag_err, Depth to basement, T0, lat, Rrup (yd), z, distance",
+    "mag_sd": "mag_err, Mw_sd, magnitude uncertainty",
+    None: "Z1.5, Ry, Vs30 sigma, Depth to basement, T0, lat, Rrup (yd), z, distance",
 }
 
 

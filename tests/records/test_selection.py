@@ -12,7 +12,7 @@ RECORDS = pd.DataFrame(
     {
         "event_id": list("aaaabbbc"),
         "station_id": list("12341231"),
-        "mag": [3.6] * 4 + [6.0] * 3 + [2.5],
+        "mag": [3.6] * 4 + [6.0] * 3 + [1.4],
         "rrup_km": [10, 20, 30, 500, 10, 20, 30, 10],
         "vs30_mps": [760, 760, 760, 760, 760, 760, 150, 760],
         "fmin_hz": [0.1, 0.1, 2, 0.1, 0.1, 0.1, 0.1, 0.1],
@@ -33,7 +33,7 @@ def selected(source=RECORDS, **rules):
 def test_each_rule_says_what_it_dropped():
     counts = selected().counts.query("dropped > 0")
     assert counts.to_numpy().tolist() == [
-        ["M below 3", 1, 7],
+        ["M below 1.5", 1, 7],
         ["Rrup above 400 km", 1, 6],
         ["Vs30 below 180 m/s", 1, 5],
         ["event with fewer than 3 records", 2, 3],
@@ -71,11 +71,17 @@ def test_a_rounded_period_matches_a_request():
     assert selected(imts=[0.101]).data.imts == ("SA(0.1)",)
 
 
-def test_a_missing_vs30_is_dropped_unless_a_default_is_given():
+@pytest.mark.parametrize(("version", "events"), [(5, "aaabb"), (6, "aaabbc")])
+def test_an_earlier_run_file_keeps_its_smallest_magnitude(version, events):
+    found = selected(RECORDS.replace({1.4: 2.5}), min_records_per_event=1, rules_version=version)
+    assert "".join(found.data.frame["event_id"]) == events
+
+
+def test_under_an_earlier_run_file_a_missing_vs30_is_dropped_unless_a_default_is_given():
     with pytest.raises(calib.InputError, match="default_vs30_mps"):
-        selected(RECORDS.assign(vs30_mps=np.nan))
+        selected(RECORDS.assign(vs30_mps=np.nan), rules_version=5)
     with pytest.warns(calib.CalibWarning, match="Vs30 is missing in 6 records"):
-        selected(RECORDS.assign(vs30_mps=np.nan), default_vs30_mps=500)
+        selected(RECORDS.assign(vs30_mps=np.nan), default_vs30_mps=500, rules_version=5)
 
 
 def test_southern_california():

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 from calib.stats import kernels
 from calib.stats.curvature import hessian
-from calib.stats.grids import grid_quantiles, normalised
+from calib.stats.grids import mixture_quantiles, normalised
 from calib.stats.linear import (
     low_rank_factor,
     masked_whitening,
@@ -44,10 +44,12 @@ def test_the_curvature_of_a_quadratic():
     np.testing.assert_allclose(found, COVARIANCE, atol=1e-9)
 
 
-def test_the_quantiles_of_a_tabulated_normal():
-    grid = np.arange(-6, 6, 0.05)
-    found = grid_quantiles(grid, normalised(-0.5 * (grid[None] - 1) ** 2))[:, 0]
-    np.testing.assert_allclose(found, stats.norm(1).ppf([0.5, 0.05, 0.95]), atol=0.002)
+@pytest.mark.parametrize("variance", [0, 3])
+def test_the_quantiles_of_a_tabulated_normal_with_normal_noise(variance):
+    grid = np.arange(-6, 6, 0.05)[None]
+    found = mixture_quantiles(normalised(-0.5 * (grid - 1) ** 2), grid, variance + 0 * grid, 240)
+    expected = stats.norm(1, np.sqrt(1 + variance)).ppf([0.5, 0.05, 0.95])
+    np.testing.assert_allclose(found[:, 0], expected, atol=0.002)
 
 
 def test_the_kernels_at_one_length():

@@ -9,6 +9,7 @@ from scipy import linalg, stats
 from calib.stats.effects import SHARED, Effect, GroupPrior
 from calib.stats.posterior import ModelPosterior
 from calib.stats.profile import GroupPosterior, GroupProfile
+from calib.stats.profile_grid import Pieces
 from tests.stats.toy import (
     EFFECTS,
     PARAMETERS,
@@ -136,49 +137,66 @@ def brute_force(groups, without, shifts, ln_prior):
     )
 
 
+def profiled(groups, argument="rate", grouping="event", **options):
+    profile = GroupProfile(groups, grouping)
+    return profile.estimates({argument: profile.shift_of(argument)}, **options)[argument]
+
+
+@pytest.mark.parametrize("has_prior", [True, False])
 @pytest.mark.parametrize("grouping", ["event", "station"])
-def test_a_groups_profile_is_the_brute_force_posterior(grouping):
+def test_a_groups_profile_is_the_brute_force_posterior(grouping, has_prior):
     model = toy(1, 5, effects=(replace(EFFECTS[0], grouping=grouping), *EFFECTS[1:5]))
     if grouping == "station":
         model = replace(model, groups={"event": np.arange(5), "station": np.zeros(5, int)})
     groups, grid = against_truth(model, own_rate=0.6), np.linspace(-3, 3, 601)
     ln_density = brute_force(
-        groups, ["own_rate"], [{"rate": u} for u in grid], stats.norm(0, 0.6).logpdf(grid)
+        groups,
+        ["own_rate"],
+        [{"rate": u} for u in grid],
+        has_prior * stats.norm(0, 0.6).logpdf(grid),
     )
     found, expected = (
-        GroupProfile(groups, grouping).estimate("own_rate"),
+        profiled(groups, grouping=grouping, has_prior=has_prior),
         quantiles(grid, ln_density),
     )
     np.testing.assert_allclose(found.quantiles[:, 0], expected, atol=0.004)
     assert found.contraction[0] == pytest.approx(
         1 - (expected[2] - expected[1]) / (3.29 * 0.6), abs=0.005
     )
-    assert not found.is_at_edge[0]
+    assert not found.is_open.any()
 
 
-def test_two_effects_with_a_groups_own_prior_are_profiled_together():
+@pytest.mark.parametrize(
+    ("is_level_first", "along"), [(False, {}), (False, {"rate": 0.1}), (True, {})]
+)
+def test_two_effects_with_a_groups_own_prior_are_profiled_together(
+    is_level_first, along, monkeypatch
+):
+    """The mean is linear in the level alone. In any other direction it is taken in pieces, here fine ones."""
+    fine = Pieces(np.linspace(-4, 4, 33), 0.125, 0.25, np.linspace(-0.6, 0.6, 9))
+    monkeypatch.setattr("calib.stats.profile.SPLIT", fine)
     prior = GroupPrior(np.array([0.4]), np.array([0.5]))
     level = Effect("own_level", "", "event", 1.0, argument="level", by_group=lambda _: prior)
-    groups = against_truth(toy(1, 5, effects=(level, *EFFECTS[:5])), own_level=1.0)
+    level = replace(level, along=along, linear_within=0.1 if along else np.inf)
+    rate = replace(EFFECTS[0], linear_within=0.1)
+    pair = (level, rate) if is_level_first else (rate, level)
+    groups = against_truth(toy(1, 5, effects=(*pair, *EFFECTS[1:5])), own_level=1.0)
     levels, rates = np.linspace(-1.5, 2.5, 81), np.linspace(-1.5, 1.5, 61)
     shifts = [{"level": a, "rate": b} for a in levels for b in rates]
     ln_prior = np.add.outer(
         stats.norm(0.5, 0.4).logpdf(levels), stats.norm(0, 0.3).logpdf(rates)
     ).ravel()
     joint = brute_force(groups, ["own_level", "own_rate"], shifts, ln_prior).reshape(81, 61)
-    profile = GroupProfile(groups, "event")
-    for name, grid, axis in (("own_level", levels, 1), ("own_rate", rates, 0)):
+    for name, grid, axis in (("level", levels, 1), ("rate", rates, 0)):
         expected = quantiles(grid, np.logaddexp.reduce(joint, axis=axis))
-        np.testing.assert_allclose(profile.estimate(name).quantiles[:, 0], expected, atol=0.006)
+        np.testing.assert_allclose(profiled(groups, name).quantiles[:, 0], expected, atol=0.006)
 
 
 def test_a_posterior_that_the_reach_cuts_short_is_marked():
-    model = toy(2, 5, effects=(replace(EFFECTS[0], reach=0.5), *EFFECTS[1:5]))
+    model = toy(2, 5, effects=(replace(EFFECTS[0], reach=0.8), *EFFECTS[1:5]))
     observed = model.observed - 4 * np.outer(model.data * (model.groups["event"] == 1), [0.5, 1, 2])
-    estimate = GroupProfile(against_truth(replace(model, observed=observed)), "event").estimate(
-        "own_rate"
-    )
-    assert estimate.is_at_edge.tolist() == [False, True]
+    estimate = profiled(against_truth(replace(model, observed=observed)))
+    assert estimate.is_open.tolist() == [[False, False], [False, True]]
 
 
 def test_the_models_error_widens_an_interval_by_as_much_as_it_would_move_the_estimate():
@@ -186,11 +204,7 @@ def test_the_models_error_widens_an_interval_by_as_much_as_it_would_move_the_est
     error = 0.3 * np.outer(model.data, [0.5, 1, 2])
 
     def estimate(model, errors=(), own=0.0):
-        return (
-            GroupProfile(against_truth(model, errors), "event")
-            .estimate("own_rate", errors=own)
-            .quantiles[:, 0]
-        )
+        return profiled(against_truth(model, errors), errors={"rate": own}).quantiles[:, 0]
 
     above, below = (
         estimate(replace(model, observed=model.observed - sign * error))[0] for sign in (1, -1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -193,14 +194,16 @@ class HasMagnitudes(Protocol):
 _SECANT = 0.15
 # At a constant corner frequency stress goes as the moment, and Mw then changes little but the level.
 _AT_ONE_CORNER = {LN_STRESS: LN_MOMENT_PER_MAG}
-MW_PRIOR: Effect[HasMagnitudes] = Effect(
-    "mw_prior", "Mw, as the catalogue gives it", EVENT, 1.0, argument=MAG, secant=_SECANT,
-    along=_AT_ONE_CORNER, by_group=lambda data: data.magnitudes.known_prior(), ln_sd_uncertainty=0,
+_of_mw = partial(
+    Effect, grouping=EVENT, argument=MAG, secant=_SECANT, linear_within=0.24, along=_AT_ONE_CORNER
+)
+MW_PRIOR: Effect[HasMagnitudes] = _of_mw(
+    "mw_prior", "Mw, as the catalogue gives it", sd=1.0, ln_sd_uncertainty=0,
+    by_group=lambda data: data.magnitudes.known_prior(),
     applies=lambda data: data.magnitudes.mw_sd is not None,
 )  # fmt: skip
-MW_SCATTER: Effect[HasMagnitudes] = Effect(
-    "mw_scatter", "Mw, about its relation to another scale", EVENT, USUAL_SCATTER, argument=MAG,
-    secant=_SECANT, along=_AT_ONE_CORNER, ln_sd_uncertainty=0.6,
+MW_SCATTER: Effect[HasMagnitudes] = _of_mw(
+    "mw_scatter", "Mw, about its relation to another scale", sd=USUAL_SCATTER, ln_sd_uncertainty=0.6,
     by_group=lambda data: GroupPrior(data.magnitudes.is_converted.astype(float)),
     applies=lambda data: data.magnitudes.has_free_scatter,
 )  # fmt: skip

@@ -55,6 +55,9 @@ def stress_against_inversion(
         note(f"Left out, as the inversion has no variances of their own: {listing(unused, 12)}.")
     data = data.only([name for name in data.imts if name not in unused])
     magnitudes = Magnitudes.against(data, settings, region.magnitudes)
+    if not (region.estimates_mw or settings.stress.free_mag or magnitudes.mw_sd is None):
+        # The scatter of its events holds the errors of their Mw already.
+        magnitudes = replace(magnitudes, mw_sd=0.0)
     warn_of_new_events(in_mw(data, magnitudes.relations), SimulationModel(simulation))
     data = _on_regions_sites(data, region)
     spectra = corrected(data, simulation, region.site, settings, magnitudes)
@@ -129,7 +132,14 @@ def groups_against(spectra: Spectra, simulation: Simulation, region: StoredRegio
     )
     posterior = GroupPosterior.of(LinearModel(model, tangent, effects), departure)
     errors = dict(zip(region.parameters, np.array(region.changes)[1:].T, strict=True))
-    return RegionGroups(posterior, departure[..., 0], errors, magnitudes.unseen_sds(), of_sites)
+    return RegionGroups(
+        posterior,
+        departure[..., 0],
+        errors,
+        magnitudes.unseen_sds(),
+        of_sites,
+        region.has_best_fit_stress,
+    )
 
 
 def _known_stations(data: Dataset, region: StoredRegion) -> Array:

@@ -39,6 +39,7 @@ class PointSourceFit:
     model: HierarchicalModel[Spectra]
     posterior: ModelPosterior
     draws: ModelDraws
+    has_best_fit_stress: bool
 
     @property
     def mode(self) -> Mode:
@@ -99,7 +100,7 @@ class PointSourceFit:
     def _group_posterior(self) -> GroupPosterior:
         at_mode, departure = self.mode.likelihood, self.departure
         weights = np.vstack([-departure.columns, np.eye(1, departure.columns.shape[1])])
-        return GroupPosterior(at_mode.linear, at_mode.covariance, at_mode.columns.times(weights))
+        return GroupPosterior(at_mode.linear, at_mode.covariance, at_mode.columns, weights)
 
     @cached_property
     def groups(self) -> RegionGroups:
@@ -113,6 +114,7 @@ class PointSourceFit:
             dict(zip(self.model.parameters.names, departure.parameters[:, 1:], strict=True)),
             replace(self.model.data.magnitudes, relations=self.relations).unseen_sds(),
             np.outer(data.marked(UNKNOWN_SITE), of_sites),
+            self.has_best_fit_stress,
         )
 
     def stored(self) -> StoredRegion:
@@ -134,6 +136,8 @@ class PointSourceFit:
             site=self.model.data.site,
             sds={effect.name: self.values[effect.name] for effect in self.effects},
             magnitudes=relations,
+            estimates_mw=self.model.data.magnitudes.mw_sd is not None,
+            has_best_fit_stress=self.has_best_fit_stress,
             assumed_vs30_mps=data.assumed_vs30_mps,
             parameters=self.model.parameters.names,
             changes=nested(self.departure.parameters.T, 4),
@@ -168,10 +172,11 @@ def fit_point_source(
     report_search(mode)
     posterior = ModelPosterior(mode, settings.invert.unseen_discrepancy)
     rng, own = np.random.default_rng(settings.seed), settings.joint
+    is_best_fit = settings.selection.is_for_networks
     if not mcmc:
-        return PointSourceFit(model, posterior, posterior.approximate(rng))
+        return PointSourceFit(model, posterior, posterior.approximate(rng), is_best_fit)
     draws = posterior.mcmc(
         chains=own.ensembles, max_steps=own.max_steps, rng=rng, is_exact=own.exact
     )
     warn_if_unconverged(draws.chains)
-    return PointSourceFit(model, posterior, draws)
+    return PointSourceFit(model, posterior, draws, is_best_fit)

@@ -41,13 +41,16 @@ class RegionGroups:
         Of Mw, as the relations have them.
     unknown_sites : (records, measures)
         The part of the discrepancy that is the mean term of the unknown sites.
+    has_best_fit_stress
+        Whether an event's stress takes all of its spectrum's shape that a stress can mimic.
     """
 
     posterior: GroupPosterior
     discrepancy: Array
     errors: dict[str, Array]
     unseen_sds: Array
-    unknown_sites: Array | float = 0.0
+    unknown_sites: Array | float
+    has_best_fit_stress: bool
 
     @property
     def _tangent(self) -> Tangent[Spectra]:
@@ -83,7 +86,7 @@ class RegionGroups:
             self._prior_errors(),
             self.unseen_sds,
         )
-        mimicked = self._mimicked_stress()
+        mimicked = self._mimicked_stress() * self.has_best_fit_stress
         return replace(
             found,
             ln_stress=found.ln_stress.moved(mimicked),

@@ -38,7 +38,6 @@ from calib.inference.settings import FitSettings
 from calib.inference.settings.priors import PriorSetting
 from calib.models.regional import scalars
 from calib.records.dataset import Dataset
-from calib.records.settings import NETWORKS_SINCE
 from calib.simulation.distributions import Suite
 from calib.simulation.model import ON_A_FAULT
 from calib.simulation.parameters import LINES, PARAMETERS
@@ -253,7 +252,7 @@ def _variance_component(
         note(f"{section}.{effect.name} is taken as {least}, the least that is allowed.")
         asked = PriorSetting(free=False, mean=least)
     declared = _declared_sd(effect, spectra.magnitudes)
-    if not given and settings.selection.rules_version >= NETWORKS_SINCE:
+    if not given and settings.selection.is_for_networks:
         declared = replace(declared, bounds=(least, effect.largest_sd))
     return as_asked(declared, asked, section)
 

@@ -76,7 +76,9 @@ def _with_stress_in_relations(model: Model, mode: Mode) -> tuple[Model, float]:
     step = np.zeros(len(model.parameters.names))
     weights = np.eye(len(at_mode.gram))[-1]
     weights = weights - at_mode.unknowns @ np.append(at_mode.shared_coefficients(step), step)
-    groups = GroupPosterior(at_mode.linear, at_mode.covariance, at_mode.refined(weights[:, None]))
+    groups = GroupPosterior(
+        at_mode.linear, at_mode.covariance, at_mode.refined(weights[:, None]), np.eye(1)
+    )
     in_sds = at_mode.values[STRESS_SD] / at_mode.values[MW_SCATTER.name]
     relations, largest = [], 0.0
     for relation, is_own in at_mode.linear.model.data.magnitudes.by_relation():

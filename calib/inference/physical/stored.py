@@ -43,6 +43,8 @@ class StoredRegion(Value):
         The relations of the scales other than Mw. Their offsets are among the parameters.
     assumed_vs30_mps
         From which the terms of the unknown sites are measured.
+    estimates_mw, has_best_fit_stress
+        How its own events were fitted, and so how new ones are. Files before version 3 have neither.
     """
 
     format_version: Literal[3] = 3
@@ -58,6 +60,8 @@ class StoredRegion(Value):
     station_means: dict[str, Matrix] = Field({}, repr=False)
     magnitudes: tuple[MagnitudeRelation, ...] = ()
     assumed_vs30_mps: PositiveFloat | None = None
+    estimates_mw: bool = False
+    has_best_fit_stress: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -138,7 +138,7 @@ def select(
     """
     imts = _fitted_measures(records, rules, fourier)
     frame = _as_judged(records.frame.drop(columns=list(records.imts)), rules)
-    needs_vs30 = not (fourier or rules.keeps_unknown_sites)
+    needs_vs30 = not (fourier or rules.is_for_networks)
     ln_amplitude = _usable_amplitudes(records, frame, imts, rules)
     if rules.trigger_g is not None:
         if "PGA" not in records.imts:
@@ -199,7 +199,7 @@ def select(
     chosen = with_scales(frame[kept].reset_index(drop=True))
     checks.report_fallbacks(chosen)
     given_mps = records.frame["vs30_mps"][kept].reset_index(drop=True)
-    if rules.keeps_unknown_sites and has_sites:
+    if rules.is_for_networks and has_sites:
         chosen = with_sites(chosen, given_mps, rules)
     elif rules.default_vs30_mps and (count := int(given_mps.isna().sum())):
         note(

@@ -36,6 +36,7 @@ SITES = {"rrup_km": np.array([15.0, 40, 90]), "vs30_mps": 760, "depth_km": 12}
 RECORDS = calib.predict(CENA, mag=5.6, stress_bar=150, imts=IMTS, **SITES).assign(
     event_id="a", mag=5.4
 )[["event_id", "mag", *SITES, *IMTS]]
+EXACT_MAG = {"magnitudes.estimate": False}
 LN_STRESS = np.linspace(2, 9, 141)
 
 
@@ -55,12 +56,28 @@ def quantiles(grid, weights):
 
 
 def test_the_stress_its_interval_and_its_corner():
-    event = calib.estimate_stress(RECORDS, MODEL).tables["events"].iloc[0]
+    event = calib.estimate_stress(RECORDS, MODEL, settings=EXACT_MAG).tables["events"].iloc[0]
     expected = np.exp(quantiles(LN_STRESS, np.exp(ln_posterior(5.4))))
     found = event[["stress_lo_bar", "stress_bar", "stress_hi_bar"]].to_numpy(float)
     np.testing.assert_allclose(found, expected, rtol=0.005)
     corners = event[["corner_lo_hz", "corner_hz", "corner_hi_hz"]].to_numpy(float)
     np.testing.assert_allclose(corners, 4.906e6 * 3.7 * np.cbrt(found / 10**24.15), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("columns", "sd"), [({}, 0.05), ({"mag_sd": 0.07}, 0.07)])
+def test_a_catalogues_mw_is_a_tight_prior_and_the_corner_follows_both(columns, sd):
+    mags = 5.4 + sd * np.linspace(-4, 4, 41)
+    joint = np.exp([ln_posterior(mag) + stats.norm.logpdf(mag, 5.4, sd) for mag in mags])
+    event = calib.estimate_stress(RECORDS.assign(**columns), MODEL).tables["events"].iloc[0]
+    found = event[["mw_lo", "mw", "mw_hi"]].to_numpy(float)
+    np.testing.assert_allclose(found, quantiles(mags, joint.sum(axis=1)), atol=0.004)
+    found = np.log(event[["stress_lo_bar", "stress_bar", "stress_hi_bar"]].to_numpy(float))
+    np.testing.assert_allclose(found, quantiles(LN_STRESS, joint.sum(axis=0)), atol=0.01)
+    corners = np.log(4.906e6 * 3.7) + (LN_STRESS - np.log(10) * (1.5 * mags[:, None] + 16.05)) / 3
+    order = np.argsort(corners.ravel())
+    found = np.log(event[["corner_lo_hz", "corner_hz", "corner_hi_hz"]].to_numpy(float))
+    expected = quantiles(corners.ravel()[order], joint.ravel()[order])
+    np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=0.005)
 
 
 def test_the_stress_and_the_magnitude_together():
@@ -107,8 +124,8 @@ def test_the_draws_of_a_region_widen_the_interval_by_the_spread_of_their_estimat
 
 def test_the_residuals_are_those_at_the_events_own_stress():
     run = calib.estimate_stress(RECORDS, MODEL)
-    stress_bar = run.tables["events"]["stress_bar"][0]
-    own = calib.predict(CENA, mag=5.4, stress_bar=stress_bar, imts=IMTS, **SITES)
+    mw, stress_bar = run.tables["events"].loc[0, ["mw", "stress_bar"]]
+    own = calib.predict(CENA, mag=mw, stress_bar=stress_bar, imts=IMTS, **SITES)
     found = run.tables["residuals"].pivot(index="record_id", columns="imt", values="total")
     np.testing.assert_allclose(found[IMTS], np.log(RECORDS[IMTS] / own[IMTS]), atol=1e-9)
 

@@ -24,7 +24,8 @@ def test_intervals_against_a_published_set_hold_the_truth_and_name_the_defaults(
 
 def test_the_grid_search_is_exact_without_noise_and_the_corner_is_brunes():
     records = calib.synthesize("ya15-cena", settings={"events": 8, "noise": False, "vs30_mps": 760})
-    events = calib.estimate_stress(records, "ya15-cena").tables["events"]
+    exact = {"magnitudes.estimate": False}
+    events = calib.estimate_stress(records, "ya15-cena", settings=exact).tables["events"]
     np.testing.assert_allclose(events["stress_grid_search_bar"], truth_of(records), rtol=1e-6)
     corner = 4.9e6 * 3.7 * (events["stress_bar"] / 10 ** (1.5 * events["mag"] + 16.05)) ** (1 / 3)
     np.testing.assert_allclose(events["corner_hz"], corner, rtol=0.002)

@@ -4,21 +4,20 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import linalg
 
 import calib
+from calib.inference.events.magnitudes import Magnitudes
 from calib.inference.physical import discrepancy
 from calib.inference.physical.against_inversion import groups_against
 from calib.inference.physical.effects import EFFECTS
 from calib.inference.physical.fit import fit_point_source
 from calib.inference.physical.model import (
+    model_about,
     parameter_prior,
-    point_source_model,
     sampled,
     starting_simulation,
-    variance_prior,
 )
 from calib.inference.physical.spectra import (
     _site_terms,
@@ -48,10 +47,8 @@ def set_up(table, **settings):
     is_fourier = FOURIER[0] in table
     data = select(read_records(table, FlatfileSettings()), rules, fourier=is_fourier).data
     start = starting_simulation(calib.load_simulation("ya15-generic"), chosen)
-    spectra = corrected(data, start, "bssa14", chosen)
-    return point_source_model(
-        spectra, start, parameter_prior(start, data, chosen), variance_prior(chosen)
-    )
+    spectra = corrected(data, start, "bssa14", chosen, Magnitudes.to_fit(data, chosen))
+    return model_about(start, spectra, chosen)
 
 
 def tangent_of(model, **values):
@@ -67,7 +64,7 @@ def table():
 
 @pytest.fixture(scope="module")
 def small(table):
-    return set_up(table)
+    return set_up(table, magnitudes={"estimate": False})
 
 
 def against(model, slopes=((0.0,),), changes=None, spectra=None, **stored):
@@ -81,7 +78,12 @@ def against(model, slopes=((0.0,),), changes=None, spectra=None, **stored):
         changes=changes or slopes,
         **stored,
     )
-    return groups_against(spectra or model.data, model.mean.simulation, region).event_tables()
+    return tables_of(groups_against(spectra or model.data, model.mean.simulation, region))
+
+
+def tables_of(groups):
+    data = groups.posterior.linear.model.data.data
+    return {"events": groups.event_table(), "residuals": groups.residual_table(data)}
 
 
 def ln_stress(tables):
@@ -135,7 +137,9 @@ def test_triggered_records_become_unbiased_values():
     data = fitted_records(select(records, settings.selection).data, settings)
     true = ln_median(data.frame, imts)
     near = true[:, 0] < np.log(0.03)
-    working = corrected(data, simulation, "bssa14", settings).ln_rock
+    working = corrected(
+        data, simulation, "bssa14", settings, Magnitudes.to_fit(data, settings)
+    ).ln_rock
     assert np.abs((working - true)[near].mean(axis=0)).max() < 0.15
     assert (data.ln_amplitude - true)[near, 0].mean() > 0.3
 
@@ -235,7 +239,7 @@ def test_a_partly_known_station_varies_by_its_unknown_share(small):
     region = StoredRegion(
         imts=FOURIER, site="bssa14", sds=halved, parameters=(), slopes=[[]], changes=[[]]
     )
-    expected = groups_against(small.data, small.mean.simulation, region).event_tables()
+    expected = tables_of(groups_against(small.data, small.mean.simulation, region))
     np.testing.assert_allclose(
         np.ptp(ln_stress(known), axis=1), np.ptp(ln_stress(expected), axis=1), rtol=0.01
     )
@@ -286,9 +290,11 @@ def test_the_stored_region_gives_what_the_fit_itself_does_for_its_events(small):
     )
     again = groups_against(small.data, fit.simulation("region"), unknown)
     np.testing.assert_allclose(
-        ln_stress(again.event_tables()), ln_stress(fit.groups.event_tables()), atol=0.003
+        ln_stress(tables_of(again)), ln_stress(tables_of(fit.groups)), atol=0.003
     )
-    pd.testing.assert_frame_equal(again.station_table(), fit.groups.station_table(), rtol=0.003)
+    np.testing.assert_allclose(
+        *(one.posterior.terms("station") for one in (again, fit.groups)), atol=0.003
+    )
 
 
 def test_an_events_own_spreading_turns_about_50_km(table):
@@ -326,9 +332,9 @@ def test_a_slope_of_the_stress_model_acts_through_the_slope_by_stress(small):
 
 def test_a_free_transition_stays_short_of_the_next_hinge(small):
     three = {"slopes": [-1.3, 0.2, -0.5], "hinges_km": [70, 140]}
-    settings = FitSettings(priors={"transition_km": "free"})
+    settings = FitSettings(priors={"transition_km": "free"}, model={"moho_bounce": False})
     base = calib.load_simulation("ya15-generic", settings={"path.spreading": three})
-    prior = parameter_prior(starting_simulation(base, settings), small.data.data, settings)
+    prior = parameter_prior(starting_simulation(base, settings), small.data, settings)
     assert 130 < np.exp(prior.high[prior.names.index("transition_km")]) < 140
 
 

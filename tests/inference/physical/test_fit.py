@@ -257,8 +257,9 @@ def test_mcmc_converges_by_arviz_near_the_normal_approximation(records, inversio
 def test_stress_is_brunes_in_bar_and_mpa(inversion):
     events, constants = inversion.tables["events"], scalars(inversion)["value"]
     radius_m = constants["brune_k"] * 1000 * constants["beta_km_s"] / events["corner_hz"]
-    stress_pa = 7 / 16 * 10 ** (1.5 * events["mag"] + 9.05) / radius_m**3
+    stress_pa = 7 / 16 * 10 ** (1.5 * events["mw"] + 9.05) / radius_m**3
     np.testing.assert_allclose(events["stress_mpa"], stress_pa / 1e6, rtol=1e-6)
+    np.testing.assert_allclose(stress_pa, 7 / 16 * events["moment_nm"] / radius_m**3)
     np.testing.assert_allclose(events["stress_hi_bar"], 10 * events["stress_hi_mpa"])
     assert scalars(inversion)["thesis"][["stress_bar", "stress_mpa"]].tolist() == pytest.approx(
         [151.4, 15.14]

@@ -2,16 +2,15 @@
 
 import re
 
-import numpy as np
 import pytest
 
 import calib
 from calib.inference.physical import effects
 from calib.stats.effects import GroupPrior
-from tests.physical_regions import holds
+from tests.physical_regions import FOURIER, Region, holds, records_of
 from tests.support import ROOT, rms
 
-ENDS = ("mag_error_lo", "mag_error_hi")
+ENDS = ("depth_error_lo", "depth_error_hi")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -24,15 +23,17 @@ def declared():
 
 
 @pytest.fixture(scope="module")
-def errors():
-    """Of each event's catalogue magnitude. Every other event has a true one."""
-    return np.random.default_rng(0).normal(0, 0.3, 30) * (np.arange(30) % 2)
+def truth():
+    """A region where the stress is nearly a function of the depth."""
+    region = Region(stress_bar=300, stress_sd=0.05, stress_depth_slope=0.4)
+    return records_of(region, 0, FOURIER, events=40, per_event=15, stations=30, mags=(3.5, 5))
 
 
 @pytest.fixture(scope="module")
-def catalogued(records, errors):
-    table, error = records[:600], errors.repeat(20)
-    return table.assign(mag=table["mag"] - error, mag_type=np.where(error == 0, "mw", "ml"))
+def catalogued(truth):
+    """Every other event above the hinge has the default depth."""
+    is_default = (truth.index // 15 % 2 == 1) & (truth["depth_km"] < 10)
+    return truth.assign(depth_km=truth["depth_km"].mask(is_default, 5.0))
 
 
 @pytest.fixture(scope="module")
@@ -40,21 +41,23 @@ def fitted(declared, catalogued):
     return calib.invert(catalogued, mcmc=False)
 
 
-def test_each_event_has_the_effect_under_its_own_prior(fitted, errors):
-    events, is_local = fitted.tables["events"], errors != 0
-    widths = (events["mag_error_hi"] - events["mag_error_lo"]) / (2 * 1.645)
-    assert widths[~is_local].between(0.015, 0.021).all()
-    assert widths[is_local].between(0.04, 0.2).all()
-    assert rms(events["mag_error"] - errors) < 0.5 * rms(errors)
-    assert holds(events, errors, ENDS)[is_local].mean() >= 0.75
-    assert "mag_error" in fitted.tables["scatter"]["name"].tolist()
+def test_each_event_has_the_effect_under_its_own_prior(fitted, truth):
+    events = fitted.tables["events"]
+    depth_km = events["event_id"].map(truth.groupby("event_id")["depth_km"].first())
+    errors, is_default = (depth_km - events["depth_km"]).to_numpy(), events["depth_km"] == 5
+    widths = (events["depth_error_hi"] - events["depth_error_lo"]) / (2 * 1.645)
+    assert widths[~is_default].between(0.08, 0.101).all()
+    assert widths[is_default].between(0.2, 1.8).all()
+    assert rms(events["depth_error"] - errors) < 0.6 * rms(errors)
+    assert holds(events, errors, ENDS)[is_default].mean() >= 0.75
+    assert "depth_error" in fitted.tables["scatter"]["name"].tolist()
 
 
 @pytest.mark.slow
 def test_it_is_stored_shown_in_the_report_and_used_for_new_events(fitted, catalogued, tmp_path):
     calib.save(fitted, tmp_path / "run")
     page = (tmp_path / "run" / "report.html").read_text()
-    assert "Mw less the catalogue" in page and all(end in page for end in ENDS)
+    assert "The depth less the catalogue" in page and all(end in page for end in ENDS)
     stored = calib.load_run(tmp_path / "run").tables["events"]
     again = calib.estimate_stress(catalogued, tmp_path / "run").tables["events"]
-    assert rms(again["mag_error"] - stored["mag_error"]) < 0.03
+    assert rms(again["depth_error"] - stored["depth_error"]) < 0.1

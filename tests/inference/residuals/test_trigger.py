@@ -10,6 +10,7 @@ import calib
 from calib.inference.empirical import problem
 from calib.inference.empirical.plan import make_plan
 from calib.inference.events import against_gmpe
+from calib.inference.events.magnitudes import Magnitudes
 from calib.inference.physical import spectra
 from calib.inference.residuals import trigger
 from calib.inference.residuals.trigger import (
@@ -140,7 +141,8 @@ def test_every_fit_takes_the_working_values_and_their_variance(triggered, monkey
     joint = problem.JointProblem(marked, make_plan(settings))
     np.testing.assert_allclose(joint.residuals, seen.pop() + 0.3)
 
-    physical = spectra.corrected(marked, calib.load_simulation("ya15-generic"), "bssa14", settings)
+    base, magnitudes = calib.load_simulation("ya15-generic"), Magnitudes.to_fit(marked, settings)
+    physical = spectra.corrected(marked, base, "bssa14", settings, magnitudes)
     np.testing.assert_allclose(physical.ln_rock, seen.pop() + 0.3)
     np.testing.assert_allclose(physical.trigger_sd, 0.5)
 

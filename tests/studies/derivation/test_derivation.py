@@ -41,7 +41,8 @@ def test_a_hard_rock_table_counts_its_site_once_and_can_be_calibrated(region, tm
     errors = ln_ratio(run, without_q, FEW_IMTS, vs30_mps=2000, stress_bar=100, **GRID)
     assert abs(errors.mean()) < 0.05 and rms(errors) < 0.2
     calib.save(run, tmp_path / "rock")
-    fitted = calib.calibrate(region, mcmc=False, settings={"model.generic": tmp_path / "rock"})
+    settings = {"model.generic": tmp_path / "rock", "model.moho_bounce": False}
+    fitted = calib.calibrate(region, mcmc=False, settings=settings)
     assert fitted.model.spreading.hinges_km == (70, 140)
     assert abs(fitted.tables["residuals"]["total"].mean()) < 0.1
     scenario = {"mag": 6, "rrup_km": 200, "stress_bar": 100, "vs30_mps": 2000, "imts": ["PGA"]}
