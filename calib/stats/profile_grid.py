@@ -97,5 +97,5 @@ class ProfileGrid:
         self.precisions = np.array([own.sd**-2 for own in others]) + 0 * self.centres
 
     def at_points(self, coefficients: Array) -> tuple[Array, Array]:
-        """From (groups, coefficients): the level, (groups, points), and the slopes, (groups, points, others)."""
+        """Of (groups, coefficients): the level, (groups, points), and slopes, (groups, points, others)."""
         return coefficients @ self.level.T, np.tensordot(coefficients, self.slopes, (1, 2))

@@ -1,7 +1,6 @@
 """The stress of events against a parameter set, which is fixed."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from calib.inference.events.estimate import EventEstimates, estimate_events
 from calib.inference.events.event_means import GmpeAtEvents
 from calib.inference.events.grid_search import best_shape_stress
 from calib.inference.events.in_mw import in_mw, relation_table
+from calib.inference.events.level import levelled
 from calib.inference.events.magnitudes import EVENT, LN_STRESS, MAG, MW_PRIOR, STRESS_SD, Magnitudes
 from calib.inference.events.table import estimate_table, on_bound, with_freed_mag
 from calib.inference.intake.unknown_sites import on_known_sites
@@ -230,8 +230,14 @@ def event_stresses(
         truncation = truncation_of(data, observed)
         observed += truncation.shift
         record_sd = np.sqrt(record_sd**2 + truncation.variance)
+
+    def estimates(own: Magnitudes, ln_level: float = 0.0) -> EventEstimates:
+        return estimates_against(model, variances, data, observed - ln_level, record_sd, own)
+
+    if not n_known and magnitudes.lacks_relations(model.magnitudes, settings):
+        magnitudes, levels = levelled(magnitudes, lambda *at: estimates(*at).mw, called(model.name))
+        observed -= levels[data.event_index, None]
     with progress("Event stress", None), withheld():
-        estimates = partial(estimates_against, model, variances, data, observed, record_sd)
         found = estimates(magnitudes)
         if learnt := magnitudes.learnt_from(
             found.mw, model.magnitudes, settings.magnitudes.relations

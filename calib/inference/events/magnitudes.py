@@ -115,6 +115,11 @@ class Magnitudes:
         """Whether any known Mw, or any published relation, fixes the level of all."""
         return not self.is_converted.all() or any(not one.covariance for one in self.relations)
 
+    def lacks_relations(self, known: Sequence[MagnitudeRelation], settings: FitSettings) -> bool:
+        """Whether it needs some, and neither the region nor the run file has any of those."""
+        scales = {*(one.scale for one in known), *settings.magnitudes.relations}
+        return bool(self.relations) and scales.isdisjoint(one.scale for one in self.relations)
+
     def offset_priors(self) -> tuple[list[Parameter], dict[tuple[str, ...], Array]]:
         """The parameters, and their covariance by relation."""
         fitted = [one for one in self.relations if one.names]
@@ -176,6 +181,7 @@ class Magnitudes:
                 mag, departure = self.mag[rows], (mw.given_model[0] - self.mag) / mw.own_sd**2
                 observed = mag + departure[rows] / precision[rows]
                 prior = wide_relation(relation.scale, mag)
+                prior = prior.model_copy(update={"unseen_sd": relation.unseen_sd})
                 relation = regressed(prior, mag, observed, precision[rows] ** -0.5)
             relations.append(relation)
         return (

@@ -14,6 +14,7 @@ from calib.core.numerics import Array
 from calib.core.stations import find_stations
 from calib.inference.events.against_gmpe import EventStresses, warn_of_new_events
 from calib.inference.events.in_mw import in_mw
+from calib.inference.events.level import levelled
 from calib.inference.events.magnitudes import Magnitudes
 from calib.inference.events.table import with_freed_mag
 from calib.inference.physical.effects import EFFECTS, STATION, UNKNOWN_SITES
@@ -29,7 +30,7 @@ from calib.records.dataset import ASSUMED_VS30, UNKNOWN_SITE, Dataset
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
 from calib.stats.effects import SHARED, Effect, GroupPrior, coefficient_count, design_times
-from calib.stats.group_posterior import GroupPosterior
+from calib.stats.group_posterior import GroupEstimate, GroupPosterior
 from calib.stats.linear_model import LinearModel
 from calib.stats.mean_function import Tangent
 from calib.stats.parameters import ParameterPrior
@@ -62,6 +63,10 @@ def stress_against_inversion(
     data = _on_regions_sites(data, region)
     spectra = corrected(data, simulation, region.site, settings, magnitudes)
     spectra = _laid_out(spectra, stand_ins, region)
+    is_known = _known_stations(data, region)[data.station_index] >= 0
+    if not is_known.any() and magnitudes.lacks_relations(region.magnitudes, settings):
+        spectra = _levelled(spectra, simulation, region)
+        magnitudes = spectra.magnitudes
     groups = groups_against(spectra, simulation, region)
     check_level(spectra, lambda: groups.posterior.linear.tangent.value, settings)
     published = settings.magnitudes.relations
@@ -72,7 +77,6 @@ def stress_against_inversion(
     residuals = groups.residual_table(
         in_mw(spectra.data, magnitudes.relations, groups.mw_by_event())
     )
-    is_known = _known_stations(data, region)[data.station_index] >= 0
     return EventStresses(
         with_freed_mag(events) if settings.stress.free_mag else events,
         residuals,
@@ -80,6 +84,16 @@ def stress_against_inversion(
         int(is_known.sum()),
         magnitudes.relations,
     )
+
+
+def _levelled(spectra: Spectra, simulation: Simulation, region: StoredRegion) -> Spectra:
+    def mw(own: Magnitudes, ln_level: float) -> GroupEstimate:
+        moved = replace(spectra, magnitudes=own, site_terms=spectra.site_terms + ln_level)
+        return groups_against(moved, simulation, region).estimates.mw
+
+    magnitudes, levels = levelled(spectra.magnitudes, mw, simulation.name)
+    site_terms = spectra.site_terms + levels[spectra.data.event_index, None]
+    return replace(spectra, magnitudes=magnitudes, site_terms=site_terms)
 
 
 def _on_regions_sites(data: Dataset, region: StoredRegion) -> Dataset:

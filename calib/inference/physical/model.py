@@ -9,6 +9,7 @@ from calib.core.notes import Topic, note
 from calib.core.numerics import Array
 from calib.core.scaling import StressModel
 from calib.core.values import build, with_values
+from calib.inference.events.level import UNKNOWN_LEVEL_SD
 from calib.inference.events.magnitudes import EVENT, MW_SCATTER, Magnitudes
 from calib.inference.events.relations import pairs_of
 from calib.inference.physical.effects import EFFECTS, KNOWN, STATION, STRESS
@@ -55,8 +56,8 @@ _QUALITY = Quality(q0=300, eta=0.45)
 _KAPPA_S = 0.025
 _STRESS_SLOPES = {"depth_slope": 0.1, "mag_slope": 0.0}
 # With no known Mw, the level is that of the physical source, spreading as 1/R out to this distance.
-# There YA15's two calibrations, for b1 = -1 and -1.3, agree. Its ln sd is 0.15 in Mw.
-PHYSICAL_LEVEL_KM, PHYSICAL_LEVEL_SD = 40.0, 0.5
+# There YA15's two calibrations, for b1 = -1 and -1.3, agree.
+PHYSICAL_LEVEL_KM = 40.0
 _LEAST_SAMPLED_EVENTS = 200
 
 
@@ -191,7 +192,7 @@ def _at_physical_level(
     """C_sim such that C_sim Z(R) R is about one at `PHYSICAL_LEVEL_KM`, and its covariance with b1."""
     b1, lever = as_asked(declared["b1"], settings.prior_for("b1")), np.log(PHYSICAL_LEVEL_KM)
     ln_z = start.path.spreading.with_first(b1.prior_median).ln_z(np.array(PHYSICAL_LEVEL_KM), 4.0)
-    covariance = line_covariance(PHYSICAL_LEVEL_SD, b1.prior_sd * b1.is_free, lever)
+    covariance = line_covariance(UNKNOWN_LEVEL_SD, b1.prior_sd * b1.is_free, lever)
     median, sd = float(np.exp(-ln_z - lever)), float(np.sqrt(covariance[0, 0]))
     return replace(declared["c_sim"], prior_median=median, prior_sd=sd), {
         ("c_sim", "b1"): covariance

@@ -9,7 +9,6 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import counted
-from calib.inference.empirical.hazard_check import SCENARIOS
 from calib.inference.intake.hazard_range import HAZARD_RANGE
 from calib.inference.run import Run
 from calib.outputs.report.summary import cell, key_tables, priors_marked, table_text
@@ -153,8 +152,8 @@ def _of_inversion(run: Run) -> list[str]:
 
 
 def _of_calibration(run: Run) -> list[str]:
-    """What was fitted, what it predicts near a large fault, and how far to trust it."""
-    mag, rrup_km = SCENARIOS[0]
+    """What was fitted, what it predicts for its first scenario, and how far to trust it."""
+    mag, rrup_km = run.tables["hazard"][["mag", "rrup_km"]].iloc[0]
     rows = run.tables["hazard"].query("mag == @mag and rrup_km == @rrup_km")
     table = pd.DataFrame(
         {

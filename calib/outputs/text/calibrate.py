@@ -54,6 +54,7 @@ def calibration_run(result: Calibration) -> Run:
     headline = (
         *caveats,
         f"A ground-motion model was calibrated by {method} to {fit.data.describe()}.",
+        *magnitude_sentences(result.preparation.relations, fit.data),
         *conflicts,
         prediction_sentence(tables["hazard"]),
         trust_sentence(fit.data, tables["hazard"], fit.region, bool(conflicts)),
@@ -66,7 +67,6 @@ def calibration_run(result: Calibration) -> Run:
     summary = (
         *headline,
         *under("Prior", why),
-        *magnitude_sentences(result.preparation.relations, fit.data),
         *under("Small events", *_small_event_sentences(fit.model)),
         *spreading_sentences(fit.model.spreading),
         *depth_sentences(fit.model.stress_model),

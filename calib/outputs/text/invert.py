@@ -59,6 +59,7 @@ def inversion_run(result: Inversion) -> Run:
         *caveats,
         f"A stochastic point source was fitted to {data.describe()}.",
         _region_sentence(tables["scalars"]),
+        *magnitude_sentences(fit.relations, data),
         _stress_sentence(tables["events"]),
         _unconstrained_sentence(constraints),
         *([_halves_sentence(tables["halves"])] if "halves" in tables else []),
@@ -66,7 +67,6 @@ def inversion_run(result: Inversion) -> Run:
     labels = {name: parameter.label for name, parameter in PARAMETERS.items()}
     summary = (
         *opening,
-        *magnitude_sentences(fit.relations, data),
         *spreading_sentences(simulation.path.spreading),
         *under("Fit", _fit_sentence(tables["residuals"]), _sigma_sentence(simulation)),
         *under("Stress", _relative_sentence(tables["events"]), convention_sentence(simulation)),

@@ -11,7 +11,8 @@ from calib.core.magnitude_scales import MW
 from calib.core.notes import Topic, note
 from calib.core.numerics import Z95
 from calib.core.scaling import LN_MOMENT_PER_MAG, Spreading, StressModel
-from calib.inference.physical.model import PHYSICAL_LEVEL_KM, PHYSICAL_LEVEL_SD
+from calib.inference.events.level import UNKNOWN_LEVEL_SD
+from calib.inference.physical.model import PHYSICAL_LEVEL_KM
 from calib.inference.segments import has_bounce
 from calib.models.magnitudes import MagnitudeRelation
 from calib.records.dataset import Dataset
@@ -21,7 +22,7 @@ def level_caveats(has_physical_level: bool) -> list[str]:
     """Any also warns."""
     if not has_physical_level:
         return []
-    reach = Z95 * PHYSICAL_LEVEL_SD / LN_MOMENT_PER_MAG
+    reach = Z95 * UNKNOWN_LEVEL_SD / LN_MOMENT_PER_MAG
     caveat = (
         "No event has a known Mw, so the level of Mw is that of the physical source, spreading as 1/R to "
         f"{PHYSICAL_LEVEL_KM:g} km. That is taken to hold within {reach:.2f} "
@@ -48,12 +49,8 @@ def magnitude_sentences(relations: Sequence[MagnitudeRelation], data: Dataset) -
         for one in relations
     )
     known = int(np.sum(catalogue["scale"] == MW))
-    return under(
-        "Magnitudes",
-        f"Mw was estimated for {'; and for '.join(clauses)}. "
-        + f"The catalogue gives it for {counted(known, 'event')}. " * bool(known)
-        + "All results are in Mw, and magnitudes.csv has each relation.",
-    )
+    given = f" It is known for {known:,}." * bool(known)
+    return [f"Mw was estimated for {'; and for '.join(clauses)}.{given} All results are in Mw."]
 
 
 def spreading_sentences(spreading: Spreading) -> list[str]:

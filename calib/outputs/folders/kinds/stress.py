@@ -38,7 +38,7 @@ KIND = RunKind(
         Table(
             "events",
             EVENT_COLUMNS,
-            summary="event_id mag mag_lo mag_hi mw mw_lo mw_hi stress_bar stress_lo_bar stress_hi_bar "
+            summary="event_id mag mw mw_lo mw_hi stress_bar stress_lo_bar stress_hi_bar "
             "stress_grid_search_bar corner_hz flag",
         ),
         MAGNITUDES,
