@@ -4,6 +4,7 @@ The records come from the time domain. ML is a kinked function of Mw and follows
 resonate, and a noise floor cuts each record's band.
 """
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -160,7 +161,8 @@ def recorded(network, seed, imts=FOURIER, method="time"):
 
     x = np.log(_frequencies_hz(imts))
     factor = np.linalg.cholesky(np.exp(-np.abs(x[:, None] - x) / 2))
-    motion = _ln_motion(network, table, imts, rng, method) + ln_sites[station]
+    with warnings.catch_warnings(action="ignore"):
+        motion = _ln_motion(network, table, imts, rng, method) + ln_sites[station]
     for sd, groups in ((0.12, event), (0.35, np.arange(len(event)))):
         motion += (sd * rng.standard_normal((groups.max() + 1, len(imts))) @ factor.T)[groups]
     if imt.is_fas(imts[0]):

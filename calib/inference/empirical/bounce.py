@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core.notes import note, withheld
-from calib.core.numerics import rms
+from calib.core.numerics import Z95, Array
 from calib.inference.empirical.plan import Plan
 from calib.inference.empirical.problem import JointProblem
 from calib.inference.residuals.total import residuals_of
@@ -19,8 +19,15 @@ def _median(problem: JointProblem) -> ParameterSet:
     return problem.median_at(mode, problem.posterior.coefficients_at(mode))
 
 
-def _residual_rms(problem: JointProblem) -> float:
-    return rms(residuals_of(_median(problem), problem.data)[problem.data.usable])
+def _squares_by_event(problem: JointProblem) -> Array:
+    squares = np.nansum(residuals_of(_median(problem), problem.data) ** 2, axis=1)
+    return np.bincount(problem.data.event_index, squares)
+
+
+def _fits_better(three: JointProblem, two: JointProblem) -> bool:
+    """By a paired test over the events, as one event's records share its paths."""
+    gains = _squares_by_event(two) - _squares_by_event(three)
+    return len(gains) > 1 and bool(gains.mean() > Z95 * gains.std(ddof=1) / np.sqrt(len(gains)))
 
 
 def _shows_bounce(problem: JointProblem) -> bool:
@@ -35,7 +42,7 @@ def joint_problem(data: Dataset, plan: Plan) -> JointProblem:
     """With any bounce of the plan's.
 
     The surfaces of a regional prior have the usual bounce already. Three segments must then show in the
-    joint fit too, and leave smaller residuals than two.
+    joint fit too, and fit the events better than two.
     """
     if plan.bounce_km is None:
         return JointProblem(data, plan)
@@ -50,7 +57,7 @@ def joint_problem(data: Dataset, plan: Plan) -> JointProblem:
         with withheld() as of_two:
             two.mode()
         with withheld():
-            if not (_shows_bounce(three) and _residual_rms(three) < _residual_rms(two)):
+            if not (_shows_bounce(three) and _fits_better(three, two)):
                 chosen, of_mode = two, of_two
     for message in (*of_records, *of_mode):
         note(message)

@@ -35,6 +35,8 @@ def _calibration(run: Run) -> ParameterSet:
 def _large_mag(run: Run) -> float:
     """That of the largest event."""
     largest = float(style.events_in_mw(run)["mag"].max())
+    if run.model and run.model.limits.mag:
+        largest = min(largest, run.model.limits.mag[1])
     # Rounded down, or the whole curve would be drawn as an extrapolation.
     return math.floor(round(10 * largest, 6)) / 10
 
