@@ -1,4 +1,4 @@
-"""Networks with local magnitudes, small events and unknown sites: python -m benchmarks.network [SECTION]..."""
+"""Local magnitudes, small events and unknown sites: python -m benchmarks.network [SECTION]..."""
 
 from dataclasses import replace
 from functools import partial

@@ -22,7 +22,7 @@ def mixture_quantiles(probabilities: Array, means: Array, variances: Array, leng
     """
     from scipy import special
 
-    steps = np.gradient(means.reshape(-1, length), axis=1).reshape(means.shape)
+    steps = np.reshape(np.gradient(means.reshape(-1, length), axis=1), means.shape)
     sds = np.sqrt(np.maximum(variances, steps**2 / 4) + 1e-24)
     # Only the points that matter in each row.
     count = int(np.max(np.sum(probabilities > _UNLIKELY, axis=1)))

@@ -159,12 +159,15 @@ class MarginalLikelihood:
             return (self.objective() - target @ target) / 2, slope
 
         bounds = optimize.Bounds(prior.low[places], prior.high[places])
-        options = {"gtol": _FLAT, "ftol": 0}
-        cost(
-            optimize.minimize(
-                cost, start[places], jac=True, method="L-BFGS-B", bounds=bounds, options=options
-            ).x
+        found = optimize.minimize(
+            cost,
+            start[places],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"gtol": _FLAT, "ftol": 0},
         )
+        cost(found.x)
 
     def refined(self, weights: Array) -> Whitened:
         """Combinations of the columns and r, (columns + 1, k), solved for so that their effects hold too."""
