@@ -22,7 +22,7 @@ from calib.stats.linear import low_rank_factor
 from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
-V1, V2, V3, V4, V5 = (FROZEN / f"v{version}" for version in range(1, 6))
+V1, V2, V3, V4, V5, V6 = (FROZEN / f"v{version}" for version in range(1, 7))
 INVERSION = FROZEN / "inversion"
 
 
@@ -309,3 +309,32 @@ def test_a_run_file_of_version_5_repeats_its_inversion():
     stored = calib.load_run(V5 / "inversion").tables["scalars"]
     np.testing.assert_allclose(again.tables["scalars"]["value"], stored["value"], 0.01, 0.001)
     assert not any("differs from the stored" in warning for warning in again.warnings)
+
+
+@pytest.mark.parametrize("name", ["calibration", "inversion", "inversion/ya15.json"])
+def test_a_network_of_version_6_predicts_what_it_did(name):
+    stored = pd.read_csv(V6 / "predictions.csv").query("model == @name")
+    results = stored.filter(like="SA(")
+    scenarios = stored.drop(columns=["model", *results])
+    now = calib.predict(V6 / name, scenarios, imts=0.3, sigma=True, intervals=True)
+    np.testing.assert_allclose(now[results.columns], results, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["calibration", "inversion"])
+def test_a_network_of_version_6_gives_the_mw_and_stress_that_it_did(name):
+    stored = pd.read_csv(V6 / "stress.csv").query("model == @name").drop(columns="model")
+    settings = {"selection.events": list(stored.pop("event_id"))}
+    now = calib.estimate_stress(V6 / "records.csv", V6 / name, settings=settings).tables["events"]
+    np.testing.assert_allclose(now[stored.columns], stored, rtol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "fit"), [("calibration", calib.calibrate), ("inversion", calib.invert)]
+)
+def test_a_run_file_of_version_6_repeats_its_network(name, fit):
+    again, stored = fit(config=V6 / name / "run.toml"), calib.load_run(V6 / name)
+    assert again.tables["selection"].equals(stored.tables["selection"])
+    for column, tolerance in (("mw", 0.005), ("stress_bar", 0.05)):
+        found = (one.tables["events"][column] for one in (again, stored))
+        np.testing.assert_allclose(*found, rtol=tolerance)

@@ -121,12 +121,16 @@ def test_the_shared_network_comes_back_from_response_spectra(fit, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_calibration_predicts_the_true_motion_and_leads_with_its_own_scenario(run, tmp_path):
+def test_a_calibration_is_as_with_true_magnitudes_and_leads_with_its_own_scenario(run, tmp_path):
     truth = recorded(NETWORKS["Stable"], 11, RESPONSE)
-    truth.records.to_csv(tmp_path / "records.csv", index=False)
+    records = truth.records
+    records.to_csv(tmp_path / "records.csv", index=False)
     done = run("calibrate records.csv --no-mcmc --set model.depth_matters_to_mag=6 -o model")
     assert "For M5" in done.out and "Mw was estimated" in done.out
-    assert rms(networks.prediction_errors(truth, "model").to_numpy()) < 0.22
+    assert 'id="magnitude_relations"' in (tmp_path / "model" / "report.html").read_text()
     shallow, deep = calib.predict("model", mag=6, rrup_km=30, depth_km=[3, 8], imts="PGA")["PGA"]
     assert deep > 1.2 * shallow
-    assert 'id="magnitude_relations"' in (tmp_path / "model" / "report.html").read_text()
+    in_mw = records.assign(Mw=records["event_id"].map(truth.events["true_mw"])).drop(columns="ML")
+    ideal = calib.calibrate(in_mw, mcmc=False, settings={"model.depth_matters_to_mag": 6})
+    ours, its = (networks.prediction_errors(truth, model) for model in ("model", ideal))
+    assert rms((ours - its).to_numpy()) < 0.12
