@@ -213,3 +213,13 @@ def test_a_declaration_that_cannot_work_is_refused():
         Effect("none", "", "event", 1.0)
     with pytest.raises(NotImplementedError, match="basin"):
         toy(effects=(Effect("third", "", "basin", 1.0, design=constant),))
+
+
+def test_the_discrepancys_size_is_settled_without_a_further_solution():
+    model = toy(12, 6)
+    mode = model.mode(tolerance=0.01)
+    is_shared = np.isin(model.prior.names, mode.likelihood.linear.discrepancy.names)
+    moved = MarginalLikelihood(mode.likelihood.linear, mode.point + 0.8 * is_shared)
+    moved.settle_shared_sds()
+    assert is_shared.any()
+    np.testing.assert_allclose(moved.point, mode.point, atol=0.05)

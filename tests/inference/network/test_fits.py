@@ -29,6 +29,12 @@ def test_mw_stress_and_the_sites_come_back(truth, inversion):
     np.testing.assert_allclose(np.log10(events["moment_nm"]), 1.5 * events["mw"] + 9.05)
 
 
+def test_a_stations_amplification_holds_its_kappa(truth, inversion):
+    """At 25 Hz, kappa alone spreads the stations by 0.47."""
+    found = inversion.tables["amplification"].query("imt == 'FAS(25.0)'").set_index("station_id")
+    assert (np.log(found["factor"]) - truth.ln_sites["FAS(25.0)"]).std() < 0.2
+
+
 def test_the_relation_is_the_true_one(inversion):
     table = inversion.tables["magnitudes"].query("2 <= mag <= 4.5")
     assert rms(SMALL.ml(table["mw"], 0) - table["mag"]) < 0.12
