@@ -1,6 +1,7 @@
 """Draw the manual's figures: python docs/make_figure.py FOLDER
 
-FOLDER is where the commands of tutorial.md and spatial.md were run. The picker's picture needs Chromium.
+FOLDER is where the commands of tutorial.md and spatial.md were run, and FOLDER/network those of network.md.
+The picker's picture needs Chromium.
 """
 
 import shutil
@@ -205,6 +206,14 @@ def stress_drops(left, middle, right):
     figures.stress(run, "depth_km", ax=left)
     figures.stress(run, "mag", ax=middle)
     figures.trade_off(run, "kappa_s", "stress_bar", ax=right)
+
+
+@drawn(3, 4.4, 4.3)
+def network(*axes):
+    run = calib.load_run(WORK / "network" / "physics")
+    panels = figures.magnitude_relation, figures.regional_spreading, figures.amplification
+    for panel, ax in zip(panels, axes, strict=True):
+        panel(run, ax=ax)
 
 
 @drawn(2, 4.2, 5)

@@ -93,6 +93,19 @@ def test_the_tutorial_from_a_table_to_a_hazard_curve(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("with_openquake")
+def test_the_network_of_small_earthquakes_ends_in_a_hazard_curve(tmp_path):
+    (tmp_path / "network.toml").write_text(*blocks("docs/network.md", "toml"))
+    for path in ROOT.glob("docs/synthetic-*"):
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    run_commands("docs/network.md", tmp_path)
+    openquake.run_job(tmp_path / "hazard", launcher=tmp_path / "hazard" / "run_oq.py")
+    assert openquake.hazard_curves(tmp_path / "hazard").iloc[:, 0].between(0.01, 1).all()
+    assert len(calib.export(tmp_path / "physics", depth_km=5).tables["branches"]) == 1
+    assert calib.export(tmp_path / "physics" / "ya15.json", to="openquake-gsim").documents
+
+
+@pytest.mark.slow
 def test_the_study_of_stress_drops(tmp_path):
     run_commands("docs/stress-drops.md", tmp_path)
     script = "\n".join(blocks("docs/stress-drops.md", "python"))

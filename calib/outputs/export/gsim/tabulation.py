@@ -23,6 +23,7 @@ from calib.outputs.export.gsim.compression import compressed
 from calib.outputs.export.gsim.lookup import Tables
 from calib.outputs.export.gsim.resolution import COARSE, Resolution
 from calib.outputs.export.options import openquake_component
+from calib.simulation.model import SimulationModel
 from calib.simulation.spectrum.source import SAG_HINGE_MAG
 
 Quantity = Callable[[Scenarios], Array]
@@ -306,6 +307,8 @@ class Tabulation:
         error = max(np.abs(found[n] - own(scenarios)).max() for n, own in quantities.items())
         if not error < self._grid.largest_error:
             advice = "Export it for one site, with --to openquake."
+            if isinstance(model, SimulationModel):
+                advice += " An inversion's ya15.json can be written as a GSIM."
             if names := further_inputs(model):
                 advice = f"A term on {listing(names)} may be too abrupt for a table."
             raise InputError(
