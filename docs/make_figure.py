@@ -205,7 +205,7 @@ def stress_drops(left, middle, right):
     run = calib.load_run(WORK / "physics")
     figures.stress(run, "depth_km", ax=left)
     figures.stress(run, "mag", ax=middle)
-    figures.trade_off(run, "kappa_s", "stress_bar", ax=right)
+    figures.trade_off(run, "kappa_s", "stress_bar", ax=right).set_xscale("log")
 
 
 @drawn(3, 4.4, 4.3)

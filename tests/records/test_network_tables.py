@@ -88,6 +88,8 @@ def test_a_reference_is_known_and_beside_it_a_proxy_is_not():
     assert sites(records.assign(reference_station=["no", "", "yes"] * 2)) == expected
     with pytest.raises(calib.InputError, match="reference_stations"):
         sites(records, reference_stations=["9"])
+    with pytest.raises(calib.InputError, match="has maybe"):
+        sites(records.assign(reference_station=["no", "maybe", "yes"] * 2))
 
 
 def test_a_table_of_stations_can_mark_the_references(tmp_path):

@@ -2,13 +2,15 @@
 
 import pandas as pd
 
+from calib.core.errors import InputError, listing
 from calib.tables.raw import plain_key
 
 REFERENCE = "reference_station"
+_OF_A_CITATION = ("ref", "reference")
 _NAMES = {
     f"{before}{word}{after}"
     for before in ("", "is")
-    for word in ("ref", "reference")
+    for word in _OF_A_CITATION
     for after in ("", "station", "site", "flag")
 }
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("0", "0.0", "false", "no", "n", "")
@@ -20,4 +22,9 @@ def reference_marks(table: pd.DataFrame) -> pd.Series | None:
         words = table[name].astype("str").fillna("").str.strip().str.lower()
         if words.isin([*_YES, *_NO]).all():
             return words.isin(_YES)
+        if plain_key(str(name)) not in _OF_A_CITATION:
+            odd = listing(words[~words.isin([*_YES, *_NO])].unique(), 3)
+            raise InputError(
+                f"The column '{name}' marks reference stations, but has {odd}. Write yes or no."
+            )
     return None
