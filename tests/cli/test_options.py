@@ -112,7 +112,7 @@ def test_a_name_beyond_the_terminals_code_page_hides_no_warning(region, tmp_path
         text=True,
         check=True,
     )
-    assert r"\u718a" in done.stdout and "local or other magnitude" in done.stderr
+    assert r"\u718a" in done.stdout and "The level of Mw" in done.stderr
     assert all(line.startswith("Warning: ") for line in done.stderr.splitlines())
 
 

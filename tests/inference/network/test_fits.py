@@ -1,5 +1,7 @@
 """A synthetic network comes back, with no settings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,3 +142,11 @@ def test_a_calibration_is_as_with_true_magnitudes_and_leads_with_its_own_scenari
     ideal = calib.calibrate(in_mw, mcmc=False, settings={"model.depth_matters_to_mag": 6})
     ours, its = (networks.prediction_errors(truth, model) for model in ("model", ideal))
     assert rms((ours - its).to_numpy()) < 0.12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Stable", "No bounce"])
+def test_a_calibration_of_larger_events_takes_a_bounce_only_where_there_is_one(name):
+    network = replace(NETWORKS[name], events=60, mags=(3.4, 6))
+    run = calib.calibrate(recorded(network, 0, RESPONSE, "rvt").records, mcmc=False)
+    assert run.model.spreading.slopes[1:] == pytest.approx(network.slopes[1:], abs=0.15)

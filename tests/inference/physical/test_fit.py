@@ -97,7 +97,7 @@ def test_eas_of_small_events_needs_no_setting_and_no_vs30(tmp_path):
     run = calib.invert(table, mcmc=False)
     found = recovery(truth, records, run)
     assert found["events"].mean() >= 0.8 and found["regional"].mean() >= 0.8
-    assert len(run.tables["events"]) == 40 and any("without a Vs30" in w for w in run.warnings)
+    assert len(run.tables["events"]) == 40 and any("average site" in w for w in run.warnings)
     assert scalars(run)["verdict"]["sag"] == "the prior's"
     corners = run.tables["events"]["corner_hz"]
     assert (run.tables["events"]["flag"].str.contains("corner outside") == (corners > 20)).all()
