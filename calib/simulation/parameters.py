@@ -4,6 +4,8 @@ from functools import partial
 
 from calib.stats.parameters import Parameter, line_covariance
 
+# In ln km. The slope at one point jumps as a hinge passes each record, and a search may halt at a jump.
+_OF_HINGE = 0.05
 # Of one that scales the whole spectrum.
 _factor = partial(Parameter, is_additive=True)
 _DECLARED = (
@@ -13,6 +15,7 @@ _DECLARED = (
     _factor(
         "transition_km", "Where the spreading rate changes", "km",
         key="path.spreading.hinges_km.0", prior_sd=0.3, is_positive=True, is_free=False,
+        secant=_OF_HINGE,
     ),
     _factor(
         "b3", "Spreading rate beyond the Moho bounce",
@@ -21,6 +24,7 @@ _DECLARED = (
     _factor(
         "second_transition_km", "Where the Moho bounce ends", "km",
         key="path.spreading.hinges_km.1", prior_sd=0.25, is_positive=True, is_free=False,
+        secant=_OF_HINGE,
     ),
     Parameter("q0", "Q at 1 Hz", key="path.q.q0", prior_sd=1.0, is_positive=True),
     Parameter(

@@ -204,17 +204,21 @@ class Tangent(Generic[Data]):
         start = 1 + 2 * self._averaged.index(name)
         return self._value_and_effect_designs[..., start : start + 2]
 
+    def _shifted(self, parameter: Parameter, by: float) -> Array:
+        """The mean with one parameter moved, less any part that this leaves as it is."""
+        if not by:
+            return self.at_effects_means if parameter.is_additive else self.value
+        moved = {**self.values, parameter.name: parameter.shifted(self.values[parameter.name], by)}
+        return self._unaveraged(moved) if parameter.is_additive else self.averaged(moved)
+
     def slope(self, name: str) -> Array:
         """By a parameter on its sampled scale: (records, measures). Zero if the model lacks it."""
         if name not in self._slopes:
             slope = np.zeros(self.value.shape)
             if parameter := self.function.parameters.get(name):
-                step = _STEP * parameter.prior_sd
-                stepped = {**self.values, name: parameter.shifted(self.values[name], step)}
-                if parameter.is_additive:
-                    slope = (self._unaveraged(stepped) - self.at_effects_means) / step
-                else:
-                    slope = (self.averaged(stepped) - self.value) / step
+                above, below = parameter.secant or _STEP * parameter.prior_sd, parameter.secant
+                slope = self._shifted(parameter, above) - self._shifted(parameter, -below)
+                slope /= above + below
             for spread in (one for one in self.spreads.values() if name in one.regressors):
                 slope += self.secant(spread.argument) * spread.regressors[name][spread.index, None]
             self._slopes[name] = slope

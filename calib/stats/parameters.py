@@ -33,6 +33,8 @@ class Parameter:
         Whether it is fitted unless the run file says otherwise.
     is_additive
         Whether what it adds to a mean function is the same at any value of the effects that enter that.
+    secant
+        If not zero, its slope is taken between so far below and above it, on the sampled scale.
     bounds
         The lowest and highest value that it can have, in its own unit.
     """
@@ -47,6 +49,7 @@ class Parameter:
     is_positive: bool = False
     is_free: bool = True
     is_additive: bool = False
+    secant: float = 0.0
     bounds: tuple[float, float] = (-np.inf, np.inf)
 
     def sampled(self, value: float) -> float:

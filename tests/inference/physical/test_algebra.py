@@ -123,6 +123,20 @@ def test_the_mean_motion_is_that_of_simulations_over_stress_and_kappa():
     np.testing.assert_allclose(linear.slope("q0"), by_q, atol=0.02)
 
 
+def test_the_slope_by_a_hinge_does_not_jump_at_a_record(table):
+    """ln Z gains (b1 - b2) for each ln km that the hinge moves out, in the records beyond it."""
+    model = set_up(table)
+    distance_km = model.mean.simulation.path.geometry(model.data.data.scenarios)[0]
+    middle = np.argsort(distance_km)[len(distance_km) // 2]
+    ln_beyond = np.log(distance_km / distance_km[middle])
+    for share in (0.999, 1.001):
+        hinge_km = share * distance_km[middle]
+        slope = tangent_of(model, b1=-1.3, b2=-0.5, transition_km=hinge_km).slope("transition_km")
+        np.testing.assert_allclose(slope[ln_beyond > 0.2], -0.8, atol=0.02)
+        np.testing.assert_allclose(slope[ln_beyond < -0.2], 0, atol=0.02)
+        np.testing.assert_allclose(slope[middle], -0.4, atol=0.02)
+
+
 def test_triggered_records_become_unbiased_values():
     simulation = Region().simulation().replace({"rvt": "time-matched"})
 
