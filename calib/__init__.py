@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from calib.api.predictions import predict, simulate, spectral_stress, synthesize
     from calib.api.studies import derive, hybrid, sweep, validate
     from calib.api.trees import branches
+    from calib.api.waveforms import process
     from calib.core.protocol import Model
     from calib.inference.run import Run
 
@@ -40,6 +41,7 @@ __all__ = [
     "load_run",
     "load_simulation",
     "predict",
+    "process",
     "read_flatfile",
     "save",
     "simulate",
@@ -51,7 +53,7 @@ __all__ = [
 
 _HOMES = (
     "core.protocol", "api.files", "api.predictions", "api.fits", "api.hazard", "api.studies",
-    "api.trees",
+    "api.trees", "api.waveforms",
 )  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from calib.cli import fits, flatfiles, hazard, predictions, studies
+from calib.cli import fits, flatfiles, hazard, predictions, studies, waveforms
 from calib.cli.console import guarded, tell
 from calib.core.inputs import INPUTS
 from calib.core.version import __version__
@@ -29,7 +29,7 @@ app = typer.Typer(
 # Every public function of these modules is a command.
 _COMMANDS = [
     function
-    for module in (fits, predictions, flatfiles, studies, hazard)
+    for module in (waveforms, fits, predictions, flatfiles, studies, hazard)
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
 ]

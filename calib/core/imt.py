@@ -11,6 +11,7 @@ from calib.core.errors import InputError, called
 from calib.core.numerics import Array
 
 PEAKS = ("PGA", "PGV")
+NOISE_FLOOR = "noise_floor"
 _NAME = re.compile(r"(P?SA|[FE]AS)?(?:\((.+?)S?\)|([\d.]+(?:E[-+]?\d+)?)S?)")
 # Periods that came from rounded frequencies (0.0303 s from 33 Hz) lie this near their name.
 _SAME_PERIOD = 0.0125
@@ -22,6 +23,11 @@ def sa(period_s: float) -> str:
 
 def fas(frequency_hz: float) -> str:
     return f"FAS({float(frequency_hz)})"
+
+
+def noise_floor(imt: str) -> str:
+    """The column of the least Fourier amplitude that would have stood above a record's noise."""
+    return f"{NOISE_FLOOR}{imt.removeprefix('FAS')}"
 
 
 def is_sa(imt: str) -> bool:

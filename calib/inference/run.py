@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -57,4 +58,6 @@ class Run:
     _origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
     # What ya15.json is written from, once its provenance is known.
     _ya15_form: ParameterSet | None = field(default=None, repr=False)
+    # Files that are too bulky to hold, by their names in the folder.
+    _files: Mapping[str, Path] = field(default_factory=dict, repr=False)
     _sweep: Mapping[str, Any] = field(default_factory=dict, repr=False)

@@ -42,6 +42,7 @@ from calib.tables.read import TableSource, read_table
 Flatfiles: TypeAlias = TableSource | Sequence[TableSource]
 
 EXAMPLE = "example"
+PROCESSED_RECORDS = "records.csv"
 USUAL_DAMPING_PERCENT = 5
 
 
@@ -109,9 +110,17 @@ def scenarios_of(frame: pd.DataFrame) -> Scenarios:
     return Scenarios(columns, "The records", noun="record")
 
 
-def locate_example(source: TableSource) -> TableSource:
+def located_table(source: TableSource) -> TableSource:
+    """The file that `example` stands for, or the record table of a process folder."""
     if isinstance(source, str) and source == EXAMPLE:
         return Path(str(files("calib.records").joinpath("example.csv.gz")))
+    if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
+        if not (table := Path(source) / PROCESSED_RECORDS).is_file():
+            raise InputError(
+                f"{source} is a folder without {PROCESSED_RECORDS}. Give the path of a table. If it "
+                f"holds waveforms, first run: calib process {source} -o records"
+            )
+        return table
     return source
 
 
@@ -122,7 +131,7 @@ def open_flatfile(
     score = partial(header_score, further_names=[str(name) for name in settings.columns.values()])
     first = partial(first_columns, settings=settings, named=named)
     raw = without_unit_row(
-        read_table(locate_example(source), score, settings.sheet, settings.encoding, first)
+        read_table(located_table(source), score, settings.sheet, settings.encoding, first)
     )
     if isinstance(source, str) and source == EXAMPLE:
         raw = replace(raw, name=EXAMPLE)
@@ -160,7 +169,7 @@ def read_records(
         require_complete(raw, mapping)
         report_unused(raw, mapping)
         _warn_of_damping(raw)
-        located = locate_example(source)
+        located = located_table(source)
         path = None if isinstance(located, pd.DataFrame) else Path(located)
         if mapping.layout.is_large and path and path.is_file():
             unfinished[position] = raw, mapping

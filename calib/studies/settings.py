@@ -5,6 +5,7 @@ from pydantic import Field
 from calib.inference.settings import FitSettings
 from calib.studies.regions.settings import RegionSettings
 from calib.studies.validation.settings import ValidateSettings
+from calib.waveforms.settings import ProcessSettings
 
 
 class Settings(FitSettings):
@@ -12,3 +13,4 @@ class Settings(FitSettings):
 
     validation: ValidateSettings = Field(default_factory=ValidateSettings)
     regions: RegionSettings = Field(default_factory=RegionSettings)
+    process: ProcessSettings = Field(default_factory=ProcessSettings)

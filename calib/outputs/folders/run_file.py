@@ -25,7 +25,8 @@ from calib.studies.settings import Settings
 _PATH_KEYS = (
     "flatfile.path", "flatfile.stations", "model.generic", "model.pseudo_depth", "stress.model",
     "validation.models", "fit_simulation.simulation", "model.prior", "invert.simulation",
-    "selection.event_polygon", "selection.station_polygon", "flatfile.events",
+    "selection.event_polygon", "selection.station_polygon", "flatfile.events", "process.waveforms",
+    "process.stations", "process.events",
 )  # fmt: skip
 
 
@@ -95,7 +96,8 @@ def load_settings(config: str | os.PathLike[str] | None, changes: Mapping[str, A
 
 
 def settings_data(settings: FitSettings, change_path: Callable[[str], str]) -> dict[str, Any]:
-    data = settings.model_dump(mode="json", exclude_none=True)
+    """Those of a fit."""
+    data = settings.model_dump(mode="json", exclude_none=True, exclude={"process"})
     return map_paths(data, change_path)
 
 
@@ -113,6 +115,14 @@ def settings_toml(settings: FitSettings, sweep: Mapping[str, Any], folder: Path)
         members = [map_paths(member, _seen_from(folder)) for member in sweep["members"]]
         data["sweep"] = {**sweep, "members": members}
     return tomli_w.dumps(data)
+
+
+def process_toml(settings: FitSettings, folder: Path) -> str:
+    """The same for `calib process`, which reads only its own section."""
+    data = settings.model_dump(
+        mode="json", exclude_none=True, include={"format_version", "process"}
+    )
+    return tomli_w.dumps(map_paths(data, _seen_from(folder)))
 
 
 def template(flatfiles: list[str], folder: Path) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +32,7 @@ from calib.outputs.folders.manifest import (
     read_manifest,
 )
 from calib.outputs.folders.replacement import run_draft, set_aside
-from calib.outputs.folders.run_file import settings_toml
+from calib.outputs.folders.run_file import process_toml, settings_toml
 from calib.outputs.folders.run_kind import kind_of
 from calib.simulation.catalogue import SIMULATION_FILE, load_simulation
 from calib.simulation.model import SimulationModel
@@ -54,7 +55,10 @@ def check_target(folder: Path, force: bool) -> None:
             f"{folder} exists and is not a run folder, so it stays. Choose another name."
         )
     if not force and "unfinished" not in manifest:
-        raise InputError(f"{folder} already holds a run. Choose another name, or add --force.")
+        saving = " Only what is new is then processed." * (manifest.get("command") == "process")
+        raise InputError(
+            f"{folder} already holds a run. Choose another name, or add --force.{saving}"
+        )
 
 
 def save_run(run: Run, folder: Path, *, force: bool, report: bool) -> None:
@@ -67,7 +71,9 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
     """Into a draft of the folder."""
     kind = kind_of(run)
     documents = dict(run.documents)
-    if run._settings is not None:
+    if run._settings is not None and run.command == "process":
+        documents[SETTINGS_FILE] = process_toml(run._settings, folder)
+    elif run._settings is not None:
         documents[SETTINGS_FILE] = settings_toml(run._settings, run._sweep, folder)
     contents = dict(documents)
     if isinstance(run.model, StoredModel):
@@ -84,6 +90,9 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
         if "/" in name:
             (draft / name).parent.mkdir(exist_ok=True)
         (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    for name, path in run._files.items():
+        (draft / name).parent.mkdir(exist_ok=True)
+        shutil.copyfile(path, draft / name)
     for name, subfolder in _region_folders(run.tables).items() if run.regions else ():
         (draft / subfolder).mkdir()
         _write(run.regions[name], draft / subfolder, folder / subfolder, report)
@@ -98,6 +107,7 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
         "origin": dict(run._origin),
         "tables": tables,
         "documents": list(documents),
+        **({"files": list(run._files)} if run._files else {}),
         "sha256": digests(draft),
     }
     (draft / MANIFEST).write_text(manifest_text(manifest), "utf-8")
@@ -197,7 +207,7 @@ def open_run(folder: Path) -> Run:
         raise InputError(f"calib was stopped while it was writing {folder}. Repeat the run.")
     try:
         files = [*manifest["documents"], *(table["file"] for table in manifest["tables"].values())]
-        files += listed_files(manifest)
+        files += [*listed_files(manifest), *manifest.get("files", ())]
         if not all((folder / name).resolve().is_relative_to(folder.resolve()) for name in files):
             raise ValueError("it lists a file outside itself")
         tables = {
@@ -227,4 +237,6 @@ def open_run(folder: Path) -> Run:
         regions={name: open_run(folder / subfolder) for name, subfolder in subfolders.items()},
         _headline=manifest.get("headline", 3),
         _origin=manifest.get("origin", {}),
+        # The user may well have removed them, as nothing is computed from them.
+        _files={n: folder / n for n in manifest.get("files", ()) if (folder / n).is_file()},
     )

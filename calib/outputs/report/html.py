@@ -92,13 +92,21 @@ def _explorer(run: Run, model: ParameterSet | None) -> dict[str, Any]:
     columns = set(run.tables["residuals"].columns) if "residuals" in run.tables else set()
     has_records = {"events", "records"} <= run.tables.keys() and columns >= _OF_RECORDS
     records = record_data(run) if has_records else None
-    names = ("page", "tables", "picker", "records") if scenarios or records else ("page",)
+    names = ["page", "tables", "picker", "records"] if scenarios or records else ["page"]
+    waveforms, previews = None, {}
+    if run.command == "process":
+        from calib.outputs.report.explorer.waveforms import waveform_data
+
+        waveforms, previews = waveform_data(run)
+        names.append("waveforms")
     script = "\n".join(_text(f"explorer/{name}.js") for name in names)
-    library, source = plotting_library() if scenarios or records else (None, None)
+    library, source = plotting_library() if len(names) > 1 else (None, None)
     return {
         "scenario_data": scenarios and packed(scenarios),
         "picker_error": scenarios and scenarios["error"],
         "record_data": records and packed(records),
+        "waveform_data": waveforms and packed(waveforms),
+        "previews": previews,
         "library": library,
         "script": script,
         "script_hashes": " ".join(_script_hash(one) for one in (script.encode(), source) if one),

@@ -42,6 +42,7 @@ def unused_columns(raw: RawTable, mapping: Mapping) -> list[str]:
 def _unused_measures(raw: RawTable, mapping: Mapping) -> list[str]:
     accounted_for = mapping.used() | mapping.passed_over
     names = [name for index, name in enumerate(raw.header) if index not in accounted_for]
+    names = [name for name in names if not name.startswith(imt.NOISE_FLOOR)]
     # Names that differ only in a decimal number are a spectrum, whatever their word.
     stems = {name: match[1] for name in names if (match := _NUMBERED.fullmatch(name))}
     counts = Counter(stems.values())

@@ -16,7 +16,7 @@ from calib.core.version import __version__
 from calib.models.regional.parameter_set import ParameterSet
 from calib.tables.atomic import new_file
 
-_NAME = re.compile(r"(\.draft-[0-9a-f]{8}-)?[0-9a-f]{24}\.finished")
+_NAME = re.compile(r"(\.draft-[0-9a-f]{8}-)?[0-9a-f]{24}\.finished|processed\.sqlite(-journal)?")
 _DIGEST_BYTES = 32
 
 

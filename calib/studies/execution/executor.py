@@ -7,9 +7,10 @@ BLAS thread, so its numbers do not depend on where it ran.
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -24,6 +25,7 @@ from calib.studies.execution.checkpoints import Checkpoint, DamagedCheckpoint
 from calib.tables.atomic import check_writable
 
 T = TypeVar("T")
+K = TypeVar("K")
 _ATTEMPTS = 3
 # A task's working memory is no leak, though loky would restart the worker for it.
 _WORKER_ENVIRONMENT = {
@@ -31,6 +33,9 @@ _WORKER_ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
 }
 _CONNECT_SECONDS = 20
+# Tasks are made only so far ahead of their workers, as each may hold much data.
+_AHEAD_PER_WORKER = 3
+_LEAST_CLUSTER_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,8 @@ class Outcome(Generic[T]):
         return self.value
 
 
-Tasks = Mapping[int, Callable[[], Any]]
-Finished = Iterator[tuple[int, Outcome[Any]]]
+Tasks = Iterator[tuple[K, Callable[[], Any]]]
+Finished = Iterator[tuple[K, Outcome[Any]]]
 
 
 @dataclass(frozen=True)
@@ -72,20 +77,22 @@ class Executor:
         outcomes = _resumed(kept)
         pending = {index: task for index, task in enumerate(tasks) if index not in outcomes}
         with progress(label, len(pending)) as advance:
-            for index, outcome in self._finish(pending):
+            for index, outcome in self.stream(pending.items()):
                 outcomes[index] = outcome
                 if index in kept and outcome.error is None:
                     kept[index].write(outcome.value, outcome.notes)
                 advance(1)
         return [outcomes[index] for index in range(len(tasks))]
 
-    def _finish(self, tasks: Tasks) -> Finished:
-        if self.scheduler and tasks:
-            return _on_cluster(tasks, self.scheduler)
-        workers = min(worker_count(self.jobs), len(tasks))
-        if workers > 1:
-            return _on_processes(tasks, workers)
-        return ((index, _attempt(task)) for index, task in tasks.items())
+    def stream(self, tasks: Iterable[tuple[K, Callable[[], Any]]]) -> Finished[K]:
+        """Each task's label and outcome, as it finishes. Only a few tasks are held at a time."""
+        waiting = iter(tasks)
+        first = list(islice(waiting, worker_count(self.jobs)))
+        if self.scheduler and first:
+            return _on_cluster(chain(first, waiting), self.scheduler)
+        if len(first) > 1:
+            return _on_processes(chain(first, waiting), len(first))
+        return ((label, _attempt(task)) for label, task in chain(first, waiting))
 
 
 def _resumed(checkpoints: Mapping[int, Checkpoint]) -> dict[int, Outcome[Any]]:
@@ -147,36 +154,40 @@ def _exit_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(tasks: Tasks, workers: int) -> Finished:
+def _on_processes(tasks: Tasks[K], workers: int) -> Finished[K]:
     import loky
 
-    pending, fruitless = dict(tasks), 0
-    while pending:
-        # After repeated deaths, one task at a time shows which one is to blame.
-        batch = dict([next(iter(pending.items()))]) if fruitless >= _ATTEMPTS - 1 else dict(pending)
+    pending: list[tuple[K, Callable[[], Any]]] = []
+    fruitless = 0
+    while True:
         pool = loky.ProcessPoolExecutor(
             workers, initializer=_exit_with, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
+        # In the order of `pending`, whose first tasks they are.
+        futures: list[Future[Outcome[Any]]] = []
         try:
-            futures = {pool.submit(_attempt_quietly, task): index for index, task in batch.items()}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-                del pending[futures[future]]
-                fruitless = 0
+            while True:
+                pending += islice(tasks, _AHEAD_PER_WORKER * workers - len(pending))
+                if not pending:
+                    return
+                # After repeated deaths, one task at a time shows which one is to blame.
+                most = 1 if fruitless >= _ATTEMPTS - 1 else len(pending)
+                futures += [
+                    pool.submit(_attempt_quietly, t) for _, t in pending[len(futures) : most]
+                ]
+                position = futures.index(wait(futures, return_when=FIRST_COMPLETED).done.pop())
+                outcome, fruitless = futures.pop(position).result(), 0
+                yield pending.pop(position)[0], outcome
         except BrokenExecutor:
             fruitless += 1
             if fruitless >= _ATTEMPTS:
-                index, fruitless = next(iter(batch)), 0
-                del pending[index]
-                yield (
-                    index,
-                    Outcome(None, error="Its worker kept dying, perhaps for lack of memory."),
-                )
+                fruitless, error = 0, "Its worker kept dying, perhaps for lack of memory."
+                yield pending.pop(0)[0], Outcome(None, error=error)
         finally:
             pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(tasks: Tasks, address: str) -> Finished:
+def _on_cluster(tasks: Tasks[K], address: str) -> Finished[K]:
     try:
         import distributed
     except ImportError:
@@ -188,13 +199,18 @@ def _on_cluster(tasks: Tasks, address: str) -> Finished:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). Check it.") from None
     with client:
-        futures = {
-            client.submit(_attempt_remotely, task, pure=False): index
-            for index, task in tasks.items()
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
+        labels: dict[Any, K] = {}
+        running = distributed.as_completed(loop=client.loop)
+        while True:
+            # Workers may join at any time.
+            room = _AHEAD_PER_WORKER * max(sum(client.nthreads().values()), _LEAST_CLUSTER_THREADS)
+            for label, task in islice(tasks, max(room - len(labels), 0)):
+                labels[future := client.submit(_attempt_remotely, task, pure=False)] = label
+                running.add(future)
+            if not labels:
+                return
             try:
-                outcome = future.result()
+                outcome = (future := next(running)).result()
             except distributed.KilledWorker as error:
                 outcome = Outcome(None, error=f"Its workers kept dying: {error}")
-            yield futures[future], outcome
+            yield labels.pop(future), outcome

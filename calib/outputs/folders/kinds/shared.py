@@ -48,7 +48,7 @@ EVENT_COLUMNS = (
 def data_pages(run: Run) -> Iterator[Page]:
     from calib.outputs import figures
 
-    if "records" in run.tables:
+    if "selection" in run.tables and "records" in run.tables:
         records = run.tables["records"]
         selected = records[records["dropped_by"].isna()].reindex(columns=list(LOCATION)).notna()
         located = any(selected.filter(like=kind).all(axis=1).any() for kind in ("event", "station"))

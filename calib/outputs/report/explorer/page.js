@@ -182,6 +182,7 @@ async function start() {
   if (scenarios) await startPicker(scenarios, records);
   await new Promise((resolve) => setTimeout(resolve)); // Lets the browser draw, and answer the reader.
   if (records) await startRecords(records);
+  if (byId("waveform-data")) await startWaveforms(await unpack("waveform-data"));
   fitPlotsToPaper();
   document.body.dataset.ready = "true";
 }

@@ -1,0 +1,1 @@
+"""Processing an archive of waveforms, on any number of workers and across interruptions."""

@@ -1,0 +1,1 @@
+"""From waveforms to a record table. Only this package imports ObsPy, and only where it is used."""

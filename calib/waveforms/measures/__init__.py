@@ -1,0 +1,1 @@
+"""Ground acceleration, its Fourier spectrum, its usable band and its peaks."""

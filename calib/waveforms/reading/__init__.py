@@ -1,0 +1,1 @@
+"""Waveform files, station metadata and catalogues, told apart by their content."""

@@ -1,0 +1,1 @@
+"""Synthetic waveforms in counts, with their metadata and a known truth."""

@@ -1,0 +1,1 @@
+"""When the waves arrive, and which parts of a trace are noise and signal."""
