@@ -383,6 +383,7 @@ def fit_fourier(
     """
     from calib.inference.intake.faulty import screened
     from calib.inference.intake.fourier_shape import shape_caveats
+    from calib.inference.intake.noise import clear_of_noise
     from calib.inference.thesis.fourier import fit
     from calib.inference.thesis.fourier.spectra import select_spectra
     from calib.outputs.text.fit_fourier import fourier_fit_run
@@ -391,7 +392,8 @@ def fit_fourier(
     chosen = as_settings(spectra, config, settings, {"seed": seed})
     warn_of_unread(settings, "fit-fourier", ("selection", "fit_fourier"))
     records = checked_records(spectra, chosen, for_fit=False)
-    selected = screened(records, select_spectra(records, chosen), chosen.selection)
+    selected = clear_of_noise(records, select_spectra(records, chosen), chosen.selection)
+    selected = screened(records, selected, chosen.selection)
     selected = replace(selected, caveats=(*selected.caveats, *shape_caveats(selected.data)))
     warn_of_scales(selected.data)
     run = fourier_fit_run(

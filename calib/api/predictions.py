@@ -296,8 +296,10 @@ def _with_intervals(
     return Columns((*piece.names, *names), np.hstack([piece.values, *ends]))
 
 
-def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> pd.DataFrame:
-    """A synthetic record table made from a model.
+def synthesize(
+    model: ModelLike, *, settings: Changes = None, seed: int = 0, waveforms: PathLike | None = None
+) -> pd.DataFrame:
+    """A synthetic record table made from a model, or synthetic waveforms from a simulation.
 
     Parameters
     ----------
@@ -306,9 +308,14 @@ def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> 
     settings
         The design: ``events``, ``stations``, ``records_per_event``, the spans ``mag``, ``rrup_km``,
         ``depth_km`` and ``vs30_mps``, ``imts``, ``noise``, ``stress_sd``, ``misfit_sd``,
-        ``misfit_length``, ``phi_s2s`` and ``phi_ss``.
+        ``misfit_length``, ``phi_s2s`` and ``phi_ss``. For waveforms: ``events``, ``stations``, the
+        spans ``mag``, ``repi_km`` and ``depth_km``, ``mw_share``, ``noise``, ``noise_g``,
+        ``stress_sd``, ``kappa_sd``, ``phi_s2s`` and ``phi_ss``.
     seed
         The same seed gives the same numbers.
+    waveforms
+        A new or empty folder, which gets miniSEED in counts, ``stations.xml``, ``catalogue.xml``
+        and ``truth.csv``. That table is then returned. It needs the extra ``waveforms``.
 
     Returns
     -------
@@ -327,6 +334,10 @@ def synthesize(model: ModelLike, *, settings: Changes = None, seed: int = 0) -> 
 
     at_least(seed, 0, "seed")
     with gathered():
+        if waveforms is not None:
+            from calib.api.waveforms import write_synthetic
+
+            return write_synthetic(model, settings, seed, Path(waveforms))
         design = build(synthetic.SyntheticDesign, dict(settings or {}), "The design")
         return synthetic.synthesize(as_model(model, needs_draws=False), design, seed)
 

@@ -1,4 +1,4 @@
-"""From waveforms to records."""
+"""From waveforms to records, and synthetic waveforms."""
 
 import os
 import shutil
@@ -8,14 +8,27 @@ from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from calib.api.arguments import Changes, PathLike, as_settings, at_least, reported
-from calib.core.errors import InputError, listing
+import pandas as pd
+
+from calib.api.arguments import (
+    Changes,
+    ModelLike,
+    PathLike,
+    as_model,
+    as_settings,
+    at_least,
+    reported,
+)
+from calib.core.errors import InputError, called, listing
 from calib.core.notes import note
+from calib.core.values import build
 from calib.inference.run import Run
 from calib.outputs.folders import manifest
 from calib.outputs.folders.run_file import changed
+from calib.simulation.model import ON_A_FAULT, SimulationModel
 from calib.studies.settings import Settings
-from calib.tables.atomic import check_writable
+from calib.tables.atomic import check_writable, is_draft, new_folder
+from calib.tables.write import write_draft
 from calib.waveforms.extra import require_obspy
 
 Paths = PathLike | Iterable[PathLike] | None
@@ -178,3 +191,25 @@ def _processed(
         _files=files,
         _origin={"inputs": inputs},
     )
+
+
+def write_synthetic(model: ModelLike, settings: Changes, seed: int, folder: Path) -> pd.DataFrame:
+    require_obspy()
+    from calib.waveforms.synthetic.files import write_network
+    from calib.waveforms.synthetic.network import WaveformDesign
+
+    design = build(WaveformDesign, dict(settings or {}), "The design of the waveforms")
+    source = as_model(model, needs_draws=False)
+    if not (isinstance(source, SimulationModel) and source.simulation.source.has_stress):
+        raise InputError(
+            f"Waveforms need a simulation whose source has a stress, which {called(source.name)} is "
+            "not. Give one such as ya15-california-scf, or an inversion."
+        )
+    if source.simulation.suite.method in ON_A_FAULT:
+        note(f"{source.name} is a finite-fault model, and these waveforms are of a point source.")
+    if folder.exists() and not (folder.is_dir() and all(map(is_draft, folder.iterdir()))):
+        raise InputError(f"{folder} exists and is not empty, so it stays. Choose another name.")
+    with new_folder(folder) as draft:
+        truth = write_network(source.simulation, design, seed, draft)
+        write_draft([truth], draft / "truth.csv")
+    return truth

@@ -89,17 +89,22 @@ def synthesize(
     ] = None,
     no_noise: Annotated[bool, Option("--no-noise", help="Events differ in stress alone.")] = False,
     imts: o.Imts = None,
+    waveforms: Annotated[
+        bool, Option("--waveforms", help="Write a simulation's waveforms into the folder of -o.")
+    ] = False,
     sets: o.Set = None,
     seed: o.Seed = None,
 ) -> None:
-    """Make a synthetic flatfile with a known truth.
+    """Make a synthetic flatfile, or waveforms, with a known truth.
 
     --set takes mag, rrup_km, depth_km and vs30_mps as [lowest, highest], and stress_sd, misfit_sd,
-    misfit_length, phi_s2s and phi_ss.
+    misfit_length, phi_s2s and phi_ss. With --waveforms it takes mag, repi_km, depth_km, mw_share,
+    noise_g, stress_sd, kappa_sd, phi_s2s and phi_ss.
 
     \b
     Example:
       calib synthesize ya15-cena --events 40 --set 'mag=[3,5]' -o synthetic.csv
+      calib synthesize ya15-california-scf --waveforms -o network
     """
     design = o.changes(
         sets,
@@ -110,4 +115,11 @@ def synthesize(
         imts=imts,
         noise=False if no_noise else None,
     )
-    emit([calib.synthesize(model, settings=design, seed=seed or 0)], output)
+    if not waveforms:
+        emit([calib.synthesize(model, settings=design, seed=seed or 0)], output)
+        return
+    if output is None:
+        raise InputError("--waveforms writes a folder. Name it with -o.")
+    truth = calib.synthesize(model, settings=design, seed=seed or 0, waveforms=output)
+    made = f"{counted(truth['event_id'].nunique(), 'event')} at {counted(truth['station_id'].nunique(), 'station')}"
+    tell(f"Wrote {output}: synthetic waveforms of {made}, with their truth in truth.csv.")

@@ -10,7 +10,14 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    NonNegativeFloat,
+    ValidationError,
+    model_validator,
+)
 
 from calib.core import imt
 from calib.core.errors import InputError, suggestion
@@ -228,6 +235,14 @@ def as_list(value: Any) -> Any:
     if isinstance(value, str):
         return comma_separated(value)
     return [value] if isinstance(value, int | float) else value
+
+
+def _as_span(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else as_list(value)
+
+
+# [lowest, highest], or one number.
+Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_span)]
 
 
 def _listed(value: Any) -> list[Any]:

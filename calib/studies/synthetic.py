@@ -1,11 +1,11 @@
 """Synthetic flatfiles with a known truth, for tests and for planning a study."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from calib.core import imt
 from calib.core.errors import called
@@ -16,7 +16,7 @@ from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.ruptures import random_ruptures, rx_and_rjb_km
 from calib.core.scenarios import Scenarios
-from calib.core.values import ImtList, Value, as_list
+from calib.core.values import ImtList, Span, Value
 from calib.inference.events import default_variances
 from calib.models.correlation import PeriodKernel
 from calib.models.prediction import further_inputs, usual_imts, warn_of_use
@@ -28,13 +28,6 @@ _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5,
 
 _RIGID_PERIOD_S = 0.0102
 _Z1_LN_SD = 0.8
-
-
-def _as_span(value: Any) -> Any:
-    return (value, value) if isinstance(value, int | float) else as_list(value)
-
-
-Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_span)]
 
 
 class SyntheticDesign(Value):

@@ -76,14 +76,16 @@ def selected_from(records: Records, settings: FitSettings, min_events: int = 1) 
 
 
 def checked_selection(records: Records, selected: Selected, settings: FitSettings) -> Selected:
-    """Screened for faults. It warns of mixed regions and of a trigger level.
+    """Clear of noise, and screened for faults. It warns of mixed regions and of a trigger level.
 
     A unit or a quantity uncertain gives a caveat.
     """
     from calib.inference.intake.faulty import screened
     from calib.inference.intake.fourier_shape import shape_caveats
+    from calib.inference.intake.noise import clear_of_noise
     from calib.inference.intake.unit_slip import JUDGING_PRIORS, check_for_slips
 
+    selected = clear_of_noise(records, selected, settings.selection)
     selected = screened(records, selected, settings.selection)
     warn_of_mixing(selected.data.frame)
     is_selected = selected.records["dropped_by"].isna().to_numpy()

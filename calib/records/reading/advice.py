@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, note
 from calib.records.reading.mapping import Mapping, is_ours

@@ -91,7 +91,9 @@ def recover_motion(
         if len(at):
             own = bridged(own, at)
             found.flags.add(Flag.SPIKE_REMOVED)
-        if sign := clipping(own[waves], rest, response, are_counts):
+        before = own[: found.part(found.start, windows.onset).stop]
+        noise = float(np.quantile(np.abs(before - rest), 0.95)) if len(before) else 0.0
+        if sign := clipping(own[waves], rest, noise, response, are_counts):
             raise Rejection(Reason.CLIPPED, f"{channel.id} {sign}.")
         if is_inside.any():
             after_s = found.start + at[is_inside][0] / sensor.rate_hz - windows.p

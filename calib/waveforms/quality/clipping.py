@@ -15,6 +15,8 @@ _SEISMOMETER_SHARE, _ACCELEROMETER_SHARE = 0.8, 0.98
 _BROADBAND_LIMIT_CM_S, _BROADBAND_GAIN_PER_CM_S = 1.3, 2e6
 # A weaker motion, in steps of the digitiser, often repeats its extreme by chance.
 _LEAST_STEPS = 200
+# And one that rides on the ocean's microseism has broad crests.
+_LEAST_OVER_NOISE = 4
 
 
 def _has_flat_tops(motion: Array) -> bool:
@@ -30,8 +32,13 @@ def _has_flat_tops(motion: Array) -> bool:
     return bool(is_repeated or is_crowded or (len(runs(is_top)) >= 6 and at_top > 0.4 * below))
 
 
-def clipping(samples: Array, rest: float, response: Response, are_counts: bool) -> str | None:
-    """What shows that a record is clipped, if anything. `rest` is its value without motion."""
+def clipping(
+    samples: Array, rest: float, noise: float, response: Response, are_counts: bool
+) -> str | None:
+    """What shows that a record is clipped, if anything.
+
+    `rest` is its value without motion, and `noise` its largest departure from that before the waves.
+    """
     motion = samples - rest
     if are_counts and np.abs(samples).max() < _OVERSHOOT * _FULL_SCALE_COUNTS:
         share = _ACCELEROMETER_SHARE if response.is_accelerometer else _SEISMOMETER_SHARE
@@ -46,7 +53,9 @@ def clipping(samples: Array, rest: float, response: Response, are_counts: bool) 
         velocity_cm_s = np.abs(motion).max() / gain
         if gain > _BROADBAND_GAIN_PER_CM_S and velocity_cm_s > _BROADBAND_LIMIT_CM_S:
             return f"reaches {velocity_cm_s:.2g} cm/s, beyond the range of most seismometers"
-    least = max(_LEAST_STEPS * resolution(samples), 0.4 * np.abs(motion).max())
+    least = max(
+        _LEAST_STEPS * resolution(samples), _LEAST_OVER_NOISE * noise, 0.4 * np.abs(motion).max()
+    )
     if any(side.max() >= least and _has_flat_tops(side) for side in (motion, -motion)):
         return "has flat tops"
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from calib.core.magnitude_scales import MW
 from calib.core.numerics import Array
 from calib.records.reading.components import Kind, kind_of
-from calib.tables.at2 import text_lines, parse_at2
+from calib.tables.at2 import parse_at2, text_lines
 from calib.waveforms.events import UNSTATED_SCALE, Event, full_year, time_of
 from calib.waveforms.reasons import Reason, Rejection
 from calib.waveforms.traces import Header, Site, Trace
