@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network waveforms inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -54,6 +54,10 @@ small-events: .venv/installed-test
 
 network: .venv/installed-dev
 	$(BIN)/python -m benchmarks.network $(SECTIONS)
+
+# The sections gmprocess and sourcespec need GMPROCESS_PYTHON and SOURCESPEC_PYTHON.
+waveforms: .venv/installed-dev
+	$(BIN)/python -m benchmarks.waveforms $(SECTIONS)
 
 inversion: .venv/installed-dev
 	$(BIN)/python -m benchmarks.inversion $(SECTIONS)

@@ -35,7 +35,11 @@ sys.exit(status != 0)
 
 def command(*arguments, folder=None):
     """What one run of calib costs, as a whole process."""
-    line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "calib", *map(str, arguments)]
+    return cost_of([sys.executable, "-m", "calib", *arguments], folder)
+
+
+def cost_of(program, folder=None):
+    line = [sys.executable, "-c", _LAUNCHER, *map(str, program)]
     done = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr)

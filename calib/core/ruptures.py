@@ -72,3 +72,32 @@ def random_ruptures(mag: Array, rng: np.random.Generator) -> dict[str, Array]:
         "ztor_km": ztor_km,
         "width_km": np.minimum(rupture_size_km(mag)[1], widest_km),
     }
+
+
+def mean_distances_km(mag: float, depth_km: float, repi_km: float) -> tuple[float, float]:
+    """Rrup and Rjb, averaged over the ruptures that a hypocentre may have (as Thompson & Worden 2018).
+
+    They have the usual size, any strike, and the middle dip of each style. The hypocentre lies anywhere
+    along them, and 0.6 of the way down unless they reach the surface.
+    """
+    length, width = rupture_size_km(mag)
+    shares, dips = np.array([(share, (low + high) / 2) for share, _, low, high in _STYLES]).T
+    azimuth, along, dip = np.meshgrid(
+        np.radians(np.arange(2.5, 360, 5)),
+        (np.arange(12) + 0.5) / 12,
+        np.radians(dips),
+        sparse=True,
+    )
+    depth_km = max(depth_km, 0.0)
+    up = np.minimum(0.6 * width, depth_km / np.sin(dip))
+    x, y = repi_km * np.cos(azimuth), repi_km * np.sin(azimuth)
+
+    def beyond(at: Array, first: Array, last: Array) -> Array:
+        return np.asarray(at - np.clip(at, first, last))
+
+    off_end = beyond(x, -along * length, (1 - along) * length)
+    off_edge = beyond(y * np.cos(dip) - depth_km * np.sin(dip), -up, width - up)
+    off_plane = y * np.sin(dip) + depth_km * np.cos(dip)
+    rrup = np.sqrt(off_end**2 + off_edge**2 + off_plane**2)
+    rjb = np.hypot(off_end, beyond(y, -up * np.cos(dip), (width - up) * np.cos(dip)))
+    return float(rrup.mean(axis=(0, 1)) @ shares), float(rjb.mean(axis=(0, 1)) @ shares)

@@ -7,6 +7,7 @@ import pandas as pd
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_by_share
 from calib.records.reading.components import USUAL
+from calib.studies.processing.tables import MEAN_RUPTURE
 from calib.waveforms.events import UNSTATED_SCALE
 from calib.waveforms.reading.formats import Content
 from calib.waveforms.reading.survey import Survey
@@ -124,11 +125,17 @@ def _warn_of_records(records: pd.DataFrame) -> None:
                 f"{counted(len(rows), 'record')} {words} ({where}).",
                 topic_by_share(len(rows) / len(records)),
             )
+    if len(rows := records[records["rrup_source"] == MEAN_RUPTURE]):
+        note(
+            f"{counted(len(rows), 'record')} near a large event ({listing(rows['event_id'].unique(), 4)}), "
+            "whose Rrup and Rjb are only means over the possible ruptures. If you know the fault, put "
+            "the true ones into records.csv.",
+            Topic.ASSUMED,
+        )
     if len(rows := records[records["rrup_km"].isna()]):
         note(
-            f"{counted(len(rows), 'record')} of {listing(rows['event_id'].unique(), 4)} without Rrup, "
-            "being too near so large an event, or one without a depth. Fits leave them out until you "
-            "fill in rrup_km in records.csv.",
+            f"{counted(len(rows), 'record')} without Rrup, which fits leave out. Give the catalogue a "
+            f"depth for {listing(rows['event_id'].unique(), 4)}.",
             Topic.RECORDS_LOST,
         )
     if count := records["event_id"][records["mag_type"] == UNSTATED_SCALE].nunique():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
+from calib.core.ruptures import mean_distances_km
 from calib.records import fields
 from calib.records.reading.components import USUAL
 from calib.records.reading.distances import complete_rrup
@@ -20,6 +21,7 @@ from calib.waveforms.pairing import unpaired
 from calib.waveforms.reading.survey import Survey
 from calib.waveforms.reasons import Flag, Reason
 
+MEAN_RUPTURE = "mean rupture"
 _ABOUT = (
     *fields.STANDARD, "fmax_hz", "mag_type", "other_mag", "other_mag_type", "component", "repi_km",
     "rhypo_km", "rrup_source", "event_lat", "event_lon", "station_lat", "station_lon",
@@ -28,7 +30,15 @@ _ABOUT = (
 )  # fmt: skip
 _AMPLITUDES = (*PEAK_IMTS, *FOURIER_IMTS, *map(imt.noise_floor, FOURIER_IMTS))
 _TEXT = (*fields.TEXT, "origin_time", "trace_ids", "windows_from", "flags")
-_ROUNDED = ("repi_km", "rhypo_km", "rrup_km", "s_window_s", "s_energy_share", "gain_ratio")
+_ROUNDED = (
+    "repi_km",
+    "rhypo_km",
+    "rrup_km",
+    "rjb_km",
+    "s_window_s",
+    "s_energy_share",
+    "gain_ratio",
+)
 _REJECTED = ("trace_id", "station_id", "event_id", "file", "start", "reason", "detail")
 _ROWS_AT_ONCE = 500
 # More digits would only show how processors differ.
@@ -71,6 +81,10 @@ def record_table(survey: Survey, ledger: Ledger) -> pd.DataFrame:
     complete_rrup(known, FlatfileSettings().small_event_mag)
     frame["rrup_km"] = known["rrup_km"]
     frame["rrup_source"] = known.get("rrup_source", frame["rrup_source"])
+    for row in frame.index[frame["rrup_km"].isna() & frame["depth_km"].notna()]:
+        place = frame.loc[row, ["mag", "depth_km", "repi_km"]].to_numpy(float)
+        frame.loc[row, ["rrup_km", "rjb_km"]] = mean_distances_km(*place)
+        frame.loc[row, "rrup_source"] = MEAN_RUPTURE
     frame = frame.round(dict.fromkeys(_ROUNDED, 3))
     unneeded = [name for name in ("other_mag", "other_mag_type") if frame[name].isna().all()]
     return frame.drop(columns=unneeded)

@@ -6,7 +6,7 @@ from scipy import fft
 from calib.core.numerics import Array
 from calib.waveforms.instruments import Response
 
-_END_TAPER_S = 0.5
+END_TAPER_S = 0.5
 
 
 def cosine_step(x: Array) -> Array:
@@ -32,7 +32,7 @@ def acceleration_cm_s2(
     if not response.is_accelerometer:
         # A seismometer drifts, and a step at an end would be a pulse of acceleration.
         motion = motion - np.linspace(motion[0], motion[-1], count)
-    motion = motion * taper(count, min(_END_TAPER_S, lead_s) * rate_hz, _END_TAPER_S * rate_hz)
+    motion = motion * taper(count, min(END_TAPER_S, lead_s) * rate_hz, END_TAPER_S * rate_hz)
     length = fft.next_fast_len(round(1.25 * count), real=True)
     f = fft.rfftfreq(length, 1 / rate_hz)
     low_hz, high_hz = response.passband_hz

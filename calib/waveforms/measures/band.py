@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.numerics import Array
-from calib.waveforms.measures.fourier import FREQUENCIES_HZ, smoothed_amplitude
+from calib.waveforms.measures.fourier import FREQUENCIES_HZ, Whitened
 from calib.waveforms.quality.continuity import runs
 from calib.waveforms.reasons import Reason, Rejection
 
@@ -53,28 +53,31 @@ def _own_floor(amplitude: Array) -> Array:
     return np.where(np.arange(len(amplitude)) <= peak, rising, falling)
 
 
-def spectra_of(
-    noise: Array, record: Array, s_window: slice, rate_hz: float, highest_hz: float
-) -> Spectra:
-    """Each is acceleration as (components, times). `s_window` is a part of the record."""
+def spectra_of(motion: Whitened, noise: slice, record: slice, shear: slice) -> Spectra:
+    """From the parts of the motion that are noise, the whole record, and its S window."""
 
-    def within(motion: Array, cycles: float, is_noise: bool = False) -> Array:
-        seconds = motion.shape[1] / rate_hz
-        if is_noise and seconds < LEAST_NOISE_S:
-            return np.full((len(motion), len(FREQUENCIES_HZ)), np.nan)
-        amplitude = smoothed_amplitude(motion, rate_hz, highest_hz, is_noise)
-        return np.where(FREQUENCIES_HZ * seconds >= cycles, amplitude, np.nan)
+    def seconds(part: slice) -> float:
+        return len(motion.motion[0, part]) / motion.rate_hz
 
-    shear = record[:, s_window]
-    of_s, of_record = within(shear, _LEAST_CYCLES), within(record, 1)
+    def of_signal(part: slice, cycles: float) -> Array:
+        return np.where(FREQUENCIES_HZ * seconds(part) >= cycles, motion.amplitude(part), np.nan)
+
+    def of_noise(like: slice) -> Array:
+        """The nearest is the most like that under the signal, above all in an earlier event's coda."""
+        part = slice(max(noise.start, noise.stop - (like.stop - like.start)), noise.stop)
+        if seconds(part) < LEAST_NOISE_S:
+            return np.full(len(FREQUENCIES_HZ), np.nan)
+        return np.where(
+            FREQUENCIES_HZ * seconds(part) >= 1, _rms(motion.amplitude(part, True)), np.nan
+        )
+
+    of_s, of_record = of_signal(shear, _LEAST_CYCLES), of_signal(record, 1)
     is_of_s_window = np.isfinite(of_s[0])
-    # The nearest noise is the most like that under the signal, above all in an earlier event's coda.
-    near, long = (_rms(within(noise[:, -part.shape[1] :], 1, True)) for part in (shear, record))
-    seconds = np.where(is_of_s_window, shear.shape[1], record.shape[1]) / rate_hz
-    measured = np.where(is_of_s_window, near, long)
-    bound = _own_floor(_rms(of_record)) / np.sqrt(record.shape[1] / rate_hz)
-    level = np.where(np.isfinite(measured), measured, bound) * np.sqrt(seconds)
-    has_cycles = FREQUENCIES_HZ * seconds >= _LEAST_CYCLES
+    length_s = np.where(is_of_s_window, seconds(shear), seconds(record))
+    measured = np.where(is_of_s_window, of_noise(shear), of_noise(record))
+    bound = _own_floor(_rms(of_record)) / np.sqrt(seconds(record))
+    level = np.where(np.isfinite(measured), measured, bound) * np.sqrt(length_s)
+    has_cycles = FREQUENCIES_HZ * length_s >= _LEAST_CYCLES
     by_component = np.where(is_of_s_window, of_s, np.where(has_cycles, of_record, np.nan))
     return Spectra(by_component, level, is_of_s_window, np.isfinite(measured), _rms(of_record))
 

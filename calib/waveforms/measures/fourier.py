@@ -1,5 +1,6 @@
 """Smoothed Fourier amplitudes of a window."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -11,9 +12,9 @@ from calib.waveforms.measures.acceleration import taper
 # Ten to a decade. Those outside the next two only serve to find the usable band.
 FREQUENCIES_HZ = np.array([float(f"{10 ** (step / 10):.3g}") for step in range(-17, 20)])
 IS_LISTED = (FREQUENCIES_HZ >= 0.1) & (FREQUENCIES_HZ <= 51)
-_BANDWIDTH = 30.0
-_TAPER_S = 0.4
-_LONG_TAPER_SHARE = 0.02
+_BANDWIDTH = 20.0
+_RISE_S, _FALL_SHARE = 0.4, 0.15
+_WHITENED_TO_HZ = 5.0
 
 
 @lru_cache(16)
@@ -29,27 +30,50 @@ def _smoothing(length: int, rate_hz: float, highest_hz: float) -> Array:
     return np.asarray(weights / np.where(totals > 0, totals, np.nan), dtype=np.float32)
 
 
-def smoothed_amplitude(
-    motion: Array, rate_hz: float, highest_hz: float, is_noise: bool = False
-) -> Array:
-    """The root mean square over each band, in cm/s: (components, `FREQUENCIES_HZ`).
+def _whitening(frequency_hz: Array, lowest_hz: float) -> Array:
+    return np.asarray((1j * frequency_hz + _WHITENED_TO_HZ) / (1j * frequency_hz + lowest_hz))
 
-    Parameters
-    ----------
-    motion : (components, times)
-        Acceleration in cm/s^2.
-    highest_hz
-        The end of the instrument's passband.
-    is_noise
-        Whether to restore the power that the taper takes, and to give that of one second.
+
+@dataclass(frozen=True)
+class Whitened:
+    """Acceleration as (components, times), integrated between `lowest_hz` and 5 Hz.
+
+    A window of plain acceleration would leak its strong middle frequencies into the weak low ones,
+    from which the moment is found. `highest_hz` is the end of the instrument's passband.
     """
-    count = motion.shape[1]
-    flank = min(max(_TAPER_S * rate_hz, _LONG_TAPER_SHARE * count), count / 2)
-    window = taper(count, flank, flank)
-    # Padded, so that the narrowest band of use holds several frequencies.
-    length = 1 << (4 * count - 1).bit_length()
-    power = np.abs(fft.rfft(motion * window, length)[:, 1:] / rate_hz) ** 2
-    scale = power.max() or 1.0
-    smooth = (power / scale).astype(np.float32) @ _smoothing(length, rate_hz, highest_hz).T
-    seconds = np.sum(window**2) / rate_hz if is_noise else 1
-    return np.asarray(np.sqrt(smooth.astype(float) * scale / seconds))
+
+    motion: Array
+    rate_hz: float
+    lowest_hz: float
+    highest_hz: float
+
+    @classmethod
+    def of(
+        cls, motion_cm_s2: Array, rate_hz: float, lowest_hz: float, highest_hz: float
+    ) -> "Whitened":
+        count = motion_cm_s2.shape[1]
+        length = fft.next_fast_len(count + round(2 * rate_hz / lowest_hz), real=True)
+        spectrum = fft.rfft(motion_cm_s2, length) * _whitening(
+            fft.rfftfreq(length, 1 / rate_hz), lowest_hz
+        )
+        return cls(fft.irfft(spectrum, length)[:, :count], rate_hz, lowest_hz, highest_hz)
+
+    def amplitude(self, part: slice, is_noise: bool = False) -> Array:
+        """Fourier acceleration in cm/s, as the root mean square over each band: (components, frequencies).
+
+        That of noise is for one second, with the power that the taper takes restored.
+        """
+        motion, rate_hz = self.motion[:, part], self.rate_hz
+        count = motion.shape[1]
+        fall = _FALL_SHARE * count
+        window = taper(count, fall if is_noise else _RISE_S * rate_hz, fall)
+        # Padded, so that the narrowest band of use holds several frequencies.
+        length = 1 << (4 * count - 1).bit_length()
+        spectrum = fft.rfft(motion * window, length) / _whitening(
+            fft.rfftfreq(length, 1 / rate_hz), self.lowest_hz
+        )
+        power = np.abs(spectrum[:, 1:] / rate_hz) ** 2
+        scale = power.max() or 1.0
+        smooth = (power / scale).astype(np.float32) @ _smoothing(length, rate_hz, self.highest_hz).T
+        seconds = np.sum(window**2) / rate_hz if is_noise else 1
+        return np.asarray(np.sqrt(smooth.astype(float) * scale / seconds))

@@ -9,7 +9,7 @@ from calib.core import imt
 from calib.core.numerics import Array
 from calib.waveforms.events import Event
 from calib.waveforms.instruments import Response
-from calib.waveforms.measures.acceleration import acceleration_cm_s2
+from calib.waveforms.measures.acceleration import END_TAPER_S, acceleration_cm_s2
 from calib.waveforms.measures.band import (
     LEAST_NOISE_S,
     Spectra,
@@ -17,7 +17,7 @@ from calib.waveforms.measures.band import (
     spectra_of,
     usable_band,
 )
-from calib.waveforms.measures.fourier import FREQUENCIES_HZ, IS_LISTED
+from calib.waveforms.measures.fourier import FREQUENCIES_HZ, IS_LISTED, Whitened
 from calib.waveforms.measures.peaks import FILTER_MARGIN, Filtered, filtered, peaks_of
 from calib.waveforms.quality.clipping import clipping
 from calib.waveforms.quality.continuity import continuous_part, without_filling
@@ -36,8 +36,8 @@ _TOP_SHARE = 0.875
 _UNEQUAL_FACTOR = 6.0
 # A peak is not measured if the spectrum, as energy per octave, is still at this share where the band ends.
 _EDGE_SHARE = 0.5
-# But PGA is, as in any flatfile, once the band reaches this.
-_ENOUGH_FOR_PGA_HZ = 20.0
+# But it is, as in any flatfile, once the band reaches these.
+_LOW_ENOUGH_HZ, _HIGH_ENOUGH_HZ = 0.1, 20.0
 
 
 @dataclass
@@ -128,15 +128,12 @@ def _find_band(
     assert found.motion is not None
     windows, headers = found.windows, [channel.header for channel in component.channels]
     lows, highs = map(list, zip(*(response.passband_hz for response, _ in responses), strict=True))
-    record = found.part(windows.onset, windows.end)
-    s_window = found.part(windows.s_start, windows.s_end)
+    rate_hz = found.sensor.rate_hz
     found.spectra = spectra = spectra_of(
-        # The first half second is tapered.
-        found.motion[:, round(found.sensor.rate_hz / 2) : record.start],
-        found.motion[:, record],
-        slice(s_window.start - record.start, s_window.stop - record.start),
-        found.sensor.rate_hz,
-        min(highs),
+        Whitened.of(found.motion, rate_hz, 1 / (windows.s_end - windows.s_start), min(highs)),
+        found.part(found.start + END_TAPER_S, windows.onset),
+        found.part(windows.onset, windows.end),
+        found.part(windows.s_start, windows.s_end),
     )
     highs = [_TOP_SHARE * high for high in highs]
     lows += [one.highpass_hz * FILTER_MARGIN for one in headers if one.highpass_hz]
@@ -178,9 +175,10 @@ def _are_peaks_in_band(spectra: Spectra, band: slice) -> Array:
     """For each of `PEAK_IMTS`."""
     f, amplitude = FREQUENCIES_HZ[band], spectra.signal[band]
     of_acceleration, of_velocity = (e / np.nanmax(e) for e in (amplitude**2 * f, amplitude**2 / f))
-    has_top = f[-1] >= _ENOUGH_FOR_PGA_HZ or of_acceleration[-1] < _EDGE_SHARE
+    has_top = f[-1] >= _HIGH_ENOUGH_HZ or of_acceleration[-1] < _EDGE_SHARE
     has_pga = has_top and of_acceleration[0] < _EDGE_SHARE
-    has_pgv = of_velocity[0] < _EDGE_SHARE and (has_top or of_velocity[-1] < _EDGE_SHARE)
+    has_bottom = f[0] <= _LOW_ENOUGH_HZ or of_velocity[0] < _EDGE_SHARE
+    has_pgv = has_bottom and (has_top or of_velocity[-1] < _EDGE_SHARE)
     # An oscillator that is stiffer than the band follows the motion below it (Douglas & Boore 2011).
     oscillators_hz = 1 / np.array(PERIODS_S)
     has_sa = (oscillators_hz >= f[0] * (1 - 1e-9)) & ((oscillators_hz <= f[-1]) | has_pga)

@@ -11,6 +11,8 @@ from calib.waveforms.windows.arrivals import Windows
 
 # Archives fill gaps with a constant or a straight line. Ground motion is never straight for so long.
 _FILLED_S = 0.25
+# But a trace that rests this near the end of its range has clipped.
+_LIMIT_SHARE = 0.8
 # A record may end within its S window if the shaking has fallen to this share of its peak.
 _QUIET_SHARE = 0.2
 _LEAST_S_WINDOW_S = 2.0
@@ -38,16 +40,14 @@ def without_filling(channel: Channel, rate_hz: float) -> Array:
     step, bends = resolution(samples), np.abs(np.diff(samples, 2))
     step = min(step, 1.0) if channel.is_whole else step
     straight, reach = runs(bends <= 1.01 * step), round(rate_hz)
-    cleaned = samples.copy()
+    middle, half_range = (finite.max() + finite.min()) / 2, np.ptp(finite) / 2
+    is_at_limit, cleaned = np.abs(samples - middle) > _LIMIT_SHARE * half_range, samples.copy()
     for first, last in straight[np.diff(straight)[:, 0] >= max(_FILLED_S * rate_hz, 10)]:
         # A coarse digitiser also rests on one value, but then what lies on either side is quiet too.
         sides = (bends[max(first - reach, 0) : first], bends[last : last + reach])
         levels = [np.median(side[np.isfinite(side)]) for side in sides if np.isfinite(side).any()]
-        is_extreme = np.ptp(samples[first : last + 2]) == 0 and samples[first] in (
-            finite.min(),
-            finite.max(),
-        )
-        if levels and min(levels) > 4 * step and not (is_extreme and samples[first] != 0):
+        is_clipped = samples[first] != 0 and is_at_limit[first : last + 2].all()
+        if levels and min(levels) > 4 * step and not is_clipped:
             cleaned[first : last + 2] = np.nan
     return cleaned
 

@@ -1,7 +1,7 @@
 """The times of the P and S waves, and the windows that follow from them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from calib.waveforms.events import Event
 from calib.waveforms.settings import ProcessSettings
@@ -38,9 +38,12 @@ class Windows:
         """Of as much noise as there is record."""
         return self.onset - (self.end - self.onset)
 
-    def shifted(self, by_s: float, source: str) -> "Windows":
-        times = ("p", "s", "onset", "s_start", "s_end", "end")
-        return replace(self, **{name: getattr(self, name) + by_s for name in times}, source=source)
+    def located(self, s: float) -> "Windows":
+        """Moved as one to an S wave that was found in the waveform."""
+        times = ("p", "s", "s_start", "s_end", "end")
+        moved = {name: getattr(self, name) + s - self.s for name in times}
+        onset = min(moved["p"] - _P_LEAD_S, moved["s_start"])
+        return Windows(**moved, onset=onset, source="waveform")
 
 
 def travel_times_s(

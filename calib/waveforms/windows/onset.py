@@ -30,4 +30,4 @@ def located(windows: Windows, samples: Array, start: float, rate_hz: float) -> W
     cost = np.sum(counts * np.log(np.where(counts > 0, variances, 1)), axis=1)
     noise, _, shear, coda = variances.T
     cost[(shear < noise) | (shear < coda)] = np.inf
-    return windows.shifted(start + float(s_times[cost.argmin()]) - windows.s, "waveform")
+    return windows.located(start + float(s_times[cost.argmin()]))
