@@ -166,6 +166,19 @@ def _warn_of_losses(survey: Survey, records: pd.DataFrame, rejected: pd.DataFram
                 f"{counted(len(rows), noun)} rejected as {reason}. {_example(rows)} {REASONS[reason]}",
                 Topic.RECORDS_LOST,
             )
+    twice = (
+        rejected[rejected["reason"] == Reason.SECOND_EVENT]
+        .groupby("event_id")["station_id"]
+        .nunique()
+    )
+    kept = records["event_id"].value_counts().reindex(twice.index, fill_value=0)
+    if len(doubtful := twice.index[(twice >= 2) & (3 * twice >= kept) & (kept > 0)]):
+        note(
+            f"Several stations show a second earthquake within {listing(doubtful)}, and it may be hidden "
+            "in their other records. Look at them in the report; selection.exclude_events leaves them out "
+            "of a fit. If an S wave is only late, lower process.vs_km_s.",
+            Topic.RECORDS_LOST,
+        )
     if not len(records):
         note("No trace gave a record. rejected.csv has the reasons.", Topic.RESULT_AT_RISK)
 

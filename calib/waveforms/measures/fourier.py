@@ -12,7 +12,7 @@ from calib.waveforms.measures.acceleration import taper
 # Ten to a decade. Those outside the next two only serve to find the usable band.
 FREQUENCIES_HZ = np.array([float(f"{10 ** (step / 10):.3g}") for step in range(-17, 20)])
 IS_LISTED = (FREQUENCIES_HZ >= 0.1) & (FREQUENCIES_HZ <= 51)
-_BANDWIDTH = 20.0
+_BANDWIDTH = 30.0
 _RISE_S, _FALL_SHARE = 0.4, 0.15
 _WHITENED_TO_HZ = 5.0
 

@@ -14,8 +14,12 @@ from calib.waveforms.windows.arrivals import Windows, source_duration_s, windows
 
 # Waves of this share of the amplitude add 4 % to a spectrum. P waves have about the next share of S.
 _HARMFUL_SHARE, _P_SHARE = 0.3, 0.3
-# Shaking that has fallen to half, and then grows so many times to half of its peak, has a new source.
-_RISE = 3.5
+# Shaking that grows so many times after its direct S wave, and to half of that, has a new source.
+_RISE = 2.2
+# The envelope's averaging. That of a large rupture, which has bursts of its own, is longer.
+_ENVELOPE_S = 2.0
+# The shares of the S window in which the direct wave may peak.
+_DIRECT_SHARE, _UNPICKED_DIRECT_SHARE = 0.3, 0.45
 
 
 def clear_until(
@@ -50,21 +54,22 @@ def renewed_shaking(motion: Array, rate_hz: float, windows: Windows, mag: float)
     motion : (components, times)
         Acceleration within the usable band, from the start of the S window.
     """
-    # A large rupture has bursts of its own, so its envelope is smoother.
-    width = round(rate_hz * max(1.0, source_duration_s(mag) / 2))
-    sums = np.cumsum(np.sum(motion**2, axis=0))
+    width = round(rate_hz * max(_ENVELOPE_S, source_duration_s(mag) / 2))
+    # A new source brings high frequencies, which a basin's late waves lack.
+    sums = np.cumsum(np.sum(np.diff(motion).astype(float) ** 2, axis=0))
     envelope = np.sqrt(np.maximum(sums[width:] - sums[:-width], 0))
     # The S wave may be as late as the window is early, and then lasts as long as the source.
-    direct = round(rate_hz * (2 * (windows.s - windows.s_start) + source_duration_s(mag)))
+    direct_s = 2 * (windows.s - windows.s_start) + source_duration_s(mag)
+    share = _DIRECT_SHARE if windows.source == "picks" else _UNPICKED_DIRECT_SHARE
+    direct = round(rate_hz * max(direct_s, share * (windows.s_end - windows.s_start)))
     if len(envelope) <= direct:
         return None
-    highest = np.maximum.accumulate(envelope)[direct:]
-    later = envelope[direct:]
-    has_fallen = later < highest / 2
-    lowest = np.minimum.accumulate(np.where(has_fallen, later, np.inf))
-    is_renewed = (later > _RISE * lowest) & (later > highest / 2)
+    peak = int(envelope[:direct].argmax())
+    later = envelope[peak:]
+    lowest = np.minimum.accumulate(later)
+    is_renewed = (later > _RISE * lowest) & (later > later[0] / 2)
     if not is_renewed.any():
         return None
     found = int(is_renewed.argmax())
-    quiet = np.flatnonzero(later[:found] <= 1.5 * lowest[found])[-1]
-    return float(windows.s_start + (direct + quiet + width) / rate_hz)
+    quiet = np.flatnonzero(later[:found] <= 1.2 * lowest[found])[-1]
+    return float(windows.s_start + (peak + quiet + width) / rate_hz)
