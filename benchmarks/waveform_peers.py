@@ -1,6 +1,7 @@
 """The speed of `calib process`, beside gmprocess and SourceSpec.
 
-Each peer has a venv of its own, which GMPROCESS_PYTHON and SOURCESPEC_PYTHON name. Both read local files alone.
+Each peer has a venv of its own, which GMPROCESS_PYTHON and SOURCESPEC_PYTHON name. Both read only local
+files.
 """
 
 import os
@@ -56,7 +57,9 @@ def gmprocess(folder):
         f"for step in {_GMPROCESS_STEPS}: sys.argv = ['gmrecords', step]; main()"
     )
     theirs = cost_of([program.with_name("python"), "-c", script], folder)
-    count = len(pd.read_csv(next((folder / "data").glob("*rotd*50*.csv"))))
+    count = len(
+        pd.read_csv(min((folder / "data").glob("*rotd*50*.csv"), key=lambda path: len(path.name)))
+    )
     yield f"gmprocess, {count} records", theirs, ""
     for name, options in (("calib", ["--no-report"]), ("calib, with its report", [])):
         costs = []

@@ -146,13 +146,19 @@ def produce(
 
 
 @contextmanager
-def checkpoints_for(folder: Path) -> Iterator[Path]:
-    """Where finished tasks wait until the run folder is whole."""
+def checkpoints_for(folder: Path, keeps_refused: bool = True) -> Iterator[Path]:
+    """Where finished tasks wait until the run folder is whole. Those of a refused run may be of no use."""
     from calib.studies.execution.checkpoints import clear_checkpoints
 
     resolved = folder.resolve()
     partial = resolved.with_name(f"{resolved.name}.partial")
-    yield partial
+    is_new = not partial.exists()
+    try:
+        yield partial
+    except InputError:
+        if is_new and not keeps_refused:
+            clear_checkpoints(partial)
+        raise
     clear_checkpoints(partial)
 
 

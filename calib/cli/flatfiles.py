@@ -121,5 +121,7 @@ def synthesize(
     if output is None:
         raise InputError("--waveforms writes a folder. Name it with -o.")
     truth = calib.synthesize(model, settings=design, seed=seed or 0, waveforms=output)
-    made = f"{counted(truth['event_id'].nunique(), 'event')} at {counted(truth['station_id'].nunique(), 'station')}"
+    made = " at ".join(
+        counted(truth[f"{kind}_id"].nunique(), kind) for kind in ("event", "station")
+    )
     tell(f"Wrote {output}: synthetic waveforms of {made}, with their truth in truth.csv.")

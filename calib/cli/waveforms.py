@@ -48,7 +48,7 @@ def process(
       calib invert records -o physics
     """
     given = o.given(stations=stations, events=events, unit=unit, vertical=vertical or None)
-    with checkpoints_for(output) as kept:
+    with checkpoints_for(output, keeps_refused=False) as kept:
         make = partial(
             calib.process,
             waveforms or None,

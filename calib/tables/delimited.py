@@ -107,7 +107,8 @@ def read_delimited(content: bytes, name: str, score: HeaderScore, encoding: str 
 
 def _not_a_table(name: str) -> InputError:
     return InputError(
-        f"{name} is a binary file, not a table. Give a CSV, TSV, gz, zip, xlsx, xls or Parquet file."
+        f"{name} is a binary file, not a table. Give a CSV, TSV, gz, zip, xlsx, xls or Parquet file. "
+        "For waveforms, run calib process."
     )
 
 

@@ -12,6 +12,8 @@ import pyarrow as pa
 from calib.core.errors import InputError
 
 _SAVE_AS_CSV = "Save its table as CSV or Parquet."
+_PROCESS = "calib process makes a table of waveforms, their stations and their catalogue."
+_MINISEED = re.compile(rb"[\d \0]{6}[DRQMV][ \0][\w ]{12}.{0,40}?\0", re.DOTALL)
 _UNPACK = "Unpack it first."
 _BY_FIRST_BYTES = {
     b"\x89HDF": ("an HDF5 file (such as ASDF or netCDF)", _SAVE_AS_CSV),
@@ -35,6 +37,8 @@ _BY_TEXT = {
         _SAVE_AS_CSV,
     ),
     r"(?i)<(!doctype html|html)": ("a web page", "Its download may have failed; try that again."),
+    r"(?s)<.*?(FDSNStationXML|quakeml)": ("StationXML or QuakeML", _PROCESS),
+    r"EVENT_NAME:|Uncorrected Accelerogram|Origin Time +\d{4}/": ("an accelerogram", _PROCESS),
     r"<\?xml": ("an XML file", _SAVE_AS_CSV),
     r"(.*\n){3}.*NPTS": ("an accelerogram", "Name it in the 'file' column of a table."),
 }
@@ -48,6 +52,8 @@ def refuse_foreign_bytes(content: bytes, name: str) -> None:
     for start, (kind, remedy) in _BY_FIRST_BYTES.items():
         if content.startswith(start):
             raise _refusal(name, kind, remedy)
+    if _MINISEED.match(content):
+        raise _refusal(name, "miniSEED", _PROCESS)
     if content[257:262] == b"ustar":
         raise _refusal(name, "a tar archive", _UNPACK)
 

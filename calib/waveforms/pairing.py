@@ -164,7 +164,9 @@ def pairs_of(survey: Survey, position: int, settings: ProcessSettings) -> list[P
     start = event.time - (_NEAR_S if fault else end - event.time)
     by_station = defaultdict(list)
     for entry in index.of_event(position, start, end):
-        if entry.trace.rate_hz >= LEAST_RATE_HZ:
+        # A rough time cannot show that any other trace is of this event.
+        is_its_own = entry.trace.header.event or not event.has_rough_time
+        if is_its_own and entry.trace.rate_hz >= LEAST_RATE_HZ:
             by_station[entry.trace.station_id].append(entry)
     pairs = []
     for station_id, entries in sorted(by_station.items()):

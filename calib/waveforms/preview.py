@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.core.numerics import G_CM_S2, Array
 from calib.waveforms.measures.fourier import FREQUENCIES_HZ
-from calib.waveforms.measures.record import Measurement
+from calib.waveforms.measures.motion import Measurement
 
 _BINS = 300
 _TOP, _ABSENT = 127, -128
@@ -34,7 +34,7 @@ def preview_of(found: Measurement, names: list[str]) -> dict[str, Any]:
     s_length_s = windows.s_end - windows.s_start
     begins = windows.onset - s_length_s
     if found.motion is not None:
-        shown = found.part(begins, np.minimum(windows.end + s_length_s, 1e11))
+        shown = found.part(begins, windows.end + s_length_s)
         start = found.start + shown.start / sensor.rate_hz
         rows = [(n, row[shown] / G_CM_S2, "g") for n, row in zip(names, found.motion, strict=False)]
     else:
@@ -58,7 +58,7 @@ def preview_of(found: Measurement, names: list[str]) -> dict[str, Any]:
         "traces": [_outline(*row) for row in rows if len(row[1])],
     }
     if found.spectra is not None:
-        is_shown = FREQUENCIES_HZ <= 0.4 * sensor.rate_hz
+        is_shown = 0.4 * sensor.rate_hz >= FREQUENCIES_HZ
         preview["signal"] = _rounded(found.spectra.signal[is_shown])
         preview["noise"] = _rounded(found.spectra.noise[is_shown])
         preview["usable"] = np.flatnonzero(found.is_usable).tolist()

@@ -1,4 +1,4 @@
-"""One event at one station: from the traces of all its sensors to one record, and the reasons for the rest."""
+"""One event at one station: from all its sensors to one record, with reasons for the rest."""
 
 import math
 from collections import defaultdict
@@ -12,7 +12,8 @@ import numpy as np
 from calib.records.reading.components import USUAL, VERTICAL
 from calib.waveforms.events import Event
 from calib.waveforms.instruments import Instrument
-from calib.waveforms.measures.record import Measurement, measure, recover_motion, responses_of
+from calib.waveforms.measures.motion import Measurement, recover_motion, responses_of
+from calib.waveforms.measures.record import measure
 from calib.waveforms.preview import preview_of
 from calib.waveforms.quality.gains import SUSPECT_FACTOR, best_of, gain_ratio
 from calib.waveforms.quality.second_event import clear_until
@@ -155,19 +156,21 @@ def _choose(attempts: Sequence[_Attempt]) -> _Attempt | None:
     return next(attempt for attempt in sound if attempt.found is best)
 
 
-def _preview(attempt: _Attempt, recording: Recording) -> dict[str, Any]:
-    found, rejection = attempt.found, attempt.rejection
-    channels = attempt.horizontals.channels if attempt.horizontals else ()
-    names = [channel.id.rpartition(".")[2] for channel in channels]
+def _preview(found: Measurement, names: list[str], rejection: Rejection | None) -> dict[str, Any]:
     about = {
-        "sensor": found.sensor.name,
+        "sensor": found.sensor.name + (names == ["Z"]) * " (vertical)",
         "repi_km": round(found.values["repi_km"], 1),
         "result": rejection.reason if rejection else "record",
         "detail": rejection.detail if rejection else " ".join(sorted(found.flags)),
     }
     with suppress(ValueError, IndexError):  # What made it fail may keep it from being drawn.
-        about |= preview_of(found, names if len(names) == 2 else ["north", "east"])
+        about |= preview_of(found, names)
     return about
+
+
+def _names(attempt: _Attempt) -> list[str]:
+    channels = attempt.horizontals.channels if attempt.horizontals else ()
+    return [c.id.rpartition(".")[2] for c in channels] if len(channels) == 2 else ["N", "E"]
 
 
 def processed(recording: Recording) -> dict[str, Any]:
@@ -176,18 +179,19 @@ def processed(recording: Recording) -> dict[str, Any]:
     for name, trace in recording.traces:
         by_sensor[trace.sensor].append((name, trace))
     attempts = [_try_sensor(recording, by_sensor[key]) for key in sorted(by_sensor)]
-    records = []
-    if chosen := _choose(attempts):
+    chosen, records = _choose(attempts), []
+    previews = [_preview(one.found, _names(one), one.rejection) for one in attempts]
+    if chosen:
         records.append(_row(recording, chosen, chosen.found, USUAL))
         if chosen.vertical and recording.settings.vertical:
             chosen.vertical.flags |= chosen.found.flags & {Flag.GAIN_SUSPECT}
             records.append(_row(recording, chosen, chosen.vertical, VERTICAL))
+            previews.append(_preview(chosen.vertical, ["Z"], None))
     rejected = {
         (trace.id, name): (trace.id, name, trace.start, why.reason, why.detail)
         for attempt in attempts
         for name, trace in reversed(attempt.traces)
         if (why := attempt.rejection or attempt.vertical_rejections.get(trace.id))
     }
-    previews = [_preview(attempt, recording) for attempt in attempts]
     found = {"records": records, "rejected": sorted(rejected.values()), "previews": previews}
     return {"station_id": recording.site.station_id, **found}

@@ -127,11 +127,12 @@ def clear_of_noise(records: Records, selected: Selected, rules: Selection) -> Se
     if is_lost.any():
         note(
             f"Left out for noise: {counted(int(is_lost.sum()), 'amplitude')} of "
-            f"{int(selected.data.usable.sum()):,} that would usually be below it. It is allowed for in the rest.",
+            f"{int(selected.data.usable.sum()):,} that would usually be below it. "
+            "It is allowed for in the rest.",
             Topic.FEW_RECORDS,
         )
     selected = replace(selected, data=data).after(
-        Rule("no amplitude clear of the noise", data.usable.any(axis=1))
+        Rule("no amplitude clear of the noise", data.usable.sum(axis=1) > 0)
     )
     kept = np.ones(len(selected.data), dtype=bool)
     return selected.after(enough_records(selected.data.frame["event_id"], kept, rules))

@@ -93,7 +93,8 @@ def _explorer(run: Run, model: ParameterSet | None) -> dict[str, Any]:
     has_records = {"events", "records"} <= run.tables.keys() and columns >= _OF_RECORDS
     records = record_data(run) if has_records else None
     names = ["page", "tables", "picker", "records"] if scenarios or records else ["page"]
-    waveforms, previews = None, {}
+    waveforms = None
+    previews: dict[str, str] = {}
     if run.command == "process":
         from calib.outputs.report.explorer.waveforms import waveform_data
 

@@ -17,12 +17,14 @@ REASONS = {
     Reason.NOT_WAVEFORMS: "A file that is no waveform, catalogue or station metadata.",
     Reason.UNREADABLE: "A damaged file. Fetch it again.",
     Reason.TOO_LARGE: "A file or an archive beyond the limits. Split it, or unpack it.",
-    Reason.NO_EVENT: "No event's waves are in it. Give a catalogue with --events, in UTC.",
+    Reason.NO_EVENT: "It goes with no event. Check the catalogue, whose times must be in UTC.",
     Reason.UNUSABLE_EVENT: "Its event is no earthquake, or lacks a place or a magnitude.",
-    Reason.NO_COORDINATES: "Its station has no place. Give StationXML, or a table of station_id, lat and lon, with --stations.",
+    Reason.NO_COORDINATES: "Its station has no place. Give StationXML, "
+    "or a table of station_id, lat and lon, with --stations.",
     Reason.TOO_FAR: "It is beyond process.max_distance_km.",
     Reason.LOW_SAMPLING_RATE: "It has under 10 samples/s.",
-    Reason.NO_RESPONSE: "It has no response for its time. Give one with --stations; or if it is not in counts, its unit with --unit.",
+    Reason.NO_RESPONSE: "It has no response for its time. Give one with --stations; "
+    "or if it is not in counts, its unit with --unit.",
     Reason.BAD_RESPONSE: "Its response contradicts itself or the trace. Correct the metadata.",
     Reason.UNKNOWN_UNIT: "Its response seems to be removed already. Give its unit, such as --unit m/s2.",
     Reason.NO_HORIZONTALS: "Its sensor lacks a pair of horizontals.",
@@ -35,10 +37,11 @@ REASONS = {
     Reason.SPIKE: "It has a spike or a step among its P or S waves.",
     Reason.SECOND_EVENT: "Another earthquake is in its S window.",
     Reason.LOW_SNR: "Too little of it stands above the noise.",
-    Reason.IMPLAUSIBLE_AMPLITUDE: "It is 500 times off what its magnitude would give. Check its unit or its gain.",
+    Reason.IMPLAUSIBLE_AMPLITUDE: "It is 500 times off what its magnitude would give. "
+    "Check its unit or its gain.",
     Reason.SECOND_SENSOR: "A better sensor at the station gives the record.",
     Reason.FAILED: "calib failed on it, which is a fault of calib's.",
-}  # fmt: skip
+}
 # Those that the user can mend. If nothing else is left, the run stops and asks.
 _MENDABLE = (
     Reason.UNKNOWN_UNIT, Reason.NO_RESPONSE, Reason.BAD_RESPONSE, Reason.NO_COORDINATES,
@@ -49,17 +52,36 @@ _HARMLESS = (Reason.NOT_WAVEFORMS, Reason.LOW_SAMPLING_RATE)
 # What each says of "N records", and whether it could change a conclusion.
 FLAGS = {
     Flag.GAIN_SUSPECT: ("whose station's sensors disagree, so that a gain is suspect", True),
-    Flag.ODD_AMPLITUDE: ("over 40 times off the usual for their magnitude and distance. Check the unit and the gain", True),
-    Flag.SENSITIVITY_MISMATCH: ("whose response's stages miss its stated sensitivity by over 5 %. The stages are used", True),
-    Flag.OVERLAPPING_EPOCHS: ("in overlapping epochs that differ in gain. The later one is used", True),
-    Flag.UNKNOWN_FILTER: ("whose response was removed elsewhere, perhaps with a filter. If so, set process.band_hz to what it passed", True),
-    Flag.NO_NOISE_WINDOW: ("with under 2 s of noise, whose band comes from the shape of the spectrum", False),
+    Flag.ODD_AMPLITUDE: (
+        "over 40 times off the usual for their magnitude and distance. Check the unit and the gain",
+        True,
+    ),
+    Flag.SENSITIVITY_MISMATCH: (
+        "whose response's stages miss its stated sensitivity by over 5 %. The stages are used",
+        True,
+    ),
+    Flag.OVERLAPPING_EPOCHS: (
+        "in overlapping epochs that differ in gain. The later one is used",
+        True,
+    ),
+    Flag.UNKNOWN_FILTER: (
+        "whose response was removed elsewhere, perhaps with a filter. "
+        "If so, set process.band_hz to what it passed",
+        True,
+    ),
+    Flag.NO_NOISE_WINDOW: (
+        "with under 2 s of noise, whose band comes from the shape of the spectrum",
+        False,
+    ),
     Flag.FLAT_RESPONSE: ("from an accelerometer that has only a sensitivity", False),
     Flag.PICK_IGNORED: ("with a pick too far from its travel time to use", False),
     Flag.SPIKE_REMOVED: ("with a spike taken out of the noise or the coda", False),
     Flag.CODA_CUT: ("cut short before another event", False),
-    Flag.PEAKS_BEYOND_BAND: ("without PGA or PGV, as too much of it lies outside the usable band", False),
-}  # fmt: skip
+    Flag.PEAKS_BEYOND_BAND: (
+        "without PGA or PGV, as too much of it lies outside the usable band",
+        False,
+    ),
+}
 _LEAST_ENERGY_SHARE = 0.5
 _MOST_LOST_SHARE = 0.5
 
@@ -107,8 +129,10 @@ def _flagged(records: pd.DataFrame, flag: Flag) -> pd.DataFrame:
 def _warn_of_gains(stations: pd.DataFrame) -> None:
     if len(suspect := stations[stations["n_gain_suspect"] > 0]):
         named = (
-            f"{one.station_id} ({one.n_gain_suspect} of {counted(one.n_records, 'record')})"
-            for one in suspect.itertuples()
+            f"{name} ({count} of {counted(total, 'record')})"
+            for name, count, total in suspect[
+                ["station_id", "n_gain_suspect", "n_records"]
+            ].to_numpy()
         )
         note(
             f"Co-located sensors disagree by over 25 %, so a gain is suspect at {listing(named)}. "

@@ -48,7 +48,8 @@ _DIGITS = 5
 def _frame(rows: Iterable[Any], columns: tuple[str, ...], text: Iterable[str]) -> pd.DataFrame:
     """Made in pieces, as a row takes ten times the memory until it is in a table."""
     kinds = {name: "str" if name in text else float for name in columns}
-    rows, pieces = iter(rows), []
+    rows = iter(rows)
+    pieces: list[pd.DataFrame] = []
     while (piece := list(islice(rows, _ROWS_AT_ONCE))) or not pieces:
         pieces.append(pd.DataFrame(piece, columns=list(columns)).astype(kinds))
     return pd.concat(pieces, ignore_index=True)
@@ -81,6 +82,7 @@ def record_table(survey: Survey, ledger: Ledger) -> pd.DataFrame:
     complete_rrup(known, FlatfileSettings().small_event_mag)
     frame["rrup_km"] = known["rrup_km"]
     frame["rrup_source"] = known.get("rrup_source", frame["rrup_source"])
+    frame["rjb_km"] = frame["repi_km"].where(frame["rrup_km"].notna())
     for row in frame.index[frame["rrup_km"].isna() & frame["depth_km"].notna()]:
         place = frame.loc[row, ["mag", "depth_km", "repi_km"]].to_numpy(float)
         frame.loc[row, ["rrup_km", "rjb_km"]] = mean_distances_km(*place)

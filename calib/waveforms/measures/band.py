@@ -102,6 +102,6 @@ def usable_band(spectra: Spectra, is_allowed: Array, min_snr: float) -> tuple[sl
     if (passes & spectra.is_of_s_window)[band].sum() < _LEAST_FREQUENCIES:
         with np.errstate(divide="ignore", invalid="ignore"):
             best = np.nanmax(spectra.signal / spectra.noise, where=is_allowed, initial=0)
-        detail = f"Its signal is {min_snr:g} times the noise over too narrow a band, and {best:.1f} times at best."
+        detail = f"Too narrow a band is {min_snr:g} times the noise. The best ratio is {best:.1f}."
         raise Rejection(Reason.LOW_SNR, detail)
     return band, passes

@@ -56,7 +56,7 @@ def continuous_part(
     sensor: Sensor, channels: Sequence[Channel], samples: Array, windows: Windows
 ) -> slice:
     """The samples about the S window that all of these channels have, within noise and record."""
-    pieces = runs(np.isfinite(samples).all(axis=0))
+    pieces = runs(np.isfinite(samples.sum(axis=0)))
     if not len(pieces):
         raise Rejection(Reason.GAP, "Its components have no time in common.")
     shortest = min(zip(np.isfinite(samples).sum(axis=1), (c.id for c in channels), strict=True))[1]

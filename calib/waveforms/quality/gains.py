@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.waveforms.measures.fourier import FREQUENCIES_HZ
-from calib.waveforms.measures.record import Measurement
+from calib.waveforms.measures.motion import Measurement
 
 SUSPECT_FACTOR = 1.25
 _SURFACE_M = 10.0

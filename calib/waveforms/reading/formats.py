@@ -35,6 +35,7 @@ _BY_TEXT = (
     (r"(.*\n){3}.*NPTS", Content.WAVEFORMS, "AT2"),
     (r"(?s)<.*?FDSNStationXML", Content.STATIONS, "STATIONXML"),
     (r"(?s)<.*?<(\w+:)?quakeml\b", Content.EVENTS, "QUAKEML"),
+    (r"(?s)<.*?<seiscomp\b.*?<EventParameters", Content.EVENTS, "SCML"),
     (r"[{\[]", Content.EVENTS, "JSON"),
     (r"(?s).*?B050F03", Content.STATIONS, "RESP"),
     (r"(?is)(.*?\n)?[ \t]*(ZEROS|POLES)[ \t]+\d+\s*\n", Content.STATIONS, "SACPZ"),
@@ -67,7 +68,7 @@ def identify(source: Source) -> tuple[Content, str]:
         return Content.WAVEFORMS, "MSEED"
     text = head.decode(unicode_encoding(head[:400]) or "latin-1", "replace")
     text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff \t\n")
-    for pattern, content, name in _BY_TEXT:
+    for pattern, content, name in _BY_TEXT if "\0" not in text else ():
         if re.match(pattern, text):
             return content, name
     for pattern, detail in _REFUSED.items():

@@ -57,7 +57,12 @@ class EventList:
             elif (position := self.position_of(event)) is None:
                 new.append(event)
             else:
-                self.events[position] = _completed(self.events[position], event)
+                completed = _completed(self.events[position], event)
+                if completed.time == self.events[position].time:
+                    self.events[position] = completed
+                else:
+                    del self.events[position]
+                    new.append(completed)
         if timeless:
             note(
                 f"Left out, for want of an origin time: {counted(len(timeless), 'event')} "

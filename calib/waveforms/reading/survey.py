@@ -116,8 +116,6 @@ class Survey:
         raw = None
         if content == Content.TABLE:
             raw, content = _table(source, next(iter(wanted)) if is_strict else None)
-        elif form in ("SCML", "SC3ML") and Content.STATIONS not in wanted:
-            content = Content.EVENTS
         if content not in wanted:
             if is_strict:
                 raise InputError(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -170,7 +171,8 @@ def events_of(raw: RawTable) -> list[Event]:
             for index, scale in columns.items()
         ]
         place = float(lat[row]), float(lon[row]), float(depth_km[row])
-        events.append(Event(ids[row], time, *place, *with_mw_first(sizes), names[row], kinds[row]))
+        event = Event(ids[row], time, *place, *with_mw_first(sizes))
+        events.append(replace(event, name=names[row], kind=kinds[row]))
     return events
 
 
@@ -191,7 +193,7 @@ def sites_of(raw: RawTable) -> dict[str, Site]:
         )
     )
     columns = (_texts(raw, fields.get(name)) for name in ("network", "station", "station_name"))
-    sites = {}
+    sites: dict[str, Site] = {}
     for row, (network, code, name) in enumerate(zip(*columns, strict=True)):
         whole = f"{network}.{code}" if network and code and "." not in code else code or name
         site = Site(

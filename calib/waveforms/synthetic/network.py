@@ -101,7 +101,9 @@ def _stations(
     simulation: Simulation, design: WaveformDesign, rng: np.random.Generator
 ) -> pd.DataFrame:
     count, scatter = design.stations, float(design.noise)
-    lat, lon = _places(np.linspace(*np.sqrt(design.repi_km), count) ** 2, rng)
+    lat, lon = _places(
+        np.interp(np.linspace(0, 1, count), [0, 1], np.sqrt(design.repi_km)) ** 2, rng
+    )
 
     def factors(sd: float) -> Any:
         """Their geometric mean is one, so that the network's average site is the simulation's."""

@@ -27,7 +27,8 @@ def write_previews(
     by_event: Iterable[tuple[str, list[Any]]], scratch: Path
 ) -> tuple[dict[str, Path], dict[str, int]]:
     """The files by their names in the run, and the number of each event's file."""
-    files, numbers = {}, {}
+    files: dict[str, Path] = {}
+    numbers: dict[str, int] = {}
     for number, group in enumerate(_groups(by_event), start=1):
         files[_name(number)] = path = scratch / f"{number}.js"
         path.write_text(_SCRIPT.format(number=number, content=packed(list(group.items()))), "utf-8")
