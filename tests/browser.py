@@ -25,9 +25,8 @@ def opened(browser, folder, **options):
     """The folder's report, once it is live. It must make no request, raise no error and open no dialog."""
     page, events = browser.new_page(**options), []
     address = (folder / "report.html").as_uri()
-    page.on(
-        "request", lambda r: r.url.startswith(("data:", "blob:", address)) or events.append(r.url)
-    )
+    allowed = ("data:", "blob:", address, (folder / "previews").as_uri())
+    page.on("request", lambda r: r.url.startswith(allowed) or events.append(r.url))
     page.on("console", lambda message: message.type == "error" and events.append(message.text))
     page.on("pageerror", lambda error: events.append(str(error)))
     page.on("dialog", lambda dialog: events.append(dialog.message) or dialog.dismiss())

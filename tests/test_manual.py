@@ -34,7 +34,7 @@ def test_every_commands_help_has_an_example(run):
     commands = re.findall(
         r"^  ([a-z][a-z-]+)  ", run("--help").out.split("Commands:")[1], re.MULTILINE
     )
-    assert len(commands) == 21
+    assert len(commands) == 22
     for command in commands:
         assert f"calib {command}" in run(f"{command} --help").out.split("Example:")[1]
         assert f"`{command}" in (ROOT / "docs" / "commands.md").read_text()

@@ -1,14 +1,15 @@
 """An earthquake, as a catalogue or a file's header gives it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from calib.core.geography import distance_km
 from calib.core.inputs import DEFAULT_DEPTH_KM
+from calib.core.magnitude_scales import MW, scale_name
 
 # Fits take it for a scale of its own, and so estimate Mw. A blank would be taken for Mw.
 UNSTATED_SCALE = "unstated"
@@ -89,3 +90,23 @@ class Event:
         r = max(math.hypot(repi_km, self.source_depth_km), 2.0, 10 ** (0.5 * self.mag - 2.3))
         amplitude_mm = 10 ** (self.mag - 1.11 * math.log10(r / 100) - 0.00189 * (r - 100) - 3)
         return float(amplitude_mm / 10 / 2080 * 2 * math.pi * 2)
+
+
+def with_magnitudes(event: Event, sizes: Iterable[tuple[float, str]]) -> Event:
+    """With the first Mw, beside the first other magnitude; or else with that. Each has its scale."""
+    named = [
+        (mag, UNSTATED_SCALE if scale.strip() in ("", "M", UNSTATED_SCALE) else scale_name(scale))
+        for mag, scale in sizes
+        if math.isfinite(mag)
+    ]
+    moment, others = (
+        [one for one in named if (one[1] == MW) == is_mw][:1] for is_mw in (True, False)
+    )
+    (mag, scale), (other, other_scale), *_ = *moment, *others, (math.nan, ""), (math.nan, "")
+    return replace(
+        event,
+        mag=mag,
+        mag_type=scale or UNSTATED_SCALE,
+        other_mag=other,
+        other_mag_type=other_scale,
+    )

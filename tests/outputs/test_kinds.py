@@ -14,7 +14,7 @@ def test_every_command_that_writes_a_run_folder_is_declared():
         for n, c in commands.items()
         if any(p.name == "output" and p.metavar == "DIR" for p in c.params)
     ]
-    assert len(writers) == 12 and all(map(declared_kind, writers))
+    assert len(writers) == 13 and all(map(declared_kind, writers))
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def peaks_over_gmprocess(records):
 
 
 def fourier_over_gmprocess(records):
-    """By station and frequency, with its finer spectrum as the rms within 15 % of each.
+    """By station and frequency, with its finer spectrum smoothed as ours is.
 
     Its quadratic mean is of all three components, so the records must have their verticals.
     """
@@ -44,8 +44,10 @@ def fourier_over_gmprocess(records):
     their_hz = np.array([float(re.search(r"f=([0-9.]+)", name)[1]) for name in theirs])
     ratios = {}
     for name in ours:
-        is_near = np.abs(np.log(their_hz / float(name[4:-1]))) < 0.15
-        ratios[float(name[4:-1])] = ours[name] / np.sqrt((theirs.loc[:, is_near] ** 2).mean(axis=1))
+        x = 30 * np.log10(their_hz / float(name[4:-1])) / np.pi
+        weights = theirs.notna() * np.sinc(x) ** 4 * (np.abs(x) < 1)
+        smooth = np.sqrt((weights * theirs**2).sum(axis=1) / weights.sum(axis=1))
+        ratios[float(name[4:-1])] = ours[name] / smooth
     return pd.DataFrame(ratios)
 
 

@@ -53,9 +53,7 @@ def clipping(
         velocity_cm_s = np.abs(motion).max() / gain
         if gain > _BROADBAND_GAIN_PER_CM_S and velocity_cm_s > _BROADBAND_LIMIT_CM_S:
             return f"reaches {velocity_cm_s:.2g} cm/s, beyond the range of most seismometers"
-    least = max(
-        _LEAST_STEPS * resolution(samples), _LEAST_OVER_NOISE * noise, 0.4 * np.abs(motion).max()
-    )
+    least = max(_LEAST_STEPS * resolution(samples), _LEAST_OVER_NOISE * noise)
     if any(side.max() >= least and _has_flat_tops(side) for side in (motion, -motion)):
         return "has flat tops"
     return None

@@ -6,7 +6,8 @@ from calib.core.numerics import Array
 from calib.waveforms.quality.continuity import resolution
 
 # Differences of this order leave little but what lies near the Nyquist frequency.
-_ORDER = 8
+_ORDER, _ROUGHNESS_OF_A_SPIKE = 8, 70
+_NYQUIST_REACH = 24
 _BLOCK, _NEIGHBOURS, _RANK = 8, 12, 5
 _RATIO = 10.0
 _LEAST_STEPS = 500
@@ -28,7 +29,12 @@ def spikes(samples: Array) -> Array:
     # Not the largest, so that neither its own flanks nor a second spike can hide it.
     level = np.partition(near, -_RANK, axis=1)[:, -_RANK]
     found = np.flatnonzero((peaks > _RATIO * level) & (peaks > _LEAST_STEPS * resolution(samples)))
-    return np.asarray(found * _BLOCK + blocks[found].argmax(axis=1) + _ORDER // 2)
+    at = found * _BLOCK + blocks[found].argmax(axis=1) + _ORDER // 2
+    # A pulse of the ground has passed the filter, and so has nothing at the Nyquist frequency itself.
+    offsets = np.arange(-_NYQUIST_REACH, _NYQUIST_REACH + 1)
+    around = np.pad(samples, _NYQUIST_REACH, "edge")[at[:, None] + offsets + _NYQUIST_REACH]
+    at_nyquist = np.abs(around @ (np.hanning(len(offsets)) * (-1.0) ** offsets))
+    return np.asarray(at[at_nyquist > 0.3 * peaks[found] / _ROUGHNESS_OF_A_SPIKE])
 
 
 def bridged(samples: Array, indices: Array) -> Array:

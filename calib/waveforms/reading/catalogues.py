@@ -1,5 +1,6 @@
 """Catalogues of earthquakes, with their picks."""
 
+import io
 import json
 import math
 import re
@@ -11,9 +12,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from calib.core.values import read_text
-from calib.waveforms.events import Event, time_of
+from calib.waveforms.events import Event, time_of, with_magnitudes
 from calib.waveforms.extra import obspy_warnings
-from calib.waveforms.reading.tables import parse_time, with_mw_first
+from calib.waveforms.reading.tables import parse_time
 from calib.waveforms.reading.through_obspy import as_pattern
 from calib.waveforms.reasons import Reason, Rejection
 
@@ -77,16 +78,16 @@ def _quakeml_event(node: ElementTree.Element) -> Event:
         (_number(value(one, "mag")), one.findtext("{*}type", ""))
         for one in preferred_first("magnitude")
     ]
-    return Event(
+    event = Event(
         event_id,
         parse_time(value(origin, "time")),
         _number(value(origin, "latitude")),
         _number(value(origin, "longitude")),
         _number(value(origin, "depth"), 1000),
-        *with_mw_first(sizes),
         kind=node.findtext("{*}type", "").strip(),
         picks=picks,
     )
+    return with_magnitudes(event, sizes)
 
 
 def _quakeml(path: Path) -> Iterator[Event]:
@@ -98,28 +99,26 @@ def _quakeml(path: Path) -> Iterator[Event]:
 
 
 def _json_event(item: Any) -> Event:
-    if "properties" not in item:  # As gmprocess writes it.
-        place = (_number(item.get(n, item.get(other))) for n, other in _FLAT_PLACE)
-        size = _number(item.get("magnitude")), item.get("magnitude_type") or ""
-        lat, lon, depth_km = place
-        time = parse_time(item["time"])
-        return Event(str(item.get("id", "")), time, lat, lon, depth_km, *with_mw_first([size]))
-    about, (lon, lat, *depth) = item["properties"], item["geometry"]["coordinates"]
-    time = about["time"]
-    return Event(
+    """A feature of GeoJSON, or the flat form that gmprocess writes."""
+    about = item.get("properties", item)
+
+    def first(*keys: str) -> Any:
+        return next((about[key] for key in keys if about.get(key) is not None), None)
+
+    lon, lat, *depth = item["geometry"]["coordinates"] if "geometry" in item else (None, None)
+    event = Event(
         str(item.get("id", "")),
-        parse_time(time) if isinstance(time, str) else time / 1000,
-        float(lat),
-        float(lon),
-        _number(about.get("depth", depth[0] if depth else None)),
-        *with_mw_first(
-            [(_number(about.get("mag")), about.get("magType") or about.get("magtype") or "")]
+        parse_time(time) if isinstance(time := about["time"], str) else time / 1000,
+        _number(first("lat", "latitude") if lat is None else lat),
+        _number(first("lon", "longitude") if lon is None else lon),
+        # EMSC's third coordinate is a height, and its depth is among the properties.
+        _number(
+            next((one for one in (first("depth", "depth_km"), *depth) if one is not None), None)
         ),
-        kind=about.get("type") or "",
+        kind=first("type") or "",
     )
-
-
-_FLAT_PLACE = (("lat", "latitude"), ("lon", "longitude"), ("depth", "depth_km"))
+    scale = first("magType", "magtype", "magnitude_type") or ""
+    return with_magnitudes(event, [(_number(first("mag", "magnitude")), scale)])
 
 
 def _json(path: Path) -> Iterator[Event]:
@@ -187,8 +186,6 @@ def _hypodd_events(path: Path) -> Iterator[Event]:
 
 def _through_quakeml(path: Path, name: str) -> Iterator[Event]:
     """Any other format that ObsPy reads, such as Nordic or NonLinLoc's."""
-    import io
-
     import obspy
 
     content = io.BytesIO()

@@ -7,10 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from calib.core.errors import counted, listing
-from calib.core.magnitude_scales import MW
 from calib.core.notes import Topic, note
 from calib.tables.raw import plain_key
-from calib.waveforms.events import UNSTATED_SCALE, Event, iso_time
+from calib.waveforms.events import UNSTATED_SCALE, Event, iso_time, with_magnitudes
 
 # Two agencies' solutions for one earthquake differ by less than this.
 _SAME_S, _SAME_KM = 3.0, 50.0
@@ -103,15 +102,13 @@ class EventList:
 
 
 def _completed(event: Event, other: Event) -> Event:
-    """With the other's picks, and its magnitude if that is the only one, or the only Mw."""
+    """With the other's picks and magnitudes, after its own. One with a scale comes first."""
     event = replace(event, id=event.id or other.id, picks={**other.picks, **event.picks})
     if event.has_rough_time and not other.has_rough_time:
         event = replace(event, time=other.time, has_rough_time=False)
-    if math.isnan(other.mag):
-        return event
-    if math.isnan(event.mag) or (event.mag_type == UNSTATED_SCALE and event.mag == other.mag):
-        return replace(event, mag=other.mag, mag_type=other.mag_type)
-    if other.mag_type == MW != event.mag_type:
-        own = {"other_mag": event.mag, "other_mag_type": event.mag_type}
-        return replace(event, mag=other.mag, mag_type=MW, **own)  # type: ignore[arg-type]
-    return event
+    sizes = [
+        size
+        for e in (event, other)
+        for size in ((e.mag, e.mag_type), (e.other_mag, e.other_mag_type))
+    ]
+    return with_magnitudes(event, sorted(sizes, key=lambda size: size[1] == UNSTATED_SCALE))

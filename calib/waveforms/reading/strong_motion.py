@@ -2,16 +2,14 @@
 
 import math
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from calib.core.magnitude_scales import MW
 from calib.core.numerics import Array
 from calib.records.reading.components import Kind, kind_of
 from calib.tables.at2 import parse_at2, text_lines
-from calib.waveforms.events import UNSTATED_SCALE, Event, full_year, time_of
+from calib.waveforms.events import Event, full_year, time_of, with_magnitudes
 from calib.waveforms.reasons import Reason, Rejection
 from calib.waveforms.traces import Header, Site, Trace
 from calib.waveforms.units import unit_name
@@ -55,9 +53,8 @@ def read_esm(path: Path) -> list[Trace]:
             math.nan if (value := number(key)) is None else value
             for key in ("MAGNITUDE_W", "MAGNITUDE_L", "EVENT_DEPTH_KM")
         )
-        event = Event(keys.get("EVENT_ID", ""), origin, lat, lon, depth_km, mw, MW, ml, "ML")
-        if math.isnan(mw):
-            event = replace(event, mag=ml, mag_type="ML", other_mag=math.nan, other_mag_type="")
+        event = Event(keys.get("EVENT_ID", ""), origin, lat, lon, depth_km)
+        event = with_magnitudes(event, [(mw, "Mw"), (ml, "ML")])
     start = _esm_time(keys.get("DATE_TIME_FIRST_SAMPLE_YYYYMMDD_HHMMSS", ""))
     is_precise = "second" in keys.get("DATE_TIME_FIRST_SAMPLE_PRECISION", "").lower()
     place = number("STATION_LATITUDE_DEGREE"), number("STATION_LONGITUDE_DEGREE")
@@ -99,11 +96,10 @@ def _csmip_event(text: str) -> Event | None:
     if origin is None or place is None:
         return None
     depth = re.search(rf"H\s*=\s*{_NUMBER}\s*km", text, re.IGNORECASE)
-    sizes = {s.upper(): float(m) for s, m in re.findall(rf"\b(M[LWw]?)\s*[:=]\s*{_NUMBER}", text)}
-    scale = next((name for name in ("MW", "ML", "M") if name in sizes), "M")
-    mag_type = {"MW": MW, "ML": "ML"}.get(scale, UNSTATED_SCALE)
-    depth_km = float(depth[1]) if depth else math.nan
-    return Event("", origin, *place, depth_km, sizes.get(scale, math.nan), mag_type)
+    sizes = [
+        (float(mag), scale) for scale, mag in re.findall(rf"\b(M[LWw]?)\s*[:=]\s*{_NUMBER}", text)
+    ]
+    return with_magnitudes(Event("", origin, *place, float(depth[1]) if depth else math.nan), sizes)
 
 
 def _csmip_channel(block: str) -> Trace:

@@ -1,21 +1,19 @@
 """Catalogues and lists of stations that come as tables."""
 
-import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from calib.core.errors import InputError, listing
-from calib.core.magnitude_scales import MW, UNSPECIFIED, scale_name
+from calib.core.magnitude_scales import UNSPECIFIED
 from calib.core.numerics import Array
 from calib.records.reading.meanings import meaning_of
 from calib.tables.raw import RawTable, plain_key
 from calib.tables.read import read_table
-from calib.waveforms.events import UNSTATED_SCALE, Event, posix_time, time_of
+from calib.waveforms.events import Event, posix_time, time_of, with_magnitudes
 from calib.waveforms.traces import Site
 
 _OF_EVENT = "(event|ev|eq|origin|hypo|hypocent(er|re)|epicent(er|re))?"
@@ -131,19 +129,6 @@ def _magnitudes(raw: RawTable) -> dict[int, str]:
     return {index: one.source for index, one in meanings.items() if one and one.field == "mag"}
 
 
-def with_mw_first(sizes: Sequence[tuple[float, str]]) -> tuple[float, str, float, str]:
-    """The Mw, beside the first other magnitude; or else the first. Each is a value and a scale."""
-    named = [
-        (mag, scale_name(scale) if scale.strip().upper() not in ("", "M") else UNSTATED_SCALE)
-        for mag, scale in sizes
-        if math.isfinite(mag)
-    ]
-    moment, others = ([one for one in named if (one[1] == MW) == is_mw] for is_mw in (True, False))
-    if moment:
-        return *moment[0], *(others[0] if others else (math.nan, ""))
-    return *(others[0] if others else (math.nan, UNSTATED_SCALE)), math.nan, ""
-
-
 def events_of(raw: RawTable) -> list[Event]:
     fields, columns = _fields(raw.header), _magnitudes(raw)
     if not (is_catalogue(raw) and columns):
@@ -171,8 +156,8 @@ def events_of(raw: RawTable) -> list[Event]:
             for index, scale in columns.items()
         ]
         place = float(lat[row]), float(lon[row]), float(depth_km[row])
-        event = Event(ids[row], time, *place, *with_mw_first(sizes))
-        events.append(replace(event, name=names[row], kind=kinds[row]))
+        event = Event(ids[row], time, *place, name=names[row], kind=kinds[row])
+        events.append(with_magnitudes(event, sizes))
     return events
 
 
