@@ -338,3 +338,17 @@ def test_a_run_file_of_version_6_repeats_its_network(name, fit):
     for column, tolerance in (("mw", 0.005), ("stress_bar", 0.05)):
         found = (one.tables["events"][column] for one in (again, stored))
         np.testing.assert_allclose(*found, rtol=tolerance)
+
+
+def test_a_stored_process_folder_opens_whole_and_repeats(run, tmp_path):
+    shutil.copytree(FROZEN / "process", tmp_path / "old")
+    opened = calib.load_run("old/records")
+    assert set(opened.tables) == {"records", "rejected", "reasons", "stations", "events"}
+    assert {"PGA", "FAS(1.0)", "noise_floor(1.0)"} <= set(calib.read_flatfile("old/records"))
+    run("report old/records")
+    assert 'id="previews-1"' in (tmp_path / "old" / "records" / "report.html").read_text()
+    again = calib.process(config="old/records/run.toml")
+    for name, table in opened.tables.items():
+        pd.testing.assert_frame_equal(
+            again.tables[name][table.columns], table, check_dtype=False, rtol=2e-3
+        )

@@ -51,6 +51,13 @@ class Response:
 
         return cls.of(transfer, unit, rate_hz)
 
+    def up_to(self, highest_hz: float, flag: Flag) -> "Response":
+        """With a further flag."""
+        kept = self.frequency_hz <= highest_hz * (1 + 1e-9)
+        return Response(
+            self.frequency_hz[kept], self.ln_gain[kept], self.phase[kept], (*self.flags, flag)
+        )
+
     def at(self, frequency_hz: Array) -> Array:
         """Complex, and interpolated in ln frequency."""
         x, knots = np.log(np.maximum(frequency_hz, 1e-9)), np.log(self.frequency_hz)

@@ -39,6 +39,7 @@ class Flag(StrEnum):
     ODD_AMPLITUDE = auto()
     SENSITIVITY_MISMATCH = auto()
     OVERLAPPING_EPOCHS = auto()
+    OTHER_SAMPLING_RATE = auto()
     FLAT_RESPONSE = auto()
     UNKNOWN_FILTER = auto()
     NO_NOISE_WINDOW = auto()

@@ -9,7 +9,8 @@ import numpy as np
 from calib.core.errors import listing
 from calib.core.numerics import Array
 from calib.waveforms.instruments import Instrument, Response
-from calib.waveforms.reasons import Reason, Rejection
+from calib.waveforms.reasons import Flag, Reason, Rejection
+from calib.waveforms.settings import ProcessSettings
 from calib.waveforms.traces import Header, Trace
 from calib.waveforms.units import UNITS
 
@@ -21,6 +22,8 @@ _TILT_DEG = 5.0
 _LEAST_SPREAD = 0.5
 # Counts that were only detrended are no longer whole, but are still this large.
 _LEAST_COUNTS = 20.0
+# The first letters of SEED's codes for seismometers whose corner is at 10 s or beyond.
+_BROADBAND_CODES = ("F", "C", "H", "B")
 
 
 @dataclass(frozen=True)
@@ -156,10 +159,10 @@ def _orthogonal(pair: Sequence[Channel]) -> Array:
 
 
 def response_of(
-    channel: Channel, rate_hz: float, unit: str | None, has_responses: bool
+    channel: Channel, rate_hz: float, settings: ProcessSettings, has_responses: bool
 ) -> tuple[Response, bool]:
-    """With whether the samples are a digitiser's counts. `unit` is the user's, for corrected traces."""
-    header, instrument = channel.header, channel.instrument
+    """With whether the samples are a digitiser's counts."""
+    header, instrument, unit = channel.header, channel.instrument, settings.unit
     # SAC's code for a unit means nm, but is often left on traces in m.
     is_sure = header.unit is not None and (header.scale != 1 or not header.unit.startswith("nm"))
     if unit and not is_sure and not (channel.is_whole and has_responses):
@@ -175,5 +178,14 @@ def response_of(
         raise Rejection(reason, instrument.lacking)
     if channel.id[-2:-1] == "N" and not instrument.response.is_accelerometer:
         detail = f"{channel.id} is coded as an accelerometer, but its response is not that of one."
+        raise Rejection(Reason.BAD_RESPONSE, detail)
+    is_flat = (
+        Flag.FLAT_RESPONSE in instrument.response.flags and not instrument.response.is_accelerometer
+    )
+    if is_flat and channel.id[-3:-2] not in _BROADBAND_CODES and not settings.band_hz:
+        detail = (
+            f"{channel.id} has a sensitivity, but not the poles that a short-period sensor needs. "
+            "process.band_hz can say where it is flat."
+        )
         raise Rejection(Reason.BAD_RESPONSE, detail)
     return instrument.response, True

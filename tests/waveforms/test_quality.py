@@ -20,6 +20,13 @@ def test_a_fault_is_named(station, name):
     assert run.tables["rejected"]["trace_id"].nunique() == 3 and not len(run.tables["records"])
 
 
+def test_gradual_saturation_is_found_by_its_many_crests(station):
+    motion = station.stream[0].data - 1234
+    limit = np.abs(motion).max() / 6
+    station.stream[0].data = (limit * np.tanh(motion / limit)).round().astype(np.int32)
+    assert station.reasons() == {"clipped"}
+
+
 def test_a_constant_channel_is_dead(station):
     station.stream[1].data[:] = 7
     assert station.reasons() == {"dead_channel"}
@@ -173,10 +180,35 @@ def with_stated_sensitivity(factor):
     return listed
 
 
-def without_stages():
-    listed = channels()
-    listed[0].response.response_stages = []
+def without_stages(prefix):
+    listed = channels(prefix)
+    for one in listed:
+        one.response.response_stages = []
     return listed
+
+
+def test_a_mere_sensitivity_serves_a_broadband_and_not_a_short_period_sensor(station):
+    record = station.record(listed=without_stages("HH"))
+    assert record["flags"] == "flat_response" and record["fmin_hz"] >= 0.2
+    assert_alike(record, station.record())
+    stream = stream_of([trace.data for trace in station.stream], ("EHN", "EHE", "EHZ"))
+    with pytest.raises(calib.InputError, match="not the poles"):
+        station.run(stream, without_stages("EH"))
+    assert (
+        station.record(stream, without_stages("EH"), settings={"process.band_hz": [2, 40]})[
+            "fmin_hz"
+        ]
+        == 2
+    )
+
+
+@pytest.mark.parametrize(("rate", "highest_hz"), [(200, 31.6), (50, 15.8)])
+def test_metadata_for_another_sampling_rate_are_used_with_a_warning(station, rate, highest_hz):
+    listed = channels()
+    for one in listed:
+        one.sample_rate = rate
+    run = station.run(listed=listed)
+    assert only_record(run)["fmax_hz"] == highest_hz and "another rate" in run.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -186,7 +218,6 @@ def without_stages():
         (lambda: channels(location="10"), "no response for XX.ONE..HHE"),
         (lambda: channels() + channels(factor=2), "two gains"),
         (lambda: with_stated_sensitivity(2), "0.5 times its stated sensitivity"),
-        (without_stages, "not the poles"),
         (lambda: channels(sensor=([], [], 1e4, "PA")), "'PA', which is no unit of ground motion"),
         (lambda: channels(factor=1e-9), "implausible_amplitude"),
     ],

@@ -123,10 +123,12 @@ def test_a_faulty_catalogue_is_refused_with_its_cause(station, tmp_path, text, w
 
 def test_metadata_are_found_in_the_folder_above_and_are_asked_for_otherwise(station):
     folder = station.folder()
-    for name in ("stations.xml", "events.csv"):
-        (folder / name).rename(folder.parent / name)
+    # As ObsPy's downloader leaves them.
+    (listed := folder.parent / "stations").mkdir()
+    (folder / "stations.xml").rename(listed / "XX.ONE.xml")
+    (folder / "events.csv").rename(folder.parent / "events.csv")
     assert "The events come from events.csv." in calib.process(folder).verdict
-    (folder.parent / "stations.xml").unlink()
+    shutil.rmtree(listed)
     with pytest.raises(calib.InputError, match=r"no_coordinates.*--stations"):
         calib.process(folder)
     (folder.parent / "events.csv").unlink()
@@ -141,7 +143,9 @@ def test_poles_and_zeros_with_a_table_of_stations(station):
     (folder / "SAC_PZs_XX_ONE_HHN__2019.001").write_text(body)
     comments = "* NETWORK   (KNETWK): XX\n* STATION    (KSTNM): ONE\n* CHANNEL   (KCMPNM): HHE\n"
     old = f"{comments}* END               : 2019-01-01T00:00:00\n{body.replace('6e8', '1e8')}"
-    new = f"{comments}* START             : 2019-01-01T00:00:00\n* INPUT UNIT : NM\n{body.replace('6e8', '0.6')}"
+    new = (
+        f"{comments}* START : 2019-01-01T00:00:00\n* INPUT UNIT : NM\n{body.replace('6e8', '0.6')}"
+    )
     (folder / "east.pz").write_text(old + new)
     (folder / "sites.csv").write_text("network,station,lat,lon,vs30\nXX,ONE,40.3,20,555\n")
     record = only_record(calib.process(folder))
@@ -321,7 +325,7 @@ def test_at2_goes_with_the_event_of_its_date_and_the_station_of_its_name(station
     assert_alike(record, station.record(), 0.03)
     (folder / "events.csv").write_text(f"{s.CATALOGUE}E2,2020-03-01T05:00:00,40,20,10,3,ML\n")
     with pytest.raises(
-        calib.InputError, match="2 events on its date. One whose id or name is 'Synthetic-01'"
+        calib.InputError, match=r"2 events on its date. One whose id or name is 'Synthetic-01'"
     ):
         calib.process(folder)
     (folder / "events.csv").write_text(

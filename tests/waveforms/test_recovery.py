@@ -60,7 +60,7 @@ def test_the_peaks_are_those_of_the_headers():
 
 
 def test_sac_without_a_unit_asks_for_it():
-    with pytest.raises(calib.InputError, match="states no unit.*--unit"):
+    with pytest.raises(calib.InputError, match=r"states no unit.*--unit"):
         of_format("sac")
     records = of_format("sac", unit="m/s2").tables["records"]
     assert len(records) == 6 and set(records["windows_from"]) == {"picks"}

@@ -63,7 +63,8 @@ def test_every_trace_is_in_a_record_or_rejected_and_never_both(network, processe
 
 def test_the_folder_is_a_flatfile_and_repeats_from_its_run_file(run, network, processed, tmp_path):
     done = run(
-        f"process {network}/waveforms --stations {network}/stations.xml --events {network}/catalogue.xml -o records"
+        f"process {network}/waveforms --stations {network}/stations.xml "
+        f"--events {network}/catalogue.xml -o records"
     )
     assert "12 records from 45 traces" in done.out and done.err == ""
     assert {path.name for path in tmp_path.iterdir()} == {"records"}

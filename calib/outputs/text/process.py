@@ -73,7 +73,16 @@ FLAGS = {
         "with under 2 s of noise, whose band comes from the shape of the spectrum",
         False,
     ),
-    Flag.FLAT_RESPONSE: ("from an accelerometer that has only a sensitivity", False),
+    Flag.OTHER_SAMPLING_RATE: (
+        "sampled at another rate than the metadata say. If they were resampled, "
+        "set process.band_hz to what the filter passed",
+        True,
+    ),
+    Flag.FLAT_RESPONSE: (
+        "whose metadata have only a sensitivity, so that the response is taken as flat. "
+        "Fetch the full responses",
+        True,
+    ),
     Flag.PICK_IGNORED: ("with a pick too far from its travel time to use", False),
     Flag.SPIKE_REMOVED: ("with a spike taken out of the noise or the coda", False),
     Flag.CODA_CUT: ("cut short before another event", False),

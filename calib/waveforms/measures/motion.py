@@ -44,9 +44,7 @@ class Measurement:
 def responses_of(
     sensor: Sensor, component: Component, settings: ProcessSettings, has_responses: bool
 ) -> list[tuple[Response, bool]]:
-    return [
-        response_of(c, sensor.rate_hz, settings.unit, has_responses) for c in component.channels
-    ]
+    return [response_of(c, sensor.rate_hz, settings, has_responses) for c in component.channels]
 
 
 def recover_motion(

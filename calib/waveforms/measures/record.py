@@ -28,6 +28,8 @@ PEAK_IMTS = (*imt.PEAKS, *map(imt.sa, PERIODS_S))
 FOURIER_IMTS = tuple(map(imt.fas, FREQUENCIES_HZ[IS_LISTED]))
 # A band's centre must be this far within the passband.
 _TOP_SHARE = 0.875
+# Any broadband seismometer is flat from here.
+_FLAT_FROM_HZ = 0.2
 # No site or source makes one horizontal so many times the other over a whole band.
 _UNEQUAL_FACTOR = 6.0
 # A peak is not measured if the spectrum, as energy per octave, is still at this share where the band ends.
@@ -69,6 +71,8 @@ def _find_band(
     highs = [_TOP_SHARE * high for high in highs]
     lows += [one.highpass_hz * FILTER_MARGIN for one in headers if one.highpass_hz]
     highs += [one.lowpass_hz / FILTER_MARGIN for one in headers if one.lowpass_hz]
+    if Flag.FLAT_RESPONSE in found.flags and not found.is_accelerometer:
+        lows.append(_FLAT_FROM_HZ)
     if settings.band_hz:
         lows, highs = [*lows, settings.band_hz[0]], [*highs, settings.band_hz[1]]
     elif not (responses[0][1] or headers[0].natural_hz or headers[0].highpass_hz):

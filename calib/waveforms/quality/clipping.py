@@ -28,8 +28,16 @@ def _has_flat_tops(motion: Array) -> bool:
     is_top = motion >= 0.97 * peak
     at_top, below = int(is_top.sum()), int(np.sum(motion >= 0.7 * peak) - is_top.sum())
     is_repeated = np.sum(motion == peak) >= 3 and np.sum(motion == peak) > at_top / 2
-    is_crowded = at_top >= 6 and at_top > 0.9 * below
-    return bool(is_repeated or is_crowded or (len(runs(is_top)) >= 6 and at_top > 0.4 * below))
+    return bool(is_repeated or (at_top >= 6 and at_top > 0.9 * below))
+
+
+def _has_level_crests(motion: Array) -> bool:
+    """Whether many crests reach nearly one height, as where a sensor saturates gradually."""
+    peak = np.abs(motion).max()
+    highest, high = (
+        sum(len(runs(side >= share * peak)) for side in (motion, -motion)) for share in (0.9, 0.6)
+    )
+    return highest >= 10 and highest >= 0.2 * high
 
 
 def clipping(
@@ -56,4 +64,6 @@ def clipping(
     least = max(_LEAST_STEPS * resolution(samples), _LEAST_OVER_NOISE * noise)
     if any(side.max() >= least and _has_flat_tops(side) for side in (motion, -motion)):
         return "has flat tops"
+    if np.abs(motion).max() >= least and _has_level_crests(motion):
+        return "has many crests of one height"
     return None

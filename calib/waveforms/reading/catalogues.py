@@ -155,7 +155,7 @@ def _hypodd_phases(path: Path) -> Iterator[Event]:
 
     def parse(cells: list[str]) -> Event | tuple[str, str, str, float]:
         if cells[0] == "#":
-            return _hypodd_event(cells[14], _clock(cells[1:]), cells[7:11])
+            return _hypodd_event("".join(cells[14:15]), _clock(cells[1:]), cells[7:11])
         network, _, station = cells[0].rpartition(".")
         return cells[3], network, station, float(cells[1])
 

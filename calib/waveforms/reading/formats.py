@@ -39,7 +39,7 @@ _BY_TEXT = (
     (r"[{\[]", Content.EVENTS, "JSON"),
     (r"(?s).*?B050F03", Content.STATIONS, "RESP"),
     (r"(?is)(.*?\n)?[ \t]*(ZEROS|POLES)[ \t]+\d+\s*\n", Content.STATIONS, "SACPZ"),
-    (rf"#[ \t]*\d{{4}}[ \t]+({_FIELD}){{12}}\d+[ \t]*(\n|$)", Content.EVENTS, "hypoDD phases"),
+    (rf"#[ \t]*\d{{4}}[ \t]+({_FIELD}){{8}}[-+.\d]+", Content.EVENTS, "hypoDD phases"),
     (rf"({_FIELD}){{10}}\d{{4}}[ \t]+({_FIELD}){{6}}", Content.EVENTS, "hypoDD locations"),
     (rf"\d{{8}}[ \t]+({_FIELD}){{8}}\d+[ \t]*(\n|$)", Content.EVENTS, "hypoDD events"),
     (r"(?i)#\s*Network\s*\|\s*Station\s*\|", Content.STATIONS, "STATIONTXT"),

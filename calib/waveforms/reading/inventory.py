@@ -30,8 +30,10 @@ class Inventory:
         return bool(self._epochs or self._listed)
 
     def add_epochs(self, epochs: Iterable[Epoch]) -> None:
+        """Each once, though every event's folder may repeat them."""
         for epoch in epochs:
-            self._epochs[epoch.station].append(epoch)
+            if not any(map(epoch.is_same, self._epochs[epoch.station])):
+                self._epochs[epoch.station].append(epoch)
             self.has_responses |= epoch.response is not None
 
     def add_sites(self, sites: Mapping[str, Site]) -> None:
@@ -100,7 +102,13 @@ class Inventory:
             e for e in epochs if not e.rate_hz or math.isclose(e.rate_hz, rate_hz, rel_tol=0.01)
         ]
         if not fitting:
-            return f"it is for {epochs[0].rate_hz:g} samples/s, and the trace has {rate_hz:g}"
+            # The trace was resampled, or the metadata err. The sensor's own response still holds.
+            found = self._chosen(epochs[:1], float(epochs[0].rate_hz or rate_hz))
+            return (
+                found
+                if isinstance(found, str)
+                else found.up_to(rate_hz / 2, Flag.OTHER_SAMPLING_RATE)
+            )
         results = {epoch: self._response(epoch, rate_hz) for epoch in fitting}
         sound = {epoch: one for epoch, one in results.items() if isinstance(one, Response)}
         latest = [
@@ -120,5 +128,5 @@ class Inventory:
         if any(epoch.start == best.start for epoch in differing):
             return "the metadata give two gains for the same time"
         if differing:
-            return replace(sound[best], flags=(*sound[best].flags, Flag.OVERLAPPING_EPOCHS))
+            return sound[best].up_to(math.inf, Flag.OVERLAPPING_EPOCHS)
         return sound[best]

@@ -35,11 +35,19 @@ class Epoch:
     start: float
     end: float
     site: Site | None
-    response: Callable[[float], Response] | None = None
+    response: "partial[Response] | None" = None
     rate_hz: float | None = None
     azimuth_deg: float | None = None
     dip_deg: float | None = None
     depth_m: float | None = None
+
+    def is_same(self, other: "Epoch") -> bool:
+        if (self.channel, self.start) != (other.channel, other.start):
+            return False
+        own, others = (
+            vars(e) | {"response": e.response and e.response.args} for e in (self, other)
+        )
+        return own == others
 
 
 def _unit(spelling: str | None) -> str:
@@ -52,12 +60,8 @@ def _evaluated(response: Any, rate_hz: float) -> Response:
     stated = response.instrument_sensitivity
     stated_unit = stated.input_units if stated else None
     if not response.response_stages:
-        unit = _unit(stated_unit)
-        if UNITS[unit][1]:
-            raise ValueError("it has a sensitivity, but not the poles that a seismometer needs")
-        return Response.of(
-            lambda f: np.full(len(f), stated.value), unit, rate_hz, Flag.FLAT_RESPONSE
-        )
+        flat = partial(np.full_like, fill_value=stated.value)
+        return Response.of(flat, _unit(stated_unit), rate_hz, Flag.FLAT_RESPONSE)
     unit = _unit(response.response_stages[0].input_units or stated_unit)
     # ObsPy scales some spellings of a unit and not others, so it is given one that it leaves alone.
     plain = copy.copy(response)

@@ -32,6 +32,15 @@ _DAMAGE = (
     zipfile.BadZipFile,
 )  # fmt: skip
 _CHUNK_BYTES = 1 << 20
+_METADATA_FOLDERS = (
+    "stations",
+    "stationxml",
+    "inventory",
+    "metadata",
+    "resp",
+    "responses",
+    "events",
+)
 
 
 @dataclass(frozen=True)
@@ -91,12 +100,14 @@ def sources_in(paths: Iterable[str], skips: Callable[[Path], bool]) -> Iterator[
         yield from _walk(path, name, skips, seen) if path.is_dir() else [_source(name, path)]
 
 
-def sources_beside(paths: Iterable[str]) -> Iterator[Source]:
-    """The files that lie in the same folder as one of these."""
+def sources_beside(paths: Iterable[str], skips: Callable[[Path], bool]) -> Iterator[Source]:
+    """The files that lie in the same folder as one of these, and those in its folders of metadata."""
     for folder in dict.fromkeys(Path(os.path.abspath(path)).parent for path in paths):  # noqa: PTH100
         for path in sorted(folder.glob("[!.]*")):
             if path.is_file():
                 yield _source(path.name, path)
+            elif path.name.lower() in _METADATA_FOLDERS:
+                yield from _walk(path, path.name, skips, set())
 
 
 def first_bytes(source: Source, count: int = 8192) -> bytes:

@@ -137,7 +137,9 @@ class Survey:
         except InputError as error:
             if is_strict:
                 raise
-            raise Rejection(Reason.UNREADABLE, str(error).replace(str(source.path), "It")) from None
+            raise Rejection(
+                Reason.UNREADABLE, str(error).replace(str(source.path), "The file")
+            ) from None
         except Rejection:
             raise
         except Exception as error:  # A damaged file can make a reader fail in any way.
@@ -193,8 +195,10 @@ def _table(source: Source, expected: Content | None) -> tuple[Any, Content]:
 
 def _may_be_metadata(source: Source) -> bool:
     name = source.name.lower()
-    is_named_so = name.endswith(_BESIDE) or name.startswith(_BESIDE_STARTS)
-    return is_named_so and source.path.stat().st_size < _LARGEST_BESIDE_BYTES
+    is_named_so = name.endswith(_BESIDE) or name.startswith(_BESIDE_STARTS) or "/" in name
+    return (
+        is_named_so and source.path.is_file() and source.path.stat().st_size < _LARGEST_BESIDE_BYTES
+    )
 
 
 def survey_files(survey: Survey, settings: ProcessSettings, skips: Callable[[Path], bool]) -> None:
@@ -230,7 +234,7 @@ def survey_files(survey: Survey, settings: ProcessSettings, skips: Callable[[Pat
         taken = {
             source.path.resolve() for sources in survey.metadata.values() for source in sources
         }
-        for source in filter(_may_be_metadata, sources_beside(settings.waveforms)):
+        for source in filter(_may_be_metadata, sources_beside(settings.waveforms, skips)):
             with suppress(Rejection):
                 if source.path.resolve() not in taken and identify(source)[0] != Content.WAVEFORMS:
                     aside.take(source, lacking)
