@@ -26,8 +26,9 @@ plugins:
             heading_level: 2
 nav:
   - index.md
-  - Start: [tutorial.md, questions.md, stress-drops.md, network.md, report.md, glossary.md]
+  - Start: [tutorial.md, questions.md, stress-drops.md, waveforms.md, network.md, report.md, glossary.md]
   - flatfiles.md
+  - processing.md
   - screen.md
   - regions.md
   - Methods:

@@ -16,6 +16,7 @@ from tests.waveforms.faults import FAULTS, with_fault, with_second_event
 
 _TRIALS = 6
 _DESIGNS = {
+    "no ambient noise": {"events": 40, "stations": 12, "noise_g": 0},
     "usual": {"events": 40, "stations": 12},
     "thirty times the noise": {"events": 60, "stations": 12, "noise_g": 3e-6},
 }
@@ -30,6 +31,11 @@ def pleasant_hill(folder):
     peaks, fourier = answers.peaks_over_gmprocess(records), answers.fourier_over_gmprocess(records)
     for name, ratios in (*peaks.items(), *fourier.dropna(axis=1, how="all").items()):
         yield name, ratios.count(), *(f"{x:.3f}" for x in ratios.quantile([0, 0.5, 1]))
+    long = calib.process(
+        shared("waveforms/pleasant_hill"), vertical=True, settings={"process.window_s_per_km": 1}
+    )
+    medians = answers.fourier_over_gmprocess(long.tables["records"]).median().loc[0.3:32]
+    yield "a window of 1 s/km", *(f"{f} Hz {ratio:.2f}" for f, ratio in medians.items())
 
 
 def _on_stations(case):

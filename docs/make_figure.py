@@ -1,7 +1,7 @@
 """Draw the manual's figures: python docs/make_figure.py FOLDER
 
-FOLDER is where the commands of tutorial.md and spatial.md were run, and FOLDER/network those of network.md.
-The picker's picture needs Chromium.
+FOLDER is where the commands of tutorial.md and spatial.md were run, FOLDER/network those of network.md,
+and FOLDER/waveforms those of waveforms.md. The pictures of reports need Chromium.
 """
 
 import shutil
@@ -234,3 +234,6 @@ with sync_playwright() as driver:
         full_page=True,
         clip={"x": 0, "y": top - 8, "width": 1050, "height": 590},
     )
+    page.goto((WORK / "waveforms" / "records" / "report.html").resolve().as_uri())
+    page.wait_for_selector("body[data-ready]")
+    page.locator("#pictures .plots").screenshot(path=DOCS / "waveform.png")

@@ -106,6 +106,13 @@ def test_the_network_of_small_earthquakes_ends_in_a_hazard_curve(tmp_path):
 
 
 @pytest.mark.slow
+def test_from_waveforms_to_a_region(tmp_path):
+    run_commands("docs/waveforms.md", tmp_path)
+    assert len(calib.read_flatfile(tmp_path / "records")) == 298
+    assert calib.predict(tmp_path / "region", mag=5, rrup_km=10)["PGA"].between(0.03, 0.3).all()
+
+
+@pytest.mark.slow
 def test_the_study_of_stress_drops(tmp_path):
     run_commands("docs/stress-drops.md", tmp_path)
     script = "\n".join(blocks("docs/stress-drops.md", "python"))

@@ -5,6 +5,8 @@ import pytest
 from scipy import signal
 
 from calib.core.ruptures import mean_distances_km
+from calib.waveforms.settings import ProcessSettings
+from calib.waveforms.windows.arrivals import travel_times_s
 from tests.support import G
 from tests.waveforms import station as s
 from tests.waveforms.station import assert_alike, channel, channels, counts, stream_of
@@ -196,3 +198,13 @@ def test_mean_distances_are_those_to_ruptures_about_the_hypocentre():
         ) - 15
         found.append([np.hypot(np.abs(place), 5 + down * np.sin(dip)).min(), np.abs(place).min()])
     assert mean_distances_km(6.5, 5, 15) == pytest.approx(np.mean(found, axis=0), rel=0.03)
+
+
+def test_travel_times_are_near_those_of_a_global_model():
+    from obspy.taup import TauPyModel
+
+    for repi_km, depth_km in ((30, 10), (300, 10), (50, 120)):
+        arrivals = TauPyModel().get_travel_times(depth_km, repi_km / 111.195, ["p", "P", "s"])
+        p_s, s_s = travel_times_s(repi_km, depth_km, ProcessSettings())
+        assert p_s == pytest.approx(arrivals[0].time, rel=0.06)
+        assert repi_km > 200 or s_s == pytest.approx(arrivals[-1].time, rel=0.06)

@@ -334,6 +334,40 @@ def test_at2_goes_with_the_event_of_its_date_and_the_station_of_its_name(station
     assert only_record(calib.process(folder))["mag"] == 3.5
 
 
+def test_csmips_volume_1_with_its_event_and_its_accelerometer(station):
+    folder = station.folder([], [], "")
+    f = np.fft.rfftfreq(len(s.TIMES), 1 / s.RATE) / 25
+    recorded = np.fft.irfft(np.fft.rfft(100 / G * station.motion) / (1 - f**2 + 1.2j * f))
+    blocks = []
+    for number, (direction, motion) in enumerate(
+        zip(("360 Deg", " 90 Deg", " Up"), 100 * recorded, strict=True), 1
+    ):
+        rows = ("".join(f"{x:9.6f}" for x in row) for row in motion.reshape(-1, 8))
+        blocks += [
+            "Uncorrected Accelerogram Data",
+            "(Origin: 03/01/20, 23:59:55.0 GMT, synthetic)  Start time:  3/01/20, 23:59:15.0 UTC (GPS)",
+            "Station No. 12345   40.300N,  20.000E",
+            f"Chan  {number}: {direction}",
+            "Hypocenter: 40.000N,  20.000E, H=10km.    ML: 6.0",
+            "Instr Period =  .0400 sec,  Damping =  .600",
+            f"  {len(motion)} Accelerogram points at 100 pts/sec in units of g.   Format: (8f9.6)",
+            *rows,
+            "/&  End of Data",
+        ]
+    (folder / "record.v1").write_text("\r\n".join(blocks))
+    record = only_record(calib.process(folder))
+    assert record[["station_id", "mag", "mag_type", "depth_km"]].tolist() == [
+        "CE.12345",
+        6,
+        "ML",
+        10,
+    ]
+    measures = ["PGA", "SA(0.05)", "SA(0.2)"]
+    np.testing.assert_allclose(
+        record[measures].astype(float), 100 * station.record()[measures].astype(float), rtol=0.02
+    )
+
+
 def test_named_metadata_are_the_only_ones_used(station, tmp_path):
     folder = station.folder(listed=s.channels(factor=2))
     shutil.copy(station.folder() / "stations.xml", tmp_path / "right.xml")

@@ -105,6 +105,7 @@ def test_synthetic_waveforms_give_back_their_truth(tmp_path):
     records = calib.process(tmp_path, jobs=1).tables["records"]
     found = answers.against_truth(calib.invert(records, mcmc=False), truth)
     assert found["mw_rms"] < 0.08 and found["stress_ln_sd"] < 0.3 and found["stress_held"] > 0.8
+    assert found["station_kappa_rms_ms"] < 4
     assert [found[name] for name in ("stress", "q_at_5_hz", "kappa")] == pytest.approx(
         [1, 1, 1], rel=0.2
     )

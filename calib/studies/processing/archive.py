@@ -1,5 +1,6 @@
 """Every event of an archive at every station, of which only what is new is processed."""
 
+import gc
 import json
 import sqlite3
 from collections.abc import Callable, Iterator
@@ -128,6 +129,8 @@ def process_archive(
                     result["rejected"] = [*job.unread, *result["rejected"]]
                 ledger.finish(job.key, result, is_lasting)
             survey.store.commit()
+            # ObsPy and tracebacks leave samples in cycles, which the command otherwise seldom collects.
+            gc.collect(1)
 
 
 def results_by_event(survey: Survey, ledger: Ledger) -> Iterator[tuple[Event, list[Result]]]:

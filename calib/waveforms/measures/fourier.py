@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from calib.core.numerics import Array
 from calib.waveforms.measures.acceleration import taper
@@ -18,16 +18,18 @@ _WHITENED_TO_HZ = 5.0
 
 
 @lru_cache(16)
-def _smoothing(length: int, rate_hz: float, highest_hz: float) -> Array:
+def _smoothing(length: int, rate_hz: float, highest_hz: float) -> sparse.csr_array:
     """The main lobe of Konno & Ohmachi's (1998) window, (sin x/x)^4 with x = b log10(f/centre).
 
-    It is even in ln f: (centres, frequencies). A centre without any frequency has NaN.
+    It is even in ln f: (centres, frequencies). A centre without any frequency has no weights.
     """
-    f = fft.rfftfreq(length, 1 / rate_hz)[1:]
-    x = _BANDWIDTH * np.log10(f / FREQUENCIES_HZ[:, None]) / np.pi
-    weights = np.where((np.abs(x) < 1) & (f <= highest_hz), np.sinc(x) ** 4 / f, 0)
-    totals = weights.sum(axis=1, keepdims=True)
-    return np.asarray(weights / np.where(totals > 0, totals, np.nan), dtype=np.float32)
+    f, reach = fft.rfftfreq(length, 1 / rate_hz), 10 ** (np.pi / _BANDWIDTH)
+    rows = []
+    for centre in FREQUENCIES_HZ:
+        (near,) = np.nonzero((f > centre / reach) & (f < min(centre * reach, highest_hz)))
+        weights = np.sinc(_BANDWIDTH * np.log10(f[near] / centre) / np.pi) ** 4 / f[near]
+        rows.append(sparse.csr_array((weights / weights.sum(), near, [0, len(near)]), (1, len(f))))
+    return sparse.csr_array(sparse.vstack(rows))
 
 
 def _whitening(frequency_hz: Array, lowest_hz: float) -> Array:
@@ -72,8 +74,7 @@ class Whitened:
         spectrum = fft.rfft(motion * window, length) / _whitening(
             fft.rfftfreq(length, 1 / rate_hz), self.lowest_hz
         )
-        power = np.abs(spectrum[:, 1:] / rate_hz) ** 2
-        scale = power.max() or 1.0
-        smooth = (power / scale).astype(np.float32) @ _smoothing(length, rate_hz, self.highest_hz).T
+        smoothing = _smoothing(length, rate_hz, self.highest_hz)
+        power = (smoothing @ (np.abs(spectrum.T / rate_hz) ** 2)).T
         seconds = np.sum(window**2) / rate_hz if is_noise else 1
-        return np.asarray(np.sqrt(smooth.astype(float) * scale / seconds))
+        return np.where(np.diff(smoothing.indptr) > 0, np.sqrt(power / seconds), np.nan)

@@ -11,8 +11,8 @@ _STEP_S = 0.1
 def located(windows: Windows, samples: Array, start: float, rate_hz: float) -> Windows:
     """The windows, moved as one to where they best part the trace into noise, P, S and coda.
 
-    Each part is taken as Gaussian with a variance of its own, so the cost is sum n ln variance, as in
-    Maeda's (1985) picker. S must be stronger than the noise and the coda.
+    Each part is taken as Gaussian with a variance of its own, so the cost is sum n ln variance.
+    S must be stronger than the noise and the coda.
 
     Parameters
     ----------
