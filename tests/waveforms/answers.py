@@ -74,7 +74,11 @@ def against_qopen(events):
 def against_truth(inversion, truth):
     """Stress, Q and kappa are over the truth."""
     true = truth.groupby("event_id")[["mag", "true_stress_bar"]].first()
-    events = inversion.tables["events"].set_index("event_id").join(true, rsuffix="_true")
+    events = (
+        inversion.tables["events"]
+        .set_index("event_id")
+        .join(true.rename(columns={"mag": "mag_true"}))
+    )
     ln_stress = np.log(events["stress_bar"] / events["true_stress_bar"])[events["mag_true"] >= 3]
     found = inversion.tables["scalars"].set_index("name")["value"]
     kappas = inversion.tables["stations"].set_index("station_id")["kappa_s"]

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from calib.core.ruptures import mean_distances_km
+from calib.simulation.time_domain.oscillators import median_peak
 from calib.waveforms.settings import ProcessSettings
 from calib.waveforms.windows.arrivals import travel_times_s
 from tests.support import G
@@ -83,10 +84,10 @@ def test_fourier_amplitudes_are_the_rms_of_the_horizontals(station, prefix, sens
 def test_a_strong_coda_does_not_leak_into_the_low_frequencies(station):
     after = np.maximum(s.TIMES - s.S_S - 1, 0)
     ringing = (
-        3e-3
+        1e-2
         * np.sin(2 * np.pi * 1.2 * after)
         * np.exp(-after / 8)
-        * np.sin(np.pi / 2 * np.minimum(after / 4, 1)) ** 2
+        * np.sin(np.pi / 2 * np.minimum(after / 2, 1)) ** 2
     )
     stream = stream_of(
         counts(
@@ -172,16 +173,30 @@ def test_horizontals_of_any_orientation_give_the_same_record(station, axes):
 
 
 def test_components_are_put_on_one_clock(station):
-    """For motion along a diagonal, RotD50 shows any lag."""
-    motion = s.with_noise(s.shaking()[[0, 0, 2]])
+    """Otherwise the strong horizontals would leak into a triaxial sensor's vertical."""
+    axes = {"HHU": (90, -35.3), "HHV": (330, -35.3), "HHW": (210, -35.3)}
+    motion = np.array([along(*angles) for angles in axes.values()]) @ (
+        station.motion * [[1], [1], [0.1]]
+    )
     fine = (
         signal.resample(counts(motion, s.BROADBAND), 10 * len(s.TIMES), axis=1)
         .round()
         .astype(np.int32)
     )
-    stream = stream_of([fine[0, ::10], fine[1, 34::10], fine[2, ::10]])
+    stream = stream_of([fine[0, ::10], fine[1, 34::10], fine[2, ::10]], axes)
     stream[1].stats.starttime += 0.034
-    assert_alike(station.record(stream), station.record(stream_of(fine[:, ::10])))
+    listed = [channel(code, azimuth=azimuth, dip=dip) for code, (azimuth, dip) in axes.items()]
+    found, expected = (
+        run.tables["records"].iloc[1]
+        for run in (station.run(stream, listed, vertical=True), station.run(vertical=True))
+    )
+    assert_alike(found, expected, 0.02, factor=0.1)
+
+
+def test_rotd50_has_the_smaller_peaks_of_other_directions():
+    pair = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 500)).astype(np.float32)
+    pair[:, 7], pair[:, 9] = (1, 0), (0.5, 0.56)
+    assert median_peak(pair, True) == pytest.approx(rotd50(pair), rel=1e-5)
 
 
 def test_mean_distances_are_those_to_ruptures_about_the_hypocentre():

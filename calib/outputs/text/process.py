@@ -216,6 +216,10 @@ def _warn_of_losses(survey: Survey, records: pd.DataFrame, rejected: pd.DataFram
         note("No trace gave a record. rejected.csv has the reasons.", Topic.RESULT_AT_RISK)
 
 
+def _span(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{end:g}" for end in (values.min(), values.max())))
+
+
 def summary(survey: Survey, tables: Mapping[str, pd.DataFrame], n_reused: int) -> tuple[str, ...]:
     """It also notes the warnings."""
     records, rejected, reasons = tables["records"], tables["rejected"], tables["reasons"]
@@ -225,11 +229,11 @@ def summary(survey: Survey, tables: Mapping[str, pd.DataFrame], n_reused: int) -
     _warn_of_records(records)
     made = f"{counted(len(records), 'record')} from {counted(survey.index.count, 'trace')}"
     if len(records):
+        events, stations = (counted(records[f"{k}_id"].nunique(), k) for k in ("event", "station"))
+        low_hz, high_hz = records[["fmin_hz", "fmax_hz"]].median()
         made += (
-            f": {counted(records['event_id'].nunique(), 'event')} of M{records['mag'].min():g} to "
-            f"{records['mag'].max():g}, at {counted(records['station_id'].nunique(), 'station')} "
-            f"{records['repi_km'].min():.0f} to {records['repi_km'].max():.0f} km away. The usable band is "
-            f"typically {records['fmin_hz'].median():.2g} to {records['fmax_hz'].median():.2g} Hz"
+            f": {events} of M{_span(records['mag'])}, at {stations} {_span(records['repi_km'].round())} km "
+            f"away. The usable band is typically {low_hz:.2g} to {high_hz:.2g} Hz"
         )
     sentences = [f"{made}."]
     if len(rejected):

@@ -106,19 +106,13 @@ def _median_peak(x: Array, y: Array, cosines: Array, sines: Array) -> float:
     """The median over directions of max |x cos + y sin|."""
     squares = x * x + y * y
     peaks = np.zeros(len(cosines), np.float32)
-    # A point nearer the origin than the median so far cannot change it, and the first pass leaves few others.
-    least = np.float32(0.5) * squares.max()
-    for _ in range(3):
-        for n in range(len(x)):
-            if squares[n] >= least:
-                for k in range(len(peaks)):
-                    peaks[k] = max(peaks[k], abs(x[n] * cosines[k] + y[n] * sines[k]))
-        ordered = np.sort(peaks)
-        lower = ordered[(len(peaks) - 1) // 2]
-        if lower * lower >= least:
-            break
-        least = lower * lower
-    return float(lower + ordered[len(peaks) // 2]) / 2
+    # The farthest point alone gives a median of 0.7 times its distance, which no nearer one can change.
+    least = np.float32(0.48) * squares.max()
+    for n in range(len(x)):
+        if squares[n] >= least:
+            for k in range(len(peaks)):
+                peaks[k] = max(peaks[k], abs(x[n] * cosines[k] + y[n] * sines[k]))
+    return float(np.median(peaks))
 
 
 @_compiled
@@ -150,7 +144,7 @@ def _directions(is_rotated: bool) -> tuple[Array, Array]:
 
 
 def median_peak(pair: Array, is_rotated: bool) -> float:
-    """RotD50 of two orthogonal motions, (2, times) in single precision; or the first one's peak."""
+    """RotD50 of two orthogonal motions, (2, times) in single precision; or the peak of two equal ones."""
     scale = np.abs(pair).max() or np.float32(1)
     return float(scale) * _median_peak(pair[0] / scale, pair[1] / scale, *_directions(is_rotated))
 
