@@ -100,7 +100,8 @@ def reader_for(pairs: list[Pair]) -> Reader:
     return lru_cache(_FILES_HELD)(lambda path, form: read_traces(path, form, span))
 
 
-def _fault_of(event: Event) -> str | None:
+def fault_of(event: Event) -> str | None:
+    """Why it can give no record, if so."""
     if not (abs(event.lat) <= 90 and abs(event.lon) <= 360):
         return "has no epicentre"
     if not -3 < event.mag < 10:
@@ -157,7 +158,7 @@ def _pair(
 def pairs_of(survey: Survey, position: int, settings: ProcessSettings) -> list[Pair]:
     """Of the event at this position in the list. The index learns which traces they use."""
     event, index = survey.events.events[position], survey.index
-    fault = _fault_of(event)
+    fault = fault_of(event)
     end = event.time + _NEAR_S
     if not fault:
         end = windows_of(event, settings.max_distance_km, (None, None), settings).end

@@ -163,6 +163,10 @@ def test_sensors_that_disagree_make_the_gain_suspect(station):
     assert abs(np.log2(only_record(run)["gain_ratio"])) == pytest.approx(1, abs=0.02)
     assert "a gain is suspect at XX.ONE" in run.warnings[0]
     assert not station.run(*two_sensors(station, factor=2, depth=80)).warnings
+    stream = two_sensors(station)[0]
+    for wrong, right in ((100, 1), (1, 100)):
+        listed = channels(factor=wrong) + channels("HN", s.ACCELEROMETER, factor=right)
+        assert_alike(station.record(stream, listed), station.record())
 
 
 def test_the_response_is_that_of_the_epoch(station):

@@ -121,6 +121,11 @@ def test_a_faulty_catalogue_is_refused_with_its_cause(station, tmp_path, text, w
         station.run(events=tmp_path / "catalogue")
 
 
+def test_an_event_that_cannot_be_used_is_named(station):
+    run = station.run(catalogue=f"{s.CATALOGUE}E2,{s.ORIGIN + 30},40,20,10,,ML\n")
+    assert "Not processed: 1 event, as E2 has no magnitude." in run.verdict
+
+
 def test_metadata_are_found_in_the_folder_above_and_are_asked_for_otherwise(station):
     folder = station.folder()
     # As ObsPy's downloader leaves them.

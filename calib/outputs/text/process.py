@@ -9,6 +9,7 @@ from calib.core.notes import Topic, note, topic_by_share
 from calib.records.reading.components import USUAL
 from calib.studies.processing.tables import MEAN_RUPTURE
 from calib.waveforms.events import UNSTATED_SCALE
+from calib.waveforms.pairing import fault_of
 from calib.waveforms.reading.formats import Content
 from calib.waveforms.reading.survey import Survey
 from calib.waveforms.reasons import Flag, Reason
@@ -260,6 +261,10 @@ def summary(survey: Survey, tables: Mapping[str, pd.DataFrame], n_reused: int) -
         )
     if count := int((tables["events"]["n_records"] == 0).sum()):
         sentences.append(f"{counted(count, 'event')} of the catalogue gave no record.")
+    if faults := [f"{e.id} {fault}" for e in survey.events.events if (fault := fault_of(e))]:
+        sentences.append(
+            f"Not processed: {counted(len(faults), 'event')}, as {listing(faults, 3)}."
+        )
     for flag, (words, is_grave) in FLAGS.items():
         if not is_grave and (count := len(_flagged(records, flag))):
             sentences.append(f"{counted(count, 'record')} {words} ({flag}).")

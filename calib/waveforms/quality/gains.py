@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.waveforms.measures.fourier import FREQUENCIES_HZ
 from calib.waveforms.measures.motion import Measurement
+from calib.waveforms.reasons import Flag
 
 SUSPECT_FACTOR = 1.25
 _SURFACE_M = 10.0
@@ -17,14 +18,13 @@ _LEAST_FREQUENCIES = 3
 
 
 def best_of(measured: Sequence[Measurement]) -> Measurement:
-    """One at the surface, and then the one with the widest usable band."""
+    """One at the surface, of a likely amplitude, and then the one with the widest usable band."""
 
-    def merit(one: Measurement) -> tuple[bool, bool, int, bool, float]:
-        is_at_surface = abs(one.sensor.depth_m or 0) <= _SURFACE_M
-        is_processed = one.sensor.channels[0].header.is_processed
+    def merit(one: Measurement) -> tuple[float, ...]:
         return (
-            is_at_surface,
-            is_processed,
+            abs(one.sensor.depth_m or 0) <= _SURFACE_M,
+            Flag.ODD_AMPLITUDE not in one.flags,
+            one.sensor.channels[0].header.is_processed,
             int(one.is_usable.sum()),
             one.is_accelerometer,
             one.sensor.rate_hz,

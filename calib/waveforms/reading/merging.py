@@ -30,11 +30,11 @@ class EventList:
         return range(first, last)
 
     def position_of(self, event: Event) -> int | None:
-        """Of the same earthquake. A rough time must leave no choice, or come with the same place."""
+        """Of the same earthquake. Two with rough times must agree in all else."""
 
         def is_same(other: Event) -> bool:
             if event.has_rough_time and other.has_rough_time:
-                return (other.lat, other.lon) == (event.lat, event.lon)
+                return _solution(other) == _solution(event)
             reach_s = _ROUGH_S if event.has_rough_time or other.has_rough_time else _SAME_S
             is_near = event.repi_km(other.lat, other.lon) < _SAME_KM
             return (
@@ -99,6 +99,11 @@ class EventList:
             note(
                 f"Several events have one id, so their times are added to it: {listing(sorted(shared))}."
             )
+
+
+def _solution(event: Event) -> str:
+    """As text, so that two missing values are equal."""
+    return f"{event.lat} {event.lon} {event.depth_km} {event.mag}"
 
 
 def _completed(event: Event, other: Event) -> Event:
