@@ -27,7 +27,7 @@ from calib.outputs.folders import manifest
 from calib.outputs.folders.run_file import changed
 from calib.simulation.model import ON_A_FAULT, SimulationModel
 from calib.studies.settings import Settings
-from calib.tables.atomic import check_writable, is_draft, new_folder
+from calib.tables.atomic import check_writable, is_vacant, new_folder
 from calib.tables.write import write_draft
 from calib.waveforms.extra import require_obspy
 
@@ -207,7 +207,7 @@ def write_synthetic(model: ModelLike, settings: Changes, seed: int, folder: Path
         )
     if source.simulation.suite.method in ON_A_FAULT:
         note(f"{source.name} is a finite-fault model, and these waveforms are of a point source.")
-    if folder.exists() and not (folder.is_dir() and all(map(is_draft, folder.iterdir()))):
+    if not is_vacant(folder):
         raise InputError(f"{folder} exists and is not empty, so it stays. Choose another name.")
     with new_folder(folder) as draft:
         truth = write_network(source.simulation, design, seed, draft)

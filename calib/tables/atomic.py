@@ -20,6 +20,11 @@ def is_draft(path: Path) -> bool:
     return _DRAFT.fullmatch(path.name) is not None
 
 
+def is_vacant(folder: Path) -> bool:
+    """Whether it is absent, or holds nothing but drafts."""
+    return not folder.exists() or (folder.is_dir() and all(map(is_draft, folder.iterdir())))
+
+
 def _draft_path(place: Path, target_name: str) -> Path:
     return place / f".draft-{uuid.uuid4().hex[:8]}-{target_name}"
 

@@ -13,6 +13,8 @@ from calib.core.magnitude_scales import MW, scale_name
 
 # Fits take it for a scale of its own, and so estimate Mw. A blank would be taken for Mw.
 UNSTATED_SCALE = "unstated"
+# No earthquake is deeper, so a larger depth is in m.
+DEEPEST_KM = 800
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from calib.waveforms.events import Event, iso_time
+from calib.waveforms.events import DEEPEST_KM, Event, iso_time
 from calib.waveforms.instruments import Instrument
 from calib.waveforms.reading.formats import read_traces
 from calib.waveforms.reading.index import Entry
@@ -106,7 +106,7 @@ def fault_of(event: Event) -> str | None:
         return "has no epicentre"
     if not -3 < event.mag < 10:
         return "has no magnitude"
-    if abs(event.depth_km) > 800:
+    if abs(event.depth_km) > DEEPEST_KM:
         return f"has a depth of {event.depth_km:g} km"
     kind = event.kind.lower()
     return f"is of the type '{event.kind}'" if any(word in kind for word in _OTHER_KINDS) else None

@@ -49,6 +49,11 @@ class Flag(StrEnum):
     PEAKS_BEYOND_BAND = auto()
 
 
+def cause_of(error: Exception) -> str:
+    """Another library's message, short and on one line."""
+    return " ".join(str(error).split())[:200].rstrip(".")
+
+
 class Rejection(Exception):
     """A file or a sensor that gives no record. `detail` says what was found in it."""
 

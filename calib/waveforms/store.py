@@ -33,6 +33,20 @@ def key_of(*parts: object) -> str:
     return hashlib.sha256(repr((_code_digest(), *parts)).encode()).hexdigest()[:32]
 
 
+def _opened(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, timeout=1)
+    try:
+        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        connection.execute("PRAGMA synchronous = OFF")
+        connection.execute(_TABLE)
+        connection.execute("UPDATE kept SET is_used = 0")
+        connection.commit()
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
 class Store:
     """Compressed JSON by key, in SQLite. It holds no code, and whatever is damaged is made again.
 
@@ -45,32 +59,18 @@ class Store:
     """
 
     def __init__(self, path: Path, earlier: Path | None) -> None:
-        self.path = path
         try:
-            self._own = self._opened()
+            self._own = _opened(path)
         except sqlite3.OperationalError as error:
             raise InputError(
                 f"{path} cannot be used ({error}). Is another run writing there?"
             ) from None
         except sqlite3.DatabaseError:
             path.unlink()
-            self._own = self._opened()
+            self._own = _opened(path)
         self._earlier = None
         if earlier and earlier.is_file():
             self._earlier = sqlite3.connect(f"{earlier.resolve().as_uri()}?mode=ro", uri=True)
-
-    def _opened(self) -> sqlite3.Connection:
-        connection = sqlite3.connect(self.path, timeout=1)
-        try:
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-            connection.execute("PRAGMA synchronous = OFF")
-            connection.execute(_TABLE)
-            connection.execute("UPDATE kept SET is_used = 0")
-            connection.commit()
-        except sqlite3.Error:
-            connection.close()
-            raise
-        return connection
 
     def get(self, key: str) -> Any:
         """None if it is not here."""

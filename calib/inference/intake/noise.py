@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from calib.core import imt
 from calib.core.errors import counted
@@ -22,6 +21,7 @@ from calib.records.dataset import Dataset
 from calib.records.settings import Selection
 from calib.records.table import Records
 from calib.stats.groups import indicator
+from calib.stats.truncation import inverse_mills
 
 # There seven in ten amplitudes are seen, and they hold half of the information.
 _LEAST_MARGIN = 0.5
@@ -29,12 +29,8 @@ _LEAST_MARGIN = 0.5
 _GROUP_SD, _USUAL_SD, _PRIOR_RECORDS = 0.6, 0.4, 10
 _SLOPE_SD = 3.0
 _ROUNDS = 60
-
-
-def _inverse_mills(margin: Array) -> Array:
-    """pdf(d)/cdf(d): how far the mean of a standard normal is raised by leaving out all below -d."""
-    margin = np.clip(margin, -30, 30)
-    return np.asarray(np.exp(-(margin**2) / 2 - special.log_ndtr(margin)) / np.sqrt(2 * np.pi))
+# A margin beyond this is as good as infinite.
+_FAR = 30
 
 
 def censored_regression(
@@ -71,7 +67,7 @@ def censored_regression(
             median += terms[n]
             freedom -= np.sum(counts[n] / shrunk, axis=0)
         below = (value - median) / sd
-        mills = _inverse_mills(below)
+        mills = inverse_mills(np.clip(below, -_FAR, _FAR))
         filled = np.where(is_seen, value, median - sd * mills)
         variance = np.where(is_seen, 0, sd**2 * np.clip(1 - mills * (mills + below), 0, 1))
         squares = np.sum(weights * ((filled - median) ** 2 + variance), axis=0)
@@ -122,7 +118,7 @@ def clear_of_noise(records: Records, selected: Selected, rules: Selection) -> Se
     )
     margin, sd = _at_measures(data.imts, of_fourier, *_margins(data, ln_amplitude, ln_floor))
     is_lost = data.usable & (margin < _LEAST_MARGIN)
-    excess = np.nan_to_num(sd * _inverse_mills(margin))
+    excess = np.nan_to_num(sd * inverse_mills(np.clip(margin, -_FAR, _FAR)))
     data = replace(data, ln_amplitude=np.where(is_lost, np.nan, data.ln_amplitude - excess))
     if is_lost.any():
         note(

@@ -21,6 +21,7 @@ from calib.core.numerics import Array, group_means
 from calib.models.catalogue import load_prior
 from calib.records.choosing.rules import TRIGGER_PGA
 from calib.records.dataset import Dataset
+from calib.stats.truncation import inverse_mills
 
 # How many sds the regional median must be above the trigger. Far below it a record says too little
 # to be worth its risk. An event whose nearest records are not clear of it is there because it was strong.
@@ -56,9 +57,9 @@ class Truncation:
 def working_values(y: Array, median: Array, sd: Array, floor: float) -> tuple[Array, Array]:
     """z and k of the module's equations, each (records,)."""
     a = np.minimum((floor - median) / sd, 6)
-    inverse_mills = np.exp(-(a**2) / 2 - special.log_ndtr(-a)) / np.sqrt(2 * np.pi)
-    variance_ratio = 1 - inverse_mills * (inverse_mills - a)
-    return median + (y - median - sd * inverse_mills) / variance_ratio, variance_ratio
+    mills = inverse_mills(-a)
+    variance_ratio = 1 - mills * (mills - a)
+    return median + (y - median - sd * mills) / variance_ratio, variance_ratio
 
 
 def _pga_regression(data: Dataset, floor: float) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -95,9 +95,16 @@ def load_settings(config: str | os.PathLike[str] | None, changes: Mapping[str, A
     return build(Settings, changed(stored, changes), "Settings")
 
 
-def settings_data(settings: FitSettings, change_path: Callable[[str], str]) -> dict[str, Any]:
-    """Those of a fit."""
-    data = settings.model_dump(mode="json", exclude_none=True, exclude={"process"})
+def settings_data(
+    settings: FitSettings, change_path: Callable[[str], str], sections: Collection[str] = ()
+) -> dict[str, Any]:
+    """These sections, or else those of the fits."""
+    kept = (
+        {"format_version", *sections}
+        if sections
+        else type(settings).model_fields.keys() - {"process"}
+    )
+    data = settings.model_dump(mode="json", exclude_none=True, include=kept)
     return map_paths(data, change_path)
 
 
@@ -106,23 +113,18 @@ def _seen_from(folder: Path) -> Callable[[str], str]:
     return lambda path: Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
 
 
-def settings_toml(settings: FitSettings, sweep: Mapping[str, Any], folder: Path) -> str:
-    """All settings, with paths relative to the folder that the file is written into."""
-    data = settings_data(settings, _seen_from(folder))
+def settings_toml(
+    settings: FitSettings, sweep: Mapping[str, Any], folder: Path, sections: Collection[str] = ()
+) -> str:
+    """The settings, with paths relative to the folder that the file is written into."""
+    data = settings_data(settings, _seen_from(folder), sections)
     # An empty table would forbid the line ``exclude.record_id = ...`` that a report offers.
-    data["selection"] = {key: value for key, value in data["selection"].items() if value != {}}
+    if "selection" in data:
+        data["selection"] = {key: value for key, value in data["selection"].items() if value != {}}
     if sweep:
         members = [map_paths(member, _seen_from(folder)) for member in sweep["members"]]
         data["sweep"] = {**sweep, "members": members}
     return tomli_w.dumps(data)
-
-
-def process_toml(settings: FitSettings, folder: Path) -> str:
-    """The same for `calib process`, which reads only its own section."""
-    data = settings.model_dump(
-        mode="json", exclude_none=True, include={"format_version", "process"}
-    )
-    return tomli_w.dumps(map_paths(data, _seen_from(folder)))
 
 
 def template(flatfiles: list[str], folder: Path) -> str:

@@ -32,11 +32,11 @@ from calib.outputs.folders.manifest import (
     read_manifest,
 )
 from calib.outputs.folders.replacement import run_draft, set_aside
-from calib.outputs.folders.run_file import process_toml, settings_toml
+from calib.outputs.folders.run_file import settings_toml
 from calib.outputs.folders.run_kind import kind_of
 from calib.simulation.catalogue import SIMULATION_FILE, load_simulation
 from calib.simulation.model import SimulationModel
-from calib.tables.atomic import check_writable, is_draft, new_file
+from calib.tables.atomic import check_writable, is_vacant, new_file
 from calib.tables.raw import DISARMED
 from calib.tables.write import write_draft
 
@@ -47,7 +47,7 @@ _TEXT = (".toml", ".json", ".xml", ".csv", ".py", ".ini", ".txt")
 def check_target(folder: Path, force: bool) -> None:
     """Refuse a folder that may not be written, before any work is done."""
     check_writable(folder)
-    if not folder.exists() or (folder.is_dir() and all(map(is_draft, folder.iterdir()))):
+    if is_vacant(folder):
         return
     manifest = read_manifest(folder)
     if manifest is None:
@@ -71,10 +71,8 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
     """Into a draft of the folder."""
     kind = kind_of(run)
     documents = dict(run.documents)
-    if run._settings is not None and run.command == "process":
-        documents[SETTINGS_FILE] = process_toml(run._settings, folder)
-    elif run._settings is not None:
-        documents[SETTINGS_FILE] = settings_toml(run._settings, run._sweep, folder)
+    if run._settings is not None:
+        documents[SETTINGS_FILE] = settings_toml(run._settings, run._sweep, folder, kind.sections)
     contents = dict(documents)
     if isinstance(run.model, StoredModel):
         contents[PARAMETERS_FILE] = to_json(run.model)

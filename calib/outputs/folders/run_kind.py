@@ -43,11 +43,15 @@ class Table:
 
 @dataclass(frozen=True)
 class RunKind:
-    """`pages` is None for a run without a report. With `keeps_figures`, they are files of the run."""
+    """`pages` is None for a run without a report. With `keeps_figures`, they are files of the run.
+
+    `sections` are those that its run.toml has, if not the fits'.
+    """
 
     tables: tuple[Table, ...]
     pages: Callable[[Run], Iterable[Page]] | None
     keeps_figures: bool = False
+    sections: tuple[str, ...] = ()
     views: Callable[[Run], Iterable[View]] = field(default=lambda _: ())
 
     def table(self, name: str) -> Table:

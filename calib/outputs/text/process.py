@@ -7,7 +7,7 @@ import pandas as pd
 from calib.core.errors import InputError, counted, listing
 from calib.core.notes import Topic, note, topic_by_share
 from calib.records.reading.components import USUAL
-from calib.studies.processing.tables import MEAN_RUPTURE
+from calib.studies.processing.tables import MEAN_RUPTURE, has_flag
 from calib.waveforms.events import UNSTATED_SCALE
 from calib.waveforms.pairing import fault_of
 from calib.waveforms.reading.formats import Content
@@ -132,10 +132,6 @@ def refuse_if_mendable(records: pd.DataFrame, rejected: pd.DataFrame) -> None:
     )
 
 
-def _flagged(records: pd.DataFrame, flag: Flag) -> pd.DataFrame:
-    return records[records["flags"].str.contains(flag.value).fillna(False).astype(bool)]
-
-
 def _warn_of_gains(stations: pd.DataFrame) -> None:
     if len(suspect := stations[stations["n_gain_suspect"] > 0]):
         named = (
@@ -153,7 +149,7 @@ def _warn_of_gains(stations: pd.DataFrame) -> None:
 
 def _warn_of_records(records: pd.DataFrame) -> None:
     for flag, (words, is_grave) in FLAGS.items():
-        if is_grave and flag != Flag.GAIN_SUSPECT and len(rows := _flagged(records, flag)):
+        if is_grave and flag != Flag.GAIN_SUSPECT and len(rows := records[has_flag(records, flag)]):
             where = listing(rows["station_id"].unique(), 4)
             note(
                 f"{counted(len(rows), 'record')} {words} ({where}).",
@@ -266,7 +262,7 @@ def summary(survey: Survey, tables: Mapping[str, pd.DataFrame], n_reused: int) -
             f"Not processed: {counted(len(faults), 'event')}, as {listing(faults, 3)}."
         )
     for flag, (words, is_grave) in FLAGS.items():
-        if not is_grave and (count := len(_flagged(records, flag))):
+        if not is_grave and (count := int(has_flag(records, flag).sum())):
             sentences.append(f"{counted(count, 'record')} {words} ({flag}).")
     if n_reused:
         sentences.append(

@@ -19,7 +19,7 @@ from calib.records.reading.units import split_unit
 from calib.tables.raw import RawTable
 
 # A filter's corner is this factor outside the usable band (Yenier 2015, section 2.3 and eq. 4.18).
-_FILTER_MARGIN = 1.25
+FILTER_MARGIN = 1.25
 _AS_PERIOD = {
     "fmin_hz": "longest_period_s",
     "fmax_hz": "shortest_period_s",
@@ -102,14 +102,14 @@ def named_limit(raw: RawTable, field: str, index: int, component: str) -> Limit:
 def filter_margins(raw: RawTable, column: Column | None, missing: Sequence[float]) -> Array:
     """Each row's own factor, if the file has a column of them, or else the usual one."""
     if column is None:
-        return np.full(len(raw), _FILTER_MARGIN)
+        return np.full(len(raw), FILTER_MARGIN)
     margins = raw.numbers(column.index, missing)
     if (is_unknown := ~(margins > 0)).any():
         note(
             f"{raw.name}: '{raw.header[column.index]}' is missing in "
-            f"{counted(int(is_unknown.sum()), 'row')}; {_FILTER_MARGIN} is used."
+            f"{counted(int(is_unknown.sum()), 'row')}; {FILTER_MARGIN} is used."
         )
-    return np.where(is_unknown, _FILTER_MARGIN, margins)
+    return np.where(is_unknown, FILTER_MARGIN, margins)
 
 
 def _hertz(

@@ -25,6 +25,11 @@ def window(length: int, eta: float, eps: float = 0.2) -> Array:
     return np.asarray(np.exp(np.float32(b) * (1 + np.log(x) - x)))
 
 
+def shaking_window(duration_s: float, dt: float) -> Array:
+    """The envelope of a point source's noise, for its excitation's duration."""
+    return window(max(round(_WINDOW_LENGTH * duration_s / dt), 4), eta=0.05)
+
+
 def unit_noise(rng: np.random.Generator, count: int, envelope: Array) -> Array:
     """Windowed Gaussian noise whose DFT has a mean square amplitude of one (by Parseval)."""
     noise = rng.standard_normal((count, len(envelope)), dtype=np.float32)
@@ -52,8 +57,8 @@ class PointSourceMotions:
     """Realisations of one scenario."""
 
     def __init__(self, simulation: Simulation, source: PointSources) -> None:
-        dt, shaking_s = simulation.dt_s, _WINDOW_LENGTH * float(source.duration_s[0])
-        self._envelope = window(max(round(shaking_s / dt), 4), eta=0.05)
+        dt, duration_s = simulation.dt_s, float(source.duration_s[0])
+        self._envelope, shaking_s = shaking_window(duration_s, dt), _WINDOW_LENGTH * duration_s
         self._start, self._length = padding(float(source.fa[0]), shaking_s, dt)
         frequencies = fft.rfftfreq(self._length, dt)
         self._spectrum = single(fourier_spectra(simulation, source, frequencies)[0] / dt)

@@ -47,7 +47,7 @@ class Ledger:
             CREATE TABLE pairs (position, key TEXT, failure); CREATE INDEX by_key ON pairs (key);
             CREATE INDEX by_event ON pairs (position);"""
         )
-        self.n_reused = self.n_new = 0
+        self.n_reused = 0
 
     def close(self) -> None:
         self._db.close()
@@ -55,16 +55,27 @@ class Ledger:
     def is_new(self, position: int, key: str) -> bool:
         self._db.execute("INSERT INTO pairs VALUES (?, ?, NULL)", [position, key])
         is_new = self._store.get(key) is None
-        self.n_new, self.n_reused = self.n_new + is_new, self.n_reused + (not is_new)
+        self.n_reused += not is_new
         return is_new
 
-    def finish(self, key: str, result: Result, is_lasting: bool) -> None:
-        if is_lasting:
-            self._store.put(key, result)
+    def finish(self, job: _Job, result: Result | None, error: str | None) -> None:
+        """Without a result, its worker failed. A failure is tried again by the next run."""
+        if result is not None and not job.unread:
+            self._store.put(job.key, result)
+            return
+        if result is None:
+            failed = [[*trace, Reason.FAILED, error] for trace in job.traces]
+            result = {
+                "station_id": job.station_id,
+                "records": [],
+                "rejected": failed,
+                "previews": [],
+            }
         else:
-            self._db.execute(
-                "UPDATE pairs SET failure = ? WHERE key = ?", [json.dumps(result), key]
-            )
+            result["rejected"] = [*job.unread, *result["rejected"]]
+        self._db.execute(
+            "UPDATE pairs SET failure = ? WHERE key = ?", [json.dumps(result), job.key]
+        )
 
     def results(self, position: int) -> list[Result]:
         query = "SELECT key, failure FROM pairs WHERE position = ? ORDER BY rowid"
@@ -116,18 +127,7 @@ def process_archive(
         finished: Any = executor.stream(_tasks(survey, ledger, settings, advance))
         for jobs, outcome in stack.enter_context(closing(finished)):
             for job, result in zip(jobs, outcome.value or [None] * len(jobs), strict=True):
-                is_lasting = result is not None and not job.unread
-                if result is None:
-                    failed = [[*trace, Reason.FAILED, outcome.error] for trace in job.traces]
-                    result = {
-                        "station_id": job.station_id,
-                        "records": [],
-                        "rejected": failed,
-                        "previews": [],
-                    }
-                else:
-                    result["rejected"] = [*job.unread, *result["rejected"]]
-                ledger.finish(job.key, result, is_lasting)
+                ledger.finish(job, result, outcome.error)
             survey.store.commit()
             # ObsPy and tracebacks leave samples in cycles, which the command otherwise seldom collects.
             gc.collect(1)

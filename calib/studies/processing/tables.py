@@ -46,7 +46,7 @@ _DIGITS = 5
 
 
 def _frame(rows: Iterable[Any], columns: tuple[str, ...], text: Iterable[str]) -> pd.DataFrame:
-    """Made in pieces, as a row takes ten times the memory until it is in a table."""
+    """Made in pieces, as a row takes far more memory until it is in a table."""
     kinds = {name: "str" if name in text else float for name in columns}
     rows = iter(rows)
     pieces: list[pd.DataFrame] = []
@@ -131,11 +131,15 @@ def reason_table(rejected: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("n_traces", ascending=False, kind="stable").reset_index()
 
 
+def has_flag(records: pd.DataFrame, flag: Flag) -> pd.Series:
+    return records["flags"].str.contains(flag.value).fillna(False).astype(bool)
+
+
 def station_table(records: pd.DataFrame, rejected: pd.DataFrame) -> pd.DataFrame:
     """With a column of rejected traces for each reason. `gain_ratio` is the median of its records'."""
     kept = records[records["component"] == USUAL]
     groups = kept.groupby("station_id")
-    is_suspect = kept["flags"].str.contains(Flag.GAIN_SUSPECT.value).fillna(False)
+    is_suspect = has_flag(kept, Flag.GAIN_SUSPECT)
     about = groups[["station_lat", "station_lon", "gain_ratio"]].median()
     by_reason = rejected.groupby(["station_id", "reason"]).size().unstack(fill_value=0)
     counts = {

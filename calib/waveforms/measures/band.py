@@ -28,13 +28,13 @@ class Spectra:
     is_of_s_window
         Where it is of the first.
     is_noise_measured
-        Where the noise is from before the P wave, rather than bounded by the spectrum's own floor.
+        Whether any of the noise is from before the P wave. The rest is the spectrum's own floor.
     """
 
     by_component: Array
     noise: Array
     is_of_s_window: Array
-    is_noise_measured: Array
+    is_noise_measured: bool
     of_record: Array
 
     @property
@@ -79,7 +79,9 @@ def spectra_of(motion: Whitened, noise: slice, record: slice, shear: slice) -> S
     level = np.where(np.isfinite(measured), measured, bound) * np.sqrt(length_s)
     has_cycles = FREQUENCIES_HZ * length_s >= _LEAST_CYCLES
     by_component = np.where(is_of_s_window, of_s, np.where(has_cycles, of_record, np.nan))
-    return Spectra(by_component, level, is_of_s_window, np.isfinite(measured), _rms(of_record))
+    return Spectra(
+        by_component, level, is_of_s_window, bool(np.isfinite(measured).any()), _rms(of_record)
+    )
 
 
 def lowest_unfiltered_hz(spectra: Spectra) -> float:

@@ -10,8 +10,8 @@ from calib.waveforms.measures.acceleration import taper
 from calib.waveforms.settings import PERIODS_S
 
 DAMPING = 0.05
-# A filter's corner lies this factor outside the usable band, where this order passes 95 %.
-FILTER_MARGIN, _ORDER = 1.25, 5
+# It passes 95 % at the end of the usable band, which is a factor 1.25 from its corner.
+_ORDER = 5
 _PAD_CYCLES, _LEAST_PAD_S = 2.0, 5.0
 # Straight lines between samples then lose under 1 % at the band's top, and less of a peak.
 _SAMPLES_PER_CYCLE = 16
@@ -51,7 +51,7 @@ def filtered(
     return Filtered(acceleration, velocity - velocity[:, :1], factor * rate_hz, pad / rate_hz)
 
 
-def peaks_of(record: Filtered, periods_s: tuple[float, ...] = PERIODS_S) -> Array:
+def peaks_of(record: Filtered) -> Array:
     """PGA (g), PGV (cm/s), and then the pseudo-acceleration (g) at each period."""
     from calib.simulation.time_domain.oscillators import median_peak, median_responses
 
@@ -61,5 +61,5 @@ def peaks_of(record: Filtered, periods_s: tuple[float, ...] = PERIODS_S) -> Arra
     is_pair = len(record.acceleration) == 2
     acceleration = pair(record.acceleration)
     pga, pgv = median_peak(acceleration, is_pair), median_peak(pair(record.velocity), is_pair)
-    spectral = median_responses(acceleration, 1 / record.rate_hz, periods_s, DAMPING, is_pair)
+    spectral = median_responses(acceleration, 1 / record.rate_hz, PERIODS_S, DAMPING, is_pair)
     return np.array([pga / G_CM_S2, pgv, *(spectral / G_CM_S2)])

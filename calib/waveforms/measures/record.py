@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.numerics import Array
+from calib.records.reading.band import FILTER_MARGIN
 from calib.waveforms.events import Event
 from calib.waveforms.instruments import Response
 from calib.waveforms.measures.acceleration import END_TAPER_S
@@ -18,7 +19,7 @@ from calib.waveforms.measures.band import (
 )
 from calib.waveforms.measures.fourier import FREQUENCIES_HZ, IS_LISTED, Whitened
 from calib.waveforms.measures.motion import Measurement, recover_motion
-from calib.waveforms.measures.peaks import FILTER_MARGIN, Filtered, filtered, peaks_of
+from calib.waveforms.measures.peaks import Filtered, filtered, peaks_of
 from calib.waveforms.quality.second_event import renewed_shaking
 from calib.waveforms.reasons import Flag, Reason, Rejection
 from calib.waveforms.sensor import Component
@@ -81,9 +82,8 @@ def _find_band(
     is_allowed = (max(lows) <= FREQUENCIES_HZ) & (min(highs) >= FREQUENCIES_HZ)
     if headers[0].is_processed and headers[0].highpass_hz:
         # Its provider has judged the noise, and has tapered what there was of it.
-        nothing = np.zeros(len(FREQUENCIES_HZ))
-        found.spectra = spectra = replace(spectra, noise=nothing, is_noise_measured=nothing > 0)
-    elif not spectra.is_noise_measured.any():
+        found.spectra = spectra = replace(spectra, noise=np.zeros(len(FREQUENCIES_HZ)))
+    elif not spectra.is_noise_measured:
         found.flags.add(Flag.NO_NOISE_WINDOW)
     band, passes = usable_band(spectra, is_allowed, settings.min_snr)
     found.is_usable[band] = passes[band]

@@ -91,7 +91,7 @@ def _quakeml_event(node: ElementTree.Element) -> Event:
 
 
 def _quakeml(path: Path) -> Iterator[Event]:
-    """One event at a time. ObsPy's objects for a whole catalogue take twenty times its size."""
+    """One event at a time. ObsPy's objects for a whole catalogue take many times its size."""
     for _, node in ElementTree.iterparse(path):
         if node.tag.rpartition("}")[2] == "event":
             yield _quakeml_event(node)

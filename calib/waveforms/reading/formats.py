@@ -10,7 +10,7 @@ from calib.tables.delimited import unicode_encoding
 from calib.waveforms.reading import strong_motion
 from calib.waveforms.reading.sources import Source, first_bytes, is_archive, refuse_large
 from calib.waveforms.reading.through_obspy import obspy_format, read_with_obspy
-from calib.waveforms.reasons import Reason, Rejection
+from calib.waveforms.reasons import Reason, Rejection, cause_of
 from calib.waveforms.traces import Trace
 
 
@@ -84,7 +84,7 @@ def identify(source: Source) -> tuple[Content, str]:
 
 
 def unreadable(name: str, error: Exception) -> Rejection:
-    cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+    cause = cause_of(error) or type(error).__name__
     cause = f"{cause} is missing" if isinstance(error, KeyError) else cause
     return Rejection(Reason.UNREADABLE, f"It cannot be read as {name}: {cause}.")
 

@@ -28,7 +28,7 @@ def trace_from(data: list[Any]) -> Trace:
     parts = {
         n: kind(**header[n]) for n, kind in (("site", Site), ("event", Event)) if header.get(n)
     }
-    return replace(Trace(*about), header=Header(**header | parts)) if header else Trace(*about)
+    return replace(Trace(*about), header=Header(**header | parts))
 
 
 @dataclass(frozen=True)

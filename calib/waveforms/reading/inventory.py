@@ -11,7 +11,7 @@ from calib.tables.raw import plain_key
 from calib.waveforms.events import iso_time
 from calib.waveforms.instruments import Instrument, Response
 from calib.waveforms.reading.responses import Epoch
-from calib.waveforms.reasons import Flag
+from calib.waveforms.reasons import Flag, cause_of
 from calib.waveforms.traces import Site, Trace
 
 _SAME_GAIN = 0.05
@@ -25,9 +25,6 @@ class Inventory:
         self._listed: dict[str, Site] = {}
         self._responses: dict[tuple[Epoch, float], Response | str] = {}
         self.has_responses = False
-
-    def __bool__(self) -> bool:
-        return bool(self._epochs or self._listed)
 
     def add_epochs(self, epochs: Iterable[Epoch]) -> None:
         """Each once, though every event's folder may repeat them."""
@@ -67,7 +64,7 @@ class Inventory:
             try:
                 self._responses[epoch, rate_hz] = epoch.response(rate_hz)
             except Exception as error:  # ObsPy raises many kinds for a faulty response.
-                self._responses[epoch, rate_hz] = " ".join(str(error).split())[:200].rstrip(".")
+                self._responses[epoch, rate_hz] = cause_of(error)
         return self._responses[epoch, rate_hz]
 
     def instrument(self, trace: Trace, time: float) -> Instrument:

@@ -31,7 +31,7 @@ _DAMAGE = (
     OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, tarfile.TarError,
     zipfile.BadZipFile,
 )  # fmt: skip
-_CHUNK_BYTES = 1 << 20
+_HEAD_BYTES, _CHUNK_BYTES = 8192, 1 << 20
 _METADATA_FOLDERS = (
     "stations",
     "stationxml",
@@ -110,12 +110,12 @@ def sources_beside(paths: Iterable[str], skips: Callable[[Path], bool]) -> Itera
                 yield from _walk(path, path.name, skips, set())
 
 
-def first_bytes(source: Source, count: int = 8192) -> bytes:
+def first_bytes(source: Source) -> bytes:
     if source.path.exists() and not (source.path.is_file() or source.path.is_dir()):
         raise Rejection(Reason.NOT_WAVEFORMS, "It is a pipe or a device.")
     try:
         with source.path.open("rb") as file:
-            return file.read(count)
+            return file.read(_HEAD_BYTES)
     except OSError as error:
         raise Rejection(Reason.UNREADABLE, f"{error.strerror}.") from None
 

@@ -67,6 +67,9 @@ class Survey:
     bad_files: list[tuple[str, Rejection]] = field(default_factory=list)
     has_header_events: bool = False
 
+    def metadata_paths(self) -> set[Path]:
+        return {source.path.resolve() for sources in self.metadata.values() for source in sources}
+
     def _scan(self, source: Source) -> dict[str, Any]:
         """Its kind and its traces. That is kept, unless it could not be read."""
         if (found := self.store.get(key := key_of(source.stamp))) is None:
@@ -213,7 +216,7 @@ def survey_files(survey: Survey, settings: ProcessSettings, skips: Callable[[Pat
             raise InputError(f"{_OPTIONS[content]} {listing(paths)} holds no {content}.{causes}")
     sought = [Content.EVENTS] * (not settings.events)
     sought += [Content.STATIONS] * (not survey.inventory.has_responses)
-    taken = {source.path.resolve() for sources in survey.metadata.values() for source in sources}
+    taken = survey.metadata_paths()
     with progress(
         "Reading the files", sum(1 for _ in sources_in(settings.waveforms, skips))
     ) as advance:
@@ -231,9 +234,7 @@ def survey_files(survey: Survey, settings: ProcessSettings, skips: Callable[[Pat
     if lacking := [content for content in sought if is_lacking[content]]:
         # What lies there was not given, so its faults are not the user's concern.
         aside = replace(survey, bad_files=[], passed_over=[])
-        taken = {
-            source.path.resolve() for sources in survey.metadata.values() for source in sources
-        }
+        taken = survey.metadata_paths()
         for source in filter(_may_be_metadata, sources_beside(settings.waveforms, skips)):
             with suppress(Rejection):
                 if source.path.resolve() not in taken and identify(source)[0] != Content.WAVEFORMS:

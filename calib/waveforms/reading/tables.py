@@ -13,7 +13,7 @@ from calib.core.numerics import Array
 from calib.records.reading.meanings import meaning_of
 from calib.tables.raw import RawTable, plain_key
 from calib.tables.read import read_table
-from calib.waveforms.events import Event, posix_time, time_of, with_magnitudes
+from calib.waveforms.events import DEEPEST_KM, Event, posix_time, time_of, with_magnitudes
 from calib.waveforms.traces import Site
 
 _OF_EVENT = "(event|ev|eq|origin|hypo|hypocent(er|re)|epicent(er|re))?"
@@ -47,7 +47,6 @@ _CLOCK = ("year", "month", "day", "hour", "minute", "second")
 _TIME = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]\s*(\d\d?):(\d\d):(\d\d?(?:[.,]\d*)?)\s*(Z|UTC|[-+]\d\d:?\d\d)?"
 )
-_DEEPEST_KM = 800
 
 
 def _fields(header: Sequence[str]) -> dict[str, int]:
@@ -138,7 +137,7 @@ def events_of(raw: RawTable) -> list[Event]:
         )
     depth_km = np.full(len(raw), np.nan)
     if "depth_km" in fields:
-        depth_km = _within(raw, fields["depth_km"], _DEEPEST_KM, "depth in km")
+        depth_km = _within(raw, fields["depth_km"], DEEPEST_KM, "depth in km")
     elif "depth_m" in fields:
         depth_km = raw.numbers(fields["depth_m"]) / 1000
     lat, lon = (

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.waveforms.events import UNSTATED_SCALE, Event
+from calib.waveforms.events import DEEPEST_KM, UNSTATED_SCALE, Event
 from calib.waveforms.extra import obspy_warnings
 from calib.waveforms.traces import Header, Site, Trace
 
@@ -18,7 +18,6 @@ from calib.waveforms.traces import Header, Site, Trace
 _UNSAFE = "PICKLE"
 _SAC_UNITS = {6: "nm", 7: "nm/s", 8: "nm/s2"}
 _SAC_SCALES = {52: "mb", 53: "Ms", 54: "ML", 55: "Mw", 56: "Md"}
-_DEEPEST_KM = 800
 # The corner of the filter in NIED's recorders.
 _NIED_LOWPASS_HZ = 30.0
 
@@ -81,7 +80,7 @@ def _sac_header(stats: Any) -> Header:
             lat,
             lon,
             # Older files have it in m.
-            depth / 1000 if depth > _DEEPEST_KM else depth,
+            depth / 1000 if depth > DEEPEST_KM else depth,
             mag,
             _SAC_SCALES.get(sac.get("imagtyp"), UNSTATED_SCALE),
             has_rough_time=origin_s is None,

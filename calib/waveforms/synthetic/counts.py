@@ -9,13 +9,12 @@ from scipy import fft
 from calib.core.numerics import G_CM_S2, Array
 from calib.core.scenarios import Scenarios
 from calib.simulation.simulation import Simulation, fourier_spectra, point_sources
-from calib.simulation.time_domain.motions import unit_noise, window
+from calib.simulation.time_domain.motions import shaking_window, unit_noise
 from calib.waveforms.measures.acceleration import cosine_step
 
 RATE_HZ = 100.0
 VP_KM_S, VS_KM_S = 6.1, 3.55
 BEFORE_ORIGIN_S = 40.0
-_WINDOW_LENGTH = 2.12
 # Of the horizontal S waves' amplitude: on the two horizontals and the vertical.
 _P_SHARES, _S_SHARES = (0.12, 0.12, 0.3), (1.0, 1.0, 0.6)
 _FULL_SCALE = 2**23 - 1
@@ -78,9 +77,7 @@ def recorded(simulation: Simulation, record: Any, rng: np.random.Generator) -> d
         "stress_bar": np.array([record["true_stress_bar"]]),
     }
     source = point_sources(simulation, Scenarios.of(**about))
-    envelope = window(
-        max(round(_WINDOW_LENGTH * float(source.duration_s[0]) * RATE_HZ), 4), eta=0.05
-    )
+    envelope = shaking_window(float(source.duration_s[0]), 1 / RATE_HZ)
     p, s = (round((BEFORE_ORIGIN_S + record["rrup_km"] / v) * RATE_HZ) for v in (VP_KM_S, VS_KM_S))
     count = fft.next_fast_len(s + len(envelope) + round(30 * RATE_HZ), real=True)
     waves = np.zeros((3, count))

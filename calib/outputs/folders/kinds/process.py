@@ -48,4 +48,5 @@ KIND = RunKind(
     ),
     pages=_pages,
     views=_views,
+    sections=("process",),
 )
