@@ -5,7 +5,7 @@ import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
-from calib.models.logic_tree import tree_from
+from calib.models.tree_files import tree_from
 from tests.physics import IMTS, median_faults, sigma_faults
 from tests.support import BALKANS, SOUTHERN_CALIFORNIA, shared
 

@@ -1,6 +1,7 @@
 """Turning the arguments that the public functions share into what the layers below take."""
 
 import os
+import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -24,10 +25,11 @@ from calib.inference.run import Run
 from calib.inference.settings.model import ModelSettings
 from calib.inference.thesis.form.region import YA15_FILE
 from calib.models import catalogue
-from calib.models.logic_tree import TREE_FILE, LogicTree, is_tree, load_tree, tree_from, tree_of_set
+from calib.models.logic_tree import LogicTree
 from calib.models.openquake.names import is_openquake, set_members
 from calib.models.regional.parameter_set import FITTED_VALUES, WITHOUT_DRAWS, ParameterSet
 from calib.models.regional.sites import site_model
+from calib.models.tree_files import TREE_FILE, is_tree, load_tree, tree_from, tree_of_set
 from calib.outputs.folders.manifest import command_of
 from calib.outputs.folders.run_file import changed, load_settings, settings_data
 from calib.outputs.folders.run_kind import finished
@@ -38,8 +40,9 @@ from calib.records.table import Flatfiles, Records, as_sources
 from calib.simulation import catalogue as simulations
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
-from calib.studies.host_to_target import TargetRock
+from calib.studies.hazard.source import SOURCE_FILE, AreaSource
 from calib.studies.settings import Settings
+from calib.studies.site.target import TargetRock
 from calib.studies.validation.origin import event_mags
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -151,7 +154,13 @@ def as_simulation(source: SimulationLike, changes: Changes = None) -> Simulation
 
 
 def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = True) -> Model:
-    """Any model. A simulation is one too, but a published model of the same name comes first."""
+    """Any single model. A simulation is one too, but a published model of the same name comes first."""
+    if _is_tree(source):
+        name = source if isinstance(source, str | os.PathLike) else "This"
+        raise InputError(
+            f"{name} is a logic tree, which predict, export and compare take as it is. Here, name one "
+            "of its branches, such as branch_1.json."
+        )
     if isinstance(source, Run):
         if source.model is None:
             remedy = " Take one of its regions." if source.regions else ""
@@ -210,11 +219,6 @@ def _loaded(source: PathLike, needs_draws: bool) -> Model:
     if is_openquake(source) or set_members(source):
         return catalogue.load_model(source)
     path = Path(source)
-    if is_tree(path):
-        raise InputError(
-            f"{source} is a logic tree, which only export and compare take. Name one of its "
-            "branches, such as branch_1.json."
-        )
     if command_of(path) == "validate":
         raise InputError(
             f"{source} is a validation, which holds several models. Make their tree with calib branches "
@@ -227,15 +231,36 @@ def _loaded(source: PathLike, needs_draws: bool) -> Model:
     return catalogue.load_model(source)
 
 
-def as_model_or_tree(source: ModelLike, *, needs_draws: bool = True) -> Model | LogicTree:
-    if isinstance(source, Run) and TREE_FILE in source.documents:
-        return tree_from(source.documents)
+def _is_tree(source: ModelLike) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return not catalogue.is_name(source) and is_tree(Path(source))
+    return isinstance(source, LogicTree) or (
+        isinstance(source, Run) and TREE_FILE in source.documents
+    )
+
+
+def as_model_or_tree(source: ModelLike, *, needs_draws: bool = True) -> Model:
+    """A named set of OpenQuake's models is a tree of equal weights."""
     if set_members(source):
         return tree_of_set(str(source))
-    is_path = isinstance(source, str | os.PathLike) and not catalogue.is_name(source)
-    if is_path and is_tree(path := Path(str(source))):
-        return load_tree(path)
-    return as_model(source, needs_draws=needs_draws)
+    if not _is_tree(source):
+        return as_model(source, needs_draws=needs_draws)
+    if isinstance(source, LogicTree):
+        return source
+    return tree_from(source.documents) if isinstance(source, Run) else load_tree(Path(str(source)))
+
+
+def as_area_source(source: PathLike | Mapping[str, Any] | None, tree: ModelLike = "") -> AreaSource:
+    """A TOML file, or a table of changes to the source that a `tree` was made with."""
+    keys = dict(source or {}) if not isinstance(source, str | os.PathLike) else {"file": source}
+    if (file := keys.pop("file", None)) is not None:
+        return build(AreaSource, read_toml(Path(file)) | keys, os.fspath(file))
+    stored = tree.documents.get(SOURCE_FILE, "") if isinstance(tree, Run) else ""
+    if isinstance(tree, str | os.PathLike) and _is_tree(tree):
+        folder = Path(tree) if Path(tree).is_dir() else Path(tree).parent
+        if (folder / SOURCE_FILE).is_file() and command_of(folder) == "branches":
+            return as_area_source({"file": folder / SOURCE_FILE, **keys})
+    return build(AreaSource, tomllib.loads(str(stored)) | keys, "The area source")
 
 
 def with_sets_spelled_out(sources: Iterable[ModelLike]) -> list[ModelLike]:

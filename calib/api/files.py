@@ -10,6 +10,7 @@ from calib.api.arguments import (
     PathLike,
     SimulationLike,
     as_model,
+    as_model_or_tree,
     as_settings,
     as_simulation,
     warn_of_unread,
@@ -84,7 +85,7 @@ def load_model(model: ModelLike, *, settings: Changes = None) -> Model:
     >>> calib.load_model("ya15-cena", settings={"stress_model.reference_bar": 200}).name
     'ya15-cena'
     """
-    return as_model(model, settings)
+    return as_model(model, settings) if settings else as_model_or_tree(model)
 
 
 def load_simulation(simulation: SimulationLike, *, settings: Changes = None) -> Simulation:

@@ -6,13 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from calib.api.arguments import (
     Changes,
     Imts,
     ModelLike,
     PathLike,
+    as_area_source,
     as_imts,
     as_model,
     as_model_or_tree,
@@ -31,16 +30,16 @@ from calib.inference.intake.checked import selected_records
 from calib.inference.intake.unknown_sites import SiteOffset
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, is_name
-from calib.models.logic_tree import TREE_FILE, LogicTree
+from calib.models.logic_tree import LogicTree
 from calib.models.openquake.model import OpenQuakeModel
+from calib.models.tree_files import TREE_FILE
 from calib.outputs.export import tables
-from calib.outputs.export.checks import checked_tree
 from calib.outputs.export.gsim.folder import export_gsim
 from calib.outputs.export.options import Export, Target
+from calib.outputs.export.plan import Plan
 from calib.outputs.export.tectonic_region import region_type
 from calib.records.table import Flatfiles
 from calib.studies import comparison
-from calib.studies.host_to_target import tree_on_target
 
 _USUAL_MAGS = (4.5, 6.0, 7.5)
 
@@ -71,6 +70,8 @@ def export(
     target: PathLike | Mapping[str, Any] | None = None,
     station: str | None = None,
     ergodic: bool = False,
+    max_branches: int | None = None,
+    source: PathLike | Mapping[str, Any] | None = None,
 ) -> Run:
     """A model or logic tree as files for a hazard code; `save` writes them.
 
@@ -91,19 +92,24 @@ def export(
         As the source model names it. If it is not given, a model of stable crust gets
         ``"Stable Shallow Crust"``.
     single_station
-        Leave phi_s2s out of sigma.
+        Leave phi_s2s out of sigma. A model that lacks it takes the sigma of its crust's prior.
     target
-        Another reference rock, as for `predict`. ``kappa_ln_sd`` makes three branches of each.
+        The site's rock or soil column, as for `predict`. The host's kappa, the target's and its profile
+        each make a branch set where they are uncertain.
     station
         A station's id. The export is then for its site alone: with its term, three branches for the
-        term's uncertainty, and single-station sigma.
+        term's uncertainty, and single-station sigma. A `target` is weighed against that term.
     ergodic
         Leave any terms by location out of a GSIM.
+    max_branches
+        A larger tree is reduced to so many branches; by default to the 183 that OpenQuake reads.
+    source
+        The area source of the report and of ``area_job.ini``, as for `branches`; by default the tree's.
 
     Returns
     -------
     Run
-        With the files as `documents`.
+        With the files as `documents`. For a station or a target it also has a report.
 
     Examples
     --------
@@ -128,26 +134,21 @@ def export(
         None if station is None else str(station),
         ergodic or target is not None,
         vs30_mps is not _USUAL_VS30,
+        max_branches,
+        target is not None,
     )
-    if station is not None and target is not None:
-        raise InputError(
-            "A station's term is for its own site, so it takes no target rock. Leave one out."
-        )
-    tree = checked_tree(as_model_or_tree(model, needs_draws=False), options)
+    tree = LogicTree.of(as_model_or_tree(model, needs_draws=False))
     if tectonic_region is _OWN_REGION and kind != "csv":
         options = replace(options, tectonic_region=region_type(tree))
-    if target is not None:
-        if vs30_mps != Export.vs30_mps:
-            raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")
-        if options.is_vs30_given:
-            note("The target rock is the site, so --vs30 does not count.")
-        tree = tree_on_target(tree, as_target(target))
-        span = tree.models[0].limits.vs30_mps
-        if span and kind != "openquake-gsim":
-            options = replace(options, vs30_mps=round(float(np.sqrt(np.prod(span))), -1))
-    if kind == "openquake-gsim":
-        return export_gsim(tree, options)
-    return tables.export_tables(tree, options)
+    if target is not None and vs30_mps != Export.vs30_mps:
+        raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")
+    if target is not None and options.is_vs30_given:
+        note("The target rock is the site, so --vs30 does not count.")
+    if source and kind != "openquake-gsim" and target is None and station is None:
+        note("--source does not count, as tables have a report only for a station or a target.")
+    site = None if target is None else as_target(target)
+    plan = Plan.of(tree, options, site, as_area_source(source, model))
+    return export_gsim(plan) if kind == "openquake-gsim" else tables.export_tables(plan)
 
 
 @reported
@@ -213,7 +214,7 @@ def compare(
     return comparison.compare(subjects, labels, trellis, data)
 
 
-def _label(source: ModelLike, subject: Model | LogicTree, sources: Sequence[ModelLike]) -> str:
+def _label(source: ModelLike, subject: Model, sources: Sequence[ModelLike]) -> str:
     """A stored model goes by its folder or file; by the whole path if another ends the same."""
 
     def short(one: ModelLike) -> str | None:

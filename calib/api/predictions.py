@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from calib.api.arguments import (
     SimulationLike,
     as_imts,
     as_model,
+    as_model_or_tree,
     as_simulation,
     as_target,
     at_least,
@@ -30,8 +32,16 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.core.values import build
 from calib.models.catalogue import load_generic_table, parameter_set
+from calib.models.logic_tree import LogicTree
 from calib.models.openquake.model import OpenQuakeModel
-from calib.models.prediction import beside, ln_intervals, predictions, usual_imts, warn_of_use
+from calib.models.prediction import (
+    Wanted,
+    beside,
+    ln_intervals,
+    predictions,
+    usual_imts,
+    warn_of_use,
+)
 from calib.outputs.folders.accelerograms import accelerogram_folder
 from calib.records.reading.scenario_file import read_scenarios
 from calib.simulation.finite_fault.fault import Fault
@@ -47,7 +57,8 @@ from calib.simulation.model import (
 from calib.simulation.simulation import Simulation
 from calib.simulation.spectrum import level as spectral_level
 from calib.simulation.time_domain.realisations import Sampling
-from calib.studies.host_to_target import OnTargetRock
+from calib.studies.site.branch_sets import model_on_target
+from calib.studies.site.host_to_target import base_of
 from calib.tables.read import TableSource
 
 
@@ -75,19 +86,17 @@ def _scenarios_for(
     model: Model, table: TableSource | None, columns: dict[str, Any]
 ) -> tuple[Scenarios, pd.DataFrame | Mapping[str, Array]]:
     """With the further columns that one of OpenQuake's models may read."""
-    if not isinstance(model, OpenQuakeModel):
+    members = (base_of(one) for one in LogicTree.of(model).models)
+    of_openquake = (one.further_columns for one in members if isinstance(one, OpenQuakeModel))
+    if not (known := tuple(dict.fromkeys(chain(*of_openquake)))):
         return _scenarios(table, columns)
-    further = {name: columns.pop(name) for name in model.further_columns if name in columns}
-    scenarios, inputs = _scenarios(table, columns, (), model.further_columns)
+    further = {name: columns.pop(name) for name in known if name in columns}
+    scenarios, inputs = _scenarios(table, columns, (), known)
     try:
         inputs = pd.DataFrame(inputs).assign(**further)
     except ValueError:
         raise InputError(f"Give {listing(further)} once, or once for each scenario.") from None
-    read = {
-        n.lower(): inputs[n].to_numpy()
-        for n in inputs.columns
-        if n.lower() in model.further_columns
-    }
+    read = {n.lower(): inputs[n].to_numpy() for n in inputs.columns if n.lower() in known}
     return scenarios.having(**read), inputs
 
 
@@ -100,6 +109,10 @@ def predict(
     intervals: bool = False,
     generic: PathLike | None = None,
     target: PathLike | Mapping[str, Any] | None = None,
+    fractiles: float | Sequence[float] | None = None,
+    branches: bool = False,
+    draws: bool | int = False,
+    terms: bool = False,
     **columns: Any,
 ) -> pd.DataFrame:
     """The scenarios' columns, then a median for each intensity measure.
@@ -107,7 +120,8 @@ def predict(
     Parameters
     ----------
     model
-        A built-in name, ``openquake:NAME``, a path, a run, or a model.
+        A built-in name, ``openquake:NAME``, a path, a run, or a model. A logic tree gives the
+        weighted mean of its branches' ln medians.
     scenarios
         A file or DataFrame.
     imts
@@ -120,9 +134,19 @@ def predict(
     generic
         The folder of `derive`, whose table replaces the parameter set's own.
     target
-        Another reference rock: an amplification's name, a TOML file, or a table with
-        ``amplification`` or ``profile``, ``kappa_s``, ``kappa_ln_sd``, and
+        Another rock or a soil column: an amplification's name, a TOML file, or a table with
+        ``amplification`` or ``profile``, ``soil``, ``kappa_s``, ``kappa_ln_sd``, ``vs_ln_sd``, and
         ``host_kappa_s`` or as ``host`` the folder of `invert`.
+    fractiles
+        Epistemic ones of the median, from 0 to 1, as ``<imt>_p16`` and its like. A tree has 0.16, 0.5
+        and 0.84 by default.
+    branches
+        Add each branch of a tree, as ``<imt>_branch_1`` and on, in the order of its table.
+    draws
+        Add the median under each posterior draw, or under so many, as ``<imt>_draw_1`` and on.
+    terms
+        Add the parts whose sum is the ln median: ``<imt>_magnitude_term``, ``_stress_term``,
+        ``_path_term`` and ``_site_term``; and of a backbone, ``_branch_term``.
     **columns
         In place of `scenarios`, their columns: ``mag=6, rrup_km=[10, 50]``. Beside them, one value
         for a column that they lack.
@@ -140,18 +164,28 @@ def predict(
     0.63
     """
     with gathered(), one_thread():
-        chosen = as_model(model, needs_draws=intervals)
+        fractions = None if fractiles is None else np.ravel(fractiles).tolist()
+        for fraction in fractions or ():
+            if not (isinstance(fraction, float) and 0 < fraction < 1):
+                raise InputError(
+                    f"A fractile is {fraction}. Give it between 0 and 1, such as 0.84."
+                )
+        wanted = Wanted(sigma, intervals, fractions, branches, draws, terms)
+        needs_draws = bool(intervals or fractions or draws)
+        chosen = as_model_or_tree(model, needs_draws=needs_draws)
         names = as_imts(imts) or usual_imts(chosen)
         if generic is not None:
             chosen = parameter_set(chosen, "--generic").with_table(load_generic_table(str(generic)))
         if target is not None:
-            chosen = OnTargetRock.of(chosen, rock := as_target(target))
-            if rock.kappa_ln_sd and not intervals:
+            chosen = model_on_target(chosen, rock := as_target(target))
+            is_uncertain = rock.kappa_ln_sd or rock.vs_ln_sd or rock.host_kappa_ln_sd
+            if is_uncertain and not (needs_draws or isinstance(chosen, LogicTree)):
                 note(
-                    "An uncertain kappa widens only the intervals. Ask for them, or export branches."
+                    "An uncertain kappa or profile widens only the intervals. Ask for them, or export "
+                    "branches."
                 )
         asked, inputs = _scenarios_for(chosen, scenarios, columns)
-        return beside(inputs, predictions(chosen, asked, names, sigma=sigma, intervals=intervals))
+        return beside(inputs, predictions(chosen, asked, names, wanted))
 
 
 def simulate(

@@ -17,12 +17,36 @@ def branches(
         ),
     ],
     output: o.Folder,
+    backbone: Annotated[
+        bool, Option("--backbone", help="Ordered branches about the central model.")
+    ] = False,
+    branch_sets: Annotated[
+        list[str] | None,
+        Option(
+            "--branch-set",
+            metavar="magnitude|attenuation",
+            help="A backbone's further set of three branches. Repeatable.",
+        ),
+    ] = None,
+    add_sd: Annotated[
+        float | None,
+        Option(
+            "--add-sd", help="An sd of the ln median, which a backbone adds to the posterior's."
+        ),
+    ] = None,
+    no_minimum: Annotated[
+        bool,
+        Option("--no-minimum", help="Let a backbone be narrower than Al Atik & Youngs's minimum."),
+    ] = False,
     n: Annotated[
         int | None, Option("--n", "-n", help="How many branches; 5, or all of a sweep, by default.")
     ] = None,
     stress_sd: Annotated[
         float | None,
-        Option("--stress-sd", help="Branch on this sd of ln stress, not on a posterior."),
+        Option(
+            "--stress-sd",
+            help="An sd of ln stress. A backbone adds it to the posterior's; other trees use it instead.",
+        ),
     ] = None,
     rule: Annotated[
         str,
@@ -36,6 +60,13 @@ def branches(
             show_default=False,
         ),
     ] = None,
+    source: o.Source = None,
+    beside: Annotated[
+        list[str] | None,
+        Option(
+            "--beside", metavar="MODEL", help="For the Sammon map, such as nga-west2. Repeatable."
+        ),
+    ] = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
 ) -> None:
@@ -45,11 +76,13 @@ def branches(
 
     \b
     Example:
-      calib branches ranked -o tree
-      calib branches ridgecrest --sigma-branches -o own-tree
+      calib branches ridgecrest --backbone --sigma-branches -o tree
+      calib branches ranked -o ranked-tree
       calib branches ya15-cena --stress-sd 0.5 --rule silva -o cena-tree
     """
     options = o.given(n=n, stress_sd=stress_sd, rule=rule, sigma_branches=sigma_branches)
+    options |= o.given(backbone=backbone, branch_sets=branch_sets, add_sd=add_sd, beside=beside)
+    options |= {"minimum": not no_minimum, "source": o.source(source)}
     produce(lambda: calib.branches(model, **options), output, force, no_report)
 
 
@@ -92,8 +125,16 @@ def export(
     kappa_sd: o.KappaSd = None,
     host_kappa: o.HostKappa = None,
     host: o.Host = None,
+    host_kappa_sd: o.HostKappaSd = None,
+    vs_sd: o.VsSd = None,
+    max_branches: Annotated[
+        int | None,
+        Option("--max-branches", help="Reduce a larger tree to so many; 183 by default."),
+    ] = None,
+    source: o.Source = None,
     sets: o.Set = None,
     force: o.Force = False,
+    no_report: o.NoReport = False,
 ) -> None:
     """Export a model or logic tree to OpenQuake, or as CSV tables.
 
@@ -102,19 +143,24 @@ def export(
     \b
     Example:
       calib export tree --to openquake-gsim -o hazard
+      calib export tree --to openquake-gsim --station CI.CCC --rock site.toml -o at-site
       calib export ya15-cena --sigma bssa14 --vs30 400 -o cena-tables
     """
     options = o.given(vs30_mps=vs30, depth_km=depth, sigma=_number_or_name(sigma), imts=imts)
-    options |= o.given(target=o.target(rock, kappa, kappa_sd, host_kappa, host))
+    options |= o.given(
+        target=o.target(rock, kappa, kappa_sd, host_kappa, host, host_kappa_sd, vs_sd)
+    )
     options |= o.given(to=to, tectonic_region=tectonic_region, single_station=single_station)
-    options |= o.given(station=station, ergodic=ergodic)
+    options |= o.given(
+        station=station, ergodic=ergodic, max_branches=max_branches, source=o.source(source)
+    )
 
     def make() -> "calib.Run":
         return calib.export(
             calib.load_model(model, settings=o.changes(sets)) if sets else model, **options
         )
 
-    produce(make, output, force, True)
+    produce(make, output, force, no_report)
 
 
 def compare(

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from calib.core.errors import InputError
+
 Flatfiles = Annotated[
     list[str] | None,
     Argument(metavar="FLATFILE", help="Flatfiles, or 'example'. By default the run file's."),
@@ -68,13 +70,27 @@ Rock = Annotated[
     Option(
         "--rock",
         metavar="NAME|FILE",
-        help="Another reference rock: an amplification or a TOML file.",
+        help="The site's rock or soil: an amplification or a TOML file.",
     ),
 ]
 Kappa = Annotated[float | None, Option("--kappa", help="The kappa of the reference rock, in s.")]
 KappaSd = Annotated[float | None, Option("--kappa-sd", help="The uncertainty of ln kappa.")]
 HostKappa = Annotated[
     float | None, Option("--host-kappa", help="The region's own kappa in s; 0.025 by default.")
+]
+HostKappaSd = Annotated[
+    float | None, Option("--host-kappa-sd", help="The uncertainty of ln of the host's kappa.")
+]
+VsSd = Annotated[
+    float | None, Option("--vs-sd", help="The uncertainty of ln Vs in the site's profile or soil.")
+]
+Source = Annotated[
+    list[str] | None,
+    Option(
+        "--source",
+        metavar="FILE|KEY=VALUE",
+        help="The area source of the report's hazard, such as max_mag=7. Repeatable.",
+    ),
 ]
 Host = Annotated[
     str | None,
@@ -94,11 +110,26 @@ def target(
     kappa_sd: float | None,
     host_kappa: float | None,
     host: str | None,
+    host_kappa_sd: float | None,
+    vs_sd: float | None,
 ) -> dict[str, Any] | None:
+    of_site = given(rock=rock, kappa_s=kappa, kappa_ln_sd=kappa_sd, vs_ln_sd=vs_sd)
     return (
-        given(rock=rock, kappa_s=kappa, kappa_ln_sd=kappa_sd, host_kappa_s=host_kappa, host=host)
-        or None
+        of_site | given(host_kappa_s=host_kappa, host=host, host_kappa_ln_sd=host_kappa_sd) or None
     )
+
+
+def source(items: list[str] | None) -> dict[str, Any]:
+    """A file, and changes to it."""
+    from calib.core.values import parse_assignments
+
+    files = [item for item in items or () if "=" not in item or Path(item).is_file()]
+    if len(files) > 1:
+        raise InputError(
+            f"--source names {len(files)} files. Give one, and any changes as KEY=VALUE."
+        )
+    changes = parse_assignments([item for item in items or () if item not in files])
+    return changes | given(file=files[0] if files else None)
 
 
 def changes(assignments: list[str] | None, **options: Any) -> dict[str, Any]:

@@ -33,17 +33,25 @@ def predict(
     ] = None,
     sigma: Annotated[bool, Option("--sigma", help="Add sigma and its parts.")] = False,
     intervals: Intervals = False,
+    fractiles: Annotated[
+        list[float] | None,
+        Option("--fractile", help="An epistemic fractile of the median, such as 0.84. Repeatable."),
+    ] = None,
+    branches: Annotated[bool, Option("--branches", help="Add each branch of a tree.")] = False,
     generic: o.Generic = None,
     rock: o.Rock = None,
     kappa: o.Kappa = None,
     kappa_sd: o.KappaSd = None,
     host_kappa: o.HostKappa = None,
     host: o.Host = None,
+    host_kappa_sd: o.HostKappaSd = None,
+    vs_sd: o.VsSd = None,
     sets: o.Set = None,
 ) -> None:
-    """Predict median ground motion, in g and cm/s, with any model.
+    """Predict median ground motion, in g and cm/s, with any model or logic tree.
 
-    --set changes the model, by the keys of its parameter file.
+    A tree gives the weighted mean of its ln medians, and its fractiles.
+    --set changes a model, by the keys of its parameter file.
 
     \b
     Example:
@@ -60,7 +68,9 @@ def predict(
             sigma=sigma,
             intervals=intervals,
             generic=generic,
-            target=o.target(rock, kappa, kappa_sd, host_kappa, host),
+            target=o.target(rock, kappa, kappa_sd, host_kappa, host, host_kappa_sd, vs_sd),
+            fractiles=fractiles or None,
+            branches=branches,
             **columns,
         )
     emit([table], output, readable=scenarios is None)

@@ -5,6 +5,7 @@ import numpy as np
 from calib.core.numerics import Array
 
 _EARTH_RADIUS_KM = 6371.0
+KM_PER_DEGREE = _EARTH_RADIUS_KM * np.pi / 180
 
 
 def _unit_vectors(lat: Array, lon: Array) -> Array:

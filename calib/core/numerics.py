@@ -30,6 +30,14 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.nanmean(np.square(values))))
 
 
+def interpolated(nodes: Sequence[Sequence[float] | Array], table: Array, points: Array) -> Array:
+    """A table of (*nodes, n) at points of (rows, axes): linear between the nodes, and level beyond them."""
+    from scipy.interpolate import RegularGridInterpolator
+
+    within = np.clip(points, [own[0] for own in nodes], [own[-1] for own in nodes])
+    return np.asarray(RegularGridInterpolator(nodes, table)(within))
+
+
 def group_means(values: Array, groups: Array, n_groups: int) -> tuple[Array, Array]:
     """Means and counts of each column's finite values by group; the mean of none is NaN."""
     present = np.isfinite(values)

@@ -94,3 +94,16 @@ class Model(Protocol):
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
         """The total aleatory standard deviation, NaN for a measure without one, or None."""
+
+
+@runtime_checkable
+class HasSigmaParts(Protocol):
+    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]: ...
+
+
+@runtime_checkable
+class HasDraws(Protocol):
+    @property
+    def n_draws(self) -> int: ...
+
+    def ln_median_draws(self, scenarios: Scenarios, imts: Sequence[str]) -> Array: ...

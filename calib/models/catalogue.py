@@ -4,16 +4,18 @@ import json
 import math
 import os
 import tomllib
+from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pydantic_core
+from pydantic import Field
 
 from calib.core.errors import InputError, called, suggestion
 from calib.core.protocol import Limits, Model
-from calib.core.values import build, parse_versioned_json, read_text
+from calib.core.values import Value, build, parse_versioned_json, read_text
 from calib.models.coefficients import read_coefficients
 from calib.models.openquake.model import OpenQuakeModel, refuse_set
 from calib.models.openquake.names import PREFIX, is_openquake, known, set_members
@@ -21,6 +23,7 @@ from calib.models.published.ab06 import AB06
 from calib.models.published.ab06_branch import AB06Branch
 from calib.models.published.bssa14 import BSSA14
 from calib.models.published.form_model import FormModel
+from calib.models.regional.backbone import SCALE, BackboneBranch
 from calib.models.regional.generic import GenericTable, published_table
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.priors.regional import RegionPrior
@@ -39,6 +42,36 @@ PRIOR_NAMES = (*PRIOR_PAIRS, "generic", *PRIOR_MODELS)
 _CRUST_OF_PRESET = {"cena": "stable"}
 StoredModel = ParameterSet | FormModel | AB06Branch
 _CODED: dict[str, Model] = {m.name: m for m in (BSSA14(), AB06(), AB06.with_soil_of_2006())}
+
+
+class BranchFile(Value):
+    """A branch of a backbone. `of` names the file beside it that has the central model and the tables."""
+
+    format_version: Literal[1] = 1
+    kind: Literal["branch"] = "branch"
+    of: str
+    name: str
+    scores: dict[str, float] = Field({})
+    sigma_score: float = Field(0.0, ge=-3, le=3)
+
+    @classmethod
+    def of_branch(cls, branch: BackboneBranch, file: str) -> "BranchFile":
+        return cls(of=file, name=branch.name, scores=branch.scores, sigma_score=branch.sigma_score)
+
+    def on(self, central: Model, source: str) -> BackboneBranch:
+        if not isinstance(central, BackboneBranch):
+            raise InputError(f"{source}: {self.of} is no backbone. Repeat calib branches.")
+        sets = [SCALE, *central.backbone.further_sets]
+        for name in self.scores.keys() - set(sets):
+            raise InputError(f"{source}: {self.of} has no set '{name}'. {suggestion(name, sets)}")
+        if self.sigma_score and not central.sigma_covariance:
+            raise InputError(f"{source}: {self.of} has no posterior of sigma. Remove sigma_score.")
+        return central.model_copy(update=self.model_dump(include={"name", "scores", "sigma_score"}))
+
+
+def trunk_name(model: Model) -> str:
+    """Of a branch, that of the model which it grew from."""
+    return getattr(model, "trunk_name", None) or model.name.partition(", branch")[0]
 
 
 def _data(name: str) -> str:
@@ -61,8 +94,13 @@ def crust_of(model: Model) -> str | None:
     if isinstance(model, ParameterSet | OpenQuakeModel) and model.crust:
         return model.crust
     selection = getattr(model, "provenance", {}).get("settings", {}).get("selection", {})
-    by_name: str | None = _index().get(model.name.partition(", branch")[0], {}).get("crust")
+    by_name: str | None = _index().get(trunk_name(model), {}).get("crust")
     return by_name or _CRUST_OF_PRESET.get(selection.get("preset"))
+
+
+def prior_model_of(model: Model) -> Model:
+    """The built-in model of its crust, whose sigma stands in where it has none."""
+    return built_in(PRIOR_MODELS[crust_of(model) or "active"], needs_draws=False)
 
 
 def published_beside(model: Model) -> dict[str, str]:
@@ -123,7 +161,9 @@ def _whole_built_in(name: str) -> Model:
     )
 
 
-def load_model(source: str | os.PathLike[str]) -> Model:
+def load_model(
+    source: str | os.PathLike[str], load_backbone: Callable[[Path], Model] | None = None
+) -> Model:
     """A name, a run folder, or a parameter file. A model's name wins over a path."""
     refuse_set(str(source), set_members(source))
     if is_openquake(source):
@@ -145,6 +185,17 @@ def load_model(source: str | os.PathLike[str]) -> Model:
             raise InputError(
                 f"{source} has no {PARAMETERS_FILE}. Give the folder of a calibration{example}."
             )
+
+    def beside(name: str) -> Model:
+        if not (file := path.parent / name).is_file():
+            raise InputError(f"{path} is a branch of {name}, which must stand beside it.")
+        return (load_backbone or load_file)(file)
+
+    return from_json(read_text(path), str(path), beside)
+
+
+def load_file(path: Path) -> StoredModel:
+    """One that is whole in itself."""
     return from_json(read_text(path), str(path))
 
 
@@ -173,8 +224,16 @@ def load_generic_table(source: str) -> GenericTable:
     return parameter_set(load_model(source), "A generic table").generic
 
 
-def from_json(text: str, source: str) -> StoredModel:
+def from_json(text: str, source: str, beside: Callable[[str], Model] | None = None) -> StoredModel:
+    """`beside` gives the model of another file, for a branch of a backbone."""
     data = parse_versioned_json(text, source, FORMAT_VERSION)
+    if data.get("kind") == "branch":
+        branch = build(BranchFile, data, source)
+        if beside is None:
+            raise InputError(f"{source} is only a branch. Name its backbone, {branch.of}.")
+        return branch.on(beside(branch.of), source)
+    if data.get("kind") == "backbone":
+        return build(BackboneBranch, data, source)
     if data.get("kind") == "form":
         return build(FormModel, data, source)
     if data.get("kind") == "ab06":
@@ -184,7 +243,7 @@ def from_json(text: str, source: str) -> StoredModel:
     return build(ParameterSet, data, source)
 
 
-def to_json(model: StoredModel) -> str:
+def to_json(model: StoredModel | BranchFile) -> str:
     return compact_json(model.model_dump(mode="json"))
 
 

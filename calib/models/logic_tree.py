@@ -1,39 +1,76 @@
-"""A logic tree: models with weights."""
+"""A logic tree: models with weights, each at the end of a path through the branch sets."""
 
-import json
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, count
-from pathlib import Path
+from typing import Self
 
 import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
 
-from calib.core.errors import InputError
+from calib.core import imt
+from calib.core.errors import InputError, called
+from calib.core.notes import note, topic_of, withheld
 from calib.core.numerics import Array
-from calib.core.protocol import Model
-from calib.core.values import parse_versioned_json, read_text
-from calib.models.catalogue import (
-    StoredModel,
-    from_json,
-    is_built_in,
-    is_name,
-    is_published,
-    load_model,
-    to_json,
-)
-from calib.models.openquake.names import set_members
+from calib.core.protocol import HasSigmaParts, Limits, Model
+from calib.core.scenarios import COLUMNS, Scenarios
+from calib.core.values import Value
+from calib.models.catalogue import StoredModel, citations, is_published, trunk_name
+from calib.models.openquake.model import OpenQuakeModel, short_name
 
-TREE_FILE = "logic_tree.json"
-_FORMAT_VERSION = 1
+MODEL_SET = "median_model"
+CENTRAL = "central"
+FRACTILES = (0.16, 0.5, 0.84)
+
+
+class Choice(Value):
+    """One branch of a branch set, with its weight within that set, as a reviewer reads it."""
+
+    branch_set: str
+    branch: str
+    weight: PositiveFloat
+    description: str = ""
+    equation: str = ""
+    reason: str = ""
+
+
+Path = tuple[Choice, ...]
+
+
+def choice_of_model(model: Model, weight: float, reason: str) -> Choice:
+    """For a set whose branches are whole models."""
+    description, equation = "A model of its own.", "That of its file"
+    if isinstance(model, OpenQuakeModel):
+        description, equation = "A published model, as OpenQuake has it.", "As published"
+    elif is_published(model):
+        description, equation = f"{citations()[model.name]}.", "As published"
+    return Choice(
+        branch_set=MODEL_SET,
+        branch=short_name(model.name),
+        weight=weight,
+        description=description,
+        equation=equation,
+        reason=reason,
+    )
 
 
 @dataclass(frozen=True)
 class LogicTree:
-    """Alternative models, with weights that sum to one."""
+    """Alternative models, with weights that sum to one. As a model, it is the mean of their ln medians.
+
+    Attributes
+    ----------
+    paths
+        Of each model. Without them, the models are the branches of one set.
+    """
 
     name: str
     models: tuple[Model, ...]
     weights: tuple[float, ...]
+    paths: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
         weights = np.array(self.weights, dtype=float)
@@ -43,6 +80,115 @@ class LogicTree:
             or weights.min() <= 0
         ):
             raise InputError(f"{self.name} needs a positive weight for each model, summing to 1.")
+        if not self.paths:
+            pairs = zip(self.models, self.weights, strict=True)
+            paths = [(choice_of_model(*pair, "The weights are as given."),) for pair in pairs]
+            object.__setattr__(self, "paths", tuple(paths) if len(paths) > 1 else ((),))
+
+    @classmethod
+    def of(cls, model: Model) -> "LogicTree":
+        return model if isinstance(model, LogicTree) else cls(model.name, (model,), (1.0,))
+
+    def branched(self, branches: Callable[[Model], Iterable[tuple[Model, Path]]]) -> Self:
+        """With each model's `branches` in its place. Each comes with its choices in the further sets."""
+        ends = [
+            (branch, weight * float(np.prod([one.weight for one in further])), path + further)
+            for model, weight, path in zip(self.models, self.weights, self.paths, strict=True)
+            for branch, further in branches(model)
+        ]
+        models, weights, paths = zip(*ends, strict=True)
+        return replace(self, models=models, weights=weights, paths=paths)
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """The branches of all sets, set by set."""
+        found = list(dict.fromkeys(chain(*self.paths)))
+        sets = list(dict.fromkeys(one.branch_set for one in found))
+        return sorted(found, key=lambda one: sets.index(one.branch_set))
+
+    def heaviest_with(self, choice: Choice | None = None) -> int:
+        """The position of the heaviest model, or of the heaviest on this branch.
+
+        Of equal ones, it is that with the most central branches.
+        """
+        return max(
+            (n for n, path in enumerate(self.paths) if choice is None or choice in path),
+            key=lambda n: (
+                round(self.weights[n], 12),
+                sum(one.branch == CENTRAL for one in self.paths[n]),
+            ),
+        )
+
+    def one_at_a_time(self) -> list[Model]:
+        """For each branch of each set, the model that is on the heaviest branch of all other sets."""
+        positions = {self.heaviest_with(choice) for choice in (None, *self.choices)}
+        return [self.models[position] for position in sorted(positions)]
+
+    def path_table(self) -> pd.DataFrame:
+        """A row for each model, and a column for each set."""
+        return pd.DataFrame([{one.branch_set: one.branch for one in path} for path in self.paths])
+
+    def statement(self) -> pd.DataFrame:
+        return pd.DataFrame(map(dict, self.choices), columns=list(Choice.model_fields))
+
+    @property
+    def imts(self) -> tuple[str, ...]:
+        return tuple(
+            name
+            for name in self.models[0].imts
+            if all(imt.covers(model.imts, name) for model in self.models)
+        )
+
+    @property
+    def limits(self) -> Limits:
+        return self.models[0].limits
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        used = {name for model in self.models for name in model.inputs}
+        return tuple(name for name in COLUMNS if name in used)
+
+    def by_branch(self, quantity: Callable[[Model], Array | None]) -> list[Array | None]:
+        found = []
+        for model in self.models:
+            with notes_of_trunk(model):
+                found.append(quantity(model))
+        return found
+
+    def ln_medians(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        """(branches, scenarios, measures)."""
+        return np.array(self.by_branch(lambda model: model.ln_median(scenarios, imts)))
+
+    def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        return np.tensordot(self.weights, self.ln_medians(scenarios, imts), 1)
+
+    def _pooled(self, sds: Sequence[Array | None]) -> Array:
+        return np.asarray(np.sqrt(np.tensordot(self.weights, np.array(sds) ** 2, 1)))
+
+    def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array | None:
+        """The root of the mean of the branches' variances. Their spread is no part of it."""
+        sigmas = self.by_branch(lambda model: model.sigma(scenarios, imts))
+        return None if any(one is None for one in sigmas) else self._pooled(sigmas)
+
+    def sigma_parts(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """Those that every branch has."""
+        with withheld():
+            parts = [
+                model.sigma_parts(scenarios, imts) if isinstance(model, HasSigmaParts) else {}
+                for model in self.models
+            ]
+        shared = (name for name in parts[0] if all(name in own for own in parts))
+        return {name: self._pooled([own[name] for own in parts]) for name in shared}
+
+
+@contextmanager
+def notes_of_trunk(model: Model) -> Iterator[None]:
+    """Notes name the model that a branch grew from, so that its branches share them."""
+    with withheld() as notes:
+        yield
+    for message in notes:
+        general = message.replace(f"'{model.name}'", f"'{trunk_name(model)}'")
+        note(general.replace(called(model.name), called(trunk_name(model))), topic_of(message))
 
 
 def unused_name(name: str, earlier: Collection[str], reserved: Collection[str] = ()) -> str:
@@ -69,51 +215,15 @@ def weighted_moments(values: Array, weights: Array | tuple[float, ...]) -> tuple
     return mean, np.sqrt(np.tensordot(weights, (values - mean) ** 2, 1))
 
 
-def tree_documents(name: str, branches: Sequence[Model], weights: Array) -> dict[str, str]:
-    """The files of a logic-tree folder, by name. A published model needs none, and stands by its name."""
-    documents, listed = {}, []
-    for number, (model, weight) in enumerate(zip(branches, weights, strict=True), start=1):
-        source = model.name
-        if isinstance(model, StoredModel) and not is_built_in(model):
-            documents[source := f"branch_{number}.json"] = to_json(model)
-        listed.append({"model": source, "weight": float(weight)})
-    index = {"format_version": _FORMAT_VERSION, "name": name, "branches": listed}
-    return documents | {TREE_FILE: json.dumps(index, indent=1) + "\n"}
+def weighted_fractiles(
+    values: Array, weights: Array | tuple[float, ...], fractions: Sequence[float]
+) -> Array:
+    """Over the first axis, the lowest value at which the summed weight reaches each fraction.
 
-
-def tree_of_set(name: str) -> LogicTree:
-    """A named set of OpenQuake's models, with equal weights."""
-    models = tuple(map(load_model, set_members(name)))
-    return LogicTree(name, models, (1 / len(models),) * len(models))
-
-
-def is_tree(path: Path) -> bool:
-    return (path / TREE_FILE).is_file() or (path.name == TREE_FILE and path.is_file())
-
-
-def load_tree(path: Path) -> LogicTree:
-    """A branch's model is a name, or a path relative to the file."""
-    file = path / TREE_FILE if path.is_dir() else path
-    return _tree(read_text(file), str(file), file.parent, lambda n: load_model(file.parent / n))
-
-
-def tree_from(documents: Mapping[str, str | bytes]) -> LogicTree:
-    def stored(name: str) -> Model:
-        return from_json(str(documents[name]), name)
-
-    return _tree(str(documents[TREE_FILE]), TREE_FILE, Path(), stored)
-
-
-def _tree(text: str, source: str, folder: Path, stored: Callable[[str], Model]) -> LogicTree:
-    index = parse_versioned_json(text, source, _FORMAT_VERSION)
-    try:
-        listed = [(str(entry["model"]), float(entry["weight"])) for entry in index["branches"]]
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{source} must list branches, each with a model and a weight.") from None
-    models, weights = [], []
-    for name, weight in listed:
-        members = set_members(name, folder) or (name,)
-        models += [load_model(one) if is_name(one) else stored(one) for one in members]
-        weights += [weight / len(members)] * len(members)
-    title = str(index.get("name", "the logic tree"))
-    return LogicTree(title, tuple(with_unique_names(models)), tuple(weights))
+    >>> weighted_fractiles(np.array([3, 1, 2]), (0.2, 0.2, 0.6), [0.16, 0.5, 0.84]).tolist()
+    [1, 2, 3]
+    """
+    order = np.argsort(values, axis=0)
+    summed = np.cumsum(np.asarray(weights)[order], axis=0)
+    ranks = np.array([np.sum(summed[:-1] < fraction - 1e-9, axis=0) for fraction in fractions])
+    return np.take_along_axis(np.take_along_axis(values, order, 0), ranks, 0)

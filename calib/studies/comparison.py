@@ -10,14 +10,14 @@ from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import INTERVAL, Z95, Array
-from calib.core.protocol import Model
+from calib.core.protocol import HasDraws, Model
 from calib.core.scenarios import Scenarios
 from calib.inference.residuals.total import site_terms
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.models.openquake.context import USUAL_CONTEXT
 from calib.models.openquake.model import OpenQuakeModel, short_name
-from calib.models.prediction import HasDraws, warn_of_depth
+from calib.models.prediction import warn_of_depth
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.records.dataset import Dataset
 
@@ -48,21 +48,20 @@ class Trellis:
         )
 
 
-def members_of(subject: Model | LogicTree) -> tuple[Model, ...]:
-    return subject.models if isinstance(subject, LogicTree) else (subject,)
+def members_of(subject: Model) -> tuple[Model, ...]:
+    return LogicTree.of(subject).models
 
 
-def covered_by(subject: Model | LogicTree, imts: Sequence[str]) -> list[str]:
+def covered_by(subject: Model, imts: Sequence[str]) -> list[str]:
     return [name for name in imts if all(imt.covers(m.imts, name) for m in members_of(subject))]
 
 
-def curves(subject: Model | LogicTree, scenarios: Scenarios, imts: Sequence[str]) -> pd.DataFrame:
+def curves(subject: Model, scenarios: Scenarios, imts: Sequence[str]) -> pd.DataFrame:
     """The median, with the posterior's 90 % interval or a tree's mean +- 1.645 sd."""
     low = high = np.full((len(scenarios), len(imts)), np.nan)
     with withheld():
         if isinstance(subject, LogicTree):
-            values = np.array([model.ln_median(scenarios, imts) for model in subject.models])
-            median, spread = weighted_moments(values, subject.weights)
+            median, spread = weighted_moments(subject.ln_medians(scenarios, imts), subject.weights)
             low, high = median - Z95 * spread, median + Z95 * spread
         else:
             median = subject.ln_median(scenarios, imts)
@@ -73,11 +72,16 @@ def curves(subject: Model | LogicTree, scenarios: Scenarios, imts: Sequence[str]
         "mag": np.repeat(scenarios.mag, len(imts)),
         "rrup_km": np.repeat(scenarios.rrup_km(), len(imts)),
     }
-    table["extrapolated"] = np.repeat(
-        members_of(subject)[0].limits.is_outside(scenarios), len(imts)
-    )
+    table["extrapolated"] = np.repeat(subject.limits.is_outside(scenarios), len(imts))
     values_by_name = {"median": median, "lo": low, "hi": high}
     return pd.DataFrame(table | {name: np.exp(v).ravel() for name, v in values_by_name.items()})
+
+
+def _sigma(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Array | float:
+    """In the order of the rows of `curves`."""
+    with withheld():
+        sigma = model.sigma(scenarios, imts)
+    return np.nan if sigma is None else sigma.ravel()
 
 
 def mags_with_recordings(data: Dataset) -> tuple[float, ...]:
@@ -89,7 +93,7 @@ def mags_with_recordings(data: Dataset) -> tuple[float, ...]:
 
 
 def compare(
-    subjects: Sequence[Model | LogicTree],
+    subjects: Sequence[Model],
     labels: Sequence[str],
     trellis: Trellis,
     data: Dataset | None,
@@ -116,13 +120,13 @@ def compare(
         names.append(label if label not in names else f"{label} ({len(names) + 1})")
         if lacking := [name for name in imts if not covered_by(subject, [name])]:
             note(f"{label} does not cover {listing(lacking)}, and is not drawn there.")
-        limits = members_of(subject)[0].limits
+        limits = subject.limits
         with withheld() as outside:
             for scenarios, _ in panels.values():
                 limits.warn_outside(scenarios, subject.name)
         if outside:
             beyond.setdefault(limits.describe(), []).append(short_name(label))
-        if "rjb_km" in members_of(subject)[0].inputs:
+        if "rjb_km" in subject.inputs:
             note("Rjb is set equal to Rrup, as for a vertical rupture that reaches the surface.")
         for model in members_of(subject):
             if isinstance(model, OpenQuakeModel):
@@ -132,12 +136,13 @@ def compare(
                     note(f"{label} is converted from {model.own_component} to RotD50.")
         for against, (scenarios, measures) in panels.items():
             if own := covered_by(subject, measures):
-                tables.append(
-                    curves(subject, scenarios, own).assign(model=names[-1], against=against)
-                )
+                table = curves(subject, scenarios, own).assign(model=names[-1], against=against)
+                tables.append(table.assign(sigma=_sigma(subject, scenarios, own)))
     for span, own in beyond.items():
         note(f"The curves of {listing(own, 3)} are extrapolated beyond {span}.")
     result = {"curves": pd.concat(tables, ignore_index=True)}
+    has_sigma = result["curves"].groupby("model", sort=False)["sigma"].count() > 0
+    without = listing(map(short_name, has_sigma.index[~has_sigma]))
     if data is not None:
         result["recordings"] = _recordings(data, imts, trellis)
     summary = (
@@ -149,6 +154,7 @@ def compare(
             if data is None
             else f" Recordings are within {_MAG_WINDOW} of a panel's magnitude, and corrected to that Vs30."
         ),
+        *[f"No sigma is drawn for {without}, for want of one."] * bool(without),
     )
     return Run(command="compare", verdict=summary, tables=result)
 

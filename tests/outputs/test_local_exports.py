@@ -12,7 +12,7 @@ from scipy import stats
 import calib
 from calib.core.geography import distance_km
 from calib.inference.residuals.station_uncertainty import records_on_path, term_sds
-from calib.models.logic_tree import tree_from
+from calib.models.tree_files import tree_from
 from calib.outputs.export.gsim.locations import Locations
 from calib.outputs.export.gsim.lookup import Tables
 from tests import openquake

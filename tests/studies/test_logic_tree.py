@@ -7,7 +7,7 @@ from scipy import optimize
 import calib
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import load_prior
-from calib.models.logic_tree import tree_from
+from calib.models.tree_files import tree_from
 from calib.studies.logic_tree.branch_fit import moment_cost
 from tests.support import ROOT, SOUTHERN_CALIFORNIA, rms, said_by, shared
 

@@ -8,8 +8,8 @@ import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
-from calib.models.logic_tree import tree_from
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS
+from calib.models.tree_files import tree_from
 from calib.studies.logic_tree.assembly import _sigma_table
 from calib.studies.logic_tree.spread import al_atik_youngs_sd, nga_east_sd
 from tests.support import ROOT, shared

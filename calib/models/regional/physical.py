@@ -88,10 +88,10 @@ class Constraint:
                 np.subtract(self.least[first:last], axis.growth(motion), out=lacking)
         return result.reshape(count, -1)
 
-    def worst_fault(self, other: Model) -> str | None:
+    def worst_fault(self, other: Model, tolerance: float = 2 * TOLERANCE) -> str | None:
         """In words, where a model breaks the constraint most; None if it does not."""
         shortfall = self.least - _growth(self.axes, other, self.model.imts)
-        if np.all(shortfall <= 2 * TOLERANCE):
+        if np.all(shortfall <= tolerance):
             return None
         step, measure = np.unravel_index(shortfall.argmax(), shortfall.shape)
         steps = [(a, cell) for a in self.axes for cell in range(len(a.cells) - a.width)]

@@ -115,6 +115,29 @@ class RegionalModel(RockModel):
         result += self._local_terms(scenarios, imts)
         return result
 
+    def ln_separate_terms(self, scenarios: Scenarios, imts: Sequence[str]) -> dict[str, Array]:
+        """The parts whose sum is the ln median, each (scenarios, measures).
+
+        magnitude is F_M, stress is F_stress, path is F_Z, and site is F_S with the station's term. Each
+        regional term, and each by location, joins the part that it is `part_of`.
+        """
+        complete, generic = self.completed(scenarios), self.generic.at(imts)
+        at = self.predictors(complete)
+        parts = {
+            "magnitude": generic.magnitude(scenarios.mag),
+            "stress": generic.stress(scenarios.mag, self.ln_stress(scenarios)),
+            "path": self.ln_geometric(at, imts),
+        }
+        for name in ("magnitude", "path"):
+            terms = [term for term in self.declared_terms if term.part_of == name]
+            parts[name] = parts[name] + self.ln_terms(terms, at, imts)
+            kind = "source" if name == "magnitude" else name
+            if effect := self.local_effect(scenarios, imts, [kind]):
+                parts[name] += effect.term
+        return parts | {
+            "site": RegionalModel.ln_median(self, scenarios, imts) - sum(parts.values())
+        }
+
     @property
     def fitted_imts(self) -> tuple[str, ...]:
         return self.recorded_imts or self.imts

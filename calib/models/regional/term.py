@@ -196,6 +196,12 @@ class Term:
     def further_inputs(self) -> tuple[str, ...]:
         return tuple(name for name in self.inputs if name not in BASIC_INPUTS)
 
+    @property
+    def part_of(self) -> str:
+        """``site`` if it depends on the site; else ``path`` if on a distance; else ``magnitude``."""
+        owners = {INPUTS[name].belongs_to for name in self.inputs}
+        return "site" if "site" in owners else "path" if "distance" in owners else "magnitude"
+
     def design(self, predictors: Predictors) -> Array:
         """The basis, as (records, n_columns)."""
         values = self.basis(predictors.only(self.needs)).reshape(len(predictors), self.n_columns)

@@ -1,6 +1,6 @@
 """What an export is asked for, and the sigma and the measures that follow from that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,14 +10,14 @@ from calib.core import imt
 from calib.core.errors import InputError, called, listing
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
-from calib.core.protocol import Model
+from calib.core.protocol import HasSigmaParts, Model
 from calib.core.scenarios import Scenarios
+from calib.models.catalogue import prior_model_of
 from calib.models.logic_tree import LogicTree
 from calib.models.openquake.model import OpenQuakeModel
-from calib.models.prediction import HasSigmaParts
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.reading import components
-from calib.studies.host_to_target import OnTargetRock
+from calib.studies.site.host_to_target import base_of
 
 Target = Literal["openquake", "openquake-gsim", "csv"]
 _IN_OPENQUAKE = {
@@ -41,16 +41,22 @@ class Export:
     station: str | None = None
     ergodic: bool = False
     is_vs30_given: bool = False
+    max_branches: int | None = None
+    has_target: bool = False
+
+    @property
+    def is_for_one_site(self) -> bool:
+        return self.single_station or self.station is not None
 
     def for_branch(self, model: Model) -> "Export":
-        """A station's term goes with single-station sigma. A model that has no such terms stays ergodic."""
-        if isinstance(model, OpenQuakeModel):
-            return replace(self, station=None, single_station=False, sigma=None)
-        if self.station is None:
+        """One site has single-station sigma. A model that lacks it takes that of its crust's prior."""
+        if not self.is_for_one_site:
+            return replace(self, sigma=None) if isinstance(model, OpenQuakeModel) else self
+        if self.has_locations(model):
             return self
-        if isinstance(model, ParameterSet) and model.stations:
-            return replace(self, single_station=not self.has_locations(model))
-        return replace(self, station=None, single_station=False)
+        is_lacking = self.sigma is None and not has_phi_s2s(model)
+        sigma = prior_model_of(model) if is_lacking else self.sigma
+        return replace(self, single_station=True, sigma=sigma)
 
     def has_locations(self, model: Model) -> bool:
         """Whether the model's terms by location go into the export. They come with a sigma of their own."""
@@ -58,13 +64,14 @@ class Export:
         has_terms = isinstance(model, ParameterSet) and model.spatial is not None
         return has_terms and is_wanted and self.to == "openquake-gsim"
 
+    def stands_by_name(self, model: Model) -> bool:
+        """OpenQuake has its own models, so they need no file unless the export changes them."""
+        is_changed = self.is_for_one_site or self.has_target
+        return isinstance(model, OpenQuakeModel) and self.to != "csv" and not is_changed
+
     def tabulated(self, tree: LogicTree) -> list[Model]:
-        """The branches that get a file. OpenQuake has its own models."""
-        return [m for m in tree.models if self.to == "csv" or not isinstance(m, OpenQuakeModel)]
-
-
-def base_of(model: Model) -> Model:
-    return model.base if isinstance(model, OnTargetRock) else model
+        """The branches that get a file."""
+        return [model for model in tree.models if not self.stands_by_name(model)]
 
 
 def component_of(model: Model) -> str:
@@ -88,12 +95,11 @@ def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
     if options.imts:
         return imt.ordered(options.imts)
     models = options.tabulated(tree) or tree.models
-    first = base_of(models[0])
+    first = models[0]
     wanted = {*first.imts, *(first.generic.imts if isinstance(first, ParameterSet) else ())}
     imts = imt.ordered(m for m in wanted if all(imt.covers(one.imts, m) for one in models))
-    if isinstance(options.sigma, int | float):
-        return imts
-    owners = [options.sigma] if options.sigma else models
+    distinct = (m for m in tree.one_at_a_time() if any(m is one for one in models))
+    owners = [options.for_branch(model).sigma or model for model in distinct]
     kept = tuple(name for name in imts if not any(_lacks_sigma(owner, name) for owner in owners))
     if kept and len(kept) < len(imts):
         note(
@@ -102,7 +108,9 @@ def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
     return kept or imts
 
 
-def _lacks_sigma(model: Model, measure: str) -> bool:
+def _lacks_sigma(model: float | Model, measure: str) -> bool:
+    if isinstance(model, int | float):
+        return False
     if not imt.covers(model.imts, measure):
         return True
     with withheld():
@@ -127,28 +135,20 @@ def sigma_of(
     return sigma
 
 
-def require_phi_s2s(models: Iterable[Model]) -> None:
-    def has_it(model: Model) -> bool:
-        with withheld():
-            probe = Scenarios.of(mag=6, rrup_km=20)
-            parts = model.sigma_parts(probe, model.imts) if isinstance(model, HasSigmaParts) else {}
-        return bool(np.any(parts.get("phi_s2s", 0)))
-
-    if lacking := [model.name for model in models if not has_it(model)]:
-        raise InputError(
-            f"Single-station sigma needs phi_s2s and phi_ss, which these lack: {listing(lacking)}. Name "
-            "a model that has them with --sigma, such as active-crust or a calibration whose records "
-            "have station ids; or leave those branches out."
-        )
+def has_phi_s2s(model: Model) -> bool:
+    if isinstance(model, OpenQuakeModel) or not isinstance(model, HasSigmaParts):
+        return False
+    with withheld():
+        parts = model.sigma_parts(Scenarios.of(mag=6, rrup_km=20), model.imts)
+    return bool(np.any(parts.get("phi_s2s", 0)))
 
 
 def single_station_sigma(owner: float | Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-    if isinstance(owner, int | float):
+    parts = owner.sigma_parts(scenarios, imts) if isinstance(owner, HasSigmaParts) else {}
+    if not np.any(parts.get("phi_s2s", 0)):
+        name = f"{owner:g}" if isinstance(owner, int | float) else owner.name
         raise InputError(
-            f"--sigma {owner:g} has no phi_s2s to leave out, as --station and --single-station ask. "
+            f"--sigma {name} has no phi_s2s to leave out, as --station and --single-station ask. "
             "Leave it out, or give it a model such as active-crust."
         )
-    require_phi_s2s([owner])
-    assert isinstance(owner, HasSigmaParts)
-    parts = owner.sigma_parts(scenarios, imts)
     return np.asarray(np.hypot(parts["tau"], parts["phi_ss"]))

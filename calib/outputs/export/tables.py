@@ -4,7 +4,6 @@ import hashlib
 import io
 import re
 from collections.abc import Container, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from itertools import count
 
@@ -19,15 +18,16 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.catalogue import is_published
-from calib.models.logic_tree import LogicTree
+from calib.models.logic_tree import LogicTree, notes_of_trunk
 from calib.models.openquake.context import USUAL_CONTEXT
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.prediction import warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
-from calib.outputs.export.checks import component_sentences
-from calib.outputs.export.options import Export, base_of, measures, sigma_of, single_station_sigma
-from calib.outputs.export.station import StationTerm, local_branches, station_of
-from calib.outputs.export.tree_xml import LOGIC_TREE_XML, Branch, branch_table, tree_document
+from calib.outputs.export.branches import ExportBranch
+from calib.outputs.export.options import Export, measures
+from calib.outputs.export.plan import Plan
+from calib.outputs.export.tree_xml import LOGIC_TREE_XML, Written, branch_table, tree_document
+from calib.studies.site.host_to_target import base_of
 from calib.tables.write import write_csv
 
 # OpenQuake clips magnitudes and returns 1e-20 beyond the last distance, both silently.
@@ -77,9 +77,10 @@ def _table_name(
     return next(name for name in names if name not in taken)
 
 
-def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
+def _effect_of_depth(plan: Plan, measure: str, options: Export) -> str:
     """How the motion of one large earthquake would differ at other depths. A large effect warns."""
-    if not any("depth_km" in model.inputs for model in options.tabulated(tree)):
+    tree = plan.tree
+    if not any("depth_km" in model.inputs for model in options.tabulated(plan.given)):
         return f"What is tabulated of {called(tree.name)} does not depend on depth."
     usual_km = np.linspace(5, 10, 11)
     depths_km = [options.depth_km, *_OTHER_DEPTHS_KM, *usual_km]
@@ -87,8 +88,7 @@ def _effect_of_depth(tree: LogicTree, measure: str, options: Export) -> str:
         mag=6.5, rrup_km=20, rjb_km=20, vs30_mps=options.vs30_mps, depth_km=depths_km
     )
     with withheld():
-        by_branch = [model.ln_median(scenarios, [measure])[:, 0] for model in tree.models]
-    chosen, *others = np.average(by_branch, axis=0, weights=tree.weights)
+        chosen, *others = tree.ln_median(scenarios, [measure])[:, 0]
     factors = np.exp(np.array(others[: len(_OTHER_DEPTHS_KM)]) - chosen)
     excess = np.exp(chosen - np.mean(others[len(_OTHER_DEPTHS_KM) :])) - 1
     by_depth = listing(
@@ -122,39 +122,34 @@ def _refuse_lost_terms(model: Model) -> None:
             )
 
 
-def _at_station(options: Export, station: StationTerm) -> Export:
-    if options.is_vs30_given and options.vs30_mps != station.site.vs30_mps:
+def _at_site(plan: Plan) -> Export:
+    """A station or a target has its own Vs30."""
+    options, station = plan.options, plan.station
+    if station and options.is_vs30_given and options.vs30_mps != station.site.vs30_mps:
         raise InputError(
             f"The term of station {station.station_id} is for its Vs30 of {station.site.vs30_mps:g} m/s. "
             "Leave out --vs30."
         )
-    return replace(options, vs30_mps=station.site.vs30_mps)
+    return replace(options, vs30_mps=plan.site.vs30_mps) if station or plan.target else options
 
 
-def _medians_and_sigma(
-    model: Model, scenarios: Scenarios, imts: Sequence[str], options: Export
-) -> tuple[list[Array], Array]:
-    """A median for each of its `local_branches`."""
-    own, station = options.for_branch(model), StationTerm.of(model, options)
-    if station and station.site.z1_m is not None:
-        scenarios = scenarios.having(z1_m=station.site.z1_m)
+def _median_and_sigma(
+    branch: ExportBranch, scenarios: Scenarios, imts: Sequence[str]
+) -> tuple[Array, Array]:
     with withheld():
-        sigma = sigma_of(model, scenarios, imts, own.sigma)
-        if own.single_station:
-            sigma = single_station_sigma(own.sigma or model, scenarios, imts)
-    is_openquake = isinstance(model, OpenQuakeModel)
-    with withheld() if is_openquake else nullcontext():
-        ln_median = model.ln_median(scenarios, imts)
+        sigma = branch.sigma(scenarios, imts)
+    is_openquake = isinstance(base_of(branch.model), OpenQuakeModel)
+    with withheld() if is_openquake else notes_of_trunk(base_of(branch.model)):
+        ln_median = branch.ln_median(scenarios, imts)
     if not np.isfinite(ln_median).all():
         raise InputError(
-            f"{called(model.name, True)} has no value in parts of a table. Use --to openquake."
+            f"{called(branch.trunk_name, True)} has no value in parts of a table. Use --to openquake-gsim."
         )
-    term, sd = station.at(imts) if station else (0.0, 0.0)
-    return [np.exp(ln_median + term + z * sd) for z, _ in local_branches(model, options)], sigma
+    return np.exp(ln_median), sigma
 
 
 def _warn_of_geometry(model: Model) -> None:
-    if isinstance(model, OpenQuakeModel):
+    if isinstance(base_of(model), OpenQuakeModel):
         note(USUAL_CONTEXT)
     elif "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
         note(
@@ -167,16 +162,14 @@ def _warn_of_geometry(model: Model) -> None:
         )
 
 
-def export_tables(tree: LogicTree, options: Export) -> Run:
-    for model in tree.models:
-        _refuse_lost_terms(model)
-    imts = measures(tree, options)
+def export_tables(plan: Plan) -> Run:
+    tree, imts, options = plan.tree, plan.imts, _at_site(plan)
+    for branch in plan.branches:
+        _refuse_lost_terms(branch.model)
     if options.to == "openquake":
-        imts = _with_two_periods(imts, tree, options)
+        imts = _with_two_periods(imts, plan.given, options)
     elif options.tectonic_region != Export.tectonic_region:
         note("CSV tables have no tectonic region, so that option does not count.")
-    if station := station_of(tree, options):
-        options = _at_station(options, station)
     warn_of_depth(options.depth_km)
     scenarios = Scenarios.of(
         mag=MAGS[:, None],
@@ -186,28 +179,28 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         depth_km=options.depth_km,
     )
     scenarios.take(slice(1)).warn_of_contradictions()
+    if plan.station and plan.station.site.z1_m is not None:
+        scenarios = scenarios.having(z1_m=plan.station.site.z1_m)
     files: dict[str, str | bytes] = {}
-    branches: list[Branch] = []
-    for model, weight in zip(tree.models, tree.weights, strict=True):
-        if isinstance(model, OpenQuakeModel) and options.to == "openquake":
+    written: list[Written] = []
+    for branch in plan.branches:
+        model = branch.model
+        if isinstance(model, OpenQuakeModel) and options.stands_by_name(model):
             note(f"OpenQuake's own models take the job's Vs30. Make it {options.vs30_mps:g} m/s.")
-            branches.append(Branch(model.name, weight, model.toml))
+            written.append(Written(model.toml))
             continue
-        medians, sigma = _medians_and_sigma(model, scenarios, imts, options)
+        median, sigma = _median_and_sigma(branch, scenarios, imts)
         metric = "rrup" if "rrup_km" in model.inputs or "rjb_km" not in model.inputs else "rjb"
-        for median, (epsilon, share) in zip(medians, local_branches(model, options), strict=True):
-            if options.to == "openquake":
-                name = _table_name(model.name, median, sigma, imts, taken=files)
-                files[name] = _gmpe_table(median, sigma, imts, metric)
-            else:
-                name = (
-                    "model.csv" if weight * share > 1 - 1e-6 else f"branch_{len(branches) + 1}.csv"
-                )
-                files[name] = _csv_table(scenarios, median, sigma, imts, metric)
-            toml = f'[GMPETable]\ngmpe_table = "{name}"'
-            branches.append(Branch(model.name, weight * share, toml, name, epsilon))
-        _warn_of_range(model, options)
-        _warn_of_geometry(model)
+        if options.to == "openquake":
+            name = _table_name(model.name, median, sigma, imts, taken=files)
+            files[name] = _gmpe_table(median, sigma, imts, metric)
+        else:
+            name = "model.csv" if len(tree.models) == 1 else f"branch_{len(written) + 1}.csv"
+            files[name] = _csv_table(scenarios, median, sigma, imts, metric)
+        written.append(Written(f'[GMPETable]\ngmpe_table = "{name}"', name))
+        with notes_of_trunk(model):
+            _warn_of_range(model, options)
+            _warn_of_geometry(model)
     use = (
         f"Set gsim_logic_tree_file = {LOGIC_TREE_XML} in the job; it is for '{options.tectonic_region}'. "
         if options.to == "openquake"
@@ -218,21 +211,17 @@ def export_tables(tree: LogicTree, options: Export) -> Run:
         f"depth of {options.depth_km:g} km ({imt.describe(imts)}).",
         f"{use}The tables hold for that Vs30 alone. Keep the job within M{MAGS[0]:g}-{MAGS[-1]:g} "
         f"and {DISTANCES_KM[-1]:g} km. For any site and depth, with tau and phi, use --to openquake-gsim.",
-        _effect_of_depth(tree, imts[0], options),
-        *component_sentences(tree),
-        *([station.sentence(imts, has_locations=False)] if station else []),
+        _effect_of_depth(plan, imts[0], options),
+        *plan.sentences(),
     )
     if options.to == "openquake":
-        files |= tree_document(branches, options.tectonic_region)
-    tables = {"branches": branch_table(branches)} | (
-        {"station": station.table(imts)} if station else {}
-    )
-    return Run(command="export", verdict=summary, tables=tables, documents=files)
+        files |= tree_document(tree, written, options.tectonic_region)
+    return plan.run(summary, branch_table(tree, written), files)
 
 
 def _of_whom(model: Model) -> str:
     """A calibration's branches go unnamed, so that they share one warning."""
-    return f" of {short_name(model.name)}" if is_published(model) else ""
+    return f" of {short_name(base.name)}" if is_published(base := base_of(model)) else ""
 
 
 def _warn_of_range(model: Model, options: Export) -> None:

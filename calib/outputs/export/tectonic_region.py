@@ -2,24 +2,22 @@
 
 from calib.core.errors import listing
 from calib.core.notes import note
-from calib.models.catalogue import crust_of
+from calib.models.catalogue import crust_of, trunk_name
 from calib.models.logic_tree import LogicTree
-from calib.studies.host_to_target import OnTargetRock
 
 REGION_TYPES = {"active": "Active Shallow Crust", "stable": "Stable Shallow Crust"}
 
 
 def region_type(tree: LogicTree) -> str:
     """That of most of the tree's weight. Any uncertainty is reported."""
-    crusts = [
-        crust_of(model.base if isinstance(model, OnTargetRock) else model) for model in tree.models
-    ]
+    crusts = list(map(crust_of, tree.models))
     weights = {
         crust: sum(w for own, w in zip(crusts, tree.weights, strict=True) if own == crust)
         for crust in REGION_TYPES
     }
     chosen = max(weights, key=lambda crust: weights[crust])
-    others = [m.name for m, own in zip(tree.models, crusts, strict=True) if own != chosen]
+    pairs = zip(tree.models, crusts, strict=True)
+    others = dict.fromkeys(trunk_name(model) for model, own in pairs if own != chosen)
     if others:
         note(
             f"The tectonic region is taken to be '{REGION_TYPES[chosen]}', though that is not known to "

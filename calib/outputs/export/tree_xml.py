@@ -9,33 +9,44 @@ import numpy as np
 import pandas as pd
 
 from calib.core.numerics import Array
+from calib.models.logic_tree import LogicTree
+from calib.outputs.export.branches import branches_of
 
 LOGIC_TREE_XML = "gmpe_logic_tree.xml"
 
 
 @dataclass(frozen=True)
-class Branch:
-    """`toml` is how OpenQuake makes it. One of OpenQuake's own models has no `file`."""
+class Written:
+    """`toml` is how OpenQuake makes a branch. One of OpenQuake's own models may have no `file`."""
 
-    model: str
-    weight: float
     toml: str
     file: str | None = None
-    epsilon: float = 0.0
 
 
-def branch_table(branches: Sequence[Branch]) -> pd.DataFrame:
-    """Its weights sum to one as they are printed."""
-    table = pd.DataFrame(branches).astype({"file": "str"})
-    weights = np.round(table["weight"].to_numpy() / table["weight"].sum(), 10)
+def _weights(tree: LogicTree) -> Array:
+    """They sum to one as they are printed."""
+    weights = np.round(np.divide(tree.weights, sum(tree.weights)), 10)
     weights[-1] = round(1 - weights[:-1].sum(), 10)
-    local = ["epsilon"] if table["epsilon"].any() else []
-    return table.assign(weight=weights)[["file", "model", "weight", *local]]
+    return np.asarray(weights)
 
 
-def tree_document(branches: Sequence[Branch], region: str) -> dict[str, str]:
-    weights = branch_table(branches)["weight"].to_numpy()
-    return {LOGIC_TREE_XML: logic_tree_xml([one.toml for one in branches], weights, region)}
+def branch_table(tree: LogicTree, written: Sequence[Written]) -> pd.DataFrame:
+    """In the order of OpenQuake's realizations, with each one's branch of each set."""
+    branches = branches_of(tree)
+    table = pd.DataFrame(
+        {
+            "file": pd.Series([one.file for one in written], dtype="str"),
+            "model": [branch.model.name for branch in branches],
+            "weight": _weights(tree),
+        }
+    )
+    if any(epsilons := [branch.epsilon for branch in branches]):
+        table["epsilon"] = epsilons
+    return table.join(tree.path_table())
+
+
+def tree_document(tree: LogicTree, written: Sequence[Written], region: str) -> dict[str, str]:
+    return {LOGIC_TREE_XML: logic_tree_xml([one.toml for one in written], _weights(tree), region)}
 
 
 def logic_tree_xml(models: list[str], weights: Array, region: str) -> str:

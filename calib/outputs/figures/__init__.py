@@ -15,6 +15,7 @@ from calib.outputs.figures.network import amplification, magnitude_relation
 from calib.outputs.figures.posterior import convergence, narrowing, trade_off
 from calib.outputs.figures.regions import by_region
 from calib.outputs.figures.residuals import event_spectrum, predictions, residuals
+from calib.outputs.figures.review import hazard_curves, sammon_map, tornado, uniform_hazard
 from calib.outputs.figures.studies import (
     branch_spread,
     curves,
@@ -40,6 +41,7 @@ __all__ = [
     "event_spectrum",
     "fitted_simulations",
     "halves",
+    "hazard_curves",
     "large_attenuation",
     "large_spectrum",
     "locations",
@@ -52,6 +54,7 @@ __all__ = [
     "regional_quality",
     "regional_spreading",
     "residuals",
+    "sammon_map",
     "score_errors",
     "scores",
     "sigma",
@@ -64,10 +67,12 @@ __all__ = [
     "sweep_scores",
     "term",
     "term_map",
+    "tornado",
     "trade_off",
     "tree_branches",
     "tree_spread",
     "trend",
     "trend_tests",
+    "uniform_hazard",
     "ya15_term",
 ]  # fmt: skip

@@ -206,6 +206,7 @@ def curves(
     imt: str | None = None,
     mag: float | None = None,
     rrup_km: float | None = None,
+    sigma: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """One panel of a comparison. Give two of `imt`, `mag` and `rrup_km`; the third is the x axis.
@@ -220,6 +221,8 @@ def curves(
         One of its magnitudes.
     rrup_km
         One of its distances.
+    sigma
+        Draw sigma in place of the median.
     ax
         Where to draw; by default on new axes.
     """
@@ -237,7 +240,9 @@ def curves(
     table = table[table["against"] == against]
     for name in fixed.keys() - free:
         table = table[table[name] == style.chosen(fixed[name], list(table[name].unique()), name)]
-    if against == "distance" and "recordings" in run.tables:
+    if sigma and "sigma" not in table:
+        raise InputError("This comparison has no sigma. Repeat calib compare.")
+    if against == "distance" and "recordings" in run.tables and not sigma:
         records = run.tables["recordings"]
         records = records[(records["imt"] == fixed["imt"]) & (records["panel_mag"] == mag)]
         style.dots(ax, records["rrup_km"].clip(lower=1), records["amplitude"], "Recordings")
@@ -246,10 +251,14 @@ def curves(
     ):
         look = _look(models.index(model))
         beyond = rows.get("extrapolated", False)
-        style.curve(ax, rows[x], rows["median"], style.plain(model), beyond, **look)
-        if rows["lo"].notna().any():
+        if (values := rows["sigma" if sigma else "median"]).notna().any():
+            style.curve(ax, rows[x], values, style.plain(model), beyond, **look)
+        if rows["lo"].notna().any() and not sigma:
             ax.fill_between(rows[x], rows["lo"], rows["hi"], color=look["color"], alpha=0.18, lw=0)
     title = [f"M{mag:g}"] if mag is not None else []
     title += [f"{rrup_km:g} km"] if rrup_km is not None else []
+    if sigma:
+        ax.set_ylim(0, 1.1 * np.nanmax([1, *run.tables["curves"]["sigma"]]))
+        return style.finish(ax, x, f"Sigma of {fixed['imt'] or 'SA'} (ln units)", ", ".join(title))
     label = style.amplitude_label(str(fixed["imt"])) if imt else "SA (g)"
     return style.finish(ax, x, label, ", ".join(title), log_y=True)

@@ -103,10 +103,10 @@ def _drawable() -> frozenset[int]:
     return frozenset(font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap())
 
 
-def plain(text: object) -> str:
+def plain(text: object, longest: int = 60) -> str:
     """Users' text, which matplotlib must not take for mathematics or draw as boxes."""
     letters = (c if ord(c) in _drawable() else f"[U+{ord(c):04X}]" for c in short_name(str(text)))
-    return "".join(letters)[:60].replace("$", r"\$").lstrip("_")
+    return "".join(letters)[:longest].replace("$", r"\$").lstrip("_")
 
 
 def logarithmic(ax: Axes, which: str) -> None:

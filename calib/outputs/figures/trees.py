@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from calib.core import imt as measures
 from calib.inference.run import Run
 from calib.outputs.figures import style
+from calib.studies.logic_tree.spread import NOT_IN_TREE
 
 _AXES = {"magnitude": "mag", "distance": "rrup_km", "period": "period"}
 _SPREADS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -16,8 +17,46 @@ _SPREADS: dict[str, tuple[str, dict[str, Any]]] = {
     "sd_al_atik_youngs": ("Al Atik & Youngs's minimum", {"color": style.RED, "linestyle": "--"}),
     "sd_nga_east": ("NGA-East's 17 models", {"color": style.GREEN, "linestyle": "-."}),
 }
-# More published models than this get one colour.
-_MOST_NAMED = 12
+# Any further models share one look.
+_MOST_NAMED, _LONGEST_LABEL = 40, 110
+# Beside Okabe & Ito's colours, two darker ones of Paul Tol's.
+_COLOURS = (*style.COLOURS[:6], "#332288", "#882255", "#999933", "#661100")
+Looks = dict[str, tuple[str, dict[str, Any]]]
+
+
+def looks_of(run: Run, table: pd.DataFrame) -> Looks:
+    """By model, its label and its line. One of a tree has the same in all the run's figures."""
+    tables = [run.tables[name] for name in ("curves", "hazard_curves") if name in run.tables]
+    models = pd.concat([*tables, table])[["model", "role"]].drop_duplicates("model")
+    named = models[models["role"].isin(("branch", "published", NOT_IN_TREE))]["model"].tolist()
+    looks: Looks = {}
+    for model, role in models.itertuples(index=False):
+        if role == "mean":
+            looks[model] = model, {"color": "black", "lw": 2.2, "zorder": 3}
+        elif role == "fractile":
+            looks[model] = (
+                "16 % and 84 % fractiles",
+                {"color": "black", "linestyle": "--", "zorder": 3},
+            )
+        elif model in named[:_MOST_NAMED]:
+            round_, colour = divmod(named.index(model), len(_COLOURS))
+            look = {"color": _COLOURS[colour], "linestyle": style.DASHES[round_], "lw": 1.1}
+            label = style.plain(model, _LONGEST_LABEL)
+            if role == NOT_IN_TREE:
+                label, look = f"{label} ({role})", look | {"linestyle": ":", "lw": 1.8}
+            looks[model] = label, look
+        else:
+            label = "Combinations of these" if role == "combination" else "Further models"
+            looks[model] = label, {"color": "#cccccc", "lw": 0.6, "zorder": 1}
+    return looks
+
+
+def named_lines(ax: Axes, rows: pd.DataFrame, x: str, y: str, looks: Looks) -> None:
+    labelled = set()
+    for model in (model for model in looks if (rows["model"] == model).any()):
+        (label, look), own = looks[model], rows[rows["model"] == model]
+        ax.plot(own[x], own[y], label=label * (label not in labelled), **look)
+        labelled.add(label)
 
 
 def _panel(
@@ -67,25 +106,7 @@ def tree_branches(
     """
     ax, table = style.axes(ax), style.table(run, "curves")
     rows, x, title = _panel(table, against, imt, mag)
-    others = list(table[table["role"].isin(("published", "not in the tree"))]["model"].unique())
-    labelled = set()
-    look: dict[str, Any]
-    for (model, role), own in rows.groupby(["model", "role"], sort=False):
-        label, look = "Calibrated branches", {"color": style.BLUE, "lw": 1.0}
-        if role == "mean":
-            label, look = str(model), {"color": "black", "lw": 2.2}
-        elif model in others and len(others) > _MOST_NAMED:
-            label, look = "Published models", {"color": style.RED, "lw": 0.8}
-        elif model in others:
-            index = others.index(model)
-            label = style.plain(model) + ("" if role == "published" else f" ({role})")
-            look = {
-                "color": style.COLOURS[1 + index % 5],
-                "linestyle": style.DASHES[(1 + index // 5) % 3],
-                "lw": 1.3,
-            }
-        ax.plot(own[x], own["median"], label="" if label in labelled else label, **look)
-        labelled.add(label)
+    named_lines(ax, rows, x, "median", looks_of(run, table))
     label = "SA (g)" if against == "period" else style.amplitude_label(rows["imt"].iloc[0])
     return style.finish(ax, x, label, title, log_y=True)
 
@@ -136,18 +157,14 @@ def sigma_branches(run: Run, mag: float | None = None, *, ax: Axes | None = None
     """
     ax, table = style.axes(ax), style.table(run, "sigma")
     mag = style.chosen(mag, list(table["mag"].unique()), "magnitude")
-    for level, rows in style.by_period(table[table["mag"] == mag]).groupby("level"):
+    for level, rows in style.by_period(table[table["mag"] == mag]).groupby("level", sort=False):
         for name, label, colour in (
             ("sigma", "Ergodic", style.BLUE),
             ("sigma_single_station", "Single-station", style.RED),
         ):
-            is_central = level == "central"
+            dashes = {"low": ":", "high": "--"}.get(str(level), "-")
             ax.plot(
-                rows["period"],
-                rows[name],
-                "-" if is_central else "--",
-                color=colour,
-                label=label * is_central,
+                rows["period"], rows[name], dashes, color=colour, label=f"{label}, {level} sigma"
             )
     ax.set_ylim(bottom=0)
     return style.finish(

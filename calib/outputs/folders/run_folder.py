@@ -109,7 +109,7 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
         "sha256": digests(draft),
     }
     (draft / MANIFEST).write_text(manifest_text(manifest), "utf-8")
-    if report and kind.pages is not None:
+    if report and kind.has_report(run):
         (draft / REPORT).write_text(_report(replace(run, documents=documents)), "utf-8")
 
 

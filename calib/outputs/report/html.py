@@ -13,7 +13,8 @@ from calib.core.errors import counted
 from calib.core.findings import IN_A_TABLE, heading_of
 from calib.core.version import __version__
 from calib.inference.run import Run
-from calib.models.catalogue import PARAMETERS_FILE, StoredModel
+from calib.models.catalogue import PARAMETERS_FILE, StoredModel, from_json, parameter_set
+from calib.models.tree_files import BACKBONE_FILE
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.folders.kinds.shared import data_pages
 from calib.outputs.folders.manifest import POSTERIOR_FILE, REPORT
@@ -72,6 +73,12 @@ def _coefficients(run: Run, model: ParameterSet) -> dict[tuple[str, str], list[p
     generic = model_text.generic_table(model)
     result["The generic GMPE", PARAMETERS_FILE] = _in_blocks(generic, ["imt"], 7)
     return result
+
+
+def _backbone_of(run: Run) -> ParameterSet | None:
+    if BACKBONE_FILE not in run.documents:
+        return None
+    return parameter_set(from_json(str(run.documents[BACKBONE_FILE]), BACKBONE_FILE), "A backbone")
 
 
 def _origin(run: Run) -> dict[str, Any]:
@@ -162,6 +169,7 @@ def report_html(run: Run) -> str:
     )
     if model:
         del tables["coefficients"]
+    central = model or _backbone_of(run)
     if "events" in tables:
         tables["events"] = tables["events"].drop(columns="convention", errors="ignore")
     whole = {
@@ -182,7 +190,8 @@ def report_html(run: Run) -> str:
             findings=_findings(run, opening),
             views=views,
             figures=[(page, page.drawn("svg")) for page in pages],
-            equation=model and model_text.equation(model),
+            equation=central and model_text.equation(central),
+            equation_file=PARAMETERS_FILE if model else BACKBONE_FILE,
             coefficients=_coefficients(run, model) if model else {},
             tables={name: table for name, table in tables.items() if len(table)},
             whole=whole,

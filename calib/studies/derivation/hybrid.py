@@ -13,8 +13,9 @@ from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.catalogue import StoredModel
-from calib.models.logic_tree import tree_documents, weighted_moments
+from calib.models.logic_tree import LogicTree, weighted_moments
 from calib.models.published.form_model import FormModel
+from calib.models.tree_files import tree_documents
 from calib.simulation.catalogue import simulation_toml
 from calib.simulation.model import SimulationModel
 from calib.simulation.simulation import Simulation
@@ -159,7 +160,9 @@ def hybrid(
             for label, (score, _) in nodes.items()
         ]
         shares = np.outer(weights, [share for _, share in nodes.values()]).ravel()
-        tree = tree_documents(f"hosts of the {model.name}", branches, shares)
+        tree = tree_documents(
+            LogicTree(f"hosts of the {model.name}", tuple(branches), tuple(shares))
+        )
         documents |= {f"hosts/{name}": text for name, text in tree.items()}
     else:
         note("With one host model, the spread between hosts is zero and says nothing.")

@@ -1,10 +1,11 @@
 """The whole tree: branches of the median, each with its branches of sigma, as a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from calib.core import imt
 from calib.core.errors import InputError, called
@@ -13,13 +14,30 @@ from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
 from calib.core.protocol import Model
 from calib.inference.run import Run
 from calib.models.catalogue import is_published
-from calib.models.logic_tree import LogicTree, tree_documents, with_unique_names
+from calib.models.logic_tree import CENTRAL, Choice, LogicTree, Path
+from calib.models.regional.backbone import BackboneBranch
 from calib.models.regional.parameter_set import ParameterSet
-from calib.studies.comparison import Trellis, covered_by
+from calib.models.tree_files import tree_documents
+from calib.studies.comparison import Trellis
+from calib.studies.hazard.source import SOURCE_FILE, AreaSource
+from calib.studies.hazard.study import tree_hazard, typical_z1_m
 from calib.studies.logic_tree import spread
+from calib.studies.logic_tree.among_published import sammon_table, span_sentences
 from calib.studies.logic_tree.branches import Branches
 
-SIGMA_LEVELS = ("low", "central", "high")
+_SIGMA_CHOICES = tuple(
+    Choice(
+        branch_set="sigma",
+        branch=level,
+        weight=weight,
+        description=f"The {percent} % point of sigma's posterior, in each scenario.",
+        equation=f"sigma exp({score:+.3f} sd of ln sigma)" if score else "sigma",
+        reason="Sigma is estimated from few large earthquakes.",
+    )
+    for level, percent, score, weight in zip(
+        ("low", CENTRAL, "high"), (5, 50, 95), THREE_SCORES, THREE_WEIGHTS, strict=True
+    )
+)
 
 
 def has_sigma_posterior(model: Model) -> bool:
@@ -27,29 +45,29 @@ def has_sigma_posterior(model: Model) -> bool:
     return bool(is_fitted) and not is_published(model)
 
 
-def _sigma_branches(model: Model) -> Iterator[tuple[Model, str | None, float]]:
-    """At the 5 %, 50 % and 95 % points of sigma's posterior, with their levels and weights."""
+def _sigma_branches(model: Model) -> Iterator[tuple[Model, Path]]:
     if not (isinstance(model, ParameterSet) and has_sigma_posterior(model)):
-        yield model, None, 1.0
+        yield model, ()
         return
-    for level, score, weight in zip(SIGMA_LEVELS, THREE_SCORES, THREE_WEIGHTS, strict=True):
-        name = f"{model.name}, {level} sigma"
-        yield model.model_copy(update={"name": name, "sigma_score": score}), level, weight
+    for choice, score in zip(_SIGMA_CHOICES, THREE_SCORES, strict=True):
+        is_named = score or not isinstance(model, BackboneBranch)
+        name = f"{model.name}, {choice.branch} sigma" if is_named else model.name
+        yield model.model_copy(update={"name": name, "sigma_score": score}), (choice,)
 
 
 def _sigma_table(model: Model) -> pd.DataFrame:
     """Of one branch of the median, on rock."""
     scenarios = Trellis().scenarios([5.0, spread.MAG], [spread.RRUP_KM])
     tables = []
-    for branch, level, weight in _sigma_branches(model):
+    for branch, (choice,) in _sigma_branches(model):
         assert isinstance(branch, ParameterSet)
         with withheld():
             parts = branch.sigma_parts(scenarios, model.imts)
         parts["sigma_single_station"] = np.hypot(parts["tau"], parts["phi_ss"])
         parts["sigma"] = np.hypot(parts["sigma_single_station"], parts["phi_s2s"])
         about = {
-            "level": level,
-            "weight": weight,
+            "level": choice.branch,
+            "weight": choice.weight,
             "mag": np.repeat(scenarios.mag, len(model.imts)),
             "rrup_km": spread.RRUP_KM,
             "imt": model.imts * len(scenarios),
@@ -70,41 +88,56 @@ def _sigma_sentence(table: pd.DataFrame) -> str:
     )
 
 
-def tree_run(medians: Branches, with_sigma: bool) -> Run:
-    medians = replace(medians, models=tuple(with_unique_names(medians.models)))
-    fitted = list(filter(has_sigma_posterior, medians.models)) if with_sigma else []
+def _branch_table(tree: LogicTree, columns: pd.DataFrame) -> pd.DataFrame:
+    names = [model.name for model in tree.models]
+    table = pd.DataFrame(
+        {"branch": range(1, len(names) + 1), "name": names, "weight": tree.weights}
+    )
+    return table.join(tree.path_table()).join(columns.reset_index(drop=True))
+
+
+def tree_run(
+    medians: Branches, with_sigma: bool, source: AreaSource, beside: Sequence[Model]
+) -> Run:
+    """`source` is for the report's hazard, and `beside` are further models for its Sammon map."""
+    of_medians, columns = medians.tree, medians.columns
+    tree = replace(of_medians, name=f"{of_medians.name} (logic tree)")
+    fitted = list(filter(has_sigma_posterior, tree.models)) if with_sigma else []
     if with_sigma and not fitted:
         raise InputError(
-            f"{called(medians.name, True)} has no posterior of sigma, so there are no branches of "
-            "it. Calibrate it "
-            "with this release, or leave out --sigma-branches."
+            f"{called(of_medians.name, True)} has no posterior of sigma, so there are no branches of "
+            "it. Calibrate it with this release, or leave out --sigma-branches."
         )
-    rows = [
-        (position, branch, level, weight * share)
-        for position, (model, weight) in enumerate(
-            zip(medians.models, medians.weights, strict=True)
-        )
-        for branch, level, share in (_sigma_branches(model) if with_sigma else [(model, None, 1.0)])
-    ]
-    positions, models, levels, weights = map(list, zip(*rows, strict=True))
-    table = pd.DataFrame(
-        {"branch": range(1, len(rows) + 1), "name": [one.name for one in models], "weight": weights}
-    )
-    table = table.assign(sigma=levels) if with_sigma else table
-    tables = {"branches": table.join(medians.columns.iloc[positions].reset_index(drop=True))}
+    if with_sigma:
+        by_median = [[branch for branch, _ in _sigma_branches(model)] for model in tree.models]
+        columns = columns.iloc[np.repeat(range(len(by_median)), list(map(len, by_median)))]
+        # The figures of medians name the branches of central sigma, as the table does.
+        of_medians = replace(of_medians, models=tuple(own[len(own) // 2] for own in by_median))
+        tree = tree.branched(_sigma_branches)
+    tables = {"branches": _branch_table(tree, columns), "statement": tree.statement()}
     if medians.check is not None:
         tables["check"] = medians.check
     sentences = list(medians.sentences)
-    tree = LogicTree("The tree's mean", medians.models, tuple(medians.weights))
-    if shared := [m for m in covered_by(tree, models[0].imts) if not imt.is_fas(m)]:
-        tables |= {"curves": spread.curve_table(tree), "spread": spread.spread_table(tree)}
+    if shared := [name for name in tree.imts if not imt.is_fas(name)]:
+        of_medians = replace(of_medians, name="The tree's mean")
+        tables["curves"] = spread.curve_table(of_medians)
+        tables["spread"] = spread.spread_table(of_medians)
         sentences.append(spread.spread_sentence(tables["spread"]))
-    if len(shared) < len(models[0].imts):
+        if len(sammon := sammon_table(of_medians, beside)):
+            tables["sammon"] = sammon
+            sentences += span_sentences(sammon)
+    if len(shared) < len(tree.models[0].imts):
         note(
             f"All the branches share only {imt.describe(shared) or 'no measure'}. Keep a job within that."
         )
     if fitted:
         tables["sigma"] = _sigma_table(fitted[0])
         sentences.append(_sigma_sentence(tables["sigma"]))
-    documents = tree_documents(f"{medians.name} (logic tree)", models, np.array(weights))
-    return Run(command="branches", verdict=tuple(sentences), tables=tables, documents=documents)
+    (z1_m,) = typical_z1_m(tree.models[0], np.array([source.vs30_mps]))
+    of_hazard, about_hazard = tree_hazard(tree, source, z1_m)
+    return Run(
+        command="branches",
+        verdict=(*sentences, *about_hazard),
+        tables=tables | of_hazard,
+        documents=tree_documents(tree) | {SOURCE_FILE: tomli_w.dumps(source.model_dump())},
+    )

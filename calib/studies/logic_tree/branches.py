@@ -15,7 +15,7 @@ from calib.core.numerics import THREE_WEIGHTS, Array, rms
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import StoredModel
-from calib.models.logic_tree import weighted_moments
+from calib.models.logic_tree import Choice, LogicTree, weighted_moments, with_unique_names
 from calib.models.regional.draws import from_linear, to_linear
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
@@ -26,7 +26,7 @@ from calib.studies.logic_tree.stress_scaling import stress_scaling
 
 Rule = Literal["normal", "silva", "equal"]
 # Keefer & Bodily (1983) for three branches; Miller & Rice (1983) for five.
-_NORMAL_WEIGHTS = {3: THREE_WEIGHTS, 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
+NORMAL_WEIGHTS = {3: THREE_WEIGHTS, 5: (0.101, 0.244, 0.31, 0.244, 0.101)}
 _MOST_BRANCHES = 50
 _STRESS_SLICES = 101
 # The example of Silva et al. (2002): 50, 100 and 200 bar at 5, 50 and 95 %.
@@ -48,9 +48,7 @@ class Branches:
         Their mean and spread beside those of what they stand for.
     """
 
-    name: str
-    models: tuple[Model, ...]
-    weights: Array
+    tree: LogicTree
     columns: pd.DataFrame
     check: pd.DataFrame | None = None
     sentences: tuple[str, ...] = ()
@@ -65,7 +63,7 @@ def branch_weights(count: int | None, rule: Rule) -> Array:
     if not 2 <= count <= _MOST_BRANCHES:
         raise InputError(f"A logic tree has 2 to {_MOST_BRANCHES} branches, not {count}.")
     equal = (1 / count,) * count
-    return np.array(_NORMAL_WEIGHTS.get(count, equal) if rule == "normal" else equal)
+    return np.array(NORMAL_WEIGHTS.get(count, equal) if rule == "normal" else equal)
 
 
 def _predict(model: Model, scenarios: Scenarios, imts: Sequence[str]) -> Array:
@@ -129,7 +127,36 @@ def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Branch
     mean, between = weighted_moments(means, shares)
     full = mean, np.sqrt(between**2 + shares @ sds**2)
     joined = np.concatenate([share * own for share, own in zip(shares, weights, strict=True)])
-    return _tree(model.name, origin, branches, joined, model.imts, full)
+    choices = _choices(
+        "posterior",
+        joined,
+        [
+            f"Other values of all terms under the prior '{one.prior}'."
+            for own, _ in found
+            for one in own
+        ],
+        "The calibration's, with the coefficients of this branch's file",
+        "Together they have the posterior's mean and spread. They cross, so none is low or high "
+        "everywhere; --backbone gives ordered ones.",
+    )
+    return _tree(model.name, origin, branches, choices, model.imts, full)
+
+
+def _choices(
+    name: str, weights: Array, descriptions: Sequence[str], equation: str, reason: str
+) -> list[Choice]:
+    """One set of numbered branches."""
+    return [
+        Choice(
+            branch_set=name,
+            branch=f"branch {number}",
+            weight=weight,
+            description=description,
+            equation=equation,
+            reason=reason,
+        )
+        for number, (weight, description) in enumerate(zip(weights, descriptions, strict=True), 1)
+    ]
 
 
 def _warn_of_faults(constraint: Constraint, branches: Sequence[StoredModel]) -> None:
@@ -153,10 +180,17 @@ def from_stress(model: Model, weights: Array, stress_sd: float) -> Branches:
     if isinstance(model, ParameterSet):
         _warn_of_faults(Constraint.of(model, model), branches)
     origin = f"a lognormal stress (sd {stress_sd:g})"
-    tree = _tree(
-        model.name, origin, branches, weights, model.imts, weighted_moments(np.array(full), many)
-    )
     stress_bar = scaling.stress_bar * factors
+    choices = _choices(
+        "stress",
+        weights,
+        [f"A median stress of {bar:.0f} bar." for bar in stress_bar],
+        "The model's own, at that stress",
+        f"The stated sd of ln stress, {stress_sd:g}, which the branches keep.",
+    )
+    tree = _tree(
+        model.name, origin, branches, choices, model.imts, weighted_moments(np.array(full), many)
+    )
     sentence = f"Their stresses are {listing((f'{bar:.0f}' for bar in stress_bar), 10)} bar."
     columns = tree.columns.assign(stress_bar=stress_bar)
     return replace(tree, columns=columns, sentences=(*tree.sentences, sentence))
@@ -179,7 +213,17 @@ def from_sweep(
         chosen, weights = _representatives(predictions, full, count)
     if count is not None and len(chosen) < count:
         note(f"The tree has {len(chosen)} branches: the sweep has no more that would add to it.")
-    return _tree(name, "the sweep", [members[i] for i in chosen], weights, tuple(imts), full)
+    branches = [members[i] for i in chosen]
+    choices = _choices(
+        "member",
+        weights,
+        [f"The calibration '{one.name}'." for one in branches],
+        "That of its file",
+        "The sweep's weights."
+        if len(chosen) == len(members)
+        else "These members, so weighted, best keep the sweep's mean and spread.",
+    )
+    return _tree(name, "the sweep", branches, choices, tuple(imts), full)
 
 
 def _representatives(
@@ -201,26 +245,43 @@ def _representatives(
     return list(np.array(chosen)[kept]), weights[kept] / weights[kept].sum()
 
 
-def _tree(
-    name: str,
-    origin: str,
-    branches: Sequence[StoredModel],
-    weights: Array,
-    imts: tuple[str, ...],
-    full: tuple[Array, Array],
-) -> Branches:
-    grid = checked_cells(branches[0])
-    mean, spread = weighted_moments(np.array([_predict(b, grid, imts) for b in branches]), weights)
-    check = pd.DataFrame(
+def check_table(
+    tree: LogicTree, cells: Scenarios, imts: tuple[str, ...], full: tuple[Array, Array]
+) -> pd.DataFrame:
+    """The tree's mean and sd beside the `full` ones, each (cells x measures,)."""
+    values = np.array([_predict(model, cells, imts) for model in tree.models])
+    mean, spread = weighted_moments(values, tree.weights)
+    return pd.DataFrame(
         {
-            **{name: np.repeat(values, len(imts)) for name, values in grid.columns.items()},
-            "imt": imts * len(grid),
+            **{name: np.repeat(values, len(imts)) for name, values in cells.columns.items()},
+            "imt": imts * len(cells),
             "ln_mean_full": full[0],
             "ln_mean_branches": mean,
             "sd_full": full[1],
             "sd_branches": spread,
         }
     )
+
+
+def spread_by_magnitude(check: pd.DataFrame) -> str:
+    by_mag = check[check["rrup_km"] <= AVERAGED_WITHIN_KM].groupby("mag")["sd_branches"].mean()
+    spreads = listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
+    return f"Within {AVERAGED_WITHIN_KM} km their spread is {spreads}."
+
+
+def _tree(
+    name: str,
+    origin: str,
+    branches: Sequence[StoredModel],
+    choices: Sequence[Choice],
+    imts: tuple[str, ...],
+    full: tuple[Array, Array],
+) -> Branches:
+    weights, paths = zip(*((one.weight, (one,)) for one in choices), strict=True)
+    tree = LogicTree(name, tuple(with_unique_names(branches)), weights, paths)
+    grid = checked_cells(branches[0])
+    check = check_table(tree, grid, imts, full)
+    mean, spread = check[["ln_mean_branches", "sd_branches"]].to_numpy().T
     # A relative error means nothing where there is next to no spread.
     varies = full[1] > 0.02 * full[1].max()
     mean_error = rms(mean - full[0])
@@ -235,15 +296,12 @@ def _tree(
     span = Limits(
         **{name: (row.min(), row.max()) for name, row in grid.columns.items() if name in _DESCRIBED}
     )
-    by_mag = check[check["rrup_km"] <= AVERAGED_WITHIN_KM].groupby("mag")["sd_branches"].mean()
     summary = (
         f"{len(branches)} branches of {called(name)}, from {origin}, with weights "
         f"{listing((f'{weight:.3g}' for weight in weights), 10)}.",
         f"Over {span.describe()} and all measures, they hold its mean within {mean_error:.3f} (ln "
         f"units) and its standard deviation within {100 * spread_error:.1f} %, both as an rms. In 98 % "
         f"of those cases they have {least:.2f} to {most:.2f} times that deviation.",
-        f"Within {AVERAGED_WITHIN_KM} km their spread is "
-        + listing(f"{by_mag[mag]:.2f} at M{mag:g}" for mag in (4.0, 6.0, 7.5))
-        + ".",
+        spread_by_magnitude(check),
     )
-    return Branches(name, tuple(branches), weights, table, check, summary)
+    return Branches(tree, table, check, summary)

@@ -1,25 +1,26 @@
 """The tree of a validation: the calibration's branches and the published models, as it weighs them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, called, listing
 from calib.core.notes import Topic, note, withheld
-from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import is_built_in
-from calib.models.logic_tree import with_unique_names
+from calib.models.logic_tree import LogicTree, choice_of_model, with_unique_names
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.regional.parameter_set import ParameterSet
-from calib.studies.logic_tree.branches import Branches, Rule, from_posterior
+from calib.studies.logic_tree.branches import Branches
 from calib.studies.validation.ranking import MIXTURE
 from calib.tables.read import TableSource, read_table
 
 _NEEDED = ("model", "weight")
+_REASON = (
+    "The weights of the validation's ranking.csv, from scores on held-out events unless edited."
+)
 
 
 def read_weights(source: TableSource) -> pd.DataFrame:
@@ -57,9 +58,9 @@ def read_weights(source: TableSource) -> pd.DataFrame:
     ]
 
 
-def _branches_of(model: Model, count: int | None, rule: Rule) -> Branches:
+def _branches_of(model: Model, from_posterior: Callable[[ParameterSet], Branches]) -> Branches:
     if isinstance(model, ParameterSet) and model.draws and not is_built_in(model):
-        return from_posterior(model, count, rule)
+        return from_posterior(model)
     if isinstance(model, OpenQuakeModel):
         model.warn_of_kind()
     else:
@@ -72,31 +73,34 @@ def _branches_of(model: Model, count: int | None, rule: Rule) -> Branches:
             )
         if isinstance(model, ParameterSet) and not is_built_in(model):
             note(f"{called(model.name, True)} has no posterior draws, so it is one branch.")
-    return Branches(model.name, (model,), np.ones(1), pd.DataFrame(index=range(1)))
+    return Branches(LogicTree.of(model), pd.DataFrame(index=range(1)))
 
 
 def from_ranking(
-    ranking: pd.DataFrame, load: Callable[[str], Model], count: int | None, rule: Rule
+    ranking: pd.DataFrame,
+    load: Callable[[str], Model],
+    from_posterior: Callable[[ParameterSet], Branches],
 ) -> Branches:
-    """`ranking` is from `read_weights`. A calibration's weight is shared among its `count` branches."""
+    """`ranking` is from `read_weights`. A calibration's weight is shared among its own branches."""
     # A calibration and a run of the same flatfile have one name.
     models = with_unique_names([load(source) for source in ranking["source"]])
-    parts = [_branches_of(model, count, rule) for model in models]
-    order = np.argsort([part.check is None for part in parts], kind="stable")
-    parts, ranking = [parts[position] for position in order], ranking.iloc[order]
-    weights: Array = np.concatenate(
-        [share * part.weights for share, part in zip(ranking["weight"], parts, strict=True)]
+    found = [
+        (model, weight, _branches_of(model, from_posterior))
+        for model, weight in zip(models, ranking["weight"], strict=True)
+    ]
+    found.sort(key=lambda row: row[2].check is None)
+    ordered, weights, parts = zip(*found, strict=True)
+    paths = tuple((choice_of_model(model, weight, _REASON),) for model, weight, _ in found)
+    own = {id(model): part.tree for model, _, part in found}
+    tree = LogicTree(ordered[0].name, ordered, weights, paths).branched(
+        lambda model: zip(own[id(model)].models, own[id(model)].paths, strict=True)
     )
-    names = (called(short_name(part.name)) for part in parts)
-    shares = listing(
-        (f"{w:.3g} for {n}" for n, w in zip(names, ranking["weight"], strict=True)), 12
-    )
-    return replace(
-        parts[0],
-        models=tuple(model for part in parts for model in part.models),
-        weights=weights,
-        columns=pd.concat([part.columns for part in parts], ignore_index=True),
-        sentences=(
+    shares = listing((f"{w:.3g} for {called(short_name(m.name))}" for m, w, _ in found), 12)
+    return Branches(
+        tree,
+        pd.concat([part.columns for part in parts], ignore_index=True),
+        parts[0].check,
+        (
             f"The models of a validation, with its weights: {shares}.",
             *(sentence for part in parts for sentence in part.sentences),
         ),

@@ -15,22 +15,13 @@ from calib.core.scenarios import Scenarios
 from calib.inference.intake.hazard_range import LARGE_MAG, NEAR_KM
 from calib.models.catalogue import built_in, is_published, published_beside
 from calib.models.logic_tree import LogicTree, weighted_moments
+from calib.models.regional.backbone import al_atik_youngs_sd
 from calib.studies.comparison import Trellis, covered_by, curves
 
 NGA_EAST_TABLE = "nga-east-spread"
+NOT_IN_TREE = "not in the tree"
 MAG, RRUP_KM = 6.5, 20.0
 _PERIODS_S = np.geomspace(0.01, 10, 31).round(5)
-
-
-def al_atik_youngs_sd(mag: Array, imts: Sequence[str], is_normal: bool = False) -> Array:
-    """The least epistemic sd of an NGA-West2 median: (rows, measures).
-
-    sd = 0.083 + 0.056 max(M - 7, 0) + 0.0171 max(ln T, 0), in ln units (Al Atik & Youngs 2014, eqs 9-10).
-    Normal faulting adds 0.038. They give none for PGV.
-    """
-    periods_s = np.where(np.array(imts) == "PGA", 0.01, imt.abscissas(imts))
-    by_mag = 0.083 + 0.038 * is_normal + 0.056 * np.maximum(mag - 7, 0)
-    return np.asarray(by_mag[:, None] + 0.0171 * np.maximum(np.log(periods_s), 0))
 
 
 @cache
@@ -65,15 +56,21 @@ def _panels(tree: LogicTree) -> dict[str, tuple[Scenarios, list[str]]]:
     }
 
 
+def roles_of(tree: LogicTree) -> list[str]:
+    """A combination leaves the heaviest branch in several sets at once. Figures do not name those."""
+    named = {id(model) for model in tree.one_at_a_time()}
+    return [
+        "published" if is_published(model) else "branch" if id(model) in named else "combination"
+        for model in tree.models
+    ]
+
+
 def curve_table(tree: LogicTree) -> pd.DataFrame:
     """Of each branch, and of the tree's mean. A tree without published models is set beside two."""
-    drawn: list[tuple[Model | LogicTree, str, float]] = [
-        (model, "published" if is_published(model) else "branch", weight)
-        for model, weight in zip(tree.models, tree.weights, strict=True)
-    ]
+    drawn = list(zip(tree.models, roles_of(tree), tree.weights, strict=True))
     if not any(map(is_published, tree.models)):
         beside = published_beside(tree.models[0])
-        drawn += [(built_in(name), "not in the tree", np.nan) for name in beside]
+        drawn += [(built_in(name), NOT_IN_TREE, np.nan) for name in beside]
     tables = [
         curves(subject, scenarios, own).assign(
             model=subject.name, role=role, weight=weight, against=against
@@ -143,10 +140,10 @@ def spread_sentence(table: pd.DataFrame) -> str:
     )
     near = table[(table["mag"] >= LARGE_MAG) & (table["rrup_km"] <= NEAR_KM)]
     worst = near.iloc[int((near["sd_tree"] / near["sd_al_atik_youngs"]).argmin())]
-    if worst["sd_tree"] < worst["sd_al_atik_youngs"]:
+    if worst["sd_tree"] < worst["sd_al_atik_youngs"] - 1e-6:
         sentence += (
             f" The tree is narrower than that minimum in places: {worst['sd_tree']:.3f} against "
             f"{worst['sd_al_atik_youngs']:.3f} for {worst['imt']} at M{worst['mag']:g} and "
-            f"{worst['rrup_km']:.0f} km."
+            f"{worst['rrup_km']:.0f} km. By default, a backbone (--backbone) is not."
         )
     return sentence

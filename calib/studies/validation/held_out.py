@@ -11,14 +11,13 @@ from calib.core.errors import InputError
 from calib.core.inputs import LOCATION, Range
 from calib.core.notes import withheld
 from calib.core.numerics import Array
-from calib.core.protocol import Model
+from calib.core.protocol import HasSigmaParts, Model
 from calib.core.scenarios import Scenarios
 from calib.inference.calibration import best_model
 from calib.inference.empirical.plan import Plan
 from calib.inference.preparation import Preparation
 from calib.inference.settings import FitSettings
 from calib.models.openquake.model import OpenQuakeModel
-from calib.models.prediction import HasSigmaParts
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of

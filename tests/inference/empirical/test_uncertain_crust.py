@@ -11,7 +11,8 @@ from calib.core.scenarios import Scenarios
 from calib.inference.empirical.prior_choice import by_evidence
 from calib.inference.intake.evidence import Evidence
 from calib.models.catalogue import load_prior
-from calib.models.logic_tree import tree_from, weighted_moments
+from calib.models.logic_tree import weighted_moments
+from calib.models.tree_files import tree_from
 from tests.support import dataset, said_by
 
 IMTS = ["PGA", "SA(0.3)", "SA(1.0)"]

@@ -6,6 +6,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -14,24 +15,23 @@ from calib.core.errors import counted, listing
 from calib.core.inputs import BASIC_INPUTS, INPUTS, Input
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
+from calib.core.progress import progress
 from calib.core.protocol import Model
 from calib.inference.run import Run
-from calib.models.logic_tree import LogicTree
 from calib.models.openquake.context import UNKNOWN
 from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.prediction import vs30_range
 from calib.models.regional import spatial_fields
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_terms import THOUSANDTHS
-from calib.outputs.export.checks import component_sentences
 from calib.outputs.export.gsim import locations, lookup
 from calib.outputs.export.gsim.branch import Tabulator
-from calib.outputs.export.gsim.example import example_job, template
+from calib.outputs.export.gsim.example import example_jobs, template
 from calib.outputs.export.gsim.resolution import FOR_HAZARD
 from calib.outputs.export.gsim.tabulation import TRIALS
-from calib.outputs.export.options import Export, measures
-from calib.outputs.export.station import local_branches, station_of
-from calib.outputs.export.tree_xml import Branch, branch_table, tree_document
+from calib.outputs.export.options import Export
+from calib.outputs.export.plan import Plan
+from calib.outputs.export.tree_xml import Written, branch_table, tree_document
 from calib.stats import lattice
 
 
@@ -86,47 +86,62 @@ def _input_sentences(further: list[Input]) -> Iterator[str]:
         )
 
 
-def _sigma_words(tree: LogicTree, options: Export, has_parts: bool) -> str:
-    if any(map(options.has_locations, tree.models)):
+def _sigma_words(plan: Plan, has_parts: bool) -> str:
+    if plan.has_locations:
         return (
             "terms by location, five branches for what is unknown of those, and the tau and phi "
             "that remain"
         )
-    is_single = options.single_station or options.station is not None
+    is_single = plan.options.is_for_one_site
     return f"tau and {'single-station ' * is_single}phi" if has_parts else "a total sigma"
 
 
-def export_gsim(tree: LogicTree, options: Export) -> Run:
-    imts, station = measures(tree, options), station_of(tree, options)
+def _sites_words(plan: Plan) -> str:
+    if plan.is_on_target:
+        return "the target site, whatever the job's Vs30"
+    lows, highs = zip(*map(vs30_range, plan.options.tabulated(plan.given)), strict=True)
+    return f"Vs30 of {max(lows):g}-{min(highs):g} m/s"
+
+
+def export_gsim(plan: Plan) -> Run:
+    tree, imts, options = plan.tree, plan.imts, plan.options
     if options.is_vs30_given or options.depth_km != Export.depth_km:
         note(
             "A GSIM takes each site's Vs30 and each rupture's depth, so --vs30 and --depth do not count."
         )
     documents: dict[str, str | bytes] = {}
-    branches: list[Branch] = []
-    errors, required, has_parts = [], set[str](), True
-    tabulator = Tabulator(imts, options, FOR_HAZARD)
-    for number, (model, weight) in enumerate(zip(tree.models, tree.weights, strict=True), start=1):
-        if isinstance(model, OpenQuakeModel):
-            branches.append(Branch(model.name, weight, model.toml))
-            continue
-        with withheld():
-            tabulation, error = tabulator.tabulated(model)
-        content = _npz(tabulation.arrays)
-        documents[file := _file_name(model.name, content, number)] = content
-        toml = f'[CalibGSIM]\nmodel_file = "{file}"'
-        if options.has_locations(model):
-            content = locations_file(model)
-            documents[shared := _file_name("locations", content)] = content
-            toml += f'\nlocations_file = "{shared}"'
-        for epsilon, share in local_branches(model, options):
-            own = f"{toml}\nepsilon = {epsilon + 0.0}" if share < 1 else toml
-            branches.append(Branch(model.name, weight * share, own, file, epsilon + 0.0))
-        errors.append(error)
-        required.update(lookup.Tables(tabulation.arrays).axes)
-        has_parts &= "tau.distance/axes" in tabulation.arrays
-        if described := model.limits.describe():
-            note(f"Beyond {described}, the GSIM is an extrapolation.")
+    written: list[Written] = []
+    errors: list[float] = []
+    required, has_parts = set[str](), True
+    tabulator = Tabulator(imts, FOR_HAZARD)
+    with progress("Tabulating", len(tree.models)) as advance:
+        # The branches of a model's local terms follow each other, and share its file.
+        for _, group in groupby(plan.branches, lambda branch: id(branch.model)):
+            branches = list(group)
+            model = branches[0].model
+            advance(len(branches))
+            if isinstance(model, OpenQuakeModel) and options.stands_by_name(model):
+                written.append(Written(model.toml))
+                continue
+            with withheld():
+                tabulation, error = tabulator.tabulated(branches[0])
+            content = _npz(tabulation.arrays)
+            documents[file := _file_name(model.name, content, len(errors) + 1)] = content
+            toml = f'[CalibGSIM]\nmodel_file = "{file}"'
+            if branches[0].has_locations:
+                content = locations_file(model)
+                documents[shared := _file_name("locations", content)] = content
+                toml += f'\nlocations_file = "{shared}"'
+            for branch in branches:
+                is_local = branch.station or branch.has_locations
+                written.append(
+                    Written(f"{toml}\nepsilon = {branch.epsilon}" if is_local else toml, file)
+                )
+            errors.append(error)
+            required.update(lookup.Tables(tabulation.arrays).axes)
+            has_parts &= "sigma.distance/axes" not in tabulation.arrays
+            if described := model.limits.describe():
+                note(f"Beyond {described}, the GSIM is an extrapolation.")
     if not has_parts:
         note("This sigma has no tau and phi, so OpenQuake cannot use spatial correlation with it.")
     if options.imts and len(imts) > 1 and errors:
@@ -135,32 +150,24 @@ def export_gsim(tree: LogicTree, options: Export) -> Run:
         )
     further = [one for n, one in INPUTS.items() if one.stem in required and n not in BASIC_INPUTS]
     of_site = [str(one.in_openquake) for one in further if one.belongs_to == "site"]
-    documents |= tree_document(branches, options.tectonic_region)
-    documents |= {"calib_gsim.py": gsim_source()} | example_job(
-        tree, imts, options, of_site, station
-    )
+    documents |= tree_document(tree, written, options.tectonic_region)
+    documents |= {"calib_gsim.py": gsim_source()} | example_jobs(plan, of_site)
 
-    count = f"{len(branches)} branch{'es' * (len(branches) > 1)}"
+    count = f"{len(written)} branch{'es' * (len(written) > 1)}"
     summary = [f"{tree.name}: {count} for '{options.tectonic_region}'."]
     if errors:
-        lows, highs = zip(*map(vs30_range, options.tabulated(tree)), strict=True)
         summary[0] += (
-            f" The GSIM has {counted(len(errors), 'model')} for {imt.describe(imts)} and Vs30 of "
-            f"{max(lows):g}-{min(highs):g} m/s, with {_sigma_words(tree, options, has_parts)}."
+            f" The GSIM has {counted(len(errors), 'model')} for {imt.describe(imts)} and "
+            f"{_sites_words(plan)}, with {_sigma_words(plan, has_parts)}."
         )
         summary += [
             f"At {TRIALS} random scenarios it is within {max(errors):.3f} (ln units) of calib predict.",
             *_input_sentences(further),
         ]
-    summary += component_sentences(tree)
-    if station:
-        summary.append(station.sentence(imts, options.has_locations(station.model)))
-    if by_name := [short_name(one.model) for one in branches if one.file is None]:
+    summary += plan.sentences()
+    if by_name := [short_name(m.name) for m in plan.given.models if options.stands_by_name(m)]:
         summary.append(f"OpenQuake's own models stand by their names: {listing(by_name)}.")
     summary.append(
         "It needs OpenQuake 3.26, and not calib. In the folder, try: python run_oq.py run job.ini"
     )
-    tables = {"branches": branch_table(branches)} | (
-        {"station": station.table(imts)} if station else {}
-    )
-    return Run(command="export", verdict=tuple(summary), tables=tables, documents=documents)
+    return plan.run(summary, branch_table(tree, written), documents)

@@ -12,7 +12,9 @@ unspecified_tau and its like, it is their variance, times the square of that. In
 
     tau = (1 + branch_tau) (1 + soil) sqrt(tau^2 + unspecified_tau),    and the other parts likewise.
 
-An export for one station adds station_term + epsilon station_sd to the mean, each by measure.
+An export for one station adds station_term + epsilon station_sd to the mean, each by measure. If the
+file has a "gsim", the TOML of one of OpenQuake's models, its mean adds to that model's. The model then
+takes any "gsim_site", rows of a site parameter and its value, and keeps its sigma unless the file has one.
 
 The array "inputs" has a row for each axis that OpenQuake must supply: the axis, whether it is a
 "rupture", "site" or "distance" parameter, its name there, and its unit. An axis that may be
@@ -118,6 +120,10 @@ class Tables:
             self._packed = content.getvalue()
         return _unpacked, (self._packed,)
 
+    def text(self, name: str) -> Any:
+        """An array of text as a string or as lists, and None if the file lacks it."""
+        return self._arrays[name].tolist() if name in self._arrays else None
+
     def columns_of(self, context: Any) -> dict[str, Any]:
         """The `inputs` of an OpenQuake context. One that may be unspecified may also be missing."""
         return {
@@ -211,7 +217,7 @@ class Tables:
         are `epsilon` of their sds from their best values.
         """
         known = self._sums(columns, imts)
-        mean = known["mean"]
+        mean = known.get("mean", np.zeros((len(columns["mag"]), len(imts))))
         if "station_term" in self._arrays:
             weights = period_weights(self._arrays["imts"].tolist(), imts, self.name)
             mean = (

@@ -9,16 +9,18 @@ import numpy as np
 from calib.core import imt
 from calib.core.errors import InputError, called, listing
 from calib.core.input_grids import at_quantiles, table_nodes, trial_values
-from calib.core.inputs import BASIC_INPUTS, INPUTS, MAG, VS30, Input
+from calib.core.inputs import BASIC_INPUTS, INPUTS, MAG, RAKE, VS30, Input
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import MAX_CRUSTAL_DEPTH_KM, SITE_SPECIFIC, Scenarios
 from calib.models.prediction import further_inputs, vs30_range
 from calib.models.published.ab06 import HARD_ROCK_MPS
+from calib.models.regional.backbone import NORMAL_WITHIN_DEG, Backbone
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.site_model import REFERENCE_VS30_MPS
 from calib.models.regional.sites import site_model
 from calib.models.regional.term import Factor, Predictors, Term
+from calib.models.regional.terms.faulting import NORMAL_RAKE_DEG
 from calib.outputs.export.gsim.compression import compressed
 from calib.outputs.export.gsim.lookup import Tables
 from calib.outputs.export.gsim.resolution import COARSE, Resolution
@@ -242,6 +244,31 @@ class Tabulation:
         # The two-corner source's duration jumps at M4.
         grids["mag"] = np.union1d(np.arange(16, 77) / 8, [SAG_HINGE_MAG - 1e-6])
         self.add(f"{name}.remainder", on_grid(quantity, grids), grids)
+
+    def add_step(
+        self,
+        name: str,
+        backbone: Backbone,
+        step: str,
+        on_rock_mps: float | None,
+        imts: Sequence[str],
+    ) -> None:
+        """One step of a backbone. The minimum has kinks between its nodes, so these are closer."""
+        distances_km = np.array(backbone.distances_km)
+        grids = {
+            "mag": COARSE["mag"],
+            "rrup": np.union1d(distances_km, (distances_km[1:] + distances_km[:-1]) / 2),
+        }
+        if on_rock_mps is None:
+            grids["vs30"] = np.array(backbone.vs30_mps)
+        if backbone.has_minimum and step not in backbone.further_sets:
+            apart_deg = np.outer([-1, 1], np.linspace(*NORMAL_WITHIN_DEG, 4))
+            ends = [*RAKE.usual, _unspecified_node(RAKE)]
+            grids["rake"] = np.union1d(NORMAL_RAKE_DEG + apart_deg, ends)
+        values = on_grid(
+            lambda s: backbone.step(step, s, imts), grids, vs30=on_rock_mps or REFERENCE_VS30_MPS
+        )
+        self.add(f"{name}.step_{step}", values, grids, imts)
 
     def add_vs30(self, name: str, quantity: Quantity) -> None:
         grids = {"vs30": self._grid.axes["vs30"]}

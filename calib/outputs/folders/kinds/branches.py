@@ -7,11 +7,11 @@ from itertools import zip_longest
 import pandas as pd
 
 from calib.inference.run import Run
-from calib.outputs.folders.kinds.shared import (
-    has_periods,
-)
+from calib.outputs.folders.kinds.review import REVIEW_TABLES, hazard_pages, statement_views
+from calib.outputs.folders.kinds.shared import has_periods
 from calib.outputs.folders.run_kind import RunKind, Table
-from calib.outputs.report.pages import Page, Panel, legend_room_in
+from calib.outputs.report.pages import Page, Panel
+from calib.studies.logic_tree.among_published import DISTANCES_KM, MAGS
 from calib.studies.logic_tree.span import AVERAGED_WITHIN_KM
 
 
@@ -40,8 +40,7 @@ def _pages(run: Run) -> Iterator[Page]:
             "The branches",
             "Medians on rock of 760 m/s, for a vertical rupture with its hypocentre at 10 km.",
             _trellis(run, "curves", figures.tree_branches),
-            one_legend=True,
-            legend_in=legend_room_in(min(run.tables["curves"]["model"].nunique(), 14)),
+            has_shared_legend=True,
             is_headline=True,
         )
         yield Page(
@@ -52,18 +51,32 @@ def _pages(run: Run) -> Iterator[Page]:
             "comes on top of how those models differ. NGA-East's, here at equal weights, is that of a "
             "region with few records.",
             _trellis(run, "spread", figures.tree_spread),
-            one_legend=True,
+            has_shared_legend=True,
         )
+    if "sammon" in run.tables:
+        yield Page(
+            "sammon",
+            "Among the published models",
+            f"A Sammon map. Two models are about as far apart as the rms difference of their ln medians, "
+            f"over M{MAGS[0]:g}-{MAGS[-1]:g} at {DISTANCES_KM[0]:g}-{DISTANCES_KM[-1]:g} km. A model "
+            "outside the shaded area is unlike any branch: either these records rule it out, or the tree "
+            "is too narrow. --beside adds further models.",
+            [partial(figures.sammon_map, run, m) for m in run.tables["sammon"]["imt"].unique()],
+            columns=2,
+            row_in=4.6,
+            has_shared_legend=True,
+        )
+    yield from hazard_pages(run)
     if "sigma" in run.tables and has_periods(run, "sigma"):
         yield Page(
             "sigma",
             "The branches of sigma",
-            "The dashed lines are the low and the high branch: the 5 % and 95 % points of the posterior.",
+            "The low and the high branch are the 5 % and 95 % points of sigma's posterior.",
             [
                 partial(figures.sigma_branches, run, mag)
                 for mag in run.tables["sigma"]["mag"].unique()
             ],
-            one_legend=True,
+            has_shared_legend=True,
         )
     if "check" in run.tables:
         yield _check_page(run)
@@ -96,6 +109,9 @@ KIND = RunKind(
             "sigma", "level weight mag rrup_km imt tau phi_s2s phi_ss sigma sigma_single_station"
         ),
         Table("check", "mag rrup_km imt ln_mean_full ln_mean_branches sd_full sd_branches"),
+        Table("sammon", "model role imt vs30_mps x y ln_ratio within stress"),
+        *REVIEW_TABLES,
     ),
     pages=_pages,
+    views=statement_views,
 )

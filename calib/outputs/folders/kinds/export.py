@@ -1,11 +1,15 @@
 """The run of `calib export`."""
 
+from calib.outputs.folders.kinds.review import REVIEW_TABLES, hazard_pages, statement_views
 from calib.outputs.folders.run_kind import RunKind, Table
 
 KIND = RunKind(
     tables=(
         Table("branches", "file model weight", summary="model epsilon weight"),
-        Table("station", "station_id vs30_mps imt term term_sd"),
+        Table("station", "station_id vs30_mps imt term term_sd", is_in_report=True),
+        *REVIEW_TABLES,
     ),
-    pages=None,
+    pages=hazard_pages,
+    reported_table="statement",
+    views=statement_views,
 )

@@ -17,6 +17,7 @@ from calib.inference.intake.hazard_range import LARGE_MAG
 from calib.models.catalogue import built_in, published_beside
 from calib.models.prediction import vs30_range
 from calib.models.regional.parameter_set import ParameterSet
+from calib.outputs.export.branches import ExportBranch
 from calib.outputs.export.gsim.branch import Tabulator, add_median
 from calib.outputs.export.gsim.lookup import Tables
 from calib.outputs.export.gsim.resolution import FOR_READING
@@ -157,7 +158,8 @@ def picker_data(model: ParameterSet) -> dict[str, Any] | None:
     with withheld():
         try:
             options = Export("openquake-gsim", imts=model.imts)
-            tabulation, error = Tabulator(model.imts, options, FOR_READING).tabulated(model)
+            branch = ExportBranch(model.name, model, options, None)
+            tabulation, error = Tabulator(model.imts, FOR_READING).tabulated(branch)
         except InputError:
             return None
         own = _described("This calibration", tabulation, model.imts)

@@ -1,0 +1,284 @@
+"""A tree on a target site: each branch with the branches of the two kappas and of the profile."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.core import imt
+from calib.core.errors import InputError, called, listing
+from calib.core.notes import Topic, note
+from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
+from calib.core.protocol import Model
+from calib.core.values import with_values
+from calib.models.catalogue import is_published, parameter_set, trunk_name
+from calib.models.logic_tree import CENTRAL, Choice, LogicTree, Path, notes_of_trunk
+from calib.models.openquake.model import short_name
+from calib.models.prediction import vs30_range
+from calib.models.regional.backbone import central_of
+from calib.models.regional.parameter_set import ParameterSet
+from calib.simulation.simulation import Simulation
+from calib.studies.site.host import host_kappa_ln_sd, host_of
+from calib.studies.site.host_to_target import OnTarget, SiteResponse
+from calib.studies.site.soil_response import SoilResponse
+from calib.studies.site.station import StationTerm
+from calib.studies.site.target import Column, StationOn, TargetRock
+
+# Two values of Vs30 within this factor can be of one site.
+_SAME_SITE = 1.5
+_RATIO = "ln Y + ln(target's simulation/host's)"
+
+
+class _Kappa(NamedTuple):
+    seconds: float
+    path: Path
+
+
+class _Profile(NamedTuple):
+    column: Column
+    path: Path
+
+
+def _kappas(name: str, kappa_s: float, ln_sd: float, reason: str) -> list[_Kappa]:
+    if not ln_sd:
+        return [_Kappa(kappa_s, ())]
+    kappas = []
+    for label, z, weight in zip(("low", CENTRAL, "high"), THREE_SCORES, THREE_WEIGHTS, strict=True):
+        own_s = kappa_s * float(np.exp(z * ln_sd))
+        choice = Choice(
+            branch_set=f"{name}_kappa",
+            branch=label,
+            weight=weight,
+            description=f"The {name}'s kappa is {own_s:.3g} s.",
+            equation=f"{_RATIO}, with kappa {kappa_s:.3g} exp({z:+.3f} × {ln_sd:.2f})",
+            reason=reason,
+        )
+        kappas.append(_Kappa(own_s, (choice,)))
+    return kappas
+
+
+def _vs30_of(column: Column) -> float | None:
+    """None where it is the host's, or a table's that does not say."""
+    top = column.soil or column.crust
+    return top.vs30_mps if top else None
+
+
+def _profiles(target: TargetRock) -> list[_Profile]:
+    rows = [(one.name, one.weight, target.column_of(one), _RATIO) for one in target.alternatives]
+    reason = "The site's layers are uncertain. The weights are the target file's."
+    if target.vs_ln_sd:
+        reason = (
+            f"The site's velocities are uncertain, by a stated sd of {target.vs_ln_sd:g} in ln Vs."
+        )
+        factors = np.exp(target.vs_ln_sd * np.array(THREE_SCORES)).tolist()
+        rows = [
+            (label, weight, target.column.with_velocities(f), f"{_RATIO}, with Vs × {f:.2f}")
+            for label, weight, f in zip(
+                ("slow", CENTRAL, "fast"), THREE_WEIGHTS, factors, strict=True
+            )
+        ]
+    profiles = []
+    for label, weight, column, equation in rows:
+        vs30_mps = _vs30_of(column)
+        choice = Choice(
+            branch_set="profile",
+            branch=label,
+            weight=weight,
+            description=f"{'Soil' if column.soil else 'Rock'} of "
+            + (f"Vs30 {vs30_mps:.0f} m/s." if vs30_mps else "the stated amplification."),
+            equation=equation,
+            reason=reason,
+        )
+        profiles.append(_Profile(column, (choice,)))
+    return profiles or [_Profile(target.column, ())]
+
+
+def _apart(one_mps: float, other_mps: float) -> float:
+    return max(one_mps / other_mps, other_mps / one_mps)
+
+
+def station_on(target: TargetRock, station: StationTerm) -> StationOn:
+    """As the target says, or else by the Vs30 that is nearest to the station's."""
+    column = target.column
+    places: dict[StationOn, float] = {"site": _vs30_of(column) or station.site.vs30_mps}
+    if column.soil:
+        places["rock"] = column.soil.rock_vs_mps
+    nearest = min(places, key=lambda place: _apart(places[place], station.site.vs30_mps))
+    is_same = _apart(places[nearest], station.site.vs30_mps) <= _SAME_SITE
+    return target.station_on or (nearest if is_same else "other")
+
+
+class _Responses:
+    """Those of one calibration: for each kappa of the host, each of the target, and each profile."""
+
+    def __init__(
+        self,
+        calibration: ParameterSet,
+        target: TargetRock,
+        station: StationTerm | None,
+        soils: dict[tuple[float, int], SoilResponse],
+    ) -> None:
+        """Branches share the `soils`, which take seconds each and hardly depend on the stress."""
+        self._calibration, self._target, self._soils = calibration, target, soils
+        self._host = host_of(calibration, target)
+        self._place = station and station_on(target, station)
+        self._station = None if self._place == "other" else station
+        own_s, host_ln_sd = self._host.site.kappa_s, host_kappa_ln_sd(self._host, target)
+        self.sets = (
+            _kappas(
+                "target",
+                target.kappa_s or own_s,
+                target.kappa_ln_sd,
+                "The site's kappa is uncertain, by a stated sd. A lower one raises the short periods.",
+            ),
+            # A target that keeps the host's kappa moves with it, so the uncertainty cancels.
+            _kappas(
+                "host",
+                own_s,
+                host_ln_sd if target.kappa_s else 0.0,
+                "The kappa of the region's recording sites is uncertain. The higher it is, the more "
+                "damping the adjustment takes out.",
+            ),
+            _profiles(target),
+        )
+        self._found: dict[tuple[int, ...], SiteResponse] = {}
+
+    def _rock(self, kappa_s: float, column: Column) -> Simulation:
+        changes: dict[str, object] = {"kappa_s": kappa_s}
+        if column.crust:
+            changes |= {"amplification": column.amplification, "profile": column.profile}
+            changes["vs30_mps"] = None
+        return self._host.model_copy(update={"site": self._host.site.model_copy(update=changes)})
+
+    def at(self, positions: tuple[int, ...]) -> SiteResponse:
+        """By its position in each of the `sets`."""
+        if positions in self._found:
+            return self._found[positions]
+        kappa_s, host_s = self.sets[0][positions[0]].seconds, self.sets[1][positions[1]].seconds
+        column, whole = self.sets[2][positions[2]].column, self._target.column
+        rock, soil = self._rock(kappa_s, column), None
+        if column.soil:
+            own = SoilResponse(self._calibration, rock, column.soil)
+            soil = self._soils.setdefault((kappa_s, positions[2]), own)
+        # With only a kappa, the station's own Vs30 and the site model describe the rest.
+        keeps_site_term = self._station is not None and not (whole.crust or whole.soil)
+        self._found[positions] = SiteResponse(
+            self._calibration,
+            with_values(self._host, {"site.kappa_s": host_s}),
+            rock,
+            soil,
+            _vs30_of(whole) or self._rock(kappa_s, whole).site.known_vs30_mps,
+            None if keeps_site_term else self._calibration.generic.reference_vs30_mps,
+            self._station,
+            self._place == "site",
+        )
+        return self._found[positions]
+
+    def branches(self, base: Model, driver: ParameterSet) -> Iterator[tuple[OnTarget, Path]]:
+        for positions in product(*(range(len(own)) for own in self.sets)):
+            path = sum((own[n].path for own, n in zip(self.sets, positions, strict=True)), ())
+            response = self.at(positions)
+            others = "".join(
+                f", {one.branch} {one.branch_set.replace('_', ' ')}"
+                for one in path
+                if one.branch != CENTRAL and one.branch_set != "target_kappa"
+            )
+            name = (
+                f"{base.name} on {'soil over ' * bool(response.soil)}rock of kappa "
+                f"{response.rock.site.kappa_s:.3g} s{others}"
+            )
+            yield OnTarget(name, base, driver, response), path
+
+    def with_draws(self, base: ParameterSet) -> OnTarget:
+        """The central branch, with the ends of each set for its draws."""
+        middle = [len(own) // 2 for own in self.sets]
+
+        def moved(which: int, position: int) -> SiteResponse:
+            return self.at((*middle[:which], position, *middle[which + 1 :]))
+
+        ends = tuple((moved(n, 0), moved(n, 2 * position)) for n, position in enumerate(middle))
+        central = next(m for m, _ in self.branches(base, base) if m.response is moved(0, middle[0]))
+        return replace(central, variations=ends)
+
+
+def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> None:
+    column, reference_mps = target.column, calibration.generic.reference_vs30_mps
+    if column.crust and target.kappa_s is None:
+        note("The target rock has no kappa of its own, so it keeps the host's.")
+    if target.host_kappa_ln_sd and target.kappa_s is None:
+        note("The target keeps the host's kappa, so the uncertainty of that cancels.")
+    if column.soil:
+        if not imt.covers(calibration.imts, "PGA"):
+            raise InputError(
+                f"{called(calibration.name, True)} has no PGA, which must shake the soil."
+            )
+        rock_mps = (column.crust.vs30_mps if column.crust else reference_mps) or 0
+        if rock_mps and _apart(rock_mps, column.soil.rock_vs_mps) > _SAME_SITE:
+            note(
+                f"The soil's rock_vs_mps is {column.soil.rock_vs_mps:g}, but the rock that shakes it has "
+                f"a Vs30 of {rock_mps:.0f} m/s, so the step between them is missed or counted twice. Give "
+                "an amplification or a profile that ends at the soil's base.",
+                Topic.RESULT_AT_RISK,
+            )
+    borrowers = [model for model in tree.models if not isinstance(model, ParameterSet)]
+    for model in borrowers:
+        low, high = vs30_range(model)
+        if not low <= reference_mps <= high:
+            raise InputError(
+                f"{called(model.name, True)} is not for the host's {reference_mps:g} m/s, so it cannot be "
+                "moved from there. Leave it out of the tree."
+            )
+    if borrowers:
+        note(
+            f"These are moved as {called(trunk_name(calibration))} is, as if their rock of "
+            f"{reference_mps:g} m/s had its kappa: {listing(short_name(m.name) for m in borrowers)}."
+        )
+
+
+def calibration_of(tree: LogicTree, purpose: str) -> ParameterSet:
+    """The heaviest parameter set, and if there is any a fitted one."""
+    weights = {id(model): weight for model, weight in zip(tree.models, tree.weights, strict=True)}
+    best = max(
+        tree.models,
+        key=lambda m: (isinstance(m, ParameterSet), not is_published(m), weights[id(m)]),
+    )
+    return parameter_set(best, purpose)
+
+
+def tree_on_target(
+    tree: LogicTree, target: TargetRock, station: StationTerm | None = None
+) -> LogicTree:
+    """A branch that is no parameter set takes the site response of the tree's calibration."""
+    calibration = calibration_of(tree, "Another reference rock")
+    _check(tree, calibration, target)
+    soils: dict[tuple[float, int], SoilResponse] = {}
+    known: list[tuple[ParameterSet, _Responses]] = []
+
+    def responses_of(driver: ParameterSet) -> _Responses:
+        central = central_of(driver)
+        for other, responses in known:
+            if other == central:
+                return responses
+        with notes_of_trunk(driver):
+            named = central.model_copy(update={"name": driver.name})
+            known.append((central, _Responses(named, target, station, soils)))
+        return known[-1][1]
+
+    def branches(model: Model) -> Iterator[tuple[Model, Path]]:
+        driver = model if isinstance(model, ParameterSet) else calibration
+        return responses_of(driver).branches(model, driver)
+
+    # The calibration first, so that the shared soils are its own.
+    list(branches(calibration))
+    return replace(tree.branched(branches), name=f"{tree.name} on the target site")
+
+
+def model_on_target(model: Model, target: TargetRock) -> Model:
+    """One model stays one, with what is uncertain in its draws. Alternatives make it a tree."""
+    if isinstance(model, LogicTree) or target.alternatives:
+        return tree_on_target(LogicTree.of(model), target)
+    base = parameter_set(model, "Another reference rock")
+    _check(LogicTree.of(base), base, target)
+    return _Responses(base, target, None, {}).with_draws(base)
