@@ -22,7 +22,7 @@ from calib.api.arguments import (
     warn_of_unversioned,
 )
 from calib.core import imt
-from calib.core.errors import InputError
+from calib.core.errors import InputError, called
 from calib.core.values import with_values
 from calib.inference.empirical.plan import make_plan
 from calib.inference.events.magnitudes import warn_of_scales
@@ -30,6 +30,7 @@ from calib.inference.intake.checked import checked_records, needs_of, selected_r
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE, with_location_terms
 from calib.models.catalogue import from_json, parameter_set
+from calib.models.regional.backbone import BackboneBranch
 from calib.records.table import Flatfiles
 from calib.simulation.model import SimulationModel
 from calib.studies.settings import Settings
@@ -253,6 +254,11 @@ def estimate_stress(
     region = as_model(as_simulation("ab06") if source == "ab06" else source)
     if not isinstance(region, SimulationModel):
         region = parameter_set(region, "An event's stress")
+        if isinstance(region, BackboneBranch):
+            raise InputError(
+                f"{called(region.name, True)} is a branch of a backbone, whose scale belongs to no stress. "
+                "Give the calibration that it came from."
+            )
         if form := document_beside(source, YA15_FILE):
             ya15 = parameter_set(from_json(*form), "An event's stress")
             region = with_location_terms(ya15, region)

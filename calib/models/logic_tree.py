@@ -40,6 +40,15 @@ class Choice(Value):
 Path = tuple[Choice, ...]
 
 
+def signed(score: float) -> str:
+    """As a term of an equation.
+
+    >>> signed(-1.64485)
+    '- 1.645'
+    """
+    return f"{'-' if score < 0 else '+'} {abs(score):.3f}"
+
+
 def choice_of_model(model: Model, weight: float, reason: str) -> Choice:
     """For a set whose branches are whole models."""
     description, equation = "A model of its own.", "That of its file"
@@ -82,8 +91,8 @@ class LogicTree:
             raise InputError(f"{self.name} needs a positive weight for each model, summing to 1.")
         if not self.paths:
             pairs = zip(self.models, self.weights, strict=True)
-            paths = [(choice_of_model(*pair, "The weights are as given."),) for pair in pairs]
-            object.__setattr__(self, "paths", tuple(paths) if len(paths) > 1 else ((),))
+            paths = ((choice_of_model(*pair, "The weights are as given."),) for pair in pairs)
+            object.__setattr__(self, "paths", tuple(paths) if len(self.models) > 1 else ((),))
 
     @classmethod
     def of(cls, model: Model) -> "LogicTree":
@@ -121,8 +130,8 @@ class LogicTree:
 
     def one_at_a_time(self) -> list[Model]:
         """For each branch of each set, the model that is on the heaviest branch of all other sets."""
-        positions = {self.heaviest_with(choice) for choice in (None, *self.choices)}
-        return [self.models[position] for position in sorted(positions)]
+        positions = map(self.heaviest_with, (*self.choices, None))
+        return [self.models[position] for position in dict.fromkeys(positions)]
 
     def path_table(self) -> pd.DataFrame:
         """A row for each model, and a column for each set."""

@@ -35,20 +35,19 @@ _FORMAT_VERSION = 1
 def tree_documents(tree: LogicTree) -> dict[str, str]:
     """The files of its folder, by name. A published model needs none, and stands by its name."""
     documents, listed = {}, []
-    backbones: dict[int, str] = {}
+    backbones: dict[str, Model] = {}
     for number, (model, weight, path) in enumerate(
         zip(tree.models, tree.weights, tree.paths, strict=True), start=1
     ):
         source = model.name
         if isinstance(model, BackboneBranch):
-            if (key := id(model.backbone)) not in backbones:
-                backbones[key] = (
-                    f"backbone_{len(backbones) + 1}.json" if backbones else BACKBONE_FILE
-                )
-                central = central_of(model).model_copy(update={"name": trunk_name(model)})
-                documents[backbones[key]] = to_json(central)
+            central = central_of(model).model_copy(update={"name": trunk_name(model)})
+            file = next((name for name, other in backbones.items() if other == central), None)
+            if file is None:
+                file = f"backbone_{len(backbones) + 1}.json" if backbones else BACKBONE_FILE
+                backbones[file], documents[file] = central, to_json(central)
             documents[source := f"branch_{number}.json"] = to_json(
-                BranchFile.of_branch(model, backbones[key])
+                BranchFile.of_branch(model, file)
             )
         elif isinstance(model, StoredModel) and not is_built_in(model):
             documents[source := f"branch_{number}.json"] = to_json(model)

@@ -108,7 +108,7 @@ def test_without_openquake_one_message_says_how_to_get_it(run, monkeypatch):
     )
     run("predict 'openquake:X(' --mag 6 --rrup 9", ok=False).refused("NAME(key=value")
     run("predict ChiouYoungs2014 --mag 6 --rrup 9", ok=False).refused("openquake:ChiouYoungs2014")
-    run("predict europe --mag 6 --rrup 9", ok=False).refused("a set of models")
+    run("branches europe -o x", ok=False).refused("a set of models")
     for python in ("/no/such/python", "false"):
         monkeypatch.setenv("OPENQUAKE_PYTHON", python)
         run("compare openquake:BooreEtAl2014 -o x", ok=False).refused(python, "pip install")

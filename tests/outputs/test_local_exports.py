@@ -294,21 +294,10 @@ def test_the_branches_of_local_terms_have_the_moments_of_a_normal_distribution(l
     assert moments == pytest.approx([1, 0, 1, 3, 15], abs=0.005)
 
 
-def test_what_openquake_could_not_run_is_refused_at_once(joint, run, tmp_path):
-    def write_tree(*models):
-        branches = [{"model": one, "weight": 1 / len(models)} for one in models]
-        (tmp_path / "logic_tree.json").write_text(
-            json.dumps({"format_version": 1, "branches": branches})
-        )
-
+def test_tables_for_a_station_refuse_another_vs30(joint, run):
     calib.save(joint.model.model_copy(update={"draws": {}}), "model.json")
     station = next(iter(joint.model.stations))
     run(f"export model.json --station {station} --vs30 760 -o x", ok=False).refused("--vs30")
-    write_tree("model.json", "bssa14", "ab06")
-    done = run("export logic_tree.json --to openquake-gsim --single-station -o x", ok=False)
-    done.refused("phi_s2s", "bssa14", "ab06")
-    write_tree(*["model.json"] * 62)
-    run(f"export logic_tree.json --station {station} -o x", ok=False).refused("186 branches", "183")
 
 
 @pytest.mark.slow

@@ -8,10 +8,11 @@ import pytest
 
 import calib
 from calib.core.scenarios import Scenarios
+from calib.models.regional.backbone import al_atik_youngs_sd
 from calib.models.regional.variance import SIGMAS, VARIANCE_MODELS
 from calib.models.tree_files import tree_from
 from calib.studies.logic_tree.assembly import _sigma_table
-from calib.studies.logic_tree.spread import al_atik_youngs_sd, nga_east_sd
+from calib.studies.logic_tree.spread import nga_east_sd
 from tests.support import ROOT, shared
 
 
@@ -40,6 +41,20 @@ def test_a_validation_gives_its_calibrations_branches_and_the_published_models(v
     assert np.log(curves["median"].iloc[-1]) == pytest.approx(wanted @ medians)
     spread = run.tables["spread"].query("against == 'magnitude' and mag == 6.5 and imt == 'PGA'")
     assert spread["sd_tree"].item() ** 2 == pytest.approx(np.cov(medians, aweights=wanted, ddof=0))
+
+
+def test_a_validations_backbone_stands_beside_its_published_models(validation):
+    run = calib.branches(validation, backbone=True, n=3, sigma_branches=False)
+    table, weights = (
+        run.tables["branches"],
+        validation.tables["ranking"].set_index("model")["weight"],
+    )
+    assert (
+        table["scale"].tolist()[:3] == ["low", "central", "high"] and table["name"][3] == "bssa14"
+    )
+    assert table["weight"][1] == pytest.approx(0.63 * weights["joint"])
+    statement = run.tables["statement"].query("branch_set == 'median_model'")
+    assert statement["weight"].tolist() == pytest.approx(weights[["joint", "bssa14"]].tolist())
 
 
 def test_edited_weights_count_and_wrong_ones_are_refused(validation, run, tmp_path):

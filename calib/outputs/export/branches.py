@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,7 @@ from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Array
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import trunk_name
-from calib.models.logic_tree import CENTRAL, Choice, LogicTree, Path
+from calib.models.logic_tree import CENTRAL, Choice, LogicTree, Path, signed
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.export.options import Export, sigma_of, single_station_sigma
 from calib.studies.site.host_to_target import OnTarget, base_of
@@ -33,7 +34,7 @@ def _choices(
             branch=label,
             weight=weight,
             description=f"The {100 * special.ndtr(score):.3g} % point of the {name.replace('_', ' ')}.",
-            equation=f"ln Y + term {score:+.3f} sd of the term"
+            equation=f"ln Y + term {signed(score)} sd of the term"
             if label != CENTRAL
             else "ln Y + term",
             reason=reason,
@@ -93,15 +94,21 @@ class ExportBranch:
             return scenarios.having(station_id=np.full(len(scenarios), self.station.station_id))
         return scenarios if self.has_locations else scenarios.without(*LOCATION)
 
-    def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+    def ln_at_best_terms(
+        self, scenarios: Scenarios, imts: Sequence[str]
+    ) -> tuple[Array, Array | float]:
+        """The ln median at an epsilon of zero, and the sd of its local terms."""
         at = self._at_site(scenarios)
         ln_median = self.model.ln_median(at, imts)
         if self.has_locations and isinstance(self.model, ParameterSet):
             effect = self.model.local_effect(at, imts)
-            sd = np.sqrt(effect.epistemic_variance) if effect else 0.0
-            return np.asarray(ln_median + self.epsilon * sd)
+            return ln_median, np.sqrt(effect.epistemic_variance) if effect else 0.0
         term, sd = self.station.at(imts) if self.station else (0.0, 0.0)
-        return np.asarray(ln_median + term + self.epsilon * sd)
+        return ln_median + term, sd
+
+    def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
+        ln_median, sd = self.ln_at_best_terms(scenarios, imts)
+        return np.asarray(ln_median + self.epsilon * sd)
 
     def sigma(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         at, given = self._at_site(scenarios), self.options.sigma
@@ -152,3 +159,8 @@ def with_local_terms(tree: LogicTree, options: Export, station: StationTerm | No
 
 def branches_of(tree: LogicTree) -> list[ExportBranch]:
     return [branch for branch in tree.models if isinstance(branch, ExportBranch)]
+
+
+def by_model(tree: LogicTree) -> list[list[ExportBranch]]:
+    """Those that differ only in their epsilon, and so share most of the work."""
+    return [list(own) for _, own in groupby(branches_of(tree), lambda branch: id(branch.model))]

@@ -8,12 +8,19 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.geography import KM_PER_DEGREE
-from calib.core.notes import Topic, note
+from calib.core.notes import withheld
+from calib.core.progress import progress
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.logic_tree import LogicTree
 from calib.models.regional.parameter_set import ParameterSet
-from calib.outputs.export.branches import ExportBranch, branches_of, station_of, with_local_terms
+from calib.outputs.export.branches import (
+    ExportBranch,
+    branches_of,
+    by_model,
+    station_of,
+    with_local_terms,
+)
 from calib.outputs.export.checks import check_tree, component_sentences
 from calib.outputs.export.options import Export, measures
 from calib.studies.hazard.source import AreaSource
@@ -60,8 +67,6 @@ class Plan:
         cls, given: LogicTree, options: Export, target: TargetRock | None, source: AreaSource
     ) -> "Plan":
         station, imts = station_of(given, options.station), measures(given, options)
-        if target and target.station_on and not station:
-            note("The target's station_on does not count without --station.")
         moved = tree_on_target(given, target, station) if target else given
         check_tree(given, imts, options, has_site_branches=len(moved.models) > len(given.models))
         whole = with_local_terms(moved, options, station)
@@ -106,14 +111,7 @@ class Plan:
         if self.target is None:
             return
         if (place := station_on(self.target, station)) == "other":
-            sentence = (
-                f"The station ({site.vs30_mps:g} m/s) is not on the target ({self.site.vs30_mps:g} m/s), so "
-                "its term is added whole, as that of the crust beneath both. Give the station's own kappa "
-                "as --host-kappa. If the term arises in its own soil, leave out --station."
-            )
-            if self.target.station_on is None:
-                note(sentence, Topic.RESULT_AT_RISK)
-            yield sentence
+            yield "The station is not on the target, so its term is added whole, as that of the crust."
             return
         (share,) = station.share_of_records([measure])
         measured = "the rock beneath the soil" if place == "rock" else "the site"
@@ -201,4 +199,12 @@ def _within_limit(tree: LogicTree, options: Export, site: Site) -> LogicTree:
         event_lat=site.lat - np.copysign(distances_km / KM_PER_DEGREE, site.lat),
         event_lon=site.lon,
     )
-    return reduced(tree, most or MOST_BRANCHES, cells, hazard_measures(tree))
+    imts, rows = hazard_measures(tree), []
+    with withheld(), progress("Reducing the tree", len(tree.models)) as advance:
+        for branches in by_model(tree):
+            ln_median, sd = branches[0].ln_at_best_terms(cells, imts)
+            sigma = branches[0].sigma(cells, imts)
+            rows += [(ln_median + branch.epsilon * sd, sigma) for branch in branches]
+            advance(len(branches))
+    medians, sigmas = np.reshape(rows, (len(rows), 2, -1)).swapaxes(0, 1)
+    return reduced(tree, most or MOST_BRANCHES, medians, sigmas)

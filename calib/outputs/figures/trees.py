@@ -21,12 +21,13 @@ _SPREADS: dict[str, tuple[str, dict[str, Any]]] = {
 _MOST_NAMED, _LONGEST_LABEL = 40, 110
 # Beside Okabe & Ito's colours, two darker ones of Paul Tol's.
 _COLOURS = (*style.COLOURS[:6], "#332288", "#882255", "#999933", "#661100")
+_RATIOS = (0.2, 0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5)
 Looks = dict[str, tuple[str, dict[str, Any]]]
 
 
 def looks_of(run: Run, table: pd.DataFrame) -> Looks:
     """By model, its label and its line. One of a tree has the same in all the run's figures."""
-    tables = [run.tables[name] for name in ("curves", "hazard_curves") if name in run.tables]
+    tables = [run.tables[name] for name in ("hazard_curves", "curves") if name in run.tables]
     models = pd.concat([*tables, table])[["model", "role"]].drop_duplicates("model")
     named = models[models["role"].isin(("branch", "published", NOT_IN_TREE))]["model"].tolist()
     looks: Looks = {}
@@ -87,6 +88,7 @@ def tree_branches(
     *,
     imt: str | None = None,
     mag: float | None = None,
+    relative: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """A tree's medians against ``magnitude`` or ``distance`` at one `imt`, or ``period`` at one `mag`.
@@ -101,12 +103,26 @@ def tree_branches(
         The measure; by default the one nearest to 0.2 s.
     mag
         One of the magnitudes of the run's table; by default the first.
+    relative
+        Divide them by the tree's mean.
     ax
         Where to draw; by default on new axes.
     """
     ax, table = style.axes(ax), style.table(run, "curves")
     rows, x, title = _panel(table, against, imt, mag)
+    if relative:
+        mean = rows[rows["role"] == "mean"].set_index(x)["median"]
+        rows = rows.assign(median=rows["median"] / rows[x].map(mean))
     named_lines(ax, rows, x, "median", looks_of(run, table))
+    if relative:
+        ax.set_yscale("log")
+        ax.set_yticks(_RATIOS, map("{:g}".format, _RATIOS))
+        ax.set_yticks([], minor=True)
+        ax.set_ylim(
+            max(0.95 * rows["median"].min(), _RATIOS[0]),
+            min(1.05 * rows["median"].max(), _RATIOS[-1]),
+        )
+        return style.finish(ax, x, "Over the tree's mean", title)
     label = "SA (g)" if against == "period" else style.amplitude_label(rows["imt"].iloc[0])
     return style.finish(ax, x, label, title, log_y=True)
 

@@ -14,8 +14,8 @@ from calib.core.findings import IN_A_TABLE, heading_of
 from calib.core.version import __version__
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, StoredModel, from_json, parameter_set
-from calib.models.tree_files import BACKBONE_FILE
 from calib.models.regional.parameter_set import ParameterSet
+from calib.models.tree_files import BACKBONE_FILE
 from calib.outputs.folders.kinds.shared import data_pages
 from calib.outputs.folders.manifest import POSTERIOR_FILE, REPORT
 from calib.outputs.folders.run_kind import kind_of

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.errors import listing
+from calib.core.errors import counted, listing
 from calib.core.inputs import DEFAULT_VS30_MPS
 from calib.core.notes import note, withheld
 from calib.core.numerics import Array
@@ -14,7 +14,7 @@ from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import PRIOR_MODELS, built_in, citations, crust_of
 from calib.models.logic_tree import LogicTree
-from calib.models.openquake.model import OpenQuakeModel, short_name
+from calib.models.openquake.model import OpenQuakeModel
 from calib.models.prediction import vs30_range
 from calib.stats.sammon import sammon_map
 from calib.studies.comparison import Trellis, covered_by
@@ -100,12 +100,15 @@ def sammon_table(tree: LogicTree, asked: Sequence[Model]) -> pd.DataFrame:
 
 
 def span_sentences(table: pd.DataFrame) -> list[str]:
-    shares = table[table["role"] == NOT_IN_TREE].groupby("model", sort=False)["within"].mean()
-    if shares.empty:
+    distances = np.sqrt((table["x"] ** 2 + table["y"] ** 2).groupby(table["model"]).mean())
+    outside = table[table["role"] == NOT_IN_TREE]
+    if outside.empty:
         return []
-    spanned = [short_name(str(name)) for name in shares.index[shares >= 0.5]]
-    which = f" It spans {listing(spanned)} in half or more." if spanned else ""
+    theirs = distances[outside["model"].unique()]
+    reach = distances.drop(theirs.index).max()
     return [
-        f"Of {len(shares)} published models outside the tree, the medians lie between its lowest and its "
-        f"highest branch in {100 * shares.mean():.0f} % of the Sammon map's scenarios.{which}"
+        f"On the Sammon map the branches reach {reach:.2f} (ln units) from their mean, and "
+        f"{counted(len(theirs), 'published model')} outside the tree lie at {theirs.min():.2f} to "
+        f"{theirs.max():.2f}. Those are between its lowest and its highest branch in "
+        f"{100 * outside['within'].mean():.0f} % of the map's scenarios."
     ]

@@ -15,7 +15,7 @@ from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.inference.intake.hazard_range import LARGE_MAG, NEAR_KM
-from calib.models.logic_tree import CENTRAL, Choice, LogicTree, Path, weighted_moments
+from calib.models.logic_tree import CENTRAL, Choice, LogicTree, Path, signed, weighted_moments
 from calib.models.regional.backbone import ABOVE, BELOW, SCALE, BackboneBranch
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.physical import Constraint
@@ -88,7 +88,7 @@ def _scale(central: BackboneBranch, design: Design, origin: str) -> Iterator[tup
                 branch=labels[position] if labels else f"{quantile} point" if score else CENTRAL,
                 weight=weight,
                 description=f"The {quantile} point: {effect if score else 'the central model.'}",
-                equation=f"ln Y {score:+.3f} s_{side}" if score else "ln Y",
+                equation=f"ln Y {signed(score)} s_{side}" if score else "ln Y",
                 reason=f"The level of the median is uncertain. The spread is from {origin}.",
             ),
         )
@@ -113,7 +113,7 @@ def _further_set(central: BackboneBranch, trait: Trait) -> Iterator[tuple[float,
                 weight=weight,
                 description=f"The {100 * special.ndtr(score):.2g} % point: "
                 + (effect[0].lower() + effect[1:] if score else "that of the central model."),
-                equation=f"ln Y {score:+.3f} s_{trait.name}" if score else "ln Y",
+                equation=f"ln Y {signed(score)} s_{trait.name}" if score else "ln Y",
                 reason=trait.reason,
             ),
         )

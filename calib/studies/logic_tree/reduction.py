@@ -5,10 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
-from calib.core.notes import withheld
 from calib.core.numerics import Array
-from calib.core.progress import progress
-from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import LogicTree, weighted_moments
 
 # How far above the tree's mean the motions lie whose chance is kept, in its total sd.
@@ -44,19 +41,14 @@ def _memberships(tree: LogicTree, most: int) -> Array:
     return np.hstack(columns)
 
 
-def reduced(tree: LogicTree, most: int, cells: Scenarios, imts: list[str]) -> LogicTree:
-    """At most so many of its branches.
+def reduced(tree: LogicTree, most: int, medians: Array, sigmas: Array) -> LogicTree:
+    """At most so many of its branches, whose ln `medians` and `sigmas` are (branches, cells).
 
     Their weights solve, with none negative, that each set's branches keep their weights, and that the
     principal components of `hazard_features` keep their means. Such a solution has no more weights above
     zero than there are equations (Carathéodory's theorem).
     """
-    weights, rows = np.array(tree.weights), []
-    with withheld(), progress("Reducing the tree", len(weights)) as advance:
-        for model in tree.models:
-            rows.append([model.ln_median(cells, imts), model.sigma(cells, imts)])
-            advance(1)
-    medians, sigmas = np.array(rows).reshape(len(rows), 2, -1).swapaxes(0, 1)
+    weights = np.array(tree.weights)
     is_known = np.isfinite(medians + sigmas).all(axis=0)
     features = hazard_features(medians[:, is_known], sigmas[:, is_known], weights)
     exact = _memberships(tree, most * 2 // 3)

@@ -1,9 +1,9 @@
 """A tree on a target site: each branch with the branches of the two kappas and of the profile."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
-from typing import NamedTuple
+from itertools import chain, product
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,28 +22,30 @@ from calib.models.regional.parameter_set import ParameterSet
 from calib.simulation.simulation import Simulation
 from calib.studies.site.host import host_kappa_ln_sd, host_of
 from calib.studies.site.host_to_target import OnTarget, SiteResponse
-from calib.studies.site.soil_response import SoilResponse
+from calib.studies.site.soil_response import SoilResponse, warn_of_strain
 from calib.studies.site.station import StationTerm
 from calib.studies.site.target import Column, StationOn, TargetRock
 
 # Two values of Vs30 within this factor can be of one site.
 _SAME_SITE = 1.5
+# Softer sites yield in a large earthquake.
+_YIELDING_MPS = 450.0
 _RATIO = "ln Y + ln(target's simulation/host's)"
 
 
-class _Kappa(NamedTuple):
-    seconds: float
+T = TypeVar("T")
+
+
+class _Level(NamedTuple, Generic[T]):
+    """A kappa in s, or a column. Where it is certain, its path is empty."""
+
+    value: T
     path: Path
 
 
-class _Profile(NamedTuple):
-    column: Column
-    path: Path
-
-
-def _kappas(name: str, kappa_s: float, ln_sd: float, reason: str) -> list[_Kappa]:
+def _kappas(name: str, kappa_s: float, ln_sd: float, reason: str) -> list[_Level[float]]:
     if not ln_sd:
-        return [_Kappa(kappa_s, ())]
+        return [_Level(kappa_s, ())]
     kappas = []
     for label, z, weight in zip(("low", CENTRAL, "high"), THREE_SCORES, THREE_WEIGHTS, strict=True):
         own_s = kappa_s * float(np.exp(z * ln_sd))
@@ -55,7 +57,7 @@ def _kappas(name: str, kappa_s: float, ln_sd: float, reason: str) -> list[_Kappa
             equation=f"{_RATIO}, with kappa {kappa_s:.3g} exp({z:+.3f} × {ln_sd:.2f})",
             reason=reason,
         )
-        kappas.append(_Kappa(own_s, (choice,)))
+        kappas.append(_Level(own_s, (choice,)))
     return kappas
 
 
@@ -65,7 +67,7 @@ def _vs30_of(column: Column) -> float | None:
     return top.vs30_mps if top else None
 
 
-def _profiles(target: TargetRock) -> list[_Profile]:
+def _profiles(target: TargetRock) -> list[_Level[Column]]:
     rows = [(one.name, one.weight, target.column_of(one), _RATIO) for one in target.alternatives]
     reason = "The site's layers are uncertain. The weights are the target file's."
     if target.vs_ln_sd:
@@ -91,8 +93,8 @@ def _profiles(target: TargetRock) -> list[_Profile]:
             equation=equation,
             reason=reason,
         )
-        profiles.append(_Profile(column, (choice,)))
-    return profiles or [_Profile(target.column, ())]
+        profiles.append(_Level(column, (choice,)))
+    return profiles or [_Level(target.column, ())]
 
 
 def _apart(one_mps: float, other_mps: float) -> float:
@@ -156,8 +158,8 @@ class _Responses:
         """By its position in each of the `sets`."""
         if positions in self._found:
             return self._found[positions]
-        kappa_s, host_s = self.sets[0][positions[0]].seconds, self.sets[1][positions[1]].seconds
-        column, whole = self.sets[2][positions[2]].column, self._target.column
+        kappa_s, host_s = self.sets[0][positions[0]].value, self.sets[1][positions[1]].value
+        column, whole = self.sets[2][positions[2]].value, self._target.column
         rock, soil = self._rock(kappa_s, column), None
         if column.soil:
             own = SoilResponse(self._calibration, rock, column.soil)
@@ -176,31 +178,36 @@ class _Responses:
         )
         return self._found[positions]
 
-    def branches(self, base: Model, driver: ParameterSet) -> Iterator[tuple[OnTarget, Path]]:
-        for positions in product(*(range(len(own)) for own in self.sets)):
-            path = sum((own[n].path for own, n in zip(self.sets, positions, strict=True)), ())
-            response = self.at(positions)
-            others = "".join(
-                f", {one.branch} {one.branch_set.replace('_', ' ')}"
-                for one in path
-                if one.branch != CENTRAL and one.branch_set != "target_kappa"
-            )
-            name = (
-                f"{base.name} on {'soil over ' * bool(response.soil)}rock of kappa "
-                f"{response.rock.site.kappa_s:.3g} s{others}"
-            )
-            yield OnTarget(name, base, driver, response), path
+    def _branch(
+        self, base: Model, driver: ParameterSet, positions: tuple[int, ...]
+    ) -> tuple[OnTarget, Path]:
+        sets: Sequence[Sequence[_Level[Any]]] = self.sets
+        path = tuple(chain(*(own[n].path for own, n in zip(sets, positions, strict=True))))
+        response = self.at(positions)
+        others = "".join(
+            f", {one.branch} {one.branch_set.replace('_', ' ')}"
+            for one in path
+            if one.branch != CENTRAL and one.branch_set != "target_kappa"
+        )
+        name = (
+            f"{base.name} on {'soil over ' * bool(response.soil)}rock of kappa "
+            f"{response.rock.site.kappa_s:.3g} s{others}"
+        )
+        return OnTarget(name, base, driver, response), path
+
+    def branches(self, base: Model, driver: ParameterSet) -> list[tuple[OnTarget, Path]]:
+        positions = product(*(range(len(own)) for own in self.sets))
+        return [self._branch(base, driver, one) for one in positions]
 
     def with_draws(self, base: ParameterSet) -> OnTarget:
-        """The central branch, with the ends of each set for its draws."""
-        middle = [len(own) // 2 for own in self.sets]
+        """The central branch, with the two ends of each set for its draws."""
+        middle = tuple(len(own) // 2 for own in self.sets)
 
         def moved(which: int, position: int) -> SiteResponse:
             return self.at((*middle[:which], position, *middle[which + 1 :]))
 
         ends = tuple((moved(n, 0), moved(n, 2 * position)) for n, position in enumerate(middle))
-        central = next(m for m, _ in self.branches(base, base) if m.response is moved(0, middle[0]))
-        return replace(central, variations=ends)
+        return replace(self._branch(base, base, middle)[0], variations=ends)
 
 
 def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> None:
@@ -209,6 +216,11 @@ def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> No
         note("The target rock has no kappa of its own, so it keeps the host's.")
     if target.host_kappa_ln_sd and target.kappa_s is None:
         note("The target keeps the host's kappa, so the uncertainty of that cancels.")
+    if not column.soil and (_vs30_of(column) or np.inf) < _YIELDING_MPS:
+        note(
+            f"The target is as soft as {_vs30_of(column):.0f} m/s, but stays linear in strong motion. Give "
+            "its upper layers as soil."
+        )
     if column.soil:
         if not imt.covers(calibration.imts, "PGA"):
             raise InputError(
@@ -237,6 +249,19 @@ def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> No
         )
 
 
+def _check_station(target: TargetRock, station: StationTerm | None) -> None:
+    if station is None and target.station_on:
+        note("The target's station_on counts only in an export with --station.")
+    if station and target.station_on is None and station_on(target, station) == "other":
+        note(
+            f"Station {station.station_id} ({station.site.vs30_mps:g} m/s) is not on the target "
+            f"({_vs30_of(target.column):.0f} m/s), so its term is added whole, as that of the crust "
+            "beneath both. Give the station's own kappa as --host-kappa. If the term arises in its own "
+            "soil, leave out --station.",
+            Topic.RESULT_AT_RISK,
+        )
+
+
 def calibration_of(tree: LogicTree, purpose: str) -> ParameterSet:
     """The heaviest parameter set, and if there is any a fitted one."""
     weights = {id(model): weight for model, weight in zip(tree.models, tree.weights, strict=True)}
@@ -253,6 +278,7 @@ def tree_on_target(
     """A branch that is no parameter set takes the site response of the tree's calibration."""
     calibration = calibration_of(tree, "Another reference rock")
     _check(tree, calibration, target)
+    _check_station(target, station)
     soils: dict[tuple[float, int], SoilResponse] = {}
     known: list[tuple[ParameterSet, _Responses]] = []
 
@@ -266,12 +292,13 @@ def tree_on_target(
             known.append((central, _Responses(named, target, station, soils)))
         return known[-1][1]
 
-    def branches(model: Model) -> Iterator[tuple[Model, Path]]:
+    def branches(model: Model) -> Sequence[tuple[Model, Path]]:
         driver = model if isinstance(model, ParameterSet) else calibration
         return responses_of(driver).branches(model, driver)
 
     # The calibration first, so that the shared soils are its own.
-    list(branches(calibration))
+    branches(calibration)
+    warn_of_strain(soils.values())
     return replace(tree.branched(branches), name=f"{tree.name} on the target site")
 
 
@@ -281,4 +308,7 @@ def model_on_target(model: Model, target: TargetRock) -> Model:
         return tree_on_target(LogicTree.of(model), target)
     base = parameter_set(model, "Another reference rock")
     _check(LogicTree.of(base), base, target)
-    return _Responses(base, target, None, {}).with_draws(base)
+    _check_station(target, None)
+    moved = _Responses(base, target, None, {}).with_draws(base)
+    warn_of_strain(filter(None, [moved.response.soil]))
+    return moved

@@ -1,7 +1,7 @@
 """A model moved to another site, by the ratio of two simulations (Campbell 2003)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from calib.simulation.simulation import Simulation
 from calib.stats.grids import normal_scores
 from calib.studies.site.soil_response import SoilResponse, with_stress_of
 from calib.studies.site.station import StationTerm
+
+_OF_SOURCE_AND_PATH = ("mag", "rrup_km", "rjb_km", "depth_km", "stress_bar")
+_MOST_ROWS_KEPT = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,8 @@ class SiteResponse:
     reference_mps: float | None
     station: StationTerm | None = None
     is_station_on_soil: bool = False
+    # Many branches ask the same of it.
+    _known: dict[Hashable, Array] = field(default_factory=dict, repr=False)
 
     def on_host(self, scenarios: Scenarios) -> Scenarios:
         if self.reference_mps is None:
@@ -54,11 +59,16 @@ class SiteResponse:
 
     def ln_rock(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         """ln of the target rock's simulation over the host's, both by RVT: (scenarios, measures)."""
+        columns = (scenarios.given(name).tobytes() for name in _OF_SOURCE_AND_PATH)
+        if (key := (*imts, *columns)) in self._known:
+            return self._known[key]
         sources = with_stress_of(self.calibration, scenarios)
         with withheld():
             host, rock = (
                 SimulationModel(s).ln_median(sources, imts) for s in (self.host, self.rock)
             )
+        if len(scenarios) <= _MOST_ROWS_KEPT:
+            self._known[key] = rock - host
         return np.asarray(rock - host)
 
     def ln_soil(self, driver: ParameterSet, scenarios: Scenarios, imts: Sequence[str]) -> Array:
@@ -79,7 +89,14 @@ class SiteResponse:
         """
         if self.station is None:
             return np.zeros(len(imts))
-        record = self.station.usual_record
+        if (key := tuple(imts)) not in self._known:
+            self._known[key] = self.station.share_of_records(imts) * self._excess(
+                self.station, imts
+            )
+        return self._known[key]
+
+    def _excess(self, station: StationTerm, imts: Sequence[str]) -> Array:
+        record = station.usual_record
         simulated = self.ln_rock(record, imts)
         if self.is_station_on_soil:
             simulated = simulated + self.ln_soil(self.calibration, record, imts)
@@ -87,9 +104,7 @@ class SiteResponse:
             at_station, on_host = (
                 self.calibration.ln_median(one, imts) for one in (record, self.on_host(record))
             )
-        return np.asarray(
-            self.station.share_of_records(imts) * (simulated - at_station + on_host)[0]
-        )
+        return np.asarray((simulated - at_station + on_host)[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,9 @@
 """A soil column's amplification, by the magnitude and the PGA on the rock beneath it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ def with_stress_of(model: ParameterSet, scenarios: Scenarios) -> Scenarios:
     return scenarios.having(stress_bar=np.clip(stress_bar, *model.generic.stress_range_bar))
 
 
+class _Runs(NamedTuple):
+    sources: PointSources
+    # At each node, |surface/rock| at the frequencies of RVT.
+    transfers: Array
+    # The least PGA on rock at which a strain is beyond the method.
+    unreliable_from_g: float
+
+
 @dataclass(frozen=True, eq=False)
 class SoilResponse:
     """Equivalent-linear runs at `MAGS` and `LN_PGA`; linear between those, and level beyond them.
@@ -50,8 +59,7 @@ class SoilResponse:
         return point_sources(self.rock, with_stress_of(self.calibration, nodes))
 
     @cached_property
-    def _runs(self) -> tuple[PointSources, Array]:
-        """At each node, its source and |surface/rock| at the frequencies of RVT."""
+    def _runs(self) -> _Runs:
         with withheld():
             sources = self._sources()
         pga_g = np.tile(np.exp(LN_PGA), len(MAGS))
@@ -65,18 +73,12 @@ class SoilResponse:
                 transfers.append(np.interp(rvt.FREQUENCIES_HZ, column.FREQUENCIES_HZ, transfer))
                 strained_g += [own_g] * bool(is_too_strained)
                 advance(1)
-        if strained_g:
-            note(
-                f"From about {min(strained_g):.2g} g on rock, a large earthquake strains the soil of "
-                f"{self.soil.vs30_mps:.0f} m/s by over 0.5 %, where the equivalent-linear method is "
-                "unreliable."
-            )
-        return sources, np.array(transfers)
+        return _Runs(sources, np.array(transfers), min(strained_g, default=np.inf))
 
     def table(self, imts: Sequence[str]) -> Array:
         """ln(surface/rock): (`MAGS`, `LN_PGA`, measures)."""
         if (key := tuple(imts)) not in self._tables:
-            sources, transfers = self._runs
+            sources, transfers, _ = self._runs
             power = fourier_spectra(self.rock, sources, rvt.FREQUENCIES_HZ) ** 2
             on_rock, on_soil = (
                 rvt.rvt_peaks(self.rock, sources, imts, power=own)
@@ -89,3 +91,12 @@ class SoilResponse:
         """(scenarios, measures)."""
         points = np.column_stack([mag, ln_rock_pga])
         return interpolated((MAGS, LN_PGA), self.table(imts), points)
+
+
+def warn_of_strain(soils: Iterable[SoilResponse]) -> None:
+    least_g = min((soil._runs.unreliable_from_g for soil in soils), default=np.inf)
+    if least_g < np.exp(LN_PGA[-1]) - 1e-9:
+        note(
+            f"From about {least_g:.2g} g on rock, a large earthquake can strain the soil by over 0.5 %. "
+            "The equivalent-linear method is unreliable there."
+        )

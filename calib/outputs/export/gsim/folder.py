@@ -6,7 +6,6 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from calib.models.prediction import vs30_range
 from calib.models.regional import spatial_fields
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_terms import THOUSANDTHS
+from calib.outputs.export.branches import by_model
 from calib.outputs.export.gsim import locations, lookup
 from calib.outputs.export.gsim.branch import Tabulator
 from calib.outputs.export.gsim.example import example_jobs, template
@@ -115,9 +115,7 @@ def export_gsim(plan: Plan) -> Run:
     required, has_parts = set[str](), True
     tabulator = Tabulator(imts, FOR_HAZARD)
     with progress("Tabulating", len(tree.models)) as advance:
-        # The branches of a model's local terms follow each other, and share its file.
-        for _, group in groupby(plan.branches, lambda branch: id(branch.model)):
-            branches = list(group)
+        for branches in by_model(tree):
             model = branches[0].model
             advance(len(branches))
             if isinstance(model, OpenQuakeModel) and options.stands_by_name(model):

@@ -56,6 +56,10 @@ def _nodes(declared: Input, count: int) -> Array:
     return nodes if declared.name in BASIC_INPUTS else np.append(nodes, _unspecified_node(declared))
 
 
+def _with_midpoints(nodes: Sequence[float]) -> Array:
+    return np.union1d(nodes, np.add(nodes[1:], nodes[:-1]) / 2)
+
+
 def _scenarios(columns: dict[str, Any]) -> Scenarios:
     named = {}
     for axis, values in columns.items():
@@ -254,13 +258,9 @@ class Tabulation:
         imts: Sequence[str],
     ) -> None:
         """One step of a backbone. The minimum has kinks between its nodes, so these are closer."""
-        distances_km = np.array(backbone.distances_km)
-        grids = {
-            "mag": COARSE["mag"],
-            "rrup": np.union1d(distances_km, (distances_km[1:] + distances_km[:-1]) / 2),
-        }
+        grids = {"mag": COARSE["mag"], "rrup": _with_midpoints(backbone.distances_km)}
         if on_rock_mps is None:
-            grids["vs30"] = np.array(backbone.vs30_mps)
+            grids["vs30"] = _with_midpoints(backbone.vs30_mps)
         if backbone.has_minimum and step not in backbone.further_sets:
             apart_deg = np.outer([-1, 1], np.linspace(*NORMAL_WITHIN_DEG, 4))
             ends = [*RAKE.usual, _unspecified_node(RAKE)]

@@ -44,6 +44,13 @@ def _pages(run: Run) -> Iterator[Page]:
             is_headline=True,
         )
         yield Page(
+            "ratios",
+            "The branches over their mean",
+            "The same medians, each divided by the tree's mean, up to a factor of 5.",
+            _trellis(run, "curves", partial(figures.tree_branches, relative=True)),
+            has_shared_legend=True,
+        )
+        yield Page(
             "yardsticks",
             "How far the branches differ",
             "Al Atik & Youngs (2014) give the least uncertainty about one well-recorded NGA-West2 model, "
