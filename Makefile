@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network waveforms inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network waveforms site-study inversion bench mutations docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -58,6 +58,9 @@ network: .venv/installed-dev
 # The sections gmprocess and sourcespec need GMPROCESS_PYTHON and SOURCESPEC_PYTHON.
 waveforms: .venv/installed-dev
 	$(BIN)/python -m benchmarks.waveforms $(SECTIONS)
+
+site-study: .venv/installed-test openquake
+	$(BIN)/python -m benchmarks.site_study $(SECTIONS)
 
 inversion: .venv/installed-dev
 	$(BIN)/python -m benchmarks.inversion $(SECTIONS)

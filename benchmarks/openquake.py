@@ -16,20 +16,6 @@ from tests import hazard_jobs, openquake
 from tests.support import ROOT, SOUTHERN_CALIFORNIA, rms, shared
 
 _IMTS = ["PGA", "SA(0.05)", "SA(0.1)", "SA(0.2)", "SA(1.0)", "SA(3.0)"]
-_MEANS = """
-import importlib, json, sys
-import numpy as np
-from openquake.hazardlib.imt import from_string
-module, name, options, columns, imts = json.loads(sys.argv[1])
-kind = getattr(importlib.import_module("openquake.hazardlib.gsim." + module), name)
-ctx = np.rec.fromarrays(list(columns.values()), names=list(columns))
-results = []
-for keywords in options:
-    arrays = np.zeros((4, len(imts), len(ctx)))
-    kind(**keywords).compute(ctx, [from_string(one) for one in imts], *arrays)
-    results.append(arrays[0].T.tolist())
-print(json.dumps(results))
-"""
 _EASTERN_TABLE = """
 import json, pathlib, sys
 import h5py, numpy as np, openquake.hazardlib.gsim as gsim
@@ -138,20 +124,5 @@ def hard_rock(_):
         yield label, *_cells(np.mean(ours - theirs, axis=0)), f"{rms(ours - theirs):.2f}"
 
 
-def kappa(_):
-    """The change of ln motion from a kappa of 0.025 s, at M6, 20 km and 100 bar, without Q."""
-    bare = calib.load_model("ya15-cena", settings={"terms": {}})
-    scenario = {"mag": 6, "rrup_km": 20, "stress_bar": 100}
-    columns = {"mag": [6.0], "rrup": [20.0], "hypo_depth": [10.0], "vs30": [760.0]}
-    kappas = (0.025, 0.006, 0.05)
-    options = [{"d_sigma": 100, "kappa0": one} for one in kappas]
-    asked = ["hassani_atkinson_2018", "HassaniAtkinson2018", options, columns, _IMTS]
-    host, *targets = np.array(openquake.evaluate(_MEANS, json.dumps(asked)))[:, 0]
-    for kappa_s, theirs in zip(kappas[1:], targets, strict=True):
-        ours = _ln(bare, target={"kappa_s": kappa_s}, **scenario) - _ln(bare, **scenario)
-        yield f"{kappa_s} s, calib", *_cells(ours[0])
-        yield f"{kappa_s} s, HassaniAtkinson2018", *_cells(theirs - host)
-
-
 if __name__ == "__main__":
-    main([hazard_curve, thrust, stable_depth, hard_rock, kappa])
+    main([hazard_curve, thrust, stable_depth, hard_rock])

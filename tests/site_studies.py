@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import polynomial
 from scipy import stats
 
 import calib
@@ -109,14 +110,23 @@ def kappa_effect_of_hassani_atkinson(rrup_km):
     return np.array(targets) - host
 
 
-def kappa_effect(model, rrup_km, **target):
+def kappa_effect(model, rrup_km, kappas_s=KAPPAS_S, **target):
     """Ours, likewise."""
     asked = {"mag": KAPPA_MAGS, "rrup_km": rrup_km, "stress_bar": 100, "imts": KAPPA_IMTS}
     host, *targets = (
         np.log(calib.predict(model, target=target | {"kappa_s": kappa_s}, **asked)[KAPPA_IMTS])
-        for kappa_s in (0.025, *KAPPAS_S)
+        for kappa_s in (0.025, *kappas_s)
     )
     return np.array(targets) - host.to_numpy()
+
+
+def kappa_effect_as_quartic(model, rrup_km, **target):
+    """Ours in their form: a polynomial of degree 4 in log kappa, fitted over 0.001-0.1 s."""
+    kappas_s = np.geomspace(0.001, 0.1, 13)
+    effects = kappa_effect(model, rrup_km, kappas_s.tolist(), **target)
+    coefficients = polynomial.polyfit(np.log(kappas_s), effects.reshape(len(kappas_s), -1), 4)
+    host, *targets = polynomial.polyval(np.log([0.025, *KAPPAS_S]), coefficients).T
+    return np.reshape(targets - host, (len(KAPPAS_S), *effects.shape[1:]))
 
 
 def without_q_or_crust(folder):

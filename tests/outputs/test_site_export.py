@@ -241,7 +241,7 @@ def test_openquakes_own_models_come_to_the_site_in_a_real_job(joint, station, ta
 
 
 @pytest.mark.slow
-def test_the_adjustment_for_kappa_is_hassani_and_atkinsons_without_q_and_the_crust(tmp_path):
+def test_the_adjustment_for_kappa_is_hassani_and_atkinsons_under_their_assumptions(tmp_path):
     theirs = site_studies.kappa_effect_of_hassani_atkinson(10)
     model, host = site_studies.without_q_or_crust(tmp_path)
-    assert np.abs(site_studies.kappa_effect(model, 10, host=host) - theirs).max() < 0.15
+    assert np.abs(site_studies.kappa_effect_as_quartic(model, 10, host=host) - theirs).max() < 0.15

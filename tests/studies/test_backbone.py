@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import calib
+from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import weighted_moments
 from tests import site_studies
 from tests.site_studies import any_scenarios, ln_branches, with_known_draws
@@ -108,7 +109,7 @@ def test_a_model_without_a_posterior_has_the_minimum_or_what_is_stated():
 def test_a_stated_uncertainty_adds_to_the_posteriors(known):
     tree = calib.branches(known, backbone=True, n=3, minimum=False, add_sd=0.15, stress_sd=0.4)
     asked = {"mag": np.array([5, 7.5]), "rrup_km": 22, "imts": IMTS}
-    stress_bar = known.stress_model.reference_bar
+    stress_bar = np.exp(known.ln_stress(Scenarios.of(mag=asked["mag"], rrup_km=22)))
     low, high = (
         np.log(calib.predict(known, stress_bar=stress_bar * np.exp(z), **asked)[IMTS].to_numpy())
         for z in (-0.4, 0.4)
