@@ -26,14 +26,15 @@ plugins:
             heading_level: 2
 nav:
   - index.md
-  - Start: [tutorial.md, questions.md, stress-drops.md, waveforms.md, network.md, report.md, glossary.md]
+  - Start:
+      [tutorial.md, questions.md, stress-drops.md, waveforms.md, network.md, site-study.md, report.md, glossary.md]
   - flatfiles.md
   - processing.md
   - screen.md
   - regions.md
   - Methods:
       [methods.md, priors.md, faults.md, spatial.md, likelihood.md, inversion.md, network-methods.md]
-  - Hazard: [ranking.md, epistemic.md, openquake.md]
+  - Hazard: [ranking.md, epistemic.md, openquake.md, sites.md]
   - Simulation: [simulation.md, derived-models.md, fourier.md]
   - Evidence: [validation.md, performance.md]
   - Reference:

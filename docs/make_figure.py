@@ -1,12 +1,14 @@
 """Draw the manual's figures: python docs/make_figure.py FOLDER
 
 FOLDER is where the commands of tutorial.md and spatial.md were run, FOLDER/network those of network.md,
-and FOLDER/waveforms those of waveforms.md. The pictures of reports need Chromium.
+FOLDER/waveforms those of waveforms.md, and FOLDER/site those of site-study.md.
+The pictures of reports need Chromium.
 """
 
 import shutil
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -198,6 +200,37 @@ def tree(left, middle, right):
     figures.tree_branches(run, "period", mag=7.5, ax=left)
     figures.tree_spread(run, "magnitude", ax=middle)
     figures.sigma_branches(run, 6.5, ax=right)
+
+
+def with_one_legend(left, right):
+    """The first's, beneath both."""
+    for ax in (left, right):
+        if ax.get_legend():
+            ax.get_legend().remove()
+    entries = dict(
+        pair
+        for ax in (left, right)
+        for pair in zip(*ax.get_legend_handles_labels()[::-1], strict=True)
+    )
+    left.figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=3, frameon=False
+    )
+
+
+@drawn(2, 5.6, 5.6)
+def site_study_tree(left, right):
+    run = calib.load_run(WORK / "site" / "tree")
+    figures.tree_branches(run, "magnitude", imt="PGA", relative=True, ax=left)
+    figures.sammon_map(run, "PGA", ax=right)
+    with_one_legend(left, right)
+
+
+@drawn(2, 5.6, 5.6)
+def site_study_hazard(left, right):
+    run = calib.load_run(WORK / "site" / "hazard")
+    summed_up = run.tables["uniform_hazard"].query("role != 'branch'")
+    figures.uniform_hazard(replace(run, tables={"uniform_hazard": summed_up}), 2475, ax=left)
+    figures.tornado(run, "PGA", 2475, ax=right)
 
 
 @drawn(3, 4.6, 4.3)

@@ -16,7 +16,8 @@ from calib.inference.settings.priors import prior_descriptions
 from calib.outputs.report.html import glossary
 from calib.studies.settings import Settings
 from tests import notebooks, openquake
-from tests.support import ROOT
+from tests.site_studies import ITALY
+from tests.support import ROOT, shared
 
 
 def blocks(page, language):
@@ -103,6 +104,19 @@ def test_the_network_of_small_earthquakes_ends_in_a_hazard_curve(tmp_path):
     assert openquake.hazard_curves(tmp_path / "hazard").iloc[:, 0].between(0.01, 1).all()
     assert len(calib.export(tmp_path / "physics", depth_km=5).tables["branches"]) == 1
     assert calib.export(tmp_path / "physics" / "ya15.json", to="openquake-gsim").documents
+
+
+@pytest.mark.slow
+def test_the_site_specific_study_ends_in_a_job_that_runs(tmp_path):
+    (tmp_path / "italy.csv.gz").symlink_to(shared(ITALY))
+    for name, text in zip(("source", "site"), blocks("docs/site-study.md", "toml"), strict=True):
+        (tmp_path / f"{name}.toml").write_text(text)
+    run_commands("docs/site-study.md", tmp_path)
+    export = calib.load_run(tmp_path / "hazard")
+    assert export.tables["tornado"]["branch_set"].nunique() == 8
+    assert "does not explain the station's records" in export.warnings[0]
+    openquake.run_job(tmp_path / "hazard", launcher=tmp_path / "hazard" / "run_oq.py")
+    assert openquake.hazard_curves(tmp_path / "hazard").iloc[:, 0].between(0.01, 1).all()
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import calib
@@ -144,6 +145,11 @@ def test_a_kappa_alone_keeps_the_stations_soil_and_the_hosts_own_changes_nothing
     export = calib.export(joint, to="openquake-gsim", imts=IMTS, station=name, target=target)
     wanted = plan_of(joint, target, station=name).tree.ln_medians(Scenarios.of(**table), IMTS)
     np.testing.assert_allclose(evaluated(export, table, IMTS)[:, 0], wanted, atol=0.01)
+    simulated = ln(joint, target=target, **WEAK) - ln(joint, **WEAK)
+    np.testing.assert_allclose(export.tables["station"]["simulated_term"], simulated)
+    assert "does not explain" not in " ".join(export.warnings)
+    unlike = plan_of(joint, {"kappa_s": 0.12}, station=name)
+    assert "does not explain" in said_by(unlike.run, (), pd.DataFrame(), {})
     assert set(export.tables["tornado"]["branch_set"]) == {"station_term"}
 
 

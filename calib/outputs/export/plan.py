@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.geography import KM_PER_DEGREE
-from calib.core.notes import withheld
+from calib.core.notes import Topic, note, withheld
 from calib.core.progress import progress
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
@@ -34,6 +34,8 @@ from calib.studies.site.target import TargetRock
 # OpenQuake reads one set for each tectonic region, and gives each branch one of so many characters.
 MOST_BRANCHES = 183
 _FEWEST_BRANCHES = 20
+# In ln units: more than sites of one Vs30 usually differ by.
+_LARGE_DISAGREEMENT = 0.6
 # The scenarios in which a reduced tree keeps the hazard.
 _MAGS, _DISTANCES_KM = (5.25, 6.25, 7.25), (8.0, 25.0, 80.0)
 
@@ -135,13 +137,32 @@ class Plan:
         if self.station:
             yield from self._station_sentences(self.station)
 
+    def _station_table(self, station: StationTerm) -> pd.DataFrame:
+        """Beside any term that a target on the same site implies. A large difference warns."""
+        table = station.table(self.imts)
+        if self.response is None or self.response.station is None:
+            return table
+        table["simulated_term"] = self.response.simulated_term(station, self.imts)
+        table["weight_of_records"] = station.share_of_records(self.imts)
+        excess = (table["term"] - table["simulated_term"]) * table["weight_of_records"]
+        if excess.abs().max() > _LARGE_DISAGREEMENT:
+            worst = table.iloc[int(excess.abs().argmax())]
+            note(
+                f"The target does not explain the station's records: for {worst['imt']} its simulation "
+                f"gives a term of {worst['simulated_term']:+.2f}, and they give {worst['term']:+.2f} (ln "
+                "units). They set the weak motion, but it sets how that changes in strong motion. Check "
+                "its layers against station.csv.",
+                Topic.RESULT_AT_RISK,
+            )
+        return table
+
     def run(
         self, summary: Sequence[str], branches: pd.DataFrame, files: Mapping[str, str | bytes]
     ) -> Run:
         """An export for one site also has the statement of its branch sets, and their hazard."""
         tables = {"branches": branches}
         if self.station:
-            tables["station"] = self.station.table(self.imts)
+            tables["station"] = self._station_table(self.station)
         if (self.station or self.target) and not self.has_locations:
             source = self.source.model_copy(update={"vs30_mps": self.site.vs30_mps})
             of_hazard, sentences = tree_hazard(self.tree, source, self.site.z1_m, self.whole)

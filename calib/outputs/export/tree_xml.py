@@ -42,7 +42,7 @@ def branch_table(tree: LogicTree, written: Sequence[Written]) -> pd.DataFrame:
     )
     if any(epsilons := [branch.epsilon for branch in branches]):
         table["epsilon"] = epsilons
-    return table.join(tree.path_table())
+    return table.assign(name=[branch.name for branch in branches]).join(tree.path_table())
 
 
 def tree_document(tree: LogicTree, written: Sequence[Written], region: str) -> dict[str, str]:

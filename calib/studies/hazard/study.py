@@ -170,5 +170,5 @@ def tree_hazard(
             f"within {levels.min():g}-{levels.min(axis=0).max():g} g. Change its annual_rate with --source."
         )
     site = f"at a Vs30 of {source.vs30_mps:g} m/s and a Z1 of {z1_m:.0f} m"
-    site = site if "vs30_mps" in tree.inputs else "at the tree's own site"
+    site = site if "vs30_mps" in tree.inputs else "at the site that the tree is for"
     return tables, list(_sentences(tables, source, site, calculator.borrowed))

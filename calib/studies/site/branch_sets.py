@@ -133,15 +133,14 @@ class _Responses:
                 "target",
                 target.kappa_s or own_s,
                 target.kappa_ln_sd,
-                "The site's kappa is uncertain, by a stated sd. A lower one raises the short periods.",
+                "The site's kappa is uncertain, by a stated sd.",
             ),
             # A target that keeps the host's kappa moves with it, so the uncertainty cancels.
             _kappas(
                 "host",
                 own_s,
                 host_ln_sd if target.kappa_s else 0.0,
-                "The kappa of the region's recording sites is uncertain. The higher it is, the more "
-                "damping the adjustment takes out.",
+                "The kappa of the region's recording sites, which the adjustment takes out, is uncertain.",
             ),
             _profiles(target),
         )

@@ -90,12 +90,13 @@ class SiteResponse:
         if self.station is None:
             return np.zeros(len(imts))
         if (key := tuple(imts)) not in self._known:
-            self._known[key] = self.station.share_of_records(imts) * self._excess(
+            self._known[key] = self.station.share_of_records(imts) * self.simulated_term(
                 self.station, imts
             )
         return self._known[key]
 
-    def _excess(self, station: StationTerm, imts: Sequence[str]) -> Array:
+    def simulated_term(self, station: StationTerm, imts: Sequence[str]) -> Array:
+        """A - F, by measure: the term that the station would have if the simulation were right."""
         record = station.usual_record
         simulated = self.ln_rock(record, imts)
         if self.is_station_on_soil:

@@ -5,7 +5,7 @@ from calib.outputs.folders.run_kind import RunKind, Table
 
 KIND = RunKind(
     tables=(
-        Table("branches", "file model weight", summary="weight epsilon model"),
+        Table("branches", "file model weight", summary="name weight"),
         Table("station", "station_id vs30_mps imt term term_sd", is_in_report=True),
         *REVIEW_TABLES,
     ),
