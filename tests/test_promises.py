@@ -23,7 +23,7 @@ from tests.support import ROOT
 
 FROZEN = ROOT / "tests" / "frozen"
 V1, V2, V3, V4, V5, V6 = (FROZEN / f"v{version}" for version in range(1, 7))
-INVERSION = FROZEN / "inversion"
+INVERSION, BACKBONE = FROZEN / "inversion", FROZEN / "backbone"
 
 
 def interface():
@@ -87,6 +87,18 @@ def test_a_stored_tree_sweep_and_pseudo_depth_still_serve():
         "ab06", settings={"path.pseudo_depth": str(V1 / "pseudo_depth.toml")}
     )
     assert changed.path.pseudo_depth.slope == pytest.approx(0.43, abs=0.15)
+
+
+def test_a_stored_backbone_predicts_what_it_did_and_keeps_its_sets(run, tmp_path):
+    stored = pd.read_csv(BACKBONE / "predictions.csv")
+    now = calib.predict(BACKBONE / "tree", stored.iloc[:, :4], imts=0.3, branches=True)
+    pd.testing.assert_frame_equal(now, stored, rtol=1e-6)
+    export = calib.export(BACKBONE / "tree", to="csv", imts="PGA", target={"kappa_s": 0.01})
+    assert set(export.tables["tornado"]["branch_set"]) == {"scale", "attenuation"}
+    assert "M5-6.5" in " ".join(export.verdict)
+    shutil.copytree(BACKBONE / "tree", tmp_path / "old")
+    run("report old")
+    assert 'id="tornado"' in (tmp_path / "old" / "report.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["calibration", "tree/branch_1.json", "ab06/branch_1.json"])

@@ -247,6 +247,15 @@ def test_openquakes_own_models_come_to_the_site_in_a_real_job(joint, station, ta
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("with_openquake")
+def test_tables_for_a_station_hold_a_model_that_lacks_their_smallest_magnitudes(joint, station):
+    models = (joint.model, calib.load_model("openquake:NGAEastUSGSSammons2"))
+    export = calib.export(LogicTree("mixed", models, (0.5, 0.5)), imts=IMTS, station=station[0])
+    assert export.tables["branches"]["file"].nunique() == 6
+    assert "has only M4-8.2" in " ".join(export.warnings)
+
+
+@pytest.mark.slow
 def test_the_adjustment_for_kappa_is_hassani_and_atkinsons_under_their_assumptions(tmp_path):
     theirs = site_studies.kappa_effect_of_hassani_atkinson(10)
     model, host = site_studies.without_q_or_crust(tmp_path)

@@ -89,6 +89,10 @@ class Gsim:
             ) from None
 
     @property
+    def file_arguments(self) -> list[str]:
+        return [key for key, _ in self.arguments if key.endswith(("_file", "_table"))]
+
+    @property
     def label(self) -> str:
         arguments = ", ".join(f"{key}={value}" for key, value in self.arguments)
         return PREFIX + self.name + (f"({arguments})" if arguments else "")

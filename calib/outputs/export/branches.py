@@ -139,9 +139,9 @@ def with_local_terms(tree: LogicTree, options: Export, station: StationTerm | No
 
     def branches(model: Model) -> Iterator[tuple[Model, Path]]:
         if id(base := base_of(model)) not in settled:
-            term = station
-            if station and isinstance(base, ParameterSet) and base.stations:
-                term = StationTerm.of(base, station.station_id)
+            term = None if options.stands_by_name(base) else station
+            if term and isinstance(base, ParameterSet) and base.stations:
+                term = StationTerm.of(base, term.station_id)
             settled[id(base)] = options.for_branch(base), term
         own, term = settled[id(base)]
         if isinstance(model, OnTarget) and isinstance(own.sigma, Model) and options.sigma is None:

@@ -29,7 +29,7 @@ def check_tree(
             if (own := options.for_branch(model)).single_station:
                 _check_single_station(own.sigma or model, imts)
     if options.is_for_one_site:
-        _warn_of_stand_ins(distinct, options)
+        _warn_of_stand_ins([m for m in distinct if not options.stands_by_name(m)], options)
     if options.single_station and options.station is None and not has_site_branches:
         note(
             "Single-station sigma leaves out how sites differ. Use it only with the site's own "
@@ -109,10 +109,18 @@ def _warn_of_published(model: OpenQuakeModel, imts: tuple[str, ...], options: Ex
             "The tree mixes components. With horiz_comp_to_geom_mean = true in the job, OpenQuake "
             "converts each GSIM that declares its own to the geometric mean."
         )
-    if files := [key for key, _ in model.gsim.arguments if key.endswith(("_file", "_table"))]:
-        if not options.stands_by_name(model) and options.to == "openquake-gsim":
-            raise InputError(
-                f"{name} names a file in {listing(files)}, which a GSIM for one site cannot carry. "
-                "Export tables, with --to openquake."
-            )
-        note(f"{name} names a file in {listing(files)}. OpenQuake seeks it from the tree's folder.")
+    if not (files := listing(model.gsim.file_arguments)):
+        return
+    if options.has_target and options.to == "openquake-gsim":
+        raise InputError(
+            f"{name} names a file in {files}, which a GSIM on a target cannot carry. Export tables, "
+            "with --to openquake."
+        )
+    if options.stands_by_name(model):
+        ergodic = (
+            " So it takes no term of the site, and keeps its ergodic sigma."
+            * options.is_for_one_site
+        )
+        note(
+            f"{name} names a file in {files}, which OpenQuake seeks from the tree's folder.{ergodic}"
+        )

@@ -50,6 +50,8 @@ class Export:
 
     def for_branch(self, model: Model) -> "Export":
         """One site has single-station sigma. A model that lacks it takes that of its crust's prior."""
+        if self.stands_by_name(model):
+            return replace(self, station=None, single_station=False, sigma=None)
         if not self.is_for_one_site:
             return replace(self, sigma=None) if isinstance(model, OpenQuakeModel) else self
         if self.has_locations(model):
@@ -65,9 +67,11 @@ class Export:
         return has_terms and is_wanted and self.to == "openquake-gsim"
 
     def stands_by_name(self, model: Model) -> bool:
-        """OpenQuake has its own models, so they need no file unless the export changes them."""
-        is_changed = self.is_for_one_site or self.has_target
-        return isinstance(model, OpenQuakeModel) and self.to != "csv" and not is_changed
+        """OpenQuake's own models need no file, unless the export changes them. Then calib's GSIM holds
+        them, but it cannot hold one that reads a file."""
+        if not isinstance(model, OpenQuakeModel) or self.to == "csv" or self.has_target:
+            return False
+        return not self.is_for_one_site or bool(model.gsim.file_arguments)
 
     def tabulated(self, tree: LogicTree) -> list[Model]:
         """The branches that get a file."""

@@ -136,11 +136,19 @@ def _at_site(plan: Plan) -> Export:
 def _median_and_sigma(
     branch: ExportBranch, scenarios: Scenarios, imts: Sequence[str]
 ) -> tuple[Array, Array]:
+    base = base_of(branch.model)
+    is_openquake = isinstance(base, OpenQuakeModel)
+    with withheld() if is_openquake else notes_of_trunk(base):
+        ln_median = branch.ln_median(scenarios, imts)
+    if is_openquake and np.isnan(ln_median).any() and (span := base.limits.mag):
+        note(
+            f"{short_name(base.name)} has only M{span[0]:g}-{span[1]:g}, so its tables are level beyond."
+        )
+        scenarios = scenarios.having(mag=np.clip(scenarios.mag, *span))
+        with withheld():
+            ln_median = branch.ln_median(scenarios, imts)
     with withheld():
         sigma = branch.sigma(scenarios, imts)
-    is_openquake = isinstance(base_of(branch.model), OpenQuakeModel)
-    with withheld() if is_openquake else notes_of_trunk(base_of(branch.model)):
-        ln_median = branch.ln_median(scenarios, imts)
     if not np.isfinite(ln_median).all():
         raise InputError(
             f"{called(branch.trunk_name, True)} has no value in parts of a table. Use --to openquake-gsim."
