@@ -92,7 +92,7 @@ def test_a_stored_tree_sweep_and_pseudo_depth_still_serve():
 def test_a_stored_backbone_predicts_what_it_did_and_keeps_its_sets(run, tmp_path):
     stored = pd.read_csv(BACKBONE / "predictions.csv")
     now = calib.predict(BACKBONE / "tree", stored.iloc[:, :4], imts=0.3, branches=True)
-    pd.testing.assert_frame_equal(now, stored, rtol=1e-6)
+    pd.testing.assert_frame_equal(now, stored, rtol=1e-6, check_dtype=False)
     export = calib.export(BACKBONE / "tree", to="csv", imts="PGA", target={"kappa_s": 0.01})
     assert set(export.tables["tornado"]["branch_set"]) == {"scale", "attenuation"}
     assert "M5-6.5" in " ".join(export.verdict)

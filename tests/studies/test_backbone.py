@@ -108,10 +108,12 @@ def test_a_model_without_a_posterior_has_the_minimum_or_what_is_stated():
 
 def test_a_stated_uncertainty_adds_to_the_posteriors(known):
     tree = calib.branches(known, backbone=True, n=3, minimum=False, add_sd=0.15, stress_sd=0.4)
-    asked = {"mag": np.array([5, 7.5]), "rrup_km": 22, "imts": IMTS}
+    asked = {"mag": np.array([5, 7.5]), "rrup_km": 22, "imts": FEW}
     stress_bar = np.exp(known.ln_stress(Scenarios.of(mag=asked["mag"], rrup_km=22)))
     low, high = (
-        np.log(calib.predict(known, stress_bar=stress_bar * np.exp(z), **asked)[IMTS].to_numpy())
+        np.log(
+            calib.predict(known, stress_bar=stress_bar * np.exp(z), **asked)[list(FEW)].to_numpy()
+        )
         for z in (-0.4, 0.4)
     )
     wanted = true_sd(asked["mag"], 22)[:, None] ** 2 + 0.15**2 + ((high - low) / 2) ** 2

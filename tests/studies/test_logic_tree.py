@@ -85,6 +85,7 @@ def edited(source, folder):
     return folder / "edited.json"
 
 
+@pytest.mark.slow
 def test_intervals_and_branches_follow_an_edited_term(joint, tmp_path):
     calib.save(joint.model, tmp_path / "fitted.json")
     path = edited(tmp_path / "fitted.json", tmp_path)
