@@ -88,11 +88,12 @@ def test_the_tornado_and_the_fractiles_of_a_scaled_model_are_its_factors(scaled)
     assert "M5-7 " in said and "400 m/s" in said and "has that of active-crust" in said
 
 
-def test_a_source_too_quiet_for_the_return_periods_says_so():
+def test_a_source_too_quiet_for_the_return_periods_says_so(tmp_path):
     tree = calib.branches("ab06", stress_sd=0.3, n=2, source={"annual_rate": 0.001})
     assert "annual_rate" in " ".join(tree.warnings)
     assert tree.tables["uniform_hazard"].query("return_period_yr == 475")["motion"].isna().all()
-    assert figures.tornado(tree, ax=Figure().subplots()).get_title().endswith("475 years")
+    calib.save(tree, tmp_path / "tree")
+    assert 'id="tornado"' in (tmp_path / "tree" / "report.html").read_text()
 
 
 def test_sammons_map_keeps_a_plane_and_is_at_the_least_stress():

@@ -23,6 +23,7 @@ from calib.outputs.export.branches import (
 )
 from calib.outputs.export.checks import check_tree, component_sentences
 from calib.outputs.export.options import Export, measures
+from calib.studies.comparison import covered_by
 from calib.studies.hazard.source import AreaSource
 from calib.studies.hazard.study import hazard_measures, tree_hazard, typical_z1_m
 from calib.studies.logic_tree.reduction import reduced
@@ -73,7 +74,7 @@ class Plan:
         check_tree(given, imts, options, has_site_branches=len(moved.models) > len(given.models))
         whole = with_local_terms(moved, options, station)
         site = _site(given, whole, options, station, source)
-        tree = _within_limit(whole, options, site)
+        tree = _within_limit(whole, options, site, _hazard_measures(given, imts))
         return cls(given, whole, tree, imts, options, station, target, source, site)
 
     @property
@@ -165,10 +166,15 @@ class Plan:
             tables["station"] = self._station_table(self.station)
         if (self.station or self.target) and not self.has_locations:
             source = self.source.model_copy(update={"vs30_mps": self.site.vs30_mps})
-            of_hazard, sentences = tree_hazard(self.tree, source, self.site.z1_m, self.whole)
+            imts = _hazard_measures(self.given, self.imts)
+            of_hazard, sentences = tree_hazard(self.tree, imts, source, self.site.z1_m, self.whole)
             tables |= {"statement": self.whole.statement(), **of_hazard}
             summary = (*summary, *sentences)
         return Run(command="export", verdict=tuple(summary), tables=tables, documents=files)
+
+
+def _hazard_measures(tree: LogicTree, exported: Sequence[str]) -> list[str]:
+    return covered_by(tree, hazard_measures(exported))
 
 
 def _response(tree: LogicTree) -> SiteResponse | None:
@@ -198,7 +204,7 @@ def _site(
     return Site(vs30_mps, usual_m if z1_m is None else z1_m, **place)
 
 
-def _within_limit(tree: LogicTree, options: Export, site: Site) -> LogicTree:
+def _within_limit(tree: LogicTree, options: Export, site: Site, imts: Sequence[str]) -> LogicTree:
     most = options.max_branches
     if most is not None and not _FEWEST_BRANCHES <= most <= MOST_BRANCHES:
         raise InputError(
@@ -220,7 +226,7 @@ def _within_limit(tree: LogicTree, options: Export, site: Site) -> LogicTree:
         event_lat=site.lat - np.copysign(distances_km / KM_PER_DEGREE, site.lat),
         event_lon=site.lon,
     )
-    imts, rows = hazard_measures(tree), []
+    rows = []
     with withheld(), progress("Reducing the tree", len(tree.models)) as advance:
         for branches in by_model(tree):
             ln_median, sd = branches[0].ln_at_best_terms(cells, imts)

@@ -104,7 +104,8 @@ def uniform_hazard(run: Run, years: int | None = None, *, ax: Axes | None = None
     years = style.chosen(years, RETURN_PERIODS_YR, "return period")
     rows = style.by_period(table[table["return_period_yr"] == years])
     named_lines(ax, rows, "period", "motion", looks_of(run, table))
-    ax.set_ylim(bottom=0)
+    # The motions may all be blank.
+    ax.set(xlim=(0.9 * rows["period"].min(), 1.1 * rows["period"].max()), ylim=(0, None))
     return style.finish(ax, "period", "SA (g)", f"Uniform hazard, {years:,} years")
 
 

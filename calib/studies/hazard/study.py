@@ -17,7 +17,6 @@ from calib.models.catalogue import prior_model_of
 from calib.models.logic_tree import FRACTILES, LogicTree, weighted_fractiles
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.terms.basin import BASIN, usual_z1_m, z1_of_basis_m
-from calib.studies.comparison import covered_by
 from calib.studies.hazard.curves import RETURN_PERIODS_YR, exceedance_rates, levels_of, motions_at
 from calib.studies.hazard.source import AreaSource
 
@@ -32,8 +31,9 @@ def typical_z1_m(model: Model, vs30_mps: Array) -> Array:
     return usual_z1_m(vs30_mps).round(1)
 
 
-def hazard_measures(tree: LogicTree) -> list[str]:
-    return covered_by(tree, _SPECTRUM) or [m for m in tree.imts if not imt.is_fas(m)][:3]
+def hazard_measures(available: Sequence[str]) -> list[str]:
+    usual = [name for name in _SPECTRUM if imt.covers(available, name)]
+    return usual or [name for name in available if not imt.is_fas(name)][:3]
 
 
 def shown_measures(imts: Sequence[str]) -> list[str]:
@@ -127,11 +127,15 @@ def _sentences(
 
 
 def tree_hazard(
-    tree: LogicTree, source: AreaSource, z1_m: float, whole: LogicTree | None = None
+    tree: LogicTree,
+    imts: Sequence[str],
+    source: AreaSource,
+    z1_m: float,
+    whole: LogicTree | None = None,
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Its tables and sentences. If the tree was reduced, the tornado is of the `whole` one."""
     whole = whole or tree
-    if not (imts := hazard_measures(tree)):
+    if not imts:
         return {}, []
     ruptures, rates = source.ruptures()
     calculator = _Calculator(ruptures.having(z1_m=z1_m), rates, imts)

@@ -67,7 +67,7 @@ def sammon_table(tree: LogicTree, asked: Sequence[Model]) -> pd.DataFrame:
     vs30_mps = _rock_mps(tree, asked)
     cells = Trellis(vs30_mps=vs30_mps).scenarios(MAGS, DISTANCES_KM)
     candidates, tables = _others(tree, asked, vs30_mps), []
-    for measure in shown_measures(hazard_measures(tree)):
+    for measure in shown_measures(hazard_measures(tree.imts)):
         others = [model for model in candidates if imt.covers(model.imts, measure)]
         if lacking := [model.name for model in asked if not covered_by(model, [measure])]:
             note(

@@ -20,7 +20,7 @@ from calib.models.regional.parameter_set import ParameterSet
 from calib.models.tree_files import tree_documents
 from calib.studies.comparison import Trellis
 from calib.studies.hazard.source import SOURCE_FILE, AreaSource
-from calib.studies.hazard.study import tree_hazard, typical_z1_m
+from calib.studies.hazard.study import hazard_measures, tree_hazard, typical_z1_m
 from calib.studies.logic_tree import spread
 from calib.studies.logic_tree.among_published import sammon_table, span_sentences
 from calib.studies.logic_tree.branches import Branches
@@ -134,7 +134,7 @@ def tree_run(
         tables["sigma"] = _sigma_table(fitted[0])
         sentences.append(_sigma_sentence(tables["sigma"]))
     (z1_m,) = typical_z1_m(tree.models[0], np.array([source.vs30_mps]))
-    of_hazard, about_hazard = tree_hazard(tree, source, z1_m)
+    of_hazard, about_hazard = tree_hazard(tree, hazard_measures(tree.imts), source, z1_m)
     return Run(
         command="branches",
         verdict=(*sentences, *about_hazard),

@@ -304,7 +304,17 @@ def tree_on_target(
 def model_on_target(model: Model, target: TargetRock) -> Model:
     """One model stays one, with what is uncertain in its draws. Alternatives make it a tree."""
     if isinstance(model, LogicTree) or target.alternatives:
-        return tree_on_target(LogicTree.of(model), target)
+        tree = tree_on_target(given := LogicTree.of(model), target)
+        if isinstance(model, ParameterSet) and model.draws:
+            note(
+                "The fractiles are those of the target's branches alone. For the posterior's too, give "
+                "the tree of calib branches."
+            )
+        elif (count := len(tree.models) // len(given.models)) > 1:
+            note(
+                f"On the target, each branch becomes {count}, which follow each other in its place."
+            )
+        return tree
     base = parameter_set(model, "Another reference rock")
     _check(LogicTree.of(base), base, target)
     _check_station(target, None)

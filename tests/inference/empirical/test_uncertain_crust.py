@@ -112,3 +112,13 @@ def test_the_tree_holds_both(two_events, count, crusts):
         np.testing.assert_allclose(sd, draws.std(axis=0), rtol=0.15)
         assert "only roughly" not in " ".join(run.warnings)
         assert len(calib.export(run, to="openquake-gsim", imts=IMTS).tables["branches"]) == 8
+
+
+@pytest.mark.slow
+def test_a_backbone_has_the_spread_of_both(two_events):
+    tree = calib.load_model(calib.branches(two_events, backbone=True, minimum=False))
+    motions, draws = tree.ln_medians(LARGE, IMTS), two_events.model.ln_median_draws(LARGE, IMTS)
+    mean, sd = weighted_moments(motions, tree.weights)
+    assert np.diff(motions, axis=0).min() > 0
+    np.testing.assert_allclose(mean, draws.mean(axis=0), atol=0.04)
+    np.testing.assert_allclose(sd, draws.std(axis=0), rtol=0.15)

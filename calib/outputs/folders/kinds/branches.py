@@ -66,7 +66,7 @@ def _pages(run: Run) -> Iterator[Page]:
             "Among the published models",
             f"A Sammon map. Two models are about as far apart as the rms difference of their ln medians, "
             f"over M{MAGS[0]:g}-{MAGS[-1]:g} at {DISTANCES_KM[0]:g}-{DISTANCES_KM[-1]:g} km. A model "
-            "outside the shaded area is unlike any branch: either these records rule it out, or the tree "
+            "far from the shaded area is unlike any branch: either the records rule it out, or the tree "
             "is too narrow. --beside adds further models.",
             [partial(figures.sammon_map, run, m) for m in run.tables["sammon"]["imt"].unique()],
             columns=2,
