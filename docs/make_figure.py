@@ -194,27 +194,23 @@ def scores(*axes):
         figures.score_errors(calib.load_run(WORK / "check"), score, ax=ax)
 
 
-@drawn(3, 4.6, 4.3)
+def with_one_legend(*axes):
+    """Beneath them all."""
+    entries = {}
+    for ax in axes:
+        ax.get_legend().remove()
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    place = {"loc": "outside lower center", "ncols": len(axes) + 1, "frameon": False}
+    axes[0].figure.legend(entries.values(), entries, **place)
+
+
+@drawn(3, 5.0, 4.7)
 def tree(left, middle, right):
     run = calib.load_run(WORK / "tree")
     figures.tree_branches(run, "period", mag=7.5, ax=left)
     figures.tree_spread(run, "magnitude", ax=middle)
     figures.sigma_branches(run, 6.5, ax=right)
-
-
-def with_one_legend(left, right):
-    """The first's, beneath both."""
-    for ax in (left, right):
-        if ax.get_legend():
-            ax.get_legend().remove()
-    entries = dict(
-        pair
-        for ax in (left, right)
-        for pair in zip(*ax.get_legend_handles_labels()[::-1], strict=True)
-    )
-    left.figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=3, frameon=False
-    )
 
 
 @drawn(2, 5.6, 5.6)
