@@ -60,6 +60,12 @@ def test_a_backbones_gsim_gives_what_predict_does(backbone):
     np.testing.assert_allclose(evaluated(export, table, IMTS), wanted, atol=0.015)
 
 
+def test_a_model_that_a_tree_lists_twice_has_two_gsims_as_openquake_refuses_equal_ones():
+    twice = LogicTree("twice", (calib.load_model("bssa14"),) * 2, (0.5, 0.5))
+    export = calib.export(twice, to="openquake-gsim", imts="PGA")
+    assert sum(name.endswith(".npz") for name in export.documents) == 2
+
+
 def test_each_uncertainty_of_a_target_is_a_branch_set_with_the_spread_of_its_draws(joint):
     target = {"profile": PROFILE, "kappa_s": 0.01, "kappa_ln_sd": 0.3, "vs_ln_sd": 0.2}
     target["host_kappa_ln_sd"] = 0.35

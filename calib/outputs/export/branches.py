@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 from scipy import special
@@ -162,5 +161,15 @@ def branches_of(tree: LogicTree) -> list[ExportBranch]:
 
 
 def by_model(tree: LogicTree) -> list[list[ExportBranch]]:
-    """Those that differ only in their epsilon, and so share most of the work."""
-    return [list(own) for _, own in groupby(branches_of(tree), lambda branch: id(branch.model))]
+    """Those that differ only in their epsilon, and so share most of the work.
+
+    A model that the tree lists twice makes two groups, as OpenQuake refuses two equal branches.
+    """
+    groups: list[list[ExportBranch]] = []
+    for branch in branches_of(tree):
+        last = groups[-1][-1] if groups else None
+        if last and last.model is branch.model and last.epsilon < branch.epsilon:
+            groups[-1].append(branch)
+        else:
+            groups.append([branch])
+    return groups
