@@ -66,7 +66,7 @@ def read_flatfile(
 
 
 def load_model(model: ModelLike, *, settings: Changes = None) -> Model:
-    """A built-in model, a run folder or a parameter file.
+    """A built-in model, a run folder, a parameter file or a logic tree.
 
     Parameters
     ----------

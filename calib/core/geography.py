@@ -1,11 +1,22 @@
 """A flat map about a centre, on which longitudes may run either way round and across 180 degrees."""
 
+from typing import Any
+
 import numpy as np
 
 from calib.core.numerics import Array
 
 _EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = _EARTH_RADIUS_KM * np.pi / 180
+
+
+def wrapped_deg(angle_deg: Any, about_deg: float = 0.0) -> Any:
+    """The same angle, or array of angles, within half a turn of `about_deg`.
+
+    >>> wrapped_deg(190), wrapped_deg(-170, about_deg=180.0)
+    (-170.0, 190.0)
+    """
+    return (angle_deg - about_deg + 180) % 360 - 180 + about_deg
 
 
 def _unit_vectors(lat: Array, lon: Array) -> Array:

@@ -41,9 +41,12 @@ class Wanted:
     draws: int = 0
     terms: bool = False
 
-
-def _percent(fraction: float) -> str:
-    return f"_p{100 * fraction:02g}"
+    def fractiles_by_suffix(self, usual: Sequence[float] = ()) -> dict[str, float]:
+        """Those asked for, or else the `usual` ones; then the ends of any interval."""
+        fractions = usual if self.fractiles is None else self.fractiles
+        named = {f"_p{100 * fraction:02g}": fraction for fraction in fractions}
+        ends = dict(zip(("_lo", "_hi"), INTERVAL, strict=True)) if self.intervals else {}
+        return named | ends
 
 
 def _of_tree(
@@ -51,12 +54,8 @@ def _of_tree(
 ) -> dict[str, Array]:
     """In ln units, by the suffix of their columns."""
     by_branch = tree.ln_medians(scenarios, imts)
-    fractiles = {
-        _percent(f): f for f in (FRACTILES if wanted.fractiles is None else wanted.fractiles)
-    }
-    fractiles |= dict(zip(("_lo", "_hi"), INTERVAL, strict=True)) if wanted.intervals else {}
     blocks = {"": np.tensordot(tree.weights, by_branch, 1)}
-    if fractiles:
+    if fractiles := wanted.fractiles_by_suffix(FRACTILES):
         found = weighted_fractiles(by_branch, tree.weights, list(fractiles.values()))
         blocks |= dict(zip(fractiles, found, strict=True))
     if wanted.branches:
@@ -73,9 +72,7 @@ def _of_one_model(
             f"{called(model.name, True)} is no logic tree, so it has no branches. calib branches makes one."
         )
     blocks = {"": model.ln_median(scenarios, imts)}
-    fractiles = {_percent(fraction): fraction for fraction in wanted.fractiles or ()}
-    fractiles |= dict(zip(("_lo", "_hi"), INTERVAL, strict=True)) if wanted.intervals else {}
-    if fractiles:
+    if fractiles := wanted.fractiles_by_suffix():
         found = ln_intervals(model, scenarios, imts, list(fractiles.values()))
         blocks |= dict(zip(fractiles, found, strict=True))
     return blocks

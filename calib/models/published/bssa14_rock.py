@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calib.core.geography import wrapped_deg
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.models.coefficients import Coefficients, Row, published
@@ -15,7 +16,7 @@ def table() -> Coefficients:
 
 def ln_rock(imts: Sequence[str], mag: Array, rjb_km: Array, rake_deg: Array) -> Array:
     """F_E + F_P; a NaN rake is the unspecified mechanism."""
-    rake = (rake_deg + 180) % 360 - 180
+    rake = wrapped_deg(rake_deg)
     dip_slip = (np.abs(rake) > 30) & (np.abs(rake) < 150)
     mechanism = np.select([np.isnan(rake), ~dip_slip, rake < 0], [0, 1, 2], 3)
 

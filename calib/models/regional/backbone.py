@@ -14,7 +14,7 @@ from calib.core.scaling import require_increasing
 from calib.core.scenarios import Scenarios
 from calib.core.values import Floats, Imt, Value
 from calib.models.regional.parameter_set import ParameterSet
-from calib.models.regional.terms.faulting import NORMAL_RAKE_DEG
+from calib.models.regional.terms.faulting import NORMAL_RAKE_DEG, style_share
 
 SCALE, BELOW, ABOVE = "scale", "below", "above"
 # The minimum's share for normal faulting is whole within the first of these from a rake of -90°.
@@ -89,8 +89,8 @@ class Backbone(Value):
         """PGV takes that of PGA."""
         if not self.has_minimum:
             return 0.0
-        apart_deg = np.abs((scenarios.given("rake_deg") - NORMAL_RAKE_DEG + 180) % 360 - 180)
-        is_normal = np.nan_to_num(np.interp(apart_deg, NORMAL_WITHIN_DEG, (1, 0)))
+        rake_deg = scenarios.given("rake_deg")
+        is_normal = np.nan_to_num(style_share(rake_deg, NORMAL_RAKE_DEG, NORMAL_WITHIN_DEG))
         measures = [name if imt.is_sa(name) else "PGA" for name in imts]
         return al_atik_youngs_sd(scenarios.mag, measures, is_normal)
 

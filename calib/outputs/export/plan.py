@@ -69,6 +69,7 @@ class Plan:
     def of(
         cls, given: LogicTree, options: Export, target: TargetRock | None, source: AreaSource
     ) -> "Plan":
+        _check_limit(options.max_branches)
         station, imts = station_of(given, options.station), measures(given, options)
         moved = tree_on_target(given, target, station) if target else given
         check_tree(given, imts, options, has_site_branches=len(moved.models) > len(given.models))
@@ -204,13 +205,16 @@ def _site(
     return Site(vs30_mps, usual_m if z1_m is None else z1_m, **place)
 
 
-def _within_limit(tree: LogicTree, options: Export, site: Site, imts: Sequence[str]) -> LogicTree:
-    most = options.max_branches
+def _check_limit(most: int | None) -> None:
     if most is not None and not _FEWEST_BRANCHES <= most <= MOST_BRANCHES:
         raise InputError(
             f"--max-branches is {most}. Give {_FEWEST_BRANCHES} to {MOST_BRANCHES}: fewer cannot keep "
             "the hazard, and OpenQuake reads no more."
         )
+
+
+def _within_limit(tree: LogicTree, options: Export, site: Site, imts: Sequence[str]) -> LogicTree:
+    most = options.max_branches
     if len(tree.models) <= (most or MOST_BRANCHES) or (most is None and options.to == "csv"):
         return tree
     distances_km = np.array(_DISTANCES_KM)

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from calib.core.errors import InputError
-from calib.core.geography import centre_of, distance_km
+from calib.core.geography import centre_of, distance_km, wrapped_deg
 from calib.core.inputs import LOCATION
 from calib.core.numerics import Z95, Array
 from calib.core.scenarios import Scenarios
@@ -41,9 +41,7 @@ def located_records(run: Run) -> pd.DataFrame:
     if not np.isfinite(lat + lon).any():
         raise InputError("This figure needs coordinates, which the run's records lack.")
     middle = centre_of(lat, lon)[1]
-    turned = {
-        c: (records[c] - middle + 180) % 360 - 180 + middle for c in ("event_lon", "station_lon")
-    }
+    turned = {c: wrapped_deg(records[c], middle) for c in ("event_lon", "station_lon")}
     return records.assign(**turned)
 
 
@@ -60,7 +58,7 @@ def coastlines_about(ends: Array) -> list[Array]:
     """Each as (points, 2), in longitudes that do not jump within the `extent`."""
     lines = []
     for line in _coastlines():
-        lon = (line[:, 0] - ends[0].mean() + 180) % 360 - 180 + ends[0].mean()
+        lon = wrapped_deg(line[:, 0], ends[0].mean())
         if np.any(
             (lon > ends[0, 0] - 1)
             & (lon < ends[0, 1] + 1)
@@ -76,7 +74,7 @@ def finish_map(ax: Axes, ends: Array, title: str) -> Axes:
         LineCollection(coastlines_about(ends), colors="#333333", linewidths=0.6, zorder=2)
     )
     ax.set(xlim=ends[0], ylim=ends[1], aspect=np.ptp(ends[0]) / np.ptp(ends[1]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{(lon + 180) % 360 - 180:g}"))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{wrapped_deg(lon):g}"))
     ax.locator_params(nbins=4)
     return style.finish(ax, "Longitude (°E)", "Latitude (°N)", title)
 

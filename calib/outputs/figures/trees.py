@@ -19,7 +19,7 @@ _SPREADS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 # Any further models share one look.
 _MOST_NAMED, _LONGEST_LABEL = 40, 110
-# Beside Okabe & Ito's colours, two darker ones of Paul Tol's.
+# Beside Okabe & Ito's colours, four darker ones of Paul Tol's.
 _COLOURS = (*style.COLOURS[:6], "#332288", "#882255", "#999933", "#661100")
 _RATIOS = (0.2, 0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5)
 Looks = dict[str, tuple[str, dict[str, Any]]]

@@ -43,14 +43,14 @@ class Table:
 
 @dataclass(frozen=True)
 class RunKind:
-    """`pages` is None for a run without a report. With `keeps_figures`, they are files of the run.
+    """With `keeps_figures`, the `pages` are files of the run.
 
     `sections` are those that its run.toml has, if not the fits'. With a `reported_table`, only a
     run that has that table has a report.
     """
 
     tables: tuple[Table, ...]
-    pages: Callable[[Run], Iterable[Page]] | None
+    pages: Callable[[Run], Iterable[Page]]
     keeps_figures: bool = False
     sections: tuple[str, ...] = ()
     reported_table: str = ""
@@ -60,10 +60,10 @@ class RunKind:
         return next((table for table in self.tables if table.name == name), Table(name, ""))
 
     def has_report(self, run: Run) -> bool:
-        return self.pages is not None and self.reported_table in ("", *run.tables)
+        return self.reported_table in ("", *run.tables)
 
     def drawn_pages(self, run: Run) -> Iterator[Page]:
-        return (page for page in (self.pages(run) if self.pages else ()) if page.panels)
+        return (page for page in self.pages(run) if page.panels)
 
 
 def declared_kind(command: str) -> RunKind | None:

@@ -85,7 +85,7 @@ def sammon_table(tree: LogicTree, asked: Sequence[Model]) -> pd.DataFrame:
         x, y = _oriented(places - places[-1], offsets, cells).T
         is_within = (own.min(axis=0) - mean <= offsets) & (offsets <= own.max(axis=0) - mean)
         columns = {
-            "model": [*(model.name for model in (*tree.models, *others)), "The tree's mean"],
+            "model": [model.name for model in (*tree.models, *others, tree)],
             "role": [*roles_of(tree), *[NOT_IN_TREE] * len(others), "mean"],
             "imt": measure,
             "vs30_mps": vs30_mps,

@@ -26,6 +26,7 @@ from calib.studies.logic_tree.branches import (
     NORMAL_WEIGHTS,
     Branches,
     check_table,
+    posterior_name,
     spread_by_magnitude,
 )
 from calib.studies.logic_tree.span import checked_cells
@@ -97,7 +98,7 @@ def _scale(central: BackboneBranch, design: Design, origin: str) -> Iterator[tup
 def _further_set(central: BackboneBranch, trait: Trait) -> Iterator[tuple[float, Choice]]:
     is_by_mag = trait.column == "mag"
     ends = [f"M{end:g}" if is_by_mag else f"{end:g} km" for end in trait.ends]
-    fixed = f"At {RRUP_KM:g} km" if is_by_mag else f"At M{MAG:g}"
+    fixed = f"at {RRUP_KM:g} km" if is_by_mag else f"at M{MAG:g}"
     labels = (trait.labels[0], CENTRAL, trait.labels[1])
     for label, score, weight in zip(labels, np.round(THREE_SCORES, 3), THREE_WEIGHTS, strict=True):
         first, last = _factors(central, {trait.name: score}, **{trait.column: trait.ends})
@@ -112,7 +113,7 @@ def _further_set(central: BackboneBranch, trait: Trait) -> Iterator[tuple[float,
                 branch=label,
                 weight=weight,
                 description=f"The {100 * special.ndtr(score):.2g} % point: "
-                + (effect[0].lower() + effect[1:] if score else "that of the central model."),
+                + (effect if score else "that of the central model."),
                 equation=f"ln Y {signed(score)} s_{trait.name}" if score else "ln Y",
                 reason=trait.reason,
             ),
@@ -130,9 +131,7 @@ def _branches(rows: Sequence[tuple[float, Choice]], model: Model) -> Iterator[tu
 
 
 def _origin(model: ParameterSet, design: Design) -> str:
-    parts = ["the posterior"] * bool(model.draws)
-    if model.alternative:
-        parts = [f"the posteriors under '{model.prior}' and '{model.alternative.model.prior}'"]
+    parts = [posterior_name(model)] if model.draws or model.alternative else []
     parts += [f"a stated sd of {design.stated.sd:g}"] * bool(design.stated.sd)
     parts += [f"a stated sd of ln stress of {design.stated.stress_sd:g}"] * bool(
         design.stated.stress_sd

@@ -108,6 +108,12 @@ def _weights_under_two_priors(count: int | None, rule: Rule) -> list[Array]:
     return [branch_weights(own, rule) if own > 1 else np.ones(1) for own in shares]
 
 
+def posterior_name(model: ParameterSet) -> str:
+    if model.alternative:
+        return f"the posteriors under '{model.prior}' and '{model.alternative.model.prior}'"
+    return "the posterior"
+
+
 def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Branches:
     weights = [branch_weights(count, rule)]
     if not model.draws:
@@ -115,11 +121,10 @@ def from_posterior(model: ParameterSet, count: int | None, rule: Rule) -> Branch
             f"{called(model.name, True)} has no posterior draws. State the uncertainty of its stress with "
             "--stress-sd (ln units), or calibrate with --method joint."
         )
-    models, shares, origin = [model], np.ones(1), "the posterior"
+    models, shares, origin = [model], np.ones(1), posterior_name(model)
     if other := model.alternative:
         models, shares = [model, other.model], np.array([1 - other.weight, other.weight])
         weights = _weights_under_two_priors(count, rule)
-        origin = f"the posteriors under '{model.prior}' and '{other.model.prior}'"
     cells = checked_cells(model)
     found = [_posterior_branches(one, own, cells) for one, own in zip(models, weights, strict=True)]
     branches = _numbered([branch for own, _ in found for branch in own])

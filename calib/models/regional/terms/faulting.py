@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from calib.core.geography import wrapped_deg
 from calib.core.numerics import Array
 from calib.models.regional.term import Factor, Moments, Predictors, Term, unless_unspecified
 
@@ -14,10 +15,12 @@ _PURE_TO_DEG, _NONE_FROM_DEG = 45.0, 75.0
 _FROM_MAGS = (4.0, 5.0)
 
 
-def style_share(rake_deg: Array, pure_deg: float) -> Array:
+def style_share(
+    rake_deg: Array, pure_deg: float, ramp_deg: tuple[float, float] = (_PURE_TO_DEG, _NONE_FROM_DEG)
+) -> Array:
     """How far each rake is of one style, from 0 to 1; NaN for an unspecified one."""
-    apart_deg = np.abs((rake_deg - pure_deg + 180) % 360 - 180)
-    return np.asarray(np.interp(apart_deg, (_PURE_TO_DEG, _NONE_FROM_DEG), (1, 0)))
+    apart_deg = np.abs(wrapped_deg(rake_deg - pure_deg))
+    return np.asarray(np.interp(apart_deg, ramp_deg, (1, 0)))
 
 
 def _style(name: str, pure_deg: float) -> Term:

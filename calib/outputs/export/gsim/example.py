@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.resources import files
 from string import Template
-from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.geography import KM_PER_DEGREE
+from calib.core.geography import KM_PER_DEGREE, wrapped_deg
 from calib.core.notes import note
 from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import LogicTree
@@ -52,17 +51,13 @@ def _sites(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(places | {"vs30_mps": vs30_mps, "z1_m": typical_z1_m(first, vs30_mps)})
 
 
-def _within_a_turn(lon: Any) -> Any:
-    return (lon + 180) % 360 - 180
-
-
 def _site_model(sites: pd.DataFrame, tree: LogicTree, names: Sequence[str]) -> str:
     """With the parameters `names` of calib's own branches, and those of OpenQuake's models."""
     published = [model for model in tree.models if isinstance(model, OpenQuakeModel)]
     of_published = [name for model in published for name in model.about["site_needs"]]
     scenarios = Scenarios.of(mag=6, rrup_km=11, **sites.drop(columns=["lon", "lat"]))
     context, lacking = Context(scenarios, ""), []
-    table = sites[["lon", "lat"]].assign(lon=_within_a_turn(sites["lon"])).round(5)
+    table = sites[["lon", "lat"]].assign(lon=wrapped_deg(sites["lon"])).round(5)
     for name in (
         name for name in dict.fromkeys(["vs30", *names, *of_published]) if name not in table
     ):
@@ -85,7 +80,7 @@ def _area_source(plan: Plan) -> dict[str, str]:
     radius_deg = source.radius_km * np.sqrt(step / np.sin(step)) / KM_PER_DEGREE
     lat = site.lat + radius_deg * np.cos(step * np.arange(_CORNERS))
     lon = site.lon + radius_deg * np.sin(step * np.arange(_CORNERS)) / np.cos(np.radians(lat))
-    corners = " ".join(f"{x:z.5f} {y:z.5f}" for x, y in zip(_within_a_turn(lon), lat, strict=True))
+    corners = " ".join(f"{x:z.5f} {y:z.5f}" for x, y in zip(wrapped_deg(lon), lat, strict=True))
     values = source.model_dump() | {"a_value": source.a_value, "aspect_ratio": ASPECT_RATIO}
     values |= {"mag_step": MAG_STEP, "truncation": TRUNCATION}
     return {name: f"{value:.7g}" for name, value in values.items()} | {"CORNERS": corners}
@@ -101,7 +96,7 @@ def example_jobs(plan: Plan, names: Sequence[str]) -> dict[str, str]:
         return f"{{{', '.join(scales)}}}"
 
     sites = _sites(plan)
-    lon = _within_a_turn(sites["lon"].iloc[-1] - _APART_DEG)
+    lon = wrapped_deg(sites["lon"].iloc[-1] - _APART_DEG)
     values = _area_source(plan) | {
         "LEVELS": levels("1, 300, 20", "0.01, 3, 20"),
         "AREA_LEVELS": levels("0.1, 1000, 41", "0.001, 10, 41"),

@@ -17,6 +17,12 @@ REVIEW_TABLES = (
     Table("uniform_hazard", "model role imt return_period_yr motion"),
     Table("tornado", "branch_set branch weight model imt return_period_yr motion"),
 )
+_HEADINGS = {
+    "branch": "Branch",
+    "weight": "Weight",
+    "description": "In words",
+    "equation": "Equation",
+}
 _NO_STUDY = "From the synthetic area source of the summary; it is no hazard study."
 _SYMBOLS = (
     " ln Y is the central model's ln median. s_below and s_above are its sd on each side, less what any "
@@ -29,10 +35,7 @@ def statement_views(run: Run) -> Iterator[View]:
     """A table for each branch set."""
     statement = run.tables.get("statement", pd.DataFrame(columns=["branch_set"]))
     for name, rows in statement.groupby("branch_set", sort=False):
-        columns = {"branch": "Branch", "weight": "Weight", "description": "In words"}
-        table = rows.rename(columns=columns | {"equation": "Equation"})[
-            [*columns.values(), "Equation"]
-        ]
+        table = rows[list(_HEADINGS)].rename(columns=_HEADINGS)
         reasons = " ".join(rows["reason"].dropna().unique())
         caption = f"Why: {reasons}{_SYMBOLS * (name == 'scale')}"
         yield View(f"set-{name}", f"Branch set: {name}", caption, table, "statement.csv")
