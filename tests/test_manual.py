@@ -10,8 +10,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import calib
+from calib.cli.main import app
 from calib.inference.settings.priors import prior_descriptions
 from calib.outputs.report.html import glossary
 from calib.studies.settings import Settings
@@ -32,10 +34,9 @@ def test_docstring_examples():
 
 
 def test_every_commands_help_has_an_example(run):
-    commands = re.findall(
-        r"^  ([a-z][a-z-]+)  ", run("--help").out.split("Commands:")[1], re.MULTILINE
-    )
-    assert len(commands) == 22
+    commands = re.findall(r"^  ([a-z][a-z-]+)  ", run("--help").out, re.MULTILINE)
+    assert " ".join(commands[:7]) == "process calibrate invert predict validate branches export"
+    assert sorted(commands) == sorted(get_command(app).commands)
     for command in commands:
         assert f"calib {command}" in run(f"{command} --help").out.split("Example:")[1]
         assert f"`{command}" in (ROOT / "docs" / "commands.md").read_text()

@@ -13,7 +13,7 @@ from typing import Any, ParamSpec, TypeAlias, get_args
 from calib.api.repeats import warn_of_differences
 from calib.core import imt
 from calib.core.errors import InputError, called, listing, suggestion
-from calib.core.notes import gathered, most_important_first, note
+from calib.core.notes import gathered, most_important_first, note, warn
 from calib.core.numerics import one_blas_thread
 from calib.core.protocol import Model
 from calib.core.values import build, read_text, read_toml
@@ -60,11 +60,11 @@ def _versions() -> dict[str, str]:
 
 
 def reported(function: Callable[P, Run]) -> Callable[P, Run]:
-    """Run on one BLAS thread, and put every warning into the result as well as raising it."""
+    """Run on one BLAS thread, and put every message into the result as well as raising it."""
 
     @wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Run:
-        with gathered() as notes, one_blas_thread():
+        with gathered(is_kept=True) as notes, one_blas_thread():
             run = finished(function(*args, **kwargs))
             if run._settings and isinstance(config := kwargs.get("config"), str | os.PathLike):
                 warn_of_differences(run, Path(config))
@@ -120,7 +120,10 @@ def warn_of_unread(changes: Changes, command: str, reads: Sequence[str]) -> None
         if section not in known and f"{section}.{key}" not in known
     ]
     if unread:
-        note(f"{command} takes no account of {listing(unread, 12)}.")
+        warn(
+            f"{command} takes no account of {listing(unread, 12)}. "
+            "Check that this is the command that you meant."
+        )
 
 
 def warn_of_sampling(changes: Changes) -> None:
@@ -136,7 +139,7 @@ def warn_of_unversioned(config: PathLike | None, settings: Settings) -> None:
         "format_version" in settings.model_fields_set or "prior" in settings.model.model_fields_set
     )
     if config is not None and not is_said:
-        note(
+        warn(
             f"{config} has no format_version, so it is read as version {settings.format_version}, "
             "where model.prior is auto. Earlier releases had other priors and rules, and gave other "
             f"results. Add format_version = 1 (release 0.1), 2 or 3 to repeat those, or "
@@ -184,8 +187,9 @@ def as_model(source: ModelLike, changes: Changes = None, *, needs_draws: bool = 
         if not changes:
             return model
     if isinstance(model, ParameterSet) and (model.draws or model.stations or model.spatial):
-        note(
-            f"The draws and local terms of {called(model.name)} belong to it unchanged, and are left out."
+        warn(
+            f"The draws and local terms of {called(model.name)} belong to it unchanged, and are left out. "
+            "Fit the changed model again to have them."
         )
         local: dict[str, Any] = {"stations": {}, "station_sites": {}, "spatial": None}
         return model.model_copy(update={**local, **WITHOUT_DRAWS}).replace(changes)
@@ -204,7 +208,7 @@ def _on_site(
         return model, others
     site = site_model(str(build(ModelSettings, {"site": name}, "model").site))
     if "command" in model.provenance:
-        note(
+        warn(
             f"{called(model.name, True)} was fitted with the site model {model.site}, not {name}. "
             "Fit it again."
         )

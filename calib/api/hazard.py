@@ -23,7 +23,7 @@ from calib.api.arguments import (
     with_sets_spelled_out,
 )
 from calib.core.errors import InputError
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.protocol import Model
 from calib.inference.events.magnitudes import warn_of_scales
 from calib.inference.intake.checked import selected_records
@@ -143,7 +143,7 @@ def export(
     if target is not None and vs30_mps != Export.vs30_mps:
         raise InputError("The target rock is the site, so it takes no --vs30. Leave one out.")
     if target is not None and options.is_vs30_given:
-        note("The target rock is the site, so --vs30 does not count.")
+        warn("The target rock is the site, so --vs30 does not count. Give only one of them.")
     if source and kind != "openquake-gsim" and target is None and station is None:
         note("--source does not count, as tables have a report only for a station or a target.")
     site = None if target is None else as_target(target)
@@ -207,7 +207,10 @@ def compare(
         if mags is _USUAL_MAGS:
             mags = comparison.mags_with_recordings(data)
     elif settings:
-        note("The settings are for a flatfile's recordings, and none was given.")
+        warn(
+            "The settings are for a flatfile's recordings, and none was given. "
+            "Name one with --flatfile."
+        )
     trellis = comparison.Trellis(as_imts(imts), mags, distances_km, vs30_mps, depth_km)
     trellis.scenarios(mags[:1], distances_km[:1]).warn_of_contradictions()
     labels = [_label(*pair, sources) for pair in zip(sources, subjects, strict=True)]

@@ -26,7 +26,7 @@ from calib.api.arguments import (
 )
 from calib.core.columns import Columns
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import gathered, note, withheld
+from calib.core.notes import gathered, note, warn, withheld
 from calib.core.numerics import Array, one_thread
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
@@ -284,7 +284,10 @@ def simulate_in_pieces(
         warn_of_use(SimulationModel(chosen), asked)
         of_faults = {*SITE_COLUMNS, *Fault.model_fields} - {"depth_km"}
         if unused := [str(name) for name in inputs if str(name).lower() in of_faults]:
-            note(f"Only --method finite uses {listing(unused, 12)}.")
+            warn(
+                f"Only --method finite uses {listing(unused, 12)}. "
+                "Choose that method, or leave it out."
+            )
     is_random = how != "rvt" or (chosen.site.soil and chosen.site.soil.variation)
     if not is_random and (sampling.realizations, sampling.seed) != (
         Sampling.realizations,
@@ -419,7 +422,10 @@ def spectral_stress(
     level = np.broadcast_to(level.ravel(), len(mags))
     stress = spectral_level.stress_from_level(chosen, mags, level)
     if small := int(np.sum(mags < 4)):
-        note(f"{counted(small, 'event')} below M4, whose plateau at 5-10 Hz may not be reached.")
+        warn(
+            f"{counted(small, 'event')} below M4, whose plateau at 5-10 Hz may not be reached. "
+            "Take the stress as a lower bound."
+        )
     convention = f"Brune plateau at 20 km ({chosen.name})"
     return pd.DataFrame(
         {"mag": mags, "level_cm_s": level, "stress_bar": stress, "convention": convention}

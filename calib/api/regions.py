@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from calib.api.arguments import inputs_of, on_records, reported
-from calib.core.notes import gathered, note
+from calib.core.notes import gathered, most_important_first, note
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake.checked import checked_records, selected_from
 from calib.inference.run import Run
@@ -109,7 +109,10 @@ def _by_region(
     ]
     outcomes = Executor(jobs, scheduler).run("Regions", tasks)
     run = table.compared(str(settings.regions.by), regions, outcomes)
-    own = {n: replace(r, warnings=(*r.warnings, *of_reading)) for n, r in run.regions.items()}
+    own = {
+        n: replace(r, warnings=tuple(most_important_first((*r.warnings, *of_reading))))
+        for n, r in run.regions.items()
+    }
     guesses = dict.fromkeys(filter(None, (source.layout.caveat() for source in records.inputs)))
     return replace(
         run,

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from calib.core.errors import InputError
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.values import read_toml
 from calib.inference.run import Run
 from calib.inference.settings import FitSettings
@@ -48,9 +48,10 @@ def warn_of_differences(run: Run, config: Path) -> None:
             if version < one.version and (one.needs_stored_run or one.applies(run))
         ]
         if since and config.name == manifest.SETTINGS_FILE:
-            note(
+            warn(
                 f"{config} is of version {version}, and its run is not beside it, so calib cannot tell "
-                f"how far this one differs from the stored one. Corrected since: {'; '.join(since)}."
+                f"how far this one differs from the stored one. Corrected since: {'; '.join(since)}. "
+                "Put the run file back in its folder to compare them."
             )
         return
     digests = manifest.listed_files(manifest.read_manifest(config.parent) or {})
@@ -62,7 +63,7 @@ def warn_of_differences(run: Run, config: Path) -> None:
     }
     for subject, pair in pairs.items():
         if words := difference(*pair, version, is_edited):
-            note(
+            warn(
                 f"{subject} differs from the stored one in {config.parent}: {words}",
                 Topic.OTHER if is_edited else Topic.RESULT_AT_RISK,
             )

@@ -16,7 +16,7 @@ from calib.api.arguments import (
     with_sets_spelled_out,
 )
 from calib.core.errors import InputError, called, suggestion
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.inference.run import Run
@@ -195,14 +195,17 @@ def _of_model(model: Model, count: int | None, stress_sd: float | None, rule: "R
     weights = study.branch_weights(count, rule)
     if stress_sd is None and rule == "silva" and not isinstance(model, ParameterSet):
         stress_sd = study.SILVA_STRESS_SD
-        note(f"No --stress-sd was given: it is {stress_sd:g}, as in the example of Silva et al.")
+        warn(
+            f"No --stress-sd was given: it is {stress_sd:g}, as in the example of Silva et al. "
+            "Give one for your region."
+        )
     if stress_sd is None:
         return study.from_posterior(
             parameter_set(model, "A logic tree without --stress-sd"), count, rule
         )
     if isinstance(model, ParameterSet) and model.draws:
         crust = ", with its uncertainty about the crust" * bool(model.alternative)
-        note(
+        warn(
             f"With --stress-sd, the tree leaves out the posterior of {called(model.name)}{crust}. "
             "--backbone adds the two."
         )

@@ -20,7 +20,7 @@ from calib.api.arguments import (
     reported,
 )
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.values import build
 from calib.inference.run import Run
 from calib.outputs.folders import manifest
@@ -116,7 +116,10 @@ def process(
     }
     chosen = as_settings(None, config, settings, options)
     if unread := sorted(changed({}, settings or {}).keys() - {"process", "format_version"}):
-        note(f"process takes no account of {listing(unread)}.")
+        warn(
+            f"process takes no account of {listing(unread)}. "
+            "Check that this is the command that you meant."
+        )
     if not chosen.process.waveforms:
         raise InputError(
             "No waveforms were given. Name some, or set process.waveforms in the run file."
@@ -206,7 +209,10 @@ def write_synthetic(model: ModelLike, settings: Changes, seed: int, folder: Path
             "not. Give one such as ya15-california-scf, or an inversion."
         )
     if source.simulation.suite.method in ON_A_FAULT:
-        note(f"{source.name} is a finite-fault model, and these waveforms are of a point source.")
+        warn(
+            f"{source.name} is a finite-fault model, and these waveforms are of a point source. "
+            "Use them only far from the fault."
+        )
     if not is_vacant(folder):
         raise InputError(f"{folder} exists and is not empty, so it stays. Choose another name.")
     with new_folder(folder) as draft:

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, NoReturn, ParamSpec
 
 import typer
 
-from calib.core.errors import InputError
+from calib.core.errors import InputError, counted
 from calib.core.files_read import inputs_protected
 from calib.core.library_warnings import library_warnings_as_notes
-from calib.core.notes import most_important_first, withheld
+from calib.core.notes import is_warning, most_important_first, withheld
 from calib.core.progress import Advance, shown_by
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 _LOG_EVERY_S = 5.0
-# The lines that a short summary has left for warnings.
-_room: ContextVar[int | None] = ContextVar("room", default=None)
+# The notes that a report keeps, and that the terminal therefore only counts.
+_in_report: ContextVar[tuple[str, ...]] = ContextVar("in_report", default=())
 
 
 def tell(message: str) -> None:
@@ -49,7 +49,7 @@ def _escape_what_cannot_be_encoded() -> None:
 
 
 def guarded(command: Callable[P, None]) -> Callable[P, None]:
-    """Show a command's warnings once it has succeeded, or else its one error."""
+    """Show a command's warnings and notes once it has succeeded, or else its one error."""
 
     @wraps(command)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> None:
@@ -75,23 +75,27 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
             _fail(f"Error: {place}: {error.strerror}." if place else f"Error: {error}", 1)
         except MemoryError:
             _fail("Error: out of memory.", 1)
-        _warn(notes, _room.get())
-        _room.set(None)
+        _show(notes, _in_report.get())
+        _in_report.set(())
 
     return wrapper
 
 
-def _warn(notes: list[str], room: int | None) -> None:
-    """A log gets every warning, each on one line. A terminal gets those that there is `room` for."""
-    if not notes:
-        return
-    from calib.outputs.report import terminal
+def _show(messages: list[str], in_report: tuple[str, ...]) -> None:
+    """A log gets each message on one line, and a terminal gets it wrapped."""
+    lines = [
+        f"{'Warning' if is_warning(message) else 'Note'}: {message}"
+        for message in most_important_first(messages)
+        if message not in in_report
+    ]
+    if in_report:
+        lines.append(f"{counted(len(in_report), 'note')}: see the report, or add --verbose.")
+    if lines and (sys.stderr.isatty() or "COLUMNS" in os.environ):
+        from calib.outputs.report.terminal import wrapped
 
-    ordered = most_important_first(notes)
-    lines = [f"Warning: {message}" for message in ordered]
-    if sys.stderr.isatty() or (room is not None and "COLUMNS" in os.environ):
-        lines = terminal.warning_lines(ordered, sys.maxsize if room is None else room)
-    tell("\n".join(lines))
+        lines = [part for line in lines for part in wrapped(line)]
+    if lines:
+        tell("\n".join(lines))
 
 
 @contextmanager
@@ -120,29 +124,27 @@ def _log_lines(label: str, total: int | None) -> Iterator[Advance]:
 
 
 def produce(
-    make: Callable[[], "Run"], folder: Path, force: bool, no_report: bool, is_short: bool = False
+    make: Callable[[], "Run"], folder: Path, force: bool, no_report: bool, verbose: bool
 ) -> None:
     """Check the folder first, then make the run, save it and sum it up."""
     from calib.core.progress import progress
     from calib.outputs.folders import manifest, run_folder
+    from calib.outputs.folders.run_kind import kind_of
     from calib.outputs.report import terminal
 
     run_folder.check_target(folder, force)
     run = make()
     with progress("Writing the run folder", None):
         run_folder.save_run(run, folder, force=force, report=not no_report)
+    if not verbose and kind_of(run).has_report(run):
+        _in_report.set(run.notes)
     report = folder / manifest.REPORT
     where = f"Wrote {folder}" + (f"; open {report}" if report.exists() else "")
-    if not is_short:
+    if short := not verbose and terminal.short_summary(run):
+        ending = terminal.wrapped(f"{where}." if no_report else f"{where} for the rest.")
+        print(*short, "", *ending, sep="\n")
+    else:
         print(terminal.full_summary(run), "", where, sep="\n")
-        return
-    lines = [
-        *terminal.short_summary(run),
-        "",
-        *terminal.wrapped(f"{where}." if no_report else f"{where} for the rest."),
-    ]
-    print(*lines, sep="\n")
-    _room.set(max(terminal.MOST_LINES - len(lines), terminal.LEAST_WARNING_LINES))
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def calibrate(
         by=by,
         scheduler=scheduler,
     )
-    produce(make, output, force, no_report, is_short=not verbose)
+    produce(make, output, force, no_report, verbose)
 
 
 def invert(
@@ -72,7 +72,7 @@ def invert(
     by: o.By = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Measure a region's stress, spreading, Q, kappa and pseudo-depth.
+    """Measure a region's stress drops, spreading, Q and kappa.
 
     It takes response or Fourier spectra. --set priors.NAME fixes a parameter, or gives it a prior.
 
@@ -96,7 +96,7 @@ def invert(
         by=by,
         scheduler=scheduler,
     )
-    produce(make, output, force, no_report, is_short=not verbose)
+    produce(make, output, force, no_report, verbose)
 
 
 def stress(
@@ -116,8 +116,9 @@ def stress(
     seed: o.Seed = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
-    """Estimate events' stress, with the region fixed.
+    """Estimate new events' stress, with the region fixed.
 
     \b
     Example:
@@ -127,7 +128,7 @@ def stress(
     make = partial(
         calib.estimate_stress, flatfiles or None, model, config=config, settings=settings
     )
-    produce(make, output, force, no_report)
+    produce(make, output, force, no_report, verbose)
 
 
 def fit_simulation(
@@ -152,8 +153,9 @@ def fit_simulation(
     jobs: o.Jobs = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
-    """Fit a point-source simulation's stress and C_sim (Yenier 2015, chapter 3).
+    """Fit stress and C_sim (Yenier 2015, chapter 3).
 
     \b
     Example:
@@ -174,7 +176,7 @@ def fit_simulation(
         seed=seed,
         jobs=jobs,
     )
-    produce(make, output, force, no_report)
+    produce(make, output, force, no_report, verbose)
 
 
 def fit_fourier(
@@ -194,8 +196,11 @@ def fit_fourier(
     jobs: o.Jobs = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
-    """Fit spreading, pseudo-depth, kappa and Q to Fourier spectra (Yenier 2015, chapter 2).
+    """Fit large events' Fourier spectra (Yenier 2015, chapter 2).
+
+    It gives the spreading, the pseudo-depth, kappa and Q.
 
     \b
     Example:
@@ -207,7 +212,7 @@ def fit_fourier(
     make = partial(
         calib.fit_fourier, spectra or None, config=config, settings=settings, seed=seed, jobs=jobs
     )
-    produce(make, output, force, no_report)
+    produce(make, output, force, no_report, verbose)
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")]) -> None:

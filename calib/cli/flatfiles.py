@@ -31,7 +31,7 @@ def ingest(
 
 
 def inspect(flatfiles: o.Flatfiles = None, config: o.Config = None, sets: o.Set = None) -> None:
-    """Show what is recognised in a flatfile, and what is missing.
+    """Show what is recognised in a flatfile, and what is not.
 
     \b
     Example:
@@ -95,7 +95,7 @@ def synthesize(
     sets: o.Set = None,
     seed: o.Seed = None,
 ) -> None:
-    """Make a synthetic flatfile, or waveforms, with a known truth.
+    """Make synthetic records or waveforms with a known truth.
 
     --set takes mag, rrup_km, depth_km and vs30_mps as [lowest, highest], and stress_sd, misfit_sd,
     misfit_length, phi_s2s and phi_ss. With --waveforms it takes mag, repi_km, depth_km, mw_share,

@@ -69,6 +69,7 @@ def branches(
     ] = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Build a logic tree of weighted models.
 
@@ -83,7 +84,7 @@ def branches(
     options = o.given(n=n, stress_sd=stress_sd, rule=rule, sigma_branches=sigma_branches)
     options |= o.given(backbone=backbone, branch_sets=branch_sets, add_sd=add_sd, beside=beside)
     options |= {"minimum": not no_minimum, "source": o.source(source)}
-    produce(lambda: calib.branches(model, **options), output, force, no_report)
+    produce(lambda: calib.branches(model, **options), output, force, no_report, verbose)
 
 
 def _number_or_name(text: str | None) -> float | str | None:
@@ -135,8 +136,9 @@ def export(
     sets: o.Set = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
-    """Export a model or logic tree to OpenQuake, or as CSV tables.
+    """Export a model or logic tree to OpenQuake, or as tables.
 
     openquake-gsim is the full model, for any site and depth. openquake and csv are tables for one.
 
@@ -160,7 +162,7 @@ def export(
             calib.load_model(model, settings=o.changes(sets)) if sets else model, **options
         )
 
-    produce(make, output, force, no_report)
+    produce(make, output, force, no_report, verbose)
 
 
 def compare(
@@ -176,6 +178,7 @@ def compare(
     sets: o.Set = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Plot models against magnitude, distance and period.
 
@@ -191,4 +194,5 @@ def compare(
         output,
         force,
         no_report,
+        verbose,
     )

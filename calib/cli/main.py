@@ -10,15 +10,35 @@ from collections import Counter
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from calib.cli import fits, flatfiles, hazard, predictions, studies, waveforms
 from calib.cli.console import guarded, tell
 from calib.core.inputs import INPUTS
 from calib.core.version import __version__
 
+# As --help lists them.
+_GROUPS = {
+    "The main path": "process calibrate invert predict validate branches export",
+    "The papers' own procedures": "simulate fit-simulation fit-fourier derive hybrid spectral-stress",
+    "Tools": "inspect ingest init stress compare sweep synthesize report models",
+}
+
+
+class _Groups(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, names in _GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].short_help) for n in names.split()]
+                )
+
+
 app = typer.Typer(
     name="calib",
+    cls=_Groups,
+    epilog="For stress drops, use invert. The other commands' stresses each follow a paper's convention.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

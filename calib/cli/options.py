@@ -100,7 +100,7 @@ NoMcmc = Annotated[
     bool, Option("--no-mcmc", help="The posterior mode, with approximate intervals.")
 ]
 Verbose = Annotated[
-    bool, Option("--verbose", help="Print the tables, the whole summary and every warning.")
+    bool, Option("--verbose", help="Print the tables, the whole summary and the notes.")
 ]
 
 

@@ -11,7 +11,7 @@ from calib.cli.console import emit
 from calib.cli.input_options import InputOptions, scenario_columns, with_input_options
 from calib.core.errors import InputError
 from calib.core.inputs import DEPTH, INPUTS, MAG, RJB, RRUP, STRESS
-from calib.core.notes import Topic, note, topic_of, withheld
+from calib.core.notes import Topic, pass_on, topic_of, withheld
 
 ScenarioFile = Annotated[
     Path | None,
@@ -48,9 +48,9 @@ def predict(
     vs_sd: o.VsSd = None,
     sets: o.Set = None,
 ) -> None:
-    """Predict median ground motion, in g and cm/s, with any model or logic tree.
+    """Predict ground motion with any model or logic tree.
 
-    A tree gives the weighted mean of its ln medians, and its fractiles.
+    Medians are in g and cm/s. A tree gives the weighted mean of its ln medians, and its fractiles.
     --set changes a model, by the keys of its parameter file.
 
     \b
@@ -74,10 +74,10 @@ def predict(
             **columns,
         )
     emit([table], output, readable=scenarios is None)
-    # Few one-off questions name a fault, so there that is a footnote to the answer, and no warning.
+    # Few one-off questions name a fault, so there that is a footnote to the answer, on standard output.
     is_one_off = scenarios is None and output is None
     for message in notes:
-        (print if is_one_off and topic_of(message) == Topic.USUAL_GEOMETRY else note)(message)
+        (print if is_one_off and topic_of(message) == Topic.USUAL_GEOMETRY else pass_on)(message)
 
 
 @with_input_options(MAG, RRUP, RJB, DEPTH, STRESS)
@@ -112,7 +112,7 @@ def simulate(
     seed: o.Seed = None,
     jobs: o.Jobs = None,
 ) -> None:
-    """Simulate Fourier spectra and peak motions by the stochastic method.
+    """Simulate spectra and peaks by the stochastic method.
 
     --set changes the simulation, by the keys of its file.
 
@@ -145,7 +145,7 @@ def spectral_stress(
     ] = "ab06",
     output: o.File = None,
 ) -> None:
-    """Stress from a spectral level or a felt area (Atkinson & Boore 2006).
+    """Stress from a level or felt area (Atkinson & Boore 2006).
 
     \b
     Example:

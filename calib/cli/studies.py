@@ -31,7 +31,7 @@ def validate(
     no_report: o.NoReport = False,
     verbose: o.Verbose = False,
 ) -> None:
-    """Rank the methods and published models on held-out events, and propose weights.
+    """Rank models on held-out events, and propose weights.
 
     \b
     Example:
@@ -48,7 +48,7 @@ def validate(
         jobs=jobs,
         scheduler=scheduler,
     )
-    produce(make, output, force, no_report, is_short=not verbose)
+    produce(make, output, force, no_report, verbose)
 
 
 def sweep(
@@ -61,6 +61,7 @@ def sweep(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Recalibrate and score alternative settings.
 
@@ -81,7 +82,7 @@ def sweep(
             checkpoints=kept,
             **workers,
         )
-        produce(make, output, force, no_report)
+        produce(make, output, force, no_report, verbose)
 
 
 def derive(
@@ -107,6 +108,7 @@ def derive(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Derive a GMPE's coefficients from simulations.
 
@@ -135,6 +137,7 @@ def derive(
             output,
             force,
             no_report,
+            verbose,
         )
 
 
@@ -175,8 +178,9 @@ def hybrid(
     seed: o.Seed = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
-    """Carry GMPEs to another region by the hybrid empirical method.
+    """Carry GMPEs to another region (hybrid empirical method).
 
     --set changes the target's simulation.
 
@@ -188,4 +192,6 @@ def hybrid(
         hosts=_weighted(hosts) if hosts else None, anchor_km=anchor, imts=imts, seed=seed
     )
     chosen = calib.load_simulation(target, settings=o.changes(sets))
-    produce(lambda: calib.hybrid(host=host, target=chosen, **options), output, force, no_report)
+    produce(
+        lambda: calib.hybrid(host=host, target=chosen, **options), output, force, no_report, verbose
+    )

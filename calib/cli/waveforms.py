@@ -36,8 +36,9 @@ def process(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     no_report: o.NoReport = False,
+    verbose: o.Verbose = False,
 ) -> None:
-    """Make a record table of waveforms, for calibrate and invert.
+    """Make a record table of waveforms.
 
     Metadata that lie beside the waveforms, or in their headers, need no option. After an
     interruption, or with --force on more data, only what is new is processed.
@@ -60,4 +61,4 @@ def process(
             earlier=output,
             **given,
         )
-        produce(make, output, force, no_report)
+        produce(make, output, force, no_report, verbose)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from calib.core.errors import CalibWarning
-from calib.core.notes import note
+from calib.core.notes import KeptNote, warn, warn_if
 
 
 @contextmanager
@@ -25,9 +25,9 @@ def library_warnings_as_notes() -> Iterator[None]:
         logging.getLogger().removeHandler(silence)
     for warning in caught:
         if issubclass(warning.category, CalibWarning):
-            note(str(warning.message))
+            warn_if(warning.category is not KeptNote, str(warning.message))
         elif issubclass(warning.category, RuntimeWarning):
-            note(
+            warn(
                 "Some arithmetic overflowed or had no value, so look for empty cells in the result. "
                 "To see where, run again with PYTHONWARNINGS=default."
             )

@@ -1,107 +1,131 @@
-"""Warnings that travel with a result.
+"""The warnings and notes that travel with a result.
 
-Library code calls `note`. A result gathers the notes made while it was computed, and a note that
-nobody gathers becomes a Python warning.
+A warning could change a conclusion, and says what to do. Anything else that was assumed, dropped,
+clipped or extrapolated is a note. Library code calls `warn` or `note`, and a result gathers the
+messages that were made while it was computed. One that nobody gathers becomes a Python warning.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum, auto
 
 from calib.core.errors import CalibWarning
 
+# A doubt about a smaller share of the records does not move a fit.
 _FEW = 0.05
 
 
 class Topic(Enum):
-    """What a note is about, for code that must tell notes apart. None reads their wording."""
+    """What a message is about, the gravest first. Code tells messages apart by it, never by wording."""
 
+    # The result may be wrong for hazard.
+    RESULT_AT_RISK = auto()
+    STRESS_OUT_OF_RANGE = auto()
+    RECORDS_LOST = auto()
+    DRAWS = auto()
+    # A stand-in or an extrapolation, on which much of the result may rest.
+    ASSUMED = auto()
     OTHER = auto()
     # Nothing was said of the fault or the basin, and the usual was taken.
     USUAL_GEOMETRY = auto()
-    DRAWS = auto()
     FLAGGED_STRESS = auto()
-    # The result may be wrong for hazard, and the user can do something about it.
-    RESULT_AT_RISK = auto()
-    RECORDS_LOST = auto()
-    STRESS_OUT_OF_RANGE = auto()
-    # A stand-in or an extrapolation, on which much of the result may rest.
-    ASSUMED = auto()
-    FEW_RECORDS = auto()
 
 
-class Note(str):
-    """A message with its topic."""
+class Message(str):
+    """A warning or a note, with its topic. Plain text counts as a warning."""
 
     topic = Topic.OTHER
+    is_warning = True
 
 
-def topic_by_share(share: float) -> Topic:
-    """For a caveat about this share of the records."""
-    return Topic.FEW_RECORDS if share < _FEW else Topic.OTHER
+class KeptNote(CalibWarning):
+    """A note that a run keeps. Python shows it only if a filter asks for it."""
+
+
+warnings.filterwarnings("ignore", category=KeptNote, append=True)
+_gathered: ContextVar[list[str] | None] = ContextVar("messages", default=None)
+
+
+def message_of(text: str, is_warning: bool, topic: Topic = Topic.OTHER) -> Message:
+    message = Message(text)
+    message.is_warning, message.topic = is_warning, topic
+    return message
 
 
 def topic_of(message: str) -> Topic:
-    return message.topic if isinstance(message, Note) else Topic.OTHER
+    return message.topic if isinstance(message, Message) else Topic.OTHER
 
 
-_gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+def is_warning(message: str) -> bool:
+    return not isinstance(message, Message) or message.is_warning
 
 
-def note(message: str, topic: Topic | None = None) -> None:
-    """Report something that the user should know."""
-    if topic is not None:
-        message = Note(message)
-        message.topic = topic
-    notes = _gathered.get()
-    if notes is None:
-        warnings.warn(message, CalibWarning, stacklevel=2)
-    elif message not in notes:
-        notes.append(message)
+def are_many(share: float) -> bool:
+    """Whether a doubt about this share of the records could change a conclusion."""
+    return bool(share >= _FEW)
+
+
+def warn(text: str, topic: Topic = Topic.OTHER) -> None:
+    """Report what could change a conclusion, and what to do about it."""
+    warn_if(True, text, topic)
+
+
+def note(text: str, topic: Topic = Topic.OTHER) -> None:
+    """Report what could change no conclusion."""
+    warn_if(False, text, topic)
+
+
+def warn_if(is_grave: bool, text: str, topic: Topic = Topic.OTHER) -> None:
+    """A warning, or else a note."""
+    pass_on(message_of(text, is_grave, topic))
+
+
+def pass_on(message: str, reworded: str | None = None, is_kept: bool = False) -> None:
+    """Report a message that was withheld, perhaps in other words. `is_kept` says that a run holds it."""
+    if reworded is not None:
+        message = message_of(reworded, is_warning(message), topic_of(message))
+    messages = _gathered.get()
+    if messages is None:
+        is_quiet = is_kept and not is_warning(message)
+        warnings.warn(message, KeptNote if is_quiet else CalibWarning, stacklevel=3)
+    elif message not in messages:
+        messages.append(message)
+    elif is_warning(message) and not is_warning(messages[place := messages.index(message)]):
+        messages[place] = message
 
 
 @contextmanager
 def withheld() -> Iterator[list[str]]:
-    """Gather notes without passing them on: for trial evaluations inside a fit."""
-    notes: list[str] = []
-    token = _gathered.set(notes)
+    """Gather messages without passing them on: for trial evaluations inside a fit."""
+    messages: list[str] = []
+    token = _gathered.set(messages)
     try:
-        yield notes
+        yield messages
     finally:
         _gathered.reset(token)
 
 
 @contextmanager
 def withheld_but(*topics: Topic) -> Iterator[None]:
-    """Pass on only the notes of these topics."""
-    with withheld() as notes:
+    """Pass on only the messages of these topics."""
+    with withheld() as messages:
         yield
-    for message in notes:
+    for message in messages:
         if topic_of(message) in topics:
-            note(message)
+            pass_on(message)
 
 
 @contextmanager
-def gathered() -> Iterator[list[str]]:
-    """Gather notes, and pass each on once when the block succeeds."""
-    with withheld() as notes:
-        yield notes
-    for message in notes:
-        note(message)
+def gathered(is_kept: bool = False) -> Iterator[list[str]]:
+    """Gather messages, and pass each on once when the block succeeds."""
+    with withheld() as messages:
+        yield messages
+    for message in messages:
+        pass_on(message, is_kept=is_kept)
 
 
-def most_important_first(messages: list[str]) -> list[str]:
-    order = [
-        Topic.RESULT_AT_RISK,
-        Topic.STRESS_OUT_OF_RANGE,
-        Topic.RECORDS_LOST,
-        Topic.DRAWS,
-        Topic.ASSUMED,
-        Topic.OTHER,
-        Topic.FEW_RECORDS,
-        Topic.USUAL_GEOMETRY,
-        Topic.FLAGGED_STRESS,
-    ]
-    return sorted(messages, key=lambda message: order.index(topic_of(message)))
+def most_important_first(messages: Iterable[str]) -> list[str]:
+    """Warnings before notes, and each by topic."""
+    return sorted(messages, key=lambda message: (not is_warning(message), topic_of(message).value))

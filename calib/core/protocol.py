@@ -8,7 +8,7 @@ from pydantic import ConfigDict, model_validator
 
 from calib.core.errors import called, counted, suggestion
 from calib.core.inputs import INPUTS, Range
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import Value
@@ -54,9 +54,10 @@ class Limits(Value):
     def warn_outside(self, scenarios: Scenarios, owner: str) -> None:
         for name, limits, rows in self._outside(scenarios):
             if outside := int(np.count_nonzero(rows)):
-                note(
+                warn(
                     f"{counted(outside, 'scenario')} outside the range of {called(owner)}, {name} "
-                    f"{limits[0]:g} to {limits[1]:g}: the result is an extrapolation."
+                    f"{limits[0]:g} to {limits[1]:g}: the result is an extrapolation. "
+                    "Compare it with a model that reaches there."
                 )
 
     def describe(self) -> str:

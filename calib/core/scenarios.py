@@ -9,7 +9,7 @@ import numpy as np
 from calib.core.contradictions import contradictions, hint_for_impossible
 from calib.core.errors import InputError, counted, listing, suggestion
 from calib.core.inputs import INPUTS, LOCATION, RJB
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array
 
 # Continental crust is seldom thicker, and its earthquakes are seldom below 35 km.
@@ -80,7 +80,7 @@ class Scenarios:
         for found in contradictions(self.columns):
             rows = np.flatnonzero(found.rows)
             place = "" if self.rows is None else f"{self.source}, row {listing(self.rows[rows])}"
-            note(found.describe(counted(len(rows), self.noun), place), Topic.RESULT_AT_RISK)
+            warn(found.describe(counted(len(rows), self.noun), place), Topic.RESULT_AT_RISK)
 
     def refuse(self, wrong: Array, problem: str) -> None:
         """Raise an error about the first row that is `wrong`, if any is."""
@@ -131,10 +131,11 @@ class Scenarios:
             return values
         declared = INPUTS[name] if stand_in is None else replace(INPUTS[name], stand_in=stand_in)
         which = "" if missing.all() else f" for {counted(int(missing.sum()), self.noun)}"
-        note(
-            f"No {name} was given{which}: {declared.describe_absence()}.",
-            Topic.USUAL_GEOMETRY if name == RJB.name else None,
-        )
+        assumption = f"No {name} was given{which}: {declared.describe_absence()}."
+        if name == RJB.name:
+            note(assumption, Topic.USUAL_GEOMETRY)
+        else:
+            warn(f"{assumption} Give it if yours differs.")
         other = declared.stand_in
         if other is None:
             return values

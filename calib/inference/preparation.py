@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.magnitude_scales import MW
-from calib.core.notes import note, topic_of, withheld
+from calib.core.notes import pass_on, withheld
 from calib.core.numerics import Z95
 from calib.core.progress import progress
 from calib.core.scaling import Spreading
@@ -186,7 +186,7 @@ def fitted_point_source(data: Dataset, plan: Plan) -> tuple[Preparation, PointSo
     with withheld() as notes:
         fit = fit_point_source(model, settings, mcmc=False)
     for message in notes:
-        note(f"In the point source that gives stress and Mw: {message}", topic_of(message))
+        pass_on(message, f"In the point source that gives stress and Mw: {message}")
     found = Preparation.of(fit, data, settings)
     if not scales:
         return found, fit

@@ -13,7 +13,7 @@ from pydantic import PositiveFloat
 
 from calib.core import imt
 from calib.core.errors import InputError, called
-from calib.core.notes import note, topic_of, withheld
+from calib.core.notes import pass_on, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import HasSigmaParts, Limits, Model
 from calib.core.scenarios import COLUMNS, Scenarios
@@ -197,7 +197,7 @@ def notes_of_trunk(model: Model) -> Iterator[None]:
         yield
     for message in notes:
         general = message.replace(f"'{model.name}'", f"'{trunk_name(model)}'")
-        note(general.replace(called(model.name), called(trunk_name(model))), topic_of(message))
+        pass_on(message, general.replace(called(model.name), called(trunk_name(model))))
 
 
 def unused_name(name: str, earlier: Collection[str], reserved: Collection[str] = ()) -> str:

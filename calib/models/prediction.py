@@ -12,7 +12,7 @@ import pandas as pd
 from calib.core.columns import Columns
 from calib.core.errors import InputError, called, listing
 from calib.core.inputs import INPUTS, VS30
-from calib.core.notes import Topic, note, withheld, withheld_but
+from calib.core.notes import Topic, note, warn, withheld, withheld_but
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.core.protocol import HasDraws, HasSigmaParts, Model
@@ -170,10 +170,11 @@ def warn_of_range(model: Model, scenarios: Scenarios) -> None:
 
 def warn_of_depth(depth_km: Array | float) -> None:
     if np.any(depth_km > MAX_CRUSTAL_DEPTH_KM):
-        note(
+        warn(
             f"A depth of {np.nanmax(depth_km):g} km is below the crust (about "
             f"{MAX_CRUSTAL_DEPTH_KM:g} km). These models are for shallow crustal earthquakes, and "
-            "do not hold for slab or other deep ones."
+            "do not hold for slab or other deep ones. "
+            "Check the depth."
         )
 
 
@@ -186,8 +187,9 @@ def warn_of_use(model: Model, scenarios: Scenarios, also_used: Sequence[str] = (
     if ignored := [name for name in COLUMNS if name in scenarios.columns and name not in used]:
         note(f"{called(model.name, True)} does not depend on {listing(ignored)}.")
     if isinstance(model, ParameterSet) and model.fitted_component.lower() != "rotd50":
-        note(
-            f"{called(model.name, True)} is for the component '{model.fitted_component}', not RotD50."
+        warn(
+            f"{called(model.name, True)} is for the component '{model.fitted_component}', not RotD50. "
+            "Allow for that when you compare it."
         )
     if isinstance(model, ParameterSet) and "station_id" in scenarios.columns:
         model.warn_of_other_sites(scenarios)

@@ -16,7 +16,7 @@ from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import LOCATION
 from calib.core.magnitude_scales import MW
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import spelled_out
@@ -207,7 +207,7 @@ def _warn_of_damping(raw: RawTable) -> None:
     """Some providers give the damping only in the name of the file or sheet."""
     shown = damping_in_title(raw.sheet) or damping_in_title(Path(raw.name).name)
     if shown and shown[0] != USUAL_DAMPING_PERCENT:
-        note(
+        warn(
             f"{raw.name} seems to hold spectra at {shown[0]:g} % damping ('{shown[1]}'), but the "
             f"models are for {USUAL_DAMPING_PERCENT} %. Use the file that has that (PEER's d050).",
             Topic.RESULT_AT_RISK,
@@ -223,7 +223,7 @@ def _second_conversions(raw: RawTable, settings: FlatfileSettings) -> dict[str, 
     }
     again = {name: factor for name, factor in factors.items() if factor != 1 and is_ours(raw)}
     if again:
-        note(
+        warn(
             f"{raw.name} is a record table, which calib writes in g and cm/s, but is converted again by "
             f"{listing(f'flatfile.{name}' for name in again)}. Unless you changed its values, remove that."
         )
@@ -242,9 +242,10 @@ def _combined(frames: list[pd.DataFrame], inputs: list[Flatfile]) -> pd.DataFram
         prefix = stem if stems.count(stem) == 1 else f"{stem}{position}"
         for name in ("record_id", "event_id", "station_id"):
             frame[name] = f"{prefix}:" + frame[name]
-    note(
+    warn(
         f"The ids of the {counted(len(frames), 'flatfile')} are kept apart, as 'file:id'. An event "
-        "or station that is in two files counts as two."
+        "or station that is in two files counts as two. "
+        "Join the files in one table if they share any."
     )
     combined = pd.concat(frames, ignore_index=True)
     measures = imt.ordered(filter(imt.is_measure, combined.columns))

@@ -1,6 +1,8 @@
 """Built-in simulations by name, and simulation files by path."""
 
 import os
+import re
+import textwrap
 import tomllib
 from collections.abc import Mapping
 from functools import cache
@@ -13,9 +15,12 @@ import tomli_w
 from calib.core.errors import InputError, suggestion
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.values import build, check_format_version, merged, overlaid, read_toml
+from calib.simulation.draws import draws_csv, read_draws
 from calib.simulation.simulation import FORMAT_VERSION, Simulation
 
 SIMULATION_FILE = "simulation.toml"
+DRAWS_FILE = "simulation_draws.csv"
+_NUMBER_LIST = re.compile(r"(?m)^(.+ = \[)\n((?: +[-\d.e+]+,\n)+)\]$")
 # Values that are replaced whole, never merged with those of the base.
 _WHOLE = {
     "source": ("stress_bar",),
@@ -76,6 +81,8 @@ def load_simulation(source: str | os.PathLike[str]) -> Simulation:
     table = read_toml(path)
     check_format_version(table.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     own = {"name": path.stem, "description": ""} | table
+    if isinstance(own.get("draws"), str):
+        own["draws"] = read_draws(path.parent / own["draws"], path)
     return build(Simulation, _resolved(own, path.parent), str(path))
 
 
@@ -87,5 +94,24 @@ def with_changes(simulation: Simulation, changes: Mapping[str, Any]) -> Simulati
     return build(Simulation, _resolved(data, Path()), simulation.name)
 
 
-def simulation_toml(simulation: Simulation) -> str:
-    return tomli_w.dumps(simulation.model_dump(mode="json", exclude_none=True))
+def _in_lines(found: re.Match[str]) -> str:
+    text = f"{found[1]}{' '.join(found[2].split()).removesuffix(',')}]"
+    return textwrap.fill(text, 100, subsequent_indent="    ", break_on_hyphens=False)
+
+
+def simulation_toml(simulation: Simulation, draws_file: str | None = None) -> str:
+    """With its draws, or with only the name of their file."""
+    table = simulation.model_dump(mode="json", exclude_none=True)
+    if draws_file:
+        table["draws"] = draws_file
+    return _NUMBER_LIST.sub(_in_lines, tomli_w.dumps(table))
+
+
+def simulation_files(simulation: Simulation) -> dict[str, str]:
+    """As a run folder holds it: a file for people to read, and any draws beside that."""
+    if not simulation.draws:
+        return {SIMULATION_FILE: simulation_toml(simulation)}
+    return {
+        SIMULATION_FILE: simulation_toml(simulation, DRAWS_FILE),
+        DRAWS_FILE: draws_csv(simulation.draws),
+    }

@@ -4,16 +4,21 @@ Each list of `Simulation.draws` begins with the value that was fitted. The draws
 departures from that, so they follow a value that has been changed since.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from calib.core.errors import listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.core.values import with_values
 from calib.simulation.simulation import Simulation
+from calib.tables.read import read_table
 
+_KEY = re.compile(r"(source|path|site|fault)\.[\w.]+")
 _POSITIVE = ("c_sim", "reference_bar", "stress_bar", "q0", "kappa_s", "hinges_km")
 
 
@@ -54,13 +59,36 @@ def draw_count(simulation: Simulation) -> int:
     return len(next(iter(simulation.draws.values()))) - 1 if simulation.draws else 0
 
 
+def draws_csv(draws: Mapping[str, Sequence[float]]) -> str:
+    """A column for each key."""
+    rows = (map(repr, row) for row in zip(*draws.values(), strict=True))
+    return "".join(",".join(row) + "\n" for row in (draws, *rows))
+
+
+def read_draws(path: Path, owner: Path) -> dict[str, Any] | None:
+    """The table that the simulation file `owner` names. Without it, that still gives medians."""
+    if not path.is_file():
+        warn(
+            f"{owner} has its draws in {path.name}, which is not beside it, so it has no uncertainty. "
+            "Copy that file too; or to do without, delete the line that names it.",
+            Topic.DRAWS,
+        )
+        return None
+    raw = read_table(path, lambda names: sum(bool(_KEY.fullmatch(str(name))) for name in names))
+    columns = {name: raw.numbers(index) for index, name in enumerate(raw.header)}
+    for index, values in enumerate(columns.values()):
+        if np.isnan(values).any():
+            raw.refuse(np.isnan(values), index, "is no number. Restore the file, or invert again.")
+    return {name: values.tolist() for name, values in columns.items()}
+
+
 def warn_of_changes(simulation: Simulation) -> None:
     """For whoever uses the draws of a simulation that may have been edited."""
     numbers = simulation.numbers()
     if moved := [
         key for key, row in (simulation.draws or {}).items() if numbers.get(key) != row[0]
     ]:
-        note(
+        warn(
             f"Changed since {simulation.name} was fitted: {listing(moved)}. Its intervals keep the "
             "fit's spread about the new values, and leave out any number that is gone.",
             Topic.DRAWS,

@@ -10,7 +10,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.columns import Columns
 from calib.core.errors import InputError
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.numerics import Array
 from calib.core.progress import Advance, progress, shown_by
 from calib.core.protocol import Limits
@@ -112,7 +112,7 @@ def simulated(
     all the medians. Fourier amplitudes are root mean squares.
     """
     if simulation.suite.method in ON_A_FAULT and method not in ON_A_FAULT:
-        note(
+        warn(
             f"{simulation.name} is a finite-fault model, and is run here as a point source. Near a "
             "large fault that can be wrong by a factor of 2; its own method is 'finite'.",
             Topic.RESULT_AT_RISK,

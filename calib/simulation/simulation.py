@@ -21,7 +21,7 @@ from calib.simulation.spectrum.path import Path
 from calib.simulation.spectrum.site import Site
 from calib.simulation.spectrum.source import Source, source_shape
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NEAREST_KM = 0.01
 
 
@@ -64,8 +64,8 @@ class Simulation(Value):
         From an inversion: the variability of its records, and the draws for intervals.
     """
 
-    # Version 2 only adds `sigma`.
-    format_version: Annotated[Literal[2], BeforeValidator(lambda n: 2 if n == 1 else n)] = 2
+    # Version 2 only adds `sigma`. In version 3, a file's `draws` may name a table beside it.
+    format_version: Annotated[Literal[3], BeforeValidator(lambda n: 3 if n in (1, 2) else n)] = 3
     name: str = "the simulation"
     description: str = ""
     rvt: Literal["bt15-active", "bt15-stable", "bj84", "time-matched"] = "bt15-active"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 
 _MOST_STEPS = 200
@@ -67,5 +67,8 @@ def bounded_minimum(
 
     best = optimize.minimize(in_steps, np.zeros(len(start)), **method)
     if not best.success:
-        note(f"The search for the posterior mode stopped short: {best.message}.")
+        warn(
+            f"The search for the posterior mode stopped short: {best.message}. "
+            "Fix a term that the records cannot constrain, and compare the results."
+        )
     return np.asarray(np.clip(start + axes @ best.x, *bounds))

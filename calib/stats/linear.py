@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 
 _MOST_ITERATIONS = 5000
@@ -139,5 +139,8 @@ def conjugate_gradients(
         M=operator(precondition),
     )
     if unfinished:
-        note(f"A linear solver stopped short of its tolerance after {_MOST_ITERATIONS:,} steps.")
+        warn(
+            f"A linear solver stopped short of its tolerance after {_MOST_ITERATIONS:,} steps. "
+            "Fit part of the records, and compare the results."
+        )
     return np.asarray(solution.reshape(targets.shape) * scale)

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from calib.core.errors import InputError, listing
 from calib.core.files_read import remember_input
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.tables import limits
 from calib.tables.blocks import FirstColumns, read_in_part
 from calib.tables.delimited import read_delimited, unicode_encoding
@@ -61,7 +61,10 @@ def read_table(
         content = _unpacked(path, name)
         is_workbook = content.startswith((_XLS, _ZIP + b"\x03\x04"))
         if sheet is not None and not is_workbook:
-            note(f"{name} is not a workbook, so flatfile.sheet does not apply to it.")
+            warn(
+                f"{name} is not a workbook, so flatfile.sheet does not apply to it. "
+                "Check that it is the file that you meant."
+            )
         if content.startswith(_PARQUET):
             return _read_parquet(content, name)
         if is_workbook:

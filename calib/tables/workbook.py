@@ -10,7 +10,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
 from calib.core.errors import InputError, listing, suggestion
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.tables import limits
 from calib.tables.raw import (
     HEADER_SEARCH_ROWS,
@@ -51,7 +51,7 @@ def read_workbook(content: bytes, name: str, score: HeaderScore, sheet: str | No
         other.name for merit, other, *_ in candidates if merit == best and other is not chosen
     ]
     if best and rivals:
-        note(
+        warn(
             f"{name}: sheet '{chosen.name}' was read, but {listing(rivals)} could be too. "
             "Choose with flatfile.sheet."
         )

@@ -1,5 +1,8 @@
 """What a person reads and types."""
 
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 
@@ -18,7 +21,9 @@ def test_calibrate_fits_a_screen_and_verbose_gives_the_rest(run, region, monkeyp
     lines = (short.out + short.err).splitlines()
     assert len(lines) <= 30 and max(map(len, lines)) <= 80
     assert all(words in short.out for words in ("For M7 at 10 km", "BSSA14", "report"))
-    assert full.err.count("Warning: ") >= len(calib.load_run("a").warnings)
+    assert full.err.count("Warning: ") + full.err.count("Note: ") >= len(
+        calib.load_run("a").warnings
+    )
     assert "gamma" in full.out and "gamma" not in short.out
 
 
@@ -54,15 +59,56 @@ def test_compare_tells_models_apart_by_their_folders(run, joint):
     assert set(pd.read_csv("both/curves.csv")["model"]) == {"north", "south"}
 
 
-def test_warnings_that_do_not_fit_are_counted():
-    lines = terminal.warning_lines(["first", "second", "third", "fourth"], room=3)
-    assert lines[:2] == ["Warning: first", "Warning: second"] and "2 other warnings" in lines[2]
-    assert terminal.warning_lines(["first", "second"], room=1)[0] == "Warning: first"
+@pytest.fixture
+def doubtful(region, tmp_path):
+    """One record has an impossible Rjb, and the selection names an event that is not there."""
+    records = region.copy()
+    records.loc[0, "rjb_km"] = records["rrup_km"][0] + 5
+    records.to_csv(tmp_path / "doubtful.csv", index=False)
+    return "doubtful.csv --set selection.exclude_events=typo"
+
+
+def test_notes_are_counted_and_kept_in_the_report_and_under_verbose(run, doubtful, tmp_path):
+    line = f"stress {doubtful} --model ya15-california"
+    short, full = run(f"{line} -o a"), run(f"{line} -o b --verbose --no-report")
+    notes = calib.load_run("a").notes
+    assert "1 record has Rjb" in " ".join(notes) and "1 record has Rjb" not in short.err
+    assert "Warning: The selection lists events" in short.err
+    assert short.err.splitlines()[-1].startswith(f"{len(notes)} notes: see the report")
+    assert all(f"Note: {note}" in full.err for note in notes)
+    page = (tmp_path / "a" / "report.html").read_text()
+    warnings, rest = page[page.index('id="warnings"') :].split('id="notes"')
+    assert "The selection lists" in warnings and "has Rjb" not in warnings and "has Rjb" in rest
+
+
+def test_a_command_without_a_report_prints_its_notes(run, doubtful):
+    assert "Note: 1 record has Rjb" in run("ingest doubtful.csv -o records.csv").err
+
+
+def test_python_is_quiet_about_the_notes_that_a_run_keeps_and_the_run_is_brief(doubtful, tmp_path):
+    script = (
+        "import calib; print(calib.estimate_stress('doubtful.csv', 'ya15-california', "
+        "settings={'selection.exclude_events': 'typo'}))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "The selection lists" in done.stderr and "has Rjb" not in done.stderr + done.stdout
+    assert done.stdout.startswith("A run of calib stress") and ".notes has" in done.stdout
+    assert "Warning: The selection lists" in done.stdout and len(done.stdout.splitlines()) < 20
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["calibrate", "invert"])
+def test_the_example_earns_three_warnings_at_most(run, command):
+    done = run(f"{command} example --no-mcmc --no-report -o example")
+    assert 1 <= done.err.count("Warning: ") <= 3 and "Left out as faulty" in done.err
 
 
 def test_a_doubt_about_many_records_comes_before_one_about_few(region):
     records = region.assign(mag_type="ML")
     records.loc[0, "rjb_km"] = records["rrup_km"][0] + 5
     settings = {"validation.methods": [], "magnitudes.estimate": False}
-    first, *_, last = calib.validate(records, settings=settings).warnings
-    assert "local or other magnitude" in first and "1 record has Rjb" in last
+    done = calib.validate(records, settings=settings)
+    assert "local or other magnitude" in done.warnings[0] not in done.notes
+    assert "1 record has Rjb" in " ".join(done.notes)

@@ -93,7 +93,7 @@ def test_the_fit_finds_the_terms_and_counts_the_records_without_the_input(flatfi
         assert (table[f"{name}_hi"] - table[f"{name}_lo"]).between(0.1, 0.5).all()
     lacking = calib.read_flatfile(flatfile)["z1p4_m"].isna().sum()
     assert [w for w in run.warnings if "z1p4_m" in w] == [
-        f"No z1p4_m was given for {lacking} records: it is unspecified."
+        f"No z1p4_m was given for {lacking} records: it is unspecified. Give it if yours differs."
     ]
 
 

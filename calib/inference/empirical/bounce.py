@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.core.notes import note, withheld
+from calib.core.notes import pass_on, withheld
 from calib.core.numerics import Array
 from calib.inference.empirical.plan import Plan
 from calib.inference.empirical.problem import JointProblem
@@ -85,5 +85,5 @@ def joint_problem(data: Dataset, plan: Plan) -> JointProblem:
         if _shows_bounce(three) and _fits_better(three, two):
             chosen, of_mode = three, of_three
     for message in of_mode:
-        note(message)
+        pass_on(message)
     return chosen

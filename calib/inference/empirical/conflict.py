@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import counted
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import INTERVAL, Array
 from calib.inference.empirical.problem import JointProblem
 from calib.inference.intake.amplitudes import OTHER_CAUSES
@@ -47,5 +47,5 @@ def warn_of_conflict(problem: JointProblem, point: Array) -> list[str]:
         f"The records contradict the prior '{prior.name}': {levels}. {outcome} The region may truly "
         f"differ; but first rule out a wrong unit, {OTHER_CAUSES}."
     )
-    note(sentence, Topic.RESULT_AT_RISK)
+    warn(sentence, Topic.RESULT_AT_RISK)
     return [sentence]

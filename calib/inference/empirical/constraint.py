@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.models.regional.draws import Directions, Values, shifted
@@ -36,7 +36,7 @@ def physical_model(constraint: Constraint, directions: Directions, bounds: Bound
     found = Projection(directions, bounds, constraint).nearest(values, longest)
     physical = model.varied({name: rows[0] for name, rows in found.items()})
     if fault := constraint.worst_fault(physical):
-        note(
+        warn(
             f"{fault}. Check the records and [priors] before using the model there.",
             Topic.RESULT_AT_RISK,
         )
@@ -57,7 +57,7 @@ def warn_of_constraint(free: ParameterSet, physical: ParameterSet) -> list[str]:
         f"changes the median by up to {change[cell, measure]:+.2f}, for {free.imts[measure]} of "
         f"M{_COMPARED.mag[cell]:g} at {_COMPARED.rrup_km()[cell]:g} km."
     )
-    note(sentence)
+    warn(f"{sentence} Check the records there.")
     return [sentence]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.errors import listing
-from calib.core.notes import note, withheld
+from calib.core.notes import warn, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.progress import progress
 from calib.inference.convergence import warn_if_unconverged
@@ -168,6 +168,7 @@ def _report_bounds(draws: JointDraws, problem: JointProblem) -> None:
             share_on_bound = np.mean(np.abs(values - bound) < 1e-10, axis=0).max(axis=0)
             if (is_reached := share_on_bound > INTERVAL[0]).any():
                 measures = listing(np.array(problem.data.imts)[is_reached], 12)
-                note(
-                    f"The interval of {prior.term.name} reaches its bound of {bound:g} for {measures}."
+                warn(
+                    f"The interval of {prior.term.name} reaches its bound of {bound:g} for {measures}. "
+                    "Widen the bound in [priors], or quote the interval as one-sided."
                 )

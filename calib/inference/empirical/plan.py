@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.core.errors import InputError, listing
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.core.pseudo_depth_file import load_pseudo_depth, names_a_file
 from calib.core.scaling import PseudoDepth
@@ -160,11 +160,23 @@ def _warn_of_idle_settings(settings: FitSettings, only_inverted: tuple[str, ...]
         and model.depth_matters_to_mag is not None,
     }
     if model.moho_bounce is True and settings.method == "recipe":
-        note("The recipe fixes the spreading, and takes no account of model.moho_bounce.")
+        warn(
+            "The recipe fixes the spreading, and takes no account of model.moho_bounce. "
+            "Use the joint fit for that."
+        )
     for name in (name for name, is_idle in idle.items() if is_idle):
-        note(f"The stress form '{model.stress_form}' takes no account of {name}.")
+        warn(
+            f"The stress form '{model.stress_form}' takes no account of {name}. "
+            "Choose another model.stress_form for that."
+        )
     if for_invert := [f"priors.{name}" for name in only_inverted if name in settings.priors]:
-        note(f"Only calib invert takes account of {listing(for_invert, 12)}.")
+        warn(
+            f"Only calib invert takes account of {listing(for_invert, 12)}. "
+            "Use that command, or leave it out."
+        )
     for name, prior in settings.priors.items():
         if prior.free is False and (prior.sd, prior.min, prior.max) != (None, None, None):
-            note(f"priors.{name} is fixed, so its sd and bounds do not count.")
+            warn(
+                f"priors.{name} is fixed, so its sd and bounds do not count. "
+                "Free it, or leave those out."
+            )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.inference.empirical.conditional import Conditional
 from calib.inference.empirical.likelihood import Likelihood
@@ -96,7 +96,10 @@ class JointPosterior:
         point = bounded_minimum(self.cost, start, self._prior_factor, (low, high))
         is_on_bound = np.minimum(point - low, high - point) < 0.02 * margin
         for name in np.array(self.prior.names)[is_on_bound]:
-            note(f"The best value of {name} lies on a bound: the data would take it further.")
+            warn(
+                f"The best value of {name} lies on a bound: the data would take it further. "
+                "Check the records, and the bound in [priors]."
+            )
         return point
 
     def covariance(self, mode: Array) -> Array:

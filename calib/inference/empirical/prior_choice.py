@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.errors import counted
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
 from calib.inference.residuals.trigger import clear_of_trigger
@@ -77,7 +77,7 @@ def choose_prior(data: Dataset, plan: Plan) -> Choice:
     if abs(ln_odds) >= np.log(_DECISIVE_ODDS):
         return _decided(*((active, stable) if ln_odds > 0 else (stable, active)), abs(ln_odds))
     reason = f"The prior is 'generic', because these records cannot tell active from stable crust. {_GENERIC}"
-    note(reason, Topic.RESULT_AT_RISK)
+    warn(reason, Topic.RESULT_AT_RISK)
     return Choice(GenericPrior(), reason)
 
 
@@ -121,5 +121,5 @@ def by_evidence(
         f"hold a fit under '{worse.name}', with a weight of {weight:g}. If you know the crust, set "
         "model.prior."
     )
-    note(reason, Topic.RESULT_AT_RISK)
+    warn(reason, Topic.RESULT_AT_RISK)
     return Choice(better, reason, worse, weight)

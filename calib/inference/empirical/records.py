@@ -2,7 +2,7 @@
 
 from calib.core import imt
 from calib.core.errors import listing
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake.depths import with_depths
 from calib.inference.intake.measures import spaced_periods
@@ -23,7 +23,7 @@ def fitted_records(data: Dataset, plan: Plan) -> Dataset:
     if settings.model.spatial:
         require_coordinates(data)
     if len(data.events) == 1:
-        note(
+        warn(
             "With one event, the stress model, its variability and tau are set by their priors, "
             "and c_e is that event's. calib stress is the command for a single event."
         )

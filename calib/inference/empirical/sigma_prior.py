@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core.errors import listing
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.inference.empirical.plan import Plan
 from calib.inference.priors import as_asked
 from calib.inference.settings import FitSettings
@@ -56,7 +56,7 @@ def sigma_prior(imts: Sequence[str], plan: Plan) -> SigmaPrior:
         low[own] = max(lowest, min(mean[level].min(), highest) - _WIDEST)
         high[own] = highest
     if model.is_adjusted and (fixed := _limited_parts(plan.settings)):
-        note(
+        warn(
             f"As [priors] fixes or bounds {listing(fixed)}, sigma takes no account of soil that yields, "
             "or of unspecified inputs."
         )

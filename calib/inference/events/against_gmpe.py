@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import called, counted
-from calib.core.notes import note, withheld
+from calib.core.notes import note, warn, withheld
 from calib.core.numerics import Array, group_means
 from calib.core.progress import progress
 from calib.core.protocol import Limits, Model
@@ -77,9 +77,10 @@ def _variances(model: ParameterSet, data: Dataset) -> tuple[EventVariances, dict
         sigmas = {name: np.full(data.usable.shape, value) for name, value in usual.items()}
         defaults += [f"{name} = {value:g}" for name, value in usual.items()]
     if defaults:
-        note(
+        warn(
             f"{called(model.name, True)} lacks variances, so defaults from "
-            f"{default_variances.SOURCE} are used: {', '.join(defaults)}."
+            f"{default_variances.SOURCE} are used: {', '.join(defaults)}. "
+            "The intervals rest on them; a calibration of the region has its own."
         )
     return of_events, sigmas
 
@@ -102,7 +103,10 @@ def _local_terms(
             f"{counted(int(rows.sum()), 'record')} corrected by the site and path terms of their place."
         )
     elif model.spatial is not None:
-        note("The records have no coordinates, so the terms by location are not used.")
+        warn(
+            "The records have no coordinates, so the terms by location are not used. "
+            "Add them to use those."
+        )
     return stations, record_sd, int(known.sum())
 
 

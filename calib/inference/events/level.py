@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.core.errors import counted
 from calib.core.magnitude_scales import MW
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.numerics import Z95, Array
 from calib.core.scaling import LN_MOMENT_PER_MAG
 from calib.inference.events.magnitudes import Magnitudes
@@ -54,7 +54,7 @@ def levelled(
         if count
         else f"is that of {model_name}, as no event has a known one (flatfile.events takes those)"
     )
-    note(
+    warn(
         f"The level of Mw {source}. The intervals allow {Z95 * sd:.2f} units for it. A model from "
         "calib invert on these records would do better.",
         Topic.ASSUMED if count else Topic.RESULT_AT_RISK,

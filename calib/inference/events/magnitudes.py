@@ -10,7 +10,7 @@ import pandas as pd
 
 from calib.core.errors import counted, listing
 from calib.core.magnitude_scales import MW
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.core.scaling import LN_MOMENT_PER_MAG
 from calib.inference.events.relations import (
@@ -219,7 +219,7 @@ def warn_of_scales(data: Dataset) -> None:
     """For a fit that takes magnitudes as they are."""
     scales = data.catalogue["scale"]
     if len(others := scales[scales != MW]):
-        note(
+        warn(
             f"{counted(len(others), 'event')} with a local or other magnitude "
             f"({listing(sorted(set(others)))}), which is taken as moment magnitude. Filter on "
             "mag_type to leave them out.",

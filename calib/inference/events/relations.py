@@ -5,7 +5,7 @@ import pandas as pd
 
 from calib.core.errors import listing
 from calib.core.magnitude_scales import MW
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.inference.settings.magnitudes import MagnitudeSettings
 from calib.models.magnitudes import MagnitudeRelation
@@ -93,5 +93,8 @@ def other_scales(catalogue: pd.DataFrame, settings: MagnitudeSettings) -> list[s
             if settings.estimate
             else "magnitudes.estimate is false"
         )
-        note(f"magnitudes.relations: that of {listing(idle)} is not used, as {why}.")
+        warn(
+            f"magnitudes.relations: that of {listing(idle)} is not used, as {why}. "
+            "Check its name against the flatfile's mag_type."
+        )
     return scales

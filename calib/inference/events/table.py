@@ -6,7 +6,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import counted
 from calib.core.inputs import Range
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array
 from calib.core.scaling import corner_hz, moment_dyne_cm
 from calib.inference.events.estimate import EventEstimates, interval_columns
@@ -82,7 +82,7 @@ def event_table(
         outside = (stress < valid_bar[0]) | (stress > valid_bar[1])
         raised[f"outside {valid_bar[0]:g}-{valid_bar[1]:g} bar"] = outside
         if outside.any():
-            note(outside_range_sentence(stress, valid_bar), Topic.STRESS_OUT_OF_RANGE)
+            warn(outside_range_sentence(stress, valid_bar), Topic.STRESS_OUT_OF_RANGE)
     raised[CORNER_OUTSIDE] = ((1 / corner < shortest) | (1 / corner > longest)) & by_shape
     counts = [f"{int(found.sum())} {flag}" for flag, found in raised.items() if found.any()]
     text = flag_text(raised)

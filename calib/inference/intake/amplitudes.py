@@ -9,7 +9,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import DEFAULT_DEPTH_KM
-from calib.core.notes import Topic, note, topic_by_share, withheld
+from calib.core.notes import Topic, are_many, warn, warn_if, withheld
 from calib.core.numerics import Array
 from calib.inference.intake.reference import within_periods
 from calib.models.catalogue import built_in, parameter_set
@@ -115,13 +115,14 @@ def check_amplitudes(
             is_fitted = not set(finding.measures).isdisjoint(fitted)
             if finding.is_gross and is_fitted and settings.may_stop(finding.since):
                 raise InputError(f"{message} {UNLESS_RIGHT}")
-            note(message, Topic.RESULT_AT_RISK)
+            warn(message, Topic.RESULT_AT_RISK)
     # A fit has its own screen.
     if is_odd.any() and is_wanted is None:
-        note(
+        warn_if(
+            are_many(is_odd.mean()),
             f"{counted(int(is_odd.sum()), 'record')} with an amplitude more than "
-            f"{_ODD_RECORD_FACTOR:g} times off any published prediction ({records.locate(is_odd)}).",
-            topic_by_share(is_odd.mean()),
+            f"{_ODD_RECORD_FACTOR:g} times off any published prediction ({records.locate(is_odd)}). "
+            "Check their units.",
         )
 
 

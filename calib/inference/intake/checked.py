@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core import imt
-from calib.core.notes import note, withheld
+from calib.core.notes import warn, withheld
 from calib.inference.intake.amplitudes import check_amplitudes
 from calib.inference.residuals.trigger import warn_of_floor
 from calib.inference.settings import FitSettings
@@ -70,7 +70,10 @@ def selected_records(
 def selected_from(records: Records, settings: FitSettings, min_events: int = 1) -> Selected:
     """`min_events` is the least that the fit can work with."""
     if settings.selection.use_fmax and not np.isfinite(records.frame.get("fmax_hz", np.nan)).any():
-        note(f"selection.use_fmax does nothing: {records.name} has no highest usable frequency.")
+        warn(
+            f"selection.use_fmax does nothing: {records.name} has no highest usable frequency. "
+            "Name its column with flatfile.columns."
+        )
     selected = select(records, settings.selection, min_events=min_events)
     return checked_selection(records, selected, settings)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.inference.intake.screen import SHARED_BY_STATIONS, Cause, Suspects, suspects
 from calib.records.choosing.rules import Rule
@@ -163,12 +163,12 @@ def screened(records: Records, selected: Selected, rules: Selection) -> Selected
     topic = Topic.RESULT_AT_RISK if is_grave else Topic.RECORDS_LOST
     if rules.keep_faulty:
         opening = "These seem faulty, and may inflate sigma, but selection.keep_faulty keeps them."
-        note(f"{opening} {found} faulty.csv lists them.", topic)
+        warn(f"{opening} {found} faulty.csv lists them.", topic)
         return selected
     selected, advice = _without(selected, faults, rules), "selection.keep_faulty = true fits them."
     if not len(selected.data):
         raise InputError(
             f"No sound record of {records.name} is left. {found} Correct them; {advice}"
         )
-    note(f"Left out as faulty. {found} faulty.csv lists them, and {advice}", topic)
+    warn(f"Left out as faulty. {found} faulty.csv lists them, and {advice}", topic)
     return selected

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core import imt
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.inference.intake.amplitudes import INTEGRALS
 from calib.inference.intake.reference import ln_reference
@@ -64,5 +64,5 @@ def shape_caveats(data: Dataset) -> list[str]:
     if ln_odds[best] < 0:
         return []
     message = f"The Fourier spectra look like {best}. Otherwise stress and kappa are wrong."
-    note(message, Topic.RESULT_AT_RISK)
+    warn(message, Topic.RESULT_AT_RISK)
     return [message]

@@ -13,7 +13,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import counted
-from calib.core.notes import Topic, note
+from calib.core.notes import note
 from calib.core.numerics import Array
 from calib.records.choosing.rules import Rule
 from calib.records.choosing.selection import Selected, enough_records
@@ -125,7 +125,6 @@ def clear_of_noise(records: Records, selected: Selected, rules: Selection) -> Se
             f"Left out for noise: {counted(int(is_lost.sum()), 'amplitude')} of "
             f"{int(selected.data.usable.sum()):,} that would usually be below it. "
             "It is allowed for in the rest.",
-            Topic.FEW_RECORDS,
         )
     selected = replace(selected, data=data).after(
         Rule("no amplitude clear of the noise", data.usable.sum(axis=1) > 0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import G_CM_S2, Array
 from calib.inference.intake.amplitudes import OTHER_CAUSES
 from calib.inference.intake.evidence import Evidence, ln_prior_odds_of_active
@@ -120,5 +120,5 @@ def check_for_slips(data: Dataset, source: Flatfile, may_stop: bool) -> list[str
     is_certain = np.all(ln_odds > np.log(_ODDS_TO_STOP)) and len(data.events) >= _EVENTS_TO_STOP
     if may_stop and (is_again or is_certain):
         raise InputError(f"{message} {UNLESS_RIGHT}")
-    note(message, Topic.RESULT_AT_RISK)
+    warn(message, Topic.RESULT_AT_RISK)
     return [message]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import counted
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.core.stations import find_stations
 from calib.inference.intake.reference import ln_reference
@@ -111,9 +111,10 @@ def on_known_sites(data: Dataset, model: ParameterSet) -> Dataset:
     vs30_mps = np.where(has_term & data.marked(ASSUMED_VS30), own_mps, data.column("vs30_mps"))
     is_new = data.marked(UNKNOWN_SITE) & ~has_term
     if is_new.any() and not data.has_both_kinds_of_site:
-        note(
+        warn(
             f"{counted(int(is_new.sum()), 'record')} at stations without a Vs30 or a term, taken to be on "
-            f"{data.assumed_vs30_mps:g} m/s. What their ground adds goes into Mw and stress.",
+            f"{data.assumed_vs30_mps:g} m/s. What their ground adds goes into Mw and stress. "
+            "Give their Vs30, or leave them out.",
             Topic.RESULT_AT_RISK,
         )
     offset = SiteOffset.of(data)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array
 from calib.core.stations import find_stations
 from calib.inference.events.against_gmpe import EventStresses, warn_of_new_events
@@ -104,9 +104,10 @@ def _on_regions_sites(data: Dataset, region: StoredRegion) -> Dataset:
             vs30_mps=data.frame["vs30_mps"].mask(is_assumed, region.assumed_vs30_mps)
         )
     if count := int(np.sum(is_assumed & (_known_stations(data, region)[data.station_index] < 0))):
-        note(
+        warn(
             f"{counted(count, 'record')} at stations without a Vs30 or a term, taken to be on about "
-            f"{data.assumed_vs30_mps:g} m/s. What their ground shares goes into Mw and stress.",
+            f"{data.assumed_vs30_mps:g} m/s. What their ground shares goes into Mw and stress. "
+            "Give their Vs30, or invert again with their records.",
             Topic.ASSUMED,
         )
     return data

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError
-from calib.core.notes import note, withheld
+from calib.core.notes import pass_on, withheld
 from calib.core.numerics import Array, thread_map
 from calib.core.progress import progress
 from calib.inference.physical.model import on_rows, report_search
@@ -34,11 +34,11 @@ def halves_table(model: HierarchicalModel[Spectra], jobs: int | None) -> pd.Data
     splits = {"events": data.event_index, "stations": data.station_index}
     parts = [(split, index % 2 == side) for split, index in splits.items() for side in (0, 1)]
 
-    def fitted(part: tuple[str, Array]) -> tuple[Array, Array, list[str]]:
+    def fitted(part: tuple[str, Array]) -> tuple[Array, Array, list[tuple[str, str]]]:
         with withheld() as notes:
             mode = mode_of(on_rows(model, np.flatnonzero(part[1])))
             report_search(mode)
-        said = [f"In a half of the {part[0]}: {message}" for message in notes]
+        said = [(message, f"In a half of the {part[0]}: {message}") for message in notes]
         count = len(parameters.names)
         return mode.point[:count], np.sqrt(np.diag(mode.covariance))[:count], said
 
@@ -46,8 +46,8 @@ def halves_table(model: HierarchicalModel[Spectra], jobs: int | None) -> pd.Data
     with progress("Fitting the halves", len(parts)) as advance:
         for point, errors, said in thread_map(fitted, parts, jobs):
             fits.append((point, errors))
-            for message in said:
-                note(message)
+            for message, reworded in said:
+                pass_on(message, reworded)
             advance(1)
     rows = []
     for split, (first, first_se), (second, second_se) in zip(

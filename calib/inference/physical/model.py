@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core.errors import InputError, listing, suggestion
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array
 from calib.core.scaling import StressModel
 from calib.core.values import build, with_values
@@ -121,7 +121,7 @@ def report_search(mode: Mode) -> None:
         if np.isclose(values[name], high):
             note(f"The scatter {name} is at its bound, {high:.3g}; other effects take the rest.")
     if mode.remaining >= UNSETTLED:
-        note(
+        warn(
             f"The inversion did not settle: a value still moved by {mode.remaining:.1f} standard errors. "
             "Do not trust it. Check the records, or fix the parameters that they cannot constrain.",
             Topic.RESULT_AT_RISK,
@@ -161,7 +161,10 @@ def starting_simulation(base: Simulation, settings: FitSettings) -> Simulation:
             f"{base.name} lacks one. Choose another base, such as ya15-generic."
         )
     if base.suite.method in ON_A_FAULT:
-        note(f"{base.name} is a finite-fault model, and is fitted here as a point source.")
+        warn(
+            f"{base.name} is a finite-fault model, and is fitted here as a point source. "
+            "Leave out the records near large faults, or free the pseudo-depth."
+        )
     if base.distributions:
         note(f"The distributions of {base.name} are for its own values, and are left out.")
     stress = source.stress_bar
@@ -266,5 +269,8 @@ def variance_prior(spectra: Spectra, settings: FitSettings) -> ParameterPrior:
         raise InputError(f"invert.scatter: there is no variance component '{name}'. {advice}")
     effects = [effect for effect in EFFECTS if effect.applies(spectra)]
     if idle := sorted(settings.invert.scatter.keys() - {effect.name for effect in effects}):
-        note(f"invert.scatter: a model of these records has no {listing(idle)}.")
+        warn(
+            f"invert.scatter: a model of these records has no {listing(idle)}. "
+            "Check the name against scatter.csv."
+        )
     return ParameterPrior.of(_variance_component(effect, spectra, settings) for effect in effects)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import Array
 from calib.inference.events.magnitudes import Magnitudes
 from calib.inference.intake.amplitudes import UNIT_ERROR_FACTOR
@@ -190,9 +190,10 @@ def _as_periods(imts: Sequence[str]) -> list[str]:
 def _site_terms(data: Dataset, site: str, reference_mps: float) -> Array:
     vs30_mps = data.column("vs30_mps")
     if unknown := int(np.isnan(vs30_mps).sum()):
-        note(
+        warn(
             f"{counted(unknown, 'record')} without a Vs30, taken to be on the simulation's rock of "
-            f"{reference_mps:g} m/s. What softer ground adds then goes into C_sim, kappa and stress."
+            f"{reference_mps:g} m/s. What softer ground adds then goes into C_sim, kappa and stress. "
+            "Give their Vs30."
         )
     scenarios = data.scenarios.having(vs30_mps=np.nan_to_num(vs30_mps, nan=reference_mps))
     return site_terms(scenarios, _as_periods(data.imts), site, reference_mps)

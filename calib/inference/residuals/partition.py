@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 from calib.core.errors import listing
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import Array
 from calib.inference.residuals.station_uncertainty import station_sites
 from calib.inference.residuals.total import long_table
@@ -208,14 +208,16 @@ def with_partition(model: ParameterSet, data: Dataset, parts: Partition) -> Para
         stations = dict(zip(data.station_ids, map(tuple, terms), strict=False))
         sites = station_sites(data, parts.sds_at(data), parts.added_variance)
     elif parts.variance.values["phi_s2s"].any():
-        note(
+        warn(
             "No station id stands in two records, so there are no station terms. The records give the "
-            "within-event sigma as a whole; how it parts into phi_s2s and phi_ss is the prior's."
+            "within-event sigma as a whole; how it parts into phi_s2s and phi_ss is the prior's. "
+            "Add station ids before you use a single-station sigma."
         )
     else:
-        note(
+        warn(
             "No station id stands in two records, so station terms and phi_s2s are fixed at "
-            "zero, and phi_ss is the whole within-event sigma."
+            "zero, and phi_ss is the whole within-event sigma. "
+            "Add station ids before you use a single-station sigma."
         )
     _report_bounds(parts.variance, data.imts)
     return model.model_copy(

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, note, warn, withheld
 from calib.core.numerics import Array, group_means
 from calib.models.catalogue import load_prior
 from calib.records.choosing.rules import TRIGGER_PGA
@@ -180,7 +180,7 @@ def warn_of_floor(pga_g: Array) -> None:
     floor = float(np.quantile(pga_g, 0.01))
     crowded = int(np.sum((pga_g >= floor) & (pga_g < _FLOOR_FACTOR * floor)))
     if crowded >= max(_FLOOR_RECORDS, _FLOOR_SHARE * len(pga_g)) and pga_g.max() > 10 * floor:
-        note(
+        warn(
             f"PGA stops short at about {floor:.2g} g, with {100 * crowded / len(pga_g):.0f} % of the "
             "records just above it, as in an archive of triggered instruments. Distant motion would "
             f"be fitted too high: set selection.trigger_g = {floor:.2g}.",

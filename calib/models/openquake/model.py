@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing, suggestion
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import COLUMNS, Scenarios
@@ -140,15 +140,17 @@ class OpenQuakeModel:
     def warn_of_kind(self) -> None:
         """Where its component, its earthquakes or its range may not be what the user takes them for."""
         if self.about["over_mean"] is None:
-            note(
-                f"{self.name} predicts {self.own_component}, which OpenQuake cannot convert to RotD50.",
+            warn(
+                f"{self.name} predicts {self.own_component}, which OpenQuake cannot convert to RotD50. "
+                "Allow for that when you compare it.",
                 Topic.RESULT_AT_RISK,
             )
         elif self.component is None and self.about["component"] != "RotD50":
             factors = np.exp(self._ln_conversion("RotD50", self.imts))
-            note(
+            warn(
                 f"{self.name} is given as published, for {self.own_component}. RotD50 is "
-                f"{factors.min():.2f} to {factors.max():.2f} times that."
+                f"{factors.min():.2f} to {factors.max():.2f} times that. "
+                "Allow for that when you compare it."
             )
         if self.about["region"] and self.crust is None:
             note(f"{self.name} is for the tectonic region '{self.about['region']}'.")

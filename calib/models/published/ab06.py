@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.errors import counted
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import G_CM_S2, LN10, Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
@@ -65,9 +65,10 @@ class AB06:
 
     def ln_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         if far := int(np.sum(np.abs(np.log2(scenarios.stress_bar(STRESS_BAR) / STRESS_BAR)) > 2)):
-            note(
+            warn(
                 f"{counted(far, 'scenario')} with a stress more than a factor of 4 from the 140 bar "
-                f"of {self.name}: the result is an extrapolation."
+                f"of {self.name}: the result is an extrapolation. "
+                "Simulate that stress instead."
             )
         vs30_mps = scenarios.vs30_mps()
         rock_pga_g = np.exp(self._ln_rock("ab06_bc", scenarios, ["PGA"]))[:, 0]

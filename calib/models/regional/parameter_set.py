@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from calib.core import imt
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.core.values import Floats, Value
@@ -118,7 +118,7 @@ class ParameterSet(RegionalModel):
 
     def with_table(self, table: GenericTable) -> Self:
         """The same regional terms on another generic table, with its geometry."""
-        note(
+        warn(
             f"The regional terms of {called(self.name)} were fitted with the table {self.generic.name}, "
             f"not {table.name}. Calibrate again to fit them to it."
         )
@@ -170,14 +170,14 @@ class ParameterSet(RegionalModel):
         """For whoever uses the draws of a set that may have been edited."""
         fitted = self._fitted_values()
         if edited := [n for n, now in self.best_values().items() if np.any(now != fitted[n])]:
-            note(
+            warn(
                 f"Changed since {called(self.name)} was fitted: {listing(edited)}. Its intervals "
                 "and branches "
                 "keep the fit's spread about the new values; its sigma and station terms are the fit's.",
                 Topic.DRAWS,
             )
         if not self.records_fitted_values and (names := off_centre(self.drawn_values(), fitted)):
-            note(
+            warn(
                 f"The draws of {called(self.name)} are not centred on its values of "
                 f"{listing(names)}, as after "
                 "an edit. Its intervals stay the draws'; its branches are centred on its values. "

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from calib.core import imt
 from calib.core.errors import called, counted, listing, suggestion
 from calib.core.inputs import DEFAULT_VS30_MPS, INPUTS, LOCATION
-from calib.core.notes import note, withheld
+from calib.core.notes import note, warn, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
@@ -101,9 +101,10 @@ class RegionalModel(RockModel):
         ln_stress = self.ln_stress(scenarios)
         self._warn_of_stress(ln_stress)
         if "gamma" not in self.terms:
-            note(
+            warn(
                 f"{called(self.name, True)} has no anelastic attenuation (gamma), so distant "
-                "motion is too high."
+                "motion is too high. "
+                "Calibrate it, or use a regional model."
             )
         self.warn_of_unrecorded(imts)
         complete = self.completed(scenarios)
@@ -156,9 +157,10 @@ class RegionalModel(RockModel):
         low, high = self.generic.stress_range_bar
         outside = np.sum((ln_stress < np.log(low) - 1e-9) | (ln_stress > np.log(high) + 1e-9))
         if outside:
-            note(
+            warn(
                 f"{counted(int(outside), 'scenario')} with a stress outside {low:g}-{high:g} bar, "
-                "the range of the generic GMPE's stress term: the result is an extrapolation."
+                "the range of the generic GMPE's stress term: the result is an extrapolation. "
+                "Simulate that stress instead."
             )
 
     def _with_site(
@@ -198,9 +200,10 @@ class RegionalModel(RockModel):
         if "station_id" in scenarios.columns:
             terms, known = self.station_terms(scenarios, imts)
             if unknown := int(np.sum(~known)):
-                note(
+                warn(
                     f"{counted(unknown, 'scenario')} at stations unknown to {called(self.name)}: they get "
-                    "no station term."
+                    "no station term. "
+                    "Check the ids against stations.csv."
                 )
         if (effect := self.local_effect(scenarios, imts)) is None:
             return terms
@@ -243,7 +246,7 @@ class RegionalModel(RockModel):
         own = own[self._station_rows(scenarios)]
         given = np.nan_to_num(scenarios.given("vs30_mps"), nan=DEFAULT_VS30_MPS)
         if (differs := np.abs(given / own - 1) > SAME_VS30).any():
-            note(
+            warn(
                 f"{counted(int(differs.sum()), 'scenario')} at another Vs30 than the station's "
                 "term is measured "
                 f"from ({own[differs][0]:g} m/s at {scenarios.given('station_id')[differs][0]}). Give that."

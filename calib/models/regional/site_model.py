@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.core.inputs import Range
-from calib.core.notes import note
+from calib.core.notes import are_many, warn_if
 from calib.core.numerics import Array
 from calib.models.coefficients import published
 from calib.models.regional.site_drivers import BY_BSSA14, Driver
@@ -66,10 +66,15 @@ class SiteModel:
 
     def warn_outside(self, vs30_mps: Array) -> None:
         low, high = self.vs30_range_mps
-        if np.any(vs30_mps > high):
+        if harder := float(np.mean(vs30_mps > high)):
             advice = " The site model nga-east reaches 3000 m/s." if high < 3000 else ""
-            note(
-                f"The site model {self.name} ends at {high:g} m/s: harder sites get its value there.{advice}"
+            warn_if(
+                are_many(harder),
+                f"The site model {self.name} ends at {high:g} m/s: harder sites get its value there.{advice}",
             )
-        if np.any(vs30_mps < low):
-            note(f"The site model {self.name} begins at {low:g} m/s, and is not for softer sites.")
+        if softer := float(np.mean(vs30_mps < low)):
+            warn_if(
+                are_many(softer),
+                f"The site model {self.name} begins at {low:g} m/s, and is not for softer sites. "
+                "They need a soil column.",
+            )

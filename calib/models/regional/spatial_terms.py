@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from calib.core.errors import called, counted
 from calib.core.geography import distance_km
 from calib.core.inputs import LOCATION
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.core.scaling import rupture_size_km
 from calib.core.scenarios import Scenarios
@@ -118,13 +118,17 @@ def warn_of_places(scenarios: Scenarios, effect: LocalEffect, owner: str) -> Non
     located = is_located(scenarios)
     whole = has_place(scenarios, "event") & has_place(scenarios, "station")
     if count := int(np.sum(~located)):
-        note(f"{counted(count, 'scenario')} without coordinates: they get the ergodic answer.")
+        warn(
+            f"{counted(count, 'scenario')} without coordinates: they get the ergodic answer. "
+            "Add them for the local one."
+        )
     if count := int(np.sum(located & ~whole)):
-        note(
-            f"{counted(count, 'scenario')} without the event's or the site's coordinates: no path term."
+        warn(
+            f"{counted(count, 'scenario')} without the event's or the site's coordinates: no path term. "
+            "Give both for that."
         )
     if count := int(np.sum(effect.unknown_share > _FAR_SHARE)):
-        note(
+        warn(
             f"{counted(count, 'scenario')} far from the records of {called(owner)}. What is "
             "unknown there is in "
             "the interval, not in sigma: use both, or leave out the coordinates."
@@ -133,6 +137,6 @@ def warn_of_places(scenarios: Scenarios, effect: LocalEffect, owner: str) -> Non
     # An epicentre may be a rupture's length from its nearest point.
     slack_km = _SLACK_KM + 0.2 * apart_km + 2 * rupture_size_km(scenarios.mag)[0]
     if count := int(np.sum(np.abs(apart_km - scenarios.rrup_km()) > slack_km)):
-        note(
+        warn(
             f"{counted(count, 'scenario')} whose coordinates are far from rrup_km apart. Check both."
         )

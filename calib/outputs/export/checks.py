@@ -2,7 +2,7 @@
 
 from calib.core import imt
 from calib.core.errors import InputError, called, counted, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import trunk_name
@@ -18,7 +18,7 @@ def check_tree(
 ) -> None:
     """`has_site_branches` says whether a target's uncertainty has branches."""
     for sentence in component_sentences(tree):
-        note(sentence, Topic.RESULT_AT_RISK)
+        warn(sentence, Topic.RESULT_AT_RISK)
     distinct = tree.one_at_a_time()
     for model in distinct:
         with notes_of_trunk(model):
@@ -31,13 +31,13 @@ def check_tree(
     if options.is_for_one_site:
         _warn_of_stand_ins([m for m in distinct if not options.stands_by_name(m)], options)
     if options.single_station and options.station is None and not has_site_branches:
-        note(
+        warn(
             "Single-station sigma leaves out how sites differ. Use it only with the site's own "
             "amplification, and with the uncertainty of that as branches, as --station or an uncertain "
             "target gives them."
         )
     if has_site_branches and not options.is_for_one_site:
-        note(
+        warn(
             "The target's branches and the phi_s2s in sigma both stand for how the site may differ. If the "
             "branches hold all that is unknown of it, add --single-station."
         )
@@ -56,13 +56,13 @@ def component_sentences(tree: LogicTree) -> list[str]:
 
 def _warn_of_parameter_set(model: ParameterSet, options: Export) -> None:
     if model.spatial and not options.has_locations(model):
-        note(
+        warn(
             "The export leaves out the terms by location, and the smaller sigma that goes with them. Only "
             "--to openquake-gsim has them, without --ergodic, --single-station, --sigma or another rock."
         )
     model.warn_of_unrecorded(options.imts or model.imts)
     if model.alternative:
-        note(
+        warn(
             f"The crust of {called(model.name)} is uncertain, but this export holds only the fit under "
             f"'{model.prior}'. Export the tree of calib branches, which holds both.",
             Topic.RESULT_AT_RISK,
@@ -71,8 +71,9 @@ def _warn_of_parameter_set(model: ParameterSet, options: Export) -> None:
 
 def _check_single_station(owner: float | Model, imts: tuple[str, ...]) -> None:
     if isinstance(owner, ParameterSet) and "inputs" in owner.provenance and not owner.stations:
-        note(
-            f"{called(owner.name, True)} has no station terms, so its single-station sigma is not measured."
+        warn(
+            f"{called(owner.name, True)} has no station terms, so its single-station sigma is not measured. "
+            "Calibrate with station ids, or leave out --single-station."
         )
     with withheld():
         single_station_sigma(owner, Scenarios.of(mag=6, rrup_km=20), imts)
@@ -84,12 +85,16 @@ def _warn_of_stand_ins(models: list[Model], options: Export) -> None:
         if isinstance(owner := options.for_branch(model).sigma, Model):
             borrowers.setdefault(owner.name, {})[short_name(trunk_name(model))] = None
     for name, own in borrowers.items():
-        note(f"These have no single-station sigma, and take that of {name}: {listing(own, 12)}.")
+        warn(
+            f"These have no single-station sigma, and take that of {name}: {listing(own, 12)}. "
+            "Check that it suits them."
+        )
     lacking = (m for m in models if not (isinstance(m, ParameterSet) and m.stations))
     if options.station and (names := dict.fromkeys(short_name(trunk_name(m)) for m in lacking)):
-        note(
+        warn(
             "These have no term for the station, and add the calibration's to their own site term: "
-            f"{listing(names, 12)}."
+            f"{listing(names, 12)}. "
+            "Check that it suits them."
         )
 
 
@@ -101,11 +106,14 @@ def _warn_of_published(model: OpenQuakeModel, imts: tuple[str, ...], options: Ex
             raise InputError(
                 f"{name} has no {listing(lacking)}. Ask for {imt.describe(model.imts)}."
             )
-        note(f"{name} has only {imt.describe(model.imts)}. Keep the job within that.")
+        warn(f"{name} has only {imt.describe(model.imts)}. Keep the job within that.")
     if options.sigma is not None and not options.is_for_one_site:
-        note("OpenQuake's own models keep their own sigma, whatever --sigma says.")
+        warn(
+            "OpenQuake's own models keep their own sigma, whatever --sigma says. "
+            "Change theirs in the job."
+        )
     if model.about["component"] != "RotD50" and options.to != "csv":
-        note(
+        warn(
             "The tree mixes components. With horiz_comp_to_geom_mean = true in the job, OpenQuake "
             "converts each GSIM that declares its own to the geometric mean."
         )
@@ -121,6 +129,6 @@ def _warn_of_published(model: OpenQuakeModel, imts: tuple[str, ...], options: Ex
             " So it takes no term of the site, and keeps its ergodic sigma."
             * options.is_for_one_site
         )
-        note(
+        warn(
             f"{name} names a file in {files}, which OpenQuake seeks from the tree's folder.{ergodic}"
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import warn, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import HasSigmaParts, Model
 from calib.core.scenarios import Scenarios
@@ -106,8 +106,9 @@ def measures(tree: LogicTree, options: Export) -> tuple[str, ...]:
     owners = [options.for_branch(model).sigma or model for model in distinct]
     kept = tuple(name for name in imts if not any(_lacks_sigma(owner, name) for owner in owners))
     if kept and len(kept) < len(imts):
-        note(
-            f"Left out, for want of a sigma: {listing(name for name in imts if name not in kept)}."
+        warn(
+            f"Left out, for want of a sigma: {listing(name for name in imts if name not in kept)}. "
+            "Give one with --sigma."
         )
     return kept or imts
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.geography import KM_PER_DEGREE
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.progress import progress
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
@@ -149,7 +149,7 @@ class Plan:
         excess = (table["term"] - table["simulated_term"]) * table["weight_of_records"]
         if excess.abs().max() > _LARGE_DISAGREEMENT:
             worst = table.iloc[int(excess.abs().argmax())]
-            note(
+            warn(
                 f"The target does not explain the station's records: for {worst['imt']} its simulation "
                 f"gives a term of {worst['simulated_term']:+.2f}, and they give {worst['term']:+.2f} (ln "
                 "units). They set the weak motion, but it sets how that changes in strong motion. Check "

@@ -12,7 +12,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, called, counted, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import note, warn, withheld
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
@@ -51,7 +51,7 @@ def _with_two_periods(imts: tuple[str, ...], tree: LogicTree, options: Export) -
     if len(spectral) >= 2:
         ratios = np.diff(np.log(imt.abscissas(spectral)))
         if options.imts and others and ratios.max() > np.log(2.6):
-            note(
+            warn(
                 "OpenQuake interpolates between a table's periods without a word, and these are far "
                 "apart. Ask the job for no others, or leave out --imt."
             )
@@ -100,7 +100,7 @@ def _effect_of_depth(plan: Plan, measure: str, options: Export) -> str:
         f"Other depths would multiply it by {by_depth}. Choose yours with --depth."
     )
     if np.abs(np.log(factors)).max() > 0.05:
-        note(sentence)
+        warn(sentence)
         return sentence
     return f"Other depths down to {_OTHER_DEPTHS_KM[-1]:g} km change {measure} by less than 5 %."
 
@@ -141,8 +141,9 @@ def _median_and_sigma(
     with withheld() if is_openquake else notes_of_trunk(base):
         ln_median = branch.ln_median(scenarios, imts)
     if is_openquake and np.isnan(ln_median).any() and (span := base.limits.mag):
-        note(
-            f"{short_name(base.name)} has only M{span[0]:g}-{span[1]:g}, so its tables are level beyond."
+        warn(
+            f"{short_name(base.name)} has only M{span[0]:g}-{span[1]:g}, so its tables are level beyond. "
+            "Keep the job within that."
         )
         scenarios = scenarios.having(mag=np.clip(scenarios.mag, *span))
         with withheld():
@@ -160,11 +161,11 @@ def _warn_of_geometry(model: Model) -> None:
     if isinstance(base_of(model), OpenQuakeModel):
         note(USUAL_CONTEXT)
     elif "rake_deg" in model.inputs and "dip_deg" not in model.inputs:
-        note(
+        warn(
             f"The tables of {called(model.name)} take no account of the rake; --to openquake-gsim does."
         )
     if {"rrup_km", "rjb_km"} <= set(model.inputs):
-        note(
+        warn(
             "The tables take Rjb for Rrup, as for a vertical rupture that reaches the surface. "
             "Above buried or dipping ones the model is higher; --to openquake-gsim has that."
         )
@@ -194,7 +195,7 @@ def export_tables(plan: Plan) -> Run:
     for branch in plan.branches:
         model = branch.model
         if isinstance(model, OpenQuakeModel) and options.stands_by_name(model):
-            note(f"OpenQuake's own models take the job's Vs30. Make it {options.vs30_mps:g} m/s.")
+            warn(f"OpenQuake's own models take the job's Vs30. Make it {options.vs30_mps:g} m/s.")
             written.append(Written(model.toml))
             continue
         median, sigma = _median_and_sigma(branch, scenarios, imts)
@@ -244,7 +245,10 @@ def _warn_of_range(model: Model, options: Export) -> None:
             if "vs30_mps" in model.inputs
             else "has no site term, and is not for"
         )
-        note(f"{called(model.name, True)} {effect} Vs30 = {options.vs30_mps:g} m/s.")
+        warn(
+            f"{called(model.name, True)} {effect} Vs30 = {options.vs30_mps:g} m/s. "
+            "Choose another --vs30, or another model."
+        )
 
 
 def _gmpe_table(median: Array, sigma: Array, imts: tuple[str, ...], metric: str) -> bytes:

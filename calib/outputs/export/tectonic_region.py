@@ -1,7 +1,7 @@
 """The tectonic region type, in OpenQuake's words, that a model or a tree is for."""
 
 from calib.core.errors import listing
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.models.catalogue import crust_of, trunk_name
 from calib.models.logic_tree import LogicTree
 
@@ -19,7 +19,7 @@ def region_type(tree: LogicTree) -> str:
     pairs = zip(tree.models, crusts, strict=True)
     others = dict.fromkeys(trunk_name(model) for model, own in pairs if own != chosen)
     if others:
-        note(
+        warn(
             f"The tectonic region is taken to be '{REGION_TYPES[chosen]}', though that is not known to "
             f"be the crust of {listing(others, 3)}. --tectonic-region sets it."
         )

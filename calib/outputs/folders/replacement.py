@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.version import __version__
 from calib.outputs.folders import manifest as listing
 from calib.outputs.folders.manifest import MANIFEST, REPORT
@@ -36,7 +36,10 @@ def set_aside(path: Path) -> None:
     names = (f"{path.stem}.kept{n if n > 1 else ''}{path.suffix}" for n in count(1))
     kept = next(other for other in map(path.with_name, names) if not _stands(other))
     path.rename(kept)
-    note(f"{path} is not as calib wrote it, and its name is needed: it is kept as {kept.name}.")
+    warn(
+        f"{path} is not as calib wrote it, and its name is needed: it is kept as {kept.name}. "
+        "Carry your changes over from there."
+    )
 
 
 def _stands(path: Path) -> bool:

@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from calib.core.errors import InputError
 from calib.core.findings import headed, heading_of
+from calib.core.notes import message_of
 from calib.core.numerics import Array
 from calib.core.protocol import Model
 from calib.core.values import parse_versioned_json, read_text
@@ -101,6 +102,7 @@ def _write(run: Run, draft: Path, folder: Path, report: bool) -> None:
         "verdict": run.verdict,
         "headings": list(map(heading_of, run.verdict)),
         "warnings": run.warnings,
+        "notes": run.notes,
         "headline": run._headline,
         "origin": dict(run._origin),
         "tables": tables,
@@ -221,13 +223,14 @@ def open_run(folder: Path) -> Run:
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"The run folder {folder} is damaged ({error}). Repeat the run.") from None
     verdict, headings = manifest["verdict"], manifest.get("headings", ())
+    notes = manifest.get("notes", ())
     subfolders = _region_folders(tables) if manifest["command"].endswith(BY_REGION) else {}
     return Run(
         command=manifest["command"],
         verdict=tuple(
             headed(verdict, headings if len(headings) == len(verdict) else [""] * len(verdict))
         ),
-        warnings=tuple(manifest["warnings"]),
+        warnings=tuple(message_of(text, text not in notes) for text in manifest["warnings"]),
         model=_model_in(folder, files),
         tables=tables,
         posterior=posterior,

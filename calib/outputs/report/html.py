@@ -11,6 +11,7 @@ import pandas as pd
 
 from calib.core.errors import counted
 from calib.core.findings import IN_A_TABLE, heading_of
+from calib.core.notes import is_warning
 from calib.core.version import __version__
 from calib.inference.run import Run
 from calib.models.catalogue import PARAMETERS_FILE, StoredModel, from_json, parameter_set
@@ -186,6 +187,7 @@ def report_html(run: Run) -> str:
         .render(
             run=run,
             version=__version__,
+            warnings=list(filter(is_warning, run.warnings)),
             opening=run.verdict[:opening],
             findings=_findings(run, opening),
             views=views,

@@ -15,9 +15,6 @@ from calib.outputs.report.summary import cell, key_tables, priors_marked, table_
 from calib.outputs.report.views import RESOLUTION_WORDS, ranking_table
 from calib.studies.regions.table import PREDICTIONS
 
-MOST_LINES = 30
-# A long summary overruns the screen before it crowds out the gravest warnings.
-LEAST_WARNING_LINES = 6
 _WIDEST = 100
 _MOST_ROWS = 14
 _NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -88,11 +85,11 @@ def full_summary(run: Run) -> str:
 
 
 def short_summary(run: Run) -> list[str]:
+    """Nothing, for a command whose full summary is short."""
     if run.regions:
         return _of_regions(run)
-    return {"invert": _of_inversion, "validate": _of_validation}.get(run.command, _of_calibration)(
-        run
-    )
+    own = {"calibrate": _of_calibration, "invert": _of_inversion, "validate": _of_validation}
+    return own[run.command](run) if run.command in own else []
 
 
 def _of_validation(run: Run) -> list[str]:
@@ -178,19 +175,4 @@ def _of_calibration(run: Run) -> list[str]:
         "",
         *wrapped(trust, ""),
         *wrapped(run.verdict[run._headline], ""),
-    ]
-
-
-def warning_lines(warnings: list[str], room: int) -> list[str]:
-    """The first warning and as many others as fit, in their order, and then how many more there are."""
-    blocks = [wrapped(f"Warning: {message}") for message in warnings]
-    if sum(map(len, blocks)) <= room or len(blocks) == 1:
-        return [line for block in blocks for line in block]
-    lines, shown = [*blocks[0]], 1
-    while len(lines) + len(blocks[shown]) < room:
-        lines += blocks[shown]
-        shown += 1
-    return [
-        *lines,
-        f"And {counted(len(blocks) - shown, 'other warning')}: see the report, or --verbose.",
     ]

@@ -6,7 +6,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import counted, listing
 from calib.core.findings import IN_A_TABLE, under
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import rms
 from calib.inference.calibration import Calibration
 from calib.inference.empirical.result import OUTLIER_SIGMAS, GmpeFit, JointFindings
@@ -124,7 +124,7 @@ def trust_sentence(
     ratios = np.log(table["median"] / table["bssa14"])
     factor = float(np.exp(ratios.abs().max()))
     if events < _FEW_EVENTS or factor > _NOTABLE_FACTOR:
-        note(
+        warn(
             "Without a regional prior, large earthquakes nearby are extrapolated from the other "
             f"records, here up to {factor:.1f} times off BSSA14. For hazard, use the joint fit with "
             "model.prior = active or stable.",

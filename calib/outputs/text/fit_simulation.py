@@ -13,7 +13,7 @@ from calib.inference.thesis.simulation.fit import (
     SimulationFit,
 )
 from calib.outputs.text.shared import sampling_sentence
-from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
+from calib.simulation.catalogue import simulation_files
 from calib.simulation.model import SimulationModel
 
 
@@ -43,7 +43,7 @@ def simulation_fit_run(fit: SimulationFit, settings: SimulationFitSettings) -> R
         model=SimulationModel(fit.simulation),
         tables=tables,
         posterior=fit.draws,
-        documents={SIMULATION_FILE: simulation_toml(fit.simulation)},
+        documents=simulation_files(fit.simulation),
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import counted, listing
 from calib.core.findings import under
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array, rms
 from calib.core.scaling import BAR_PER_MPA, BRUNE_K, StressModel
 from calib.inference.inversion import Inversion
@@ -28,7 +28,7 @@ from calib.outputs.text.shared import (
     trade_off_sentences,
 )
 from calib.records.dataset import Dataset
-from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
+from calib.simulation.catalogue import simulation_files
 from calib.simulation.model import SimulationModel
 from calib.simulation.parameters import PARAMETERS
 from calib.simulation.simulation import Simulation
@@ -77,7 +77,7 @@ def inversion_run(result: Inversion) -> Run:
         *under("Which file", _form_sentence(data)),
     )
     documents = {
-        SIMULATION_FILE: simulation_toml(result.simulation),
+        **simulation_files(result.simulation),
         INVERSION_FILE: compact_json(fit.stored().model_dump(mode="json")),
     }
     by_chain = (
@@ -205,17 +205,20 @@ def _halves_sentence(table: pd.DataFrame) -> str:
         )
     worst = apart if len(apart) else table["name"].iloc[[int(table["score"].abs().argmax())]]
     sentence += f". They disagree, most in {listing(worst)}, so the intervals are too narrow."
-    note(sentence, Topic.RESULT_AT_RISK)
+    warn(sentence, Topic.RESULT_AT_RISK)
     return sentence
 
 
 def warn_of_extremes(prior: ParameterPrior, mode: Array) -> None:
     names = np.array(prior.names, str)
     for name in names[np.isclose(mode, prior.low) | np.isclose(mode, prior.high)]:
-        note(f"The best value of {name} lies on a bound: the data would take it further.")
+        warn(
+            f"The best value of {name} lies on a bound: the data would take it further. "
+            "Check the records, and the bound in [priors]."
+        )
     sds = np.maximum(prior.sd, [_LEAST_OFFSET_SD * (name not in PARAMETERS) for name in names])
     if len(far := names[np.abs(mode - prior.mean) > _SURPRISING_SDS * sds]):
-        note(
+        warn(
             f"{listing(far)} came out over {_SURPRISING_SDS:g} standard deviations from the prior's "
             "centre. Check the records' units, magnitudes and distances, and [priors].",
             Topic.RESULT_AT_RISK,

@@ -8,7 +8,7 @@ import pandas as pd
 from calib.core.errors import counted
 from calib.core.findings import under
 from calib.core.magnitude_scales import MW
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Z95
 from calib.core.scaling import LN_MOMENT_PER_MAG, Spreading, StressModel
 from calib.inference.events.level import UNKNOWN_LEVEL_SD
@@ -29,7 +29,7 @@ def level_caveats(has_physical_level: bool) -> list[str]:
         "units, and the intervals allow for it. flatfile.events takes known values of Mw, and "
         "magnitudes.relations a published relation."
     )
-    note(caveat, Topic.RESULT_AT_RISK)
+    warn(caveat, Topic.RESULT_AT_RISK)
     return [caveat]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note, topic_by_share
+from calib.core.notes import Topic, are_many, warn, warn_if
 from calib.records.reading.components import USUAL
 from calib.studies.processing.tables import MEAN_RUPTURE, has_flag
 from calib.waveforms.events import UNSTATED_SCALE
@@ -140,7 +140,7 @@ def _warn_of_gains(stations: pd.DataFrame) -> None:
                 ["station_id", "n_gain_suspect", "n_records"]
             ].to_numpy()
         )
-        note(
+        warn(
             f"Co-located sensors disagree by over 25 %, so a gain is suspect at {listing(named)}. "
             "See gain_ratio in records.csv. Correct the metadata, or leave the station out of fits.",
             Topic.RESULT_AT_RISK,
@@ -151,31 +151,31 @@ def _warn_of_records(records: pd.DataFrame) -> None:
     for flag, (words, is_grave) in FLAGS.items():
         if is_grave and flag != Flag.GAIN_SUSPECT and len(rows := records[has_flag(records, flag)]):
             where = listing(rows["station_id"].unique(), 4)
-            note(
-                f"{counted(len(rows), 'record')} {words} ({where}).",
-                topic_by_share(len(rows) / len(records)),
+            warn_if(
+                are_many(len(rows) / len(records)),
+                f"{counted(len(rows), 'record')} {words} ({where}). Look at them in the report.",
             )
     if len(rows := records[records["rrup_source"] == MEAN_RUPTURE]):
-        note(
+        warn(
             f"{counted(len(rows), 'record')} near a large event ({listing(rows['event_id'].unique(), 4)}), "
             "whose Rrup and Rjb are only means over the possible ruptures. If you know the fault, put "
             "the true ones into records.csv.",
             Topic.ASSUMED,
         )
     if len(rows := records[records["rrup_km"].isna()]):
-        note(
+        warn(
             f"{counted(len(rows), 'record')} without Rrup, which fits leave out. Give the catalogue a "
             f"depth for {listing(rows['event_id'].unique(), 4)}.",
             Topic.RECORDS_LOST,
         )
     if count := records["event_id"][records["mag_type"] == UNSTATED_SCALE].nunique():
-        note(
+        warn(
             f"{counted(count, 'event')} whose magnitude has no stated scale, so fits will estimate Mw. "
             "If all are in Mw, give those flatfile.mag_type = Mw.",
             Topic.ASSUMED,
         )
     if (share := records["s_energy_share"].median()) < _LEAST_ENERGY_SHARE:
-        note(
+        warn(
             f"The S windows typically hold only {share:.0%} of the energy from S onwards, so Fourier "
             "amplitudes are low. Raise process.window_s_per_km; or without picks, check process.vs_km_s.",
             Topic.RESULT_AT_RISK,
@@ -192,7 +192,7 @@ def _warn_of_losses(survey: Survey, records: pd.DataFrame, rejected: pd.DataFram
         )
         if len(rows) and not is_usual:
             noun = "file" if rows["trace_id"].isna().all() else "trace"
-            note(
+            warn(
                 f"{counted(len(rows), noun)} rejected as {reason}. {_example(rows)} {REASONS[reason]}",
                 Topic.RECORDS_LOST,
             )
@@ -203,14 +203,14 @@ def _warn_of_losses(survey: Survey, records: pd.DataFrame, rejected: pd.DataFram
     )
     kept = records["event_id"].value_counts().reindex(twice.index, fill_value=0)
     if len(doubtful := twice.index[(twice >= 2) & (3 * twice >= kept) & (kept > 0)]):
-        note(
+        warn(
             f"Several stations show a second earthquake within {listing(doubtful)}, and it may be hidden "
             "in their other records. Look at them in the report; selection.exclude_events leaves them out "
             "of a fit. If an S wave is only late, lower process.vs_km_s.",
             Topic.RECORDS_LOST,
         )
     if not len(records):
-        note("No trace gave a record. rejected.csv has the reasons.", Topic.RESULT_AT_RISK)
+        warn("No trace gave a record. rejected.csv has the reasons.", Topic.RESULT_AT_RISK)
 
 
 def _span(values: pd.Series) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.core.errors import called, counted
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.inference.events.against_gmpe import EventStresses
 from calib.inference.run import Run
 from calib.inference.thesis.form.region import YA15_FILE
@@ -33,7 +33,7 @@ def _opening(found: EventStresses, region: str) -> tuple[str, str]:
 
 def gmpe_stress_run(found: EventStresses, model: ParameterSet) -> Run:
     if REGIONAL_SURFACE in model.declared_terms:
-        note(
+        warn(
             f"{called(model.name, True)} has a regional prior, which holds stress near its own: these "
             f"values rank the events, but are no measurements. Give a calibration's folder or its "
             f"{YA15_FILE}; a folder that lacks that file needs calibrating again.",

@@ -9,7 +9,7 @@ from calib.core import imt
 from calib.core.contradictions import contradictions
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import CHECKED, LOCATION
-from calib.core.notes import Topic, note, topic_by_share
+from calib.core.notes import Message, Topic, are_many, message_of, note, pass_on, warn, warn_if
 from calib.core.numerics import Array
 from calib.records.choosing import channels
 from calib.records.reading import components
@@ -30,25 +30,26 @@ _SAME_PLACE_DEG = 0.05
 # As it is shown, 2.01703E+13; or as it is then saved, 20170300000000.
 _ROUNDED_ID = r"(?i)(?:^|:)(?:\d(?:[.,]\d+)?e\+\d\d|\d{6}0{6,})$"
 UNLESS_RIGHT = "If the values are right, set flatfile.check_units = false."
-# A message, whether its fault is beyond doubt, and its topic.
-_Finding = tuple[str, bool, Topic]
+# A message, and whether its fault is beyond doubt.
+_Finding = tuple[Message, bool]
 
 
 def report_findings(records: Records, may_stop: bool = False) -> None:
     """With `may_stop`, a whole column that is surely wrong is an error."""
     frame = records.frame
-    for message, is_sure, topic in (*_rounded_ids(records), *_broken_bounds(records)):
+    for message, is_sure in (*_rounded_ids(records), *_broken_bounds(records)):
         if is_sure and may_stop:
             raise InputError(f"{message} {UNLESS_RIGHT}")
-        note(message, topic)
+        pass_on(message)
     for column, meaning, tolerance in (("mag", "magnitude", 0.005), ("depth_km", "depth", 0.05)):
         values = frame[column].groupby(frame["event_id"])
         varies = (values.transform("max") - values.transform("min") > tolerance).to_numpy()
         if varies.any():
             odd = varies & (frame[column] != values.transform("median")).to_numpy()
-            note(
+            warn(
                 f"More than one {meaning} for event {listing(frame['event_id'][varies].unique())} "
-                f"({records.locate(odd)}). A fit takes the median."
+                f"({records.locate(odd)}). A fit takes the median. "
+                "Correct the flatfile."
             )
     identity = [
         name
@@ -82,11 +83,12 @@ def _broken_bounds(records: Records) -> Iterator[_Finding]:
             rows[is_own] = found.rows
             subject = counted(int(rows.sum()), "record")
             subject = f"All {subject}" if rows.sum() == is_own.sum() > 1 else subject
-            yield (
+            message = message_of(
                 found.describe(subject, records.locate(rows)),
-                found.is_sure and not found.declared.is_dispensable,
-                Topic.RESULT_AT_RISK if found.slip else topic_by_share(rows.mean()),
+                bool(found.slip) or are_many(rows.mean()),
+                Topic.RESULT_AT_RISK if found.slip else Topic.OTHER,
             )
+            yield message, found.is_sure and not found.declared.is_dispensable
 
 
 def _rounded_ids(records: Records) -> Iterator[_Finding]:
@@ -104,13 +106,12 @@ def _rounded_ids(records: Records) -> Iterator[_Finding]:
         merged = int((frame[own][rows].groupby(ids[rows]).nunique() > 1).any(axis=1).sum())
         if merged or ids[rows].str.contains("+", regex=False).any():
             effect = f"several {kind}s have become one, under {counted(merged, 'id')}"
-            yield (
+            text = (
                 f"A spreadsheet seems to have rounded the {kind} ids, as in {ids[rows].iloc[0]} "
                 f"({records.locate(rows)}): {effect if merged else 'some may have become one'}. "
-                "Save the file again from its source, with that column as text.",
-                merged > 0,
-                Topic.RESULT_AT_RISK,
+                "Save the file again from its source, with that column as text."
             )
+            yield message_of(text, True, Topic.RESULT_AT_RISK), merged > 0
 
 
 def _report_slow_channels(records: Records) -> None:
@@ -119,7 +120,7 @@ def _report_slow_channels(records: Records) -> None:
     if np.isfinite(rates_hz := channels.sampling_hz(codes)).any():
         rows = channels.is_too_slow(frame, records.imts, frame[list(records.imts)].to_numpy() > 0)
         if rows.any():
-            note(
+            warn(
                 f"{counted(int(rows.sum()), 'record')} of the channel {listing(codes[rows].unique())}, which "
                 f"is sampled at {rates_hz[rows].max():g} Hz or less, with amplitudes that need a higher "
                 f"rate ({records.locate(rows)}). A fit of those leaves them out, unless "
@@ -148,7 +149,7 @@ def _report_implied_depths(records: Records) -> None:
     odd = events[is_odd & ~is_split]
     if len(odd):
         depths = (f"{e.Index} has {e.depth_km:g} km for {e.implied:.0f}" for e in odd.itertuples())
-        note(
+        warn(
             f"The depth of {counted(len(odd), 'event')} is not what the hypocentral and epicentral "
             f"distances imply: {listing(depths, 4)}. Stress depends on depth, so correct it."
         )
@@ -163,9 +164,10 @@ def _report_moved(records: Records, kind: str, others: str, term: str) -> None:
     places = frame[coordinates].groupby(frame[f"{kind}_id"])
     spans = (places.max() - places.min() + _SAME_PLACE_DEG) % 360 - _SAME_PLACE_DEG
     if len(moved := spans.index[(spans > _SAME_PLACE_DEG).any(axis=1)]):
-        note(
+        warn(
             f"{counted(len(moved), f'{kind} id')} at places kilometres apart, and so perhaps of "
-            f"{others}: {listing(moved)}. A fit gives each id one {term}."
+            f"{others}: {listing(moved)}. A fit gives each id one {term}. "
+            "Give each its own id."
         )
 
 
@@ -174,9 +176,10 @@ def _report(records: Records, found: Array | pd.Series, finding: str) -> None:
     if rows.any():
         if rows.sum() == 1:
             finding = finding.replace("have", "has", 1)
-        note(
-            f"{counted(int(rows.sum()), 'record')} {finding} ({records.locate(rows)}).",
-            topic_by_share(rows.mean()),
+        warn_if(
+            are_many(rows.mean()),
+            f"{counted(int(rows.sum()), 'record')} {finding} ({records.locate(rows)}). "
+            "Check the flatfile there.",
         )
 
 
@@ -206,7 +209,11 @@ def report_fallbacks(frame: pd.DataFrame) -> None:
     report_flags(frame)
     if "rrup_source" in frame:
         for source, count in frame["rrup_source"].value_counts().items():
-            note(f"Rrup is missing in {counted(count, 'record')}; {source} distance gives it.")
+            warn_if(
+                are_many(count / len(frame)),
+                f"Rrup is missing in {counted(count, 'record')}; {source} distance gives it. "
+                "Near large events, add the true one.",
+            )
     if "vs30_source" in frame:
         proxies = frame["vs30_source"][
             frame["vs30_source"].isin(["map", "slope", "proxy"])

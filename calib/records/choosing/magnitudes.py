@@ -4,7 +4,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.magnitude_scales import MW, UNSPECIFIED, is_of_unknown_source, scale_name
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.records.dataset import SCALE
 
 # No catalogue's magnitude is less certain than this.
@@ -31,8 +31,9 @@ def with_scales(frame: pd.DataFrame) -> pd.DataFrame:
     labels = frame["mag_type"].groupby(frame["event_id"]).transform("first")
     unsure = [label for label in labels.dropna().unique() if is_of_unknown_source(label)]
     if count := frame["event_id"][labels.isin(unsure)].nunique():
-        note(
-            f"{counted(count, 'event')} with a magnitude of unknown type, which is taken as Mw.",
+        warn(
+            f"{counted(count, 'event')} with a magnitude of unknown type, which is taken as Mw. "
+            "Give their mag_type.",
             Topic.ASSUMED,
         )
     scales = _scales(labels)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from calib.core.errors import InputError
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array
 from calib.core.values import read_text
 
@@ -59,9 +59,10 @@ class Area(str):
 
         rings = [ring for polygon in self.polygons for ring in polygon]
         if not is_short_way and any(np.any(_short_way(ring) != ring) for ring in rings):
-            note(
+            warn(
                 f"{self} has an edge of over 180 degrees of longitude. Under this run file's "
-                "selection.rules_version it goes the long way round, and not across the date line.",
+                "selection.rules_version it goes the long way round, and not across the date line. "
+                "Split that edge, or raise the version.",
                 Topic.RESULT_AT_RISK,
             )
         is_inside = np.zeros(len(lat), dtype=bool)

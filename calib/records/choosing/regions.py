@@ -5,7 +5,7 @@ import pandas as pd
 
 from calib.core.errors import counted, listing
 from calib.core.geography import centre_of, distance_km
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 
 # The coarsest first.
 REGION_COLUMNS = ("event_country", "region", "event_region", "event_subdivision")
@@ -32,7 +32,7 @@ def warn_of_mixing(frame: pd.DataFrame) -> None:
         counts = frame[name].value_counts()
         if len(counts) > 1:
             regions = listing(f"{region} {count:,}" for region, count in counts.items())
-            note(
+            warn(
                 f"The records mix {len(counts)} regions, which are taken as one (by {name}: "
                 f"{regions}). Choose with selection.include.{name}, or compare them with --by {name}.",
                 Topic.RESULT_AT_RISK,
@@ -43,7 +43,7 @@ def warn_of_mixing(frame: pd.DataFrame) -> None:
         lat, lon = places.to_numpy(float).T
         centre = (np.full(len(lat), degrees) for degrees in centre_of(lat, lon))
         if far := int(np.sum(distance_km(lat, lon, *centre) > _FAR_KM)):
-            note(
+            warn(
                 f"The records seem to mix several regions, which are taken as one: "
                 f"{counted(far, 'epicentre')} over {_FAR_KM:,.0f} km from the centre of all. Choose "
                 "with selection.event_box or selection.event_polygon.",

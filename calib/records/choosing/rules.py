@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, listing, suggestion
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.core.stations import site_of
 from calib.core.values import spelled_out
@@ -28,7 +28,7 @@ _DEEPEST_IN_NGA_WEST3_M = 5.0
 
 @dataclass(frozen=True)
 class Rule:
-    """A rule with `advice` warns of what it drops. One that is not listed shows only if it acts.
+    """A rule with `advice`, even an empty one, says what it drops. An unlisted one shows only if it acts.
 
     `since` is the format version that brought it. Under an earlier one it drops nothing.
     """
@@ -106,7 +106,10 @@ def named_ids(names: list[str], known: list[str], kind: str) -> list[str]:
     by_name = {simplified(name): name for name in known} | {name: name for name in known}
     found = {name: by_name.get(name) or by_name.get(simplified(name)) for name in names}
     if unknown := [name for name, match in found.items() if match is None]:
-        note(f"The selection lists {kind}s that the flatfile lacks: {listing(unknown)}.")
+        warn(
+            f"The selection lists {kind}s that the flatfile lacks: {listing(unknown)}. "
+            "Check their spelling."
+        )
     return [match for match in found.values() if match]
 
 
@@ -145,6 +148,9 @@ def _matching(frame: pd.DataFrame, name: str, wanted: Interval | tuple[str, ...]
     known = set(map(comparable, present))
     values = spelled_out(wanted, [value for value in wanted if comparable(value) in known])
     if absent := [value for value in values if comparable(value) not in known]:
-        note(f"No record has {name} = {listing(absent)}; the values are {listing(present, 10)}.")
+        warn(
+            f"No record has {name} = {listing(absent)}; the values are {listing(present, 10)}. "
+            "Check its spelling."
+        )
     chosen = set(map(comparable, values))
     return column.isin([value for value in present if comparable(value) in chosen])

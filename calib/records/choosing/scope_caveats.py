@@ -3,7 +3,7 @@
 import pandas as pd
 
 from calib.core.errors import counted, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.records.settings import Selection
 
 NAME_CRUSTAL = "List any class that is crustal in selection.crustal_classes."
@@ -21,7 +21,7 @@ def _class_caveats(unclassed: pd.DataFrame, rules: Selection) -> list[str]:
         f"{counted(len(unclassed), 'record')} with a tectonic class that calib does not know "
         f"({named_classes(unclassed)}). They are used because {_why_used(rules, since=3)}. {NAME_CRUSTAL}"
     )
-    note(caveat, Topic.RESULT_AT_RISK)
+    warn(caveat, Topic.RESULT_AT_RISK)
     return [caveat]
 
 
@@ -43,7 +43,7 @@ def _outside_caveats(outside: pd.DataFrame, rules: Selection) -> list[str]:
         f"of slab, interface or deep ones{deepest}. They are used because "
         f"{_why_used(rules, since=2)}. Do not take the result for crustal earthquakes."
     )
-    note(caveat, Topic.RESULT_AT_RISK)
+    warn(caveat, Topic.RESULT_AT_RISK)
     return [caveat]
 
 

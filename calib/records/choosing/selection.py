@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, are_many, message_of, note, pass_on, warn, warn_if, withheld
 from calib.core.numerics import Array
 from calib.records.choosing import channels, checks, repeats, scope
 from calib.records.choosing.magnitudes import with_scales
@@ -89,7 +89,7 @@ class _Tally:
         self.kept = np.ones(length, dtype=bool)
         self.dropped_by = np.full(length, None, dtype=object)
         self.counts = [("read", 0, length)]
-        self.warnings: list[str] = []
+        self.messages: list[str] = []
         self.first_horizontal = np.full(length, -1)
 
     def apply(self, rule: Rule) -> None:
@@ -97,19 +97,22 @@ class _Tally:
         count = int(failing.sum())
         if rule.since > self._version:
             if count:
-                self.warnings.append(
+                text = (
                     f"Kept, as selection.rules_version is {self._version}: {counted(count, 'record')} "
-                    f"that a new run file drops for {rule.name}."
+                    f"that a new run file drops for {rule.name}. Raise it to drop them."
                 )
+                self.messages.append(message_of(text, True, Topic.RECORDS_LOST))
             return
         self.kept = self.kept & ~failing
         self.dropped_by[failing] = rule.name
         if count or rule.is_listed:
             self.counts.append((rule.name, count, int(self.kept.sum())))
         if count and rule.advice is not None:
-            self.warnings.append(
-                f"Dropped for {rule.name}: {counted(count, 'record')}. {rule.advice}".strip()
-            )
+            dropped = f"Dropped for {rule.name}: {counted(count, 'record')}."
+            advice = rule.advice or "Check that the others still stand for the region."
+            is_grave = bool(rule.advice) or are_many(count / len(failing))
+            text = f"{dropped} {advice}" if is_grave else dropped
+            self.messages.append(message_of(text, is_grave, Topic.RECORDS_LOST))
 
 
 def lowest_frequency_hz(mag: Array, band: str) -> Array:
@@ -202,13 +205,15 @@ def select(
     if rules.is_for_networks and has_sites:
         chosen = with_sites(chosen, given_mps, rules)
     elif rules.default_vs30_mps and (count := int(given_mps.isna().sum())):
-        note(
-            f"Vs30 is missing in {counted(count, 'record')}; {rules.default_vs30_mps:g} m/s is used."
+        warn_if(
+            are_many(count / len(chosen)),
+            f"Vs30 is missing in {counted(count, 'record')}; {rules.default_vs30_mps:g} m/s is used. "
+            "Add any that you know.",
         )
     if count := int(chosen["fmin_hz"].isna().sum()):
         note(f"{counted(count, 'record')} without a lowest usable frequency of their own.")
-    for warning in tally.warnings:
-        note(warning, Topic.RECORDS_LOST)
+    for message in tally.messages:
+        pass_on(message)
     return Selected(
         Dataset(chosen, imts, ln_amplitude[kept]),
         pd.DataFrame(counts, columns=["rule", "dropped", "remaining"]),
@@ -252,10 +257,11 @@ def passing_rows(records: Records, rules: Selection) -> Array:
 def _forget_false_stations(frame: pd.DataFrame) -> None:
     is_false = are_not_stations(frame["station_id"], frame["event_id"], frame["rrup_km"])
     if is_false.any():
-        note(
+        warn(
             f"These station ids stand at several distances from one event, so they are no stations: "
             f"{listing(frame['station_id'][is_false].unique())}. Their "
-            f"{counted(int(is_false.sum()), 'record')} will be fitted without one."
+            f"{counted(int(is_false.sum()), 'record')} will be fitted without one. "
+            "Correct the ids."
         )
         frame["station_id"] = frame["station_id"].mask(is_false)
 
@@ -336,7 +342,7 @@ def _usable_amplitudes(
         suspect = checks.suspect_short_periods(records)
         unusable |= suspect[:, None] & short
         if suspect.any():
-            note(
+            warn(
                 f"Periods below {checks.SHORT_PERIOD_S} s of {counted(int(suspect.sum()), 'record')} "
                 "are left out, because SA(0.01) far from PGA shows them to be unreliable. "
                 "selection.keep_suspect_short_periods = true keeps them."

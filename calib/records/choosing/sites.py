@@ -5,7 +5,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted
 from calib.core.inputs import DEFAULT_VS30_MPS
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.values import spelled_out
 from calib.records.choosing.rules import named_ids
 from calib.records.dataset import ASSUMED_VS30, UNKNOWN_SITE, Dataset
@@ -64,8 +64,9 @@ def with_sites(frame: pd.DataFrame, given_mps: pd.Series, rules: Selection) -> p
     marks = {ASSUMED_VS30: is_assumed, UNKNOWN_SITE: ~is_known}
     frame = frame.assign(vs30_mps=vs30_mps.fillna(centre_mps), **marks)
     if count := sites[is_reference & is_assumed].nunique():
-        note(
-            f"{counted(count, 'reference station')} without a Vs30, taken as {DEFAULT_VS30_MPS:g} m/s."
+        warn(
+            f"{counted(count, 'reference station')} without a Vs30, taken as {DEFAULT_VS30_MPS:g} m/s. "
+            "The level of rock rests on that, so give any that you know."
         )
     return frame
 
@@ -79,7 +80,7 @@ def site_caveats(data: Dataset) -> tuple[str, ...]:
             f"average site, which it calls {data.assumed_vs30_mps:g} m/s. It is not for rock. "
             "selection.reference_stations or flatfile.stations can say which sites are known."
         )
-        note(caveat, Topic.RESULT_AT_RISK)
+        warn(caveat, Topic.RESULT_AT_RISK)
         return (caveat,)
     if is_unknown.any():
         note(

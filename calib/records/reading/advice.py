@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.records.reading.mapping import Mapping, is_ours
 from calib.records.reading.meanings import magnitude_scale, meaning_of, resembled_fields
 from calib.records.reading.measures import guessed_measure, looks_like_a_measure, unknown_measure
@@ -82,10 +82,10 @@ def _report_magnitudes(raw: RawTable, mapping: Mapping) -> None:
         advice = (
             f"If it is Mw, set flatfile.columns.mag = {json.dumps(names[0], ensure_ascii=False)}."
         )
-    note(
+    warn(
         f"{raw.name}: the magnitude is '{title}', and {listing(map(repr, names))} "
         f"{'is' if len(names) == 1 else 'are'} not used. {advice}",
-        Topic.RESULT_AT_RISK if is_better else None,
+        Topic.RESULT_AT_RISK if is_better else Topic.OTHER,
     )
 
 
@@ -98,7 +98,7 @@ def _like_stations(raw: RawTable, mapping: Mapping) -> list[str]:
 def report_unused(raw: RawTable, mapping: Mapping) -> None:
     """Name the columns that are not used though they look as if they should be."""
     if names := _unused_measures(raw, mapping):
-        note(
+        warn(
             f"{raw.name}: these columns look like intensity measures, but are not used: "
             f"{listing(names, 8)}. flatfile.columns can name one, if it is PGA, PGV, or SA at 5 % "
             "damping or FAS."
@@ -115,7 +115,7 @@ def report_unused(raw: RawTable, mapping: Mapping) -> None:
             ]
             names += _like_stations(raw, mapping) if field == "station_id" else []
             if names := list(dict.fromkeys(names)):
-                note(
+                warn(
                     f"{raw.name} has no column that is recognised as {field}. If it is one of "
                     f"{listing(map(repr, names))}, say so with flatfile.columns."
                 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.core.errors import InputError
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import Array
 from calib.records.reading.meanings import Meaning, meaning_of
 from calib.records.reading.units import field_units, loose_key, parse_unit, split_unit
@@ -78,7 +78,7 @@ def first_of_equals(raw: RawTable, indices: Sequence[int], field: str) -> int:
     raw.find(raw.header[first])
     for other in indices[1:]:
         if not raw.columns[first].equals(raw.columns[other]):
-            note(
+            warn(
                 f"{raw.name}: '{raw.header[first]}' is taken as {field}, though "
                 f"'{raw.header[other]}' could be too. flatfile.columns chooses."
             )

@@ -7,7 +7,7 @@ import numpy as np
 from calib.core.contradictions import Known, hint_for_impossible, likely_slip
 from calib.core.errors import InputError, counted, listing
 from calib.core.inputs import Input
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.records.reading.columns import Column, numbers_in_our_unit
 from calib.tables.raw import RawTable
@@ -21,12 +21,12 @@ def dispensable_numbers(
     try:
         values = numbers_in_our_unit(raw, column, name, markers)
     except InputError as error:
-        note(f"{error} Until then {name} is unspecified in all rows.", Topic.RESULT_AT_RISK)
+        warn(f"{error} Until then {name} is unspecified in all rows.", Topic.RESULT_AT_RISK)
         return np.full(len(raw), np.nan)
     low, high = declared.possible
     if (wrong := (values < low) | (values > high)).any():
         remedy = hint_for_impossible(declared, values, raw.header[column.index])
-        note(
+        warn(
             f"{where}: {counted(int(wrong.sum()), 'value')} outside {low:g} to {high:g} (row "
             f"{listing(raw.rows[wrong])}), so {name} is unspecified there. "
             + (remedy or "Correct them, or list them in flatfile.missing."),
@@ -43,7 +43,7 @@ def unless_in_another_unit(
     slip = None if column.unit else likely_slip(declared, Known(columns))
     if slip is None or slip.unit not in ("km", "m"):
         return columns[declared.name]
-    note(
+    warn(
         f"{raw.name}, column '{raw.header[column.index]}' names no unit, and its values look like "
         f"{slip.unit}, so {declared.name} is unspecified. End its name in ({slip.unit}) or "
         f"({declared.unit}).",

@@ -6,7 +6,7 @@ import re
 import pandas as pd
 
 from calib.core.errors import counted, listing
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.tables.raw import cell_text, plain_key
 
 # Names and values are without their punctuation.
@@ -54,7 +54,7 @@ def report_flags(frame: pd.DataFrame) -> None:
     for name in filter(is_flag, frame.columns):
         count, words, values = _flagged(name, frame[name].dropna()) or (0, "", "")
         if count:
-            note(
+            warn(
                 f"The provider flags {counted(count, 'record')} under '{name}' ({words}). They are "
                 f"kept; to leave them out, set selection.exclude = {{{json.dumps(name)} = {values}}}."
             )

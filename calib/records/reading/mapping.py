@@ -10,7 +10,7 @@ from pathlib import Path
 from calib.core import imt
 from calib.core.errors import InputError, listing, suggestion
 from calib.core.inputs import INPUTS, LOCATION
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.values import spelled_out
 from calib.records import fields
 from calib.records.reading import components
@@ -163,7 +163,10 @@ def _users_choices(raw: RawTable, layout: Layout, settings: FlatfileSettings) ->
             found[meaning.field] = [_chosen_column(raw, index, meaning.field)]
         else:
             others[name] = index
-            note(f"flatfile.columns: '{name}' is not a column that calib uses, so it is only kept.")
+            warn(
+                f"flatfile.columns: '{name}' is not a column that calib uses, so it is only kept. "
+                "Check its spelling."
+            )
     return Mapping(layout, found, measures, tuple(limits), others=others)
 
 
@@ -173,7 +176,7 @@ def _chosen_column(raw: RawTable, index: int, name: str) -> Column:
     scale = (magnitude_scale(title) or "") if name == "mag" else ""
     column = column_at(raw, index, name, "" if scale in _PLAIN_SOURCES else scale)
     if column.unit and (units := field_units(name)) and column.unit not in units:
-        note(
+        warn(
             f"{raw.name}: '{title}' names the unit {column.unit}, but {name} can be in "
             f"{listing(units)}. Its values are taken as they are. Check them.",
             Topic.RESULT_AT_RISK,
@@ -209,7 +212,7 @@ def find_fields(raw: RawTable, layout: Layout, chosen: Mapping) -> dict[str, lis
             if sound := [pair for pair, fault in zip(own, faults, strict=True) if not fault]:
                 found[name] = _by_meaning(raw, name, _possible(raw, name, sound))
             else:
-                note(
+                warn(
                     f"{raw.name}: '{raw.header[own[0][0]]}' is not taken as {name}, since {faults[0]}. "
                     "flatfile.columns can name the right column."
                 )
@@ -302,7 +305,7 @@ def _by_position(
     absent = {n: at - 1 for n, at in positions.items() if n not in found and at <= len(raw.header)}
     if absent:
         taken = (f"{name} = '{raw.header[index]}'" for name, index in absent.items())
-        note(
+        warn(
             f"{raw.name}: these columns were taken by their position: {listing(taken, 12)}. "
             "Check them, and correct any with flatfile.columns."
         )
@@ -371,9 +374,10 @@ def _component(raw: RawTable, mapping: Mapping, settings: FlatfileSettings) -> s
         and wanted not in labels
         and "component" not in mapping.fields
     ):
-        note(
+        warn(
             f"flatfile.component is {settings.component}, but no column of {raw.name} names that "
-            "component. Its amplitudes are read as they are."
+            "component. Its amplitudes are read as they are. "
+            "Check that they are that component."
         )
     if "component" in mapping.fields:
         return None
@@ -398,9 +402,10 @@ def _with_units(
             shown[_unit_setting(name)].add(column.unit)
     for setting, units in shown.items():
         if (given := getattr(settings, setting)) and units - {given}:
-            note(
+            warn(
                 f"flatfile.{setting} is {given}, and overrides the "
-                f"{listing(units - {given})} that {raw.name} shows."
+                f"{listing(units - {given})} that {raw.name} shows. "
+                "Check which is right."
             )
     result = {}
     for name in imt.ordered(measures):

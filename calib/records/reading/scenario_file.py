@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, listing
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import Array
 from calib.core.scenarios import COLUMNS, Scenarios
 from calib.records.fields import DISPENSABLE
@@ -97,7 +97,7 @@ def read_scenarios(
     used = own | {column.index for column in inputs.values()}
     unused = [name for index, name in enumerate(raw.header) if index not in used]
     if names := list(filter(_resembles_an_input, unused)):
-        note(
+        warn(
             f"{raw.name}: {listing(map(repr, names), 10)} resembles an input, but is not used. "
             f"The columns that count are {', '.join(COLUMNS)}."
         )

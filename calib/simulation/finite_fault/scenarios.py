@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.scenarios import Scenarios
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.simulation import Simulation
@@ -37,7 +37,7 @@ class FaultScenario:
 
 def warn_of_subevents() -> None:
     """The figures are those of `make validate SECTIONS=subevents`."""
-    note(
+    warn(
         "The method finite-rvt is not validated: it lacks the ray tracing of Silva et al., and adds the "
         "path's duration in its place. With campbell03-west its PGA is about 1.1 (ln units) below "
         "BSSA14 at M5.5, and 0.3 above at M7.5. Do not use it for hazard.",
@@ -65,9 +65,10 @@ def fault_scenarios(
     stresses, distances = simulation.source.stress(scenarios), scenarios.given("rrup_km")
     if of_subevents:
         warn_of_subevents()
-        note(
+        warn(
             f"The method finite-rvt sums subevents of {simulation.fault.subevent_stress_bar:g} bar "
-            "(fault.subevent_stress_bar), and takes no account of any other stress."
+            "(fault.subevent_stress_bar), and takes no account of any other stress. "
+            "Change that setting instead."
         )
     result, raised = [], 0
     for index, (row, mag) in enumerate(zip(rows, scenarios.mag, strict=True)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, counted
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import Array
 from calib.simulation.rvt.moments import FINE, Grid, QuickMoments, spectral_moments
 from calib.simulation.rvt.peak_factors import BooreThompson15, Excitation, TimeMatched, strategy
@@ -99,7 +99,7 @@ def warn_where_poor(
             note("The time-matched RVT was measured at 5 % damping; at others it is a guide.")
         return
     if near := int(np.sum(rrup_km < _POOR_WITHIN_KM)):
-        note(
+        warn(
             f"{counted(near, 'scenario')} within {_POOR_WITHIN_KM:g} km, where RVT can be too high "
             "(by up to 0.5 ln at 1 km). The time domain is the better method there."
         )
@@ -122,7 +122,7 @@ def warn_of_truncation(simulation: Simulation, highest_hz: float) -> None:
     frequencies = np.array([10.0, highest_hz])
     at_10_hz, at_highest = simulation.site.factor(frequencies, simulation.source)
     if at_highest > 0.25 * at_10_hz:
-        note(
+        warn(
             f"The spectrum has not died away by {highest_hz:g} Hz, where it is cut off, so PGA and "
             "short periods may be too low. Give the site a kappa_s or fmax_hz, or a smaller dt_s."
         )

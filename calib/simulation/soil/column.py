@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from calib.core.errors import InputError
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.numerics import G_CM_S2, Array
 from calib.core.scaling import require_increasing
 from calib.core.values import Value
@@ -125,8 +125,9 @@ class Soil(Value):
         base = profile.location("outcrop", index=-1)
         calculator(motion, profile, base)
         if max(layer.strain_max or 0 for layer in profile[:-1]) > _LARGEST_CREDIBLE_STRAIN:
-            note(
-                "Soil strain exceeds 0.5 %, beyond which the equivalent-linear method is unreliable."
+            warn(
+                "Soil strain exceeds 0.5 %, beyond which the equivalent-linear method is unreliable. "
+                "Use a nonlinear analysis for that motion."
             )
         surface = profile.location("outcrop", index=0)
         return np.asarray(np.abs(calculator.calc_accel_tf(base, surface)))

@@ -7,7 +7,7 @@ import numpy as np
 from calib.core import imt
 from calib.core.columns import Columns
 from calib.core.errors import InputError
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.core.scenarios import Scenarios
 from calib.simulation.rvt.peaks import FREQUENCIES_HZ, rvt_peaks
@@ -99,10 +99,11 @@ def with_vertical(
     simulation: Simulation, scenarios: Scenarios, horizontal: Columns, damping: float
 ) -> Columns:
     """The horizontal motions, then the vertical ones, then V/H."""
-    note(
+    warn(
         "Vertical motion rests on assumed Poisson's ratios, ray angles and P-wave corners "
         "([vertical]). At 12.6 Hz its V/H is 0.6 to 0.8, where recordings of large earthquakes "
-        "have 1.5: it is about half of what it should be at short periods.",
+        "have 1.5: it is about half of what it should be at short periods. "
+        "Do not use it for hazard.",
         Topic.RESULT_AT_RISK,
     )
     names = horizontal.names

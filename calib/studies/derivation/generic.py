@@ -12,7 +12,7 @@ from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.regional import generic
 from calib.models.regional.parameter_set import ParameterSet
-from calib.simulation.catalogue import SIMULATION_FILE, simulation_toml
+from calib.simulation.catalogue import simulation_files
 from calib.simulation.model import ON_A_FAULT, Method, simulated
 from calib.simulation.simulation import Simulation
 from calib.simulation.time_domain.realisations import Sampling
@@ -93,7 +93,7 @@ def derive_generic(simulation: Simulation, method: Method, sampling: Sampling) -
             "coefficients": coefficients,
             "simulations": pd.concat([pd.DataFrame(scenarios.columns), motions], axis=1),
         },
-        documents={SIMULATION_FILE: simulation_toml(simulation)},
+        documents=simulation_files(simulation),
     )
 
 

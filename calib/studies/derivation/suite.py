@@ -8,14 +8,14 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, note, warn, withheld
 from calib.core.numerics import Array, rms
 from calib.core.protocol import Limits
 from calib.core.scenarios import Scenarios
 from calib.inference.run import Run
 from calib.models.published.form_model import FormModel
 from calib.models.published.forms import FORMS
-from calib.simulation.catalogue import SIMULATION_FILE, load_simulation, simulation_toml
+from calib.simulation.catalogue import load_simulation, simulation_files
 from calib.simulation.finite_fault.scenarios import warn_of_subevents
 from calib.simulation.model import ON_A_FAULT, simulated
 from calib.simulation.simulation import Simulation
@@ -172,7 +172,7 @@ def derive_form(
             " DO NOT USE THIS SIGMA FOR HAZARD: no stress varies in this source, so it is far too low. "
             "Set suite.sigma_from to a single-corner simulation."
         )
-        note(caveat.strip(), Topic.RESULT_AT_RISK)
+        warn(caveat.strip(), Topic.RESULT_AT_RISK)
     coefficients = _with_total_sigma(coefficients, modelling)
     sigmas = coefficients.dropna(subset="sigma").set_index("imt")["sigma"]
     summary = (
@@ -192,14 +192,14 @@ def derive_form(
         verdict=summary,
         model=model.model_copy(update={"sigmas": sigmas.to_dict()}),
         tables=tables | ({} if modelling is None else {"model_bias": modelling}),
-        documents={SIMULATION_FILE: simulation_toml(simulation)},
+        documents=simulation_files(simulation),
     )
 
 
 def _with_total_sigma(table: pd.DataFrame, modelling: pd.DataFrame | None) -> pd.DataFrame:
     """sigma^2 = parametric^2 + modelling^2 (Silva et al. 2002, eq. A-11)."""
     if modelling is None:
-        note("The model's sigma is parametric only. --flatfile adds the modelling variability.")
+        warn("The model's sigma is parametric only. --flatfile adds the modelling variability.")
         return table.assign(sigma=table["sigma_parametric"])
     measured = list(modelling["imt"])
     covered = table["imt"].map(partial(imt.covers, measured))

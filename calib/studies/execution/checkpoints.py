@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.core.notes import is_warning, message_of
 from calib.core.numerics import Array
 from calib.core.version import __version__
 from calib.models.regional.parameter_set import ParameterSet
@@ -40,7 +41,7 @@ class Checkpoint:
 
     def write(self, value: Any, notes: tuple[str, ...]) -> None:
         """`value` is an array or a parameter set."""
-        about: dict[str, Any] = {"notes": notes}
+        about: dict[str, Any] = {"notes": notes, "are_warnings": list(map(is_warning, notes))}
         arrays: dict[str, Any] = {}
         if isinstance(value, ParameterSet):
             about["model"] = value.model_dump(mode="json")
@@ -59,7 +60,8 @@ class Checkpoint:
                 raise DamagedCheckpoint
             with np.load(io.BytesIO(archive), allow_pickle=False) as arrays:
                 about = json.loads(arrays["about"].tobytes())
-                notes = tuple(about["notes"])
+                are_warnings = about.get("are_warnings", [True] * len(about["notes"]))
+                notes = tuple(map(message_of, about["notes"], are_warnings))
                 if "model" in about:
                     return ParameterSet.model_validate(about["model"]), notes
                 return arrays["values"], notes

@@ -9,7 +9,7 @@ import tomli_w
 
 from calib.core import imt
 from calib.core.errors import InputError, called
-from calib.core.notes import note, withheld
+from calib.core.notes import warn, withheld
 from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
 from calib.core.protocol import Model
 from calib.inference.run import Run
@@ -127,7 +127,7 @@ def tree_run(
             tables["sammon"] = sammon
             sentences += span_sentences(sammon)
     if len(shared) < len(tree.models[0].imts):
-        note(
+        warn(
             f"All the branches share only {imt.describe(shared) or 'no measure'}. Keep a job within that."
         )
     if fitted:

@@ -10,7 +10,7 @@ from scipy import special
 
 from calib.core import imt
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS, Array
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
@@ -163,7 +163,7 @@ def _check(model: ParameterSet, design: Design) -> None:
             "--add-sd or --stress-sd."
         )
     if design.stated == Stated():
-        note(
+        warn(
             f"{name} has no posterior draws, so its spread is only the minimum, which is for a "
             "well-recorded region. Add to it with --add-sd or --stress-sd.",
             Topic.RESULT_AT_RISK,
@@ -205,7 +205,7 @@ def _warn_of_faults(model: ParameterSet, tree: LogicTree) -> None:
     constraint = Constraint.of(model, model)
     for branch in tree.one_at_a_time():
         if fault := constraint.worst_fault(branch, _HARMLESS_FAULT):
-            note(f"In '{branch.name}', {fault}. Check it before using the tree there.")
+            warn(f"In '{branch.name}', {fault}. Check it before using the tree there.")
 
 
 def backbone(model: ParameterSet, design: Design) -> Branches:

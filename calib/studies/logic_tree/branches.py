@@ -10,7 +10,7 @@ from scipy import optimize
 
 from calib.core import imt
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import note, withheld
+from calib.core.notes import note, warn, withheld
 from calib.core.numerics import THREE_WEIGHTS, Array, rms
 from calib.core.protocol import Limits, Model
 from calib.core.scenarios import Scenarios
@@ -167,7 +167,7 @@ def _choices(
 def _warn_of_faults(constraint: Constraint, branches: Sequence[StoredModel]) -> None:
     for number, branch in enumerate(branches, start=1):
         if fault := constraint.worst_fault(branch):
-            note(f"In branch {number}, {fault}. Check it before using the tree there.")
+            warn(f"In branch {number}, {fault}. Check it before using the tree there.")
 
 
 def from_stress(model: Model, weights: Array, stress_sd: float) -> Branches:
@@ -294,7 +294,7 @@ def _tree(
     spread_error = rms(ratios - 1)
     least, most = np.quantile(ratios, _NEARLY_ALL)
     if mean_error > _GOOD_MEAN or spread_error > _GOOD_SPREAD or least < _LEAST_GOOD_RATIO:
-        note(f"{len(branches)} branches stand for {origin} only roughly. More would do better.")
+        warn(f"{len(branches)} branches stand for {origin} only roughly. More would do better.")
     table = pd.DataFrame(
         [one.scalars() if isinstance(one, ParameterSet) else {} for one in branches]
     )

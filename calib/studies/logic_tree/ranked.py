@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, warn, withheld
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
 from calib.models.catalogue import is_built_in
@@ -50,9 +50,15 @@ def read_weights(source: TableSource) -> pd.DataFrame:
     if not is_used.any():
         raise InputError(f"{raw.name} gives no model a weight. Write some into its column weight.")
     if len(blank := names[np.isnan(given)].dropna()):
-        note(f"Left out, as {raw.name} has no number for their weight: {listing(blank)}.")
+        warn(
+            f"Left out, as {raw.name} has no number for their weight: {listing(blank)}. "
+            "Give one to keep it."
+        )
     if abs(weights.sum() - 1) > 1e-6:
-        note(f"The weights of {raw.name} sum to {weights.sum():g}, so each is divided by that.")
+        warn(
+            f"The weights of {raw.name} sum to {weights.sum():g}, so each is divided by that. "
+            "Check them."
+        )
     return pd.DataFrame({"model": names, "source": sources, "weight": weights / weights.sum()})[
         is_used
     ]
@@ -67,12 +73,15 @@ def _branches_of(model: Model, from_posterior: Callable[[ParameterSet], Branches
         with withheld():
             sigma = model.sigma(Scenarios.of(mag=6, rrup_km=20), model.imts[:1])
         if sigma is None:
-            note(
+            warn(
                 f"{called(model.name, True)} has no sigma, so an export of the tree needs --sigma.",
                 Topic.RESULT_AT_RISK,
             )
         if isinstance(model, ParameterSet) and not is_built_in(model):
-            note(f"{called(model.name, True)} has no posterior draws, so it is one branch.")
+            warn(
+                f"{called(model.name, True)} has no posterior draws, so it is one branch. "
+                "Use the joint fit for its uncertainty."
+            )
     return Branches(LogicTree.of(model), pd.DataFrame(index=range(1)))
 
 

@@ -7,7 +7,7 @@ from itertools import count
 import pandas as pd
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.records.choosing.checks import suspect_short_periods
 from calib.records.choosing.rules import column_named, comparable
 from calib.records.choosing.selection import Selected, candidate_rows
@@ -64,8 +64,9 @@ def _check(keys: pd.Series, by: str, flatfile: str) -> None:
     if keys.nunique() > _MOST_REGIONS:
         raise InputError(f"{by} has {keys.nunique():,} values. Name a column of regions for --by.")
     if unnamed := int(keys.isna().sum()):
-        note(
-            f"{counted(unnamed, 'record')} without a value of {by}, and so in no fit.",
+        warn(
+            f"{counted(unnamed, 'record')} without a value of {by}, and so in no fit. "
+            "Fill that column to fit them.",
             Topic.RECORDS_LOST,
         )
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, counted, listing
-from calib.core.notes import Topic, note, topic_of, withheld
+from calib.core.notes import Topic, note, topic_of, warn, withheld
 from calib.core.numerics import INTERVAL, Array
 from calib.core.protocol import Model
 from calib.inference.resolution import Dominance
@@ -138,7 +138,7 @@ def _pass_on_risks(runs: Mapping[str, Run]) -> None:
     for name, run in runs.items():
         for message in run.warnings:
             if topic_of(message) is Topic.RESULT_AT_RISK:
-                note(f"{name}: {message}", Topic.RESULT_AT_RISK)
+                warn(f"{name}: {message}", Topic.RESULT_AT_RISK)
     note("Each region's own warnings are in its report, and in run.json in its folder.")
 
 
@@ -149,7 +149,7 @@ def compared(by: str, regions: Sequence[Region], outcomes: Sequence[Outcome[Run]
         row = {"region": region.name, "n_read": len(region.records.frame)}
         if outcome.value is None:
             topic = Topic.RECORDS_LOST if outcome.bad_input else Topic.RESULT_AT_RISK
-            note(f"{region.name} is skipped. {outcome.error}", topic)
+            warn(f"{region.name} is skipped. {outcome.error}", topic)
             rows.append(row | {"skipped": outcome.error})
         else:
             runs[region.name] = outcome.value

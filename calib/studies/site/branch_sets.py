@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, called, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import THREE_SCORES, THREE_WEIGHTS
 from calib.core.protocol import Model
 from calib.core.values import with_values
@@ -216,7 +216,7 @@ def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> No
     if target.host_kappa_ln_sd and target.kappa_s is None:
         note("The target keeps the host's kappa, so the uncertainty of that cancels.")
     if not column.soil and (_vs30_of(column) or np.inf) < _YIELDING_MPS:
-        note(
+        warn(
             f"The target is as soft as {_vs30_of(column):.0f} m/s, but stays linear in strong motion. Give "
             "its upper layers as soil."
         )
@@ -227,7 +227,7 @@ def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> No
             )
         rock_mps = (column.crust.vs30_mps if column.crust else reference_mps) or 0
         if rock_mps and _apart(rock_mps, column.soil.rock_vs_mps) > _SAME_SITE:
-            note(
+            warn(
                 f"The soil's rock_vs_mps is {column.soil.rock_vs_mps:g}, but the rock that shakes it has "
                 f"a Vs30 of {rock_mps:.0f} m/s, so the step between them is missed or counted twice. Give "
                 "an amplification or a profile that ends at the soil's base.",
@@ -250,9 +250,12 @@ def _check(tree: LogicTree, calibration: ParameterSet, target: TargetRock) -> No
 
 def _check_station(target: TargetRock, station: StationTerm | None) -> None:
     if station is None and target.station_on:
-        note("The target's station_on counts only in an export with --station.")
+        warn(
+            "The target's station_on counts only in an export with --station. "
+            "Name the station, or leave it out."
+        )
     if station and target.station_on is None and station_on(target, station) == "other":
-        note(
+        warn(
             f"Station {station.station_id} ({station.site.vs30_mps:g} m/s) is not on the target "
             f"({_vs30_of(target.column):.0f} m/s), so its term is added whole, as that of the crust "
             "beneath both. Give the station's own kappa as --host-kappa. If the term arises in its own "
@@ -306,7 +309,7 @@ def model_on_target(model: Model, target: TargetRock) -> Model:
     if isinstance(model, LogicTree) or target.alternatives:
         tree = tree_on_target(given := LogicTree.of(model), target)
         if isinstance(model, ParameterSet) and model.draws:
-            note(
+            warn(
                 "The fractiles are those of the target's branches alone. For the posterior's too, give "
                 "the tree of calib branches."
             )

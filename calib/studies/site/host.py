@@ -4,7 +4,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, called
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import INTERVAL
 from calib.models.regional.parameter_set import ParameterSet
 from calib.simulation.catalogue import load_simulation
@@ -61,7 +61,7 @@ def host_kappa_ln_sd(host: Simulation, target: TargetRock) -> float:
         measured_sd = float(np.log(draws).std())
     else:
         owner = "the generic GMPE's" if target.host is None else f"that of {host.name}"
-        note(
+        warn(
             f"The host's kappa is taken to be {owner}, {host.site.kappa_s:g} s. If the region's "
             "recording sites have another, give it as the host kappa, or give their inversion as the host."
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.core.inputs import DEFAULT_DEPTH_KM
-from calib.core.notes import note, withheld
+from calib.core.notes import warn, withheld
 from calib.core.numerics import Array, interpolated
 from calib.core.progress import progress
 from calib.core.scenarios import Scenarios
@@ -96,7 +96,8 @@ class SoilResponse:
 def warn_of_strain(soils: Iterable[SoilResponse]) -> None:
     least_g = min((soil._runs.unreliable_from_g for soil in soils), default=np.inf)
     if least_g < np.exp(LN_PGA[-1]) - 1e-9:
-        note(
+        warn(
             f"From about {least_g:.2g} g on rock, a large earthquake can strain the soil by over 0.5 %. "
-            "The equivalent-linear method is unreliable there."
+            "The equivalent-linear method is unreliable there. "
+            "Use a nonlinear analysis for such motion."
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.inference.calibration import best_model, model_with_draws
 from calib.inference.empirical.plan import Plan
 from calib.models.regional.parameter_set import ParameterSet
@@ -56,7 +56,7 @@ def summary(outcomes: Sequence[Outcome[ParameterSet]]) -> tuple[pd.DataFrame, st
     model = outcomes[0].result()
     fits = [outcome.value for outcome in outcomes[1:] if outcome.value is not None]
     if failed := [outcome.error for outcome in outcomes[1:] if outcome.error]:
-        note(f"{counted(len(failed), 'resample')} failed. The first: {failed[0]}")
+        warn(f"{counted(len(failed), 'resample')} failed. The first: {failed[0]}")
     values = _values(model, model.fitted_imts)
 
     def spread(models: Sequence[ParameterSet]) -> list[float]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import note, withheld
+from calib.core.notes import is_warning, warn, warn_if, withheld
 from calib.core.numerics import Array
 from calib.core.values import Value
 from calib.inference.calibration import best_model
@@ -179,7 +179,7 @@ def sweep(
         own: list[Outcome[Any]] = outcomes[(number - 1) * size :][:size]
         row: dict[str, Any] = {"member": number, "name": member.name, "weight": member.weight}
         if error := next((outcome.error for outcome in own if outcome.error), None):
-            note(f"Member {number} ({member.name}) failed: {error}")
+            warn(f"Member {number} ({member.name}) failed: {error}")
             rows.append(row | {"error": error})
             continue
         model = own[0].result().model_copy(update={"name": member.name})
@@ -194,9 +194,10 @@ def sweep(
         if lacking := int(
             np.sum(np.isnan(prediction.residuals[0][:, columns]) & data.usable[:, columns])
         ):
-            note(
+            warn(
                 f"Member {number} cannot predict {lacking:,} scored amplitudes, so its "
-                "score does not compare."
+                "score does not compare. "
+                "Score only the measures that all members have."
             )
         row |= model.scalars() | {"model": f"members/member_{number}.json"}
         documents[row["model"]] = to_json(model)
@@ -206,7 +207,10 @@ def sweep(
         raise InputError(f"Every member of the sweep failed. The first: {table['error'][0]}")
     table = table.astype({"error": "str", "warnings": "str"})
     if table["warnings"].notna().any():
-        note("Members have warnings of their own, in the last columns of members.csv.")
+        warn_if(
+            any(is_warning(message) for outcome in outcomes for message in outcome.notes),
+            "Members have warnings or notes of their own. Read the last columns of members.csv.",
+        )
 
     best = table.iloc[int(table["score"].argmin())]
     run = Run(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.notes import Topic, note, topic_of
+from calib.core.notes import Topic, note, pass_on, topic_of, warn
 from calib.inference.calibration import model_with_draws
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake import hazard_range
@@ -79,7 +79,7 @@ def cross_validated(
         needed = [*own, of_all] if method == weighed_method(settings) else own
         # The recipe needs more of the records than the joint fit, or any published model, does.
         if method == "recipe" and (errors := [one.error for one in needed if one.bad_input]):
-            note(refusal := f"The recipe cannot run on these records, and is left out. {errors[0]}")
+            warn(refusal := f"The recipe cannot run on these records, and is left out. {errors[0]}")
             continue
         for outcome in small:
             if outcome.bad_input:
@@ -95,7 +95,7 @@ def cross_validated(
     # The calibration goes on into a tree, so its grave warnings stand with the run's own.
     for message in of_all.notes:
         if topic_of(message) == Topic.RESULT_AT_RISK:
-            note(message)
+            pass_on(message)
     return Fits(predictions, from_small, of_all.result(), warnings)
 
 

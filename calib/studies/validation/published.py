@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import called, counted, listing
-from calib.core.notes import Topic, note, withheld
+from calib.core.notes import Topic, are_many, note, warn, warn_if, withheld
 from calib.core.protocol import Model
 from calib.inference.intake.reference import within_periods
 from calib.inference.residuals.total import site_model_for, site_terms
@@ -35,7 +35,7 @@ def in_records_component(models: Sequence[Model], data: Dataset) -> list[Model]:
         return list(models)
     usual = np.bincount(kinds_of(data.frame)).argmax()
     if usual not in (Kind.ROTD50, *_LIKE_THE_MEAN):
-        note(
+        warn(
             "The records are neither RotD50 nor a geometric mean, so OpenQuake's models are scored in "
             "their own components.",
             Topic.RESULT_AT_RISK,
@@ -128,7 +128,7 @@ def for_crust(
         if crust_of(model) not in (crust, None) and not entries[name].no_weight
     ]
     if chosen := [short_name(name) for name in foreign if name not in BASELINES]:
-        note(
+        warn(
             f"The calibration is for {crust} crust, but these have a weight and are not: "
             f"{listing(chosen, 4)}. Set it to 0 in ranking.csv, unless you would defend them.",
             Topic.RESULT_AT_RISK,
@@ -148,9 +148,11 @@ def warn_of_ranges(entries: Mapping[str, Entry], data: Dataset) -> None:
     if beyond := [
         f"{short_name(name)} ({count:,.0f})" for name, count in counts.items() if count > 0
     ]:
-        note(
+        warn_if(
+            are_many(max(counts.values()) / len(data)),
             f"Some of the {counted(len(data), 'record')} are outside a model's range, and its scores "
-            f"there are an extrapolation: {listing(beyond, 5)}. ranking.csv has the counts.",
+            f"there are an extrapolation: {listing(beyond, 5)}. ranking.csv has the counts; narrow the "
+            "selection for a fair score.",
             Topic.ASSUMED,
         )
 

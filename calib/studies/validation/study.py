@@ -7,7 +7,7 @@ import pandas as pd
 
 from calib.core.errors import InputError, counted, listing
 from calib.core.findings import under
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.protocol import Model
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake import hazard_range
@@ -74,8 +74,9 @@ def validate(
     if plan.settings.model.spatial:
         new_sites = at_new_sites(training, data, plan, settings, executor)
     if plan.settings.selection.trigger_g is not None:
-        note(
-            "The held-out records passed the trigger too, so the scores favour a model that is high."
+        warn(
+            "The held-out records passed the trigger too, so the scores favour a model that is high. "
+            "Judge distant motion by other records."
         )
     entries = {
         name: _entry_of_method(name, own, plan, settings) for name, own in predictions.items()
@@ -187,8 +188,9 @@ def _warn_of_gaps(
         lacking = np.isnan(prediction.residuals[0][:, columns]) & data.usable[:, columns]
         gaps.setdefault(int(lacking.sum()), []).append(short_name(name))
     for count in filter(None, gaps):
-        note(
-            f"{listing(gaps[count], 3)} cannot predict {count:,} scored amplitudes; the scores omit them."
+        warn(
+            f"{listing(gaps[count], 3)} cannot predict {count:,} scored amplitudes; the scores omit them. "
+            "Do not compare its score with the others'."
         )
 
 

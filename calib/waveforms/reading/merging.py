@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from calib.core.errors import counted, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.tables.raw import plain_key
 from calib.waveforms.events import UNSTATED_SCALE, Event, iso_time, with_magnitudes
 
@@ -63,9 +63,10 @@ class EventList:
                     del self.events[position]
                     new.append(completed)
         if timeless:
-            note(
+            warn(
                 f"Left out, for want of an origin time: {counted(len(timeless), 'event')} "
-                f"({listing(timeless)}).",
+                f"({listing(timeless)}). "
+                "Give their times in the catalogue.",
                 Topic.RECORDS_LOST,
             )
         for event in new:

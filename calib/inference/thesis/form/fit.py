@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core import imt
-from calib.core.notes import note, topic_of, withheld
+from calib.core.notes import pass_on, withheld
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.scaling import StressModel
@@ -159,4 +159,4 @@ def _row(series: Mapping[str, Array], number: int) -> dict[str, float]:
 def _pass_on(notes: list[str]) -> None:
     """Marked as this fit's."""
     for message in notes:
-        note(f"In {YA15_FILE}: {message}", topic_of(message))
+        pass_on(message, f"In {YA15_FILE}: {message}")

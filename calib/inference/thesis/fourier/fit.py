@@ -7,7 +7,7 @@ import pandas as pd
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import Z95, Array, group_means, thread_map
 from calib.core.progress import progress
 from calib.core.pseudo_depth_file import PseudoDepthFit
@@ -88,7 +88,7 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Fouri
     for flag in QualityFlag:
         if ids := list(events["event_id"][[flag in result.flags for result in fits]]):
             which = "All events" if len(ids) == len(fits) > 1 else listing(map(repr, ids), 8)
-            note(f"{which}: {in_words([flag])}.")
+            warn(f"{which}: {in_words([flag])}.")
 
     def by_event(tables: list[pd.DataFrame]) -> pd.DataFrame:
         joined = pd.concat(tables, keys=events["event_id"], names=["event_id"])

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core import imt
 from calib.core.errors import InputError, listing
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.values import build
 from calib.inference.intake.components import combined_components, component_kinds
 from calib.inference.settings import FitSettings
@@ -28,7 +28,7 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
         raise InputError(f"{records.name} has no vertical component, only {labels}.")
     horizontal = own.component == "horizontal" or (labelled and not verticals)
     if not labelled and own.component == "auto":
-        note(
+        warn(
             f"{records.name} does not say which component it holds, so it is taken as vertical. "
             "fit_fourier.component says otherwise."
         )
@@ -41,7 +41,7 @@ def select_spectra(records: Records, settings: FitSettings) -> Selected:
         selected = combined_components(selected)
     data = selected.data
     if horizontal and own.amplification is None:
-        note(
+        warn(
             "Horizontal spectra are used without a site amplification, which then goes into the "
             "source and b1. Set fit_fourier.amplification."
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, listing
-from calib.core.notes import Topic, note
+from calib.core.notes import Topic, note, warn
 from calib.core.numerics import Array, group_means
 from calib.inference.empirical.plan import Plan
 from calib.inference.empirical.result import GmpeFit
@@ -102,11 +102,11 @@ def _warn_of_thin_sigma(data: Dataset) -> None:
     for noun, index in (("event", data.event_index), ("station", data.station_index)):
         counts = np.array([len(np.unique(index[usable])) for usable in data.usable.T])
         if (is_thin := counts < _GROUPS_FOR_A_SIGMA).any():
-            note(
+            warn(
                 f"Sigma is likely too low for {listing(np.array(data.imts)[is_thin])}: it rests on "
                 f"fewer than {_GROUPS_FOR_A_SIGMA} {noun}s, and the recipe has no prior for it. For "
                 "hazard, use the joint fit, or export with --sigma active-crust.",
-                Topic.RESULT_AT_RISK if is_thin.all() else None,
+                Topic.RESULT_AT_RISK if is_thin.all() else Topic.OTHER,
             )
 
 
@@ -117,11 +117,15 @@ def _warn_of_unused_priors(plan: Plan) -> None:
         if name not in GEOMETRY or prior.is_free(False)
     ]
     if plan.prior.name != "generic":
-        note(
-            f"The recipe has no prior, so model.prior = {plan.prior.name} sets only its site model."
+        warn(
+            f"The recipe has no prior, so model.prior = {plan.prior.name} sets only its site model. "
+            "Use the joint fit for a prior."
         )
     if unused:
-        note(f"The recipe takes no account of the priors for {listing(unused)}.")
+        warn(
+            f"The recipe takes no account of the priors for {listing(unused)}. "
+            "Use the joint fit for those."
+        )
 
 
 def _anelastic(data: Dataset, residuals: Array) -> Array:
@@ -138,7 +142,10 @@ def _anelastic(data: Dataset, residuals: Array) -> Array:
         )
     gamma = np.nansum(centred * residuals, axis=0) / spread
     if positive := [name for name, value in zip(data.imts, gamma, strict=True) if value > 0]:
-        note(f"gamma came out positive, and is fixed at zero, for {listing(positive, 12)}.")
+        warn(
+            f"gamma came out positive, and is fixed at zero, for {listing(positive, 12)}. "
+            "Do not use those measures at distance."
+        )
     return np.asarray(np.minimum(gamma, 0))
 
 

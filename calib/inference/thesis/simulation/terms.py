@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core.errors import InputError
 from calib.core.inputs import Range
-from calib.core.notes import note
+from calib.core.notes import note, warn
 from calib.core.numerics import Array, group_means, rms
 from calib.inference.settings.fit_simulation import SimulationFitSettings
 from calib.inference.thesis.simulation.stress_search import StressSearch, residuals_from
@@ -39,7 +39,7 @@ def fit_sag(simulation: Simulation, data: Dataset) -> tuple[float, bool] | None:
     scores = [score({"source.model": "two-corner", "source.sag": float(sag)}) for sag in _SAGS]
     best = int(np.argmin(scores))
     if best in (0, len(_SAGS) - 1):
-        note(f"The sag lies on a search bound, {_SAGS[best]:g}.")
+        warn(f"The sag lies on a search bound, {_SAGS[best]:g}. Do not quote it.")
     return round(float(_SAGS[best]), 2), scores[best] < score({"source.model": "brune"})
 
 
@@ -92,5 +92,8 @@ def fit_q_and_kappa(
     values = {key: float(best.params[key.split(".")[-1]].value) for key in keys}
     for key, value in values.items():
         if np.isclose(value, _BOUNDS[key], atol=1e-3 * np.ptp(_BOUNDS[key])).any():
-            note(f"{key} lies on a search bound, {value:.3g}: these data do not determine it.")
+            warn(
+                f"{key} lies on a search bound, {value:.3g}: these data do not determine it. "
+                "Fix it, or add records."
+            )
     return simulation, values

@@ -12,7 +12,7 @@ import pandas as pd
 from calib.core import imt
 from calib.core.errors import InputError, listing
 from calib.core.geography import KM_PER_DEGREE, wrapped_deg
-from calib.core.notes import note
+from calib.core.notes import warn
 from calib.core.scenarios import Scenarios
 from calib.models.logic_tree import LogicTree
 from calib.models.openquake.context import UNKNOWN, Context
@@ -69,7 +69,7 @@ def _site_model(sites: pd.DataFrame, tree: LogicTree, names: Sequence[str]) -> s
             else:
                 table[name] = UNKNOWN
     if lacking:
-        note(f"The example's sites.csv lacks {listing(lacking)}. Add that before you run it.")
+        warn(f"The example's sites.csv lacks {listing(lacking)}. Add that before you run it.")
     return table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
 
 

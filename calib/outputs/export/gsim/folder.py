@@ -12,7 +12,7 @@ import numpy as np
 from calib.core import geography, imt
 from calib.core.errors import counted, listing
 from calib.core.inputs import BASIC_INPUTS, INPUTS, Input
-from calib.core.notes import note, withheld
+from calib.core.notes import note, warn, withheld
 from calib.core.numerics import Array
 from calib.core.progress import progress
 from calib.core.protocol import Model
@@ -106,8 +106,9 @@ def _sites_words(plan: Plan) -> str:
 def export_gsim(plan: Plan) -> Run:
     tree, imts, options = plan.tree, plan.imts, plan.options
     if options.is_vs30_given or options.depth_km != Export.depth_km:
-        note(
-            "A GSIM takes each site's Vs30 and each rupture's depth, so --vs30 and --depth do not count."
+        warn(
+            "A GSIM takes each site's Vs30 and each rupture's depth, so --vs30 and --depth do not count. "
+            "Set them in the job."
         )
     documents: dict[str, str | bytes] = {}
     written: list[Written] = []
