@@ -29,6 +29,7 @@ P = ParamSpec("P")
 _LOG_EVERY_S = 5.0
 # The notes that a report keeps, and that the terminal therefore only counts.
 _in_report: ContextVar[tuple[str, ...]] = ContextVar("in_report", default=())
+_is_short = ContextVar("is_short", default=False)
 
 
 def tell(message: str) -> None:
@@ -77,6 +78,7 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
             _fail("Error: out of memory.", 1)
         _show(notes, _in_report.get())
         _in_report.set(())
+        _is_short.set(False)
 
     return wrapper
 
@@ -90,7 +92,7 @@ def _show(messages: list[str], in_report: tuple[str, ...]) -> None:
     ]
     if in_report:
         lines.append(f"{counted(len(in_report), 'note')}: see the report, or add --verbose.")
-    if lines and (sys.stderr.isatty() or "COLUMNS" in os.environ):
+    if lines and (sys.stderr.isatty() or (_is_short.get() and "COLUMNS" in os.environ)):
         from calib.outputs.report.terminal import wrapped
 
         lines = [part for line in lines for part in wrapped(line)]
@@ -143,6 +145,7 @@ def produce(
     if short := not verbose and terminal.short_summary(run):
         ending = terminal.wrapped(f"{where}." if no_report else f"{where} for the rest.")
         print(*short, "", *ending, sep="\n")
+        _is_short.set(True)
     else:
         print(terminal.full_summary(run), "", where, sep="\n")
 

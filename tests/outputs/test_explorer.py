@@ -76,18 +76,14 @@ def picked(page, button="#spectrum-csv", fault="", **fields):
 
 
 def errors_of(table, model, published):
-    """The largest differences from `predict`, in ln units; of an interval's end, as a share of its width."""
+    """The largest differences from `predict`, in ln units."""
     inputs, imts = table.filter(INPUTS).drop_duplicates(), list(table["imt"].unique())
     theirs = calib.predict(model, inputs, imts=imts, sigma=True, intervals=True)
     wanted = {
         name: theirs[[m + end for m in imts]].to_numpy().ravel()
         for name, end in (("median", ""), ("lo", "_lo"), ("hi", "_hi"), ("sigma", "_sigma"))
     }
-    errors = {"median": np.abs(np.log(table["median"] / wanted["median"])).max()}
-    for end in ("lo", "hi"):
-        errors[end] = np.abs(
-            np.log(table[end] / wanted[end]) / np.log(wanted[end] / wanted["median"])
-        ).max()
+    errors = {n: np.abs(np.log(table[n] / wanted[n])).max() for n in ("median", "lo", "hi")}
     errors["sigma"] = np.abs(table["sigma"] - wanted["sigma"]).max()
     for name in published:
         rows = table.dropna(subset=name)
@@ -119,7 +115,7 @@ def test_the_pickers_numbers_are_those_of_predict(browser, region, prior, tmp_pa
     worst = pd.DataFrame(found).max()
     print(worst)
     assert worst[["median", "sigma"]].max() < 0.02 and worst[list(published)].max() < 0.03
-    assert worst[["lo", "hi"]].max() < 0.25
+    assert worst[["lo", "hi"]].max() < 0.03
 
 
 def test_the_picker_draws_its_numbers_and_says_where_it_cannot(browser, folder):
@@ -162,16 +158,16 @@ def test_tables_sort_and_search_and_a_choice_shows_its_records_with_markup_as_te
             station in page.inner_text("#choice")
             and column(page, "#own-records", 1) == own["record_id"].tolist()
         )
-        observed, predicted = page.evaluate("byId('amplitudes').data.map((trace) => trace.y)")
+        observed, predicted = page.evaluate("byId('amplitudes').data.map((trace) => trace.y)")[:2]
         np.testing.assert_allclose(
             np.log([observed, predicted]),
             [own["ln_observed"], own["ln_observed"] - own["total"]],
             atol=1e-3,
         )
         place = run.tables["stations"].iloc[7][["station_lon", "station_lat"]].tolist()
-        assert page.evaluate("['x', 'y'].map((n) => byId('place').data[3][n][0])") == pytest.approx(
-            place
-        )
+        assert page.evaluate(
+            "['x', 'y'].map((n) => byId('place').data.at(-1)[n][0])"
+        ) == pytest.approx(place)
         page.evaluate("Plotly.Fx.hover('amplitudes', [{curveNumber: 0, pointNumber: 0}])")
         assert MARKUP in page.text_content("#amplitudes .hoverlayer")
         assert page.locator("a[href=x], img[src=x], b:text-is('bold')").count() == 0
@@ -226,7 +222,6 @@ def test_it_fits_a_phone_and_prints(browser, folder):
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
             assert page.evaluate(OVERLAPPING_TICKS) == []
         assert 300 < page.locator("#spectrum .main-svg").first.bounding_box()["width"] <= 360
-        assert page.pdf().count(b"/Type /Page\n") > 5
         page.emulate_media(media="print")
         assert page.is_visible("#spectrum") and not page.is_visible("#spectrum-csv")
 

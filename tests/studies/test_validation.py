@@ -1,8 +1,12 @@
+import tomllib
+
 import numpy as np
 import pytest
 
 import calib
+from calib.studies.validation.prior_regions import seen_regions
 from calib.studies.validation.ranges import resampled_score
+from tests.support import ROOT, shared
 
 
 def test_the_error_of_a_score_is_that_of_its_events():
@@ -52,4 +56,29 @@ def test_few_events_give_no_standard_error_and_the_prior_is_said_to_have_seen_th
         and scores["hazard_score_se"].isna().all()
     )
     assert "too few events" in run.verdict[1] and "±" not in run.verdict[1]
-    assert "not from its prior" in run.verdict[-1] and "the example" in run.verdict[-1]
+    assert "If these records are from there" in " ".join(run.verdict[: run._headline])
+    assert "joint" not in " ".join(run.verdict)
+
+
+@pytest.mark.parametrize(
+    ("place", "words", "is_on_top"),
+    [
+        ((35, 242), "has seen this region (California)", True),
+        ((-42, 173), "not this region", False),
+    ],
+)
+def test_a_prior_that_has_seen_the_region_is_named_at_the_top(region, place, words, is_on_top):
+    records = region.assign(event_lat=place[0], event_lon=place[1])
+    run = calib.validate(records, models=["active-crust"], settings={"validation.methods": []})
+    assert words in " ".join(run.verdict)
+    assert (words in " ".join(run.verdict[: run._headline])) == is_on_top
+
+
+@pytest.mark.slow
+def test_the_priors_flatfiles_lie_in_the_regions_that_they_are_said_to_have_seen():
+    declared = tomllib.loads((ROOT / "calib/studies/priors/regions.toml").read_text())
+    for name, about in declared.items():
+        records = calib.read_flatfile(shared(f"flatfiles/{about['file']}"))
+        for value in set(about.get("values", [None])) - {"other"}:
+            own = records[records["region"] == value] if value else records
+            assert seen_regions(about.get("crust", "active"), own), (name, value)

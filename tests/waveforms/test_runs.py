@@ -194,7 +194,7 @@ def test_workers_and_a_cluster_give_the_same_tables(network, processed, monkeypa
 @pytest.mark.slow
 def test_the_report_shows_any_record_and_loads_only_what_it_needs(network, tmp_path, monkeypatch):
     monkeypatch.setattr(previews, "_SENSORS_PER_FILE", 1)
-    monkeypatch.setattr(previews, "_MOST_EMBEDDED_BYTES", 15_000)
+    monkeypatch.setattr(previews, "_MOST_EMBEDDED_BYTES", 10_000)
     shutil.copytree(network, tmp_path / "network")
     catalogue = tmp_path / "network" / "catalogue.xml"
     catalogue.write_text(

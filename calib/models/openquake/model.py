@@ -200,8 +200,8 @@ class OpenQuakeModel:
 
 
 def short_name(name: str) -> str:
-    """For a figure or a sentence, where the prefix says nothing."""
-    return name.removeprefix(PREFIX)
+    """For a figure or a sentence, where the prefix says nothing, and a validation's files have ``joint``."""
+    return "the calibration" if name == "joint" else name.removeprefix(PREFIX)
 
 
 def refuse_set(source: str, members: Sequence[str]) -> None:

@@ -1,6 +1,6 @@
 """A regional parameter set: a model of the region, the draws of its posterior, and its origin."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -186,10 +186,7 @@ class ParameterSet(RegionalModel):
             )
 
     def ln_median_draws(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-        """The median under each posterior draw: draws by scenarios by measures.
-
-        An alternative's draws take their share of the places, evenly spread.
-        """
+        """The median under each posterior draw: draws by scenarios by measures."""
         if not self.draws:
             raise InputError(
                 f"{called(self.name, True)} has no posterior draws, so it has no epistemic "
@@ -203,12 +200,20 @@ class ParameterSet(RegionalModel):
                 normal_scores(self.n_draws), np.sqrt(effect.epistemic_variance)
             )
         result += self._local_terms(scenarios, imts)
+        return self.with_alternatives_share(
+            result, lambda other: other.ln_median_draws(scenarios, imts)
+        )
+
+    def with_alternatives_share(
+        self, draws: Array, draws_of: Callable[["ParameterSet"], Array]
+    ) -> Array:
+        """An alternative's draws take their share of the rows, evenly spread, in place."""
         if other := self.alternative:
             with withheld():
-                theirs = other.model.ln_median_draws(scenarios, imts)
+                theirs = draws_of(other.model)
             places = np.linspace(0, 1, round(other.weight * self.n_draws), endpoint=False)
-            result[(places * len(result)).astype(int)] = theirs[(places * len(theirs)).astype(int)]
-        return result
+            draws[(places * len(draws)).astype(int)] = theirs[(places * len(theirs)).astype(int)]
+        return draws
 
     def ln_medians_for(self, draws: Values, scenarios: Scenarios, imts: Sequence[str]) -> Array:
         """With other terms and scalars, and without local terms: (models, scenarios, measures)."""

@@ -121,7 +121,7 @@ def large_spectrum(
     imts = list(filter(measures.is_sa, model.imts))
     scenario = _scenarios(run, mag, rrup_km)
     _draw_models(ax, model, measures.abscissas(imts), scenario, imts)
-    return style.finish(ax, "period", "SA (g)", f"M{mag:g} at {rrup_km:g} km", log_y=True)
+    return style.finish(ax, "period", "SA (g)", f"M{mag:g} at {rrup_km:g} km, 760 m/s", log_y=True)
 
 
 def large_attenuation(
@@ -148,7 +148,9 @@ def large_attenuation(
     distances = np.geomspace(1 if mag >= LARGE_MAG else max(_depth_km(run), 1), 400, 40)
     scenarios = _scenarios(run, mag, distances)
     _draw_models(ax, model, distances, scenarios, [imt])
-    return style.finish(ax, "rrup_km", style.amplitude_label(imt), f"M{mag:g}, {imt}", log_y=True)
+    return style.finish(
+        ax, "rrup_km", style.amplitude_label(imt), f"M{mag:g}, 760 m/s, {imt}", log_y=True
+    )
 
 
 def added_surface(

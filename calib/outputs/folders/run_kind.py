@@ -22,7 +22,10 @@ class Table:
     summary
         The columns that the terminal shows; "*" is all, and "" none.
     is_in_report
-        Whether the report shows it, whole. It also shows every table that has a summary.
+        Whether the report shows it. It also shows every table that has a summary.
+    main_columns
+        If the report shows only these, with their intervals and a few measures. It then prints the
+        table, however long.
     is_large
         Whether it is stored as Parquet rather than CSV.
     view
@@ -33,6 +36,7 @@ class Table:
     columns: str
     summary: str = ""
     is_in_report: bool = False
+    main_columns: str = ""
     is_large: bool = False
     view: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 

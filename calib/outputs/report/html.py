@@ -21,12 +21,13 @@ from calib.outputs.folders.kinds.shared import data_pages
 from calib.outputs.folders.manifest import POSTERIOR_FILE, REPORT
 from calib.outputs.folders.run_kind import kind_of
 from calib.outputs.report import model_text
-from calib.outputs.report.explorer.packing import packed, plotting_library
+from calib.outputs.report.explorer.packing import encoded, packed, plotting_library
 from calib.outputs.report.explorer.records import record_data
 from calib.outputs.report.explorer.scenarios import picker_data
-from calib.outputs.report.summary import cell, key_tables, text_columns, with_intervals
+from calib.outputs.report.summary import cells, text_columns, with_intervals
+from calib.outputs.report.svg import data_url
+from calib.outputs.report.tables import listings, saved_tables
 
-_MOST_ROWS = 500
 _COLUMNS_PER_BLOCK = 4
 _OF_RECORDS = {
     "record_id",
@@ -100,21 +101,23 @@ def _explorer(run: Run, model: ParameterSet | None) -> dict[str, Any]:
     columns = set(run.tables["residuals"].columns) if "residuals" in run.tables else set()
     has_records = {"events", "records"} <= run.tables.keys() and columns >= _OF_RECORDS
     records = record_data(run) if has_records else None
-    names = ["page", "tables", "picker", "records"] if scenarios or records else ["page"]
+    names = ["page"]
+    if scenarios or records:
+        names += ["plots", "sorted_table", "tables", "picker", "records"]
     waveforms = None
     previews: dict[str, str] = {}
     if run.command == "process":
         from calib.outputs.report.explorer.waveforms import waveform_data
 
         waveforms, previews = waveform_data(run)
-        names.append("waveforms")
-    script = "\n".join(_text(f"explorer/{name}.js") for name in names)
+        names += ["plots", "sorted_table", "waveforms"]
+    script = "\n".join(_text(f"explorer/{name}.js") for name in dict.fromkeys(names))
     library, source = plotting_library() if len(names) > 1 else (None, None)
     return {
-        "scenario_data": scenarios and packed(scenarios),
+        "scenario_data": scenarios and encoded(packed(scenarios)),
         "picker_error": scenarios and scenarios["error"],
-        "record_data": records and packed(records),
-        "waveform_data": waveforms and packed(waveforms),
+        "record_data": records and encoded(packed(records)),
+        "waveform_data": waveforms and encoded(packed(waveforms)),
         "previews": previews,
         "library": library,
         "script": script,
@@ -150,8 +153,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals["counted"] = counted
     environment.filters |= {
-        "cell": cell,
-        "base64": lambda content: base64.b64encode(content).decode(),
+        "cells": cells,
         "text_columns": text_columns,
     }
     return environment
@@ -163,22 +165,13 @@ def report_html(run: Run) -> str:
         (*data_pages(run), *kind.drawn_pages(run)), key=lambda page: not page.is_headline
     )
     views = list(kind.views(run))
-    tables = key_tables(run)
-    tables |= {name: table for name, table in run.tables.items() if kind.table(name).is_in_report}
+    tables = listings(run)
     model = (
         run.model if isinstance(run.model, ParameterSet) and run.command == "calibrate" else None
     )
     if model:
         del tables["coefficients"]
     central = model or _backbone_of(run)
-    if "events" in tables:
-        tables["events"] = tables["events"].drop(columns="convention", errors="ignore")
-    whole = {
-        name: bool(kind.table(name).view) or table.shape[1] == run.tables[name].shape[1]
-        for name, table in tables.items()
-    }
-    if "ya15" in tables:
-        tables["ya15"] = with_intervals(tables["ya15"])
     has_findings = model or run.command == "invert" or any(map(heading_of, run.verdict))
     opening = run._headline if has_findings else len(run.verdict)
     return (
@@ -191,13 +184,12 @@ def report_html(run: Run) -> str:
             opening=run.verdict[:opening],
             findings=_findings(run, opening),
             views=views,
-            figures=[(page, page.drawn("svg")) for page in pages],
+            figures=[(page, data_url(page.drawn("svg"))) for page in pages],
             equation=central and model_text.equation(central),
             equation_file=PARAMETERS_FILE if model else BACKBONE_FILE,
             coefficients=_coefficients(run, model) if model else {},
-            tables={name: table for name, table in tables.items() if len(table)},
-            whole=whole,
-            most_rows=_MOST_ROWS,
+            tables=tables.values(),
+            saved=saved_tables(run),
             files=_files(run),
             origin=_origin(run),
             glossary=glossary(),

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Panel = Callable[..., "Axes"]
 _WIDTH_IN, _ROW_IN, _DPI = 11.5, 3.3, 100
-_MOST_MARKS = 2000
+_MOST_MARKS = 300
 _LETTER_IN, _LEGEND_LINE_IN = 0.066, 0.17
 # Hinting is slow, and hardly shows.
 _STYLE: Any = {
@@ -30,11 +30,12 @@ _STYLE: Any = {
 
 
 def _rasterise_clouds(ax: "Axes") -> None:
-    """Thousands of marks become an image within a vector file, which would otherwise be slow to open."""
+    """A cloud of marks becomes an image within a vector file, which would otherwise be large."""
     from matplotlib.collections import QuadMesh
 
     for line in ax.lines:
-        line.set_rasterized(np.size(line.get_xdata()) > _MOST_MARKS)
+        is_cloud = line.get_linestyle() == "None" and np.size(line.get_xdata()) > _MOST_MARKS
+        line.set_rasterized(is_cloud)
     for marks in ax.collections:
         marks.set_rasterized(
             isinstance(marks, QuadMesh)

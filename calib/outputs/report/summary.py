@@ -1,5 +1,7 @@
 """The tables that sum a run up, for the terminal and the report."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -30,26 +32,42 @@ def key_tables(run: Run) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _ends_of(name: str) -> Iterator[list[str]]:
+    """As ``gamma_lo``; or before a unit, as ``stress_lo_bar``."""
+    stem, _, unit = name.rpartition("_")
+    yield [f"{name}_lo", f"{name}_hi"]
+    yield [f"{stem}_lo_{unit}", f"{stem}_hi_{unit}"]
+
+
 def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
-    """A column that has ``_lo`` and ``_hi`` beside it, as the text ``value (lo to hi)``."""
+    """A column that has the ends of its interval beside it, as the text ``value (lo to hi)``."""
     result = table.copy()
-    for name in (c for c in table.columns if f"{c}_lo" in table and f"{c}_hi" in table):
-        ends = [f"{name}_lo", f"{name}_hi"]
-        result[name] = [
-            cell(value) + (f" ({cell(low)} to {cell(high)})" if high > low else "")
-            for value, low, high in table[[name, *ends]].to_numpy(float)
-        ]
-        result = result.drop(columns=ends)
+    for name in table.select_dtypes("number"):
+        for ends in (ends for ends in _ends_of(str(name)) if set(ends) <= set(result.columns)):
+            result[name] = [
+                cell(value) + (f" ({cell(low)} to {cell(high)})" if high > low else "")
+                for value, low, high in table[[name, *ends]].to_numpy(float)
+            ]
+            result = result.drop(columns=ends)
     return result
 
 
-def cell(value: object, digits: int = 3) -> str:
-    """A few significant digits, without an exponent for large numbers."""
+def cell(value: object, digits: int = 3, column: str = "") -> str:
+    """A few significant digits, without an exponent for large numbers. `cell` in ``page.js`` is alike."""
     if pd.isna(value):
         return ""
-    if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z.{digits}g}"
-    return "".join(c if c.isprintable() else " " for c in str(value))
+    if not isinstance(value, float):
+        return "".join(c if c.isprintable() else " " for c in str(value))
+    if column.endswith(("_lat", "_lon")):
+        return str(round(float(value), 4))
+    return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z.{digits}g}"
+
+
+def cells(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
+    text = table.astype(object)
+    for position, name in enumerate(table.columns):
+        text.isetitem(position, [cell(v, digits, str(name)) for v in text.iloc[:, position]])
+    return text
 
 
 def text_columns(table: pd.DataFrame) -> list[bool]:
@@ -62,7 +80,7 @@ def text_columns(table: pd.DataFrame) -> list[bool]:
 
 
 def table_text(table: pd.DataFrame, digits: int = 3) -> str:
-    return str(table.astype(object).map(cell, digits=digits).to_string(index=False))
+    return str(cells(table, digits).to_string(index=False))
 
 
 def prediction_text(table: pd.DataFrame) -> str:
@@ -86,7 +104,7 @@ def prediction_text(table: pd.DataFrame) -> str:
         columns |= {
             suffix[1:]: [row.get(name + suffix) for name in measures] for suffix in suffixes
         }
-        title = ", ".join(f"{name} = {cell(row[name])}" for name in inputs)
+        title = ", ".join(f"{name} = {cell(row[name], column=name)}" for name in inputs)
         blocks.append(f"{title}\n{table_text(pd.DataFrame(columns), digits=4)}")
     return "\n\n".join(blocks)
 
@@ -114,7 +132,7 @@ def catalogue_text() -> str:
 
 def priors_marked(regions: pd.DataFrame) -> pd.DataFrame:
     """As text, with a star on each value that is named under `the_priors`, in place of that column."""
-    cells = regions.drop(columns="the_priors", errors="ignore").astype(object).map(cell)
-    for name in cells.columns:
-        cells[name] += np.where(is_the_priors(regions, name), "*", "").astype(object)
-    return cells
+    text = cells(regions.drop(columns="the_priors", errors="ignore"))
+    for name in text.columns:
+        text[name] += np.where(is_the_priors(regions, name), "*", "").astype(object)
+    return text

@@ -94,16 +94,13 @@ def short_summary(run: Run) -> list[str]:
 
 def _of_validation(run: Run) -> list[str]:
     """The ranking, and how far to trust it."""
-    sentences = [
-        wrapped(sentence, "") for sentence in (*run.verdict[: run._headline], run.verdict[-1])
-    ]
+    sentences = [wrapped(sentence, "") for sentence in run.verdict[: run._headline]]
     table = ranking_table(run)
     lines = _fitted(table.head(_MOST_ROWS)).splitlines()
     if len(table) > _MOST_ROWS:
         lines.append(f"... and {len(table) - _MOST_ROWS} more in ranking.csv")
     lines += wrapped(
-        "Scores are the rms of ln(observed/predicted); lower is better. joint is the "
-        "calibration. The hazard "
+        "Scores are the rms of ln(observed/predicted); lower is better. The hazard "
         f"range is {HAZARD_RANGE}. Brackets hold the ranks that other events might give.",
         "",
     )

@@ -96,10 +96,8 @@ def ranking_views(run: Run) -> Iterator[View]:
     ranking = run.tables["ranking"]
     caption = (
         "A score is the rms of ln(observed/predicted); lower is better. Brackets hold the ranks "
-        "that 90 % of the "
-        "resamples of events give. A positive bias is underprediction. joint is the calibration, "
-        "and recipe YA15's "
-        "method. The weights are a starting point: edit them before calib branches."
+        "that 90 % of the resamples of events give. A positive bias is underprediction. The recipe "
+        "is YA15's method. The weights are a starting point: edit them before calib branches."
     )
     yield View(
         "ranking", "The ranking", caption, ranking_table(run), "ranking.csv", is_headline=True

@@ -31,6 +31,7 @@ from calib.studies.execution.executor import Executor, Outcome
 from calib.studies.settings import Settings
 from calib.studies.sweep import bootstrap
 from calib.studies.validation import held_out, ranges
+from calib.studies.validation.prior_regions import prior_sentences
 from calib.studies.validation.settings import ValidateSettings
 
 
@@ -174,7 +175,7 @@ def sweep(
     keys += [f"{fingerprint(records, base)} resample {number}" for number in range(len(extra))]
     outcomes = executor.run("Fits", [*tasks, *extra], keys)
 
-    rows, documents, size = [], {}, 1 + len(unseen)
+    rows, documents, models, size = [], {}, {}, 1 + len(unseen)
     for number, member in enumerate(members, start=1):
         own: list[Outcome[Any]] = outcomes[(number - 1) * size :][:size]
         row: dict[str, Any] = {"member": number, "name": member.name, "weight": member.weight}
@@ -200,6 +201,7 @@ def sweep(
                 "Score only the measures that all members have."
             )
         row |= model.scalars() | {"model": f"members/member_{number}.json"}
+        models[f"member {number}"] = model
         documents[row["model"]] = to_json(model)
         rows.append(row | {"warnings": " ".join(own[0].notes) or None})
     table = pd.DataFrame(rows).reindex(columns=list(dict.fromkeys([*max(rows, key=len), "error"])))
@@ -222,7 +224,7 @@ def sweep(
             f"{table['score'].max():.3f} at worst. Members whose scores differ by less than about "
             "0.01 are not told apart by these data.",
             _hazard_sentence(table),
-            held_out.what_was_seen(members[0].settings, {one.settings.method for one in members}),
+            *(sentence for sentence, _ in prior_sentences(models, data.frame)),
         ),
         tables={"members": table},
         documents=documents,

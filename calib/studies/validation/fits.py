@@ -11,6 +11,7 @@ from calib.core.notes import Topic, note, pass_on, topic_of, warn
 from calib.inference.calibration import model_with_draws
 from calib.inference.empirical.plan import Plan
 from calib.inference.intake import hazard_range
+from calib.models.openquake.model import short_name
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.studies.execution.executor import Executor
@@ -83,7 +84,7 @@ def cross_validated(
             continue
         for outcome in small:
             if outcome.bad_input:
-                note(f"{method} cannot be fitted to the small events alone. {outcome.error}")
+                note(f"Cannot fit {short_name(method)} to the small events alone. {outcome.error}")
             else:
                 from_small[method] = outcome.result()
         predictions[method] = held_out.joined(folds, [outcome.result() for outcome in own])

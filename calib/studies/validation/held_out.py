@@ -1,6 +1,6 @@
 """Predicting events that a fit has not seen, and scoring those predictions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,17 +16,11 @@ from calib.core.scenarios import Scenarios
 from calib.inference.calibration import best_model
 from calib.inference.empirical.plan import Plan
 from calib.inference.preparation import Preparation
-from calib.inference.settings import FitSettings
 from calib.models.openquake.model import OpenQuakeModel
 from calib.models.regional.parameter_set import ParameterSet
 from calib.records.dataset import Dataset
 from calib.records.table import scenarios_of
 from calib.studies.validation.criteria import ln_density
-
-_SEEN_BY_PRIOR = {
-    "active": "saw the example, NGA-West2, Italy and the Balkans",
-    "stable": "follows NGA-East",
-}
 
 
 @dataclass(frozen=True)
@@ -80,19 +74,6 @@ def residuals_from(model: Model, data: Dataset) -> Residuals:
                 sum(effect.aleatory.values()) + effect.epistemic_variance
             )
     return Residuals(residuals, sigmas, tau)
-
-
-def what_was_seen(settings: FitSettings, methods: Collection[str]) -> str:
-    """A sentence on who may have met the held-out events."""
-    name = settings.model.prior
-    if "joint" not in methods or name == "generic":
-        return "No fit saw the events that it is scored on; the published models may have."
-    priors = [n for n in _SEEN_BY_PRIOR if name.removesuffix("-1") in (n, "auto")]
-    seen = "; ".join(f"'{n}' {_SEEN_BY_PRIOR[n]}" for n in priors)
-    return (
-        "Held-out events are kept from the joint fit but not from its prior, which may flatter it: "
-        f"{seen or 'yours may have been fitted to them'}."
-    )
 
 
 def what_all_records_set(preparation: Preparation) -> list[str]:

@@ -27,6 +27,7 @@ from calib.studies.validation.fits import (
     weighed_method,
 )
 from calib.studies.validation.origin import Origin
+from calib.studies.validation.prior_regions import prior_sentences
 from calib.studies.validation.settings import ValidateSettings
 
 CALIBRATION_FILE = "calibration.json"
@@ -109,9 +110,12 @@ def validate(
         )
 
     mean_scores = tables["scores"]
+    fitted = {weighed_method(settings): fits.calibration} if fits.calibration else {}
+    of_priors = list(prior_sentences({**fitted, **by_name}, data.frame))
     headline = (
         f"{settings.folds}-fold validation by event on {data.describe()}.",
         *ranked.sentences,
+        *(sentence for sentence, is_seen in of_priors if is_seen),
         *published.seen_sentences(as_they_are),
         *published.flattery_sentences(as_they_are),
     )
@@ -133,7 +137,7 @@ def validate(
             f"standard error comes from resampling events. With fewer than {ranges.EVENTS_FOR_AN_ERROR} "
             "there is none.",
         ),
-        *under("Prior", held_out.what_was_seen(plan.settings, settings.methods)),
+        *under("Prior", *(sentence for sentence, is_seen in of_priors if not is_seen)),
         *under("Preparation", *held_out.what_all_records_set(preparation)),
     )
     return Run(
@@ -169,7 +173,7 @@ def _entry_of_method(
     }
     is_weighed = method == weighed_method(settings)
     return ranking.Entry(
-        prediction, "" if is_weighed else "the joint fit stands for the calibration", about
+        prediction, "" if is_weighed else "only the calibration goes into a tree", about
     )
 
 

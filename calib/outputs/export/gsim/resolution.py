@@ -67,7 +67,7 @@ _FEWER_KM = np.union1d(_DISTANCES_KM[_DISTANCES_KM < 700][::3], [1, 10, 70, 130,
 # A report must be quick to write, and is read by eye.
 FOR_READING = Resolution(
     {
-        "mag": np.union1d(np.arange(300, 851, 10), np.arange(500, 700, 5)) / 100,
+        "mag": np.union1d(np.arange(300, 851, 25), np.arange(500, 755, 5)) / 100,
         "rrup": _FEWER_KM,
         "rjb": _FEWER_KM,
         "depth": np.append(np.arange(0, 16.0), 40),
@@ -76,8 +76,8 @@ FOR_READING = Resolution(
     _LN_PGA[::2],
     _CLOSE_LN_PGA[::2],
     np.empty(0),
-    cells_of_a_term=6000,
-    most_nodes=91,
+    cells_of_a_term=12_000,
+    most_nodes=121,
     largest_error=0.06,
     is_compressed=False,
 )

@@ -188,7 +188,7 @@ class Tabulation:
         if not coefficients.any():
             return
         if term.factors:
-            self.arrays[f"{self._product(model, term, on_rock_mps)}/to/{name}"] = coefficients[0]
+            self.arrays[f"{self.product(model, term, on_rock_mps)}/to/{name}"] = coefficients[0]
             return
         grids = _grids_of(model, term, term.inputs, on_rock_mps, self._grid)
 
@@ -202,7 +202,7 @@ class Tabulation:
             raise _refusal(model, term, "it has no value at some inputs that are possible")
         self.add(f"{name}.term_{term.name}", values, grids, imts)
 
-    def _product(self, model: ParameterSet, term: Term, on_rock_mps: float | None) -> str:
+    def product(self, model: ParameterSet, term: Term, on_rock_mps: float | None) -> str:
         """The name of the product of a term's factors, which is tabulated when first asked for."""
         on_rock_mps = on_rock_mps if set(term.inputs) & set(SITE_SPECIFIC) else None
         key = (term.name, on_rock_mps, *sorted(model.averages.items()))

@@ -14,7 +14,7 @@ from calib.outputs.folders.kinds.shared import (
     BESIDE_PUBLISHED,
     CONSTRAINTS,
     DIAGNOSTICS,
-    EVENT_COLUMNS,
+    EVENTS,
     MAGNITUDES,
     ON_RECORDS,
     RESIDUALS,
@@ -31,6 +31,7 @@ from calib.outputs.report.pages import Page, View
 from calib.outputs.report.views import resolution_view
 
 _COEFFICIENTS = "imt gamma c_e delta_b3 tau phi_s2s phi_ss sigma n_records"
+_STATIONS = "station_id vs30_mps n_records"
 _HAZARD = "mag rrup_km imt median lo hi prior_median prior_lo prior_hi bssa14 sigma"
 
 
@@ -167,8 +168,8 @@ KIND = RunKind(
         *YA15_FORM,
         Table("spatial", "term sd length_km", summary="*"),
         Table("added_surfaces", "term column mag distance_km imt value lo hi"),
-        Table("events", EVENT_COLUMNS, is_in_report=True),
-        Table("stations", "station_id vs30_mps n_records"),
+        EVENTS,
+        Table("stations", _STATIONS, is_in_report=True, main_columns=_STATIONS),
         MAGNITUDES,
         RESIDUALS,
         Table("outliers", "record_id event_id station_id mag rrup_km imt residual sigmas"),

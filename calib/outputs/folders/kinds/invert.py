@@ -1,6 +1,7 @@
 """The run of `calib invert`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from calib.core.imt import PEAKS
@@ -8,7 +9,7 @@ from calib.inference.run import Run
 from calib.outputs.folders.kinds.shared import (
     CONSTRAINTS,
     DIAGNOSTICS,
-    EVENT_COLUMNS,
+    EVENTS,
     MAGNITUDES,
     ON_RECORDS,
     RESIDUALS,
@@ -77,11 +78,12 @@ KIND = RunKind(
         *ON_RECORDS,
         Table("scalars", "name value lo hi unit thesis verdict", summary="*"),
         Table("halves", "split name first first_se second second_se score", is_in_report=True),
-        Table("events", f"{EVENT_COLUMNS} stress_mpa", is_in_report=True),
+        replace(EVENTS, columns=f"{EVENTS.columns} stress_mpa"),
         Table(
             "stations",
             "station_id vs30_mps n_records kappa_s kappa_lo_s kappa_hi_s flag",
             is_in_report=True,
+            main_columns="station_id vs30_mps n_records kappa_s flag",
         ),
         Table("amplification", "station_id imt factor factor_lo factor_hi"),
         Table("scatter", "name group meaning sd lo hi", is_in_report=True),

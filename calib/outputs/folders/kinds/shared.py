@@ -25,9 +25,7 @@ MAGNITUDES = Table(
 )
 SCALARS = Table("scalars", "name value lo hi", summary="*")
 DIAGNOSTICS = Table("diagnostics", "term r_hat ess")
-CONSTRAINTS = Table(
-    "constraints", "term prior_sd posterior_sd narrowing verdict", is_in_report=True
-)
+CONSTRAINTS = Table("constraints", "term prior_sd posterior_sd narrowing verdict")
 YA15_FORM = (
     Table("ya15", "imt gamma delta_b3 c_e gamma_lo gamma_hi", is_in_report=True),
     Table("ya15_scalars", "name value lo hi", is_in_report=True),
@@ -42,6 +40,12 @@ DERIVED = (
 )
 EVENT_COLUMNS = (
     "event_id mag depth_km n_records stress_bar stress_lo_bar stress_hi_bar corner_hz flag"
+)
+EVENTS = Table(
+    "events",
+    EVENT_COLUMNS,
+    is_in_report=True,
+    main_columns="event_id mag mag_type mw depth_km n_records stress_bar corner_hz flag",
 )
 
 

@@ -15,7 +15,7 @@ function placed(scenario, fault, rrup) {
 function modelTraces(data, x, valuesOf) {
   const own = (quantity) => valuesOf(data.model, quantity);
   const edge = { x, mode: "lines", line: { width: 0 }, name: "90 % interval", legendgroup: "interval" };
-  const band = data.model.uncertainties
+  const band = data.model.draws
     ? [{ ...edge, y: own("lo"), showlegend: false }, { ...edge, y: own("hi"), fill: "tonexty", fillcolor: "rgba(0,114,178,0.2)" }]
     : [];
   const line = (model, look) => ({ name: model.label, x, y: valuesOf(model, "median"), mode: "lines", line: look });
@@ -44,7 +44,11 @@ function nearestRecords(records, { mag, rrup }) {
   return found.sort((a, b) => a[0] - b[0]).slice(0, NEAREST.count).map(([, row]) => row);
 }
 
-function drawSpectrum(data, records, scenario, results) {
+function conditions({ vs30, depth, z1 }, fault) {
+  return [`Vs30 ${vs30} m/s, ${z1 === undefined ? "" : `Z1 ${z1} m, `}depth ${depth} km`, fault || "Unspecified fault"];
+}
+
+function drawSpectrum(data, records, { scenario, results }, fault) {
   const spectral = data.model.imts.filter((imt) => abscissa(imt) > 0);
   const valuesOf = (model, quantity) => spectral.map((imt) => results.get(model)[quantity][model.imts.indexOf(imt)]);
   const nearest = records ? nearestRecords(records, scenario) : [];
@@ -57,11 +61,11 @@ function drawSpectrum(data, records, scenario, results) {
   );
   const traces = modelTraces(data, spectral.map(abscissa), valuesOf);
   if (nearest.length) traces.unshift(recordingDots(records, `Nearest ${counted(nearest.length, "recording")}`, points));
-  const title = `M${scenario.mag} at ${scenario.rrup} km` + (nearest.length ? "" : " (no recording is near)");
-  return plot("spectrum", title, traces, { xaxis: logAxis("Period (s)"), yaxis: logAxis("SA (g)") });
+  const subject = `M${scenario.mag} at ${scenario.rrup} km` + (nearest.length ? "" : " (no recording is near)");
+  return plot("spectrum", [subject, ...conditions(scenario, fault)], traces, { xaxis: logAxis("Period (s)"), yaxis: logAxis("SA (g)") });
 }
 
-function drawDecay(data, records, decay, imt) {
+function drawDecay(data, records, decay, imt, fault) {
   const distances = decay.map(({ scenario }) => scenario.rrup);
   const valuesOf = (model, quantity) => decay.map(({ results }) => results.get(model)[quantity][model.imts.indexOf(imt)]);
   const traces = modelTraces(data, distances, valuesOf);
@@ -75,7 +79,7 @@ function drawDecay(data, records, decay, imt) {
   });
   if (rows.length) traces.unshift(recordingDots(records, "Recordings" + (every > 1 ? ` (1 in ${every})` : ""), points));
   const axes = { xaxis: logAxis("Rupture distance (km)"), yaxis: logAxis(`${imt} (${unitOf(imt)})`) };
-  return plot("decay", `M${mag}, ${imt}`, traces, axes);
+  return plot("decay", [`M${mag}, ${imt}`, ...conditions(decay[0].scenario, fault)], traces, axes);
 }
 
 // A row for each scenario and measure. The columns of the inputs are those of a scenario file.
@@ -92,11 +96,6 @@ function numbers(data, cases, imts) {
   return { columns, rows };
 }
 
-function saveCsv(name, { columns, rows }) {
-  const lines = [columns, ...rows].map((row) => row.map((value) => cell(value, 6)).join(","));
-  save(name, `data:text/csv;charset=utf-8,${encodeURIComponent(lines.join("\n") + "\n")}`);
-}
-
 function cautions(data, scenario, imt) {
   const quantity = (stem, text) => `${data.inputs[stem].symbol} ${text} ${data.inputs[stem].unit}`.trim();
   const beyond = Object.entries(data.limits)
@@ -111,7 +110,7 @@ function cautions(data, scenario, imt) {
 function startPicker(data, records) {
   const form = byId("picker");
   const models = [data.model, ...data.published];
-  const evaluated = (scenario) => ({ scenario, results: new Map(models.map((model) => [model, predict(model, scenario)])) });
+  const evaluated = (scenario, columns) => ({ scenario, results: new Map(models.map((model) => [model, predict(model, scenario, columns)])) });
   for (const field of form.querySelectorAll("input")) {
     if (data.spans[field.name]) [field.min, field.max] = data.spans[field.name];
     else field.closest("label").remove();
@@ -120,6 +119,10 @@ function startPicker(data, records) {
   form.fault.append(...Object.keys(data.faults).map((label) => element("option", {}, label)));
   offerMeasures(form.imt, data.model.imts);
   form.imt.value = data.recorded[0];
+  for (const field of form.elements) {
+    const earlier = choices.picker?.[field.name];
+    if (earlier !== undefined && (!field.options || [...field.options].some(({ value }) => value === earlier))) field.value = earlier;
+  }
 
   function update() {
     const fields = [...form.querySelectorAll("input")];
@@ -133,20 +136,23 @@ function startPicker(data, records) {
     const [fault, imt] = [data.faults[form.fault.value], form.imt.value];
     const here = evaluated(placed(given, fault, given.rrup));
     const distances = Array.from({ length: 60 }, (_, n) => Number((data.spans.rrup[1] ** (n / 59)).toPrecision(3)));
-    const decay = distances.map((rrup) => evaluated(placed(given, fault, rrup)));
+    const decay = distances.map((rrup) => evaluated(placed(given, fault, rrup), [data.model.imts.indexOf(imt)]));
     const spectrum = numbers(data, [here], data.model.imts);
     const options = Object.entries(here.scenario).map(([stem, value]) => `${data.inputs[stem].option}=${value}`);
     byId("caution").textContent = cautions(data, here.scenario, imt);
-    byId("command").textContent = `calib predict FOLDER ${options.join(" ")} --sigma${data.model.uncertainties ? " --intervals" : ""}`;
+    byId("command").textContent = `calib predict FOLDER ${options.join(" ")} --sigma${data.model.draws ? " --intervals" : ""}`;
     const [lo, median, hi, sigma] = ["lo", "median", "hi", "sigma"].map((name) => here.results.get(data.model)[name]?.[data.model.imts.indexOf(imt)]);
     byId("answer").textContent =
       `The median ${imt} is ${cell(median)} ${unitOf(imt)}` + (lo ? ` (90 % interval ${cell(lo, 2)} to ${cell(hi, 2)})` : "") + `, and sigma is ${cell(sigma, 2)}.`;
     byId("spectrum-csv").onclick = () => saveCsv("spectrum.csv", spectrum);
     byId("decay-csv").onclick = () => saveCsv("decay.csv", numbers(data, decay, [imt]));
-    return Promise.all([drawSpectrum(data, records, here.scenario, here.results), drawDecay(data, records, decay, imt)]);
+    return Promise.all([drawSpectrum(data, records, here, form.fault.value), drawDecay(data, records, decay, imt, form.fault.value)]);
   }
 
-  form.oninput = update;
+  form.oninput = () => {
+    remember({ picker: Object.fromEntries(new FormData(form)) });
+    update();
+  };
   form.onsubmit = (event) => event.preventDefault();
   return update();
 }

@@ -1,13 +1,23 @@
 // A model as a sum of tables. It holds none of calib's equations; gsim/lookup.py explains the tables.
 
+// The node above a value, and the share of the way there from the one below.
+function bracket(nodes, wanted) {
+  const value = Math.min(Math.max(wanted, nodes[0]), nodes.at(-1));
+  const upper = Math.max(1, nodes.findIndex((node) => node >= value));
+  return [upper, (value - nodes[upper - 1]) / (nodes[upper] - nodes[upper - 1])];
+}
+
+function between(nodes, values, wanted) {
+  const [upper, share] = bracket(nodes, wanted);
+  return values[upper - 1] + share * (values[upper] - values[upper - 1]);
+}
+
 // Linear between the nodes of every axis, and level beyond them.
 function lookUp(table, known) {
   let corners = [[0, 1]];
   table.axes.forEach((axis, position) => {
     const nodes = table.nodes[position];
-    const value = Math.min(Math.max(Number(known[axis]), nodes[0]), nodes.at(-1));
-    const upper = Math.max(1, nodes.findIndex((node) => node >= value));
-    const share = (value - nodes[upper - 1]) / (nodes[upper] - nodes[upper - 1]);
+    const [upper, share] = bracket(nodes, Number(known[axis]));
     corners = corners.flatMap(([row, weight]) => [
       [row * nodes.length + upper - 1, weight * (1 - share)],
       [row * nodes.length + upper, weight * share],
@@ -46,8 +56,50 @@ function sums(model, scenario) {
   return known;
 }
 
-// By measure: the median; and the ends of its interval and sigma, where the model has them.
-function predict(model, scenario) {
+// As numpy's.
+function quantile(sorted, share) {
+  const place = share * (sorted.length - 1);
+  const below = Math.floor(place);
+  return sorted[below] + (place - below) * (sorted[Math.ceil(place)] - sorted[below]);
+}
+
+// Each draw's departure from the ln median, by the parts of draws.py.
+function departures(model, bases, column) {
+  const { count, parts } = model.draws;
+  const result = new Float64Array(count);
+  parts.forEach(({ by }, part) =>
+    bases[part].forEach((weight, row) => {
+      for (let draw = 0; draw < count; draw++) result[draw] += weight * by[(row * count + draw) * model.imts.length + column];
+    }),
+  );
+  return result;
+}
+
+// The 5 % and 95 % points of the median over the draws, at these measures.
+function interval(model, known, columns) {
+  const basesAt = (inputs) => model.draws.parts.map(({ table, factors }) => (table ? lookUp(table, inputs) : [productOf(model, factors, inputs)[0]]));
+  const bases = basesAt(known);
+  // A draw with a stronger PGA on rock makes the soil yield more.
+  const soil = model.tables.find(({ name }) => name === "mean.nonlinear");
+  const pga = model.imts.indexOf("PGA");
+  const ofPga = soil && pga >= 0 && departures(model, basesAt({ ...known, vs30: 760, z1: model.unspecified.z1 }), pga);
+  const shifts = [-1.5, -0.75, -0.35, 0, 0.35, 0.75, 1.5];
+  const ofSoil = ofPga && shifts.map((shift) => lookUp(soil, { ...known, ln_pga: known.ln_pga[0] + shift }));
+  const ends = { lo: [], hi: [] };
+  for (const column of columns) {
+    const draws = departures(model, bases, column);
+    if (ofSoil) {
+      const change = ofSoil.map((row) => row[column] - ofSoil[shifts.indexOf(0)][column]);
+      ofPga.forEach((shift, draw) => (draws[draw] += between(shifts, change, shift)));
+    }
+    draws.sort();
+    [ends.lo[column], ends.hi[column]] = [0.05, 0.95].map((share) => Math.exp(known.mean[column] + quantile(draws, share)));
+  }
+  return ends;
+}
+
+// By measure: the median; and where the model has them, sigma, and the interval's ends at these measures.
+function predict(model, scenario, columns = model.imts.keys()) {
   const known = sums(model, scenario);
   const at = (quantity, column) => known[quantity]?.[column] ?? 0;
   const result = { median: known.mean.map(Math.exp) };
@@ -56,17 +108,5 @@ function predict(model, scenario) {
       ["tau", "phi_s2s", "phi_ss"].reduce((sum, part) => sum + at(part, column) ** 2 + at(`unspecified_${part}`, column), 0);
     result.sigma = model.imts.map((_, column) => (1 + at("soil", column)) * Math.sqrt(variance(column)));
   }
-  if (known.interval) {
-    // The interval is tabulated for an unspecified fault and basin. Each term on those adds its own uncertainty.
-    const usual = { ...known, ...model.unspecified, rjb: known.rrup };
-    const changes = model.uncertainties.map(({ factors }) => productOf(model, factors, known)[0] - productOf(model, factors, usual)[0]);
-    const end = (sign, first) =>
-      result.median.map((median, column) => {
-        const added = model.uncertainties.reduce((sum, { by }, term) => sum + (changes[term] * by[column]) ** 2, 0);
-        const square = at("interval", first + column) ** 2 + at("interval_squared", first + column) + added;
-        return median * Math.exp(sign * Math.sqrt(Math.max(square, 0)));
-      });
-    [result.lo, result.hi] = [end(-1, 0), end(1, model.imts.length)];
-  }
-  return result;
+  return model.draws ? { ...result, ...interval(model, known, columns) } : result;
 }

@@ -29,7 +29,7 @@ function drawWaveform(title, sensor) {
   const band = (x0, x1, fillcolor, text) => ({ type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", fillcolor, opacity: 0.17, line: { width: 0 }, layer: "below", showlegend: true, name: text });
   const mark = (x, text) => ({ type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: { width: 1, dash: "dot", color: "#444" }, label: { ...label(text, "end"), xanchor: "right", yanchor: "top" } });
   const windows = [band(Math.max(times.noise, sensor.start), times.onset, "#555", "Noise"), band(times.s_start, times.s_end, COLOURS.red, "S window"), mark(0, "P"), mark(times.s, "S"), mark(times.end, "End of peaks")];
-  return plot("waveform", title, traces.map((trace, n) => outline(trace, sensor, -n)), {
+  return plot("waveform", [title], traces.map((trace, n) => outline(trace, sensor, -n)), {
     xaxis: { title: { text: `Time after P (s); windows from ${sensor.source ?? "nothing"}` } },
     yaxis: { tickvals: traces.map((_, n) => -n), ticktext: traces.map((trace) => plain(trace.name)), range: [0.45 - traces.length, 0.65] },
     shapes: traces.length ? windows : [],
@@ -41,7 +41,7 @@ function drawSpectra(title, { signal, noise, usable }, frequencies) {
   if (!signal) return;
   const line = (name, y, color) => ({ name, x: frequencies.slice(0, y.length), y, mode: "lines", line: { color } });
   const traces = [line("Signal", signal, COLOURS.red), line("Noise", noise, COLOURS.grey), dots("Usable", usable.map((n) => frequencies[n]), usable.map((n) => signal[n]), COLOURS.red, 7)];
-  return plot("spectra", title, traces, { xaxis: logAxis("Frequency (Hz)"), yaxis: { ...logAxis("Fourier acceleration (cm/s)"), exponentformat: "power" } });
+  return plot("spectra", [title], traces, { xaxis: logAxis("Frequency (Hz)"), yaxis: { ...logAxis("Fourier acceleration (cm/s)"), exponentformat: "power" } });
 }
 
 async function startWaveforms({ columns, rows, files, frequencies }) {
@@ -61,10 +61,10 @@ async function startWaveforms({ columns, rows, files, frequencies }) {
     const names = ["sensor", "repi_km", "result", "detail"];
     const cells = sensors.map((sensor) => names.map((name) => sensor[name]));
     const onChoice = (n) => (drawn = showSensor(eventId, sensors[n]));
-    const listed = new SortedTable(byId("sensors"), { columns: names, rows: cells }, { onChoice });
+    const listed = new SortedTable(byId("sensors"), { columns: names, rows: cells }, { name: `${eventId}-sensors`, onChoice });
     listed.choose(Math.max(sensors.findIndex((sensor) => sensor.result === "record"), 0));
   };
-  const events = new SortedTable(byId("waveform-events"), { columns, rows }, { onChoice: (row) => (events.shown = showEvent(row)) });
+  const events = new SortedTable(byId("waveform-events"), { columns, rows }, { name: "listed-events", onChoice: (row) => (events.shown = showEvent(row)) });
   if (!rows.length) return;
   events.choose(0);
   await events.shown;

@@ -1,5 +1,6 @@
 """Pictures of the waveforms, in files beside the report, which loads only the one that it needs."""
 
+import base64
 import json
 import re
 from collections.abc import Iterable, Iterator
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.inference.run import Run
-from calib.outputs.report.explorer.packing import packed
+from calib.outputs.report.explorer.packing import compressed, packed
 from calib.waveforms.measures.fourier import FREQUENCIES_HZ
 
 FOLDER = "previews"
@@ -31,7 +32,8 @@ def write_previews(
     numbers: dict[str, int] = {}
     for number, group in enumerate(_groups(by_event), start=1):
         files[_name(number)] = path = scratch / f"{number}.js"
-        path.write_text(_SCRIPT.format(number=number, content=packed(list(group.items()))), "utf-8")
+        content = base64.b64encode(compressed(packed(list(group.items())))).decode()
+        path.write_text(_SCRIPT.format(number=number, content=content), "utf-8")
         numbers |= dict.fromkeys(group, number)
     return files, numbers
 
