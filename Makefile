@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPENQUAKE := .venv-openquake/bin
 
-.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network waveforms site-study inversion bench mutations docs notebooks openquake
+.PHONY: demo test test-slow test-lowest lint validate hazard robustness approximations priors rvt-correction small-events network waveforms site-study inversion bench mutations papers docs notebooks openquake
 
 demo: .venv/installed
 	$(BIN)/calib calibrate example -o runs/demo --force
@@ -71,6 +71,9 @@ bench: .venv/installed-dev
 # FILES="inference models" makes every mistake of arithmetic there, in place of the listed ones.
 mutations: .venv/installed-dev
 	$(BIN)/python -m benchmarks.mutations $(FILES)
+
+papers: .venv/installed-test
+	$(BIN)/python -m benchmarks.papers
 
 docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict

@@ -276,6 +276,20 @@ _WESTERN_SOIL = {
         "density_g_cm3": [1.9, 2.1, 2.3, 2.6, 2.7],
     },
 }
+# The same Vs30, with its upper 230 m as soil that the horizontal motion softens.
+_SOIL_COLUMN = {
+    "site.kappa_s": 0.035,
+    "site.profile": {
+        "thickness_km": [1, 4],
+        "vs_km_s": [1.8, 2.9, 3.5],
+        "density_g_cm3": [2.3, 2.6, 2.7],
+    },
+    "site.soil.rock_vs_mps": 1800,
+    "site.soil.layers": [
+        {"thickness_m": thickness_m, "vs_mps": vs_mps}
+        for thickness_m, vs_mps in ((10, 270), (20, 410), (70, 600), (130, 900))
+    ],
+}
 
 
 def v_over_h():
@@ -286,10 +300,15 @@ def v_over_h():
     ln_spectra = np.log(table[V_OVER_H].where(usable))
     means = ln_spectra.groupby([table["component"] == "V", table["record_id"]]).mean()
     rows = {"recorded": np.exp((means.loc[True] - means.loc[False]).median()).to_numpy()}
-    for label, site in (("soil", _WESTERN_SOIL), ("hard rock", {})):
+    sites = {"hard rock": {}, "linear soil": _WESTERN_SOIL, "yielding soil": _SOIL_COLUMN}
+    for label, site in sites.items():
         model = calib.load_simulation("silva02-single-corner-constant-stress", settings=site)
         ours = calib.simulate(model, mag=6.7, rjb_km=[5, 20, 40], imts=V_OVER_H, vertical=True)
-        rows[label] = ours.filter(like="v_over_h").median().to_numpy()
+        ratios = ours.filter(like="v_over_h")
+        rows[label] = ratios.median().to_numpy()
+    rows |= {
+        f"yielding soil, at {ours['rjb_km'][n]:g} km": ratios.iloc[n].to_numpy() for n in (0, 2)
+    }
     return rows
 
 

@@ -67,9 +67,11 @@ def test_above_the_source_v_over_h_is_that_of_the_p_and_s_levels():
 def test_v_over_h_misses_the_recordings_at_short_periods_by_what_the_warning_says(run):
     ratios = v_over_h()
     assert ratios["recorded"][-1] == pytest.approx(1.5, abs=0.05)
-    assert [ratios[site][-1] for site in ("hard rock", "soil")] == pytest.approx(
+    assert [ratios[site][-1] for site in ("hard rock", "linear soil")] == pytest.approx(
         [0.6, 0.8], abs=0.05
     )
+    assert ratios["yielding soil, at 40 km"][-1] < 1.5 < ratios["yielding soil"][-1]
+    assert ratios["yielding soil, at 5 km"][-1] > 10
     said = " ".join(run(f"simulate {SILVA} --mag 6 --rjb 20 --imt 0.1 --vertical").err.split())
     assert "0.6 to 0.8" in said and "have 1.5" in said
 

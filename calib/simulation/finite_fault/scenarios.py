@@ -38,9 +38,9 @@ class FaultScenario:
 def warn_of_subevents() -> None:
     """The figures are those of `make validate SECTIONS=subevents`."""
     warn(
-        "The method finite-rvt is not validated: it lacks the ray tracing of Silva et al., and adds the "
-        "path's duration in its place. With campbell03-west its PGA is about 1.1 (ln units) below "
-        "BSSA14 at M5.5, and 0.3 above at M7.5. Do not use it for hazard.",
+        "The method finite-rvt is not validated, and scales too steeply: its high frequencies grow as "
+        "the root of the moment. With campbell03-west its PGA is about 1.1 (ln units) below BSSA14 at "
+        "M5.5, and 0.3 above at M7.5. Do not use it for hazard.",
         Topic.RESULT_AT_RISK,
     )
 

@@ -101,8 +101,8 @@ def with_vertical(
     """The horizontal motions, then the vertical ones, then V/H."""
     warn(
         "Vertical motion rests on assumed Poisson's ratios, ray angles and P-wave corners "
-        "([vertical]). At 12.6 Hz its V/H is 0.6 to 0.8, where recordings of large earthquakes "
-        "have 1.5: it is about half of what it should be at short periods. "
+        "([vertical]). At 12.6 Hz, recordings of large earthquakes have 1.5 for V/H. It gives 0.6 to "
+        "0.8 on a site that stays linear, and over 10 on a site.soil that yields near the fault. "
         "Do not use it for hazard.",
         Topic.RESULT_AT_RISK,
     )

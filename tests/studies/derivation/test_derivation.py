@@ -21,20 +21,6 @@ def ln_ratio(first, second, imts, **scenarios):
     return np.log(ours / theirs)
 
 
-@pytest.mark.slow
-def test_the_generic_table_derived_afresh_predicts_like_the_published_one():
-    derived = calib.derive("ya15-generic", realizations=12, imts=FEW_IMTS)
-    published = calib.load_model("ya15-cena", settings={"terms": {}})
-    grid = {
-        "mag": np.arange(3, 8.1, 0.5)[:, None, None],
-        "rrup_km": np.geomspace(1, 400, 12)[:, None],
-    }
-    assert (
-        rms(ln_ratio(derived, published, FEW_IMTS, stress_bar=np.geomspace(10, 1000, 5), **grid))
-        < 0.06
-    )
-
-
 def test_a_hard_rock_table_counts_its_site_once_and_can_be_calibrated(region, tmp_path):
     run = calib.derive("ab06", method="rvt", imts=FEW_IMTS)
     without_q = calib.load_simulation("ab06", settings={"path.q": "none"})

@@ -1,0 +1,1 @@
+"""The page "Reproducing the papers": python -m benchmarks.papers writes docs/papers.md."""
