@@ -26,16 +26,12 @@ plugins:
             heading_level: 2
 nav:
   - index.md
-  - Start:
-      [tutorial.md, questions.md, stress-drops.md, waveforms.md, network.md, site-study.md, report.md, glossary.md]
-  - flatfiles.md
-  - processing.md
-  - screen.md
-  - regions.md
-  - Methods:
-      [methods.md, priors.md, faults.md, spatial.md, likelihood.md, inversion.md, network-methods.md]
+  - Your path: [network.md, tutorial.md, site-study.md, papers.md]
+  - Your data: [flatfiles.md, processing.md, screen.md, regions.md]
+  - The next earthquake: [methods.md, priors.md, faults.md, spatial.md]
+  - The region: [inversion.md, stress-drops.md, network-methods.md]
   - Hazard: [ranking.md, epistemic.md, openquake.md, sites.md]
-  - Simulation: [simulation.md, derived-models.md, fourier.md]
-  - Evidence: [validation.md, performance.md]
+  - The papers' methods: [simulation.md, derived-models.md, fourier.md]
+  - How far to trust it: [report.md, validation.md, performance.md]
   - Reference:
-      [commands.md, settings.md, formats.md, api.md, functions.md, references.md, architecture.md]
+      [commands.md, settings.md, formats.md, api.md, functions.md, glossary.md, references.md, architecture.md]

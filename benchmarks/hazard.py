@@ -106,11 +106,10 @@ def mixture(_):
     sets = {
         "bssa14": ["bssa14"],
         "nga-west2": ["nga-west2"],
-        "and Kotha": ["nga-west2", "openquake:KothaEtAl2020ESHM20"],
         "and europe": ["nga-west2", "europe"],
     }
-    yield "", "calibration", *(f"with {name}" for name in sets), "best published", "its name"
-    rows, published = [], []
+    yield "", *(f"with {name}" for name in sets)
+    rows = []
     for name, path in priors_without().items():
         settings = {"model.prior": path, "validation.methods": "joint"}
         tables = [
@@ -119,15 +118,13 @@ def mixture(_):
             .set_index("model")["hazard_score"]
             for models in sets.values()
         ]
-        published.append(tables[-1].drop(["joint", "mixture"]))
-        rows.append([tables[0]["joint"], *(table["mixture"] for table in tables)])
-        yield *_row(name, [*rows[-1], published[-1].min()]), published[-1].idxmin()
-    means = pd.DataFrame(published).mean()
-    yield *_row("Mean", [*pd.DataFrame(rows).mean(), means.min()]), means.idxmin()
+        rows.append([table["mixture"] for table in tables])
+        yield _row(name, rows[-1])
+    yield _row("Mean", pd.DataFrame(rows).mean())
 
 
 def baselines(_):
-    """Mean scores over the regions, of ten published models as they are. It needs OpenQuake."""
+    """Mean scores of the published models but BSSA14, which `scores` has. It needs OpenQuake."""
     os.environ["OPENQUAKE_PYTHON"] = str(openquake_python())
     columns = ["hazard_score", "from_small_hazard_score", "from_small_score", "score"]
     settings = {
@@ -140,7 +137,8 @@ def baselines(_):
         if region.is_scored and region.crust == "active"
     ]
     yield "", *columns
-    for name, row in pd.concat(tables).groupby("model")[columns].mean().iterrows():
+    means = pd.concat(tables).groupby("model")[columns].mean()
+    for name, row in means.drop("openquake:BooreEtAl2014").iterrows():
         yield _row(name, row)
 
 

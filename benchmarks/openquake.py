@@ -1,4 +1,4 @@
-"""The figures of docs/openquake.md: python -m benchmarks.openquake [SECTION]..."""
+"""The figures of docs/validation.md and README.md: python -m benchmarks.openquake [SECTION]..."""
 
 import json
 import tempfile

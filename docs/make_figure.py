@@ -1,7 +1,7 @@
 """Draw the manual's figures: python docs/make_figure.py FOLDER
 
 FOLDER is where the commands of tutorial.md and spatial.md were run, FOLDER/network those of network.md,
-FOLDER/waveforms those of waveforms.md, and FOLDER/site those of site-study.md.
+and FOLDER/site those of site-study.md.
 The pictures of reports need Chromium.
 """
 
@@ -261,8 +261,8 @@ with sync_playwright() as driver:
     page.screenshot(
         path=DOCS / "picker.png",
         full_page=True,
-        clip={"x": 0, "y": top - 8, "width": 1050, "height": 590},
+        clip={"x": 0, "y": top - 8, "width": 1050, "height": 600},
     )
-    page.goto((WORK / "waveforms" / "records" / "report.html").resolve().as_uri())
+    page.goto((WORK / "network" / "records" / "report.html").resolve().as_uri())
     page.wait_for_selector("body[data-ready]")
     page.locator("#pictures .plots").screenshot(path=DOCS / "waveform.png")

@@ -50,16 +50,26 @@ def test_every_setting_is_in_the_docs():
         assert [name for name in names if f"`{name}`" not in page] == []
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return {"-".join(re.sub(r"[^\w\s-]", "", heading).lower().split()) for heading in headings}
+
+
 def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "flatfiles" / "README.md"):
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+    folders = ("", "docs/", "flatfiles/", "benchmarks/", "calib/**/")
+    for page in (page for folder in folders for page in ROOT.glob(f"{folder}*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                page,
+                name,
+                anchor,
+            )
 
 
-def test_the_readme_and_the_index_link_every_page():
-    pages = {path.name for path in ROOT.glob("docs/*.md")}
-    for page, own in (("README.md", set()), ("docs/index.md", {"index.md"})):
-        assert pages - set(re.findall(r"([\w-]+\.md)[)#]", (ROOT / page).read_text())) == own
+def test_the_index_links_every_page():
+    linked = re.findall(r"([\w-]+\.md)[)#]", (ROOT / "docs" / "index.md").read_text())
+    assert {path.name for path in ROOT.glob("docs/*.md")} - set(linked) == {"index.md"}
 
 
 def test_the_glossarys_page_is_current():
@@ -96,11 +106,10 @@ def test_the_tutorial_from_a_table_to_a_hazard_curve(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("with_openquake")
-def test_the_network_of_small_earthquakes_ends_in_a_hazard_curve(tmp_path):
-    (tmp_path / "network.toml").write_text(*blocks("docs/network.md", "toml"))
-    for path in ROOT.glob("docs/synthetic-*"):
-        (tmp_path / path.name).write_bytes(path.read_bytes())
+def test_the_network_goes_from_waveforms_to_a_hazard_curve(tmp_path):
     run_commands("docs/network.md", tmp_path)
+    assert len(calib.read_flatfile(tmp_path / "records")) == 298
+    assert calib.predict(tmp_path / "region", mag=5, rrup_km=10)["PGA"].between(0.03, 0.3).all()
     openquake.run_job(tmp_path / "hazard", launcher=tmp_path / "hazard" / "run_oq.py")
     assert openquake.hazard_curves(tmp_path / "hazard").iloc[:, 0].between(0.01, 1).all()
     assert len(calib.export(tmp_path / "physics", depth_km=5).tables["branches"]) == 1
@@ -121,17 +130,9 @@ def test_the_site_specific_study_ends_in_a_job_that_runs(tmp_path):
 
 
 @pytest.mark.slow
-def test_from_waveforms_to_a_region(tmp_path):
-    run_commands("docs/waveforms.md", tmp_path)
-    assert len(calib.read_flatfile(tmp_path / "records")) == 298
-    assert calib.predict(tmp_path / "region", mag=5, rrup_km=10)["PGA"].between(0.03, 0.3).all()
-
-
-@pytest.mark.slow
 def test_the_study_of_stress_drops(tmp_path):
     run_commands("docs/stress-drops.md", tmp_path)
-    script = "\n".join(blocks("docs/stress-drops.md", "python"))
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
+    assert len(calib.load_run(tmp_path / "event").tables["events"]) == 1
 
 
 @pytest.mark.slow

@@ -315,6 +315,28 @@ def test_an_inversion_of_version_5_predicts_and_gives_the_stress_that_it_did():
     np.testing.assert_allclose(now[stored.columns], stored, rtol=0.01)
 
 
+def test_a_simulation_with_its_draws_beside_it_is_the_one_that_held_them(tmp_path):
+    """The sample is version 5's inversion, in the third form of a simulation's file."""
+    beside = calib.load_simulation(FROZEN / "simulation-v3")
+    assert beside == calib.load_simulation(V5 / "inversion") and beside.draws
+    calib.save(beside, tmp_path / "whole.toml")
+    assert calib.load_simulation(tmp_path / "whole.toml") == beside
+
+
+def test_a_simulation_without_its_file_of_draws_says_so(run, tmp_path):
+    shutil.copytree(FROZEN / "simulation-v3", tmp_path / "copy")
+    line, draws = (
+        "simulate copy --mag 6 --rrup 20 --imt PGA",
+        tmp_path / "copy/simulation_draws.csv",
+    )
+    whole = run(line).out
+    draws.write_text(draws.read_text() + "1,2\n")
+    run(line, ok=False).refused("simulation_draws.csv")
+    draws.unlink()
+    done = run(line)
+    assert done.out == whole and "Warning: copy/simulation.toml has its draws in" in done.err
+
+
 @pytest.mark.slow
 def test_a_run_file_of_version_5_repeats_its_inversion():
     again = calib.invert(config=V5 / "inversion" / "run.toml")

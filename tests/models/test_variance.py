@@ -1,4 +1,4 @@
-"""Sigma and the variability of events, by hand from the equations of docs/priors.md."""
+"""Sigma and the variability of events, by hand from the equations of calib/inference/empirical/README.md."""
 
 import numpy as np
 import pytest

@@ -1,1 +1,1 @@
-"""The hierarchical model that fits all regional terms at once; docs/likelihood.md derives it."""
+"""The hierarchical model that fits all regional terms at once; README.md derives it."""

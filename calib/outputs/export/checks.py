@@ -2,9 +2,10 @@
 
 from calib.core import imt
 from calib.core.errors import InputError, called, counted, listing
-from calib.core.notes import Topic, warn, withheld
+from calib.core.notes import Topic, note, warn, withheld
 from calib.core.protocol import Model
 from calib.core.scenarios import Scenarios
+from calib.inference.intake.hazard_range import LARGE_MAG
 from calib.models.catalogue import trunk_name
 from calib.models.logic_tree import LogicTree, notes_of_trunk
 from calib.models.openquake.model import OpenQuakeModel, short_name
@@ -132,3 +133,11 @@ def _warn_of_published(model: OpenQuakeModel, imts: tuple[str, ...], options: Ex
         warn(
             f"{name} names a file in {files}, which OpenQuake seeks from the tree's folder.{ergodic}"
         )
+
+
+def report_range(model: Model, sentence: str) -> None:
+    """Every export goes beyond its model's range. That matters if the range has no large earthquake."""
+    if model.limits.mag and model.limits.mag[1] < LARGE_MAG:
+        warn(f"{sentence} Give published models weight too, for large earthquakes.", Topic.ASSUMED)
+    else:
+        note(sentence)

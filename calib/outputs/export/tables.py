@@ -24,6 +24,7 @@ from calib.models.openquake.model import OpenQuakeModel, short_name
 from calib.models.prediction import warn_of_depth
 from calib.models.regional.parameter_set import ParameterSet
 from calib.outputs.export.branches import ExportBranch
+from calib.outputs.export.checks import report_range
 from calib.outputs.export.options import Export, measures
 from calib.outputs.export.plan import Plan
 from calib.outputs.export.tree_xml import LOGIC_TREE_XML, Written, branch_table, tree_document
@@ -235,7 +236,9 @@ def _of_whom(model: Model) -> str:
 
 def _warn_of_range(model: Model, options: Export) -> None:
     if described := model.limits.describe():
-        note(f"Beyond {described}, the tables{_of_whom(model)} are an extrapolation.")
+        report_range(
+            model, f"Beyond {described}, the tables{_of_whom(model)} are an extrapolation."
+        )
     site = Scenarios({"mag": np.full(1, np.nan), "vs30_mps": np.full(1, options.vs30_mps)})
     with withheld() as outside:
         model.limits.warn_outside(site, model.name)

@@ -29,6 +29,8 @@ _DEPTH_TOLERANCE_KM, _DEPTH_TOLERANCE_SHARE = 4.0, 0.3
 _SAME_PLACE_DEG = 0.05
 # As it is shown, 2.01703E+13; or as it is then saved, 20170300000000.
 _ROUNDED_ID = r"(?i)(?:^|:)(?:\d(?:[.,]\d+)?e\+\d\d|\d{6}0{6,})$"
+# From here up, a rupture is too long to be taken for a point.
+_LARGE_MAG = 6.0
 UNLESS_RIGHT = "If the values are right, set flatfile.check_units = false."
 # A message, and whether its fault is beyond doubt.
 _Finding = tuple[Message, bool]
@@ -210,7 +212,7 @@ def report_fallbacks(frame: pd.DataFrame) -> None:
     if "rrup_source" in frame:
         for source, count in frame["rrup_source"].value_counts().items():
             warn_if(
-                are_many(count / len(frame)),
+                bool((frame["mag"][frame["rrup_source"] == source] >= _LARGE_MAG).any()),
                 f"Rrup is missing in {counted(count, 'record')}; {source} distance gives it. "
                 "Near large events, add the true one.",
             )

@@ -1,1 +1,1 @@
-"""Learning the built-in regional priors from real regions; docs/priors.md has the method."""
+"""Learning the built-in regional priors from real regions; README.md has the method."""

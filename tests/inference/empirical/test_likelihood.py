@@ -1,4 +1,4 @@
-"""The fast likelihood, against slow and obvious ones. docs/likelihood.md has the notation."""
+"""The fast likelihood, against slow and obvious ones. The README beside it has the notation."""
 
 from itertools import product
 

@@ -33,6 +33,11 @@ def test_the_command_writes_the_designs_files_and_its_run_file_repeats_it(record
     )
 
 
+def test_the_simulations_file_is_short_enough_to_read(folder):
+    assert len((folder / "simulation.toml").read_text().splitlines()) < 120
+    assert len(pd.read_csv(folder / "simulation_draws.csv")) > 100
+
+
 def test_intervals_are_those_of_the_draws_and_hold_the_truth(folder):
     table = calib.simulate(folder, intervals=True, **SCENARIO)
     true = calib.simulate(TRUTH.simulation(), stress_bar=300, method="time", **SCENARIO)

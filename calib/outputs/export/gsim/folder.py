@@ -24,6 +24,7 @@ from calib.models.regional import spatial_fields
 from calib.models.regional.parameter_set import ParameterSet
 from calib.models.regional.spatial_terms import THOUSANDTHS
 from calib.outputs.export.branches import by_model
+from calib.outputs.export.checks import report_range
 from calib.outputs.export.gsim import locations, lookup
 from calib.outputs.export.gsim.branch import Tabulator
 from calib.outputs.export.gsim.example import example_jobs, template
@@ -140,7 +141,7 @@ def export_gsim(plan: Plan) -> Run:
             required.update(lookup.Tables(tabulation.arrays).axes)
             has_parts &= "sigma.distance/axes" not in tabulation.arrays
             if described := model.limits.describe():
-                note(f"Beyond {described}, the GSIM is an extrapolation.")
+                report_range(model, f"Beyond {described}, the GSIM is an extrapolation.")
     if not has_parts:
         note("This sigma has no tau and phi, so OpenQuake cannot use spatial correlation with it.")
     if options.imts and len(imts) > 1 and errors:
