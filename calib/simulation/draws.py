@@ -90,6 +90,7 @@ def warn_of_changes(simulation: Simulation) -> None:
     ]:
         warn(
             f"Changed since {simulation.name} was fitted: {listing(moved)}. Its intervals keep the "
-            "fit's spread about the new values, and leave out any number that is gone.",
+            "fit's spread about the new values, and leave out any number that is gone. "
+            "Invert again with [priors] to have them agree.",
             Topic.DRAWS,
         )

@@ -58,7 +58,8 @@ def sigma_prior(imts: Sequence[str], plan: Plan) -> SigmaPrior:
     if model.is_adjusted and (fixed := _limited_parts(plan.settings)):
         warn(
             f"As [priors] fixes or bounds {listing(fixed)}, sigma takes no account of soil that yields, "
-            "or of unspecified inputs."
+            "or of unspecified inputs. "
+            "Give a mean and an sd instead, to keep those."
         )
         model = replace(BY_MAGNITUDE, is_smooth=model.is_smooth)
     return SigmaPrior(model, mean, covariance, low, high)

@@ -153,9 +153,12 @@ class OpenQuakeModel:
                 "Allow for that when you compare it."
             )
         if self.about["region"] and self.crust is None:
-            note(f"{self.name} is for the tectonic region '{self.about['region']}'.")
+            warn(
+                f"{self.name} is for the tectonic region '{self.about['region']}'. "
+                "Check that yours is that."
+            )
         if not self.family:
-            note(f"The range of {self.name} is not known to calib. Check it in the model's paper.")
+            warn(f"The range of {self.name} is not known to calib. Check it in the model's paper.")
 
     def _context(self, scenarios: Scenarios) -> tuple[dict[str, Array], list[Filled]]:
         context = Context(scenarios, self.name, self.about["knows_mark"])

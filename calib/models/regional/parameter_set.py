@@ -173,7 +173,8 @@ class ParameterSet(RegionalModel):
             warn(
                 f"Changed since {called(self.name)} was fitted: {listing(edited)}. Its intervals "
                 "and branches "
-                "keep the fit's spread about the new values; its sigma and station terms are the fit's.",
+                "keep the fit's spread about the new values; its sigma and station terms are the fit's. "
+                "Calibrate again with [priors] to have them agree.",
                 Topic.DRAWS,
             )
         if not self.records_fitted_values and (names := off_centre(self.drawn_values(), fitted)):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.core.errors import InputError, counted
-from calib.core.notes import Topic, note, warn
+from calib.core.notes import Topic, warn
 from calib.core.scenarios import Scenarios
 from calib.simulation.finite_fault.fault import Fault
 from calib.simulation.simulation import Simulation
@@ -87,10 +87,11 @@ def fault_scenarios(
             fault, raised = fault.model_copy(update={"top_depth_km": rrup}), raised + 1
         result.append(FaultScenario(fault, float(mag), float(stresses[index]), rrup, site))
     if raised:
-        note(
+        warn(
             f"In {counted(raised, 'scenario')} the fault is raised so that rrup_km can be reached. "
             "Atkinson & Boore do not say how they placed such faults, and within 10 km their "
-            "equations are above these simulations, by 0.1 (ln units) at M8 and 0.5 at M4."
+            "equations are above these simulations, by 0.1 (ln units) at M8 and 0.5 at M4. "
+            "Give fault.top_depth_km to place it yourself."
         )
     return result
 

@@ -37,7 +37,8 @@ def in_records_component(models: Sequence[Model], data: Dataset) -> list[Model]:
     if usual not in (Kind.ROTD50, *_LIKE_THE_MEAN):
         warn(
             "The records are neither RotD50 nor a geometric mean, so OpenQuake's models are scored in "
-            "their own components.",
+            "their own components. "
+            "Allow for that in their bias.",
             Topic.RESULT_AT_RISK,
         )
         return list(models)

@@ -88,7 +88,7 @@ def fit_fourier(data: Dataset, settings: FitSettings, jobs: int | None) -> Fouri
     for flag in QualityFlag:
         if ids := list(events["event_id"][[flag in result.flags for result in fits]]):
             which = "All events" if len(ids) == len(fits) > 1 else listing(map(repr, ids), 8)
-            warn(f"{which}: {in_words([flag])}.")
+            warn(f"{which}: {in_words([flag])}. Quote such results only with that flag.")
 
     def by_event(tables: list[pd.DataFrame]) -> pd.DataFrame:
         joined = pd.concat(tables, keys=events["event_id"], names=["event_id"])
