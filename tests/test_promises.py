@@ -332,6 +332,8 @@ def test_a_simulation_without_its_file_of_draws_says_so(run, tmp_path):
     whole = run(line).out
     draws.write_text(draws.read_text() + "1,2\n")
     run(line, ok=False).refused("simulation_draws.csv")
+    draws.write_text((FROZEN / "simulation-v3" / draws.name).read_text().replace("c_sim", "C Sim"))
+    run(line, ok=False).refused("source.C Sim")
     draws.unlink()
     done = run(line)
     assert done.out == whole and "Warning: copy/simulation.toml has its draws in" in done.err

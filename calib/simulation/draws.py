@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.errors import listing
+from calib.core.errors import InputError, listing
 from calib.core.notes import Topic, warn
 from calib.core.numerics import Array
 from calib.core.values import with_values
 from calib.simulation.simulation import Simulation
 from calib.tables.read import read_table
 
-_KEY = re.compile(r"(source|path|site|fault)\.[\w.]+")
+_KEY = re.compile(r"(source|path|site|fault)\.[a-z\d_.]+")
+_REMEDY = "Restore the file, or invert again."
 _POSITIVE = ("c_sim", "reference_bar", "stress_bar", "q0", "kappa_s", "hinges_km")
 
 
@@ -75,11 +76,16 @@ def read_draws(path: Path, owner: Path) -> dict[str, Any] | None:
         )
         return None
     raw = read_table(path, lambda names: sum(bool(_KEY.fullmatch(str(name))) for name in names))
-    columns = {name: raw.numbers(index) for index, name in enumerate(raw.header)}
-    for index, values in enumerate(columns.values()):
-        if np.isnan(values).any():
-            raw.refuse(np.isnan(values), index, "is no number. Restore the file, or invert again.")
-    return {name: values.tolist() for name, values in columns.items()}
+    draws = {}
+    for index, name in enumerate(raw.header):
+        if name and not _KEY.fullmatch(name):
+            raise InputError(f"{path}: the column '{name}' is no key of a simulation. {_REMEDY}")
+        is_empty = np.isnan(values := raw.numbers(index))
+        if name and is_empty.any():
+            raw.refuse(is_empty, index, f"is no number. {_REMEDY}")
+        if name:
+            draws[name] = values.tolist()
+    return draws
 
 
 def warn_of_changes(simulation: Simulation) -> None:
