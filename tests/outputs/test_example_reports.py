@@ -68,15 +68,30 @@ def test_an_event_has_its_own_fit_beside_the_regions_curve(browser, root):
         assert all("ci38644943, M4.7" in saved_text(page, plot) for plot in ("own-fit", "place"))
 
 
+def test_an_events_mean_spectrum_is_of_the_same_records_at_every_period(browser, root):
+    rows = pd.read_parquet(root / "calibration" / "residuals.parquet")
+    rows = rows[(rows["event_id"] == "ci38457703") & rows["imt"].str.startswith("SA")]
+    observed = rows.pivot(index="record_id", columns="imt", values="ln_observed")
+    # Of its 78 records, the 50 near ones reach 1 s.
+    common = observed.loc[:, :"SA(1.0)"].dropna()
+    with opened(browser, root / "calibration") as page:
+        choose(page, "events", "ci38457703")
+        drawn = traces(page, "own-fit")["Observed"]
+        np.testing.assert_allclose(np.log(drawn), common.mean(), atol=0.01)
+        assert "50 records" in saved_text(page, "own-fit")
+
+
 @pytest.mark.parametrize("name", ["calibration", "inversion"])
 def test_a_station_shows_its_amplification_and_stands_above_the_events(browser, root, name):
     rows = pd.read_parquet(root / name / "residuals.parquet").query("station_id == 'CI.CCC.HN'")
     rows = rows[rows["imt"].str.startswith("SA")]
-    within_event = (rows["station_term"] + rows["remaining"]).groupby(rows["imt"]).mean()
+    within_event = (rows["station_term"] + rows["remaining"]).groupby(rows["imt"])
     with opened(browser, root / name) as page:
         choose(page, "stations", "CI.CCC")
         drawn = traces(page, "own-fit")["Observed"]
-        np.testing.assert_allclose(np.log(drawn), within_event, atol=0.04)
+        np.testing.assert_allclose(np.log(drawn), within_event.mean(), atol=0.04)
+        bars = np.array(page.evaluate("byId('own-fit').data[0].error_y.array"))
+        np.testing.assert_allclose(np.log1p(bars / drawn), within_event.sem().fillna(0), atol=0.02)
         assert page.evaluate("byId('place').data.at(-1).name") == "1 station"
         assert "-117.36" in page.inner_text("#listed tbody")
 

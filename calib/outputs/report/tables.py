@@ -78,12 +78,17 @@ def listings(run: Run) -> dict[str, Listing]:
 
 def saved_tables(run: Run) -> dict[str, str]:
     """The CSV files, packed, by name: so that a report that was mailed alone still has them."""
-    saved, cells = {}, 0
+    saved = {
+        name: encoded(content.encode() if isinstance(content, str) else content)
+        for name, content in run.documents.items()
+        if name.endswith(".csv")
+    }
+    cells = 0
     for name, table in sorted(run.tables.items(), key=lambda item: item[1].size):
         declared = kind_of(run).table(name)
         if not declared.is_large and (cells := cells + table.size) <= _MOST_SAVED_CELLS:
             if table.size > _MOST_EXACT_CELLS:
                 table = table.astype(dict.fromkeys(table.select_dtypes("float64"), "float32"))
-            write_csv([table], content := io.BytesIO())
-            saved[declared.file] = encoded(content.getvalue())
+            write_csv([table], buffer := io.BytesIO())
+            saved[declared.file] = encoded(buffer.getvalue())
     return saved

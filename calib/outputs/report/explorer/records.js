@@ -51,21 +51,32 @@ function spectralPoints(data, rows) {
 const isFourier = (data) => data.imts.at(-1).startsWith("FAS");
 const spectralAxis = (data) => logAxis(isFourier(data) ? "Frequency (Hz)" : "Period (s)");
 
-// Only the strong records have long periods. So each is scaled to the level of all, or the mean would rise there.
+// Only some records have long periods, so a mean of all that have each would bend there. This keeps half of them or more.
+function commonBand(all) {
+  const byCount = [...all].sort((a, b) => b.own.length - a.own.length);
+  const band = new Set();
+  let common = byCount[0]?.own ?? [];
+  for (const point of byCount) {
+    const own = new Set(point.own);
+    const left = common.filter((row) => own.has(row));
+    if (2 * left.length < byCount[0].own.length) continue;
+    band.add(point);
+    common = left;
+  }
+  return { points: all.filter((point) => band.has(point)), common };
+}
+
 function drawMeanSpectrum(data, { tab, rows, subject }) {
-  const all = spectralPoints(data, rows);
-  const fullest = all.reduce((best, point) => (point.own.length > best.own.length ? point : best), all[0]);
-  const points = all.filter(({ own }) => 2 * own.length >= fullest.own.length);
-  const level = (own) => mean(own.map((row) => Math.log(predictedOf(data, row, fullest.column))).filter(Number.isFinite));
+  const { points, common } = commonBand(spectralPoints(data, rows));
   const traces = curvesOf(data, tab).map(([name, valueOf, color], n) => ({
     name,
     x: points.map(({ x }) => x),
-    y: points.map(({ column, own }) => Math.exp(mean(own.map((row) => Math.log(valueOf(data, row, column)))) + level(fullest.own) - level(own))),
-    text: points.map(({ own }) => counted(own.length, "record")),
+    y: points.map(({ column }) => Math.exp(mean(common.map((row) => Math.log(valueOf(data, row, column)))))),
     ...(n ? { mode: "lines", line: { color } } : { mode: "markers", marker: { color: "#555", size: 8 } }),
   }));
   const axes = { xaxis: spectralAxis(data), yaxis: logAxis(isFourier(data) ? "FAS (cm/s)" : "SA (g)") };
-  return plot("own-fit", [subject, rows.length > 1 ? "The geometric mean of its records" : "Its spectrum"], traces, axes);
+  const title = rows.length > 1 ? `The geometric mean of ${counted(common.length, "record")} with this band` : "Its spectrum";
+  return plot("own-fit", [subject, title], traces, axes);
 }
 
 // A station's records are of other events at each period, so their mean spectrum would show those.
