@@ -10,6 +10,7 @@ import pytest
 import calib
 from tests.browser import chromium, downloaded, opened
 from tests.outputs.test_explorer import column, errors_of, picked
+from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 SEARCH = "#listed input[type=search]"
@@ -161,3 +162,10 @@ def test_it_prints_as_about_twenty_pages_with_its_stations(browser, root, name):
         assert page.evaluate("document.documentElement.scrollWidth") <= 688
         assert page.evaluate(BROKEN_WORDS) == []
         assert "CI.CCC.HN" in page.inner_text("body")
+
+
+def test_a_stored_inversion_prints_without_the_draws_in_its_simulation(browser, tmp_path):
+    calib.save(calib.load_run(ROOT / "tests/frozen/inversion/run"), tmp_path / "run")
+    with opened(browser, tmp_path / "run") as page:
+        assert page.pdf(format="A4").count(b"/Type /Page\n") <= 22
+        assert "simulation.toml is long" in page.inner_text("body")

@@ -38,9 +38,10 @@ def resolution_view(run: Run, labels: Mapping[str, str], caveat: str = "") -> It
     )
     table = table.assign(order=order).sort_values(["order", "narrowing"], ascending=[True, False])
     labels = _OTHER_LABELS | dict(labels)
+    others = table["term"].str.replace(r"^mw_less_(.+)_at_", r"Mw less \1, at \1 ", regex=True)
     view = pd.DataFrame(
         {
-            "Quantity": table["term"].map(labels).fillna(table["term"]),
+            "Quantity": table["term"].map(labels).fillna(others),
             "Constrained by the data": table["verdict"].map(_ANSWERS),
             "Posterior contraction": [
                 f"{100 * x:.0f} %" if np.isfinite(x) else "" for x in table["narrowing"]
