@@ -118,7 +118,7 @@ def test_a_killed_sweep_resumes(serial, flatfile, tmp_path):
     assert not (tmp_path / "out").exists()
     assert (
         "already finished"
-        in subprocess.run(line, capture_output=True, text=True, check=True).stderr
+        in subprocess.run([*line, "--verbose"], capture_output=True, text=True, check=True).stderr
     )
     scores = calib.load_run(tmp_path / "out").tables["members"]["score"]
     assert scores.equals(serial.tables["members"]["score"])

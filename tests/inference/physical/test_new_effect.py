@@ -7,6 +7,7 @@ import pytest
 import calib
 from calib.inference.physical import effects
 from calib.stats.effects import GroupPrior
+from tests.browser import chromium, opened
 from tests.physical_regions import FOURIER, Region, holds, records_of
 from tests.support import ROOT, rms
 
@@ -56,8 +57,9 @@ def test_each_event_has_the_effect_under_its_own_prior(fitted, truth):
 @pytest.mark.slow
 def test_it_is_stored_shown_in_the_report_and_used_for_new_events(fitted, catalogued, tmp_path):
     calib.save(fitted, tmp_path / "run")
-    page = (tmp_path / "run" / "report.html").read_text()
-    assert "The depth less the catalogue" in page and all(end in page for end in ENDS)
+    with chromium() as browser, opened(browser, tmp_path / "run") as page:
+        assert "The depth less the catalogue" in page.content()
+        assert set(ENDS) < set(page.locator("#listed th").all_text_contents())
     stored = calib.load_run(tmp_path / "run").tables["events"]
     again = calib.estimate_stress(catalogued, tmp_path / "run").tables["events"]
     assert rms(again["depth_error"] - stored["depth_error"]) < 0.1

@@ -63,7 +63,8 @@ class Resolution:
 
 
 FOR_HAZARD = Resolution(_FINE, _LN_PGA, _CLOSE_LN_PGA, _CLOSE_PERIODS_S)
-_FEWER_KM = np.union1d(_DISTANCES_KM[_DISTANCES_KM < 700][::3], [1, 10, 70, 130, 140, 700])
+_FEWER_KM = np.union1d(_DISTANCES_KM[_DISTANCES_KM < 200][::3], [1, 10, 70, 130, 140])
+_FEWER_KM = np.append(_FEWER_KM, np.geomspace(200, 600, 10))
 # A report must be quick to write, and is read by eye.
 FOR_READING = Resolution(
     {

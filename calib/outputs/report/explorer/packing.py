@@ -1,7 +1,7 @@
 """Data and scripts as they stand in a report. `unpack` in ``page.js`` is the reverse."""
 
-import gzip
 import json
+import zlib
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -28,7 +28,9 @@ class Rounded:
 
 
 def compressed(content: bytes) -> bytes:
-    return gzip.compress(content, 6, mtime=0)
+    """As gzip, in short blocks, whose codes follow the change from one array to the next."""
+    packer = zlib.compressobj(6, wbits=31, memLevel=6)
+    return packer.compress(content) + packer.flush()
 
 
 def encoded(content: bytes) -> str:
