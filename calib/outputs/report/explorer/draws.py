@@ -26,8 +26,8 @@ _MAGS = np.arange(24, 69) / 8
 _DISTANCES_KM = np.concatenate([[0, 0.2, 0.4, 0.7], np.geomspace(1, FARTHEST_KM, 37)])
 _USUAL_DEPTH_KM = 10.0
 _DEPTHS_KM = np.linspace(0, _USUAL_DEPTH_KM, 6)
-# All the draws are evaluated at every fourth node of a long axis, and only about so many at all nodes.
-_FEW_DRAWS = 15
+# All the draws are evaluated at one node in `_STRIDE`, and only about `_FEW_DRAWS` at all nodes.
+_STRIDE, _FEW_DRAWS = 4, 15
 # Where no soil yields.
 _WEAK_MOTION = {"mag": 4.0, "rrup": 200.0}
 # In ln units: the rms that a part may lose at any of its nodes, and the step of its coefficients.
@@ -57,8 +57,13 @@ def _factored(
 
     A few nodes give the coefficients of all draws, and a few draws then give the basis at all nodes.
     """
-    coarse = {name: nodes[:: 4 if len(nodes) > 40 else 1] for name, nodes in grids.items()}
-    rows = _departures(model, coarse, less, **fixed)
+    # Staggered, since a draw's hinge of spreading may lie at any distance.
+    coarse = [{n: nodes[first::_STRIDE] for n, nodes in grids.items()} for first in range(_STRIDE)]
+
+    def at_few_nodes(one: ParameterSet) -> Array:
+        return np.vstack([_departures(one, own, less, **fixed) for own in coarse])
+
+    rows = at_few_nodes(model)
     variances, bases = np.linalg.eigh((rows @ rows.T).astype(float) / rows.shape[1])
     bases = bases[:, np.cumsum(variances * bases**2, axis=1).max(axis=0) > _TOLERANCE**2]
     if not bases.size:
@@ -67,7 +72,7 @@ def _factored(
     # A component may be that of a few draws, which the physical constraint has moved.
     shares = np.sum(coefficients**2, axis=2) / np.sum(coefficients**2, axis=(1, 2))[:, None]
     few = _with(model, [], np.union1d(shares.argmax(axis=1), np.arange(model.n_draws)[:_FEW_DRAWS]))
-    of_few = bases.T @ _departures(few, coarse, less, **fixed)
+    of_few = bases.T @ at_few_nodes(few)
     basis = _departures(few, grids, less, **fixed) @ np.linalg.pinv(of_few)
     largest = np.abs(basis).max(axis=0)
     by = Rounded(largest[:, None, None] * coefficients, _STEP)
