@@ -24,6 +24,7 @@ plugins:
             show_source: false
             show_root_heading: true
             heading_level: 2
+extra_css: [tables.css]
 nav:
   - index.md
   - Your path: [network.md, tutorial.md, site-study.md, papers.md]
